@@ -1,0 +1,27 @@
+/** The named values that a brick's handlers and its view see. */
+export type Context = Record<string, unknown>;
+
+/** Whether a value has fields to merge, as opposed to being a list, a primitive or another single value. */
+export function isRecord(value: unknown): value is Context {
+  if (typeof value !== 'object' || value === null) return false;
+  return value.constructor === Object || Object.prototype.toString.call(value) === '[object Object]';
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
+}
+
+/** Copies fields, shallowly. A field named `__proto__`, as `JSON.parse` can make, is left out. */
+export function merge(target: Context, source: object | undefined): Context {
+  if (source === undefined) return target;
+  if (!Object.hasOwn(source, '__proto__')) return Object.assign(target, source);
+  for (const [key, value] of Object.entries(source)) if (key !== '__proto__') target[key] = value;
+  return target;
+}
+
+/** Merges a step's result: its fields if it has any, else the whole of it as `data`. */
+export function mergeResult(target: Context, result: unknown): Context {
+  if (isRecord(result)) return merge(target, result);
+  if (result !== undefined) target.data = result;
+  return target;
+}

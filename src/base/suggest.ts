@@ -1,0 +1,12 @@
+import { closest, distance } from 'fastest-levenshtein';
+
+/** A sentence that offers the known name nearest to a mistyped one, or lists a few when none is near. */
+export function suggest(name: string, known: Iterable<string>): string {
+  const names = [...known];
+  if (names.length === 0) return '';
+  const nearest = closest(name.slice(0, 200), names);
+  if (distance(name.slice(0, 200).toLowerCase(), nearest.toLowerCase()) <= Math.max(2, name.length / 2)) {
+    return ` Did you mean "${nearest}"?`;
+  }
+  return ` Known: ${names.slice(0, 30).join(', ')}${names.length > 30 ? ', …' : '.'}`;
+}

@@ -1,0 +1,28 @@
+import type { Context } from '../base/context.js';
+
+/** What a template may ask of the page that it is part of. Each string that comes back is HTML, to print as it is. */
+export interface ViewHost {
+  /** `scope` holds the template's own variables at that point, such as a loop's item; `args` win over it. */
+  include(name: unknown, args?: Context, scope?: Context): string;
+  layout(name: unknown, args?: Context): void;
+  contentFor(slot: unknown, html: string): string;
+  contentOf(slot: unknown): string;
+  assets(): string;
+  /** The one result that is text, not HTML: the engine escapes it like any value. */
+  url(name: unknown, params?: Context): string;
+}
+
+/** A name that a template spells out, which can therefore be checked at load. */
+export interface Reference {
+  kind: 'brick' | 'route';
+  name: string;
+  line: number;
+}
+
+/** A compiled template. */
+export interface View {
+  render(context: Context, host: ViewHost): string | Promise<string>;
+  references: Reference[];
+  /** True when it calls `contentFor`, or might through a partial or a brick whose name is computed. */
+  mayFillSlots: boolean;
+}

@@ -1,0 +1,23 @@
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, describe, onTestFinished } from 'vitest';
+import { findChromium } from './tools.js';
+
+const executablePath = findChromium();
+const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'];
+
+/** A `describe` with one Chromium. Its body gets `newTab()`; the tabs of one `newTab({ sharing })` share cookies. */
+export function describeInBrowser(name, body) {
+  describe.skipIf(!executablePath)(`${name}, in Chromium`, () => {
+    let browser;
+    beforeAll(async () => {
+      browser = await chromium.launch({ executablePath, args });
+    });
+    afterAll(() => browser?.close());
+
+    body(async function newTab({ sharing } = {}) {
+      const context = sharing?.context() ?? (await browser.newContext());
+      onTestFinished(() => context.close());
+      return context.newPage();
+    });
+  });
+}

@@ -1,0 +1,27 @@
+import { accessSync, constants } from 'node:fs';
+import path from 'node:path';
+
+function isExecutable(file) {
+  try {
+    accessSync(file, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** The path of a program that some tests need. Without it they are skipped, except in CI, where that is a failure. */
+function findProgram(names, howToInstall) {
+  const folders = (process.env.PATH ?? '').split(path.delimiter);
+  const found = names.flatMap((name) => folders.map((folder) => path.join(folder, name))).find(isExecutable);
+  if (found) return found;
+  const message = `${names[0]} is not on PATH. Install it with: ${howToInstall}`;
+  if (process.env.CI === 'true') throw new Error(message);
+  process.stderr.write(`Skipping the tests that need it: ${message}\n`);
+  return undefined;
+}
+
+export const findChromium = () =>
+  findProgram(['chromium', 'chromium-browser', 'google-chrome'], 'apt-get install chromium');
+
+export const findRedis = () => findProgram(['redis-server'], 'apt-get install redis-server (or brew install redis)');

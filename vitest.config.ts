@@ -1,0 +1,14 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const source = (file: string) => fileURLToPath(new URL(`src/${file}.ts`, import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^brickpipe$/, replacement: source('index') },
+      { find: /^brickpipe\/(lego|redis)$/, replacement: source('$1') },
+    ],
+  },
+  test: { include: ['test/**/*.test.ts'], exclude: ['test/.tmp/**'], testTimeout: 30_000, hookTimeout: 60_000 },
+});
