@@ -1,0 +1,134 @@
+import type { Log } from '../base/logger.js';
+import { Memory } from './memory.js';
+import type { Lifetime, Shared } from './shared.js';
+
+export type { Lifetime };
+
+export interface Produced<Value> {
+  value: Value;
+  /** When false, those waiting get the value, but it isn't stored, and a stale copy stays in place. */
+  keep: boolean;
+}
+
+interface Order<Value> {
+  key: string;
+  lifetime: Lifetime;
+  produce: () => Promise<Produced<Value>>;
+  patience: number | undefined;
+}
+
+/** One value on its way. It may be joined, and may store its result, only while it is the key's current flight. */
+interface Flight {
+  tags: string[];
+  result?: Promise<unknown>;
+}
+
+/** Immutable plain values by key: from memory, else from the shared store, else produced once for all who wait. */
+export class Cache {
+  readonly #memory: Memory;
+  readonly #flights = new Map<string, Flight>();
+  readonly #maxBytes: number;
+  readonly #log: Log;
+  #shared: Shared | undefined;
+  #warnedOfSize = false;
+
+  constructor(maxBytes: number, log: Log) {
+    this.#memory = new Memory(maxBytes);
+    this.#maxBytes = maxBytes;
+    this.#log = log;
+  }
+
+  shareThrough(shared: Shared): void {
+    this.#shared = shared;
+  }
+
+  /** The value, if memory has a fresh copy. */
+  peek<Value>(key: string): Value | undefined {
+    const entry = this.#memory.get(key);
+    return entry !== undefined && performance.now() < entry.freshUntil ? (entry.value as Value) : undefined;
+  }
+
+  /**
+   * A stale copy comes back at once, while one refresh runs behind it. `patience` is the most ms to spend on asking
+   * the shared store before producing the value here.
+   */
+  get<Value>(
+    key: string,
+    lifetime: Lifetime,
+    produce: () => Promise<Produced<Value>>,
+    { patience }: { patience?: number } = {},
+  ): Value | Promise<Value> {
+    const order = { key, lifetime, produce, patience };
+    const entry = this.#memory.get(key);
+    const now = performance.now();
+    if (entry === undefined || now >= entry.usableUntil) return this.#join(order, { acceptStale: true });
+    if (now >= entry.freshUntil) this.#refresh(order);
+    return entry.value as Value;
+  }
+
+  /** Takes effect in this process before it returns, and resolves once the shared store has it too. */
+  async invalidate(tag: string): Promise<void> {
+    this.forget(tag);
+    await this.#shared?.invalidate(tag);
+  }
+
+  /** Drops what this process holds under a tag, and disowns what it is fetching under it. */
+  forget(tag: string): void {
+    this.#memory.deleteTagged(tag);
+    for (const [key, flight] of this.#flights) if (flight.tags.includes(tag)) this.#flights.delete(key);
+  }
+
+  forgetAll(): void {
+    this.#memory.clear();
+    this.#flights.clear();
+  }
+
+  #refresh(order: Order<unknown>): void {
+    // Reporting a failure is up to `produce`.
+    if (!this.#flights.has(order.key)) this.#join(order, { acceptStale: false }).catch(() => {});
+  }
+
+  #join<Value>(order: Order<Value>, { acceptStale }: { acceptStale: boolean }): Promise<Value> {
+    let flight = this.#flights.get(order.key);
+    if (flight?.result === undefined) {
+      flight = { tags: order.lifetime.tags };
+      this.#flights.set(order.key, flight);
+      flight.result = this.#fly(flight, order, acceptStale);
+    }
+    return flight.result as Promise<Value>;
+  }
+
+  async #fly<Value>(flight: Flight, order: Order<Value>, acceptStale: boolean): Promise<Value> {
+    const { key, lifetime } = order;
+    const land = (): boolean => this.#flights.get(key) === flight && this.#flights.delete(key);
+    try {
+      const slot = this.#shared && (await this.#shared.lookUp(key, lifetime, order.patience));
+      const copy = slot?.copy;
+      if (copy && (acceptStale || copy.age < lifetime.ttl)) {
+        if (land()) {
+          this.#remember(order, copy.value, copy.age);
+          if (copy.age >= lifetime.ttl) this.#refresh(order);
+        }
+        return copy.value as Value;
+      }
+      const { value, keep } = await order.produce();
+      if (land() && keep && this.#remember(order, value, 0)) slot?.fill(value);
+      return value;
+    } finally {
+      land();
+    }
+  }
+
+  #remember({ key, lifetime: { ttl, stale, tags } }: Order<unknown>, value: unknown, age: number): boolean {
+    const freshUntil = performance.now() - age + ttl;
+    if (this.#memory.set(key, { value, tags, freshUntil, usableUntil: freshUntil + stale })) return true;
+    if (!this.#warnedOfSize) {
+      this.#warnedOfSize = true;
+      this.#log.warn(
+        `The cache entry ${key.slice(0, 100)} is larger than the whole cache (${this.#maxBytes} bytes), ` +
+          'so it is served but not stored. Cache less, or raise limits.cache.',
+      );
+    }
+    return false;
+  }
+}

@@ -1,0 +1,39 @@
+import type { Log } from '../base/logger.js';
+import { Cache } from './cache.js';
+import type { Peers } from './shared.js';
+import type { Store } from './store.js';
+import { Topics } from './topics.js';
+
+export interface OpenStore {
+  cache: Cache;
+  topics: Topics;
+  close(): Promise<void>;
+}
+
+/** One site's cache and topics: in memory, and shared with other processes if there is a `store`. */
+export async function openStore(
+  store: Store | undefined,
+  { cacheBytes, log }: { cacheBytes: number; log: Log },
+): Promise<OpenStore> {
+  const cache = new Cache(cacheBytes, log);
+  const topics = new Topics(log);
+  const peers: Peers = {
+    invalidated: (tag) => cache.forget(tag),
+    invalidatedAll: () => cache.forgetAll(),
+    published: (topic, json) => topics.deliver(topic, json),
+  };
+  const shared = await store?.connect(peers, log);
+  if (shared) {
+    cache.shareThrough(shared);
+    topics.shareThrough(shared);
+  }
+  return {
+    cache,
+    topics,
+    async close() {
+      cache.forgetAll();
+      topics.clear();
+      await shared?.close();
+    },
+  };
+}

@@ -1,0 +1,31 @@
+/** How long a value is fresh, how much longer it may be served while it refreshes (both in ms), and what ends it early. */
+export interface Lifetime {
+  ttl: number;
+  stale: number;
+  tags: string[];
+}
+
+/** What a process can do to the others that share its store. */
+export interface Shared {
+  /** Never rejects: a store that fails, or takes more than `patience` ms, gives nothing. */
+  lookUp(key: string, lifetime: Lifetime, patience?: number): Promise<Slot | undefined>;
+  invalidate(tag: string): Promise<void>;
+  publish(topic: string, json: string): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** A key's place in the shared cache, as it was at the moment of a look-up. */
+export interface Slot {
+  /** `age` is in ms. */
+  copy?: { value: unknown; age: number };
+  /** Stores a value in the background, unless one of its tags has been invalidated since the look-up. */
+  fill(value: unknown): void;
+}
+
+/** What the other processes can do to this one. */
+export interface Peers {
+  invalidated(tag: string): void;
+  /** Invalidations may have been missed, so nothing in memory can be trusted. */
+  invalidatedAll(): void;
+  published(topic: string, json: string): void;
+}
