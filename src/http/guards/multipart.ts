@@ -1,0 +1,86 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Request, Response } from 'express';
+import type Multer from 'multer';
+import { BrickpipeError, toError } from '../../base/errors.js';
+import { loadDependency } from '../../base/packages.js';
+import { broken, maxFields, overLimit, tooLarge, tooManyFields, unsupported } from './body-errors.js';
+import { decodeField, decodeFields } from './body-text.js';
+import type { BodyLimits, UploadedFile } from './body.js';
+
+/** Reads a multipart form. It refuses as soon as a limit is passed, where multer would first wait for the last byte. */
+export async function readMultipart(req: Request, res: Response, limits: BodyLimits, charset?: string): Promise<void> {
+  const encoding = req.headers['content-encoding'] ?? 'identity';
+  if (encoding !== 'identity') throw unsupported(`is a multipart form in "${encoding}" encoding. Send it uncompressed`);
+
+  await new Promise<void>((resolve, reject) => {
+    const parse = loadDependency<typeof Multer>('multer')(multerOptions(limits, reject)).any();
+    parse(req, res, (error?: unknown) => (error ? reject(explain(error, limits)) : resolve()));
+  });
+
+  req.body = decodeFields(req.body, charset);
+  for (const file of req.files as UploadedFile[]) {
+    file.fieldname = decodeField(file.fieldname, charset);
+    file.originalname = decodeField(file.originalname, charset);
+  }
+  if (!limits.uploads) req.files = undefined;
+}
+
+function multerOptions({ body, uploads }: BodyLimits, refuse: (error: Error) => void): Multer.Options {
+  let files = 0;
+  let fieldBytes = 0;
+
+  // Counted here and not by `limits.files`, which also counts a form's empty file inputs.
+  function checkFile(name: string): Error | undefined {
+    if (!uploads) {
+      const message = `The request has the file "${decodeField(name)}", but this route takes none. Give it \`uploads\`.`;
+      return new BrickpipeError('BAD_BODY', message, { status: 400 });
+    }
+    if (++files > uploads.files) return overLimit('The request has more files', 'uploads', `${uploads.files} files`);
+    return undefined;
+  }
+
+  function streamHandler(req: Request, parser: Writable): void {
+    const stop = (error: Error): void => {
+      refuse(error);
+      parser.emit('error', error);
+    };
+    parser.on('field', (name: string = '', value: string | undefined) => {
+      if (value === undefined)
+        return stop(unsupported(`has the field "${name}" in an unknown charset. Send it as UTF-8`));
+      fieldBytes += name.length + value.length;
+      if (fieldBytes > body) stop(tooLarge(body));
+    });
+    parser.on('file', (_field: string, file: Readable, { filename = '' }: { filename?: string }) => {
+      const what = `The file "${decodeField(filename)}" is larger`;
+      file.once('limit', () => stop(overLimit(what, 'uploads', `${uploads?.fileSize ?? 0} bytes`)));
+    });
+    req.pipe(parser);
+  }
+
+  const fields = maxFields(body);
+  const options: Multer.Options = {
+    limits: {
+      fieldSize: body,
+      fileSize: uploads?.fileSize,
+      parts: fields + (uploads?.files ?? 0),
+      fieldNestingDepth: 32,
+      fieldArrayIndexLimit: fields,
+    },
+    fileFilter(_req, file, accept) {
+      const error = checkFile(file.originalname);
+      if (!error) return accept(null, true);
+      refuse(error);
+      accept(error);
+    },
+  };
+  // multer's types lack these two. Latin-1 keeps the bytes as they came, for `decodeField`.
+  return Object.assign(options, { streamHandler, defCharset: 'latin1' });
+}
+
+function explain(thrown: unknown, { body }: BodyLimits): Error {
+  if (thrown instanceof BrickpipeError) return thrown;
+  const error: Error & { code?: string } = toError(thrown);
+  if (error.code === 'LIMIT_FIELD_VALUE') return tooLarge(body);
+  if (error.code === 'LIMIT_PART_COUNT') return tooManyFields(body);
+  return broken(`it is not a valid multipart form (${error.message})`, error);
+}
