@@ -1,0 +1,69 @@
+import { encodePath } from './percent.js';
+
+/**
+ * One way to spell a pattern, with each optional part either in or out: `/posts/:id?` has the forms `/posts/:id` and
+ * `/posts`. Matching, ranking and URL building all work on forms, and know nothing of either Express's syntax.
+ */
+export interface Form {
+  pieces: Piece[];
+  /** Whether the pattern was written with a final slash, which links keep and matching ignores. */
+  trailingSlash: boolean;
+}
+
+export type Piece = Text | Slot;
+
+export interface Text {
+  kind: 'text';
+  /** Percent-encoded. */
+  text: string;
+  lowerCase: string;
+}
+
+/** A stretch of the path that varies. */
+export interface Slot {
+  kind: 'slot';
+  /** The parameter that it fills; `(dog|cat)` and `b+` fill none. */
+  name?: string;
+  mayBeEmpty: boolean;
+  crossesSlashes: boolean;
+  /** Whether the value is a list of segments, as for `*path`. */
+  isList?: boolean;
+  /** From the pattern itself, as in `:id(\d+)`. */
+  constraint?: RegExp;
+  /** From the route's `rules`. */
+  rule?: RegExp;
+  /** A text that fits the constraint, for links. */
+  sample?: string;
+  /** Whether nothing but the sample fits. */
+  isFixed?: boolean;
+}
+
+/** What the parser gives: slots, and text as its author wrote it. */
+export type Part = string | Slot;
+
+export function toForm(parts: Part[]): Form {
+  const joined: Part[] = [];
+  for (const part of parts) {
+    const previous = joined.at(-1);
+    if (typeof part === 'string' && typeof previous === 'string') joined[joined.length - 1] = previous + part;
+    else joined.push(part);
+  }
+  const last = joined.at(-1);
+  const trailingSlash = typeof last === 'string' && last.endsWith('/');
+  if (trailingSlash) joined[joined.length - 1] = last.slice(0, -1);
+  const pieces = joined.filter((part) => part !== '').map((part) => (typeof part === 'string' ? toText(part) : part));
+  return { pieces, trailingSlash };
+}
+
+export function toText(written: string): Text {
+  const text = encodePath(written.replace(/%(?![\da-f]{2})/gi, '%25'));
+  return { kind: 'text', text, lowerCase: text.toLowerCase() };
+}
+
+export function parametersOf({ pieces }: Form): string[] {
+  return pieces.flatMap((piece) => (piece.kind === 'slot' && piece.name !== undefined ? [piece.name] : []));
+}
+
+export function isConstrained(slot: Slot): boolean {
+  return slot.constraint !== undefined || slot.rule !== undefined;
+}

@@ -1,0 +1,116 @@
+import { BrickpipeError } from '../base/errors.js';
+import { type Form, isConstrained, type Piece, type Slot } from './pattern-form.js';
+import { decode } from './percent.js';
+
+export type Params = Record<string, string | string[]>;
+
+/** Only constrained slots that can begin and end in many places come near this, and only on a path made for it. */
+const MAX_STEPS = 1_000_000;
+
+/**
+ * Fits a path to the forms of one pattern. Each slot takes the longest stretch that lets the rest fit. A regular
+ * expression would do the same, but in polynomial time for `/*a/*b/*c`; here a free slot never tries an end twice.
+ */
+export class Matcher {
+  readonly #path: string;
+  readonly #lowerCase: string;
+  #pieces: Piece[] = [];
+  /** For each slot, the furthest end that is still worth a try. */
+  #furthest: number[] = [];
+  /** Where each slot starts and ends. */
+  #bounds: number[] = [];
+  #steps = 0;
+
+  constructor(encodedPath: string) {
+    this.#path = encodedPath;
+    this.#lowerCase = encodedPath.toLowerCase();
+  }
+
+  /** The parameters by the first form that fits. */
+  match(forms: Form[]): Params | undefined {
+    for (const { pieces } of forms) {
+      this.#pieces = pieces;
+      this.#furthest = [];
+      if (this.#fits(0, 0)) return this.#params();
+    }
+    return undefined;
+  }
+
+  /** After a match, what a slot took, as it was sent. */
+  textOf(slot: Slot): string {
+    const index = this.#pieces.indexOf(slot);
+    return index === -1 ? '' : this.#path.slice(this.#bounds[2 * index], this.#bounds[2 * index + 1]);
+  }
+
+  #params(): Params {
+    const params: Params = {};
+    for (const piece of this.#pieces) {
+      if (piece.kind === 'text' || piece.name === undefined) continue;
+      const { name } = piece;
+      const raw = this.textOf(piece);
+      params[name] = piece.isList ? raw.split('/').map((part) => decodeParam(name, part)) : decodeParam(name, raw);
+    }
+    return params;
+  }
+
+  #fits(index: number, at: number): boolean {
+    const piece = this.#pieces[index];
+    if (!this.#canStart(piece, at)) return false;
+    if (piece === undefined) return true;
+    return piece.kind === 'text' ? this.#fits(index + 1, at + piece.text.length) : this.#fitsSlot(piece, index, at);
+  }
+
+  #canStart(piece: Piece | undefined, at: number): boolean {
+    const path = this.#lowerCase;
+    if (piece === undefined) return at === path.length || (at === path.length - 1 && path[at] === '/');
+    return piece.kind === 'slot' || path.startsWith(piece.lowerCase, at);
+  }
+
+  #fitsSlot(slot: Slot, index: number, start: number): boolean {
+    const slash = slot.crossesSlashes ? -1 : this.#path.indexOf('/', start);
+    const nearest = slot.mayBeEmpty ? start : start + 1;
+    const constrained = isConstrained(slot);
+    let end = slash === -1 ? this.#path.length : slash;
+    if (constrained) {
+      // Its ends depend on its start, so the slots after it may start further right than they did before.
+      this.#furthest.length = Math.min(this.#furthest.length, index);
+    } else {
+      end = Math.min(end, this.#furthest[index] ?? end);
+      this.#furthest[index] = nearest - 1;
+    }
+    for (; end >= nearest; end--) {
+      this.#spend(1);
+      if (!this.#canStart(this.#pieces[index + 1], end)) continue;
+      if (constrained) {
+        this.#spend(end - start);
+        if (!accepts(slot, this.#path.slice(start, end))) continue;
+      }
+      if (!this.#fits(index + 1, end)) continue;
+      this.#bounds[2 * index] = start;
+      this.#bounds[2 * index + 1] = end;
+      return true;
+    }
+    return false;
+  }
+
+  #spend(steps: number): void {
+    this.#steps += steps;
+    if (this.#steps <= MAX_STEPS) return;
+    const message = `Matching this URL takes more than the limit of ${MAX_STEPS} steps. Use a shorter one.`;
+    throw new BrickpipeError('LIMIT', message, { status: 414 });
+  }
+}
+
+/** A constraint sees the path as sent, as in Express 4, or else decoded. A broken escape is left for `decodeParam`. */
+export function accepts({ constraint, rule }: Slot, raw: string): boolean {
+  const value = decode(raw);
+  if (constraint && !constraint.test(raw) && (value === undefined || !constraint.test(value))) return false;
+  return rule === undefined || value === undefined || rule.test(value);
+}
+
+export function decodeParam(name: string, raw: string): string {
+  const value = decode(raw);
+  if (value !== undefined) return value;
+  const message = `The parameter "${name}" has a broken percent escape. Encode it as UTF-8, and a "%" itself as "%25".`;
+  throw new BrickpipeError('BAD_URL', message, { status: 400 });
+}

@@ -1,0 +1,58 @@
+import { type Form, isConstrained, type Slot, toText } from './pattern-form.js';
+import type { Pattern } from './pattern.js';
+
+/** What a form has between two slashes. */
+export interface Segment {
+  /** The text before its first slot, in lower case; all of it when it has no slot. */
+  lead: string;
+  textLength: number;
+  slots: Slot[];
+}
+
+/** The kinds of segment, most specific first. The end of a form beats only a wildcard, which may be empty. */
+const Kind = { literal: 0, constrained: 1, mixed: 2, parameter: 3, end: 4, wildcard: 5 };
+
+/** The first segment is what stands before the first slash: nothing, except in a pattern such as `*`. */
+export function segmentsOf({ pieces }: Form): Segment[] {
+  let current: Segment = { lead: '', textLength: 0, slots: [] };
+  const segments = [current];
+  for (const written of pieces) {
+    const piece = written.kind === 'slot' && written.isFixed ? toText(written.sample ?? '') : written;
+    if (piece.kind === 'slot') {
+      current.slots.push(piece);
+      continue;
+    }
+    piece.lowerCase.split('/').forEach((text, index) => {
+      if (index > 0) segments.push((current = { lead: '', textLength: 0, slots: [] }));
+      if (current.slots.length === 0) current.lead += text;
+      current.textLength += text.length;
+    });
+  }
+  return segments;
+}
+
+/** Numbers that order forms segment by segment: at the first difference, the lower is the more specific. */
+export function rankOf(form: Form, { regexp }: Pattern): number[] {
+  const segments = segmentsOf(form).filter(({ slots }, index) => index > 0 || slots.length > 0);
+  const ranks = segments.flatMap((segment) => {
+    const { slots, textLength } = segment;
+    if (slots.length === 0) return [Kind.literal, 0, 0];
+    return [kindOf(segment, regexp), -textLength, -slots.filter(isConstrained).length];
+  });
+  return [...ranks, Kind.end];
+}
+
+function kindOf({ slots, textLength }: Segment, regexp: RegExp | undefined): number {
+  if (slots.some((slot) => isWildcard(slot, regexp))) return Kind.wildcard;
+  if (slots.every(isConstrained)) return Kind.constrained;
+  return textLength > 0 || slots.length > 1 ? Kind.mixed : Kind.parameter;
+}
+
+/** Whether a slot takes paths of any depth, which `(v1/beta|v2)` and `/^\/(\d+)$/` do not. */
+function isWildcard({ crossesSlashes, constraint }: Slot, regexp: RegExp | undefined): boolean {
+  if (!crossesSlashes) return false;
+  if (constraint === undefined) return true;
+  return constraint === regexp
+    ? !/^\^.*\$$/.test(regexp.source) || /(?<!\\)\.[*+]/.test(regexp.source)
+    : /[*+]/.test(constraint.source);
+}
