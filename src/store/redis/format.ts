@@ -1,0 +1,86 @@
+import { createHash } from 'node:crypto';
+
+/** Part of every key, channel and message. Raise it with any change that an older process could misread. */
+const VERSION = 1;
+
+export interface Names {
+  entry(key: string): string;
+  tag(tag: string): string;
+  /** The tag that every entry has. */
+  everything: string;
+  channel(database: number): string;
+}
+
+export function namesUnder(prefix: string): Names {
+  const base = `${prefix}:v${VERSION}`;
+  // As JSON, since UTF-8 would make all unpaired surrogates alike.
+  const digest = (text: string): string => createHash('sha256').update(JSON.stringify(text)).digest('hex');
+  return {
+    entry: (key) => `${base}:entry:${digest(key)}`,
+    tag: (tag) => `${base}:tag:${digest(tag)}`,
+    everything: `${base}:everything`,
+    // Unlike keys, channels are common to all of a server's databases.
+    channel: (database) => `${base}:messages:${database}`,
+  };
+}
+
+export type Message =
+  { type: 'invalidate'; tag: string } | { type: 'invalidate-all' } | { type: 'publish'; topic: string; json: string };
+
+export function writeMessage(from: string, message: Message): string {
+  return JSON.stringify({ v: VERSION, from, ...message });
+}
+
+export function readMessage(text: string): (Message & { from: unknown }) | undefined {
+  try {
+    const { v, from, type, tag, topic, json } = JSON.parse(text) as Record<string, unknown>;
+    if (v !== VERSION) return undefined;
+    if (type === 'invalidate-all') return { from, type };
+    if (type === 'invalidate' && typeof tag === 'string') return { from, type, tag };
+    if (type !== 'publish' || typeof topic !== 'string' || typeof json !== 'string') return undefined;
+    if (json !== '') JSON.parse(json);
+    return { from, type, topic, json };
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * JSON in which every array names its kind first, which makes room for what JSON lacks. `v8.serialize` would be
+ * shorter, but what one version of Node writes with it an older one can't read.
+ */
+export function writeValue(value: unknown): string {
+  return JSON.stringify(pack(value));
+}
+
+export function readValue(text: string): { value: unknown } | undefined {
+  try {
+    return { value: unpack(JSON.parse(text)) };
+  } catch {
+    return undefined;
+  }
+}
+
+function pack(value: unknown): unknown {
+  if (value === undefined) return ['undefined'];
+  if (Object.is(value, -0)) return ['number', '-0'];
+  if (typeof value === 'number' && !Number.isFinite(value)) return ['number', String(value)];
+  if (typeof value !== 'object' || value === null) return value;
+  if (Buffer.isBuffer(value)) return ['bytes', value.toString('base64')];
+  return Array.isArray(value) ? ['list', ...Array.from(value, pack)] : mapFields(value, pack);
+}
+
+function unpack(packed: unknown): unknown {
+  if (typeof packed !== 'object' || packed === null) return packed;
+  if (!Array.isArray(packed)) return mapFields(packed, unpack);
+  const [kind, first] = packed as unknown[];
+  if (kind === 'list') return packed.slice(1).map(unpack);
+  if (kind === 'undefined') return undefined;
+  if (kind === 'number' && typeof first === 'string') return Number(first);
+  if (kind === 'bytes' && typeof first === 'string') return Buffer.from(first, 'base64');
+  throw new TypeError('Unknown kind of value');
+}
+
+function mapFields(object: object, change: (value: unknown) => unknown): object {
+  return Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
+}
