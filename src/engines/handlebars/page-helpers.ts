@@ -1,0 +1,44 @@
+import { type Context, isRecord, merge } from '../../base/context.js';
+import type { ViewHost } from '../../brick/view.js';
+import { escape } from './escape.js';
+import type { Environment } from './syntax.js';
+
+/**
+ * A helper that speaks to the page. Reading a template gives every call of one exactly two positional arguments,
+ * so both ways of rendering call them alike. `hash` is undefined when it is empty.
+ */
+export type PageHelper = (host: ViewHost, root: Context, first: unknown, second: unknown, hash?: Context) => unknown;
+
+/**
+ * Page helpers go by names that no template file can hold. That leaves `url` or `include` free to be a field,
+ * where a registered helper would hide it.
+ */
+export const reserved = (name: string): string => `\0${name}`;
+
+export function createPageHelpers({ SafeString }: Environment): Map<string, PageHelper> {
+  const helpers: Record<string, PageHelper> = {
+    include: (host, root, name, scope, hash) =>
+      host.include(name, hash, scope !== root && isRecord(scope) ? scope : undefined),
+    extend(host, _root, name, args, hash) {
+      host.layout(name, combine(args, hash));
+      return '';
+    },
+    url: (host, _root, name, params, hash) => host.url(name, combine(params, hash)),
+    contentFor: (host, _root, slot, value) => host.contentFor(slot, escape(value)),
+    contentForBlock: (host, _root, slot, html) => host.contentFor(slot, '' + html),
+    contentOf: (host, _root, slot) => host.contentOf(slot),
+    assets(host, _root, escaped, context) {
+      if (context == null || !Object.hasOwn(context, 'assets')) return host.assets();
+      const field = (context as Context).assets;
+      const value: unknown = typeof field === 'function' ? field.call(context) : field;
+      return escaped ? escape(value) : (value ?? '');
+    },
+    safe: (_host, _root, html) => new SafeString(html as string),
+  };
+  return new Map(Object.entries(helpers).map(([name, helper]) => [reserved(name), helper]));
+}
+
+function combine(fields: unknown, hash: Context | undefined): Context | undefined {
+  if (!isRecord(fields)) return hash;
+  return hash ? merge(merge({}, fields), hash) : fields;
+}

@@ -1,0 +1,112 @@
+import { readdirSync, statSync } from 'node:fs';
+import path from 'node:path';
+import { BrickpipeError } from '../../base/errors.js';
+import { readTextFile } from '../../base/text-file.js';
+import type { View } from '../../brick/view.js';
+import type { EngineSetup } from '../engine.js';
+import type { Template } from './read.js';
+import type { StockTemplate } from './stock.js';
+import type { Environment } from './syntax.js';
+
+export interface PartialFile {
+  source: string;
+  template: Template;
+  render: StockTemplate;
+}
+
+const EXTENSIONS = ['.hbs', '.html', '.handlebars'];
+
+/** The files under `views` that `{{> name}}` can reach. */
+export class Partials {
+  readonly #setup: EngineSetup;
+  readonly #compile: (source: string, file: string) => PartialFile;
+  readonly #known = new Map<string, PartialFile | undefined>();
+
+  constructor(setup: EngineSetup, compile: (source: string, file: string) => PartialFile) {
+    this.#setup = setup;
+    this.#compile = compile;
+  }
+
+  /** Makes an instance of Handlebars look here for each partial that no template defines inline. */
+  serve(handlebars: Environment): void {
+    const { VM } = handlebars;
+    const resolvePartial: typeof VM.resolvePartial = (partial, context, options) => {
+      const inline = VM.resolvePartial(partial, context, options);
+      if (inline) return inline;
+      const name = String(options.name);
+      const found = this.#find(name);
+      if (!found && !('fn' in options)) throw this.#missing(name);
+      return found?.render as typeof inline;
+    };
+    // Every instance shares one `VM` object, so this one gets a copy.
+    Object.assign(handlebars, { VM: { ...VM, resolvePartial } });
+  }
+
+  /** Loads every partial that a view names, however indirectly, and adds what they refer to to the view's own. */
+  link(view: Template): Pick<View, 'references' | 'mayFillSlots'> {
+    // Each template reached, with the line of the view that leads to it.
+    const reached = new Map<Template, number | undefined>([[view, undefined]]);
+    const absent: { name: string; file: string; line: number }[] = [];
+    for (const [{ partials, file }, entry] of reached) {
+      for (const { name, line, optional } of partials) {
+        const found = this.#find(name);
+        this.#known.set(name, found);
+        if (!found && !optional) absent.push({ name, file, line });
+        if (found && !reached.has(found.template)) reached.set(found.template, entry ?? line);
+      }
+    }
+
+    const templates = [...reached.keys()];
+    const inlines = new Set(templates.flatMap((template) => template.inlines));
+    const missing = absent.find(({ name }) => !inlines.has(name));
+    if (missing && !inlines.has(undefined)) throw this.#missing(missing.name, missing.file, missing.line);
+
+    return {
+      references: [...reached].flatMap(([{ references }, entry]) =>
+        references.map((reference) => ({ ...reference, line: entry ?? reference.line })),
+      ),
+      // In development a partial may gain a `contentFor` after this.
+      mayFillSlots: templates.some((each) => each.mayFillSlots) || (this.#setup.debug && view.partials.length > 0),
+    };
+  }
+
+  #find(name: string): PartialFile | undefined {
+    const { debug, views } = this.#setup;
+    const known = this.#known.get(name);
+    if (!debug && this.#known.has(name)) return known;
+    // The name may be a visitor's. It can only lead down, and a miss is not remembered.
+    if (name.split('/').some((step) => /^\.{0,2}$|[\\\0]/.test(step))) return undefined;
+    const file = findFile(path.join(views, name)) ?? findFile(path.join(views, 'partials', name));
+    if (!file) return undefined;
+    const source = readTextFile(file);
+    const found = known?.source === source && known.template.file === file ? known : this.#compile(source, file);
+    this.#known.set(name, found);
+    return found;
+  }
+
+  #missing(name: string, file?: string, line?: number): BrickpipeError {
+    const message =
+      `There is no partial "${name}". Add it to ${this.#setup.views} or its "partials" folder, ` +
+      `as a ${EXTENSIONS.join(', ')} file, or define it with {{#*inline}}.`;
+    return new BrickpipeError('BAD_TEMPLATE', message, file === undefined ? {} : { file, line });
+  }
+}
+
+/** The file with this path and one of the extensions, in any case. */
+function findFile(stem: string): string | undefined {
+  const folder = path.dirname(stem);
+  const base = path.basename(stem);
+  const endings = list(folder).flatMap((entry) => (entry.startsWith(base) ? entry.slice(base.length) : []));
+  return EXTENSIONS.flatMap((extension) => endings.filter((ending) => ending.toLowerCase() === extension))
+    .map((ending) => stem + ending)
+    .find((file) => statSync(file, { throwIfNoEntry: false })?.isFile());
+}
+
+function list(folder: string): string[] {
+  try {
+    return readdirSync(folder);
+  } catch (error) {
+    if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes((error as NodeJS.ErrnoException).code ?? '')) return [];
+    throw error;
+  }
+}

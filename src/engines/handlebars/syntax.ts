@@ -1,0 +1,97 @@
+import type Handlebars from 'handlebars';
+
+/** One instance of Handlebars, with its own helpers. */
+export type Environment = typeof Handlebars;
+
+// Handlebars' own declarations type every node's `type` as a string, so they cannot be narrowed. These can.
+
+interface Located {
+  loc: { start: { line: number; column: number }; end: { line: number; column: number } };
+}
+
+export interface Path extends Located {
+  type: 'PathExpression';
+  data: boolean;
+  depth: number;
+  parts: string[];
+  original: string;
+}
+
+export interface Literal extends Located {
+  type: 'StringLiteral' | 'NumberLiteral' | 'BooleanLiteral' | 'UndefinedLiteral' | 'NullLiteral';
+  value: string | number | boolean | null | undefined;
+  original: string | number | boolean | null | undefined;
+}
+
+interface Arguments extends Located {
+  params: Expression[];
+  hash?: { pairs: { key: string; value: Expression }[] };
+}
+
+export interface SubExpression extends Arguments {
+  type: 'SubExpression';
+  path: Path | Literal;
+}
+
+export interface Mustache extends Arguments {
+  type: 'MustacheStatement';
+  path: Path | Literal;
+  escaped: boolean;
+}
+
+export interface Block extends Arguments {
+  type: 'BlockStatement';
+  path: Path | Literal;
+  program?: Program;
+  inverse?: Program;
+}
+
+export interface PartialCall extends Arguments {
+  type: 'PartialStatement' | 'PartialBlockStatement';
+  name: Expression;
+  program?: Program;
+}
+
+export interface Decorator extends Arguments {
+  type: 'Decorator' | 'DecoratorBlock';
+  path: Path | Literal;
+  program?: Program;
+}
+
+export interface Text extends Located {
+  type: 'ContentStatement' | 'CommentStatement';
+  value: string;
+}
+
+export interface Program {
+  body: Statement[];
+  blockParams?: string[];
+}
+
+export type Expression = Path | Literal | SubExpression;
+export type Call = Mustache | Block | SubExpression;
+export type Statement = Text | Mustache | Block | PartialCall | Decorator;
+
+export function pathTo(parts: string[], { loc }: Located): Path {
+  return { type: 'PathExpression', data: false, depth: 0, parts, original: parts.join('.') || 'this', loc };
+}
+
+/** What a call names. A literal in that place, as in `{{"first name"}}`, is a name too. */
+export function calleeOf({ path }: Call): Path {
+  if (path.type === 'PathExpression') return path;
+  return { ...pathTo([String(path.original)], path), original: String(path.original) };
+}
+
+/** Whether a path is tied to a context by `this` or `./`, by the same loose test as in Handlebars. */
+export function isScoped(path: Path): boolean {
+  return /^\.|this\b/.test(path.original);
+}
+
+/** Whether a path is one plain word, which may therefore name a helper. */
+export function isWord(path: Path): boolean {
+  return path.parts.length === 1 && path.depth === 0 && !isScoped(path);
+}
+
+export function hasArguments(call: Call): boolean {
+  return call.params.length > 0 || call.hash !== undefined;
+}
