@@ -36,6 +36,10 @@ export interface Slot {
   sample?: string;
   /** Whether nothing but the sample fits. */
   isFixed?: boolean;
+  /** Whether it takes the shortest stretch that fits, rather than the longest. */
+  isModest?: boolean;
+  /** Text that it cannot hold. */
+  excludes?: string;
 }
 
 /** What the parser gives: slots, and text as its author wrote it. */
@@ -52,7 +56,24 @@ export function toForm(parts: Part[]): Form {
   const trailingSlash = typeof last === 'string' && last.endsWith('/');
   if (trailingSlash) joined[joined.length - 1] = last.slice(0, -1);
   const pieces = joined.filter((part) => part !== '').map((part) => (typeof part === 'string' ? toText(part) : part));
-  return { pieces, trailingSlash };
+  return { pieces: pieces.map(shareSegment), trailingSlash };
+}
+
+/**
+ * Divides a segment among its slots as Express does: in `:from-:to` the last hyphen separates, in `:kind-*rest` the
+ * first, and in `:name:number(\d+)` the number gets all the digits.
+ */
+function shareSegment(piece: Piece, index: number, pieces: Piece[]): Piece {
+  if (piece.kind === 'text' || piece.crossesSlashes || isConstrained(piece)) return piece;
+  const [before, after, second] = [pieces[index - 1], pieces[index + 1], pieces[index + 2]];
+  const isModest = isSeparator(after)
+    ? second?.kind === 'slot' && second.crossesSlashes
+    : after?.kind === 'slot' && isConstrained(after);
+  return { ...piece, isModest, excludes: isSeparator(before) ? before.lowerCase : undefined };
+}
+
+function isSeparator(piece: Piece | undefined): piece is Text {
+  return piece?.kind === 'text' && !piece.text.includes('/');
 }
 
 export function toText(written: string): Text {

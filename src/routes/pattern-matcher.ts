@@ -1,22 +1,23 @@
 import { BrickpipeError } from '../base/errors.js';
 import { type Form, isConstrained, type Piece, type Slot } from './pattern-form.js';
-import { decode } from './percent.js';
+import { decode, encodePath } from './percent.js';
 
 export type Params = Record<string, string | string[]>;
 
 /** Only constrained slots that can begin and end in many places come near this, and only on a path made for it. */
 const MAX_STEPS = 1_000_000;
+const NO_RANGE = [0, -1] as const;
 
 /**
  * Fits a path to the forms of one pattern. Each slot takes the longest stretch that lets the rest fit. A regular
- * expression would do the same, but in polynomial time for `/*a/*b/*c`; here a free slot never tries an end twice.
+ * expression would do the same, but in polynomial time for `/*a/*b/*c`; here a slot skips the ends that have failed.
  */
 export class Matcher {
   readonly #path: string;
   readonly #lowerCase: string;
   #pieces: Piece[] = [];
-  /** For each slot, the furthest end that is still worth a try. */
-  #furthest: number[] = [];
+  /** For each slot, the latest range of ends from which the rest does not fit. */
+  #deadEnds: [from: number, to: number][] = [];
   /** Where each slot starts and ends. */
   #bounds: number[] = [];
   #steps = 0;
@@ -30,7 +31,7 @@ export class Matcher {
   match(forms: Form[]): Params | undefined {
     for (const { pieces } of forms) {
       this.#pieces = pieces;
-      this.#furthest = [];
+      this.#deadEnds = [];
       if (this.#fits(0, 0)) return this.#params();
     }
     return undefined;
@@ -67,18 +68,14 @@ export class Matcher {
   }
 
   #fitsSlot(slot: Slot, index: number, start: number): boolean {
-    const slash = slot.crossesSlashes ? -1 : this.#path.indexOf('/', start);
     const nearest = slot.mayBeEmpty ? start : start + 1;
     const constrained = isConstrained(slot);
-    let end = slash === -1 ? this.#path.length : slash;
-    if (constrained) {
-      // Its ends depend on its start, so the slots after it may start further right than they did before.
-      this.#furthest.length = Math.min(this.#furthest.length, index);
-    } else {
-      end = Math.min(end, this.#furthest[index] ?? end);
-      this.#furthest[index] = nearest - 1;
-    }
-    for (; end >= nearest; end--) {
+    const reach = this.#reach(slot, start);
+    const [from, to] = this.#deadEnds[index] ?? NO_RANGE;
+    const overlaps = from <= reach && reach <= to;
+    const furthest = overlaps ? from - 1 : reach;
+    for (let step = 0; step <= furthest - nearest; step++) {
+      const end = slot.isModest ? nearest + step : furthest - step;
       this.#spend(1);
       if (!this.#canStart(this.#pieces[index + 1], end)) continue;
       if (constrained) {
@@ -90,7 +87,17 @@ export class Matcher {
       this.#bounds[2 * index + 1] = end;
       return true;
     }
+    // What a constrained slot refuses from one start, it may accept from another.
+    if (!constrained) this.#deadEnds[index] = overlaps ? [Math.min(from, nearest), to] : [nearest, reach];
     return false;
+  }
+
+  #reach({ crossesSlashes, excludes }: Slot, start: number): number {
+    const path = this.#lowerCase;
+    const slash = crossesSlashes ? -1 : path.indexOf('/', start);
+    const end = slash === -1 ? path.length : slash;
+    const excluded = excludes === undefined ? -1 : path.indexOf(excludes, start + 1);
+    return excluded === -1 ? end : Math.min(end, excluded);
   }
 
   #spend(steps: number): void {
@@ -101,10 +108,14 @@ export class Matcher {
   }
 }
 
-/** A constraint sees the path as sent, as in Express 4, or else decoded. A broken escape is left for `decodeParam`. */
+/** A broken escape passes a rule, and is left for `decodeParam` to report. */
 export function accepts({ constraint, rule }: Slot, raw: string): boolean {
   const value = decode(raw);
-  if (constraint && !constraint.test(raw) && (value === undefined || !constraint.test(value))) return false;
+  if (constraint && !constraint.test(raw)) {
+    // As in Express 4 a constraint sees the path as sent, but for the characters that can only be sent escaped.
+    const isPlainest = value !== undefined && encodePath(value).toLowerCase() === raw.toLowerCase();
+    if (!isPlainest || !constraint.test(value)) return false;
+  }
   return rule === undefined || value === undefined || rule.test(value);
 }
 

@@ -8,6 +8,8 @@ const MAX_FORMS = 256;
 const NAME = /[$_\p{ID_Start}](?:[$\p{ID_Continue}]|\u200c|\u200d)*/uy;
 const QUOTED_NAME = /"(?:\\.|[^"\\])+"/sy;
 const CHARACTER_CLASS = /\\[dw]|\[(?:\\.|[^\]\\])+\]/sy;
+const WORD = /[\w-]+(?![?+])/y;
+const LOOKAROUND = /\(\?<?[=!]/y;
 const CHARACTER = /\\?./suy;
 const REPETITION = /\+|\{\d+(?:,\d*)?\}/y;
 const ANYTHING = /\(\.?\*\)/y;
@@ -61,6 +63,8 @@ class Parser {
     if (this.#read(/\{/y)) return [...this.#closedBy('}', start, this.sequence('}')), []];
     if (this.#source[start] === '(') return this.#optional(this.#group());
 
+    const word = this.#read(WORD);
+    if (word) return [[word]];
     const characterClass = this.#read(CHARACTER_CLASS);
     if (characterClass) return this.#optional([[this.#slot(characterClass + (this.#read(REPETITION) ?? ''), start)]]);
     return this.#optional([[this.#character()]]);
@@ -114,6 +118,7 @@ class Parser {
 
   #group(): Choices {
     const start = this.#at;
+    if (this.#read(LOOKAROUND)) this.#fail(start, 'looks beyond its own part of the path. Write the URL as a RegExp.');
     if (this.#opensParts()) {
       this.#read(/\((?:\?:)?/y);
       const choices: Choices = [];

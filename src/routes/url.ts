@@ -94,7 +94,7 @@ function build(route: string, templates: Template[], values: Values): string {
 
 /** The path, if it leads back to the same route with the same values. */
 function pathOf(template: Template, values: Values): string | undefined {
-  for (const encode of [encodeValue, encodeSeparatorsToo]) {
+  for (const encode of [encodeValue, encodeSeparatorsToo, encodeLeast]) {
     const path = fill(template.form, values, encode);
     if (!LEADS_ELSEWHERE.test(path) && readsBack(template, path, values)) return path;
   }
@@ -104,6 +104,11 @@ function pathOf(template: Template, values: Values): string | undefined {
 /** For `/:from-:to`, where a hyphen in a value would be taken for the pattern's own. */
 function encodeSeparatorsToo(text: string): string {
   return text.replace(/[^a-z\d]+/gi, escapeAll);
+}
+
+/** For a constraint such as `(.+@.+)`, which sees the path as it is sent. */
+function encodeLeast(text: string): string {
+  return encodePath(text.replace(/[%/&']/g, escapeAll));
 }
 
 function fill({ pieces, trailingSlash }: Form, values: Values, encode: (text: string) => string): string {
@@ -158,7 +163,7 @@ function whyRefused({ pattern, form, parameters }: Template, values: Values): st
       return `a part of ${pattern.source} varies and has no name. Make it a parameter.`;
     }
     const segments = segmentsFor(slot, values);
-    const raw = segments.map(encodeValue).join('/');
+    const raw = segments.map(encodeLeast).join('/');
     const parameter = `the parameter "${name}" of ${pattern.source}`;
     if (segments.length > 1 && !slot.crossesSlashes) return `${parameter} is a list. Give one value.`;
     if (raw === '' && !slot.mayBeEmpty) return `${parameter} is empty. Give it a value.`;
