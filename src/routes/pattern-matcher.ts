@@ -77,7 +77,7 @@ export class Matcher {
     for (let step = 0; step <= furthest - nearest; step++) {
       const end = slot.isModest ? nearest + step : furthest - step;
       this.#spend(1);
-      if (!this.#canStart(this.#pieces[index + 1], end)) continue;
+      if (!this.#canStart(this.#pieces[index + 1], end) || splitsCharacter(this.#lowerCase, end)) continue;
       if (constrained) {
         this.#spend(end - start);
         if (!accepts(slot, this.#path.slice(start, end))) continue;
@@ -106,6 +106,13 @@ export class Matcher {
     const message = `Matching this URL takes more than the limit of ${MAX_STEPS} steps. Use a shorter one.`;
     throw new BrickpipeError('LIMIT', message, { status: 414 });
   }
+}
+
+/** Whether a place is inside an escape, or between the escapes of one UTF-8 character. */
+function splitsCharacter(path: string, at: number): boolean {
+  if (path[at] === '%') return /^%[\da-f]{2}%[89ab]/.test(path.slice(at - 3, at + 2));
+  const escape = path[at - 1] === '%' ? at - 1 : at - 2;
+  return path[escape] === '%' && /^%[\da-f]{2}/.test(path.slice(escape, escape + 3));
 }
 
 /** A broken escape passes a rule, and is left for `decodeParam` to report. */

@@ -37,9 +37,11 @@ export function rankOf(form: Form, { regexp }: Pattern): number[] {
   const ranks = segments.flatMap((segment) => {
     const { slots, textLength } = segment;
     if (slots.length === 0) return [Kind.literal, 0, 0];
-    return [kindOf(segment, regexp), -textLength, -slots.filter(isConstrained).length];
+    const kind = kindOf(segment, regexp);
+    return [kind, -textLength, kind === Kind.wildcard ? 0 : -slots.filter(isConstrained).length];
   });
-  return [...ranks, Kind.end];
+  // A wildcard's constraint counts last, so that `/:path(.+)` does not hide `/*path/edit`.
+  return [...ranks, Kind.end, -segments.flatMap(({ slots }) => slots).filter(isConstrained).length];
 }
 
 function kindOf({ slots, textLength }: Segment, regexp: RegExp | undefined): number {

@@ -63,7 +63,15 @@ function fromRegExp(prefix: string, url: RegExp, rules: Map<string, RegExp>): Pa
 
   function match(path: string): Params | undefined {
     const matcher = new Matcher(encodePath(path));
-    const params = matcher.match(prefixForms);
+    for (const form of prefixForms) {
+      const params = matchAfter(form, matcher);
+      if (params) return params;
+    }
+    return undefined;
+  }
+
+  function matchAfter(prefixForm: Form, matcher: Matcher): Params | undefined {
+    const params = matcher.match([prefixForm]);
     const groups = params && regexp.exec(`/${matcher.textOf(rest)}`);
     if (!groups) return undefined;
     for (const [index, name] of names.entries()) {

@@ -19,8 +19,8 @@ interface Template {
   parameters: string[];
 }
 
-/** The texts given for each parameter: one, or the items of a list. */
-type Values = Map<string, string[]>;
+/** What was given for each parameter. */
+type Values = Map<string, { texts: string[]; isList: boolean }>;
 
 /** A browser reads a leading `//` as another host, and resolves `.` and `..` even when they are escaped. */
 const LEADS_ELSEWHERE = /^(?!\/)|^\/\/|\/(?:\.|%2e){1,2}(?:\/|$)/i;
@@ -65,7 +65,7 @@ function valuesOf(route: string, params: Record<string, unknown>): Values {
       if (text !== undefined) return text;
       throw cannotLink(route, `the parameter "${name}" has no text. Give a string, a number or a list of them.`);
     });
-    if (texts.length > 0) values.set(name, texts);
+    if (texts.length > 0) values.set(name, { texts, isList: Array.isArray(value) });
   }
   return values;
 }
@@ -123,8 +123,8 @@ function fill({ pieces, trailingSlash }: Form, values: Values, encode: (text: st
 
 /** A wildcard takes a list of segments, or one text with slashes in it. */
 function segmentsFor({ name = '', crossesSlashes }: Slot, values: Values): string[] {
-  const texts = values.get(name) ?? [];
-  return crossesSlashes && texts.length === 1 ? texts.flatMap((text) => text.split('/')) : texts;
+  const { texts = [], isList } = values.get(name) ?? {};
+  return crossesSlashes && !isList ? texts.flatMap((text) => text.split('/')) : texts;
 }
 
 function readsBack({ pattern, parameters }: Template, path: string, values: Values): boolean {
@@ -132,7 +132,7 @@ function readsBack({ pattern, parameters }: Template, path: string, values: Valu
   if (!read || Object.keys(read).length !== parameters.length) return false;
   return parameters.every((name) => {
     const value = read[name];
-    return (Array.isArray(value) ? value.join('/') : value) === values.get(name)?.join('/');
+    return (Array.isArray(value) ? value.join('/') : value) === values.get(name)?.texts.join('/');
   });
 }
 
@@ -147,7 +147,7 @@ function tryMatch(pattern: Pattern, path: string): ReturnType<Pattern['match']> 
 
 function queryOf(values: Values, used: string[]): string {
   let query = '';
-  for (const [name, texts] of values) {
+  for (const [name, { texts }] of values) {
     if (used.includes(name)) continue;
     for (const text of texts) query += `${query ? '&' : '?'}${encodeValue(name)}=${encodeValue(text)}`;
   }
@@ -186,7 +186,7 @@ function whatIsMissing(templates: Template[], values: Values): string {
 }
 
 function quote(values: Values, name: string): string {
-  return JSON.stringify(values.get(name)?.join('/').slice(0, 100));
+  return JSON.stringify(values.get(name)?.texts.join('/').slice(0, 100));
 }
 
 function cannotLink(route: string, problem: string): BrickpipeError {
