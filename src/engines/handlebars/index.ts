@@ -2,6 +2,7 @@ import type { HelperDeclareSpec } from 'handlebars';
 import { loadDependency } from '../../base/packages.js';
 import type { View } from '../../brick/view.js';
 import type { Engine, EngineSetup } from '../engine.js';
+import { createCompiler } from './compile.js';
 import { liquidHint, syntaxError } from './errors.js';
 import { createPageHelpers } from './page-helpers.js';
 import { Partials } from './partials.js';
@@ -13,6 +14,7 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
   const handlebars = loadDependency<Environment>('handlebars').create();
   handlebars.registerHelper(setup.helpers as HelperDeclareSpec);
   const pageHelpers = createPageHelpers(handlebars);
+  const compileDirectly = createCompiler(handlebars, pageHelpers, Object.keys(setup.helpers));
   const partials = new Partials(setup, (source, file) => ({
     source,
     ...load(source, file, (template) => compileStock(handlebars, template)),
@@ -31,6 +33,8 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
   }
 
   function compileView(template: Template): View['render'] {
+    const direct = compileDirectly(template);
+    if (direct) return direct;
     const render = compileStock(handlebars, template);
     return (context, host) => render(context, { helpers: bindPageHelpers(pageHelpers, host, context) });
   }

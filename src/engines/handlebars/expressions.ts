@@ -1,0 +1,179 @@
+import type { PageHelper } from './page-helpers.js';
+import { calleeOf, hasArguments, isScoped, isWord } from './syntax.js';
+import type { Call, Environment, Expression, Path } from './syntax.js';
+
+/** Thrown at anything that the compiler leaves to Handlebars. */
+export class NotCovered extends Error {}
+
+/** The names of the block parameters in reach: a list for each enclosing `as |…|`, the outermost first. */
+export type Scope = string[][];
+
+/**
+ * How Handlebars reads a call: as one of a helper, as a plain value, or as a word, which is a helper's name if
+ * there is such a helper and a field's otherwise.
+ */
+export type CallKind = 'helper' | 'value' | 'word';
+
+export const BUILT_IN = new Set([
+  'if',
+  'unless',
+  'each',
+  'with',
+  'lookup',
+  'log',
+  'helperMissing',
+  'blockHelperMissing',
+]);
+const LOOP_VARIABLES = new Set(['root', 'key', 'index', 'first', 'last']);
+
+/** What a helper gets as `this`. */
+export const SELF = '(context ?? nullContext)';
+
+/** The only way by which a template's text or names enter generated code. */
+export const quote = (text: string): string => JSON.stringify(text);
+
+/**
+ * Writes JavaScript for a template's expressions. The code may use the runtime, a program's parameters, and its
+ * two scratch variables, `owner` and `value`, which never hold anything across a nested expression.
+ */
+export class Expressions {
+  /** Values that the code refers to by name, instead of spelling them out. */
+  readonly constants = new Map<unknown, string>();
+  /** How many `../` paths have been written so far. */
+  climbs = 0;
+  /** Whether `@` variables other than a loop's may exist, which a loop must then pass on. */
+  hasCustomData = false;
+  readonly #helpers: Environment['helpers'];
+  readonly #pageHelpers: Map<string, PageHelper>;
+
+  constructor(helpers: Environment['helpers'], pageHelpers: Map<string, PageHelper>) {
+    this.#helpers = helpers;
+    this.#pageHelpers = pageHelpers;
+  }
+
+  constant(value: unknown): string {
+    const name = this.constants.get(value) ?? `constant${this.constants.size}`;
+    this.constants.set(value, name);
+    return name;
+  }
+
+  expression(node: Expression, scope: Scope): string {
+    if (node.type === 'PathExpression') return this.#path(node, scope);
+    if (node.type === 'SubExpression') return this.call(node, scope);
+    return typeof node.value === 'string' ? quote(node.value) : String(node.value);
+  }
+
+  kindOf(call: Call, scope: Scope): CallKind {
+    const path = calleeOf(call);
+    const [name = ''] = path.parts;
+    if (isWord(path) && blockParam(name, scope)) return 'value';
+    if (call.type === 'SubExpression' || hasArguments(call)) return 'helper';
+    if (!isWord(path)) return 'value';
+    return BUILT_IN.has(name) ? 'helper' : 'word';
+  }
+
+  /** The result of a call. `blocks` is the code of a block's `fn` and `inverse` options. */
+  call(call: Call, scope: Scope, blocks = ''): string {
+    const path = calleeOf(call);
+    const [name = ''] = path.parts;
+    const kind = this.kindOf(call, scope);
+    if (kind === 'helper') return this.#helperCall(call, scope, blocks);
+
+    // A block that names no helper is a section: Handlebars chooses what to do with it by its value.
+    const section = (value: string, options: string): string =>
+      blocks ? `blockHelperMissing.call(context, ${value}, ${options})` : value;
+    if (kind === 'value') {
+      return section(`lambda(${this.#path(path, scope)}, context)`, this.#options(call, path.original, '{}', blocks));
+    }
+    const options = this.#options(call, name, '{}', blocks);
+    const helper = this.#helper(name);
+    if (helper) return `${helper}.call(${SELF}, ${options})`;
+    const field = `(value = ${this.#path(path, scope)})`;
+    return section(`(typeof ${field} === 'function' ? value.call(${SELF}, ${options}) : value)`, options);
+  }
+
+  /** A call of a page helper, or undefined if it is another's. `render` wraps the second argument of a block's. */
+  pageCall(call: Call, scope: Scope, render = (code: string) => code): string | undefined {
+    const helper = this.#pageHelpers.get(calleeOf(call).original);
+    if (!helper) return undefined;
+    const [first, second = 'undefined'] = call.params.map((param) => this.expression(param, scope));
+    const hash = this.#hash(call, scope) ?? 'undefined';
+    return `${this.constant(helper)}(host, root, ${first}, ${render(second)}, ${hash})`;
+  }
+
+  #helperCall(call: Call, scope: Scope, blocks: string): string {
+    const pageCall = this.pageCall(call, scope);
+    if (pageCall) return pageCall;
+
+    const path = calleeOf(call);
+    const [first = ''] = path.parts;
+    const name = BUILT_IN.has(first) ? first : path.original;
+    const params = call.params.map((param) => this.expression(param, scope));
+    if (name === 'lookup' && params.length === 2 && !call.hash) return `lookup(${params.join(', ')})`;
+
+    const helper = BUILT_IN.has(first) || isWord(path) ? this.#helper(name) : undefined;
+    const callee = helper ?? `(${this.#path(path, scope, true)} || helperMissing)`;
+    const options = this.#options(call, name, this.#hash(call, scope) ?? '{}', blocks);
+    return `${callee}.call(${[SELF, ...params, options].join(', ')})`;
+  }
+
+  #helper(name: string): string | undefined {
+    if (!Object.hasOwn(this.#helpers, name)) return undefined;
+    if (name === 'helperMissing' || name === 'blockHelperMissing') throw new NotCovered();
+    if (!BUILT_IN.has(name)) this.hasCustomData = true;
+    return this.constant(this.#helpers[name]);
+  }
+
+  #options({ loc: { start, end } }: Call, name: string, hash: string, blocks: string): string {
+    const loc = JSON.stringify({ start, end });
+    return `{ name: ${quote(name)}, hash: ${hash}, ${blocks}data, loc: ${loc}, lookupProperty }`;
+  }
+
+  /** As in Handlebars, a hash is filled from its last pair to its first, and leaves out a literal `undefined`. */
+  #hash({ hash }: Call, scope: Scope): string | undefined {
+    const pairs = hash?.pairs.toReversed() ?? [];
+    if (pairs.some(({ key }) => key === '__proto__')) throw new NotCovered();
+    const fields = Object.entries(Object.fromEntries(pairs.map(({ key, value }) => [key, value])))
+      .filter(([, value]) => value.type !== 'UndefinedLiteral')
+      .map(([key, value]) => `${quote(key)}: ${this.expression(value, scope)}`);
+    return fields.length > 0 ? `{ ${fields.join(', ')} }` : undefined;
+  }
+
+  #path(path: Path, scope: Scope, stopAtFalsy = false): string {
+    const { parts, depth } = path;
+    const [name] = parts;
+    const param = name !== undefined && depth === 0 && !isScoped(path) && blockParam(name, scope);
+    if (param) return walk(param, parts.slice(1), false);
+    if (name && path.data) {
+      if (!LOOP_VARIABLES.has(name)) this.hasCustomData = true;
+      return walk(depth > 0 ? `frameAt(data, ${depth})` : 'data', parts, true);
+    }
+    if (depth > 0) this.climbs++;
+    return walk(depth > 0 ? `contextAt(up, ${depth})` : 'context', name ? parts : [], stopAtFalsy);
+  }
+}
+
+function blockParam(name: string, scope: Scope): string | undefined {
+  const level = scope.findLastIndex((names) => names.includes(name));
+  return level < 0 ? undefined : `params${level}[${scope[level]?.indexOf(name)}]`;
+}
+
+function walk(start: string, names: string[], stopAtFalsy: boolean): string {
+  if (names.length === 0) return start;
+  const goOn = stopAtFalsy ? 'value' : 'value != null';
+  const steps = names.map((name) => `${goOn} && (owner = value, value = ${read(name)})`);
+  return `(value = ${start}, ${steps.join(', ')}, value)`;
+}
+
+/**
+ * Reads a property of `owner`, spelled out at each place so that V8 learns the shapes that occur there. Templates
+ * see own properties only. For a plain object, V8 settles the first test of that from the shape alone, which
+ * `hasOwn` never allows. Handlebars judges every doubtful case.
+ */
+function read(name: string): string {
+  const key = quote(name);
+  const judged = `lookupProperty(owner, ${key})`;
+  if (name in Object.prototype) return judged;
+  const isPlainField = `prototypeOf(owner) === plain && ${key} in owner && !(${key} in plain)`;
+  return `(value = owner[${key}]) == null || ${isPlainField} || hasOwn(owner, ${key}) ? value : ${judged}`;
+}
