@@ -1,28 +1,31 @@
-import type { View } from '../../brick/view.js';
 import { BUILT_IN, Expressions, NotCovered, quote, type Scope, SELF } from './expressions.js';
 import type { PageHelper } from './page-helpers.js';
 import type { Template } from './read.js';
-import { createRuntime } from './runtime.js';
+import type { Render, Runtime } from './runtime.js';
 import { type Block, calleeOf, type Environment, type Program, type Statement } from './syntax.js';
 
 /** Gives a function that prints what Handlebars would, or undefined for a template that it does not cover. */
-export type Compiler = (template: Template) => View['render'] | undefined;
+export type Compiler = (template: Template) => Render | undefined;
 
 /**
  * Compiles Handlebars' syntax tree straight to JavaScript. The built-in blocks become conditions and loops, which
  * spares the closures, options and generic lookups that Handlebars' own code makes on each render.
  */
-export function createCompiler(handlebars: Environment, pageHelpers: Map<string, PageHelper>, own: string[]): Compiler {
+export function createCompiler(
+  handlebars: Environment,
+  pageHelpers: Map<string, PageHelper>,
+  runtime: Runtime,
+  usersHelpers: string[],
+): Compiler {
   // The generated code has the built-in helpers' behaviour written into it.
-  if (own.some((name) => BUILT_IN.has(name) && name !== 'log')) return () => undefined;
-  const runtime = createRuntime(handlebars);
+  if (usersHelpers.some((name) => BUILT_IN.has(name) && name !== 'log')) return () => undefined;
 
   return ({ program, file }) => {
     const expressions = new Expressions(handlebars.helpers, pageHelpers);
     try {
       const code = new Programs(expressions).module(program);
       const build = new Function('file', 'constants', ...Object.keys(runtime), code);
-      return build(file, [...expressions.constants.keys()], ...Object.values(runtime)) as View['render'];
+      return build(file, [...expressions.constants.keys()], ...Object.values(runtime)) as Render;
     } catch (error) {
       // Handlebars may still manage a template that is nested too deeply for this compiler.
       if (error instanceof NotCovered || error instanceof RangeError) return undefined;
@@ -56,7 +59,7 @@ class Programs {
       const [${[...constants.values()].join(', ')}] = constants;
       const newFrame = ${hasCustomData ? 'copyFrame' : 'loopFrame'};
       ${this.#functions.join('\n')}
-      return (context, host) => '' + ${main}(context, host, context, { root: context }, undefined);`;
+      return (context, host, root, data) => '' + ${main}(context, host, root, data, undefined);`;
   }
 
   #declare(parameters: string, body: string): string {
@@ -117,6 +120,8 @@ class Programs {
       }
       case 'BlockStatement':
         return at(this.#block(statement, scope));
+      case 'PartialStatement':
+        return at(this.#expressions.partial(statement, scope));
       default:
         throw new NotCovered();
     }

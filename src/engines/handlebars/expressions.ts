@@ -1,6 +1,6 @@
 import type { PageHelper } from './page-helpers.js';
 import { calleeOf, hasArguments, isScoped, isWord } from './syntax.js';
-import type { Call, Environment, Expression, Path } from './syntax.js';
+import type { Call, Environment, Expression, PartialCall, Path } from './syntax.js';
 
 /** Thrown at anything that the compiler leaves to Handlebars. */
 export class NotCovered extends Error {}
@@ -101,6 +101,18 @@ export class Expressions {
     return `${this.constant(helper)}(host, root, ${first}, ${render(second)}, ${hash})`;
   }
 
+  /** The HTML of a partial whose name is literal. Such a partial is always a file: inline ones are not covered. */
+  partial(call: PartialCall, scope: Scope): string {
+    const { name, params, hash, indent } = call;
+    if (name.type === 'SubExpression' || name.original === '@partial-block' || params.length > 1)
+      throw new NotCovered();
+    this.hasCustomData = true;
+    const given = params[0] ? this.expression(params[0], scope) : 'context';
+    const context = hash ? `extend({}, ${given}, ${this.#hash(call, scope) ?? '{}'})` : given;
+    const html = `partial(${quote(String(name.original))})(${context}, host, root, data)`;
+    return indent ? `indent(${html}, ${quote(indent)})` : html;
+  }
+
   #helperCall(call: Call, scope: Scope, blocks: string): string {
     const pageCall = this.pageCall(call, scope);
     if (pageCall) return pageCall;
@@ -130,7 +142,7 @@ export class Expressions {
   }
 
   /** As in Handlebars, a hash is filled from its last pair to its first, and leaves out a literal `undefined`. */
-  #hash({ hash }: Call, scope: Scope): string | undefined {
+  #hash({ hash }: Call | PartialCall, scope: Scope): string | undefined {
     const pairs = hash?.pairs.toReversed() ?? [];
     if (pairs.some(({ key }) => key === '__proto__')) throw new NotCovered();
     const fields = Object.entries(Object.fromEntries(pairs.map(({ key, value }) => [key, value])))

@@ -1,46 +1,52 @@
 import type { HelperDeclareSpec } from 'handlebars';
 import { loadDependency } from '../../base/packages.js';
-import type { View } from '../../brick/view.js';
 import type { Engine, EngineSetup } from '../engine.js';
 import { createCompiler } from './compile.js';
 import { liquidHint, syntaxError } from './errors.js';
 import { createPageHelpers } from './page-helpers.js';
-import { Partials } from './partials.js';
+import { type PartialFile, Partials } from './partials.js';
 import { readTemplate, type Template } from './read.js';
-import { bindPageHelpers, compileStock } from './stock.js';
+import { createRuntime } from './runtime.js';
+import { compileStock } from './stock.js';
 import type { Environment } from './syntax.js';
 
+/** Handlebars parses every template. Most are then compiled straight to JavaScript, and it renders the rest itself. */
 export function handlebarsEngine(setup: EngineSetup): Engine {
   const handlebars = loadDependency<Environment>('handlebars').create();
   handlebars.registerHelper(setup.helpers as HelperDeclareSpec);
   const pageHelpers = createPageHelpers(handlebars);
-  const compileDirectly = createCompiler(handlebars, pageHelpers, Object.keys(setup.helpers));
-  const partials = new Partials(setup, (source, file) => ({
-    source,
-    ...load(source, file, (template) => compileStock(handlebars, template)),
-  }));
+  const partials = new Partials(setup, loadPartial);
   partials.serve(handlebars);
+  const runtime = createRuntime(handlebars, (name) => partials.get(name).render);
+  const compile = createCompiler(handlebars, pageHelpers, runtime, Object.keys(setup.helpers));
 
-  function load<Render>(source: string, file: string, compile: (template: Template) => Render) {
+  function load<Loaded>(source: string, file: string, build: (template: Template) => Loaded): Loaded {
     const hint = liquidHint(source, file);
     if (hint) setup.log.warn(hint);
     try {
-      const template = readTemplate(handlebars, source, file);
-      return { template, render: compile(template) };
+      return build(readTemplate(handlebars, source, file));
     } catch (error) {
       throw syntaxError(error, file, hint);
     }
   }
 
-  function compileView(template: Template): View['render'] {
-    const direct = compileDirectly(template);
-    if (direct) return direct;
-    const render = compileStock(handlebars, template);
-    return (context, host) => render(context, { helpers: bindPageHelpers(pageHelpers, host, context) });
+  /** A partial needs both forms, since either kind of template may call it. */
+  function loadPartial(source: string, file: string): PartialFile {
+    return load(source, file, (template) => {
+      const compiled = compile(template);
+      const { render, asPartial } = compileStock(handlebars, pageHelpers, template);
+      return { source, template, render: compiled ?? render, asPartial };
+    });
   }
 
   return (source, file) => {
-    const { template, render } = load(source, file, compileView);
-    return { render, ...partials.link(template) };
+    const { template, render } = load(source, file, (template) => ({
+      template,
+      render: compile(template) ?? compileStock(handlebars, pageHelpers, template).render,
+    }));
+    return {
+      render: (context, host) => render(context, host, context, { root: context }),
+      ...partials.link(template),
+    };
   };
 }

@@ -8,10 +8,9 @@ import type { Template } from './read.js';
 import type { StockTemplate } from './stock.js';
 import type { Environment } from './syntax.js';
 
-export interface PartialFile {
+export interface PartialFile extends StockTemplate {
   source: string;
   template: Template;
-  render: StockTemplate;
 }
 
 const EXTENSIONS = ['.hbs', '.html', '.handlebars'];
@@ -27,6 +26,12 @@ export class Partials {
     this.#compile = compile;
   }
 
+  get(name: string): PartialFile {
+    const found = this.#find(name);
+    if (!found) throw this.#missing(name);
+    return found;
+  }
+
   /** Makes an instance of Handlebars look here for each partial that no template defines inline. */
   serve(handlebars: Environment): void {
     const { VM } = handlebars;
@@ -34,9 +39,8 @@ export class Partials {
       const inline = VM.resolvePartial(partial, context, options);
       if (inline) return inline;
       const name = String(options.name);
-      const found = this.#find(name);
-      if (!found && !('fn' in options)) throw this.#missing(name);
-      return found?.render as typeof inline;
+      const isBlock = 'fn' in options;
+      return (isBlock ? this.#find(name) : this.get(name))?.asPartial as typeof inline;
     };
     // Every instance shares one `VM` object, so this one gets a copy.
     Object.assign(handlebars, { VM: { ...VM, resolvePartial } });

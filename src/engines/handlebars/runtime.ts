@@ -7,6 +7,9 @@ import type { Environment } from './syntax.js';
 /** Handlebars' `@` variables. */
 type Frame = Context & { _parent?: Frame };
 
+/** Renders a view, or a partial of the view whose context is `root`. */
+export type Render = (context: unknown, host: ViewHost, root: Context, data: Frame) => string;
+
 /** The contexts that `../` climbs through, the innermost first. */
 interface Ancestry {
   context: unknown;
@@ -28,7 +31,7 @@ type LookupProperty = (parent: unknown, name: unknown) => unknown;
 /** Everything that generated code may use, by the name it uses. */
 export type Runtime = Record<string, unknown>;
 
-export function createRuntime(handlebars: Environment): Runtime {
+export function createRuntime(handlebars: Environment, partial: (name: string) => Render): Runtime {
   const lookupProperty = borrowLookup(handlebars);
   // What Handlebars gives a helper as `this` when the context is null or undefined.
   const nullContext = Object.seal({});
@@ -39,12 +42,14 @@ export function createRuntime(handlebars: Environment): Runtime {
     escape,
     locate,
     lambda,
+    partial,
     lookupProperty,
     nullContext,
     hasOwn: Object.hasOwn,
     prototypeOf: Object.getPrototypeOf,
     plain: Object.prototype,
     isArray: Array.isArray,
+    extend: handlebars.Utils.extend,
     isEmpty: handlebars.Utils.isEmpty,
     each: handlebars.helpers.each,
     helperMissing: handlebars.helpers.helperMissing,
@@ -53,6 +58,7 @@ export function createRuntime(handlebars: Environment): Runtime {
 
     isTruthy: (value: unknown) => (Array.isArray(value) ? value.length > 0 : Boolean(value)),
     lookup: (parent: unknown, name: unknown) => parent && lookupProperty(parent, name),
+    indent: (html: string, margin: string) => html && margin + html.replace(/\n(?!$)/g, () => `\n${margin}`),
 
     copyFrame: handlebars.createFrame,
     loopFrame: (outer: Frame): Frame => ({

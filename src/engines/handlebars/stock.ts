@@ -1,12 +1,19 @@
 import type { HelperOptions, RuntimeOptions } from 'handlebars';
 import type { Context } from '../../base/context.js';
+import { BrickpipeError } from '../../base/errors.js';
 import type { ViewHost } from '../../brick/view.js';
 import { locate } from './errors.js';
 import type { PageHelper } from './page-helpers.js';
 import type { Template } from './read.js';
+import type { Render } from './runtime.js';
 import type { Environment } from './syntax.js';
 
-export type StockTemplate = (context: unknown, options: RuntimeOptions) => string;
+/** A template as Handlebars itself renders it. */
+export interface StockTemplate {
+  render: Render;
+  /** For another such template to call, which passes on its helpers and inline partials. */
+  asPartial(context: unknown, options: RuntimeOptions): string;
+}
 
 /** The two stages behind `Handlebars.compile`, which its declarations leave out. */
 interface Stages {
@@ -15,30 +22,57 @@ interface Stages {
 }
 
 /** Compiles with Handlebars' own compiler, at once: `Handlebars.compile` would keep its errors for the first render. */
-export function compileStock(handlebars: Environment, { program, file }: Template): StockTemplate {
+export function compileStock(
+  handlebars: Environment,
+  pageHelpers: Map<string, PageHelper>,
+  { program, file }: Template,
+): StockTemplate {
   const { Compiler, JavaScriptCompiler } = handlebars as unknown as Stages;
   const settings = { data: true };
   const spec = new JavaScriptCompiler().compile(new Compiler().compile(program, settings), settings, undefined, true);
-  return (context, options) => {
+
+  // Handlebars keeps a render's helpers and inline partials on the template, and a brick may include itself.
+  // So each render in progress has an instance of its own. They are reused, being costly to make.
+  const idle: Instance[] = [];
+  function withInstance(render: (instance: Instance) => string): string {
+    const instance = idle.pop() ?? new Instance(handlebars.template(spec), pageHelpers);
     try {
-      // An instance holds the helpers and inline partials of its latest render, and a brick may include itself.
-      return handlebars.template(spec)(context, options);
+      return render(instance);
     } catch (error) {
       throw locate(error, file);
+    } finally {
+      instance.page = undefined;
+      idle.push(instance);
     }
+  }
+
+  return {
+    render: (context, host, root, data) =>
+      withInstance((instance) => {
+        instance.page = { host, root };
+        return instance.template(context, { helpers: instance.helpers, data });
+      }),
+    asPartial: (context, options) => withInstance(({ template }) => template(context, options)),
   };
 }
 
-/** The page helpers as Handlebars helpers, for one render. */
-export function bindPageHelpers(
-  pageHelpers: Map<string, PageHelper>,
-  host: ViewHost,
-  root: Context,
-): RuntimeOptions['helpers'] {
-  const helpers: RuntimeOptions['helpers'] = {};
-  for (const [name, helper] of pageHelpers) {
-    helpers[name] = (first: unknown, second: unknown, { fn, hash = {} }: Partial<HelperOptions>) =>
-      helper(host, root, first, fn ? fn(second) : second, Object.keys(hash).length > 0 ? hash : undefined);
+class Instance {
+  readonly template: StockTemplate['asPartial'];
+  readonly helpers: NonNullable<RuntimeOptions['helpers']> = {};
+  /** Set only during a render, so a block that a helper keeps and runs later cannot reach another request's page. */
+  page: { host: ViewHost; root: Context } | undefined;
+
+  constructor(template: StockTemplate['asPartial'], pageHelpers: Map<string, PageHelper>) {
+    this.template = template;
+    for (const [name, helper] of pageHelpers) {
+      this.helpers[name] = (first: unknown, second: unknown, { fn, hash = {} }: Partial<HelperOptions>) => {
+        if (!this.page) {
+          const message = 'A helper ran its block after the template had finished. Call options.fn before returning.';
+          throw new BrickpipeError('BAD_TEMPLATE', message);
+        }
+        const { host, root } = this.page;
+        return helper(host, root, first, fn ? fn(second) : second, Object.keys(hash).length > 0 ? hash : undefined);
+      };
+    }
   }
-  return helpers;
 }

@@ -49,6 +49,7 @@ export interface Block extends Arguments {
 export interface PartialCall extends Arguments {
   type: 'PartialStatement' | 'PartialBlockStatement';
   name: Expression;
+  indent?: string;
   program?: Program;
 }
 

@@ -1,0 +1,201 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import Handlebars from 'handlebars';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { handlebarsEngine } from '../../src/engines/handlebars/index.js';
+import { generator, helpers, HOSTILE } from './handlebars-generator.js';
+
+// A longer hunt: FUZZ_ROUNDS=500 FUZZ_SEED=7 npx vitest run test/engines/handlebars-parity
+const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 10);
+const SEED = Number(process.env.FUZZ_SEED ?? 1);
+const CASES_A_ROUND = 100;
+
+function outcome(render) {
+  try {
+    return { html: render() };
+  } catch (error) {
+    // The text of a TypeError quotes the generated code, which differs.
+    return { error: error instanceof TypeError ? 'TypeError' : error.message };
+  }
+}
+
+/** The engine beside plain Handlebars, and a way to tell which of its two paths a template takes. */
+function rivals({ own = helpers, partials = {} } = {}) {
+  // Handlebars reports each inherited property that it withholds.
+  const quiet = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const views = mkdtempSync(path.join(tmpdir(), 'brickpipe-'));
+  onTestFinished(() => {
+    quiet.mockRestore();
+    rmSync(views, { recursive: true });
+  });
+  for (const [name, source] of Object.entries(partials)) writeFileSync(path.join(views, `${name}.hbs`), source);
+
+  const stock = Handlebars.create();
+  stock.registerHelper(own);
+  stock.registerPartial(partials);
+  const engine = handlebarsEngine({ helpers: own, views, debug: false, log: console });
+  return {
+    stock,
+    expected: (source, data) => outcome(() => stock.compile(source)(data)),
+    actual: (source, data) => outcome(() => engine(source, 'view.hbs').render(data, {})),
+    /** Only compiled code knows the line that it is on. */
+    isCompiled(source) {
+      const error = new Error('Where am I?');
+      const fail = () => {
+        throw error;
+      };
+      outcome(() => engine(`{{fail}}${source}`, 'view.hbs').render({ fail }, {}));
+      return error.line === 1;
+    },
+  };
+}
+
+/**
+ * The one known difference. Wherever `../` is near, Handlebars compares contexts with `!=`, and so trips over an
+ * object that cannot become a primitive. Compiled code compares only in the blocks that need it.
+ */
+function tripsOverComparison(stock, source, data) {
+  try {
+    stock.compile(source)(data);
+    return false;
+  } catch (error) {
+    return /to primitive value\n\s+at (\S+\.)?prog /.test(error.stack);
+  }
+}
+
+test('generated templates print what Handlebars prints', { timeout: 30_000 + ROUNDS * 2000 }, () => {
+  const counts = { all: 0, compiled: 0, printed: 0 };
+  for (let round = 0; round < ROUNDS; round++) {
+    const first = SEED * 1_000_003 + round * (CASES_A_ROUND + 3);
+    // A file cannot hold half of a surrogate pair.
+    const part = (n) => [
+      `part${n}`,
+      generator(first + n, n)
+        .template()
+        .toWellFormed(),
+    ];
+    const partials = Object.fromEntries([0, 1, 2].map(part));
+    const { stock, expected, actual, isCompiled } = rivals({ partials });
+
+    for (let seed = first + 3; seed < first + 3 + CASES_A_ROUND; seed++) {
+      const source = generator(seed, 3).template();
+      const data = () => generator(-seed).data();
+      const wanted = expected(source, data());
+      if (wanted.error && tripsOverComparison(stock, source, data())) continue;
+      expect(actual(source, data()), `seed ${seed}: ${source}`).toEqual(wanted);
+      counts.all++;
+      if (isCompiled(source)) counts.compiled++;
+      if (wanted.html) counts.printed++;
+    }
+  }
+  expect(globalThis.breached).toBeUndefined();
+  expect(counts.all).toBeGreaterThan(0.95 * ROUNDS * CASES_A_ROUND);
+  expect(counts.compiled / counts.all).toBeGreaterThan(0.8);
+  expect(counts.compiled).toBeLessThan(counts.all);
+  expect(counts.printed / counts.all).toBeGreaterThan(0.6);
+});
+
+describe('compiled code agrees with Handlebars on', () => {
+  class Person {
+    own = 'own';
+    get derived() {
+      return 'withheld';
+    }
+  }
+
+  test.each([
+    [
+      'escaping',
+      '{{a}}|{{{a}}}|{{&a}}',
+      { a: '<a href="x">&\'`' },
+      '&lt;a href&#x3D;&quot;x&quot;&gt;&amp;&#x27;&#x60;|<a href="x">&\'`|<a href="x">&\'`',
+    ],
+    ['SafeString', '{{a}}{{b}}', { a: new Handlebars.SafeString('<i>'), b: { toHTML: '<i>' } }, '<i>[object Object]'],
+    ['falsy values', '{{#each a}}{{.}}{{#if .}}!{{/if}},{{/each}}', { a: [0, '', false, null] }, '0,,false,,'],
+    ['zero', '{{#with a}}w{{/with}}{{#if a includeZero=true}}z{{/if}}', { a: 0 }, 'wz'],
+    ['empty lists', '{{#each a}}x{{else}}none{{/each}}{{#if a}}x{{/if}}', { a: [] }, 'none'],
+    ['holes in lists', '{{#each a}}{{@index}}{{/each}}', { a: Object.assign([], { 1: 'x', 3: undefined }) }, '13'],
+    ['objects', '{{#each a as |v k|}}{{k}}{{v}}{{@last}} {{/each}}', { a: { x: 1, y: 2 } }, 'x1false y2true '],
+    ['Maps', '{{#each a}}{{@key}}:{{[0]}}{{[1]}}{{/each}}', { a: new Map([['k', 'v']]) }, '0:kv'],
+    ['../ through if', '{{#each a}}{{#if .}}{{../b}}{{/if}}{{/each}}', { a: [1], b: 'up' }, 'up'],
+    ['../ past an equal context', '{{#with a}}{{#with .}}{{../b}}{{/with}}{{/with}}', { a: {}, b: 'up' }, 'up'],
+    ['@../index', '{{#each a}}{{#each .}}{{@../index}}{{@index}} {{/each}}{{/each}}', { a: [[1], [1]] }, '00 10 '],
+    ['whitespace control', 'a {{~b~}} c\n  {{#if b}}\n d\n  {{/if}}\n', { b: 1 }, 'a1c\n d\n'],
+    [
+      'functions as values',
+      '{{a}}{{#if b}}x{{/if}}{{#each c}}{{.}}{{/each}}',
+      { a: () => '<', b: () => 0, c: () => [1] },
+      '&lt;1',
+    ],
+    ['helpers that shadow fields', '{{shadow}}|{{./shadow}}', { shadow: 'field' }, 'helper &amp; not field|field'],
+    ['inherited properties', '{{a.own}}{{a.derived}}{{a.toString}}', { a: new Person() }, 'own'],
+    [
+      'constructor',
+      '{{constructor.name}}{{a.constructor}}{{lookup b "constructor"}}',
+      { a: { constructor: 'own' }, b: Function.prototype },
+      'own',
+    ],
+    ['unescaped numbers side by side', '{{{a}}}{{{a}}} {{{a}}}{{{a}}}', { a: 1 }, '2 11'],
+    [
+      'the order of a hash',
+      '{{keys a=1 b=2 c=undefined a=3}}',
+      { keys: ({ hash }) => Object.entries(hash) },
+      'a,1,b,2',
+    ],
+  ])('%s', (_topic, source, data, html) => {
+    const { expected, actual, isCompiled } = rivals();
+    expect(expected(source, data)).toEqual({ html });
+    expect(actual(source, data)).toEqual({ html });
+    expect(isCompiled(source)).toBe(true);
+  });
+
+  test('a field that was added to Object.prototype after the code grew hot', () => {
+    const render = handlebarsEngine({ helpers: {}, views: 'views', debug: false, log: console })(
+      '{{late}}',
+      'v.hbs',
+    ).render;
+    const { expected } = rivals();
+    for (let i = 0; i < 50_000; i++) render({ late: 'x' }, {});
+    onTestFinished(() => delete Object.prototype.late);
+    // oxlint-disable-next-line no-extend-native
+    Object.defineProperty(Object.prototype, 'late', { value: 'polluted', configurable: true, writable: true });
+    expect({ html: render({}, {}) }).toEqual(expected('{{late}}', {}));
+    expect(render({}, {})).toBe('');
+  });
+});
+
+describe('Handlebars itself renders', () => {
+  test.each([
+    ['a section with block parameters', '{{#a as |x|}}[{{x}}{{b}}]{{/a}}', {}, '[1]'],
+    ['a hash key named __proto__', '{{#if a __proto__=a}}x{{/if}}', {}, 'x'],
+    ['a site that replaces a built-in helper', '{{#unless a}}x{{/unless}}', { if: () => 'mine' }, 'mine'],
+    ['a site with its own helperMissing', '{{nothing}}', { helperMissing: ({ name }) => `no ${name}` }, 'no nothing'],
+  ])('%s', (_topic, source, own, html) => {
+    const { expected, actual, isCompiled } = rivals({ own });
+    expect(expected(source, { a: { b: 1 } })).toEqual({ html });
+    expect(actual(source, { a: { b: 1 } })).toEqual({ html });
+    expect(isCompiled(source)).toBe(false);
+  });
+});
+
+test('an object that cannot become a primitive does not fail a block that never climbs', () => {
+  const source = '{{../x}}{{#each a}}{{.}}{{/each}}';
+  const data = Object.assign(Object.create(null), { a: [1, 2] });
+  const { stock, actual } = rivals();
+  expect(tripsOverComparison(stock, source, data)).toBe(true);
+  expect(actual(source, data)).toEqual({ html: '12' });
+});
+
+test.each(HOSTILE.filter((text) => !text.endsWith('\\')))('%j stays text, wherever a template spells it', (text) => {
+  const string = `"${text.replaceAll('"', '\\"')} "`;
+  const source =
+    `${text} {{{[${text}]}}}{{{a.[${text}]}}}{{@[${text}]}}{{${string}}}{{{same ${string}}}}{{probe [${text}]=1}}` +
+    `{{#with a}}{{../[${text}]}}{{/with}}{{#[${text}]}}{{.}}{{/[${text}]}}`;
+  const data = { [text]: 'one', a: { [text]: 'two', b: 'three' } };
+  const { expected, actual, isCompiled } = rivals();
+  expect(actual(source, data)).toEqual(expected(source, data));
+  expect(actual(source, data).html).toContain(`${text} `);
+  expect(isCompiled(source)).toBe(true);
+  expect(globalThis.breached).toBeUndefined();
+});
