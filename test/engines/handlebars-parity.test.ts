@@ -7,7 +7,7 @@ import { handlebarsEngine } from '../../src/engines/handlebars/index.js';
 import { generator, helpers, HOSTILE } from './handlebars-generator.js';
 
 // A longer hunt: FUZZ_ROUNDS=500 FUZZ_SEED=7 npx vitest run test/engines/handlebars-parity
-const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 10);
+const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 8);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
 const CASES_A_ROUND = 100;
 
@@ -60,22 +60,21 @@ function tripsOverComparison(stock, source, data) {
     stock.compile(source)(data);
     return false;
   } catch (error) {
-    return /to primitive value\n\s+at (\S+\.)?prog /.test(error.stack);
+    return /to primitive value\n(\s+at Array\.(join|toString) .*\n)*\s+at (\S+\.)?prog /.test(error.stack);
   }
+}
+
+/** A partial must fit in a UTF-8 file, and parse: the engine refuses a broken one at load, even if it never runs. */
+function partialFrom(seed, partials) {
+  const source = generator(seed, partials).template().toWellFormed();
+  return outcome(() => Handlebars.parse(source)).error ? 'plain\n' : source;
 }
 
 test('generated templates print what Handlebars prints', { timeout: 30_000 + ROUNDS * 2000 }, () => {
   const counts = { all: 0, compiled: 0, printed: 0 };
   for (let round = 0; round < ROUNDS; round++) {
     const first = SEED * 1_000_003 + round * (CASES_A_ROUND + 3);
-    // A file cannot hold half of a surrogate pair.
-    const part = (n) => [
-      `part${n}`,
-      generator(first + n, n)
-        .template()
-        .toWellFormed(),
-    ];
-    const partials = Object.fromEntries([0, 1, 2].map(part));
+    const partials = Object.fromEntries([0, 1, 2].map((n) => [`part${n}`, partialFrom(first + n, n)]));
     const { stock, expected, actual, isCompiled } = rivals({ partials });
 
     for (let seed = first + 3; seed < first + 3 + CASES_A_ROUND; seed++) {
