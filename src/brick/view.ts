@@ -25,4 +25,6 @@ export interface View {
   references: Reference[];
   /** True when it calls `contentFor`, or might through a partial or a brick whose name is computed. */
   mayFillSlots: boolean;
+  /** Other files that were compiled into it. */
+  partials?: string[];
 }

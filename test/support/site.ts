@@ -37,7 +37,11 @@ export async function makeSite(files, options = {}) {
   mkdirSync(path.join(folder, 'bricks'), { recursive: true });
   const logs = [];
   const record = (...args) => logs.push(format(...args));
-  const site = await createSite({ root: path.join(folder, 'bricks'), logger: { error: record, warn: record }, ...options });
+  const site = await createSite({
+    root: path.join(folder, 'bricks'),
+    logger: { error: record, warn: record },
+    ...options,
+  });
   onTestFinished(() => site.close());
   return { site, folder, logs };
 }

@@ -1,0 +1,83 @@
+import { inspect } from 'node:util';
+import bytes from 'bytes';
+import { isRecord } from './context.js';
+import { BrickpipeError, type ErrorCode } from './errors.js';
+import { suggest } from './suggest.js';
+
+/** What a setting must be: a test and the words for it, or the settings inside it. */
+export type Check = readonly [expected: string, test: (value: unknown) => boolean, inside?: Checks];
+export type Checks = Record<string, Check>;
+
+/** A number of bytes, or a text such as `'2mb'`. */
+export type Size = number | string;
+
+export const toBytes = (size: Size): number => (typeof size === 'number' ? size : bytes.parse(size)!);
+
+const isSize = (value: unknown): boolean =>
+  typeof value === 'string' ? /^\d+(\.\d+)? *[kmg]?b$/i.test(value) : typeof value === 'number' && value > 0;
+
+export const is = {
+  boolean: ['true or false', (value) => typeof value === 'boolean'],
+  text: ['a string', (value) => typeof value === 'string' && value !== ''],
+  function: ['a function', (value) => typeof value === 'function'],
+  object: ['an object', isRecord],
+  regExp: ['a RegExp', (value) => value instanceof RegExp],
+  time: ['a number of milliseconds', (value) => typeof value === 'number' && value >= 0],
+  count: ['a whole number from 1 up', (value) => value === Infinity || (Number.isInteger(value) && Number(value) > 0)],
+  size: ["a number of bytes, or a size such as '2mb'", isSize],
+} satisfies Checks;
+
+export const exactly = (wanted: unknown): Check => [inspect(wanted), (value) => value === wanted];
+
+export function either(...checks: Check[]): Check {
+  const inside = checks.find((check) => check[2])?.[2];
+  return [
+    checks.map(([expected]) => expected).join(', or '),
+    (value) => checks.some(([, test]) => test(value)),
+    inside,
+  ];
+}
+
+export function listOf([expected, test]: Check): Check {
+  return [`a list in which each is ${expected}`, (value) => Array.isArray(value) && value.every(test)];
+}
+
+export function mapOf([expected, test]: Check): Check {
+  return [
+    `an object in which each value is ${expected}`,
+    (value) => isRecord(value) && Object.values(value).every(test),
+  ];
+}
+
+export function shape(inside: Checks, required: string[] = []): Check {
+  const expected = required.length > 0 ? `an object with ${required.join(' and ')}` : 'an object';
+  return [expected, (value) => isRecord(value) && required.every((key) => value[key] !== undefined), inside];
+}
+
+/** A sentence for each setting that is unknown or of the wrong kind. */
+export function faultsIn(settings: object, checks: Checks, prefix = ''): string[] {
+  return Object.entries(settings).flatMap(([key, value]) => {
+    if (!Object.hasOwn(checks, key)) return `"${prefix}${key}" is not an option.${suggest(key, Object.keys(checks))}`;
+    if (value === undefined) return [];
+    const [expected, test, inside] = checks[key]!;
+    const shown = inspect(value, { depth: 1, breakLength: Infinity, maxArrayLength: 5, maxStringLength: 60 });
+    if (!test(value)) return `"${prefix}${key}" must be ${expected}, not ${shown}.`;
+    return inside && isRecord(value) ? faultsIn(value, inside, `${prefix}${key}.`) : [];
+  });
+}
+
+export function assertValid(settings: unknown, checks: Checks, where: string, code: ErrorCode = 'BAD_OPTION'): void {
+  const faults = isRecord(settings) ? faultsIn(settings, checks) : [`Expected an object, not ${inspect(settings)}.`];
+  if (faults.length > 0) throw new BrickpipeError(code, `${where}: ${faults.join(' ')}`);
+}
+
+/** The members of a module that are settings. The rest of its exports are its own business. */
+export function settingsOf(module: object, checks: Checks): Record<string, unknown> {
+  const entries = Object.keys(checks).map((key) => [key, (module as Record<string, unknown>)[key]] as const);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}
+
+/** A time limit of 0 means none. */
+export function toTimeLimit(ms: number): number {
+  return ms === 0 ? Infinity : ms;
+}

@@ -1,0 +1,58 @@
+import { BrickpipeError } from '../base/errors.js';
+import type { Run } from './run.js';
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** Times all the waiting bricks of one page with a single timer, set for whichever is due first. */
+export class Clock {
+  readonly #deadline: number;
+  readonly #endsAt: number;
+  #watched: Run[] = [];
+  #timer: NodeJS.Timeout | undefined;
+  #firesAt = Infinity;
+
+  constructor(deadline: number) {
+    this.#deadline = deadline;
+    this.#endsAt = performance.now() + deadline;
+  }
+
+  /** Gives the run `timeout` ms from now, or what is left of the page's time if that is less. */
+  watch(run: Run, timeout: number): void {
+    const now = performance.now();
+    if (run.expiresAt === undefined) this.#watched.push(run);
+    run.expiresAt = Math.min(now + timeout, this.#endsAt);
+    this.#wakeBy(run.expiresAt, now);
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+  }
+
+  #wakeBy(time: number, now: number): void {
+    if (time >= this.#firesAt) return;
+    clearTimeout(this.#timer);
+    this.#firesAt = time;
+    this.#timer = setTimeout(() => this.#tick(), Math.min(Math.max(Math.ceil(time - now), 1), LONGEST_TIMER));
+  }
+
+  #tick(): void {
+    const now = performance.now();
+    this.#firesAt = Infinity;
+    for (const run of this.#watched.filter((watched) => watched.expiresAt! <= now)) {
+      // An earlier timeout in this loop may have ended the run, or ended its wait and given it new time.
+      if (run.working && run.expiresAt! <= now) run.fail(this.#errorFor(run));
+    }
+    this.#watched = this.#watched.filter((run) => run.working);
+    const next = this.#watched.reduce((earliest, run) => Math.min(earliest, run.expiresAt!), Infinity);
+    this.#wakeBy(next, now);
+  }
+
+  #errorFor({ expiresAt, timeout }: Run): BrickpipeError {
+    if (expiresAt === this.#endsAt) {
+      const message = `The page's deadline of ${this.#deadline} ms passed. Speed the brick up, or raise "deadline".`;
+      return new BrickpipeError('DEADLINE', message, { status: 504 });
+    }
+    const message = `No answer within ${timeout} ms. See that its handlers always answer, or raise its "timeout".`;
+    return new BrickpipeError('TIMEOUT', message, { status: 504 });
+  }
+}

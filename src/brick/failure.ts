@@ -1,0 +1,27 @@
+import { BrickpipeError, statusOf } from '../base/errors.js';
+import type { Run } from './run.js';
+
+/** An error, and the brick where it began. It is logged there once, however far up it then goes. */
+export interface Failure {
+  error: Error;
+  origin: Run;
+}
+
+export function isTimeout(error: Error): boolean {
+  return error instanceof BrickpipeError && (error.code === 'TIMEOUT' || error.code === 'DEADLINE');
+}
+
+/** The names of the bricks from the page down to this one. */
+export function pathOf(run: Run): string[] {
+  return run.parent ? [...pathOf(run.parent), run.brick.name] : [...run.visit.pathAbove, run.brick.name];
+}
+
+/** Logs an error under the brick's name and its path of includes. A 4xx is the visitor's doing, so it only warns. */
+export function report(run: Run, error: Error, what = 'failed'): void {
+  const { log } = run.visit.runtime;
+  const path = pathOf(run);
+  const fields = { brick: run.brick.name, path };
+  const message = `Brick "${run.brick.name}" ${what} (${path.join(' > ')}): ${error.message}`;
+  if (statusOf(error) < 500) log.warn(message, undefined, fields);
+  else log.error(message, error, fields);
+}

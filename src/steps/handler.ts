@@ -1,0 +1,53 @@
+import type { Request } from 'express';
+import { isThenable } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import type { Step } from '../brick/brick.js';
+import { report } from '../brick/failure.js';
+import { requestOf } from '../brick/request.js';
+import type { Run } from '../brick/run.js';
+import { OwnResponse } from './response.js';
+
+export type RouterHandler = (req: Request, res: OwnResponse, next: (error?: unknown) => void) => unknown;
+
+/** Runs a router module's handler, which ends by rendering, returning data, answering, passing or failing. */
+export function handlerStep(handler: RouterHandler): Step {
+  return (run) => {
+    const { turn } = run;
+    const res = new OwnResponse(run);
+    const next = (error?: unknown): void => {
+      if (error && error !== 'route' && error !== 'router') return failed(run, turn, error);
+      if (run.turn !== turn) return;
+      run.passed = true;
+      run.finish();
+    };
+
+    let result: unknown;
+    try {
+      result = handler(requestOf(run), res, next);
+    } catch (error) {
+      return failed(run, turn, error);
+    }
+    if (result === undefined) return;
+    if (!isThenable(result)) return renderIfData(res, result);
+    result.then(
+      (value) => renderIfData(res, value),
+      (error: unknown) => failed(run, turn, error),
+    );
+  };
+}
+
+/** Anything else that a handler returns, such as a timer or `res` itself, is an accident of arrow functions. */
+function renderIfData(res: OwnResponse, value: unknown): void {
+  if (typeof value !== 'object' || value === null) return;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  if (prototype === Object.prototype || prototype === null || Array.isArray(value)) res.render(value);
+}
+
+function failed(run: Run, turn: number, error: unknown): void {
+  if (run.turn === turn) return run.fail(error);
+  // After a timeout or a cancellation an error is only the echo of the abort.
+  if (run.stopped) return;
+  report(run, toError(error), 'failed after it had answered');
+  const { res, answeredBy } = run.visit;
+  if (answeredBy === run && !OwnResponse.hasEnded(run)) res?.destroy();
+}

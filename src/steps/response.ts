@@ -1,0 +1,123 @@
+import { ServerResponse } from 'node:http';
+import type { Response } from 'express';
+import { type Context, mergeResult } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import { report } from '../brick/failure.js';
+import { noRequest } from '../brick/request.js';
+import type { Run } from '../brick/run.js';
+
+const ENDS = new Set(['send', 'json', 'jsonp', 'end', 'redirect', 'sendStatus', 'sendFile', 'sendfile', 'download']);
+const BEGINS = new Set(['write', 'writeHead', 'flushHeaders']);
+const CONTINUES = new Set(['write', 'end', 'flush', 'flushHeaders', 'cork', 'uncork', 'addTrailers', 'destroy']);
+const READS = /^(get|has)|^(on|once|off|emit|listeners|listenerCount|toString|valueOf)$|Listeners?$/;
+
+type Method = (...args: unknown[]) => unknown;
+
+/**
+ * A brick's own `res`. It has three members of its own, and costs no more than that to make. Everything else is
+ * found at the end of its prototype chain, in a proxy that passes it to the real response for as long as the
+ * brick has a say. So members that middleware adds work too, and a late call does nothing.
+ */
+export class OwnResponse {
+  locals: Context;
+  readonly render: (context?: unknown, misplaced?: unknown) => void;
+  readonly #run: Run;
+  readonly #turn: number;
+
+  constructor(run: Run) {
+    this.#run = run;
+    this.#turn = run.turn;
+    this.locals = run.context;
+    // Bound, so that `promise.then(res.render)` works.
+    this.render = (context, misplaced) => this.#render(context, misplaced);
+  }
+
+  lego(options?: unknown): unknown {
+    return this.#run.visit.runtime.lego(this.#run, options);
+  }
+
+  /** Whether the brick that took the response has also said all that it has to say. */
+  static hasEnded(run: Run): boolean {
+    return run.visit.answerEnded || run.visit.res!.writableEnded;
+  }
+
+  #render(context: unknown, misplaced: unknown): void {
+    const run = this.#run;
+    if (run.turn !== this.#turn) return;
+    if (typeof context === 'string' && typeof misplaced === 'object') {
+      const mend = `A brick renders its own view: call res.render(context), without "${context}".`;
+      return run.fail(new BrickpipeError('BAD_ARGUMENT', `res.render was given a view's name. ${mend}`));
+    }
+    try {
+      run.context = mergeResult(this.locals === run.context ? this.locals : { ...this.locals }, context);
+      run.produce(context);
+    } catch (error) {
+      return run.fail(error);
+    }
+    run.next();
+  }
+
+  #real(key: string): Response & Record<string, unknown> {
+    const { res } = this.#run.visit;
+    if (!res) throw noRequest(this.#run, `res.${key}`);
+    return res as Response & Record<string, unknown>;
+  }
+
+  #read(key: string): unknown {
+    const res = this.#real(key);
+    const member = res[key];
+    if (typeof member !== 'function' || key === 'app') return member;
+    const call = (args: unknown[]): unknown => this.#call(res, key, member as Method, args);
+    return function (this: unknown, ...args: unknown[]): unknown {
+      // Middleware that a handler calls may wrap this function and put it on the real response.
+      return this === res ? (member as Method).apply(res, args) : call(args);
+    };
+  }
+
+  #call(res: Response, name: string, method: Method, args: unknown[]): unknown {
+    if (!READS.test(name) && !this.#mayChange(res, name)) return this;
+    const sentBefore = res.headersSent;
+    const result = method.apply(res, args);
+    if (ENDS.has(name) || BEGINS.has(name) || res.headersSent !== sentBefore) this.#take(res, ENDS.has(name));
+    return result === res ? this : result;
+  }
+
+  #mayChange(res: Response, name: string): boolean {
+    const run = this.#run;
+    const owner = run.visit.answeredBy === run;
+    if (owner ? OwnResponse.hasEnded(run) : run.turn !== this.#turn) return false;
+    if (!res.headersSent || (owner && CONTINUES.has(name))) return true;
+
+    const mend = owner ? 'Call it before writing.' : 'Do it in the page\'s own handler, or drop "defer" and "stream".';
+    const error = new BrickpipeError('HEADERS_SENT', `res.${name} was used after the first byte was sent. ${mend}`);
+    // A brick that meant to end the page, as a guard does, must not go on as if it had.
+    if (!owner && (ENDS.has(name) || BEGINS.has(name))) run.fail(error);
+    else report(run, error, 'was too late');
+    return false;
+  }
+
+  #take(res: Response, ended: boolean): void {
+    const run = this.#run;
+    run.visit.answerEnded ||= ended;
+    if (run.visit.answeredBy) return;
+    run.answer();
+    if (!ended) res.once('close', () => res.writableFinished || run.abort('The visitor has left.'));
+  }
+
+  static {
+    const isOwn = (receiver: object, key: string | symbol): receiver is OwnResponse =>
+      #run in receiver && typeof key === 'string' && key !== 'then';
+
+    const passOn: ProxyHandler<object> = {
+      getPrototypeOf: () => ServerResponse.prototype,
+      get: (_target, key, receiver: object) => (isOwn(receiver, key) ? receiver.#read(key as string) : undefined),
+      set(_target, key, value, receiver: object) {
+        if (!isOwn(receiver, key)) return Reflect.defineProperty(receiver, key, { value, writable: true });
+        const res = receiver.#real(key as string);
+        if (receiver.#mayChange(res, key as string)) res[key as string] = value;
+        return true;
+      },
+    };
+    Object.setPrototypeOf(this.prototype, new Proxy({}, passOn));
+  }
+}
