@@ -1,0 +1,114 @@
+import { statSync } from 'node:fs';
+import path from 'node:path';
+import { BrickpipeError } from '../base/errors.js';
+import { suggest } from '../base/suggest.js';
+import { readTextFile } from '../base/text-file.js';
+import type { View } from '../brick/view.js';
+import type { Engine, EngineSetup } from './engine.js';
+import { handlebarsEngine } from './handlebars/index.js';
+import { liquidEngine } from './liquid.js';
+import {
+  consolidateEngine,
+  consolidateNames,
+  ejsEngine,
+  type ExpressEngine,
+  expressEngine,
+  nunjucksEngine,
+} from './others.js';
+import { pugEngine } from './pug.js';
+
+/** An engine's name, built in or consolidate's, or an Express-style function. */
+export type EngineChoice = string | ExpressEngine;
+
+const DIRECT: Record<string, (setup: EngineSetup) => Engine> = {
+  handlebars: handlebarsEngine,
+  hbs: handlebarsEngine,
+  pug: pugEngine,
+  jade: pugEngine,
+  liquid: liquidEngine,
+  ejs: ejsEngine,
+  nunjucks: nunjucksEngine,
+};
+
+const DEFAULTS = { '.hbs': 'handlebars', '.html': 'handlebars', '.pug': 'pug', '.jade': 'pug', '.liquid': 'liquid' };
+
+/** Compiles template files, each with the engine for its extension. An engine is loaded with its first template. */
+export class Templates {
+  readonly #setup: EngineSetup;
+  readonly #choices: Map<string, EngineChoice>;
+  readonly #engines = new Map<EngineChoice, Engine>();
+  readonly #views = new Map<string, View>();
+
+  constructor(setup: EngineSetup, engines: Record<string, EngineChoice> = {}) {
+    this.#setup = setup;
+    const chosen = Object.entries({ ...DEFAULTS, ...engines });
+    this.#choices = new Map(
+      chosen.map(([extension, choice]) => [extension.toLowerCase().replace(/^\.?/, '.'), choice]),
+    );
+    for (const choice of this.#choices.values()) assertKnown(choice);
+  }
+
+  handles(file: string): boolean {
+    return this.#choices.has(path.extname(file).toLowerCase());
+  }
+
+  /** Compiles a file once; in development, again whenever it has changed. */
+  load(file: string): View {
+    let view = this.#views.get(file);
+    if (!view) this.#views.set(file, (view = this.#setup.debug ? this.#watch(file) : this.#compile(file)));
+    return view;
+  }
+
+  /** Loads a view by its path in the views folder. The extension may be left out. */
+  find(name: string, defaultExtension?: string): View {
+    const known = this.#views.get(name);
+    if (known) return known;
+    const inViews = path.join(this.#setup.views, name);
+    const extensions = ['', ...(defaultExtension ? [defaultExtension] : []), ...this.#choices.keys()];
+    const places = [...extensions.map((extension) => inViews + extension), ...(path.isAbsolute(name) ? [name] : [])];
+    const file = places.find((place) => statSync(place, { throwIfNoEntry: false })?.isFile());
+    if (!file) {
+      throw new BrickpipeError('BAD_TEMPLATE', `There is no view "${name}" in ${this.#setup.views}. Check "views".`);
+    }
+    this.#views.set(name, this.load(file));
+    return this.load(file);
+  }
+
+  #compile(file: string): View {
+    const extension = path.extname(file).toLowerCase();
+    const choice = this.#choices.get(extension);
+    if (!choice) {
+      const mend = `Name one in the options: engines: { '${extension}': '${extension.slice(1)}' }.`;
+      throw new BrickpipeError('BAD_TEMPLATE', `No engine reads "${extension}" files. ${mend}`, { file });
+    }
+    let engine = this.#engines.get(choice);
+    if (!engine) this.#engines.set(choice, (engine = createEngine(choice, this.#setup)));
+    return engine(readTextFile(file), file);
+  }
+
+  #watch(file: string): View {
+    let view = this.#compile(file);
+    const stamp = (): string =>
+      [file, ...(view.partials ?? [])].map((one) => statSync(one, { throwIfNoEntry: false })?.mtimeMs).join();
+    let compiled = stamp();
+    const render: View['render'] = (context, host) => {
+      if (stamp() !== compiled) {
+        view = this.#compile(file);
+        compiled = stamp();
+      }
+      return view.render(context, host);
+    };
+    return { ...view, render };
+  }
+}
+
+function assertKnown(choice: EngineChoice): void {
+  if (typeof choice === 'function' || Object.hasOwn(DIRECT, choice) || consolidateNames().includes(choice)) return;
+  const known = [...Object.keys(DIRECT), ...consolidateNames()];
+  throw new BrickpipeError('BAD_OPTION', `There is no view engine called "${choice}".${suggest(choice, known)}`);
+}
+
+function createEngine(choice: EngineChoice, setup: EngineSetup): Engine {
+  if (typeof choice === 'function') return expressEngine(setup, choice);
+  return Object.hasOwn(DIRECT, choice) ? DIRECT[choice]!(setup) : consolidateEngine(setup, choice);
+}

@@ -1,0 +1,70 @@
+import type { Content, Deferred, Part } from '../brick/output.js';
+import type { Run } from '../brick/run.js';
+import { Printer } from './printer.js';
+
+/** Prints a page in document order, each time as far as it is ready. */
+export class InOrderPrinter extends Printer {
+  /** What is left to print, last first. */
+  readonly #left: Part[] = [this.page];
+  readonly #printedSlots = new Set<string>();
+  readonly #placed = new Set<Content | Deferred>();
+
+  get done(): boolean {
+    return this.#left.length === 0;
+  }
+
+  next(): string {
+    for (let part = this.#left.at(-1); part !== undefined && this.#isReady(part); part = this.#left.at(-1)) {
+      this.#left.pop();
+      if (Array.isArray(part)) for (const child of part.toReversed()) this.#left.push(child);
+      else if (typeof part === 'string' || Buffer.isBuffer(part)) this.print(part);
+      else if (part.kind === 'run') this.#enter(part);
+      else if (part.kind === 'content') this.#printIfLate(part);
+      else this.print(part);
+    }
+    return this.takeText();
+  }
+
+  protected override printSlot(name: string, source: Part): void {
+    this.#printedSlots.add(name);
+    super.printSlot(name, source);
+  }
+
+  protected override printInSlot(name: string, part: Content | Deferred): void {
+    if (part.kind === 'content' && part.slot === name) this.#placed.add(part);
+    super.printInSlot(name, part);
+  }
+
+  #enter(run: Run): void {
+    // The head has gone, so a brick that started after it is preceded by its own links.
+    if (this.hasAssetSlot) this.printAssets();
+    this.#left.push(run.output);
+  }
+
+  /** Content that nothing foretold, from a pipeline in a handler, is better in the body than lost. */
+  #printIfLate(content: Content): void {
+    if (this.#printedSlots.has(content.slot) && !this.#placed.has(content)) this.print(content.output);
+  }
+
+  #isReady(part: Part): boolean {
+    if (typeof part === 'string' || !('kind' in part)) return true;
+    if (part.kind === 'run') return isCertain(part);
+    if (part.kind === 'slot') return !someUncertain(this.page, (run) => run.brick.mayFillSlots);
+    return true;
+  }
+}
+
+/** Whether a brick's own output is there, and can no longer give way to its fallback. */
+function isCertain(run: Run): boolean {
+  return run.status !== undefined || !(run.working || (run.brick.fallback && run.parent && run.block === undefined));
+}
+
+function someUncertain(part: Part, matters: (run: Run) => boolean): boolean {
+  if (Array.isArray(part)) return part.some((child) => someUncertain(child, matters));
+  if (typeof part === 'string' || Buffer.isBuffer(part)) return false;
+  // Content is printed whole, so all that it includes must have arrived.
+  if (part.kind === 'content') return someUncertain(part.output, () => true);
+  if (part.kind !== 'run') return false;
+  // A layout that is still at work hides the page inside it.
+  return (!isCertain(part) && (matters(part) || part.block !== undefined)) || someUncertain(part.output, matters);
+}

@@ -1,0 +1,110 @@
+import { escapeHtml } from '../base/escape.js';
+import type { Content, Deferred } from '../brick/output.js';
+import { nonceOf, Printer } from './printer.js';
+import { SWAP_SCRIPT } from './swap-script.js';
+
+/** A text that ends inside a tag, or in an element such as `<title>`, where a comment would be taken as text. */
+const NO_COMMENTS_HERE = /<[a-z][^<>]*$|<(title|textarea|script|style)\b(?![^]*<\/\1)/i;
+
+/** A deferred brick's places in the page: its own, and one in each slot that it may add to. */
+interface Places {
+  own?: number;
+  slots: [name: string, place: number][];
+}
+
+/** Prints a page with its unfinished deferred bricks left out, and then each of them as it arrives. */
+export class OutOfOrderPrinter extends Printer {
+  readonly #awaited = new Map<Deferred, Places>();
+  readonly #lateAssets: number[] = [];
+  #places = 0;
+  #printed = '';
+  #ending = '';
+  #begun = false;
+  #scriptSent = false;
+
+  /** Whether the whole page has been printed. */
+  get done(): boolean {
+    return this.#begun && this.#awaited.size === 0;
+  }
+
+  next(): string {
+    return this.#begun ? this.#arrivals() : this.#first();
+  }
+
+  /** The page as far as it is ready. Its closing tags are held back, so that a page that breaks off looks it. */
+  #first(): string {
+    const html = this.#collect(() => this.print(this.page));
+    this.#begun = true;
+    const end = this.done ? null : /<\/body\s*>\s*(?:<\/html\s*>\s*)?$/i.exec(html.slice(-200));
+    this.#ending = end?.[0] ?? '';
+    return html.slice(0, html.length - this.#ending.length);
+  }
+
+  /** The bricks that have arrived since the last call, with the script that moves them into place. */
+  #arrivals(): string {
+    let templates = '';
+    for (const [part, { own, slots }] of this.#awaited) {
+      if (!part.ready) continue;
+      this.#awaited.delete(part);
+      for (const [name, place] of slots) templates += this.#template(place, () => this.printSlot(name, part.run));
+      if (own !== undefined) templates += this.#template(own, () => this.print(part.run));
+    }
+    if (templates === '' && !this.done) return '';
+
+    const assetPlace = this.#lateAssets.pop();
+    if (assetPlace !== undefined) templates = this.#template(assetPlace, () => this.#printLateAssets()) + templates;
+    const nonce = nonceOf(this.visit);
+    const script = `${this.#scriptSent ? '' : SWAP_SCRIPT}$bp()`;
+    this.#scriptSent = true;
+    const tag = `<script${nonce === undefined ? '' : ` nonce="${escapeHtml(nonce)}"`}>${script}</script>`;
+    return templates + tag + (this.done ? this.#ending : '');
+  }
+
+  protected override printAssetSlot(): void {
+    const isFirst = !this.hasAssetSlot;
+    super.printAssetSlot();
+    if (isFirst) this.#lateAssets.push(this.#printPlace());
+  }
+
+  protected override printInSlot(name: string, part: Content | Deferred): void {
+    if (part.kind === 'content') return super.printInSlot(name, part);
+    this.#printed += this.takeText();
+    if (part.run.brick.mayFillSlots && !NO_COMMENTS_HERE.test(this.#printed)) {
+      this.#placesOf(part).slots.push([name, this.#printPlace()]);
+    }
+  }
+
+  protected override printDeferred(part: Deferred): void {
+    if (part.ready) this.print(part.run);
+    else this.#placesOf(part).own = this.#printPlace(() => this.print(part.loading));
+  }
+
+  #printLateAssets(): void {
+    this.printAssets();
+    if (!this.done) this.#lateAssets.push(this.#printPlace());
+  }
+
+  #placesOf(part: Deferred): Places {
+    if (!this.#awaited.has(part)) this.#awaited.set(part, { slots: [] });
+    return this.#awaited.get(part)!;
+  }
+
+  #printPlace(printInside?: () => void): number {
+    const place = this.#places++;
+    this.print(`<!--bp:${place}-->`);
+    printInside?.();
+    this.print(`<!--/bp:${place}-->`);
+    return place;
+  }
+
+  #template(place: number, print: () => void): string {
+    return `<template data-bp="${place}">${this.#collect(print)}</template>`;
+  }
+
+  #collect(print: () => void): string {
+    print();
+    const html = this.#printed + this.takeText();
+    this.#printed = '';
+    return html;
+  }
+}
