@@ -1,0 +1,123 @@
+import { deserialize } from 'node:v8';
+import { type Context, merge } from '../base/context.js';
+import { BrickpipeError, toError } from '../base/errors.js';
+import type { Step } from '../brick/brick.js';
+import { pathOf, report } from '../brick/failure.js';
+import { Group } from '../brick/group.js';
+import type { Resource } from '../brick/resources.js';
+import { Run } from '../brick/run.js';
+import type { Runtime } from '../brick/runtime.js';
+import { Visit } from '../brick/visit.js';
+import { Cache, type Produced } from '../store/cache.js';
+import { type Entry, freeze, pack, thaw, unfinishedHtml } from './entry.js';
+import { keyOf } from './key.js';
+
+export interface CacheOptions<Params = Context> {
+  /** How many ms a copy is fresh. */
+  ttl: number;
+  /** The parameters that it depends on, which are the only ones that it sees. */
+  by?: readonly string[];
+  /** For how many ms after `ttl` the old copy is served while it refreshes. */
+  stale?: number;
+  /** Names to drop it by, with `site.invalidate(tag)`. */
+  tags?: readonly string[] | ((params: Params) => readonly string[]);
+}
+
+/** A site puts its store's cache here. Pipelines outside a site get one in memory. */
+export const CACHE: Resource<Cache, Runtime> = { open: ({ limits, log }) => new Cache(limits.cache, log) };
+
+/** A failure is shared among those who waited for it, and never stored. `data` is there if only the view failed. */
+interface Miscarriage {
+  error: Error;
+  data: Buffer | undefined;
+}
+
+/** Answers from the cache. On a miss, takes `steps` in a visit of their own, which has no request to leak. */
+export function cacheStep(id: string, { ttl, by = [], stale = 0, tags = [] }: CacheOptions, steps: Step[]): Step {
+  const name = JSON.stringify(id);
+
+  function keyFor({ context, visit, wants, block }: Run): string {
+    // The HTML also depends on where its links point, and on how it is framed.
+    let key = `${name}${wants.view && !wants.layout ? 'f' : ''}${block === undefined ? '' : 'l'}`;
+    for (const parameter of by) key += `,${keyOf(context[parameter], parameter)}`;
+    if (visit.markers?.foundIn(key)) throw unfinishedHtml();
+    return `${key};${visit.base}`;
+  }
+
+  function paramsFor({ context, visit }: Run): Context {
+    const given = by.filter((parameter) => context[parameter] !== undefined);
+    // Copied, since what one visitor's handlers go on to do with these must not show in everyone's HTML.
+    const own = Object.fromEntries(given.map((parameter) => [parameter, structuredClone(context[parameter])]));
+    return merge(merge({}, visit.runtime.locals), own);
+  }
+
+  return (run) => {
+    const { runtime } = run.visit;
+    const cache = runtime.resources.get(CACHE, runtime);
+    const key = keyFor(run);
+    const fresh = cache.peek<Entry>(key);
+    run.fromCache = true;
+    if (fresh) return use(run, fresh);
+
+    const params = paramsFor(run);
+    const lifetime = { ttl, stale, tags: tagsFor(tags, params) };
+    let fetched = false;
+    const fetch = (): Promise<Produced<Entry | Miscarriage>> => {
+      fetched = true;
+      return produce(run, params, steps);
+    };
+    const found = cache.get(key, lifetime, fetch, { patience: run.timeout / 4 });
+    if (!(found instanceof Promise)) return use(run, found);
+
+    // The fetch is timed on its own, brick by brick.
+    if (run.ownTimeout === undefined) run.pauseClock();
+    run.fromCache = false;
+    run.after(found, (_run, entry) => {
+      run.fromCache = !fetched;
+      use(run, entry);
+    });
+  };
+}
+
+function tagsFor(tags: NonNullable<CacheOptions['tags']>, params: Context): string[] {
+  const list: unknown = typeof tags === 'function' ? tags(params) : tags;
+  if (Array.isArray(list) && list.every((tag) => typeof tag === 'string')) return list;
+  throw new BrickpipeError('BAD_BRICK', '"cache.tags" must give a list of strings, such as [`book:${id}`].');
+}
+
+function use(run: Run, found: Entry | Miscarriage): void {
+  if (run.wants.data && found.data) run.produce(deserialize(found.data));
+  run.rendering = found.data !== undefined;
+  if (!run.wants.view && found.data) run.finish();
+  else if ('error' in found) run.failWith({ error: found.error, origin: run });
+  else thaw(found, run);
+}
+
+function produce(miss: Run, params: Context, steps: Step[]): Promise<Produced<Entry | Miscarriage>> {
+  const { runtime, base } = miss.visit;
+  const visit = new Visit(runtime, { base, cacheMiss: miss, pathAbove: pathOf(miss).slice(0, -1) });
+  return new Promise((resolve) => {
+    const run = new Run(miss.brick, visit, params, () => {
+      const value = resultOf(run);
+      visit.close();
+      resolve({ value, keep: !visit.degraded && !('error' in value) });
+    });
+    run.steps = steps;
+    run.wants = { data: true, view: true, layout: miss.wants.layout || !miss.wants.view };
+    run.group = new Group(miss.group.timeout, runtime.concurrency);
+    if (miss.block !== undefined) run.block = [{ kind: 'block' }];
+    run.start();
+  });
+}
+
+function resultOf(run: Run): Entry | Miscarriage {
+  try {
+    if (!run.failure) return freeze(run);
+    const onlyTheView = run.rendering && run.failure.origin === run;
+    return { error: run.failure.error, data: onlyTheView ? pack(run.data) : undefined };
+  } catch (thrown) {
+    const error = toError(thrown);
+    report(run, error);
+    return { error, data: undefined };
+  }
+}

@@ -1,0 +1,117 @@
+import { assertValid, type Check, either, is, listOf } from '../base/check.js';
+import { type Context, isRecord } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import type { Brick as InnerBrick } from '../brick/brick.js';
+import type { Runtime } from '../brick/runtime.js';
+import { defineBrick, type Definition } from '../define/brick.js';
+import { DATA_CHECKS, type DataOptions } from '../define/options.js';
+import type { BatchHandler } from '../steps/batch.js';
+import { type DataHandler, SOURCE } from '../steps/data.js';
+import { finishStep } from './finish.js';
+import { codeBricks, INNER, innerOf } from './registry.js';
+import type { CodeBrick, Finish, KeyOf } from './types.js';
+
+type Needs = readonly (CodeBrick | string)[];
+
+export interface BrickOptions<Params = Context> extends DataOptions<Params> {
+  /** A path in the views folder. */
+  view?: string;
+  /** Bricks whose results must be in its parameters before it starts. */
+  needs?: Needs;
+}
+
+type HasView<Options> = Options extends string | { view: string } ? true : false;
+type Unmet<Params, Options> = Options extends { needs: Needs } ? Omit<Params, KeyOf<Options['needs'][number]>> : Params;
+type Made<Name extends string, Params, Data, Options> = CodeBrick<Name, Unmet<Params, Options>, Data, HasView<Options>>;
+
+const isBrick: Check = ['a brick', (value) => innerOf(value) !== undefined];
+const CHECKS = {
+  ...DATA_CHECKS,
+  name: is.text,
+  data: is.function,
+  view: is.text,
+  needs: listOf(either(is.text, isBrick)),
+};
+
+/**
+ * Makes a brick for pipelines.
+ *
+ * @example
+ * const Orders = Brick.create('Orders', async ({ userId }: { userId: number }) => findOrders(userId), 'orders.pug');
+ */
+function create<
+  Name extends string,
+  Params = Context,
+  Data = unknown,
+  const Options extends string | BrickOptions<Params> = object,
+>(name: Name, handler: (params: Params) => Data, options?: Options): Made<Name, Params, Awaited<Data>, Options>;
+function create<
+  Name extends string,
+  Params = Context,
+  Data = unknown,
+  const Options extends string | BrickOptions<Params> = object,
+>(
+  name: Name,
+  handler: (params: Params, finish: Finish<Data>) => unknown,
+  options?: Options,
+): Made<Name, Params, Data, Options>;
+function create<
+  Name extends string,
+  Params = Context,
+  Data = unknown,
+  const Needed extends Needs = [],
+  View extends string | undefined = undefined,
+>(
+  definition: DataOptions<Params> & {
+    name: Name;
+    view?: View;
+    needs?: Needed;
+    data?: DataHandler<Params, Data>;
+    batch?: BatchHandler<Params, Data>;
+  },
+): Made<Name, Params, Data, { needs: Needed; view: View }>;
+function create(first: unknown, handler?: unknown, options: unknown = {}): CodeBrick {
+  const given = isRecord(first) ? first : fromArguments(first, handler, options);
+  assertValid({ ...given, name: given.name ?? '' }, CHECKS, 'Brick.create', 'BAD_ARGUMENT');
+  const { needs, ...definition } = given as unknown as Omit<Definition, 'needs'> & { needs?: Needs };
+
+  const inner = defineBrick({
+    ...definition,
+    isolated: true,
+    needs: needs && ((runtime) => needs.map((need) => findPipeable(need, runtime))),
+  });
+  const brick: CodeBrick = Object.defineProperty({ Name: inner.name }, INNER, { value: inner });
+  codeBricks.set(inner.name, brick);
+  return brick;
+}
+
+function fromArguments(name: unknown, handler: unknown, options: unknown): Context {
+  if (typeof handler !== 'function' || !(typeof options === 'string' || isRecord(options))) {
+    const usage = "Brick.create('Name', (params) => data, 'view.pug'), where the view, or { view, … }, is optional";
+    throw new BrickpipeError('BAD_ARGUMENT', `Brick.create takes a name and a handler function: ${usage}.`);
+  }
+  const endsByFinish = handler.length >= 2 && !(SOURCE in handler);
+  const source = endsByFinish && { step: finishStep(handler as Parameters<typeof finishStep>[0]), perRequest: false };
+  const data = source ? Object.assign(() => {}, { [SOURCE]: source }) : handler;
+  return { ...(typeof options === 'string' ? { view: options } : options), name, data };
+}
+
+/** A brick made in code may name one of the site's folder bricks, or another made in code. */
+function findPipeable(need: CodeBrick | string, runtime: Runtime): InnerBrick {
+  if (typeof need !== 'string') return innerOf(need)!;
+  try {
+    return runtime.find(need);
+  } catch (error) {
+    if (codeBricks.has(need)) return innerOf(codeBricks.get(need))!;
+    throw error;
+  }
+}
+
+export const Brick = {
+  SUCCESS: 'success',
+  FAIL: 'fail',
+  TIMEOUT: 'timeout',
+  create,
+  /** The latest brick made under this name. */
+  find: (name: string): CodeBrick | undefined => codeBricks.get(name),
+} as const;

@@ -1,0 +1,148 @@
+import { type Context, merge, mergeResult } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import { escapeHtml } from '../base/escape.js';
+import type { Brick } from '../brick/brick.js';
+import type { Group } from '../brick/group.js';
+import { BOTH, DATA, Run } from '../brick/run.js';
+import { markViews } from '../brick/view-keys.js';
+import type { Visit } from '../brick/visit.js';
+import { contain } from '../page/include.js';
+import { eachContent } from '../page/printer.js';
+import { htmlOf } from '../page/render.js';
+import { viewStep } from '../page/view-step.js';
+import { allNeeds, awaitShared } from '../steps/needs.js';
+import { readPath, writePath } from './paths.js';
+import type { Outcome } from './types.js';
+
+export interface Plan {
+  params: Context;
+  stages: Brick[][];
+  tops: { key: string; from: string[]; to: string[] }[];
+}
+
+/** What a piped brick left behind. */
+interface Result {
+  data: unknown;
+  html: string;
+  outcome: Outcome;
+  run: Run;
+}
+
+/** One running of a pipeline's stages, inside a brick's run or as the whole of a visit. */
+export class Execution {
+  readonly data: Context;
+  readonly outcomes: Record<string, Outcome> = {};
+  /** Set when a critical brick has failed. */
+  error: Error | undefined;
+  readonly #plan: Plan;
+  readonly #above: Run | Visit;
+  readonly #visit: Visit;
+  readonly #group: Group;
+  readonly #onDone: () => void;
+  /** The bricks that others need, whose data is fetched once even if they are piped as well. */
+  readonly #needed: Set<Brick>;
+  readonly #viewKeys: string[] = [];
+  #stage = 0;
+  #runs: Run[] = [];
+  #results: Result[] = [];
+  #waiting = 0;
+
+  constructor(plan: Plan, above: Run | Visit, group: Group, onDone: () => void) {
+    this.data = merge({}, plan.params);
+    this.#plan = plan;
+    this.#above = above;
+    this.#visit = above instanceof Run ? above.visit : above;
+    this.#group = group;
+    this.#onDone = onDone;
+    this.#needed = allNeeds(plan.stages.flat(), (brick) => brick.needs(this.#visit.runtime));
+  }
+
+  /** Runs stages for as long as they end at once, and is called again by the last brick of one that doesn't. */
+  advance(): void {
+    while (this.#stage < this.#plan.stages.length && !this.error) {
+      const bricks = this.#plan.stages[this.#stage++]!;
+      this.#runs = [];
+      this.#results = [];
+      this.#waiting = bricks.length + 1;
+      bricks.forEach((brick, index) => this.#start(brick, index));
+      if (--this.#waiting > 0) return;
+      this.#mergeStage();
+    }
+    if (this.#viewKeys.length > 0) markViews(this.data, this.#viewKeys);
+    this.#onDone();
+  }
+
+  #start(brick: Brick, index: number): void {
+    const above = this.#above;
+    const context = merge(merge({}, above instanceof Run ? above.context : above.locals), this.data);
+    const startedAt = performance.now();
+    const run = new Run(brick, above, context, () => contain(run, (last) => this.#ended(run, last, index, startedAt)));
+    run.group = this.#group;
+    run.wants = this.#visit.dataOnly ? DATA : BOTH;
+    if (this.#needed.has(brick)) run.steps = brick.view ? [shareData, viewStep] : [shareData];
+    this.#runs.push(run);
+    if (this.error || run.parent?.stopped) run.cancel('The pipeline has been given up.');
+    else run.start();
+  }
+
+  #ended(run: Run, last: Run, index: number, startedAt: number): void {
+    const result = (this.#results[index] = resultOf(run, last, performance.now() - startedAt));
+    const fatal = result.outcome.status !== 'success' && this.#isCritical(run);
+    if (fatal && !this.error) {
+      this.error = result.outcome.error;
+      const reason = `The critical brick "${run.brick.name}" has failed.`;
+      for (const other of [...this.#runs, ...(this.#group.needed?.values() ?? [])]) other.cancel(reason);
+    }
+    if (--this.#waiting > 0) return;
+    this.#mergeStage();
+    this.advance();
+  }
+
+  #isCritical({ brick, failure }: Run): boolean {
+    const needed = [...(this.#group.needed?.values() ?? [])];
+    return brick.critical || needed.some((need) => need.brick.critical && failure && need.failure === failure);
+  }
+
+  /** In the order of piping, so that the data doesn't depend on who was quickest. */
+  #mergeStage(): void {
+    for (const { run, data, html, outcome } of this.#results) {
+      const { key, view } = run.brick;
+      this.data[key] = data;
+      this.outcomes[key] = outcome;
+      if (view === undefined || !run.wants.view) continue;
+      this.data[`${key}View`] = html;
+      this.#viewKeys.push(`${key}View`);
+      eachContent(
+        run.output,
+        (part) => part.kind === 'content' && run.parent && (run.parent.hoisted ??= []).push(part),
+      );
+    }
+    for (const { key, from, to } of this.#plan.tops) {
+      const result = this.#results.find(({ run }) => run.brick.key === key);
+      if (result) writePath(this.data, to, readPath(result.data, from));
+    }
+  }
+}
+
+function shareData(run: Run): void {
+  awaitShared(run, [run.brick], (shared) => {
+    if (shared.failure) return run.failWith(shared.failure);
+    if (shared.stopped) return run.cancel('The pipeline has been given up.');
+    run.produce(shared.data);
+    run.context = mergeResult({ ...shared.context }, shared.data);
+    if (shared.passed) run.finish();
+  });
+}
+
+function resultOf(run: Run, last: Run, duration: number): Result {
+  const html = last.stopped ? '' : htmlOf(last);
+  if (!run.stopped) return { run, html, data: run.data ?? null, outcome: { status: 'success', duration } };
+
+  const error = run.failure?.error ?? new BrickpipeError('CANCELLED', run.visit.closed ?? 'The pipeline was given up.');
+  if (run.rendering && run.failure?.origin === run) {
+    const stack =
+      run.visit.runtime.debug && last === run ? `<pre>${escapeHtml(error.stack ?? error.message)}</pre>` : html;
+    return { run, html: stack, data: run.data ?? null, outcome: { status: 'success', duration, error } };
+  }
+  return { run, html, data: null, outcome: { status: run.status === 'timeout' ? 'timeout' : 'fail', duration, error } };
+}

@@ -1,0 +1,154 @@
+import { inspect } from 'node:util';
+import { assertValid, is, toTimeLimit } from '../base/check.js';
+import { isRecord, merge } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import type { Brick as InnerBrick } from '../brick/brick.js';
+import { Group } from '../brick/group.js';
+import type { Run } from '../brick/run.js';
+import type { Runtime } from '../brick/runtime.js';
+import { Visit } from '../brick/visit.js';
+import { Brick } from './create.js';
+import { Execution, type Plan } from './execution.js';
+import { parsePath } from './paths.js';
+import { innerOf } from './registry.js';
+import { Setting } from './setting.js';
+import type { Outcome, Pipeable, ResultsOf, Supplied, Topped, With } from './types.js';
+
+export interface LegoOptions {
+  /** For each brick that has none of its own, in ms; 0 for none. */
+  timeout?: number;
+  /** How many bricks may be at work at once. */
+  concurrency?: number;
+}
+
+const CHECKS = { timeout: is.time, concurrency: is.count };
+
+/**
+ * A pipeline: stages run one after another, and a stage's bricks together.
+ *
+ * @example
+ * const data = await new Lego().start({ id: 1 }).pipe(User).pipe(Orders, Profile).done();
+ */
+export class Lego<Data = object> {
+  static readonly Brick: typeof Brick = Brick;
+  /** `views`, `view engine` and `debug`, for pipelines outside a site. */
+  static readonly setting: Setting = new Setting();
+
+  /** Turns the logging of failures on or off, for pipelines outside a site. */
+  static switchLog(on: boolean): void {
+    Lego.setting.logging = on;
+  }
+
+  /** @internal A pipeline that knows a site's bricks, and runs inside one of them if there is a `caller`. */
+  static within(runtime: Runtime, caller: Run | undefined, options: LegoOptions | undefined): Lego {
+    const lego = new Lego(options);
+    lego.#runtime = runtime;
+    lego.#caller = caller;
+    return lego;
+  }
+
+  /** How each brick ended, by its key in the data. */
+  outcomes: Record<string, Outcome> = {};
+  readonly #options: LegoOptions;
+  #runtime = Lego.setting.runtime;
+  #caller: Run | undefined;
+  #plan: Plan = { params: {}, stages: [], tops: [] };
+
+  constructor(options?: LegoOptions) {
+    if (options !== undefined) assertValid(options, CHECKS, 'Lego');
+    this.#options = options ?? {};
+  }
+
+  /** Sets the parameters that every brick gets. The object is not changed. */
+  start<Params extends object = object>(params?: Params | null): Lego<With<Data, Params>> {
+    if (params != null && !isRecord(params)) throw badArgument(`start() takes an object, not ${inspect(params)}.`);
+    this.#plan.params = merge({}, params ?? undefined);
+    return this as never;
+  }
+
+  /** Adds a stage. */
+  pipe<const Stage extends readonly Pipeable[]>(
+    ...bricks: Stage & { [Index in keyof Stage]: Supplied<Stage[Index], Data> }
+  ): Lego<With<Data, ResultsOf<Stage>>> {
+    if (bricks.length === 0) throw badArgument('pipe() needs at least one brick.');
+    this.#plan.stages.push(bricks.map((brick) => this.#find(brick, 'pipe')));
+    return this as never;
+  }
+
+  /** Copies a value from a brick's result into the data when its stage ends: `top(User, 'info.id', 'userId')`. */
+  top<Source extends Pipeable, From extends string, To extends string>(
+    brick: Source,
+    from: From,
+    to: To,
+  ): Lego<With<Data, Topped<Source, From, To>>> {
+    const piped = this.#plan.stages.flat().find(({ name, key }) => name === brick || key === brick);
+    const { key } = piped ?? this.#find(brick, 'top');
+    this.#plan.tops.push({ key, from: parsePath(from, 'from'), to: parsePath(to, 'to') });
+    return this as never;
+  }
+
+  /** Runs the pipeline. Rejects only if a `critical` brick fails. */
+  done(): Promise<Data>;
+  /** Runs the pipeline. If every brick is synchronous, calls back before it returns. `error` is a `critical` brick's. */
+  done(callback: (this: Lego<Data>, data: Data, error?: Error) => void): this;
+  done(callback?: (this: Lego<Data>, data: Data, error?: Error) => void): Promise<Data> | this {
+    if (callback === undefined) {
+      return new Promise((resolve, reject) =>
+        this.#run(({ data, error }) => (error ? reject(error) : resolve(data as Data))),
+      );
+    }
+    if (typeof callback !== 'function') throw badArgument(`done() takes a function, not ${inspect(callback)}.`);
+
+    const callBack = ({ data, error }: Execution): void =>
+      error ? callback.call(this, data as Data, error) : callback.call(this, data as Data);
+    let early: Execution | undefined;
+    let onDone = (execution: Execution): unknown => (early = execution);
+    this.#run((execution) => onDone(execution));
+    // Never from inside a brick's call to `finish`, where an exception would be taken for that brick's.
+    onDone = (execution) => queueMicrotask(() => this.#guarded(() => callBack(execution)));
+    if (early) callBack(early);
+    return this;
+  }
+
+  #run(onDone: (execution: Execution) => void): void {
+    const { timeout, concurrency = this.#runtime.concurrency } = this.#options;
+    const group = new Group(timeout === undefined ? undefined : toTimeLimit(timeout), concurrency);
+    const caller = this.#caller;
+    const visit = caller ? undefined : new Visit(this.#runtime);
+    // The site's default timeout is for a brick's own work; the bricks that it pipes each have theirs.
+    const paused = caller?.ownTimeout === undefined ? caller : undefined;
+
+    const execution = new Execution(this.#plan, caller ?? visit!, group, () => {
+      visit?.close();
+      paused?.resumeClock();
+      onDone(execution);
+    });
+    // What is piped after `done` carries on from its data.
+    this.#plan = { params: execution.data, stages: [], tops: [] };
+    this.outcomes = execution.outcomes;
+    paused?.pauseClock();
+    execution.advance();
+  }
+
+  /** Inside a request, an exception in the callback is the handler's failure rather than the process's. */
+  #guarded(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      if (!this.#caller) throw error;
+      this.#caller.fail(error);
+    }
+  }
+
+  #find(brick: unknown, method: string): InnerBrick {
+    const found = typeof brick === 'string' ? this.#runtime.find(brick) : innerOf(brick);
+    if (found) return found;
+    throw badArgument(
+      `${method}() takes a brick from Brick.create, or a brick's name, not ${inspect(brick, { depth: 0 })}.`,
+    );
+  }
+}
+
+function badArgument(message: string): BrickpipeError {
+  return new BrickpipeError('BAD_ARGUMENT', message);
+}

@@ -1,0 +1,82 @@
+import path from 'node:path';
+import { assertValid, is } from '../base/check.js';
+import { BrickpipeError } from '../base/errors.js';
+import { createLog } from '../base/logger.js';
+import { suggest } from '../base/suggest.js';
+import { Resources } from '../brick/resources.js';
+import { DEFAULT_LIMITS, type Runtime } from '../brick/runtime.js';
+import { Templates } from '../engines/templates.js';
+import { codeBricks, innerOf } from './registry.js';
+
+export interface Settings {
+  views: string;
+  'view engine': string;
+  debug: boolean;
+}
+
+const CHECKS = { views: is.text, 'view engine': is.text, debug: is.boolean };
+
+/** The settings of the pipelines that run outside any site, and the runtime that follows from them. */
+export class Setting {
+  readonly #values: Partial<Settings> = {};
+  #templates: Templates | undefined;
+  /** @internal */
+  logging = true;
+  /** @internal */
+  readonly runtime: Runtime = this.#createRuntime();
+
+  get<Key extends keyof Settings>(key: Key): Settings[Key] {
+    const debug = process.env.NODE_ENV === 'development';
+    return { views: path.resolve('views'), 'view engine': 'pug', debug, ...this.#values }[key];
+  }
+
+  set<Key extends keyof Settings>(key: Key, value: Settings[Key]): this {
+    assertValid({ [key]: value }, CHECKS, 'Lego.setting.set');
+    this.#values[key] = value;
+    this.#templates = undefined;
+    this.runtime.debug = this.get('debug');
+    return this;
+  }
+
+  #createRuntime(): Runtime {
+    const write =
+      (level: 'error' | 'warn') =>
+      (...args: unknown[]) =>
+        this.logging && console[level](...args);
+    const log = createLog({ error: write('error'), warn: write('warn') });
+    const needsSite = (what: string) => (): never => {
+      throw new BrickpipeError('BAD_ARGUMENT', `${what} needs a site. Use site.lego() or res.lego(), not new Lego().`);
+    };
+    return {
+      locals: {},
+      timeout: Infinity,
+      deadline: Infinity,
+      concurrency: Infinity,
+      limits: DEFAULT_LIMITS,
+      debug: this.get('debug'),
+      log,
+      resources: new Resources(),
+      find(name) {
+        const brick = innerOf(codeBricks.get(name as string));
+        if (brick) return brick;
+        const mend = `${suggest(String(name), codeBricks.keys())} Folder bricks need site.lego() or res.lego().`;
+        throw new BrickpipeError('UNKNOWN_BRICK', `No brick called "${String(name)}" has been created.${mend}`);
+      },
+      view: (name) => {
+        const engine = this.get('view engine').replace(/^\./, '');
+        const setup = { helpers: {}, views: path.resolve(this.get('views')), debug: this.get('debug'), log };
+        // A view is read by the engine that its extension names; `.html` names none, so the setting decides.
+        this.#templates ??= new Templates(setup, {
+          '.html': /^(pug|jade)$/.test(engine) ? 'handlebars' : engine,
+          [`.${engine}`]: engine,
+        });
+        return this.#templates.find(name, `.${engine}`);
+      },
+      url: needsSite('url()'),
+      authenticate: needsSite('"auth"'),
+      assetTags: () => [],
+      lego: needsSite('res.lego()'),
+      trace: undefined,
+    };
+  }
+}

@@ -1,0 +1,125 @@
+import type { Context } from '../base/context.js';
+
+/** How a brick ended: `Brick.SUCCESS`, `Brick.FAIL` or `Brick.TIMEOUT`. */
+export type Status = 'success' | 'fail' | 'timeout';
+
+export interface Outcome {
+  status: Status;
+  /** In milliseconds. */
+  duration: number;
+  error?: Error;
+}
+
+/** Ends a brick. Only the first call counts. */
+export interface Finish<Data = unknown> {
+  (status: 'success', data?: Data): void;
+  (status: Status, dataOrError?: unknown): void;
+  /** Aborts on a timeout, or when the visitor leaves. */
+  readonly signal: AbortSignal;
+}
+
+/** A brick made by `Brick.create`. */
+export interface CodeBrick<
+  Name extends string = string,
+  Params = never,
+  Data = unknown,
+  View extends boolean = boolean,
+> {
+  readonly Name: Name;
+  /** For the compiler only. */
+  readonly '~types'?: { params: (params: Params) => void; data: Data; view: View };
+}
+
+/**
+ * The site's folder bricks, each as `'order-list': { data: Order[]; view: true }`. The `bricks.d.ts` that
+ * `brickpipe check` writes fills this in; without it, any name is accepted.
+ */
+// oxlint-disable-next-line typescript/no-empty-object-type
+export interface Bricks {}
+
+export type BrickName = keyof Bricks extends never ? string : keyof Bricks & string;
+
+export type Pipeable = CodeBrick | BrickName;
+
+type Separator = '-' | '_' | '/' | ' ' | '.';
+
+type CamelCase<Name extends string, Done extends string = ''> = Name extends `${infer Letter}${infer Rest}`
+  ? Letter extends Separator
+    ? CamelCase<Done extends '' ? Rest : Capitalize<Rest>, Done>
+    : CamelCase<Rest, `${Done}${Letter}`>
+  : Done;
+
+export type KeyOf<Brick> = Brick extends CodeBrick<infer Name> ? Name : Brick extends string ? CamelCase<Brick> : never;
+
+type TypesOf<Brick> = Brick extends CodeBrick
+  ? NonNullable<Brick['~types']>
+  : Brick extends keyof Bricks
+    ? Bricks[Brick]
+    : { data: unknown; view: boolean };
+
+type DataOf<Brick> = TypesOf<Brick> extends { data: infer Data } ? Data : unknown;
+
+type ViewOf<Brick> =
+  TypesOf<Brick> extends { view: true }
+    ? Record<`${KeyOf<Brick>}View`, string>
+    : TypesOf<Brick> extends { view: false }
+      ? unknown
+      : Partial<Record<`${KeyOf<Brick>}View`, string>>;
+
+type ResultOf<Brick> = string extends Brick
+  ? Context
+  : Record<KeyOf<Brick>, Exclude<DataOf<Brick>, undefined | void> | null> & ViewOf<Brick>;
+
+export type ResultsOf<Stage> = Stage extends readonly [infer First, ...infer Rest]
+  ? ResultOf<First> & ResultsOf<Rest>
+  : Stage extends readonly []
+    ? unknown
+    : Context;
+
+/** `Data` with the fields of `More` added, or replaced. */
+export type With<Data, More> = { [Key in keyof Both<Data, More>]: Both<Data, More>[Key] } & {};
+type Both<Data, More> = (string extends keyof More ? Data : Omit<Data, keyof More>) & More;
+
+/** Any earlier result may be `null`, so that alone doesn't make a parameter missing. */
+type Unsupplied<Params, Data> = {
+  [Key in keyof Params]-?: Key extends keyof Data
+    ? unknown extends Data[Key]
+      ? never
+      : NonNullable<Data[Key]> extends Params[Key]
+        ? never
+        : Key
+    : object extends Pick<Params, Key>
+      ? never
+      : Key;
+}[keyof Params];
+
+/** The brick itself if the data so far has its parameters; else a type that says which it lacks. */
+export type Supplied<Brick, Data> =
+  Brick extends CodeBrick<string, infer Params>
+    ? [Params] extends [never]
+      ? Brick
+      : string extends keyof Params
+        ? Brick
+        : [Unsupplied<Params, Data>] extends [never]
+          ? Brick
+          : { 'No earlier stage supplies': Unsupplied<Params, Data> }
+    : Brick;
+
+type At<Value, Path extends string> = unknown extends Value
+  ? unknown
+  : Path extends `${infer Head}.${infer Rest}`
+    ? At<At<Value, Head>, Rest>
+    : Path extends keyof NonNullable<Value>
+      ? NonNullable<Value>[Path]
+      : NonNullable<Value> extends readonly (infer Item)[]
+        ? Item
+        : unknown;
+
+type Nested<Path extends string, Value> = Path extends `${infer Head}.${infer Rest}`
+  ? Record<Head, Nested<Rest, Value>>
+  : Record<Path, Value>;
+
+export type Topped<Brick, From extends string, To extends string> = Nested<
+  To,
+  Exclude<At<DataOf<Brick>, From>, undefined> | null
+>;
