@@ -1,0 +1,107 @@
+import { STATUS_CODES } from 'node:http';
+import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
+import { isRecord } from '../base/context.js';
+import { BrickpipeError, type Fault, statusOf, toError } from '../base/errors.js';
+import { escapeHtml } from '../base/escape.js';
+import type { Brick } from '../brick/brick.js';
+import type { Dispatcher } from './dispatch.js';
+import type { ExchangeOf } from './exchange.js';
+import { negotiate, vary } from './negotiate.js';
+import { Reply, type ReplySetup } from './reply.js';
+import { HTML_TYPE, send } from './send.js';
+
+/** What a visitor may know of an error. */
+interface ShownError {
+  status: number;
+  message: string;
+  faults?: Fault[];
+  stack?: string;
+}
+
+/** What described the answer that was meant, and would be false of the error's. */
+const STALE_HEADERS =
+  /^(content-(type|length|encoding|language|range|disposition)|etag|last-modified|location|expires)$/;
+
+export function notFound(dispatcher: Dispatcher, exchangeOf: ExchangeOf): RequestHandler {
+  // The site's middleware runs here too, so that an error page has its security headers and knows who is signed in.
+  return (req, res, next) =>
+    dispatcher.afterSiteMiddleware(req, res, [], (error?: unknown) =>
+      next(error ?? missing(req, exchangeOf(req).allowed)),
+    );
+}
+
+function missing({ method }: Request, allowed: string[] | undefined): BrickpipeError {
+  if (!allowed) return new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 });
+  const Allow = allowed.join(', ');
+  return new BrickpipeError('METHOD_NOT_ALLOWED', `This URL takes ${Allow}, not ${method}.`, {
+    status: 405,
+    headers: { Allow },
+  });
+}
+
+export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): ErrorRequestHandler {
+  const { runtime, exchangeOf } = setup;
+  const page = errorBrick && { brick: errorBrick, steps: errorBrick.steps, json: false, stream: false };
+
+  // Express knows an error handler by its four parameters.
+  return (thrown, req, res, _next) => {
+    const error = toError(thrown);
+    const shown = show(error, runtime.debug);
+    const exchange = exchangeOf(req);
+    if (shown.status >= 500 && exchange.logged !== error) {
+      runtime.log.error(`${req.method} ${req.originalUrl.split('?')[0]} failed: ${error.message}`, error);
+    }
+    if (res.headersSent) return void (res.writableEnded || res.destroy());
+
+    reset(res, shown.status, error);
+    if (exchange.json || negotiate(req, true) === 'json') return sendProblem(req, res, shown);
+    if (!page) return sendPlainPage(req, res, shown);
+    const instead = (): void => {
+      if (res.headersSent) return;
+      reset(res, shown.status, error);
+      sendPlainPage(req, res, shown);
+    };
+    new Reply(setup, page, req, res, instead).start({ error: shown });
+  };
+}
+
+function show(error: Error, debug: boolean): ShownError {
+  const status = statusOf(error);
+  const { expose = true, faults } = error as { expose?: boolean; faults?: Fault[] };
+  const tells = debug || (status < 500 && expose);
+  return {
+    status,
+    message: (tells && error.message) || (STATUS_CODES[status] ?? 'Error'),
+    ...(tells && faults && { faults }),
+    ...(debug && status >= 500 && { stack: error.stack }),
+  };
+}
+
+function reset(res: Response, status: number, error: Error): void {
+  for (const name of res.getHeaderNames()) if (STALE_HEADERS.test(name)) res.removeHeader(name);
+  res.statusCode = status;
+  res.setHeader('Cache-Control', 'no-store');
+  vary(res, 'Accept');
+  // An HTTP client's error has `headers` too, but they are another server's; those of http-errors come with `expose`.
+  const { headers } = error as { headers?: unknown };
+  if (!isRecord(headers) || !(error.name === 'BrickpipeError' || 'expose' in error)) return;
+  for (const [name, value] of Object.entries(headers)) {
+    if (/^[\w-]+$/.test(name)) res.setHeader(name, String(value).replace(/[^\x20-\x7e]/g, ' '));
+  }
+}
+
+function sendProblem(req: Request, res: Response, { status, message, ...rest }: ShownError): void {
+  const problem = { type: 'about:blank', title: STATUS_CODES[status] ?? 'Error', status, detail: message, ...rest };
+  send(req, res, 'application/problem+json; charset=utf-8', [JSON.stringify(problem)], false);
+}
+
+function sendPlainPage(req: Request, res: Response, { status, message, stack }: ShownError): void {
+  const title = `${status} ${STATUS_CODES[status] ?? 'Error'}`;
+  const html =
+    '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
+    `<title>${escapeHtml(title)}</title></head><body><h1>${escapeHtml(title)}</h1>` +
+    (message === STATUS_CODES[status] ? '' : `<p>${escapeHtml(message)}</p>`) +
+    (stack ? `<pre>${escapeHtml(stack)}</pre>` : '') +
+    '</body></html>\n';
+  send(req, res, HTML_TYPE, [html], false);
+}

@@ -1,0 +1,29 @@
+import type { Request } from 'express';
+
+/** What the site remembers about a request from one step to the next, and from `express` to `errorHandler`. */
+export class Exchange {
+  /** The path that the site is mounted on. */
+  base: string;
+  /** Whether the site's `use` has run. */
+  used = false;
+  /** The methods that the URL has routes for, when the request's is not among them. */
+  allowed: string[] | undefined;
+  /** The route answers JSON, so its errors do too. */
+  json = false;
+  /** The error that a brick has logged already. */
+  logged: Error | undefined;
+  /** The one call of `authenticate` for this request. */
+  signIn: Promise<void> | undefined;
+
+  constructor(base: string) {
+    this.base = base;
+  }
+}
+
+export type ExchangeOf = (req: Request) => Exchange;
+
+/** Each site has its own, so that two sites in one app don't take each other's word. */
+export function exchangeKeeper(): ExchangeOf {
+  const key = Symbol('brickpipe');
+  return (req) => ((req as { [key]?: Exchange })[key] ??= new Exchange(req.baseUrl));
+}

@@ -1,0 +1,30 @@
+import { existsSync, readdirSync } from 'node:fs';
+import express, { type RequestHandler } from 'express';
+
+/** The handler that may have a file for a path, if there is one. It passes on when it hasn't after all. */
+export type Files = (path: string) => RequestHandler | undefined;
+
+/** Serves a folder. Its top level is listed once, so that a page's request never waits for the disk. */
+export function publicFiles(folder: string, { debug }: { debug: boolean }): Files {
+  // Dot files stay private, all but the folder that exists to be public.
+  const serve = express.static(folder, { redirect: false });
+  const serveWellKnown = express.static(folder, { redirect: false, dotfiles: 'allow' });
+  const list = (): Set<string> => new Set(existsSync(folder) ? readdirSync(folder) : []);
+  const listed = list();
+  if (listed.size === 0 && !debug) return () => undefined;
+
+  return (path) => {
+    const end = path.indexOf('/', 1);
+    const first = decode(end === -1 ? path.slice(1) : path.slice(1, end)) || 'index.html';
+    if (!(debug ? list() : listed).has(first)) return undefined;
+    return /^\/\.well-known(\/[\w-][\w.-]*)+$/.test(path) ? serveWellKnown : serve;
+  };
+}
+
+function decode(segment: string): string {
+  try {
+    return segment.includes('%') ? decodeURIComponent(segment) : segment;
+  } catch {
+    return segment;
+  }
+}

@@ -1,0 +1,177 @@
+import type { NextFunction, Request, Response } from 'express';
+import type * as IsBot from 'isbot';
+import { type Context, merge } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import { loadDependency } from '../base/packages.js';
+import type { Brick, Step } from '../brick/brick.js';
+import { type Failure, report } from '../brick/failure.js';
+import { DATA, FRAGMENT, HTML, Run } from '../brick/run.js';
+import type { Runtime } from '../brick/runtime.js';
+import { type Streamer, Visit } from '../brick/visit.js';
+import { InOrderPrinter } from '../page/in-order.js';
+import { OutOfOrderPrinter } from '../page/out-of-order.js';
+import { hasUnfinishedDeferred, Printer } from '../page/printer.js';
+import { ChunkWriter, type Source } from './chunks.js';
+import type { Exchange, ExchangeOf } from './exchange.js';
+import type { InFlight } from './in-flight.js';
+import { type Format, negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
+import { type EtagSetting, HTML_TYPE, send } from './send.js';
+
+export interface ReplySetup {
+  runtime: Runtime;
+  exchangeOf: ExchangeOf;
+  etag: EtagSetting;
+  inFlight: InFlight;
+}
+
+/** A brick as the answer to a request. */
+export interface Page {
+  brick: Brick;
+  steps: Step[];
+  json: boolean | ((data: never) => unknown);
+  stream: boolean;
+}
+
+/** The context that every brick of a request starts from. */
+export function requestLocals(runtime: Runtime, req: Request, res: Response): Context {
+  return merge(merge(merge(merge({}, req.app.locals), runtime.locals), req.params), res.locals);
+}
+
+/** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
+export class Reply implements Streamer {
+  readonly #setup: ReplySetup;
+  readonly #page: Page;
+  readonly #req: Request;
+  readonly #res: Response;
+  readonly #next: NextFunction;
+  readonly #exchange: Exchange;
+  readonly #format: Format;
+  readonly #visit: Visit;
+  #writer: ChunkWriter | undefined;
+  #isCrawler: boolean | undefined;
+  #over = false;
+
+  constructor(setup: ReplySetup, page: Page, req: Request, res: Response, next: NextFunction) {
+    this.#setup = setup;
+    this.#page = page;
+    this.#req = req;
+    this.#res = res;
+    this.#next = next;
+    this.#exchange = setup.exchangeOf(req);
+    this.#format = page.brick.view === undefined ? 'json' : negotiate(req, page.json !== false);
+    const locals = requestLocals(setup.runtime, req, res);
+    this.#visit = new Visit(setup.runtime, { req, res, locals, base: this.#exchange.base });
+  }
+
+  start(params?: Context): void {
+    const visit = this.#visit;
+    const format = this.#format;
+    const run = new Run(this.#page.brick, visit, merge({ ...visit.locals }, params), (ended) => this.#ended(ended));
+    run.steps = this.#page.steps;
+    run.wants = format === 'json' ? DATA : format === 'page' ? HTML : FRAGMENT;
+    visit.dataOnly = this.#exchange.json = format === 'json';
+    visit.streamer = this;
+    if (this.#page.stream && this.#mayStream()) this.#streamFrom(new InOrderPrinter(visit, [run]));
+    run.start();
+    if (visit.closed !== undefined) return;
+
+    this.#setup.inFlight.add(this.#res, () => this.#finish('The visitor has left.'));
+  }
+
+  mayDefer(): boolean {
+    return !this.#page.stream && this.#mayStream();
+  }
+
+  progress(): void {
+    if (this.#visit.closed === undefined) this.#writer?.schedule();
+  }
+
+  lost(failure: Failure): void {
+    this.#fail(failure.error);
+  }
+
+  #mayStream(): boolean {
+    if (this.#format !== 'page' || this.#req.method === 'HEAD') return false;
+    this.#isCrawler ??= isCrawler(this.#req.headers['user-agent']);
+    return !this.#isCrawler;
+  }
+
+  #ended(run: Run): void {
+    if (run.failure) return this.#fail(run.failure.error);
+    if (run.stopped) return void this.#writer?.stop();
+    if (run.passed) {
+      this.#finish();
+      return this.#next('route');
+    }
+    try {
+      if (this.#writer?.started) this.#writer.schedule();
+      else if (this.#format === 'json') this.#sendJson(run.data === undefined ? {} : run.data);
+      else if (this.#isCrawler === false && hasUnfinishedDeferred(run.output)) {
+        this.#streamFrom(new OutOfOrderPrinter(this.#visit, run.output)).schedule();
+      } else this.#sendHtml(run);
+    } catch (thrown) {
+      const error = toError(thrown);
+      report(run, error, 'could not be sent');
+      this.#fail(error);
+    }
+  }
+
+  #sendHtml({ output }: Run): void {
+    const printer = new Printer(this.#visit, output).print(output);
+    // A fragment has no layout to link its styles and scripts.
+    if (this.#format === 'fragment') printer.printAssets();
+    this.#send(HTML_TYPE, printer.take());
+  }
+
+  #sendJson(data: unknown): void {
+    const { json } = this.#page;
+    const body = JSON.stringify(typeof json === 'function' ? json(data as never) : data) ?? 'null';
+    this.#send('application/json; charset=utf-8', [body]);
+  }
+
+  #send(type: string, pieces: (string | Buffer)[]): void {
+    this.#finish();
+    if (!this.#res.headersSent) this.#vary();
+    send(this.#req, this.#res, type, pieces, this.#setup.etag);
+  }
+
+  #streamFrom(source: Source): ChunkWriter {
+    const onError = (thrown: unknown): void => {
+      this.#setup.runtime.log.error(`The page "${this.#page.brick.name}" could not be sent.`, toError(thrown));
+      this.#fail(toError(thrown));
+    };
+    return (this.#writer = new ChunkWriter(this.#res, source, () => this.#vary(), onError));
+  }
+
+  #vary(): void {
+    if (this.#page.brick.view === undefined) return;
+    vary(this.#res, this.#page.json === false ? VARY_HTML : VARY_HTML_OR_JSON);
+    if (this.#isCrawler !== undefined) vary(this.#res, 'User-Agent');
+  }
+
+  #fail(error: Error): void {
+    if (this.#over) return;
+    this.#exchange.logged = error;
+    if (!this.#writer?.started) {
+      this.#finish('The page has failed.');
+      return this.#next(error);
+    }
+    this.#setup.runtime.log.error(
+      `The page "${this.#page.brick.name}" was broken off after its first byte. Give the brick that failed a fallback view.`,
+    );
+    this.#writer.breakOff();
+    this.#finish('The page has been broken off.');
+  }
+
+  #finish(reason?: string): void {
+    this.#over = true;
+    this.#writer?.stop();
+    this.#visit.close(reason);
+  }
+}
+
+/** Tools such as curl count as bots to isbot, but are how people look at a stream. */
+function isCrawler(agent: string | undefined): boolean {
+  if (agent === undefined || /^(?:curl\/|node$|undici$)|HeadlessChrome/.test(agent)) return false;
+  return loadDependency<typeof IsBot>('isbot').isbot(agent);
+}

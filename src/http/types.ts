@@ -1,0 +1,41 @@
+import type { IncomingMessage } from 'node:http';
+import type { NextFunction, Request, Response } from 'express';
+import type { Context } from '../base/context.js';
+import type { Lego, LegoOptions } from '../pipeline/lego.js';
+import type { UploadedFile } from './guards/body.js';
+
+/** Express's request, with what the route's options have added. */
+export type BrickRequest<Input = unknown, User = unknown> = Omit<Request, 'body' | 'files' | 'file' | 'user'> &
+  IncomingMessage & {
+    body: Context;
+    /** A path parameter, else a field of the body, else one of the query. */
+    param(name: string, fallback?: unknown): unknown;
+    /** What the route's `input` schema made of the request. */
+    input: Input;
+    /** What the site's `authenticate` gave, on a route with `auth`. */
+    user: User;
+    /** Filled on a route with `uploads`. */
+    files: UploadedFile[];
+  };
+
+/** Express's response, with this brick's own `locals` and `render`. */
+export interface BrickResponse<Locals extends object = Context> extends Omit<
+  Response,
+  'render' | 'locals' | 'status' | 'set'
+> {
+  locals: Locals;
+  /** Merges `context` over `locals`, and goes on to the data handler and the view. */
+  render(context?: unknown): void;
+  /** A pipeline that knows the site's bricks by name, bound to this request. */
+  lego(options?: LegoOptions): Lego;
+  status(code: number): this;
+  set(field: string, value?: string | string[]): this;
+  set(fields: Record<string, string | string[]>): this;
+}
+
+/** A router module's `get`, `post` and so on. */
+export type Handler<Input = unknown, User = unknown> = (
+  req: BrickRequest<Input, User>,
+  res: BrickResponse,
+  next: NextFunction,
+) => unknown;

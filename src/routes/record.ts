@@ -1,0 +1,102 @@
+import { toBytes } from '../base/check.js';
+import { BrickpipeError } from '../base/errors.js';
+import { shortPath } from '../base/mistakes.js';
+import { suggest } from '../base/suggest.js';
+import type { Brick } from '../brick/brick.js';
+import type { Limits } from '../brick/runtime.js';
+import { compilePattern } from './pattern.js';
+import type { Middleware, Route, RouteOptions, Url } from './route.js';
+import { settingFor } from './router-module.js';
+
+/** A route as it was written, wherever that was. */
+export interface Declaration {
+  method: string;
+  url: Url;
+  prefix?: string;
+  brick: Brick;
+  /** The name of the brick, if it is a folder's. */
+  folder?: string;
+  handlerName: string;
+  handler?: Route['handler'];
+  /** Options, outermost group first. */
+  layers: RouteOptions[];
+  /** For an entry of the site's table: its brick's own exports. They are defaults, but their guards always hold. */
+  module?: RouteOptions;
+  file?: string;
+}
+
+export interface RouteDefaults {
+  middleware: Record<string, Middleware | Middleware[]>;
+  bodyLimit: number;
+  limits: Limits;
+  json: Route['json'];
+}
+
+export function toRoutes(declaration: Declaration, site: RouteDefaults): Route[] {
+  const { method, prefix, brick, folder, handlerName, handler, layers, module = {}, file } = declaration;
+  const innermost = <Value>(read: (layer: RouteOptions) => Value | undefined): Value | undefined =>
+    [module, ...layers].map(read).findLast((value) => value !== undefined);
+
+  const listed = [...layers, module].flatMap((layer) => settingFor(layer.middleware, handlerName) ?? []);
+  const auth = Boolean(
+    settingFor(module.auth, handlerName) || innermost((layer) => settingFor(layer.auth, handlerName)),
+  );
+  const input = innermost((layer) => settingFor(layer.input, handlerName));
+  const uploads = innermost((layer) => layer.uploads);
+  const uploadLimits = typeof uploads === 'object' ? uploads : {};
+  const name = layers.findLast((layer) => layer.name)?.name ?? folder;
+  const host = innermost((layer) => layer.host);
+  const port = innermost((layer) => layer.port);
+  const rules = Object.assign({}, module.rules, ...layers.map((layer) => layer.rules)) as RouteOptions['rules'];
+
+  const guards = [
+    host !== undefined && `host ${String(host)}`,
+    port !== undefined && `port ${String(port)}`,
+    auth && 'auth',
+    uploads && 'uploads',
+    ...listed.map((item) => (typeof item === 'string' ? item : item.name || 'middleware')),
+    input && 'input',
+  ].filter((guard) => typeof guard === 'string');
+
+  const shared = {
+    method,
+    name,
+    host,
+    port,
+    brick,
+    handler,
+    auth,
+    input,
+    middleware: resolveMiddleware(listed, site.middleware),
+    bodyLimit: toBytes(innermost((layer) => layer.bodyLimit) ?? site.bodyLimit),
+    uploads: uploads
+      ? {
+          fileSize: toBytes(uploadLimits.fileSize ?? site.limits.uploadSize),
+          files: uploadLimits.files ?? site.limits.uploadFiles,
+        }
+      : undefined,
+    json: innermost((layer) => layer.json) ?? site.json,
+    stream: innermost((layer) => layer.stream) ?? false,
+  };
+  return [declaration.url].flat().map((url) => {
+    const pattern = compilePattern(url, { prefix, rules });
+    const info = {
+      method,
+      url: pattern.source,
+      name: name ?? null,
+      brick: folder ?? null,
+      guards,
+      file: file ? shortPath(file) : null,
+    };
+    return { ...shared, pattern, info };
+  });
+}
+
+export function resolveMiddleware(list: (Middleware | string)[], named: RouteDefaults['middleware']): Middleware[] {
+  return list.flatMap((item) => {
+    if (typeof item !== 'string') return item;
+    if (Object.hasOwn(named, item)) return named[item]!;
+    const mend = suggest(item, Object.keys(named)) || ' Add it to the site\'s "middleware" option.';
+    throw new BrickpipeError('BAD_ROUTE', `There is no middleware called "${item}".${mend}`);
+  });
+}

@@ -1,0 +1,68 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { ErrorRequestHandler, RequestHandler } from 'express';
+import type { Size } from '../base/check.js';
+import type { Brick } from '../brick/brick.js';
+import type { Handler } from '../http/types.js';
+import type { Addressed } from './table.js';
+
+export type Middleware = RequestHandler | ErrorRequestHandler;
+
+/** One setting for all of a module's handlers, or one for each by its name, with `'*'` for the rest. */
+type PerHandler<Setting> = Setting | { [handler: string]: Setting };
+
+/** What a router module may export, and what an entry or group of the site's `routes` may hold. */
+export interface RouteOptions {
+  name?: string;
+  rules?: Record<string, RegExp>;
+  host?: string | RegExp | (string | RegExp)[];
+  port?: number | number[];
+  middleware?: PerHandler<(RequestHandler | ErrorRequestHandler | string)[]>;
+  bodyLimit?: Size;
+  uploads?: boolean | { fileSize?: Size; files?: number };
+  input?: PerHandler<StandardSchemaV1>;
+  auth?: PerHandler<boolean>;
+  json?: boolean | ((data: never) => unknown);
+  stream?: boolean;
+}
+
+export type Url = string | RegExp | (string | RegExp)[];
+
+export interface RouteEntry extends RouteOptions {
+  method?: string | string[];
+  url: Url;
+  brick?: string;
+  /** A function, or `'brick.export'`. */
+  handler?: Handler | string;
+}
+
+export interface RouteGroup extends RouteOptions {
+  prefix?: string;
+  routes: (RouteEntry | RouteGroup)[];
+}
+
+/** A row of `site.routes`. */
+export interface RouteInfo {
+  method: string;
+  url: string;
+  name: string | null;
+  brick: string | null;
+  /** What stands between a request and the handler: `auth`, middleware by name, `input` and so on. */
+  guards: string[];
+  /** The file that declares it; null for the site's own `routes`. */
+  file: string | null;
+}
+
+/** The one record that every way of declaring a route comes to. */
+export interface Route extends Addressed {
+  brick: Brick;
+  /** Undefined where the default, `res.render()`, applies, and for the site's own `socket`. */
+  handler: ((...args: never[]) => unknown) | undefined;
+  middleware: Middleware[];
+  auth: boolean;
+  input: StandardSchemaV1 | undefined;
+  bodyLimit: number;
+  uploads: { fileSize: number; files: number } | undefined;
+  json: boolean | ((data: never) => unknown);
+  stream: boolean;
+  info: RouteInfo;
+}

@@ -1,0 +1,74 @@
+import { faultsIn, settingsOf } from '../base/check.js';
+import { type Context, isRecord } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import { HANDLER_METHODS, isSchema, MODULE_CHECKS } from './checks.js';
+import type { Route, RouteOptions, Url } from './route.js';
+
+export interface RouterModule {
+  file: string;
+  settings: RouteOptions & { url?: Url; routes?: Record<string, string | Route['handler']> };
+  /** An export that is a function, bound to the object that it belongs to. */
+  handler(name: string): Route['handler'];
+  handlerNames(): string[];
+}
+
+/** Reads a router module's exports, which may also be those of a default-exported object, class or instance. */
+export function readRouterModule(exports: Context, file: string): RouterModule {
+  const owners = ownersIn(exports);
+  const ownerOf = (name: string): Context | undefined =>
+    owners.find((owner) => owner[name] !== undefined && !isBuiltIn(owner, name));
+  const members = Object.fromEntries(Object.keys(MODULE_CHECKS).map((name) => [name, ownerOf(name)?.[name]]));
+  // `options`, `events` and `connection` are everyday names for other things, such as a controller's fields.
+  for (const name of ['options', 'events', 'connection', 'ws', 'head']) {
+    if (typeof members[name] !== 'function') delete members[name];
+  }
+
+  const settings = settingsOf(members, MODULE_CHECKS);
+  const faults = faultsIn(settings, MODULE_CHECKS);
+  if (faults.length > 0) throw new BrickpipeError('BAD_ROUTE', faults.join(' '), { file });
+
+  const handler: RouterModule['handler'] = (name) => {
+    const owner = ownerOf(name);
+    const member = owner?.[name];
+    return typeof member === 'function' ? (member.bind(owner) as Route['handler']) : undefined;
+  };
+  const names = (): string[] =>
+    owners
+      .flatMap((owner) => [owner, Object.getPrototypeOf(owner) ?? {}])
+      .flatMap((owner) => Object.getOwnPropertyNames(owner));
+  return {
+    file,
+    settings,
+    handler,
+    handlerNames: () => [...new Set([...names(), ...Object.keys(HANDLER_METHODS)])].filter(handler),
+  };
+}
+
+function ownersIn(exports: Context): Context[] {
+  const main: unknown = exports.default ?? exports;
+  const owners = typeof main === 'function' && isClass(main) ? [new main(), main] : [main];
+  return [...new Set([...owners, exports])].filter((owner) => Object(owner) === owner) as Context[];
+}
+
+function isClass(value: Function): value is new () => Context {
+  return value.prototype !== undefined && (/^class\b/.test(String(value)) || Object.keys(value.prototype).length > 0);
+}
+
+/** Nobody means `constructor` or `toString` as a handler, or a class's name as its route's. */
+function isBuiltIn(owner: Context, name: string): boolean {
+  if (typeof owner === 'function' && name in Function.prototype) return !Object.keys(owner).includes(name);
+  return name in Object.prototype;
+}
+
+/** The setting that applies to one handler: its own, else that of `'*'`. */
+export function settingFor<Setting>(
+  setting: Setting | Record<string, Setting> | undefined,
+  handler: string,
+): Setting | undefined {
+  if (!isPerHandler(setting)) return setting as Setting | undefined;
+  return (Object.hasOwn(setting, handler) ? setting[handler] : setting['*']) as Setting | undefined;
+}
+
+export function isPerHandler(setting: unknown): setting is Context {
+  return isRecord(setting) && !isSchema(setting);
+}

@@ -1,0 +1,40 @@
+import { realpathSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { createJiti } from 'jiti';
+import type { Context } from '../base/context.js';
+import { BrickpipeError, toError } from '../base/errors.js';
+import { readTextFile } from '../base/text-file.js';
+
+/** Returns what loads a user's module, be it TypeScript, ESM or CommonJS, with no build step. */
+export function moduleLoader(): (file: string) => Promise<Context> {
+  // Without `interopDefault`, imports are plain objects rather than proxies, which matters in a handler's hot path.
+  const jiti = createJiti(import.meta.url, { interopDefault: false });
+  return async (file) => {
+    try {
+      return ((await jiti.import(file)) ?? {}) as Context;
+    } catch (thrown) {
+      throw locate(toError(thrown), file);
+    }
+  };
+}
+
+function locate(error: Error, file: string): BrickpipeError {
+  // A wrong encoding shows as a baffling syntax error; this throws the real reason, if that is it.
+  readTextFile(file);
+  const parseError = /^ParseError: (?:.*?: )?([^]*?)\s*\n\s*(.+):(\d+):\d+\s*$/.exec(error.message);
+  if (parseError)
+    return new BrickpipeError('BAD_FILE', parseError[1]!, {
+      file: parseError[2],
+      line: Number(parseError[3]),
+      cause: error,
+    });
+
+  const real = realpathSync(file);
+  const frame = [pathToFileURL(real).href, real].map((name) => error.stack?.split(`${name}:`)[1]).find(Boolean);
+  const message = error.message.replace(/\nRequire stack:[^]*/, '');
+  return new BrickpipeError('BAD_FILE', message, {
+    file,
+    line: Number.parseInt(frame ?? '') || undefined,
+    cause: error,
+  });
+}

@@ -1,0 +1,165 @@
+import path from 'node:path';
+import type { ErrorRequestHandler, RequestHandler } from 'express';
+import {
+  assertValid,
+  type Check,
+  type Checks,
+  either,
+  exactly,
+  is,
+  listOf,
+  mapOf,
+  shape,
+  type Size,
+  toBytes,
+  toTimeLimit,
+} from '../base/check.js';
+import type { Context } from '../base/context.js';
+import { createLog, type Log, type Logger } from '../base/logger.js';
+import { DEFAULT_LIMITS, type Limits } from '../brick/runtime.js';
+import type { Helper } from '../engines/engine.js';
+import type { EngineChoice } from '../engines/templates.js';
+import type { Authenticate } from '../http/sign-in.js';
+import { MIDDLEWARE_LIST } from '../routes/checks.js';
+import type { RouteEntry, RouteGroup } from '../routes/route.js';
+import { isStore, type Store } from '../store/store.js';
+
+/** See docs/options.md. */
+export interface SiteOptions {
+  /** The folder of bricks. Default `'bricks'`. */
+  root?: string;
+  /** The folder of plain templates. Default `views`, beside `root`. */
+  views?: string;
+  /** The folder of static files. Default `public`, beside `root`. */
+  public?: string;
+  /** The file name of a brick's view, or several to try in order. */
+  view?: string | string[];
+  /** The file name of a brick's router module, or several to try in order. */
+  router?: string | string[];
+  /** Maps an extension to an engine's name, or to an Express-style engine. */
+  engines?: Record<string, EngineChoice>;
+  helpers?: Record<string, Helper>;
+  locals?: Context;
+  /** For each brick, in ms; 0 for none. Default 10,000. */
+  timeout?: number;
+  /** For each page, in ms; 0 for none. Default 30,000. */
+  deadline?: number;
+  /** How many bricks of one page or pipeline may be at work at once. */
+  concurrency?: number;
+  /** Lets every route answer JSON. */
+  json?: boolean | ((data: never) => unknown);
+  etag?: boolean;
+  routes?: (RouteEntry | RouteGroup)[];
+  /** Middleware for every route. */
+  use?: (RequestHandler | string)[] | (RequestHandler | ErrorRequestHandler | string)[];
+  /** Middleware that routes can list by name. */
+  middleware?: Record<string, RequestHandler | RequestHandler[]>;
+  authenticate?: Authenticate;
+  trustedOrigins?: string[];
+  /** Express's `trust proxy` setting, for `site.listen()`. */
+  trustProxy?: boolean | number | string | string[];
+  bodyLimit?: Size;
+  /** The methods that render a brick without a handler. Default `['get']`. */
+  defaultMethods?: string[];
+  /** The URL of the socket whose messages call `ws` routes. */
+  socket?: string;
+  store?: Store;
+  rootClass?: 'auto' | 'always';
+  limits?: { [Name in keyof Limits]?: Name extends 'depth' | 'bricks' | 'uploadFiles' ? number : Size };
+  logger?: Logger;
+  /** Adds a `Server-Timing` header with the slowest bricks. */
+  serverTiming?: boolean;
+  debug?: boolean;
+}
+
+const names = either(is.text, listOf(is.text));
+const logger: Check = [
+  'an object with error and warn methods',
+  (value) => [(value as Logger)?.error, (value as Logger)?.warn].every(is.function[1]),
+];
+const counts = ['depth', 'bricks', 'uploadFiles'];
+
+const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
+  root: is.text,
+  views: is.text,
+  public: is.text,
+  view: names,
+  router: names,
+  engines: mapOf(either(is.text, is.function)),
+  helpers: mapOf(is.function),
+  locals: is.object,
+  timeout: is.time,
+  deadline: is.time,
+  concurrency: is.count,
+  json: either(is.boolean, is.function),
+  etag: is.boolean,
+  routes: listOf(is.object),
+  use: MIDDLEWARE_LIST,
+  middleware: mapOf(either(is.function, listOf(is.function))),
+  authenticate: is.function,
+  trustedOrigins: listOf(is.text),
+  trustProxy: either(is.boolean, is.count, names),
+  bodyLimit: is.size,
+  defaultMethods: listOf(is.text),
+  socket: is.text,
+  store: ['a store, such as redisStore(url)', isStore],
+  rootClass: either(exactly('auto'), exactly('always')),
+  limits: shape(
+    Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, counts.includes(name) ? is.count : is.size])),
+  ),
+  logger,
+  serverTiming: is.boolean,
+  debug: is.boolean,
+};
+
+type Defaulted =
+  | 'root'
+  | 'views'
+  | 'public'
+  | 'helpers'
+  | 'locals'
+  | 'timeout'
+  | 'deadline'
+  | 'concurrency'
+  | 'json'
+  | 'routes'
+  | 'use'
+  | 'middleware'
+  | 'trustedOrigins'
+  | 'defaultMethods'
+  | 'debug';
+
+/** The options with their defaults filled in, their paths absolute and their sizes in bytes. */
+export interface Settings
+  extends Omit<SiteOptions, Defaulted | 'limits' | 'bodyLimit'>, Required<Pick<SiteOptions, Defaulted>> {
+  limits: Limits;
+  bodyLimit: number;
+  log: Log;
+}
+
+export function toSettings(options: SiteOptions): Settings {
+  assertValid(options, CHECKS, 'createSite');
+  const root = path.resolve(options.root ?? 'bricks');
+  const limits = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
+  return {
+    ...options,
+    root,
+    views: path.resolve(options.views ?? path.join(root, '..', 'views')),
+    public: path.resolve(options.public ?? path.join(root, '..', 'public')),
+    helpers: options.helpers ?? {},
+    locals: options.locals ?? {},
+    timeout: toTimeLimit(options.timeout ?? 10_000),
+    deadline: toTimeLimit(options.deadline ?? 30_000),
+    concurrency: options.concurrency ?? Infinity,
+    json: options.json ?? false,
+    routes: options.routes ?? [],
+    use: options.use ?? [],
+    middleware: options.middleware ?? {},
+    trustedOrigins: options.trustedOrigins ?? [],
+    defaultMethods: options.defaultMethods ?? ['get'],
+    bodyLimit: toBytes(options.bodyLimit ?? '100kb'),
+    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(limits.map(([name, value]) => [name, toBytes(value)])) },
+    log: createLog(options.logger ?? console),
+    debug: options.debug ?? process.env.NODE_ENV === 'development',
+  };
+}
