@@ -37,6 +37,8 @@ export interface Tracer {
   /** Must call `step(run)`, once and at once. */
   within(run: Run, step: Step): void;
   ended(run: Run): void;
+  /** The headers that carry the trace on to another service. */
+  headersFor?(run: Run): Record<string, string>;
 }
 
 /** What running bricks can rely on: one for each site, and one for the pipelines outside any site. */
