@@ -1,0 +1,47 @@
+import { existsSync } from 'node:fs';
+import path from 'node:path';
+import { type Context, isRecord } from '../base/context.js';
+import { BrickpipeError, toError } from '../base/errors.js';
+import { moduleLoader } from '../site/modules.js';
+import { type Settings, toSettings } from '../site/options.js';
+
+export interface ConfigOption {
+  config?: string;
+}
+
+const USUAL_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((extension) => `brickpipe.config.${extension}`);
+const PATH_OPTIONS = ['root', 'views', 'public'];
+
+/** The settings that the config file gives, or the defaults if there is none. */
+export async function loadSettings({ config }: ConfigOption): Promise<Settings> {
+  const file = findConfig(config);
+  if (!file) return toSettings({});
+  const exports = await moduleLoader()(file);
+  try {
+    const options: Context = { ...(await optionsIn(exports)) };
+    options.root ??= 'bricks';
+    for (const name of PATH_OPTIONS) {
+      const value = options[name];
+      if (typeof value === 'string' && value !== '') options[name] = path.resolve(path.dirname(file), value);
+    }
+    return toSettings(options);
+  } catch (thrown) {
+    const message = toError(thrown).message.replace(/^createSite: /, '');
+    throw new BrickpipeError('BAD_OPTION', message, { file, cause: thrown });
+  }
+}
+
+function findConfig(chosen: string | undefined): string | undefined {
+  if (chosen !== undefined && !existsSync(chosen))
+    throw new BrickpipeError('BAD_ARGUMENT', `There is no config file at ${chosen}. Check the path after --config.`);
+  const found = chosen === undefined ? USUAL_NAMES.filter((name) => existsSync(name)) : [chosen];
+  if (found.length > 1) throw new BrickpipeError('BAD_OPTION', `There are both ${found.join(' and ')}. Keep one.`);
+  return found[0] && path.resolve(found[0]);
+}
+
+async function optionsIn(exports: Context): Promise<Context> {
+  const main: unknown = exports.default ?? exports;
+  const options: unknown = typeof main === 'function' ? await main() : await main;
+  if (isRecord(options)) return options;
+  throw new Error("The default export must be the site's options, or a function that returns them.");
+}
