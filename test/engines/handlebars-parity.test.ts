@@ -37,6 +37,7 @@ function rivals({ own = helpers, partials = {} } = {}) {
   const engine = handlebarsEngine({ helpers: own, views, debug: false, log: console });
   return {
     stock,
+    engine,
     expected: (source, data) => outcome(() => stock.compile(source)(data)),
     actual: (source, data) => outcome(() => engine(source, 'view.hbs').render(data, {})),
     /** Only compiled code knows the line that it is on. */
@@ -176,6 +177,19 @@ describe('Handlebars itself renders', () => {
     expect(actual(source, { a: { b: 1 } })).toEqual({ html });
     expect(isCompiled(source)).toBe(false);
   });
+});
+
+// Streaming waits on this flag, and shows a wrong one only as timing.
+test.each([
+  ["{{include 'card'}}{{extend 'shell'}}{{contentOf 'head'}}{{contentFor}}{{url name}}{{> plain}}", false],
+  ["{{#if a}}{{#contentFor 'head'}}{{/contentFor}}{{/if}}", true],
+  ['{{include name}}', true],
+  ['{{extend name}}', true],
+  ['{{> filling}}', true],
+  ["{{> (lookup . 'name')}}", true],
+])('mayFillSlots of %s is %s', (source, mayFillSlots) => {
+  const { engine } = rivals({ partials: { plain: '{{a}}', filling: "{{contentFor 'head' a}}" } });
+  expect(engine(source, 'view.hbs').mayFillSlots).toBe(mayFillSlots);
 });
 
 test('an object that cannot become a primitive does not fail a block that never climbs', () => {

@@ -1,4 +1,4 @@
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { BrickpipeError } from '../../base/errors.js';
 import { readTextFile } from '../../base/text-file.js';
@@ -14,12 +14,15 @@ export interface PartialFile extends StockTemplate {
 }
 
 const EXTENSIONS = ['.hbs', '.html', '.handlebars'];
+const INLINE = /\{\{~?#\*\s*inline\s+(['"])(.*?)\1/g;
 
 /** The files under `views` that `{{> name}}` can reach. */
 export class Partials {
   readonly #setup: EngineSetup;
   readonly #compile: (source: string, file: string) => PartialFile;
   readonly #known = new Map<string, PartialFile | undefined>();
+  /** The inline partials of every view so far. */
+  readonly #inlines = new Set<string | undefined>();
 
   constructor(setup: EngineSetup, compile: (source: string, file: string) => PartialFile) {
     this.#setup = setup;
@@ -62,7 +65,8 @@ export class Partials {
 
     const templates = [...reached.keys()];
     const inlines = new Set(templates.flatMap((template) => template.inlines));
-    const missing = absent.find(({ name }) => !inlines.has(name));
+    for (const name of inlines) this.#inlines.add(name);
+    const missing = absent.find(({ name }) => !inlines.has(name) && !this.#callerMayDefine(name, view.file));
     if (missing && !inlines.has(undefined)) throw this.#missing(missing.name, missing.file, missing.line);
 
     return {
@@ -72,6 +76,21 @@ export class Partials {
       // In development a partial may gain a `contentFor` after this.
       mayFillSlots: templates.some((each) => each.mayFillSlots) || (this.#setup.debug && view.partials.length > 0),
     };
+  }
+
+  /**
+   * A file in `views` is also loaded as a view of its own, though it may be meant as a frame for partial blocks,
+   * which bring inline partials with them. Each template that calls it is checked in full.
+   */
+  #callerMayDefine(name: string, file: string): boolean {
+    const { views } = this.#setup;
+    if (!file.startsWith(path.join(views, path.sep))) return false;
+    if (file.startsWith(path.join(views, 'partials', path.sep)) || this.#inlines.has(name)) return true;
+    // Bricks are loaded before `views`, but its other files may be still to come.
+    return readdirSync(views, { recursive: true, encoding: 'utf8' })
+      .map((entry) => path.join(views, entry))
+      .filter((other) => EXTENSIONS.includes(path.extname(other).toLowerCase()) && isFile(other))
+      .some((other) => [...readFileSync(other, 'utf8').matchAll(INLINE)].some((match) => match[2] === name));
   }
 
   #find(name: string): PartialFile | undefined {
@@ -103,7 +122,11 @@ function findFile(stem: string): string | undefined {
   const endings = list(folder).flatMap((entry) => (entry.startsWith(base) ? entry.slice(base.length) : []));
   return EXTENSIONS.flatMap((extension) => endings.filter((ending) => ending.toLowerCase() === extension))
     .map((ending) => stem + ending)
-    .find((file) => statSync(file, { throwIfNoEntry: false })?.isFile());
+    .find(isFile);
+}
+
+function isFile(file: string): boolean {
+  return statSync(file, { throwIfNoEntry: false })?.isFile() === true;
 }
 
 function list(folder: string): string[] {
