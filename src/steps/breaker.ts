@@ -74,5 +74,10 @@ class Breaker {
 /** A visitor leaving and a 4xx say nothing about the back end, and a failing view comes after it has answered. */
 function verdictOn(run: Run): Verdict {
   if (!run.stopped || run.rendering) return 'healthy';
-  return run.failure?.origin === run && statusOf(run.failure.error) >= 500 ? 'broken' : 'unknown';
+  if (run.failure?.origin !== run) return 'unknown';
+  const { error } = run.failure;
+  // Another service's 4xx is a 502 to the page, and has that answer as its cause.
+  const answered =
+    (error as BrickpipeError).code === 'REMOTE_FAILED' && error.cause instanceof Error ? error.cause : error;
+  return statusOf(answered) >= 500 ? 'broken' : 'unknown';
 }
