@@ -3,7 +3,10 @@ import { type Check, type Checks, either, is, listOf, mapOf, shape } from '../ba
 export const isSchema = (value: unknown): boolean =>
   (typeof value === 'object' || typeof value === 'function') && value !== null && '~standard' in value;
 
-const oneOrMore = (check: Check): Check => either(check, listOf(check));
+const oneOrMore = ([expected, test]: Check): Check => [
+  `${expected}, or a list of one or more`,
+  (value) => (Array.isArray(value) ? value.length > 0 && value.every(test) : test(value)),
+];
 const perHandler = (check: Check): Check => [`${check[0]}, or one for each handler`, either(check, mapOf(check))[1]];
 const textOrRegExp: Check = ['a string or RegExp', either(is.text, is.regExp)[1]];
 const port: Check = ['a port number', (value) => Number.isInteger(value) && Number(value) > 0 && Number(value) < 65536];
@@ -11,7 +14,7 @@ const port: Check = ['a port number', (value) => Number.isInteger(value) && Numb
 export const MIDDLEWARE_LIST = listOf(['a function or a name', either(is.function, is.text)[1]]);
 
 export const OPTION_CHECKS: Checks = {
-  name: is.text,
+  name: perHandler(is.text),
   rules: mapOf(is.regExp),
   host: oneOrMore(textOrRegExp),
   port: oneOrMore(port),
@@ -53,4 +56,9 @@ export const ENTRY_CHECKS: Checks = {
   handler: either(is.function, is.text),
 };
 
-export const GROUP_CHECKS: Checks = { ...OPTION_CHECKS, prefix: is.text, routes: listOf(is.object) };
+const prefix: Check = [
+  'a path that starts with "/"',
+  (value) => typeof value === 'string' && /^([{(]*\/|$)/.test(value),
+];
+
+export const GROUP_CHECKS: Checks = { ...OPTION_CHECKS, prefix, routes: listOf(is.object) };

@@ -44,7 +44,7 @@ export function toRoutes(declaration: Declaration, site: RouteDefaults): Route[]
   const input = innermost((layer) => settingFor(layer.input, handlerName));
   const uploads = innermost((layer) => layer.uploads);
   const uploadLimits = typeof uploads === 'object' ? uploads : {};
-  const name = layers.findLast((layer) => layer.name)?.name ?? folder;
+  const name = innermost((layer) => settingFor(layer.name, handlerName)) ?? folder;
   const host = innermost((layer) => layer.host);
   const port = innermost((layer) => layer.port);
   const rules = Object.assign({}, module.rules, ...layers.map((layer) => layer.rules)) as RouteOptions['rules'];

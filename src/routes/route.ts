@@ -12,7 +12,7 @@ type PerHandler<Setting> = Setting | { [handler: string]: Setting };
 
 /** What a router module may export, and what an entry or group of the site's `routes` may hold. */
 export interface RouteOptions {
-  name?: string;
+  name?: PerHandler<string>;
   rules?: Record<string, RegExp>;
   host?: string | RegExp | (string | RegExp)[];
   port?: number | number[];

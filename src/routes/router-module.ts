@@ -1,7 +1,7 @@
 import { faultsIn, settingsOf } from '../base/check.js';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
-import { HANDLER_METHODS, isSchema, MODULE_CHECKS } from './checks.js';
+import { isSchema, MODULE_CHECKS } from './checks.js';
 import type { Route, RouteOptions, Url } from './route.js';
 
 export interface RouterModule {
@@ -10,6 +10,8 @@ export interface RouterModule {
   /** An export that is a function, bound to the object that it belongs to. */
   handler(name: string): Route['handler'];
   handlerNames(): string[];
+  /** Binds a function that stands in `routes` to the object that holds the map. */
+  bind(handler: NonNullable<Route['handler']>): Route['handler'];
 }
 
 /** Reads a router module's exports, which may also be those of a default-exported object, class or instance. */
@@ -25,6 +27,9 @@ export function readRouterModule(exports: Context, file: string): RouterModule {
 
   const settings = settingsOf(members, MODULE_CHECKS);
   const faults = faultsIn(settings, MODULE_CHECKS);
+  // Other exports are the module's own business, but ignoring this one would leave its routes unguarded.
+  if (ownerOf('middlewares') && !settings.middleware)
+    faults.push('"middlewares" is not an option. Name it "middleware".');
   if (faults.length > 0) throw new BrickpipeError('BAD_ROUTE', faults.join(' '), { file });
 
   const handler: RouterModule['handler'] = (name) => {
@@ -32,16 +37,19 @@ export function readRouterModule(exports: Context, file: string): RouterModule {
     const member = owner?.[name];
     return typeof member === 'function' ? (member.bind(owner) as Route['handler']) : undefined;
   };
-  const names = (): string[] =>
-    owners
-      .flatMap((owner) => [owner, Object.getPrototypeOf(owner) ?? {}])
-      .flatMap((owner) => Object.getOwnPropertyNames(owner));
   return {
     file,
     settings,
     handler,
-    handlerNames: () => [...new Set([...names(), ...Object.keys(HANDLER_METHODS)])].filter(handler),
+    handlerNames: () => [...new Set(owners.flatMap(memberNames))].filter(handler),
+    bind: (inline) => inline.bind(ownerOf('routes')),
   };
+}
+
+/** Inherited ones too, for a controller that extends another. */
+function memberNames(owner: object | null): string[] {
+  if (owner === null || owner === Object.prototype || owner === Function.prototype) return [];
+  return [...Object.getOwnPropertyNames(owner), ...memberNames(Object.getPrototypeOf(owner))];
 }
 
 function ownersIn(exports: Context): Context[] {

@@ -23,6 +23,9 @@ interface Entry<Route> {
   identity: string;
 }
 
+/** GET answers HEAD too, so a route for HEAD itself must come before it. */
+const METHOD_BREADTH: Record<string, number> = { HEAD: -1, ALL: 1 };
+
 /** A site's routes, in an order that does not depend on the order in which they were declared. */
 export class RouteTable<Route extends Addressed> {
   /** Most specific first. */
@@ -74,7 +77,7 @@ function entriesOf<Route extends Addressed>(route: Route): Entry<Route>[] {
     Math.max(...listOf(host).map(breadthOf)),
     port === undefined ? Infinity : listOf(port).length,
     pattern.forms.length,
-    Number(method === 'ALL'),
+    METHOD_BREADTH[method] ?? 0,
   ];
   return pattern.forms.map((form) => ({ route, form, identity, rank: [...rankOf(form, pattern), ...tieBreaks] }));
 }

@@ -25,10 +25,11 @@ type Values = Map<string, { texts: string[]; isList: boolean }>;
 /** A browser reads a leading `//` as another host, and resolves `.` and `..` even when they are escaped. */
 const LEADS_ELSEWHERE = /^(?!\/)|^\/\/|\/(?:\.|%2e){1,2}(?:\/|$)/i;
 
-/** Takes the routes in declared order: of those that use as many of the given parameters, the first is linked to. */
+/** Of the routes that use as many of the given parameters, a link leads to one for GET, else to the first declared. */
 export function urlBuilder(routes: readonly Addressed[]): UrlBuilder {
   const byName = new Map<string, Template[]>();
-  for (const { name, pattern } of routes) {
+  const getFirst = routes.toSorted((a, b) => Number(b.method === 'GET') - Number(a.method === 'GET'));
+  for (const { name, pattern } of getFirst) {
     if (name === undefined) continue;
     const templates = byName.get(name) ?? [];
     byName.set(name, templates);
