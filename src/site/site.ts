@@ -9,6 +9,7 @@ import { render } from '../page/render.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
 import type { RouteInfo } from '../routes/route.js';
 import { assemble, type Assembly } from './assemble.js';
+import { mountable } from './mount.js';
 import { type SiteOptions, toSettings } from './options.js';
 import { type ListenOptions, OwnServers } from './server.js';
 
@@ -55,6 +56,7 @@ export function toSite({ settings, runtime, table, store, live, inFlight, middle
     const fail = (error: unknown): void => void errorHandler(error, req, res, fail);
     express(req, res, (error?: unknown) => (error ? fail(error) : void notFound(req, res, fail)));
   });
+  const mount = mountable(express);
   let closed: Promise<void> | undefined;
 
   async function close(): Promise<void> {
@@ -67,6 +69,7 @@ export function toSite({ settings, runtime, table, store, live, inFlight, middle
 
   return {
     ...middleware,
+    express: mount.middleware,
     routes: table.routes.map(({ info }) => info),
     async listen(options = {}) {
       assertValid(options, { port: ['a port number', Number.isInteger], host: is.text }, 'site.listen');
@@ -78,9 +81,10 @@ export function toSite({ settings, runtime, table, store, live, inFlight, middle
     },
     attach: (server) => live.attach(server),
     close: () => (closed ??= close()),
-    render: async (name, params) => (await render(new Visit(runtime), runtime.find(name), params)).html,
+    render: async (name, params) =>
+      (await render(new Visit(runtime, { base: mount.path() }), runtime.find(name), params)).html,
     lego: (options) => Lego.within(runtime, undefined, options),
-    url: (name, params) => runtime.url(name, params),
+    url: (name, params) => mount.path() + runtime.url(name, params),
     invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
     publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
   };
