@@ -2,12 +2,15 @@ import type { IncomingMessage } from 'node:http';
 import type { NextFunction, Request, Response } from 'express';
 import type { Context } from '../base/context.js';
 import type { Lego, LegoOptions } from '../pipeline/lego.js';
+import type { Site } from '../site/site.js';
 import type { UploadedFile } from './guards/body.js';
 
 /** Express's request, with what the route's options have added. */
 export type BrickRequest<Input = unknown, User = unknown> = Omit<Request, 'body' | 'files' | 'file' | 'user'> &
   IncomingMessage & {
     body: Context;
+    /** The site, for `publish`, `invalidate`, `url` and `render`. */
+    site: Site;
     /** A path parameter, else a field of the body, else one of the query. */
     param(name: string, fallback?: unknown): unknown;
     /** What the route's `input` schema made of the request. */

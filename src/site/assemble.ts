@@ -46,6 +46,8 @@ export interface Assembly extends Blueprint {
   live: Live;
   inFlight: InFlight;
   middleware: Pick<Site, 'express' | 'notFound' | 'errorHandler'>;
+  /** Its public face, which handlers get as `req.site`. */
+  site?: Site;
 }
 
 /** Loads, compiles and checks everything. Throws `LOAD_FAILED` with every mistake. */
@@ -75,14 +77,21 @@ export async function assemble(settings: Settings): Promise<Assembly> {
   const store = await openStore(settings.store, { cacheBytes: settings.limits.cache, log: settings.log });
   runtime.resources.set(CACHE, store.cache);
 
+  const lendSite: RequestHandler = (req, _res, next) => {
+    // A host app may have a `req.site` of its own.
+    (req as { site?: Site }).site ??= assembly.site;
+    next();
+  };
+  let assembly: Assembly;
+
   try {
-    const live = new Live({ runtime, exchangeOf, table, topics: store.topics, dispatcher: () => dispatcher });
+    const live = new Live({ replies, table, topics: store.topics, dispatcher: () => dispatcher });
     const inPublic = publicFiles(settings.public, settings);
     const dispatcher: Dispatcher = new Dispatcher({
       table,
       runtime,
       exchangeOf,
-      use,
+      use: [lendSite, ...use],
       trustedOrigins: settings.trustedOrigins,
       files: (path) => assets.files(path) ?? inPublic(path),
       endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),
@@ -92,7 +101,7 @@ export async function assemble(settings: Settings): Promise<Assembly> {
       notFound: notFound(dispatcher, exchangeOf),
       errorHandler: errorHandler(replies, catalogue.bricks.get('error')),
     };
-    return { ...blueprint, runtime, store, live, inFlight, middleware };
+    return (assembly = { ...blueprint, runtime, store, live, inFlight, middleware });
   } catch (error) {
     await store.close();
     throw error;

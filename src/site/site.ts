@@ -50,7 +50,8 @@ export async function createSite(options: SiteOptions = {}): Promise<Site> {
   return toSite(await assemble(toSettings(options)));
 }
 
-export function toSite({ settings, runtime, table, store, live, inFlight, middleware }: Assembly): Site {
+export function toSite(assembly: Assembly): Site {
+  const { settings, runtime, table, store, live, inFlight, middleware } = assembly;
   const { express, notFound, errorHandler } = middleware;
   const servers = new OwnServers(settings, (req, res) => {
     const fail = (error: unknown): void => void errorHandler(error, req, res, fail);
@@ -67,7 +68,7 @@ export function toSite({ settings, runtime, table, store, live, inFlight, middle
     await Promise.all([store.close(), runtime.resources.close()]);
   }
 
-  return {
+  return (assembly.site = {
     ...middleware,
     express: mount.middleware,
     routes: table.routes.map(({ info }) => info),
@@ -87,7 +88,7 @@ export function toSite({ settings, runtime, table, store, live, inFlight, middle
     url: (name, params) => mount.path() + runtime.url(name, params),
     invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
     publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
-  };
+  });
 }
 
 function named(name: unknown, method: string, role: string): string {
