@@ -1,0 +1,10 @@
+import type { SiteOptions } from 'brickpipe';
+import * as helpers from './bricks/_lib/helpers.js';
+import { sessions, visitorLocals } from './bricks/_lib/session.js';
+
+export default {
+  locals: { shop: 'Foxed & Bound' },
+  helpers: { ...helpers },
+  use: [sessions, visitorLocals],
+  authenticate: (req) => req.session.visitor,
+} satisfies SiteOptions;

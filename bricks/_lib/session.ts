@@ -1,0 +1,30 @@
+import { randomBytes } from 'node:crypto';
+import type { RequestHandler } from 'express';
+import session from 'express-session';
+
+/** Whoever is signed in. */
+export interface Visitor {
+  id: number;
+  name: string;
+}
+
+declare module 'express-session' {
+  interface SessionData {
+    visitor: Visitor;
+  }
+}
+
+export const sessions = session({
+  // Sessions are kept in memory, so a secret that lasts as long as the process will do.
+  secret: process.env.SESSION_SECRET ?? randomBytes(32).toString('hex'),
+  resave: false,
+  saveUninitialized: false,
+  cookie: { sameSite: 'lax', secure: 'auto' },
+});
+
+/** What middleware puts in `res.locals`, every brick of the page can see. */
+export const visitorLocals: RequestHandler = (req, res, next) => {
+  res.locals.visitor = req.session.visitor;
+  res.locals.here = req.originalUrl;
+  next();
+};

@@ -1,0 +1,15 @@
+import { findBooks } from '../_lib/books.js';
+
+type Params = { bookId: string };
+
+// Whatever needs this book can't do without it, so its 404 becomes the page's.
+export const critical = true;
+
+// A new review or cover calls `site.invalidate` with the tag.
+export const cache = { ttl: 60_000, by: ['bookId'], tags: ({ bookId }: Params) => [`book:${bookId}`] };
+
+export default async function ({ bookId }: Params) {
+  const [book] = await findBooks([bookId]);
+  if (book instanceof Error) throw book;
+  return book;
+}

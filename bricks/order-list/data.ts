@@ -1,0 +1,21 @@
+import { query } from '../_lib/db.js';
+import type { User } from '../user/data.js';
+
+interface Order {
+  id: number;
+  bookId: string;
+  title: string;
+  paid: number;
+  status: string;
+  placed: string;
+}
+
+export default async function ({ user }: { user: User }) {
+  const orders = await query<Order>(
+    `select orders.id, book_id as bookId, title, paid, status, placed
+     from orders join books on books.id = book_id
+     where user_id = ? order by placed desc`,
+    [user.id],
+  );
+  return { orders };
+}

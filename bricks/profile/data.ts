@@ -1,0 +1,10 @@
+import { query } from '../_lib/db.js';
+import type { User } from '../user/data.js';
+
+export default async function ({ user }: { user: User }) {
+  const [profile] = await query<{ reviewCount: number; meanRating: number | null }>(
+    'select count(*) as reviewCount, round(avg(rating), 1) as meanRating from reviews where user_id = ?',
+    [user.id],
+  );
+  return profile;
+}

@@ -1,0 +1,9 @@
+import type { Book } from '../_lib/books.js';
+import { findReviews } from '../_lib/reviews.js';
+
+// Inside the book's page, `book` is there already. At this brick's own URL, it is fetched first.
+export const needs = ['book'];
+
+export default async function ({ book }: { book: Book }) {
+  return { reviews: await findReviews(book.id) };
+}

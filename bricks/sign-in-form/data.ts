@@ -1,0 +1,3 @@
+import { demo } from '../_lib/seed.js';
+
+export default () => ({ demo });

@@ -1,0 +1,17 @@
+import { query } from '../_lib/db.js';
+
+export interface User {
+  id: number;
+  name: string;
+  email: string;
+  joined: string;
+}
+
+// Without a user the later stages make no sense, so a failure here rejects the pipeline.
+export const critical = true;
+
+export default async function ({ userId }: { userId: number }) {
+  const [user] = await query<User>('select id, name, email, joined from users where id = ?', [userId]);
+  if (!user) throw new Error(`There is no user ${userId}.`);
+  return user;
+}

@@ -1,0 +1,32 @@
+import path from 'node:path';
+import { format } from 'node:util';
+import { createSite } from 'brickpipe';
+import { createJiti } from 'jiti';
+import { afterAll, beforeAll } from 'vitest';
+import { clientOf } from '../support/site.js';
+
+export const project = path.join(import.meta.dirname, '..', '..');
+
+export const demo = { email: 'demo@example.com', password: 'call-me-ishmael' };
+
+/** A picture of one pixel. */
+export const png = Buffer.from(
+  'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==',
+  'base64',
+);
+
+/** Serves the bookshop, with its own config, for the tests of one file. They share its database. */
+export function openShop() {
+  const shop = { logs: [] };
+  let site;
+  beforeAll(async () => {
+    const config = await createJiti(import.meta.url).import(path.join(project, 'brickpipe.config.ts'), {
+      default: true,
+    });
+    const record = (...args) => shop.logs.push(format(...args));
+    site = await createSite({ ...config, root: path.join(project, 'bricks'), logger: { error: record, warn: record } });
+    Object.assign(shop, clientOf(await site.listen({ port: 0, host: '127.0.0.1' })));
+  });
+  afterAll(() => site?.close());
+  return shop;
+}
