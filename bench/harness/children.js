@@ -1,0 +1,61 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import path from 'node:path';
+import { pinned } from './machine.js';
+import { BENCH } from './setup.js';
+
+/** The processes that one suite has started. Their side of the conversation is in child.js. */
+export class Children {
+  #started = [];
+
+  /** Starts a script such as `servers/brickpipe`, and resolves once it is ready. */
+  async start(script, { args = [], role = 'subject' } = {}) {
+    const child = new Child(script, args, role);
+    this.#started.push(child);
+    child.origin = (await child.nextMessage()).origin;
+    return child;
+  }
+
+  async stop() {
+    await Promise.all(this.#started.map((child) => child.stop()));
+  }
+}
+
+class Child {
+  /** A server's address. */
+  origin;
+  #script;
+  #process;
+  #exited;
+
+  constructor(script, args, role) {
+    const file = path.join(BENCH, `${script}.js`);
+    const [command, ...rest] = pinned(role, [process.execPath, '--expose-gc', file, ...args]);
+    this.#script = script;
+    this.#process = spawn(command, rest, {
+      env: { ...process.env, NODE_ENV: 'production', PORT: '0' },
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+    });
+    this.#exited = once(this.#process, 'exit');
+  }
+
+  /** One question at a time. */
+  ask(question, ...args) {
+    // If it cannot be sent, the process has ended, and `nextMessage` says so.
+    this.#process.send({ question, args }, () => {});
+    return this.nextMessage();
+  }
+
+  async nextMessage() {
+    const died = this.#exited.then(([code, signal]) => {
+      throw new Error(`${this.#script} ended with ${signal ?? `exit code ${code}`}.`);
+    });
+    const [message] = await Promise.race([once(this.#process, 'message'), died]);
+    return message;
+  }
+
+  async stop() {
+    this.#process.kill('SIGKILL');
+    await this.#exited;
+  }
+}
