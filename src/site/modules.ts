@@ -7,11 +7,14 @@ import { readTextFile } from '../base/text-file.js';
 
 /** Returns what loads a user's module, be it TypeScript, ESM or CommonJS, with no build step. */
 export function moduleLoader(): (file: string) => Promise<Context> {
-  // Without `interopDefault`, imports are plain objects rather than proxies, which matters in a handler's hot path.
-  const jiti = createJiti(import.meta.url, { interopDefault: false });
+  // Users' modules need `interopDefault`, for `import express from 'express'`. It wraps exports in a proxy that
+  // makes up members, so the loaded module is then read from the cache without it.
+  const jiti = createJiti(import.meta.url);
+  const plain = createJiti(import.meta.url, { interopDefault: false });
   return async (file) => {
     try {
-      return ((await jiti.import(file)) ?? {}) as Context;
+      await jiti.import(file);
+      return ((await plain.import(file)) ?? {}) as Context;
     } catch (thrown) {
       throw locate(toError(thrown), file);
     }
