@@ -1,6 +1,6 @@
+import { assertValid, is } from './base/check.js';
 import { BrickpipeError } from './base/errors.js';
 import { loadPeer } from './base/packages.js';
-import { suggest } from './base/suggest.js';
 import { namesUnder } from './store/redis/format.js';
 import { Link, type Server } from './store/redis/link.js';
 import type { Store } from './store/store.js';
@@ -18,7 +18,8 @@ export interface RedisStoreOptions {
  */
 export function redisStore(url: string, options: RedisStoreOptions = {}): Store {
   const address = addressOf(url);
-  const names = namesUnder(prefixOf(options));
+  assertValid(options, { prefix: is.text }, 'redisStore()');
+  const names = namesUnder(options.prefix ?? 'brickpipe');
   const { Redis } = loadPeer<typeof import('ioredis')>('ioredis', 'redisStore()');
   const server: Server = { address, names, createClient: (settings) => new Redis(url, settings) };
   return {
@@ -43,13 +44,4 @@ function addressOf(url: unknown): string {
     'redisStore() needs a URL like redis://user:password@host:6379/0 (rediss:// for TLS), or the path of a socket, ' +
       (typeof url === 'string' ? 'with any special characters in the password percent-encoded.' : `not ${typeof url}.`),
   );
-}
-
-function prefixOf({ prefix = 'brickpipe', ...others }: RedisStoreOptions): string {
-  const [unknown] = Object.keys(others);
-  if (unknown !== undefined) {
-    throw new BrickpipeError('BAD_OPTION', `redisStore() has no option "${unknown}".${suggest(unknown, ['prefix'])}`);
-  }
-  if (typeof prefix === 'string' && prefix !== '') return prefix;
-  throw new BrickpipeError('BAD_OPTION', 'The prefix of redisStore() must be a text that is not empty, like "shop".');
 }

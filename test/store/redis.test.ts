@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { serialize } from 'node:v8';
 import { redisStore } from 'brickpipe/redis';
 import fc from 'fast-check';
 import { Redis } from 'ioredis';
@@ -46,7 +47,7 @@ describe('redisStore', () => {
 
   it('refuses a mistaken option', () => {
     expect(() => redisStore('redis://127.0.0.1', { prefx: 'a' })).toThrow('Did you mean "prefix"?');
-    expect(() => redisStore('redis://127.0.0.1', { prefix: '' })).toThrow('not empty');
+    expect(() => redisStore('redis://127.0.0.1', { prefix: '' })).toThrow('"prefix" must be a string');
   });
 
   it('is known by its shape', () => {
@@ -280,7 +281,7 @@ describeWithRedis('format version 1', () => {
 
   async function setTokens(redis) {
     await redis.command('mset', 'brickpipe:v1:everything', 'one', tag, 'two');
-    return `${/run_id:(\w+)/.exec(await redis.command('info', 'server'))[1]} 60000 one two`;
+    return `${/run_id:(\w+)/.exec(await redis.command('info', 'server'))[1]} ${serialize(null)[1]} 60000 one two`;
   }
 
   it('writes and reads entries', async () => {
@@ -295,7 +296,7 @@ describeWithRedis('format version 1', () => {
   it('takes what it cannot read as a miss, and replaces it', async () => {
     const { redis, store } = await openPair();
     const stamp = await setTokens(redis);
-    const junk = ['', json, `${stamp}\n{"cut`, `${stamp}\n["date",0]`, `${stamp} three\n${json}`];
+    const junk = ['', json, `${stamp}\n{"cut`, `${stamp}\n["date",0]`, `${stamp.replace(/ \d+/, ' 99')}\n${json}`];
     for (const command of [...junk.map((text) => ['set', entry, text, 'px', 60_000]), ['rpush', entry, json]]) {
       await redis.command('del', entry);
       await redis.command(...command);

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { serialize } from 'node:v8';
 import type { Lifetime, Slot } from '../shared.js';
 import type { Connection } from './connection.js';
 import { type Names, readValue, writeValue } from './format.js';
@@ -8,6 +9,8 @@ import { FILL, LOOK_UP } from './scripts.js';
 const HOLD_TAGS_MS = 120_000;
 /** Stands in for `Infinity`, as Redis wants whole numbers. */
 const TEN_YEARS_MS = 10 * 365 * 24 * 60 * 60 * 1000;
+/** Bricks' data comes as bytes from `v8.serialize`, which a Node with an older format would fail on. */
+const V8_FORMAT = serialize(null)[1];
 
 type Reply = [stamp: string, text?: string, msLeft?: number];
 
@@ -21,7 +24,7 @@ export async function lookUp(
 ): Promise<Slot> {
   const keys = [names.entry(key), names.everything, ...lifetime.tags.map(names.tag)];
   const life = Math.max(1, wholeMs(lifetime.ttl) + wholeMs(lifetime.stale));
-  const scope = `${connection.runId} ${life}`;
+  const scope = `${connection.runId} ${V8_FORMAT} ${life}`;
   const run = (script: string, ...args: (string | number)[]): Promise<unknown> =>
     connection.send((redis) => redis.call('eval', [script, keys.length, ...keys, scope, ...args]));
 

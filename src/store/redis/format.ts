@@ -45,10 +45,7 @@ export function readMessage(text: string): (Message & { from: unknown }) | undef
   }
 }
 
-/**
- * JSON in which every array names its kind first, which makes room for what JSON lacks. `v8.serialize` would be
- * shorter, but what one version of Node writes with it an older one can't read.
- */
+/** JSON in which every array names its kind first, which makes room for what JSON lacks. */
 export function writeValue(value: unknown): string {
   return JSON.stringify(pack(value));
 }
@@ -77,8 +74,15 @@ function unpack(packed: unknown): unknown {
   if (kind === 'list') return packed.slice(1).map(unpack);
   if (kind === 'undefined') return undefined;
   if (kind === 'number' && typeof first === 'string') return Number(first);
-  if (kind === 'bytes' && typeof first === 'string') return Buffer.from(first, 'base64');
+  if (kind === 'bytes' && typeof first === 'string') return fromBase64(first);
   throw new TypeError('Unknown kind of value');
+}
+
+/** Outside Node's buffer pool, where a few cached bytes would keep a whole slab alive. */
+function fromBase64(text: string): Buffer {
+  const bytes = Buffer.alloc(Buffer.byteLength(text, 'base64'));
+  bytes.write(text, 'base64');
+  return bytes;
 }
 
 function mapFields(object: object, change: (value: unknown) => unknown): object {

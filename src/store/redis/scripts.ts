@@ -3,7 +3,7 @@
  * the tokens that its tags had before its value was fetched, and counts only while they still have them. So a tag
  * that is lost in any way (invalidated, expired, evicted) can only cause a miss, and tags may expire like entries.
  *
- * The stamp starts with a scope: the server's run and the entry's lifetime.
+ * The stamp starts with a scope: the server's run, V8's format and the entry's lifetime.
  */
 
 /** KEYS: the entry, its tags. ARGV: scope, a new token, ms to hold the tags. Gives the stamp, and any valid copy. */

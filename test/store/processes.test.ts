@@ -1,0 +1,143 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import http from 'node:http';
+import path from 'node:path';
+import { deserialize } from 'node:v8';
+import { redisStore } from 'brickpipe/redis';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { describeWithRedis, startRedis } from '../support/redis.js';
+import { clientOf, listen, makeFolder, serve } from '../support/site.js';
+
+const eventually = (check) => vi.waitFor(check, { timeout: 15_000, interval: 20 });
+
+const FILES = {
+  'bricks/price/router.mjs': "export const url = '/:id';",
+  'bricks/price/view.hbs': '{{id}} costs {{price}}',
+  'bricks/price/data.mjs': `
+    export const timeout = 2000;
+    export const cache = { ttl: 600_000, by: ['id'], tags: ({ id }) => [id] };
+    export default async () => (await fetch(process.env.DATABASE)).json();`,
+  'main.mjs': `
+    import { createSite } from 'brickpipe';
+    import { redisStore } from 'brickpipe/redis';
+    const site = await createSite({ store: redisStore(process.env.REDIS), logger: { warn() {}, error: console.error } });
+    const server = await site.listen({ port: 0, host: '127.0.0.1' });
+    process.on('message', (tag) => site.invalidate(tag).then(() => process.send('done'), ({ code }) => process.send(code)));
+    process.on('disconnect', () => site.close());
+    process.send(server.address().port);`,
+};
+
+/** Two processes of one site, with a Redis and a database of one price. */
+async function startFleet() {
+  const redis = await startRedis();
+  const database = { price: 1, reads: 0, gate: undefined };
+  const server = await listen(
+    http.createServer(async (_req, res) => {
+      const { price, gate } = database;
+      database.reads++;
+      await gate;
+      res.end(JSON.stringify({ price }));
+    }),
+  );
+  const cwd = makeFolder(FILES);
+  const env = { ...process.env, REDIS: redis.url, DATABASE: clientOf(server).origin };
+
+  async function startProcess() {
+    const child = fork(path.join(cwd, 'main.mjs'), { cwd, env, execArgv: [] });
+    onTestFinished(() => void child.kill('SIGKILL'));
+    const reply = async () => (await once(child, 'message'))[0];
+    const port = await reply();
+    return {
+      child,
+      page: async (id) => (await fetch(`http://127.0.0.1:${port}/${id}`)).text(),
+      invalidate: (tag) => child.send(tag) && reply(),
+    };
+  }
+
+  const [a, b] = await Promise.all([startProcess(), startProcess()]);
+  const connected = () =>
+    eventually(async () => expect([await a.invalidate('-'), await b.invalidate('-')]).toEqual(['done', 'done']));
+  await connected();
+  return { redis, database, a, b, connected };
+}
+
+describeWithRedis('two processes', () => {
+  it('share pages and invalidations, and exit by themselves once closed', async () => {
+    const { database, a, b, connected } = await startFleet();
+    await a.page('tea');
+    await connected();
+    database.price = 2;
+    expect([await b.page('tea'), database.reads]).toEqual(['tea costs 1', 1]);
+    await a.invalidate('tea');
+    await connected();
+    expect([await b.page('tea'), await a.page('tea')]).toEqual(['tea costs 2', 'tea costs 2']);
+
+    a.child.disconnect();
+    expect(await once(a.child, 'exit')).toEqual([0, null]);
+  });
+
+  it("don't store a page that one was fetching while the other invalidated it", async () => {
+    const { database, a, b, connected } = await startFleet();
+    let open;
+    database.gate = new Promise((resolve) => (open = resolve));
+    const early = b.page('tea');
+    await eventually(() => expect(database.reads).toBe(1));
+    database.price = 2;
+    await a.invalidate('tea');
+    open();
+    expect(await early).toBe('tea costs 1');
+    await connected();
+    expect([await a.page('tea'), await b.page('tea')]).toEqual(['tea costs 2', 'tea costs 2']);
+  });
+
+  it.each([
+    ['frozen', 'freeze', 'thaw'],
+    ['restarted from a snapshot', 'kill', 'start'],
+  ])('serve pages while Redis is %s, and nothing invalidated afterwards', async (_name, stop, resume) => {
+    const { redis, database, a, b, connected } = await startFleet();
+    await Promise.all([a.page('tea'), b.page('tea')]);
+    await connected();
+    await redis.command('save');
+    await redis[stop]();
+    database.price = 2;
+    expect(await a.invalidate('tea')).toBe('STORE_UNREACHABLE');
+    expect([await a.page('tea'), await b.page('jam')]).toEqual(['tea costs 2', 'jam costs 2']);
+    await redis[resume]();
+    await connected();
+    expect([await b.page('tea'), await a.page('tea')]).toEqual(['tea costs 2', 'tea costs 2']);
+  });
+});
+
+describeWithRedis('a cached brick in format version 1', () => {
+  it('is stored as its data, the parts of its HTML, and the contexts of its holes', async () => {
+    const redis = await startRedis();
+    const files = {
+      'bricks/page/router.js': { url: '/:id' },
+      'bricks/page/data.js': { default: () => ({ price: 1 }), cache: { ttl: 60_000, by: ['id'] } },
+      'bricks/page/view.hbs': "{{assets}}{{contentOf 'a'}}{{#contentFor 'a'}}x{{/contentFor}}{{include 'user'}}hi",
+      'bricks/user/data.js': { cache: false },
+      'bricks/user/view.hbs': '{{id}}',
+    };
+    const { text } = await serve(files, { store: redisStore(redis.url) });
+    expect(await text('/7')).toBe('x7hi');
+    const [key] = await eventually(async () => {
+      const keys = await redis.command('keys', 'brickpipe:v1:entry:*');
+      expect(keys).toHaveLength(1);
+      return keys;
+    });
+    const { data, contexts, ...rest } = JSON.parse((await redis.command('get', key)).split('\n')[1]);
+    const read = ([, base64]) => deserialize(Buffer.from(base64, 'base64'));
+    expect([read(data), read(contexts)]).toEqual([{ price: 1 }, [{ id: '7', price: 1 }]]);
+    expect(rest).toEqual({
+      parts: [
+        'list',
+        { kind: 'assets' },
+        { kind: 'slot', name: 'a' },
+        { kind: 'content', slot: 'a', parts: ['list', ['bytes', btoa('x')]] },
+        { kind: 'hole', brick: 'user', context: 0, defer: false },
+        ['bytes', btoa('hi')],
+      ],
+      assets: ['list'],
+    });
+  });
+});
