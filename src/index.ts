@@ -2,9 +2,11 @@ export { BrickpipeError } from './base/errors.js';
 export { bearer } from './http/guards/bearer.js';
 export { Brick } from './pipeline/create.js';
 export { Lego } from './pipeline/lego.js';
+export { remote } from './remote/remote.js';
 export { createSite } from './site/site.js';
 
 export type { BrickRequest, BrickResponse, Handler } from './http/types.js';
+export type { EventStream, SocketRequest } from './live/types.js';
 export type { Bricks, Finish, Outcome } from './pipeline/types.js';
 export type { SiteOptions } from './site/options.js';
 export type { Site } from './site/site.js';

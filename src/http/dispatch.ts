@@ -3,12 +3,14 @@ import type { Context } from '../base/context.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Middleware, Route } from '../routes/route.js';
 import { acceptsAddress, type RouteTable } from '../routes/table.js';
-import { runChain } from './chain.js';
+import { type Chain, lineUp, runChain } from './chain.js';
 import type { ExchangeOf } from './exchange.js';
 import type { Files } from './files.js';
 import { bodyReader } from './guards/body.js';
 import { inputCheck } from './guards/input.js';
 import { originCheck } from './guards/origin.js';
+import { vary } from './negotiate.js';
+import { upgradeOf } from './upgrade.js';
 
 export interface DispatchSetup {
   table: RouteTable<Route>;
@@ -23,12 +25,10 @@ export interface DispatchSetup {
 }
 
 interface Chains {
-  whole: Middleware[];
-  /** For a request that an earlier route has passed on, and that the site's middleware has seen. */
-  again: Middleware[];
+  whole: Chain;
+  /** For a request that the site's middleware has seen: one that an earlier route passed on, or a socket's message. */
+  again: Chain;
 }
-
-const LIVE = new Set(['EVENTS', 'SOCKET', 'WS']);
 
 /** Finds a request's route, and takes it through that route's steps. */
 export class Dispatcher {
@@ -38,10 +38,18 @@ export class Dispatcher {
   constructor(setup: DispatchSetup) {
     this.#setup = setup;
     const origin = originCheck(setup.trustedOrigins);
-    for (const route of setup.table.routes) {
-      const first = /^(GET|HEAD|EVENTS)$/.test(route.method) ? [] : [origin];
-      const rest = this.#stepsOf(route);
-      this.#chains.set(route, { whole: [...first, ...setup.use, ...rest], again: [...first, ...rest] });
+    const { routes } = setup.table;
+    const withEvents = new Set(routes.filter(({ method }) => method === 'EVENTS').map(({ pattern }) => pattern.source));
+    for (const route of routes) {
+      const first: Middleware[] = /^(GET|HEAD|EVENTS|WS)$/.test(route.method) ? [] : [origin];
+      if (route.method === 'SOCKET') first.unshift(claimUpgrade);
+      if (withEvents.has(route.pattern.source)) first.push(varyByAccept);
+      const lists = this.#stepsOf(route);
+      const lastResort = [...route.middleware, ...setup.use];
+      this.#chains.set(route, {
+        whole: lineUp([first, setup.use], lists, lastResort),
+        again: lineUp([first], lists, lastResort),
+      });
     }
   }
 
@@ -59,22 +67,21 @@ export class Dispatcher {
   /** Runs steps that belong to no route, after the site's `use` if that hasn't run yet. */
   afterSiteMiddleware(req: Request, res: Response, steps: Middleware[], done: NextFunction): void {
     const exchange = this.#setup.exchangeOf(req);
-    const chain = exchange.used ? steps : [...this.#setup.use, ...steps];
+    const { use } = this.#setup;
+    const chain = lineUp(exchange.used ? [] : [use], [steps], use);
     exchange.used = true;
     runChain(chain, req, res, (error?: unknown) => done(error === 'route' || error === 'router' ? undefined : error));
   }
 
-  #stepsOf(route: Route): Middleware[] {
+  #stepsOf(route: Route): Middleware[][] {
     const { runtime, endpoint } = this.#setup;
     const auth: RequestHandler = (req, _res, next) => Promise.resolve(runtime.authenticate(req)).then(() => next());
     return [
-      ...(route.auth ? [auth] : []),
-      bodyReader({ body: route.bodyLimit, uploads: route.uploads }),
-      ...route.middleware,
-      ...(route.input ? [inputCheck(route.input)] : []),
-      endpoint(route),
-      // Error middleware gets a second turn, since the input check and the handler come after its first.
-      ...[...this.#setup.use, ...route.middleware].filter((step) => step.length === 4).toReversed(),
+      route.auth ? [auth] : [],
+      [bodyReader({ body: route.bodyLimit, uploads: route.uploads })],
+      route.middleware,
+      route.input ? [inputCheck(route.input)] : [],
+      [endpoint(route)],
     ];
   }
 
@@ -82,6 +89,7 @@ export class Dispatcher {
     const exchange = this.#setup.exchangeOf(req);
     const candidates = this.#setup.table.candidates(path);
     const { params: hostParams, next: hostNext } = req;
+    const method = req.method === 'GET' && upgradeOf(req) ? 'SOCKET' : req.method;
     let index = 0;
     let matched = false;
 
@@ -89,7 +97,7 @@ export class Dispatcher {
       if (signal && signal !== 'route' && signal !== 'router') return leave(signal);
       while (signal !== 'router' && index < candidates.length) {
         const route = candidates[index++]!;
-        if (!answers(route, req)) continue;
+        if (!answers(route, method, req, candidates)) continue;
         let params;
         try {
           params = match(route, req, path);
@@ -100,11 +108,14 @@ export class Dispatcher {
         const chains = this.#chains.get(route)!;
         const chain = exchange.used ? chains.again : chains.whole;
         matched = exchange.used = true;
+        // A route that answers JSON refuses in JSON too.
+        exchange.json = route.brick.view === undefined;
         req.params = params;
         Object.assign(req, { param });
         return runChain(chain, req, res, tryNext);
       }
-      if (matched) leave();
+      exchange.json = false;
+      if (matched || method === 'SOCKET') leave();
       else this.#noRoute(req, res, done, path);
     };
 
@@ -135,16 +146,39 @@ export class Dispatcher {
   }
 }
 
-function answers({ method }: Route, req: Request): boolean {
-  return (
-    method === req.method || (method === 'GET' && req.method === 'HEAD') || (method === 'ALL' && !LIVE.has(req.method))
-  );
+function claimUpgrade(req: Request, _res: Response, next: NextFunction): void {
+  upgradeOf(req)?.claim();
+  next();
+}
+
+function varyByAccept(_req: Request, res: Response, next: NextFunction): void {
+  vary(res, 'Accept');
+  next();
+}
+
+/** `method` is the request's, or `SOCKET` for an upgrade, or `WS` for a socket's message. */
+function answers(route: Route, method: string, req: Request, candidates: readonly Route[]): boolean {
+  if (route.method === method) return true;
+  if (route.method === 'ALL') return method !== 'SOCKET' && method !== 'WS';
+  if (route.method === 'GET') return method === 'HEAD' && !hasTwin(route, 'HEAD', req, candidates);
+  if (route.method !== 'EVENTS' || (method !== 'GET' && method !== 'HEAD')) return false;
+  // Where there is no page to tell them from, events need not be asked for by name.
+  if (req.headers.accept?.toLowerCase().includes('text/event-stream')) return true;
+  return !hasTwin(route, 'GET', req, candidates) && !hasTwin(route, 'ALL', req, candidates);
+}
+
+/** Whether the route's URL also has a route for this other method. */
+function hasTwin({ pattern }: Route, method: string, req: Request, candidates: readonly Route[]): boolean {
+  return candidates.some((twin) => twin.method === method && twin.pattern.source === pattern.source && isAt(twin, req));
+}
+
+function isAt(route: Route, req: Request): boolean {
+  if (route.host === undefined && route.port === undefined) return true;
+  return acceptsAddress(route, req.hostname, req.socket.localPort);
 }
 
 function match(route: Route, req: Request, path: string): Request['params'] | undefined {
-  const bound = route.host !== undefined || route.port !== undefined;
-  if (bound && !acceptsAddress(route, req.hostname, req.socket.localPort)) return undefined;
-  return route.pattern.match(path) as Request['params'] | undefined;
+  return isAt(route, req) ? (route.pattern.match(path) as Request['params'] | undefined) : undefined;
 }
 
 function pathOf(req: Request): string {

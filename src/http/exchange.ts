@@ -20,10 +20,14 @@ export class Exchange {
   }
 }
 
-export type ExchangeOf = (req: Request) => Exchange;
+/** A request gets its exchange on first use, or `fresh` in place of the one that it would inherit. */
+export type ExchangeOf = (req: Request, fresh?: Exchange) => Exchange;
 
 /** Each site has its own, so that two sites in one app don't take each other's word. */
 export function exchangeKeeper(): ExchangeOf {
   const key = Symbol('brickpipe');
-  return (req) => ((req as { [key]?: Exchange })[key] ??= new Exchange(req.baseUrl));
+  return (req, fresh) => {
+    const holder = req as { [key]?: Exchange };
+    return fresh ? (holder[key] = fresh) : (holder[key] ??= new Exchange(req.baseUrl));
+  };
 }

@@ -1,29 +1,89 @@
+import { Server as NetServer } from 'node:net';
 import type { Server } from 'node:http';
-import type { RequestHandler } from 'express';
-import type { Runtime } from '../brick/runtime.js';
+import type { Request, RequestHandler } from 'express';
+import type { WebSocket } from 'ws';
+import { BrickpipeError } from '../base/errors.js';
 import type { Dispatcher } from '../http/dispatch.js';
-import type { ExchangeOf } from '../http/exchange.js';
+import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import type { Topics } from '../store/topics.js';
+import { attach } from './attach.js';
+import { Connections } from './connections.js';
+import { eventsEndpoint, type EventsHandler } from './events.js';
+import { messageEndpoint, routeMessages } from './messages.js';
+import { socketEndpoint, type SocketHandler } from './socket.js';
 
 export interface LiveSetup {
-  runtime: Runtime;
-  exchangeOf: ExchangeOf;
+  replies: ReplySetup;
   table: RouteTable<Route>;
   topics: Topics;
   dispatcher(): Dispatcher;
 }
 
-export class Live {
-  constructor(_setup: LiveSetup) {}
+const DEEPEST_MOUNT = 16;
 
-  /** The last step of an EVENTS, SOCKET or WS route; undefined for any other. */
-  endpoint(_route: Route): RequestHandler | undefined {
-    return undefined;
+/** A site's event streams, sockets and routed messages. */
+export class Live {
+  readonly #setup: LiveSetup;
+  readonly #connections: Connections;
+  readonly #detachers = new Map<Server, () => void>();
+
+  constructor(setup: LiveSetup) {
+    this.#setup = setup;
+    this.#connections = new Connections(setup.replies.runtime, setup.topics);
   }
 
-  attach(_server: Server): void {}
+  /** The last step of an EVENTS, SOCKET or WS route; undefined for any other. */
+  endpoint(route: Route): RequestHandler | undefined {
+    const { replies } = this.#setup;
+    switch (route.method) {
+      case 'EVENTS':
+        return eventsEndpoint(route.handler as EventsHandler, this.#connections, replies);
+      case 'SOCKET':
+        return socketEndpoint(this.#socketHandler(route), this.#connections, replies.runtime.limits.message);
+      case 'WS':
+        return messageEndpoint(route, replies);
+      default:
+        return undefined;
+    }
+  }
 
-  async close(): Promise<void> {}
+  attach(server: Server): void {
+    if (!(server instanceof NetServer)) {
+      throw new BrickpipeError(
+        'BAD_ARGUMENT',
+        'site.attach needs an HTTP server, such as the one that app.listen() returns.',
+      );
+    }
+    if (this.#connections.closed || this.#detachers.has(server)) return;
+    // Any listener changes how Node treats upgrades, so a site without sockets adds none.
+    if (!this.#setup.table.routes.some(({ method }) => method === 'SOCKET')) return;
+    this.#detachers.set(
+      server,
+      attach(server, (url) => this.#mayServe(url)),
+    );
+  }
+
+  async close(): Promise<void> {
+    for (const detach of this.#detachers.values()) detach();
+    this.#detachers.clear();
+    await this.#connections.close();
+  }
+
+  #socketHandler(route: Route): SocketHandler {
+    const handler = route.handler as ((socket: WebSocket, req: Request) => unknown) | undefined;
+    if (handler) return (socket, req) => handler(socket, req);
+    return routeMessages(this.#setup.replies, (req, res, next) => this.#setup.dispatcher().handle(req, res, next));
+  }
+
+  /** Whether the URL would be a socket route's under some mount path. */
+  #mayServe(url: string): boolean {
+    const segments = url.split('?', 1)[0]!.split('/').slice(1);
+    for (let mounted = 0; mounted <= Math.min(segments.length, DEEPEST_MOUNT); mounted++) {
+      const path = `/${segments.slice(mounted).join('/')}`;
+      if (this.#setup.table.candidates(path).some(({ method }) => method === 'SOCKET')) return true;
+    }
+    return false;
+  }
 }

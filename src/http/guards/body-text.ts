@@ -27,6 +27,13 @@ export function decodeJson(bytes: Buffer, charset: string = 'utf-8'): string {
   return decode(bytes, start.startsWith('efbbbf') ? 'utf-8' : charset);
 }
 
+/** `JSON.parse` for a visitor's text: any `__proto__` is left out. */
+export function parseJson(text: string): unknown {
+  // A reviver is slow, so it runs only where the key could be: spelt out, or with escapes.
+  if (!/__proto__|\\u00[5-7]/.test(text)) return JSON.parse(text);
+  return JSON.parse(text, (key, value: unknown) => (key === '__proto__' ? undefined : value));
+}
+
 /**
  * Decodes a form's name or value that was read as one character for each byte. Browsers don't say which charset
  * they used; what is not UTF-8 is taken for Latin-1.

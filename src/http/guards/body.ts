@@ -1,7 +1,7 @@
 import express, { type Request, type RequestHandler, type Response } from 'express';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { broken, maxFields, tooLarge, tooManyFields, unsupported } from './body-errors.js';
-import { charsetOf, decodeFields, decodeJson } from './body-text.js';
+import { charsetOf, decodeFields, decodeJson, parseJson } from './body-text.js';
 import { readMultipart } from './multipart.js';
 
 /** A file of `req.files`, held in memory. All but its size and bytes are the sender's word. */
@@ -56,23 +56,18 @@ async function readJson(req: Request, res: Response, { body: limit }: BodyLimits
   const bytes: Buffer = req.body;
   req.body = {};
   const text = decodeJson(bytes, charset);
-  if (text !== '') req.body = parseJson(text);
+  if (text !== '') req.body = parseBody(text);
 }
 
-function parseJson(text: string): object {
+function parseBody(text: string): object {
   let value: unknown;
   try {
-    // A reviver is slow, so it runs only where the key could be: spelt out, or with escapes.
-    value = JSON.parse(text, /__proto__|\\u00[5-7]/.test(text) ? dropProto : undefined);
+    value = parseJson(text);
   } catch (error) {
     throw broken(`it is not valid JSON (${toError(error).message})`, error);
   }
   if (typeof value !== 'object' || value === null) throw broken('its JSON is neither an object nor a list');
   return value;
-}
-
-function dropProto(key: string, value: unknown): unknown {
-  return key === '__proto__' ? undefined : value;
 }
 
 async function readForm(req: Request, res: Response, { body: limit }: BodyLimits, charset?: string): Promise<void> {

@@ -43,6 +43,8 @@ function multerOptions({ body, uploads }: BodyLimits, refuse: (error: Error) => 
     const stop = (error: Error): void => {
       refuse(error);
       parser.emit('error', error);
+      // That unpipes the request. The rest is thrown away, or a sender that reads only after writing would hang.
+      req.resume();
     };
     parser.on('field', (name: string = '', value: string | undefined) => {
       if (value === undefined)

@@ -1,0 +1,70 @@
+import type { Request, RequestHandler, Response } from 'express';
+import type { Context } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import { FRAGMENT } from '../brick/run.js';
+import { decodeField } from '../http/guards/body-text.js';
+import type { ReplySetup } from '../http/reply.js';
+import { render } from '../page/render.js';
+import type { Connections } from './connections.js';
+import { EVENT_HEADERS, EventWriter, formatEvent } from './event-writer.js';
+import type { EventOptions, EventStream } from './types.js';
+import { withVisit } from './visit.js';
+
+export type EventsHandler = (stream: EventStream, req: Request) => unknown;
+
+/** The last step of a route that answers with server-sent events. */
+export function eventsEndpoint(handler: EventsHandler, connections: Connections, setup: ReplySetup): RequestHandler {
+  return (req, res, next) => {
+    if (req.method === 'HEAD') return void res.set(EVENT_HEADERS).end();
+    // The visitor may have left during the middleware, and then there is no `close` to wait for.
+    if (res.destroyed) return;
+    const writer = new EventWriter(connections, req, res, next);
+    // An empty stream makes a browser try again, where an error status makes it give up.
+    if (connections.closed) return writer.close();
+    writer.connection.guard(() => handler(createStream(writer, setup, req, res), req));
+  };
+}
+
+function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res: Response): EventStream {
+  const { connection } = writer;
+  const { signal, subscribe } = connection;
+  const lastEventId = req.get('last-event-id');
+
+  async function sendBrick(name: string, params?: Context, options?: EventOptions): Promise<void> {
+    if (!writer.accepting) return;
+    const fill = writer.reserve();
+    let started = false;
+    try {
+      const brick = setup.runtime.find(name);
+      started = true;
+      const { html, passed } = await withVisit(setup, { req, res, signal }, (visit) =>
+        render(visit, brick, params, { wants: FRAGMENT }),
+      );
+      fill(passed ? '' : formatEvent(html, options));
+    } catch (error) {
+      fill('');
+      if (signal.aborted) return;
+      // A brick logs its own failure.
+      if (!started) connection.report(toError(error));
+      throw error;
+    }
+  }
+
+  return {
+    lastEventId: lastEventId && decodeField(lastEventId),
+    signal,
+    subscribe,
+    send(data, options) {
+      if (!writer.accepting) return;
+      const text = formatEvent(data, options);
+      writer.reserve()(text);
+    },
+    render(name, params, options) {
+      const sent = sendBrick(name, params, options);
+      // A caller that doesn't wait loses the event, and must not lose the process to an unhandled rejection.
+      sent.catch(() => {});
+      return sent;
+    },
+    close: () => writer.finish(),
+  };
+}

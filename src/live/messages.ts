@@ -1,0 +1,104 @@
+import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
+import pLimit from 'p-limit';
+import pTimeout from 'p-timeout';
+import type { WebSocket } from 'ws';
+import { BrickpipeError, toError } from '../base/errors.js';
+import type { Wants } from '../brick/run.js';
+import { withoutViews } from '../brick/view-keys.js';
+import { errorHandler } from '../http/error-page.js';
+import { Exchange } from '../http/exchange.js';
+import type { ReplySetup } from '../http/reply.js';
+import { render } from '../page/render.js';
+import type { Route } from '../routes/route.js';
+import { handlerStep, type RouterHandler } from '../steps/handler.js';
+import { messageRequest, type MessageResponse, messageResponse } from './message-exchange.js';
+import { type Message, parseMessage } from './message.js';
+import type { SocketHandler } from './socket.js';
+import { withVisit } from './visit.js';
+
+/** Past this many at work, a socket is not read, so a fast sender waits and costs no memory. */
+const MOST_AT_ONCE = 32;
+const DATA_AND_FRAGMENT: Wants = { data: true, view: true, layout: false };
+
+/** The handler of the site's `socket`: each message goes through `dispatch` as a request whose method is `WS`. */
+export function routeMessages(setup: ReplySetup, dispatch: RequestHandler): SocketHandler {
+  const { runtime, exchangeOf } = setup;
+  const sendProblem: ErrorRequestHandler = errorHandler(setup, undefined);
+
+  async function call(
+    message: Message,
+    socket: WebSocket,
+    upgrade: Request,
+    upgradeRes: Response,
+    signal: AbortSignal,
+  ): Promise<void> {
+    if (signal.aborted) return;
+    const req = messageRequest(upgrade, message);
+    const res = messageResponse(req, upgradeRes, signal, (answer) =>
+      socket.send(JSON.stringify({ id: message.id, ...answer })),
+    );
+    // The site's middleware has seen the upgrade. `authenticate` is asked anew, since a token may have expired.
+    const exchange = Object.assign(exchangeOf(req, new Exchange(upgrade.baseUrl)), { used: true });
+    const fail = (error: unknown): void => {
+      if (signal.aborted) return void res.end();
+      exchange.json = true;
+      sendProblem(error, req, res, () => {});
+    };
+
+    const answered = new Promise((resolve) => res.once('close', resolve));
+    if (message.fault) return fail(message.fault);
+    dispatch(req, res, (error?: unknown) => fail(error ?? noRoute(message)));
+    if (res.writableEnded) return;
+    // Bricks keep the deadline themselves. This is for middleware that never goes on.
+    await pTimeout(answered, {
+      signal,
+      milliseconds: runtime.deadline + 1000,
+      fallback: () => fail(unanswered(runtime.deadline)),
+    });
+  }
+
+  return (socket, req, res, { signal }) => {
+    const limit = pLimit(MOST_AT_ONCE);
+    let unfinished = 0;
+    socket.on('message', async (data) => {
+      if (++unfinished > MOST_AT_ONCE) socket.pause();
+      await limit(() => call(parseMessage(data.toString()), socket, req, res, signal));
+      if (--unfinished === MOST_AT_ONCE) socket.resume();
+    });
+  };
+}
+
+/** The last step of a `ws` route. */
+export function messageEndpoint({ brick, handler, json }: Route, setup: ReplySetup): RequestHandler {
+  const steps = brick.stepsAround(handler && handlerStep(handler as RouterHandler));
+  return (req, response, next) => {
+    const res = response as MessageResponse;
+    return withVisit(setup, { req, res, signal: res.signal }, async (visit) => {
+      // A handler that answers for itself ends the rendering with no result.
+      const answered = new Promise<undefined>((resolve) => res.once('close', resolve));
+      const rendering = render(visit, brick, undefined, { wants: DATA_AND_FRAGMENT, steps }).catch((error: unknown) => {
+        setup.exchangeOf(req).logged = toError(error);
+        throw error;
+      });
+      const rendered = await Promise.race([rendering, answered]);
+      if (!rendered) return;
+      if (rendered.passed) return next('route');
+      const data = withoutViews(rendered.data === undefined ? {} : rendered.data);
+      res.answer(
+        typeof json === 'function' ? (json(data as never) ?? null) : data,
+        brick.view === undefined ? null : rendered.html,
+      );
+    });
+  };
+}
+
+function noRoute({ url }: Message): BrickpipeError {
+  return new BrickpipeError('NOT_FOUND', `No route with the method "ws" answers ${url.split('?')[0]}.`, {
+    status: 404,
+  });
+}
+
+function unanswered(deadline: number): BrickpipeError {
+  const message = `The message was not answered within the "deadline" of ${deadline} ms. Does its middleware call next()?`;
+  return new BrickpipeError('DEADLINE', message, { status: 504 });
+}
