@@ -1,0 +1,67 @@
+import { describe, expect, it, vi } from 'vitest';
+import { z } from 'zod';
+import { serve } from '../../support/site.js';
+import { hosts, post } from './hosts.js';
+
+const echo = (req, res) => res.json(req.input ?? 'unchecked');
+const json = (body) => post(JSON.stringify(body), 'application/json');
+const standard = (validate) => ({ '~standard': { version: 1, vendor: 'test', validate } });
+const serveInput = (router, options) =>
+  serve({ 'bricks/a/router.js': { url: '/a/:id?', get: echo, post: echo, ...router } }, options);
+
+describe.each(hosts)('`input` on %s', (_name, host) => {
+  it("is the schema's output for query, body and path, the later winning", async () => {
+    const input = z.object({ id: z.coerce.number(), a: z.string(), b: z.string(), page: z.number().default(1) });
+    const { request } = await serveInput({ input }, { host });
+    const body = json({ id: 2, b: 'body', spare: true });
+    expect((await request('/a/3?id=1&a=query&b=query', body)).json).toEqual({ id: 3, a: 'query', b: 'body', page: 1 });
+    expect((await request('/a?a=query', body)).json.id).toBe(2);
+  });
+
+  it('takes no harm from `__proto__`', async () => {
+    const input = standard((value) => ({ value: [Object.keys(value), value.admin, {}.admin] }));
+    const { request } = await serveInput({ input }, { host });
+    const answer = await request('/a/1?__proto__=x', post('{"__proto__":{"admin":true}}', 'application/json'));
+    expect(answer.json).toEqual([['id'], null, null]);
+  });
+});
+
+it('answers 400 with every fault, and does not run the handler', async () => {
+  const handler = vi.fn();
+  const input = z.object({ stars: z.number().max(5, 'At most 5'), tags: z.array(z.string('Not text')) });
+  const { request } = await serveInput({ input, post: handler });
+  const { status, json: problem } = await request('/a', json({ stars: 6, tags: ['a', 1] }));
+  expect(status).toBe(400);
+  expect(problem.faults).toEqual([
+    { path: 'stars', message: 'At most 5' },
+    { path: 'tags.1', message: 'Not text' },
+  ]);
+  expect(handler).not.toHaveBeenCalled();
+});
+
+it('takes any Standard Schema, also one that answers later', async () => {
+  const input = standard(async () => ({
+    issues: [{ message: 'Taken', path: [{ key: 'user' }, 'name'] }, { message: 'No' }],
+  }));
+  const { request } = await serveInput({ input });
+  expect((await request('/a', json({}))).json.detail).toBe('The input is not valid. user.name: Taken; No');
+});
+
+it.each([
+  ['throws', () => JSON.parse('')],
+  ['rejects', () => Promise.reject(undefined)],
+])('answers 500 when the schema %s', async (_how, validate) => {
+  const { request } = await serveInput({ input: standard(validate) });
+  expect((await request('/a', json({}))).status).toBe(500);
+});
+
+it('shows the schema a JSON list as `data`', async () => {
+  const { request } = await serveInput({ input: z.object({ data: z.array(z.number()) }) });
+  expect((await request('/a', json([1, 2]))).json).toEqual({ data: [1, 2] });
+});
+
+it('takes one schema for each handler', async () => {
+  const { request } = await serveInput({ input: { post: z.object({ title: z.string() }) } });
+  expect((await request('/a')).json).toBe('unchecked');
+  expect((await request('/a', json({}))).status).toBe(400);
+});
