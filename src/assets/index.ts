@@ -1,36 +1,24 @@
-import type { RequestHandler } from 'express';
-import { escapeHtml } from '../base/escape.js';
+import type { Log } from '../base/logger.js';
 import type { Mistakes } from '../base/mistakes.js';
 import type { Runtime } from '../brick/runtime.js';
-
-export interface AssetSource {
-  name: string;
-  className: string;
-  style?: string;
-  client?: string;
-}
+import type { AssetSource, Built } from './built.js';
+import { type FileHandlers, serveFiles } from './serve.js';
+import { tagMaker } from './tags.js';
 
 export interface Assets {
   tags: Runtime['assetTags'];
-  /** The handler for a built file's path, below the mount path. */
-  files(path: string): RequestHandler | undefined;
+  files: FileHandlers;
 }
 
+/** Builds the bricks' styles and scripts in memory. Pages link them in the order of `sources`. */
 export async function buildAssets(
-  _sources: AssetSource[],
-  _settings: { root: string; debug: boolean },
-  _mistakes: Mistakes,
+  sources: AssetSource[],
+  settings: { root: string; debug: boolean; log: Log },
+  mistakes: Mistakes,
 ): Promise<Assets> {
-  return {
-    files: () => undefined,
-    tags(assets, { nonce }) {
-      const trust = nonce === undefined ? '' : ` nonce="${escapeHtml(nonce)}"`;
-      const tags = assets.flatMap(({ kind, name }) => {
-        if (kind === 'brick') return [];
-        if (kind === 'style') return `<link rel="stylesheet" href="${escapeHtml(name)}"${trust}>`;
-        return `<script ${kind === 'module' ? 'type="module"' : 'defer'} src="${escapeHtml(name)}"${trust}></script>`;
-      });
-      return [...new Set(tags)];
-    },
-  };
+  const built: Built =
+    sources.length === 0
+      ? { files: new Map(), links: new Map() }
+      : await (await import('./build.js')).build(sources, settings, mistakes);
+  return { tags: tagMaker(built.links), files: serveFiles(built.files) };
 }

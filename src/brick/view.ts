@@ -17,6 +17,8 @@ export interface Reference {
   kind: 'brick' | 'route';
   name: string;
   line: number;
+  /** The brick goes around the template, not inside it. */
+  layout?: boolean;
 }
 
 /** A compiled template. */

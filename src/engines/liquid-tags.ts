@@ -44,8 +44,9 @@ export function registerPageTags(library: typeof LiquidJs, liquid: LiquidJs.Liqu
 
     protected note(kind: Reference['kind']): void {
       const name = this.#name;
+      const role = this.token.name === 'layout' && { layout: true };
       if (!TypeGuards.isQuotedToken(name)) findings().mayFillSlots ||= kind === 'brick';
-      else findings().references.push({ kind, name: name.content, line: this.token.getPosition()[0]! });
+      else findings().references.push({ kind, name: name.content, line: this.token.getPosition()[0]!, ...role });
     }
 
     protected *read(scope: LiquidJs.Context): Steps<[name: unknown, args: Context]> {

@@ -41,6 +41,7 @@ export function referencesIn(code: string, line: number): Reference[] {
     kind: called === 'url' ? 'route' : 'brick',
     name: name!,
     line: line + lineAt(code, index) - 1,
+    ...(called === 'layout' && { layout: true }),
   }));
 }
 

@@ -22,7 +22,7 @@ export class InOrderPrinter extends Printer {
       else if (part.kind === 'content') this.#printIfLate(part);
       else this.print(part);
     }
-    return this.takeText();
+    return this.done ? this.takeText() : this.pauseAfter(this.takeText());
   }
 
   protected override printSlot(name: string, source: Part): void {

@@ -28,7 +28,8 @@ export class OutOfOrderPrinter extends Printer {
   }
 
   next(): string {
-    return this.#begun ? this.#arrivals() : this.#first();
+    const html = this.#begun ? this.#arrivals() : this.#first();
+    return this.done ? html : this.pauseAfter(html);
   }
 
   /** The page as far as it is ready. Its closing tags are held back, so that a page that breaks off looks it. */

@@ -1,5 +1,6 @@
 import type { RequestHandler } from 'express';
 import { type Assets, buildAssets } from '../assets/index.js';
+import { outermostFirst } from '../assets/order.js';
 import { BrickpipeError } from '../base/errors.js';
 import { Mistakes } from '../base/mistakes.js';
 import { Resources } from '../brick/resources.js';
@@ -58,8 +59,10 @@ export async function readSite(settings: Settings): Promise<Blueprint> {
   const routes = declareRoutes(catalogue.folders, settings, mistakes);
   const table = new RouteTable(routes);
   const use = mistakes.attempt(undefined, () => resolveMiddleware(settings.use, settings.middleware)) ?? [];
-  const dressed = [...catalogue.folders.values()].filter(({ brick }) => brick.asset);
-  const sources = dressed.map(({ files, brick }) => ({ ...files, className: brick.rootClass! }));
+  const pages = routes.map(({ brick }) => brick);
+  const sources = outermostFirst(catalogue.bricks, pages)
+    .filter(({ asset }) => asset)
+    .map(({ name, rootClass }) => ({ ...catalogue.folders.get(name)!.files, className: rootClass! }));
   const assets = await buildAssets(sources, settings, mistakes);
   checkLinks(catalogue, table, settings, mistakes);
   mistakes.throwIfAny();

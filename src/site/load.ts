@@ -4,6 +4,7 @@ import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { type Mistakes, shortPath } from '../base/mistakes.js';
 import type { Brick } from '../brick/brick.js';
+import { STAND_IN_CLASS } from '../brick/output.js';
 import type { View } from '../brick/view.js';
 import { defineBrick, type Definition } from '../define/brick.js';
 import { DATA_CHECKS } from '../define/options.js';
@@ -72,8 +73,9 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
       asset: hasAssets ? ({ kind: 'brick', name } as const) : undefined,
       rootClass: hasAssets || settings.rootClass === 'always' ? classOf(name) : undefined,
     };
+    const standInClass = files.client ? `${look.rootClass} ${STAND_IN_CLASS}` : look.rootClass;
     const standIn = (file: string | undefined): Brick | undefined =>
-      file ? defineBrick({ ...look, view: compile(file) }) : undefined;
+      file ? defineBrick({ ...look, rootClass: standInClass, view: compile(file) }) : undefined;
     const get = router?.handler('get');
     const auth = settingFor(router?.settings.auth, 'get') ?? false;
 
@@ -91,17 +93,17 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
     return { brick, router, files, needs, auth, hasData: files.data !== undefined };
   }
 
-  for (const { name, file } of findTemplates(settings.views, templates)) {
-    const stem = name.slice(0, -path.extname(name).length);
-    const brick = defineBrick({ name, key: keyOf(stem), view: compile(file) });
-    catalogue.bricks.set(name, brick);
-    if (!catalogue.bricks.has(stem)) catalogue.bricks.set(stem, brick);
-  }
   // One at a time: a module that two bricks import must have finished loading before the second sees it.
   for (const files of isFolder(settings.root) ? findBricks(settings, templates, mistakes) : []) {
     const loaded = await loadBrick(files);
     catalogue.folders.set(files.name, loaded);
     catalogue.bricks.set(files.name, loaded.brick);
+  }
+  // After the bricks, whose names come first, and whose views may define partials that these use.
+  for (const { name, file } of findTemplates(settings.views, templates)) {
+    const stem = name.slice(0, -path.extname(name).length);
+    const brick = defineBrick({ name, key: keyOf(stem), view: compile(file) });
+    for (const alias of [name, stem]) if (!catalogue.bricks.has(alias)) catalogue.bricks.set(alias, brick);
   }
   return catalogue;
 }

@@ -91,7 +91,9 @@ export function readTemplate(handlebars: Environment, source: string, file: stri
 
     const [first] = call.params;
     const spelled = first?.type === 'StringLiteral' ? String(first.value) : undefined;
-    if (helper.names && spelled !== undefined) template.references.push({ kind: helper.names, name: spelled, line });
+    if (helper.names && spelled !== undefined) {
+      template.references.push({ kind: helper.names, name: spelled, line, ...(name === 'extend' && { layout: true }) });
+    }
     if (name === 'contentFor' || (helper.names === 'brick' && spelled === undefined)) template.mayFillSlots = true;
     rewrite(call, name);
   }

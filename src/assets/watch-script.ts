@@ -1,0 +1,82 @@
+import { PAUSE_MARK, STAND_IN_CLASS } from '../brick/output.js';
+
+/**
+ * The browser's half of `client.ts`: a module whose default export starts a client on each root element with a
+ * class, now and whenever one appears.
+ */
+export const WATCH_SCRIPT = `
+  const STARTED = Symbol.for('brickpipe.started');
+  const folder = new URL('.', import.meta.url).href;
+  const clients = new Map();
+  const waiting = new Map();
+  const pauses = [];
+
+  export default async function watch(className, client) {
+    if (typeof client !== 'function') return;
+    await stylesLoaded();
+    clients.set(className, client);
+    for (const root of document.getElementsByClassName(className)) waiting.set(root, client);
+    startParsed();
+  }
+
+  // A client may measure its element. A style that has already failed sends no event, hence the time limit.
+  function stylesLoaded() {
+    const links = [...document.querySelectorAll('link[rel=stylesheet]')];
+    const loading = links.filter((link) => !link.sheet && link.href.startsWith(folder));
+    return Promise.all(loading.map((link) => new Promise((resolve) => {
+      link.addEventListener('load', resolve);
+      link.addEventListener('error', resolve);
+      setTimeout(resolve, 2000);
+    })));
+  }
+
+  function startParsed() {
+    for (const [root, client] of waiting) {
+      if (root.isConnected && !isParsed(root)) continue;
+      waiting.delete(root);
+      if (!root.isConnected || root[STARTED] || root.classList.contains('${STAND_IN_CLASS}')) continue;
+      root[STARTED] = true;
+      try {
+        client(root);
+      } catch (error) {
+        reportError(error);
+      }
+    }
+  }
+
+  // While a page streams, the parser is known to have left only the elements that end before a pause.
+  function isParsed(root) {
+    if (document.readyState !== 'loading') return true;
+    const pause = pauses.findLast((comment) => comment.isConnected);
+    return pause && root.compareDocumentPosition(pause) === Node.DOCUMENT_POSITION_FOLLOWING;
+  }
+
+  function notice(node) {
+    if (node.nodeType === Node.COMMENT_NODE && '<!--' + node.data + '-->' === '${PAUSE_MARK}') pauses.push(node);
+    if (node.nodeType !== Node.ELEMENT_NODE) return;
+    for (const className of node.classList) if (clients.has(className)) waiting.set(node, clients.get(className));
+    // The script of a fragment that was set as innerHTML doesn't run by itself.
+    if (node.localName === 'script' && String(node.src).startsWith(folder)) import(node.src).catch(reportError);
+  }
+
+  function noticeAll(top) {
+    const walker = document.createTreeWalker(top, NodeFilter.SHOW_ELEMENT | NodeFilter.SHOW_COMMENT);
+    for (let node = top; node; node = walker.nextNode()) notice(node);
+  }
+
+  function dropPauses() {
+    for (const comment of pauses.splice(0)) comment.remove();
+    startParsed();
+  }
+
+  new MutationObserver((records) => {
+    const added = new Set(records.flatMap((record) => [...record.addedNodes]));
+    for (const node of added) if (!added.has(node.parentNode)) noticeAll(node);
+    if (document.readyState === 'loading') startParsed();
+    else dropPauses();
+  }).observe(document, { childList: true, subtree: true });
+
+  noticeAll(document);
+  if (document.readyState === 'loading') document.addEventListener('readystatechange', dropPauses);
+  else dropPauses();
+`;
