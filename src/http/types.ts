@@ -22,18 +22,12 @@ export type BrickRequest<Input = unknown, User = unknown> = Omit<Request, 'body'
   };
 
 /** Express's response, with this brick's own `locals` and `render`. */
-export interface BrickResponse<Locals extends object = Context> extends Omit<
-  Response,
-  'render' | 'locals' | 'status' | 'set'
-> {
-  locals: Locals;
+export interface BrickResponse extends Response {
+  locals: Context;
   /** Merges `context` over `locals`, and goes on to the data handler and the view. */
   render(context?: unknown): void;
   /** A pipeline that knows the site's bricks by name, bound to this request. */
   lego(options?: LegoOptions): Lego;
-  status(code: number): this;
-  set(field: string, value?: string | string[]): this;
-  set(fields: Record<string, string | string[]>): this;
 }
 
 /** A router module's `get`, `post` and so on. */

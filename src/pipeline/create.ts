@@ -41,20 +41,15 @@ const CHECKS = {
  */
 function create<
   Name extends string,
+  Handler,
   Params = Context,
-  Data = unknown,
-  const Options extends string | BrickOptions<Params> = object,
->(name: Name, handler: (params: Params) => Data, options?: Options): Made<Name, Params, Awaited<Data>, Options>;
-function create<
-  Name extends string,
-  Params = Context,
-  Data = unknown,
+  Finished = unknown,
   const Options extends string | BrickOptions<Params> = object,
 >(
   name: Name,
-  handler: (params: Params, finish: Finish<Data>) => unknown,
+  handler: Handler & ((params: Params, finish: Finish<Finished>) => unknown),
   options?: Options,
-): Made<Name, Params, Data, Options>;
+): Made<Name, Params, Handler extends (params: never) => infer Returned ? Awaited<Returned> : Finished, Options>;
 function create<
   Name extends string,
   Params = Context,

@@ -5,7 +5,7 @@ import { suggest } from '../base/suggest.js';
 import type { Brick } from '../brick/brick.js';
 import type { Limits } from '../brick/runtime.js';
 import { compilePattern } from './pattern.js';
-import type { Middleware, Route, RouteOptions, Url } from './route.js';
+import type { Middleware, MiddlewareList, Route, RouteOptions, Url } from './route.js';
 import { settingFor } from './router-module.js';
 
 /** A route as it was written, wherever that was. */
@@ -92,9 +92,9 @@ export function toRoutes(declaration: Declaration, site: RouteDefaults): Route[]
   });
 }
 
-export function resolveMiddleware(list: (Middleware | string)[], named: RouteDefaults['middleware']): Middleware[] {
+export function resolveMiddleware(list: MiddlewareList, named: RouteDefaults['middleware']): Middleware[] {
   return list.flatMap((item) => {
-    if (typeof item !== 'string') return item;
+    if (typeof item !== 'string') return item as Middleware;
     if (Object.hasOwn(named, item)) return named[item]!;
     const mend = suggest(item, Object.keys(named)) || ' Add it to the site\'s "middleware" option.';
     throw new BrickpipeError('BAD_ROUTE', `There is no middleware called "${item}".${mend}`);

@@ -7,6 +7,9 @@ import type { Addressed } from './table.js';
 
 export type Middleware = RequestHandler | ErrorRequestHandler;
 
+/** Error middleware goes as `CallableFunction`, since a second signature would leave inline functions untyped. */
+export type MiddlewareList = (RequestHandler | CallableFunction | string)[];
+
 /** One setting for all of a module's handlers, or one for each by its name, with `'*'` for the rest. */
 type PerHandler<Setting> = Setting | { [handler: string]: Setting };
 
@@ -16,7 +19,7 @@ export interface RouteOptions {
   rules?: Record<string, RegExp>;
   host?: string | RegExp | (string | RegExp)[];
   port?: number | number[];
-  middleware?: PerHandler<(RequestHandler | ErrorRequestHandler | string)[]>;
+  middleware?: PerHandler<MiddlewareList>;
   bodyLimit?: Size;
   uploads?: boolean | { fileSize?: Size; files?: number };
   input?: PerHandler<StandardSchemaV1>;

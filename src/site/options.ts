@@ -1,5 +1,5 @@
 import path from 'node:path';
-import type { ErrorRequestHandler, RequestHandler } from 'express';
+import type { RequestHandler } from 'express';
 import {
   assertValid,
   type Check,
@@ -21,7 +21,7 @@ import type { Helper } from '../engines/engine.js';
 import type { EngineChoice } from '../engines/templates.js';
 import type { Authenticate } from '../http/sign-in.js';
 import { MIDDLEWARE_LIST } from '../routes/checks.js';
-import type { RouteEntry, RouteGroup } from '../routes/route.js';
+import type { MiddlewareList, RouteEntry, RouteGroup } from '../routes/route.js';
 import { isStore, type Store } from '../store/store.js';
 
 /** See docs/options.md. */
@@ -51,7 +51,7 @@ export interface SiteOptions {
   etag?: boolean;
   routes?: (RouteEntry | RouteGroup)[];
   /** Middleware for every route. */
-  use?: (RequestHandler | string)[] | (RequestHandler | ErrorRequestHandler | string)[];
+  use?: MiddlewareList;
   /** Middleware that routes can list by name. */
   middleware?: Record<string, RequestHandler | RequestHandler[]>;
   authenticate?: Authenticate;

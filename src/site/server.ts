@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, IncomingMessage, type Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import express, { type Request, type Response } from 'express';
 import type { Settings } from './options.js';
 
@@ -13,6 +14,7 @@ export interface ListenOptions {
 /** The servers that a site runs on its own. */
 export class OwnServers {
   readonly #servers = new Set<Server>();
+  readonly #sockets = new Set<Socket>();
   readonly #settings: Settings;
   readonly #handle: (req: Request, res: Response) => void;
   #closing = false;
@@ -47,6 +49,10 @@ export class OwnServers {
   }
 
   async listen(server: Server, { port = 3000, host }: ListenOptions): Promise<void> {
+    server.on('connection', (socket) => {
+      this.#sockets.add(socket);
+      socket.on('close', () => this.#sockets.delete(socket));
+    });
     await once(server.listen({ port, host }), 'listening');
     this.#servers.add(server);
   }
@@ -54,14 +60,18 @@ export class OwnServers {
   /** Takes no new connections, and resolves when the last request has been answered. */
   async drain(): Promise<void> {
     this.#closing = true;
-    const servers = [...this.#servers];
-    // A kept-alive connection that is busy now would otherwise stay open after its answer.
-    const sweep = setInterval(() => servers.forEach((server) => server.closeIdleConnections()), 50);
-    await Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))));
+    const sweep = setInterval(() => this.#closeIdle(), 100);
+    await Promise.all([...this.#servers].map((server) => new Promise((resolve) => server.close(resolve))));
     clearInterval(sweep);
   }
 
   destroy(): void {
-    for (const server of this.#servers) server.closeAllConnections();
+    for (const socket of this.#sockets) socket.destroy();
+  }
+
+  /** Node would wait for a connection that is kept alive after its answer, and for a browser's unused spare one. */
+  #closeIdle(): void {
+    for (const server of this.#servers) server.closeIdleConnections();
+    for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
   }
 }
