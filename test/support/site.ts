@@ -81,3 +81,29 @@ export function clientOf(server) {
   }
   return { origin, request, text: async (url, init) => (await request(url, init)).text };
 }
+
+/** A handler that waits until the test lets it go: `reached` resolves to its arguments, and `open(value)` ends it. */
+export function gate() {
+  const control = {};
+  const opened = new Promise((resolve, reject) => Object.assign(control, { open: resolve, fail: reject }));
+  const reached = new Promise((resolve) => {
+    control.wait = (...args) => (resolve(args), opened);
+  });
+  return { ...control, reached };
+}
+
+export const never = () => new Promise(() => {});
+
+export const throwing = (message, fields) => () => {
+  throw Object.assign(new Error(message), fields);
+};
+
+/** The files of one brick: `...brick('card', { view: '<p>', data: { default: load } })`. Views are Handlebars. */
+export function brick(name, parts) {
+  const fileOf = (part) =>
+    part.includes('.') ? part : `${part}.${part === 'router' || part === 'data' ? 'js' : 'hbs'}`;
+  const contentOf = (content) => (typeof content === 'function' ? { default: content } : content);
+  return Object.fromEntries(
+    Object.entries(parts).map(([part, content]) => [`bricks/${name}/${fileOf(part)}`, contentOf(content)]),
+  );
+}

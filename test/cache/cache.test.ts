@@ -1,0 +1,314 @@
+import { Brick, Lego } from 'brickpipe';
+import express from 'express';
+import fc from 'fast-check';
+import { describe, expect, test, vi } from 'vitest';
+import { brick, gate, makeSite, serve, sleep, throwing } from '../support/site.js';
+
+const ttl = 60_000;
+const counter = () => {
+  let n = 0;
+  return vi.fn(async () => ({ n: ++n }));
+};
+const cached = (load, cache, more) =>
+  brick('box', { data: { cache: { ttl, ...cache }, default: load }, view: '{{n}}', ...more });
+const page = (view = "{{include 'box'}}") => brick('page', { router: { url: '/' }, view });
+const asVisitor = { use: [(req, res, next) => ((res.locals.visitor = req.query.visitor), next())] };
+
+test('one fetch serves includes, pipelines and JSON, and a hit keeps its contentFor', async () => {
+  const load = counter();
+  const { site, text, request } = await serve({
+    ...page("{{contentOf 'head'}} {{include 'box'}}"),
+    ...cached(
+      load,
+      {},
+      { router: { url: '/box', json: true, get: () => ({ own: true }) }, view: "{{contentFor 'head' 'css'}}é{{n}}" },
+    ),
+  });
+  expect([await text('/'), await text('/')]).toEqual(['css é1', 'css é1']);
+  expect((await request('/box?format=json')).json).toEqual({ own: true, n: 1 });
+  expect(await site.lego().pipe('box').done()).toEqual({ box: { own: true, n: 1 }, boxView: 'é1' });
+  expect(load).toHaveBeenCalledOnce();
+});
+
+test('1,000 concurrent misses share one fetch', async () => {
+  const load = counter();
+  const { site } = await makeSite(cached(load));
+  expect(new Set(await Promise.all(Array.from({ length: 1000 }, () => site.render('box'))))).toEqual(new Set(['1']));
+  expect(load).toHaveBeenCalledOnce();
+});
+
+test('keys never collide', async () => {
+  const { site } = await makeSite(cached(counter(), { by: ['a', 'b'] }));
+  const values = [
+    1,
+    '1',
+    1n,
+    true,
+    'true',
+    null,
+    'null',
+    undefined,
+    'undefined',
+    '',
+    [],
+    {},
+    [1],
+    ['1'],
+    [1, 2],
+    ['1,2'],
+    { a: 1 },
+    '{"a":1}',
+    new Date(1),
+    'x","y',
+    '\ud800',
+    '\ud801',
+  ];
+  const cases = [...values.map((a) => ({ a })), { a: 'x', b: 'y' }, { a: 'x,y' }, { b: 1 }];
+  const renderAll = async () => (await Promise.all(cases.map((params) => site.render('box', params)))).join();
+  expect(new Set((await renderAll()).split(',')).size).toBe(cases.length);
+  expect(await renderAll()).toBe(cases.map((_, index) => index + 1).join());
+  expect(await site.render('box', { a: { x: 1, y: 2 } })).toBe(await site.render('box', { a: { y: 2, x: 1 } }));
+  await expect(site.render('box', { a: new Map() })).rejects.toThrow('"a" in "cache.by"');
+});
+
+describe('isolation', () => {
+  test("it sees only `by` and the site's locals, and so do its children", async () => {
+    const show = '{{id}}/{{shop}}/{{visitor}}';
+    const load = vi.fn(() => ({}));
+    const { text } = await serve(
+      {
+        ...page("{{include 'box' id=7}}"),
+        ...cached(load, { by: ['id'] }, { view: `${show} {{include 'child'}}` }),
+        ...brick('child', { view: show }),
+      },
+      { ...asVisitor, locals: { shop: 'S' } },
+    );
+    expect([await text('/?visitor=ada'), load.mock.calls[0][0]]).toEqual(['7/S/ 7/S/', { id: 7, shop: 'S' }]);
+  });
+
+  test('reading the request is an error that explains why', async () => {
+    const { request, logs } = await serve({ ...page(), ...cached((params, { req }) => req.query) });
+    expect((await request('/')).status).toBe(500);
+    expect(logs).toEqual([
+      expect.stringMatching(
+        /\(page > box\).*used req\.query, inside the cached brick "box", whose result every visitor shares/,
+      ),
+    ]);
+  });
+
+  test('its own handler and auth run for each request', async () => {
+    const get = vi.fn((req) => ({ id: req.query.id }));
+    const load = counter();
+    const { request } = await serve(
+      { ...page(), ...cached(load, { by: ['id'] }, { router: { get, auth: true } }) },
+      { authenticate: (req) => req.query.user },
+    );
+    const answers = [];
+    for (const url of ['/?user=a&id=1', '/?user=b&id=1', '/?id=1', '/?user=a&id=2']) answers.push(await request(url));
+    expect(answers.map(({ status, text }) => (status === 200 ? text : status))).toEqual(['1', '1', 401, '2']);
+    expect(get).toHaveBeenCalledTimes(3);
+  });
+
+  test("a caller that changes cached data doesn't change the cache", async () => {
+    const original = { list: [1], when: new Date(0) };
+    const { site } = await makeSite(cached(() => original));
+    (await site.lego().pipe('box').done()).box.list.push('caller');
+    original.list.push('source');
+    expect((await site.lego().pipe('box').done()).box).toEqual({ list: [1], when: new Date(0) });
+  });
+
+  test('data that cannot be copied is refused, not half stored', async () => {
+    const { site } = await makeSite(cached(() => ({ format() {} })));
+    await expect(site.render('box')).rejects.toThrow('must be plain data');
+  });
+
+  test('however visitors interleave, none sees the data of another', async () => {
+    let scheduler;
+    const pause = (value) => scheduler.schedule(Promise.resolve(value));
+    const { site } = await makeSite(
+      {
+        ...page("{{include 'box'}}|{{contentOf 'who'}}"),
+        ...brick('box', {
+          data: {
+            cache: { ttl, by: ['shelf'], tags: ['all'] },
+            default: ({ shelf }) => pause({ books: `of ${shelf}` }),
+          },
+          view: "{{books}}{{visitor}} {{include 'plain'}}",
+        }),
+        ...brick('plain', { data: () => pause({}), view: "{{visitor}}{{include 'greeting'}}" }),
+        ...brick('greeting', {
+          router: { get: (req) => pause({ name: req.query.visitor }) },
+          view: "{{contentFor 'who' name}}{{visitor}} at {{shelf}}",
+        }),
+      },
+      { use: [(req, res, next) => (Object.assign(res.locals, req.query), next())] },
+    );
+    const { port } = (await site.listen({ port: 0, host: '127.0.0.1' })).address();
+
+    const property = fc.asyncProperty(
+      fc.scheduler(),
+      fc.array(fc.nat(2), { minLength: 2, maxLength: 6 }),
+      async (given, shelves) => {
+        scheduler = given;
+        await site.invalidate('all');
+        const visit = (shelf, index) =>
+          fetch(`http://127.0.0.1:${port}/?shelf=${shelf}&visitor=v${index}`).then((response) => response.text());
+        const pages = await scheduler.waitFor(Promise.all(shelves.map(visit)));
+        expect(pages).toEqual(shelves.map((shelf, index) => `of ${shelf} v${index} at ${shelf}|v${index}`));
+      },
+    );
+    await fc.assert(property, { seed: 3, numRuns: 30 });
+  });
+});
+
+describe('holes', () => {
+  test.each([
+    ['a get handler', { router: { get: () => ({}) } }],
+    ['auth', { router: { auth: true } }],
+    ['cache = false', { data: { cache: false } }],
+    ['a need that has a get handler', { data: { needs: ['who'] } }],
+  ])('a child with %s is filled for each request', async (_why, parts) => {
+    const load = counter();
+    const { text } = await serve(
+      {
+        ...page(),
+        ...cached(load, {}, { view: "[{{include 'hole' arg=2}}]" }),
+        ...brick('hole', { ...parts, view: '{{n}} {{arg}} {{visitor}} {{shout 1}}' }),
+        ...brick('who', { router: { get: () => ({}) } }),
+      },
+      { ...asVisitor, authenticate: () => 'someone', locals: { format() {} }, helpers: { shout: () => '!' } },
+    );
+    expect([await text('/?visitor=a'), await text('/?visitor=b')]).toEqual(['[1 2 a !]', '[1 2 b !]']);
+  });
+
+  test('a layout may be a hole around a cached page, and is left out of a fragment', async () => {
+    const { text } = await serve(
+      {
+        ...cached(counter(), {}, { router: { url: '/' }, view: "{{extend 'shell'}}{{contentFor 'title' 'T'}}page" }),
+        ...brick('shell', { router: { get: () => ({}) }, view: "{{contentOf 'title'}} {{visitor}} {{n}} {{{block}}}" }),
+      },
+      asVisitor,
+    );
+    expect([await text('/?visitor=a'), await text('/?visitor=b'), await text('/?format=fragment')]).toEqual([
+      'T a 1 page',
+      'T b 1 page',
+      'page',
+    ]);
+  });
+
+  test("a cached layout wraps each request's own page", async () => {
+    const { text } = await serve(
+      { ...page("{{extend 'box'}}{{visitor}}"), ...cached(counter(), {}, { view: '{{n}}[{{{block}}}]' }) },
+      asVisitor,
+    );
+    expect([await text('/?visitor=a'), await text('/?visitor=b')]).toEqual(['1[a]', '1[b]']);
+  });
+
+  test('a hole that fails reaches the nearest fallback, though that is inside the cached HTML', async () => {
+    const { text } = await serve({
+      ...page(),
+      ...cached(counter(), {}, { view: "{{n}} {{include 'panel'}}" }),
+      ...brick('panel', { view: "({{include 'hole'}})", fallback: 'no panel {{n}}' }),
+      ...brick('hole', { router: { get: (req) => (req.query.fail ? throwing('down')() : {}) }, view: 'hole' }),
+    });
+    expect([await text('/?fail=1'), await text('/'), await text('/?fail=1')]).toEqual([
+      '1 no panel 1',
+      '1 (hole)',
+      '1 no panel 1',
+    ]);
+  });
+
+  test('a cached child keeps its own tags', async () => {
+    const { site } = await makeSite({
+      ...cached(counter(), {}, { view: "{{n}} {{include 'inner'}}" }),
+      ...brick('inner', { data: { cache: { ttl, tags: ['inner'] }, default: counter() }, view: '{{n}}' }),
+    });
+    await site.render('box');
+    await site.invalidate('inner');
+    expect(await site.render('box')).toBe('1 2');
+  });
+});
+
+describe('lifetime', () => {
+  test('ends after ttl', async () => {
+    const { site } = await makeSite(cached(counter(), { ttl: 5 }));
+    await site.render('box');
+    await sleep(15);
+    expect(await site.render('box')).toBe('2');
+  });
+
+  test('goes on for `stale`, while the copy refreshes or fails', async () => {
+    const refresh = gate();
+    const load = vi.fn(throwing('down')).mockReturnValueOnce({ n: 'old' });
+    const { site, logs } = await makeSite(cached(load, { ttl: 5, stale: ttl }));
+    await site.render('box');
+    await sleep(15);
+    expect(await site.render('box')).toBe('old');
+    await vi.waitFor(() => expect(logs).toHaveLength(1));
+    await sleep(1);
+    load.mockImplementation(refresh.wait);
+    expect([await site.render('box'), await site.render('box'), load.mock.calls.length]).toEqual(['old', 'old', 3]);
+    refresh.open({ n: 'new' });
+    await vi.waitFor(async () => expect(await site.render('box')).toBe('new'));
+  });
+
+  test('a failure is never stored, nor a page that shows a fallback for one', async () => {
+    const once = () => vi.fn(() => ({ n: 'fine' })).mockImplementationOnce(throwing('down'));
+    const { site } = await makeSite({
+      ...cached(once(), {}, { view: "{{include 'child'}}" }),
+      ...brick('child', { data: once(), view: '{{n}}', fallback: 'degraded' }),
+    });
+    await expect(site.render('box')).rejects.toThrow('down');
+    expect([await site.render('box'), await site.render('box')]).toEqual(['degraded', 'fine']);
+  });
+
+  test('invalidate drops one tag, and a fetch that began before it stores nothing', async () => {
+    const load = counter();
+    const { site } = await makeSite(cached(load, { by: ['id'], tags: ({ id }) => [`book:${id}`] }));
+    const both = async () => [await site.render('box', { id: 1 }), await site.render('box', { id: 2 })];
+    await both();
+    await site.invalidate('book:1');
+    const slow = gate();
+    load.mockImplementationOnce(slow.wait);
+    const old = site.render('box', { id: 1 });
+    await site.invalidate('book:1');
+    slow.open({ n: 'old' });
+    expect([await old, ...(await both())]).toEqual(['old', '3', '2']);
+  });
+
+  test('memory is bounded in bytes', async () => {
+    const load = vi.fn(() => ({ n: 'x'.repeat(4000) }));
+    const { site } = await makeSite(cached(load, { by: ['id'] }), { limits: { cache: '30kb' } });
+    for (const id of [1, 2, 3, 4, 5, 6, 6, 1]) await site.render('box', { id });
+    expect(load).toHaveBeenCalledTimes(7);
+  });
+});
+
+test("one visitor leaving doesn't abort a fetch that others wait for", async () => {
+  const [slow, visitor] = [gate(), new AbortController()];
+  let own;
+  const { text, site } = await serve({
+    ...page("{{include 'box'}}{{include 'own'}}"),
+    ...brick('own', { data: (params, { signal }) => void (own = signal) || new Promise(() => {}) }),
+    ...cached(slow.wait),
+  });
+  text('/', { signal: visitor.signal }).catch(() => {});
+  const [, { signal }] = await slow.reached;
+  const other = site.render('box');
+  visitor.abort();
+  await vi.waitFor(() => expect(own.aborted).toBe(true));
+  slow.open({ n: 'shared' });
+  expect([await other, signal.aborted]).toEqual(['shared', false]);
+});
+
+test('cached links follow the mount path', async () => {
+  const host = (site) => express().use('/a', site.express).use('/b', site.express);
+  const { text } = await serve({ ...page(), ...cached(counter(), {}, { view: "{{url 'page'}}" }) }, { host });
+  expect([await text('/a'), await text('/b')]).toEqual(['/a/', '/b/']);
+});
+
+test('a brick made in code is cached outside a site too', async () => {
+  const Counted = Brick.create('Counted', counter(), { cache: { ttl, by: ['id'] } });
+  const run = async (id) => (await new Lego().start({ id }).pipe(Counted).done()).Counted.n;
+  expect([await run(1), await run(2), await run(1)]).toEqual([1, 2, 1]);
+});

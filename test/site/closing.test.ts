@@ -1,0 +1,44 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import express from 'express';
+import { expect, test } from 'vitest';
+import { gate, serve, sleep } from '../support/site.js';
+
+test.each([
+  ['its own server', undefined],
+  ["a host's server", (site) => express().use(site.express)],
+])('close() lets a page in flight on %s finish', async (_name, host) => {
+  const slow = gate();
+  const { site, text } = await serve(
+    { 'bricks/a/router.js': { url: '/' }, 'bricks/a/data.js': { default: slow.wait }, 'bricks/a/view.hbs': '{{data}}' },
+    { host },
+  );
+  const page = text('/');
+  await slow.reached;
+  const closing = site.close();
+  expect(await Promise.race([closing, sleep(50).then(() => 'still open')])).toBe('still open');
+  slow.open('whole');
+  expect(await page).toBe('whole');
+  await closing;
+});
+
+test('a closed site takes no more connections', async () => {
+  const { site, request } = await serve({});
+  await site.close();
+  await expect(request('/')).rejects.toThrow('fetch failed');
+  await expect(site.listen({ port: 0 })).rejects.toThrow('has been closed');
+});
+
+test('listen() rejects when the port is taken', async () => {
+  const { site, server } = await serve({});
+  await expect(site.listen({ port: server.address().port, host: '127.0.0.1' })).rejects.toMatchObject({
+    code: 'EADDRINUSE',
+  });
+});
+
+test("close() doesn't wait for a connection on which nothing was asked", async () => {
+  const { site, server } = await serve({}, { deadline: 0 });
+  connect(server.address().port, '127.0.0.1').on('error', () => {});
+  await once(server, 'connection');
+  await expect(site.close()).resolves.toBeUndefined();
+});

@@ -1,0 +1,71 @@
+// Compiled, never run: see types.test.ts.
+import { Brick, createSite, type Finish, type Handler, Lego } from 'brickpipe';
+import { expectTypeOf } from 'vitest';
+
+interface Order {
+  total: number;
+}
+
+const User = Brick.create(
+  'User',
+  (params: { id: number }, finish: Finish<{ userInfo: { id: number } }>) => finish(Brick.SUCCESS, { userInfo: params }),
+  '/index/user.pug',
+);
+const Orders = Brick.create('Orders', async (_: { userId: number }): Promise<Order[]> => [], {
+  view: 'orders.hbs',
+  timeout: 200,
+});
+const Profile = Brick.create({ name: 'Profile', data: (_: { theme?: string }, { signal }) => signal.aborted });
+const Untyped = Brick.create('Untyped', (params, finish) => finish(Brick.SUCCESS, params.anything));
+
+const pipeline = new Lego()
+  .start({ id: 1 })
+  .pipe(User)
+  .top(User, 'userInfo.id', 'userId')
+  .pipe(Orders, Profile, Untyped);
+expectTypeOf(await pipeline.done()).toEqualTypeOf<{
+  id: number;
+  userId: number | null;
+  User: { userInfo: { id: number } } | null;
+  UserView: string;
+  Orders: Order[] | null;
+  OrdersView: string;
+  Profile: boolean | null;
+  Untyped: unknown;
+}>();
+expectTypeOf(pipeline.done((data) => expectTypeOf(data.Orders).toEqualTypeOf<Order[] | null>())).toEqualTypeOf(
+  pipeline,
+);
+expectTypeOf(User.Name).toEqualTypeOf<'User'>();
+
+// @ts-expect-error No stage supplies userId.
+new Lego().start({ id: 1 }).pipe(User).pipe(Orders);
+// @ts-expect-error It is supplied, but as a string.
+new Lego().start({ userId: '1' }).pipe(Orders);
+const Greeting = Brick.create('Greeting', (_: { User: object }) => 'hello');
+// @ts-expect-error A brick of the same stage is not an earlier one.
+new Lego().start({ id: 1 }).pipe(User, Greeting);
+new Lego().start({ id: 1 }).pipe(User).pipe(Greeting);
+new Lego().pipe(Brick.create('Needy', (_: { User: object }) => 1, { needs: [User] }));
+// @ts-expect-error The data is not what `finish` was declared to take.
+Brick.create('Wrong', (_, finish: Finish<number>) => finish(Brick.SUCCESS, 'text'));
+
+const site = await createSite({
+  use: [(req, res, next) => next(req.ip && res.statusCode)],
+  helpers: { twice: (n: number) => n * 2 },
+});
+const folders = await site.lego().pipe('order-list').top('order-list', '0.id', 'first').done();
+expectTypeOf(folders).toEqualTypeOf<{ orderList: unknown; orderListView?: string; first: unknown }>();
+
+export const get: Handler = async (req, res) =>
+  res
+    .status(201)
+    .type('html')
+    .set('A', 'b')
+    .render(
+      await res
+        .lego()
+        .start({ id: req.param('id') })
+        .pipe('user')
+        .done(),
+    );
