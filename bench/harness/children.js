@@ -9,8 +9,8 @@ export class Children {
   #started = [];
 
   /** Starts a script such as `servers/brickpipe`, and resolves once it is ready. */
-  async start(script, { args = [], role = 'subject' } = {}) {
-    const child = new Child(script, args, role);
+  async start(script, options = {}) {
+    const child = new Child(script, options);
     this.#started.push(child);
     child.origin = (await child.nextMessage()).origin;
     return child;
@@ -28,12 +28,12 @@ class Child {
   #process;
   #exited;
 
-  constructor(script, args, role) {
+  constructor(script, { args = [], env = {}, role = 'subject' }) {
     const file = path.join(BENCH, `${script}.js`);
     const [command, ...rest] = pinned(role, [process.execPath, '--expose-gc', file, ...args]);
     this.#script = script;
     this.#process = spawn(command, rest, {
-      env: { ...process.env, NODE_ENV: 'production', PORT: '0' },
+      env: { ...process.env, ...env, NODE_ENV: 'production', PORT: '0' },
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
     });
     this.#exited = once(this.#process, 'exit');

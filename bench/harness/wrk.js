@@ -9,6 +9,8 @@ const SCRIPT = path.join(import.meta.dirname, 'wrk.lua');
 export async function wrk({ url, size }, seconds) {
   const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '10s', '-s', SCRIPT, url];
   const { stdout } = await promisify(execFile)('wrk', args);
+  // The server may still be at work on what wrk left behind, which must not fall into the next measurement.
+  await (await fetch(url, { headers: { connection: 'close' } })).arrayBuffer();
   const { requests, bytes, microseconds, p99, errors } = JSON.parse(stdout.trim().split('\n').at(-1));
 
   const faults = Object.entries(errors).filter(([, count]) => count > 0);

@@ -1,4 +1,14 @@
 import * as async from './async.js';
+import * as cache from './cache.js';
+import * as cards from './cards.js';
+import * as memory from './memory.js';
+import * as needs from './needs.js';
+import * as pipeline from './pipeline.js';
+import * as remote from './remote.js';
+import * as routes from './routes.js';
+import * as startup from './startup.js';
 import * as storefront from './storefront.js';
+import * as streaming from './streaming.js';
 
-export const SUITES = { storefront, async };
+/** Each has `about`, and `run(children, plan)`, which resolves to its measures. */
+export const SUITES = { storefront, async, pipeline, cards, memory, startup, routes, needs, streaming, cache, remote };

@@ -1,0 +1,4 @@
+import { NAMES } from '../../page.js';
+
+export const url = '/';
+export const get = (_req, res) => res.render({ names: NAMES });

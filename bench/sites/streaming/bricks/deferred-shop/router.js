@@ -1,0 +1,3 @@
+export { get } from '../../../../storefront/bricks/shop/router.js';
+
+export const url = '/deferred';

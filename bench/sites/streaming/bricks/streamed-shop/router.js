@@ -1,0 +1,4 @@
+export { get } from '../../../../storefront/bricks/shop/router.js';
+
+export const url = '/streamed';
+export const stream = true;

@@ -1,0 +1,3 @@
+import { setTimeout } from 'node:timers/promises';
+
+export default () => setTimeout(500, { suggestion: 'A teapot' });

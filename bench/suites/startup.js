@@ -1,0 +1,61 @@
+import { mkdir, rm, writeFile } from 'node:fs/promises';
+import path from 'node:path';
+import { checkPage } from '../harness/content.js';
+import { atMost, measure } from '../harness/report.js';
+import { BENCH } from '../harness/setup.js';
+
+export const about = 'from starting the process to the first page, with 1,000 TypeScript bricks';
+
+const BRICKS = 1000;
+const FOLDER = path.join(BENCH, '.generated');
+
+export async function run(children, { rounds }) {
+  async function startUp() {
+    const start = performance.now();
+    const server = await children.start('servers/brickpipe', { args: [FOLDER], role: 'any' });
+    await checkPage(
+      `${server.origin}/part-${BRICKS}/7`,
+      `<h1>Part ${BRICKS}</h1><ul><li>Item 7 of ${BRICKS}</li></ul>`,
+    );
+    const seconds = (performance.now() - start) / 1000;
+    await server.stop();
+    return seconds;
+  }
+
+  try {
+    await writeSite();
+    const cold = await startUp();
+    const warm = [];
+    for (let round = 0; round < rounds; round++) warm.push(await startUp());
+    return [measure('Warm start', warm, 's', atMost(3)), measure('First start, with nothing compiled', [cold], 's')];
+  } finally {
+    await rm(FOLDER, { recursive: true, force: true });
+  }
+}
+
+async function writeSite() {
+  // A new first line keeps what an earlier run compiled from warming the first start.
+  const stamp = `// ${new Date().toISOString()}`;
+  for (let number = 1; number <= BRICKS; number++) {
+    const folder = path.join(FOLDER, 'bricks', `part-${number}`);
+    await mkdir(folder, { recursive: true });
+    for (const [name, text] of Object.entries(filesOf(number, stamp))) await writeFile(path.join(folder, name), text);
+  }
+}
+
+function filesOf(number, stamp) {
+  return {
+    'router.ts': `${stamp}
+      import type { Handler } from 'brickpipe';
+
+      export const url = '/part-${number}/:id';
+      export const get: Handler = (_req, res) => res.render({ title: 'Part ${number}' });`,
+    'data.ts': `${stamp}
+      interface Item { label: string }
+
+      export default async function ({ id }: { id: string }): Promise<{ items: Item[] }> {
+        return { items: [{ label: \`Item \${id}\` }] };
+      }`,
+    'view.hbs': `<h1>{{title}}</h1><ul>{{#each items}}<li>{{label}} of ${number}</li>{{/each}}</ul>`,
+  };
+}
