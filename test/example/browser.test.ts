@@ -83,22 +83,33 @@ describeInBrowser('the bookshop', (newTab) => {
     expect(await page.locator('article img').evaluate((image) => image.naturalWidth)).toBe(1);
   });
 
-  it.each([
-    ['the recommendations', 2000, '#more article'],
-    ['their fallback', 60_000, '#more .note'],
-  ])('shows the page with a placeholder, and then %s', async (_what, delay, selector) => {
-    const page = await newTab();
-    await page.goto(`${shop.origin}/books/moby-dick?delay=${delay}`, { waitUntil: 'commit' });
-    await page.getByRole('status').waitFor();
-    await page.locator(selector).first().waitFor();
-    expect(await page.getByRole('status').count()).toBe(0);
+  it('objects to a cover that is too large before sending it', async () => {
+    const page = await signedInAt('/books/dracula/cover');
+    const input = page.getByLabel('Picture');
+    const objectionTo = async (buffer) => {
+      await input.setInputFiles({ name: 'cover.png', mimeType: 'image/png', buffer });
+      return input.evaluate((element) => element.validationMessage);
+    };
+    await expect.poll(() => objectionTo(Buffer.alloc(2 * 1024 * 1024 + 1))).toContain('2 MB');
+    expect(await objectionTo(png)).toBe('');
   });
 
-  it('styles the cards that stream in', async () => {
+  it('swaps the placeholder for the recommendations, with their styles', async () => {
     const page = await newTab();
-    await page.goto(`${shop.origin}/books/moby-dick`);
-    const card = page.locator('#more article').first();
-    expect(await card.evaluate((element) => getComputedStyle(element).display)).toBe('flex');
+    const response = await page.goto(`${shop.origin}/books/moby-dick`);
+    expect(await response.text()).toContain('role="status"');
+    expect(await page.getByRole('status').count()).toBe(0);
+    const cards = page.locator('#more article');
+    expect(await cards.count()).toBe(4);
+    expect(await cards.first().evaluate((card) => getComputedStyle(card).display)).toBe('flex');
+  });
+
+  it('shows the page while the recommendations are stuck, and then their fallback', async () => {
+    const page = await newTab();
+    await page.goto(`${shop.origin}/books/moby-dick?delay=60000`, { waitUntil: 'commit' });
+    await page.getByRole('status').waitFor();
+    await page.getByText('still up the ladder').waitFor();
+    expect(await page.getByRole('status').count()).toBe(0);
   });
 
   it('fits every page on a narrow phone', async () => {
