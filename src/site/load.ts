@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { isModuleNamespaceObject } from 'node:util/types';
 import { faultsIn, settingsOf } from '../base/check.js';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
@@ -111,7 +112,7 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
 function readDataModule(exports: Context, file: string): DataModule {
   // CommonJS gives the handler as the module itself, or as its `default`, with the options on either.
   const main: unknown = exports.default ?? exports;
-  const handler = isRecord(main) ? main.default : main;
+  const handler = isRecord(main) || isModuleNamespaceObject(main) ? (main as Context).default : main;
   const options = { ...settingsOf(Object(main) as object, DATA_CHECKS), ...settingsOf(exports, DATA_CHECKS) };
   const faults = faultsIn(options, DATA_CHECKS);
   const isData = handler === undefined && main !== exports && Object.keys(options).length === 0 && exports.__esModule;
