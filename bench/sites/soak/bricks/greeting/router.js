@@ -1,0 +1,1 @@
+export const get = (req, res) => res.render({ owner: `visit ${req.params.visit}` });

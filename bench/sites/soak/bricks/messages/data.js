@@ -1,0 +1,1 @@
+export { TIMEOUT as timeout } from '../../fate.js';

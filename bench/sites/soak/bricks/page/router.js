@@ -1,0 +1,3 @@
+export const url = '/visits/:visit/customers/:customer';
+
+export const get = (req, res) => res.render({ streamed: 'streamed' in req.query });
