@@ -6,9 +6,8 @@ import { readTextFile } from '../base/text-file.js';
 
 /** What is used here of a node in Less's syntax tree. */
 interface LessNode {
-  type: string;
   rules?: LessNode[];
-  selectors?: { elements: { value: unknown }[] }[];
+  selectors?: { elements: { value: unknown }[]; mediaEmpty?: boolean }[];
   firstRoot?: boolean;
 }
 
@@ -37,12 +36,10 @@ export async function compileLess(file: string, project: string): Promise<string
   }
 }
 
-function keepAmpersands({ rules = [] }: LessNode): void {
-  for (const node of rules) {
-    // The body of an at-rule is a ruleset, whose own `&` is Less's doing.
-    if (node.type !== 'Ruleset') node.rules?.forEach(keepAmpersands);
-    for (const element of node.selectors?.flatMap(({ elements }) => elements) ?? []) {
-      if (element.value === '&') element.value = ':scope';
-    }
-  }
+function keepAmpersands(node: LessNode): void {
+  // Less gives the body of an at-rule an `&` of its own, which it marks as `mediaEmpty`.
+  const written = node.selectors?.filter(({ mediaEmpty }) => !mediaEmpty) ?? [];
+  if (written.length === 0) node.rules?.forEach(keepAmpersands);
+  for (const element of written.flatMap(({ elements }) => elements))
+    if (element.value === '&') element.value = ':scope';
 }
