@@ -1,0 +1,111 @@
+import type * as Otel from '@opentelemetry/api';
+import { BrickpipeError, statusOf, toError } from '../base/errors.js';
+import type { Log } from '../base/logger.js';
+import { loadPeer } from '../base/packages.js';
+import type { Brick, Step } from '../brick/brick.js';
+import type { Run } from '../brick/run.js';
+import type { Runtime, Tracer } from '../brick/runtime.js';
+
+/** Where every copy of the OpenTelemetry API keeps what has been registered. Looking there needs none of them loaded. */
+const REGISTERED = Symbol.for('opentelemetry.js.api.1');
+const OPEN_SPAN = Symbol('brickpipe span');
+
+/** A span for each brick, for as long as an SDK is registered. */
+export function spanTrace({ root, log }: { root: string; log: Log }): Runtime['trace'] {
+  let spans: Spans | undefined;
+  let tried = false;
+  return () => {
+    if (!(globalThis as { [REGISTERED]?: { trace?: unknown } })[REGISTERED]?.trace) return undefined;
+    if (tried) return spans;
+    tried = true;
+    try {
+      spans = new Spans(loadPeer<typeof Otel>('@opentelemetry/api', 'Tracing bricks', root));
+    } catch (error) {
+      log.warn(toError(error).message);
+    }
+    return spans;
+  };
+}
+
+interface BrickSpan {
+  span: Otel.Span;
+  /** The context that the page began in. */
+  outside: Otel.Context;
+  ended: boolean;
+}
+
+class Spans implements Tracer {
+  readonly #api: typeof Otel;
+  readonly #contexts = new WeakMap<Run, Otel.Context>();
+  readonly #standIns = new WeakMap<Brick, 'fallback' | 'loading'>();
+
+  constructor(api: typeof Otel) {
+    this.#api = api;
+  }
+
+  started(run: Run): void {
+    const { brick, parent, visit } = run;
+    const missed = !parent && visit.cacheMiss && this.#contexts.get(visit.cacheMiss);
+    if (missed) {
+      // Filling the cache is the work of the brick that missed it, and not a second brick.
+      const { span, ended } = spanIn(missed)!;
+      if (!ended) span.setAttribute('brick.cache.hit', false);
+      return void this.#contexts.set(run, missed);
+    }
+
+    if (brick.fallback) this.#standIns.set(brick.fallback, 'fallback');
+    if (brick.loading) this.#standIns.set(brick.loading, 'loading');
+    const standIn = this.#standIns.get(brick);
+    const above = (parent && this.#contexts.get(parent)) ?? this.#pageContext(run);
+    const { trace } = this.#api;
+    const name = `brick ${brick.name}${standIn ? ` (${standIn})` : ''}`;
+    const span = trace.getTracer('brickpipe').startSpan(name, { attributes: { 'brick.name': brick.name } }, above);
+    const own: BrickSpan = { span, outside: spanIn(above)?.outside ?? above, ended: false };
+    this.#contexts.set(run, trace.setSpan(above, span).setValue(OPEN_SPAN, own));
+  }
+
+  within(run: Run, step: Step): void {
+    const { context } = this.#api;
+    context.with(this.#contexts.get(run) ?? context.active(), step, undefined, run);
+  }
+
+  ended(run: Run): void {
+    const context = this.#contexts.get(run);
+    const own = context && spanIn(context);
+    const { cacheMiss } = run.visit;
+    if (!own || own.ended || (cacheMiss && context === this.#contexts.get(cacheMiss))) return;
+    own.ended = true;
+    const { span } = own;
+    span.setAttribute('brick.status', run.status!);
+    if (run.fromCache) span.setAttribute('brick.cache.hit', true);
+    if (run.failure) {
+      const { error, origin } = run.failure;
+      span.setAttribute('error.type', error instanceof BrickpipeError ? error.code : error.name);
+      if (origin === run) span.recordException(error);
+      // As for a server's own span, a 4xx is the visitor's doing.
+      if (statusOf(error) >= 500) span.setStatus({ code: this.#api.SpanStatusCode.ERROR, message: error.message });
+    }
+    span.end();
+  }
+
+  headersFor(run: Run): Record<string, string> {
+    const { context, propagation } = this.#api;
+    const headers: Record<string, string> = {};
+    // Baggage may hold anything about the visitor, and a remote brick gets only the headers that it lists.
+    propagation.inject(propagation.deleteBaggage(this.#contexts.get(run) ?? context.active()), headers);
+    return headers;
+  }
+
+  #pageContext({ visit: { req } }: Run): Otel.Context {
+    const { context, propagation, trace } = this.#api;
+    const active = context.active();
+    const current = spanIn(active);
+    // An error page starts from inside the brick that failed, but is no part of it.
+    if (current?.ended && current.span === trace.getSpan(active)) return current.outside;
+    return req && !trace.getSpan(active) ? propagation.extract(active, req.headers) : active;
+  }
+}
+
+function spanIn(context: Otel.Context): BrickSpan | undefined {
+  return context.getValue(OPEN_SPAN) as BrickSpan | undefined;
+}
