@@ -46,6 +46,8 @@ export interface Assembly extends Blueprint {
   store: OpenStore;
   live: Live;
   inFlight: InFlight;
+  dispatcher: Dispatcher;
+  exchangeOf: ExchangeOf;
   middleware: Pick<Site, 'express' | 'notFound' | 'errorHandler'>;
   /** Its public face, which handlers get as `req.site`. */
   site?: Site;
@@ -104,7 +106,7 @@ export async function assemble(settings: Settings): Promise<Assembly> {
       notFound: notFound(dispatcher, exchangeOf),
       errorHandler: errorHandler(replies, catalogue.bricks.get('error')),
     };
-    return (assembly = { ...blueprint, runtime, store, live, inFlight, middleware });
+    return (assembly = { ...blueprint, runtime, store, live, inFlight, dispatcher, exchangeOf, middleware });
   } catch (error) {
     await store.close();
     throw error;
