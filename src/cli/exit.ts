@@ -14,8 +14,22 @@ export function fail(error: unknown): Promise<never> {
 }
 
 /** A mistake of the user's needs no stack; anything else does. */
-export function explain(error: unknown): string {
+function explain(error: unknown): string {
   if (!(error instanceof BrickpipeError)) return inspect(error);
   const { file, line, message } = error;
   return file ? `${shortPath(file)}${line ? `:${line}` : ''}: ${message}` : message;
+}
+
+/** Calls `stop` on SIGTERM or Ctrl-C. A later signal ends the process at once. */
+export function onStopSignal(stop: () => void): void {
+  let firstAt: number | undefined;
+  const listener = (): void => {
+    if (firstAt === undefined) {
+      firstAt = performance.now();
+      return stop();
+    }
+    // Under npm one Ctrl-C arrives twice: from the terminal, and passed on.
+    if (performance.now() - firstAt > 500) process.exit(1);
+  };
+  process.on('SIGTERM', listener).on('SIGINT', listener);
 }

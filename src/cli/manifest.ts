@@ -1,4 +1,12 @@
+import { fileURLToPath } from 'node:url';
 import { loadDependency } from '../base/packages.js';
 
-/** brickpipe's own package.json. */
-export const manifest = loadDependency<{ version: string }>('../../package.json');
+export interface Manifest {
+  version: string;
+  dependencies?: Record<string, string>;
+  devDependencies?: Record<string, string>;
+}
+
+/** The folder of this copy of brickpipe, and its package.json. */
+export const PACKAGE_FOLDER = fileURLToPath(new URL('../..', import.meta.url));
+export const manifest = loadDependency<Manifest>('../../package.json');

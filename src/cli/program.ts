@@ -1,3 +1,4 @@
+import cluster from 'node:cluster';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { fail } from './exit.js';
 import { manifest } from './manifest.js';
@@ -6,22 +7,70 @@ import { manifest } from './manifest.js';
 export async function runCommand(argv: string[]): Promise<void> {
   const program = new Command('brickpipe')
     .description('Composes web pages from folders of bricks.')
-    .version(manifest.version);
+    .version(manifest.version)
+    // Commander puts its suggestion on a second line.
+    .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll('\n', ' ')}\n`) });
+
+  program
+    .command('init')
+    .description('make a small working site')
+    .argument('<dir>', 'the folder to make it in; "." for this one')
+    .action(async (dir: string) => (await import('./init.js')).init(dir));
+
+  program
+    .command('new')
+    .description('add a brick')
+    .argument('<name>', 'its name, such as product-card or account/orders')
+    .option('--url <url>', 'make it a page at this URL')
+    .addOption(config())
+    .action(async (name: string, options) => (await import('./new.js')).newBrick(name, options));
+
+  program
+    .command('dev')
+    .description('serve the site, with reloading and the inspector')
+    .addOption(port())
+    .addOption(host().default('127.0.0.1'))
+    .addOption(config())
+    .action(async (options) => (await import('./dev.js')).dev(options));
 
   program
     .command('start')
     .description('serve the site')
     .addOption(port())
-    .option('--host <host>', 'the address to listen on (default: every interface)')
+    .addOption(host(' (default: every interface)'))
+    .option('-w, --workers <count>', 'serve from this many processes', wholeNumber(1, 1024))
     .addOption(config())
-    .action(async (options) => (await import('./start.js')).start(options));
+    .action(async (options) =>
+      options.workers && cluster.isPrimary
+        ? (await import('./workers.js')).runWorkers(options)
+        : (await import('./start.js')).start(options),
+    );
 
+  program
+    .command('check')
+    .description("report the site's mistakes, and write bricks.d.ts")
+    .addOption(config())
+    .action(async (options) => (await import('./check.js')).check(options));
+
+  program
+    .command('routes')
+    .description('print the route table')
+    .option('--json', 'print it as data')
+    .addOption(config())
+    .action(async (options) => (await import('./routes.js')).routes(options));
+
+  // A reader that has seen enough, such as `head`, is no reason to crash.
+  process.stdout.on('error', () => {});
   await program.parseAsync(argv).catch(fail);
 }
 
 function port(): Option {
   const option = new Option('-p, --port <port>', 'the port to listen on; 0 picks a free one');
   return option.env('PORT').default(3000).argParser(wholeNumber(0, 65_535));
+}
+
+function host(note = ''): Option {
+  return new Option('--host <host>', `the address to listen on${note}`);
 }
 
 function config(): Option {

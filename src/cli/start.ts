@@ -1,15 +1,35 @@
+import cluster from 'node:cluster';
 import type { AddressInfo } from 'node:net';
 import { assemble } from '../site/assemble.js';
 import { toSite } from '../site/site.js';
 import { type Address, listenError, urlOf } from './address.js';
 import { type ConfigOption, loadSettings } from './config.js';
-import { exit } from './exit.js';
+import { exit, fail, onStopSignal } from './exit.js';
 
-export async function start(options: Address & ConfigOption): Promise<void> {
-  const site = toSite(await assemble(await loadSettings(options)));
-  const server = await site.listen({ port: options.port, host: options.host }).catch((error: unknown) => {
-    throw listenError(error, options);
-  });
-  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void site.close().then(() => exit(0)));
-  process.stdout.write(`Listening on ${urlOf({ ...options, port: (server.address() as AddressInfo).port })}\n`);
+const UNSHARED =
+  'Without a "store", each worker has its own cache, and "invalidate" and "publish" reach only the worker that ' +
+  'calls them. To share them, set store: redisStore(url).';
+
+/** Serves the site from this process, which may be one of several workers. */
+export async function start(options: Address & ConfigOption & { workers?: number }): Promise<void> {
+  const { port, host, workers = 1 } = options;
+  const settings = await loadSettings(options);
+  const site = toSite(await assemble(settings));
+  const stop = (): void => void site.close().then(() => exit(0), fail);
+
+  if (cluster.isPrimary) onStopSignal(stop);
+  // A worker may get the signal as well as its primary's word, and leaves any impatience to the primary.
+  else
+    process
+      .on('SIGTERM', stop)
+      .on('SIGINT', stop)
+      .on('message', (message) => message === 'stop' && stop());
+
+  const server = await site
+    .listen({ port, host })
+    .catch((error: unknown) => Promise.reject(listenError(error, options)));
+  if (cluster.worker?.id === 1 && workers > 1 && !settings.store) settings.log.warn(UNSHARED);
+  const bound = (server.address() as AddressInfo).port;
+  if (cluster.worker) cluster.worker.send({ serving: bound });
+  else console.log(`Listening on ${urlOf({ host, port: bound })}`);
 }

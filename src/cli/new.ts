@@ -1,0 +1,68 @@
+import { readdirSync } from 'node:fs';
+import path from 'node:path';
+import { BrickpipeError } from '../base/errors.js';
+import { shortPath } from '../base/mistakes.js';
+import { compilePattern } from '../routes/pattern.js';
+import { isFolder } from '../site/scan.js';
+import { type ConfigOption, loadSettings } from './config.js';
+import { exit } from './exit.js';
+import { writeNew } from './scaffold/write.js';
+
+const NAME = /^[\p{L}\p{N}][\p{L}\p{N}_-]*(\/[\p{L}\p{N}][\p{L}\p{N}_-]*)*$/u;
+
+export async function newBrick(name: string, options: ConfigOption & { url?: string }): Promise<never> {
+  const { url } = options;
+  if (!NAME.test(name)) refuse(`"${name}" can't name a brick. Use letters, digits and dashes, with "/" for a group.`);
+  if (url !== undefined && !url.startsWith('/')) refuse(`The URL must start with a slash: --url /${url}`);
+  if (url !== undefined) compilePattern(url, {});
+
+  const settings = await loadSettings(options);
+  if (!isFolder(settings.root))
+    refuse(`There is no folder of bricks at ${shortPath(settings.root)}. Make a site first, with: brickpipe init .`);
+  const folder = path.join(settings.root, name);
+  // Any file counts: a view.hbs beside its view.pug would overwrite nothing, and still break the brick.
+  if (
+    isFolder(folder) &&
+    readdirSync(folder, { withFileTypes: true }).some((entry) => entry.isFile() && !entry.name.startsWith('.'))
+  )
+    refuse(`${shortPath(folder)} exists already, so nothing was written.`);
+
+  const view = fileName(settings.view, 'view', '.hbs');
+  const files = {
+    ...(url && { [fileName(settings.router, 'router', '.ts')]: `export const url = ${literal(url)};\n` }),
+    'data.ts': `export default function () {\n  return { title: ${literal(titleOf(name))} };\n}\n`,
+    [view]: viewSource(view),
+    'style.css':
+      '/* These rules apply inside this brick only. & is its root element. */\n& {\n  margin-block: 1rem;\n}\n',
+  };
+  writeNew(folder, files);
+  for (const file of Object.keys(files)) console.log(`Wrote ${shortPath(path.join(folder, file))}`);
+  console.log(url ? `It answers at ${url}` : `Show it from a view with {{include '${name}'}}`);
+  return exit(0);
+}
+
+function refuse(message: string): never {
+  throw new BrickpipeError('BAD_ARGUMENT', message);
+}
+
+/** A site may have its own names for a brick's files. */
+function fileName(chosen: string | string[] | undefined, usual: string, extension: string): string {
+  const [name = usual] = [chosen ?? []].flat();
+  return path.extname(name) ? name : name + extension;
+}
+
+function viewSource(file: string): string {
+  if (/\.(pug|jade)$/.test(file)) return 'section\n  h2= title\n';
+  return `<section>\n  <h2>${file.endsWith('.ejs') ? '<%= title %>' : '{{title}}'}</h2>\n</section>\n`;
+}
+
+function titleOf(name: string): string {
+  return path.posix
+    .basename(name)
+    .replace(/[-_]+/g, ' ')
+    .replace(/^./u, (letter) => letter.toUpperCase());
+}
+
+function literal(text: string): string {
+  return `'${text.replace(/['\\]/g, '\\$&')}'`;
+}

@@ -1,0 +1,62 @@
+import { spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { BrickpipeError } from '../../base/errors.js';
+import { type Manifest, manifest, PACKAGE_FOLDER } from '../manifest.js';
+import type { Files } from './write.js';
+
+/** How a new site gets this copy of brickpipe: what its package.json says, and any file that this names. */
+export interface Dependency {
+  spec: string;
+  files: Files;
+}
+
+/** brickpipe is not on the registry, so a version number would find nothing, or somebody else's package. */
+export function ownDependency(): Dependency {
+  const folder = path.resolve(PACKAGE_FOLDER);
+  if (!folder.split(path.sep).includes('node_modules')) return { spec: `file:${folder}`, files: {} };
+  const spec = specIn(path.resolve(folder, '../../package.json'));
+  if (spec && /^(git(\+\w+|hub|lab)?|bitbucket|https?):/.test(spec)) return { spec, files: {} };
+  // The tarball that it came from may be gone by now, and is on no colleague's machine.
+  const name = `brickpipe-${manifest.version}.tgz`;
+  return { spec: `file:vendor/${name}`, files: { [`vendor/${name}`]: pack(name) } };
+}
+
+/** Whether a project lists brickpipe, and has installed it. */
+export function hasBrickpipe(project: string): boolean {
+  return (
+    specIn(path.join(project, 'package.json')) !== undefined && existsSync(path.join(project, 'node_modules/brickpipe'))
+  );
+}
+
+function specIn(file: string): string | undefined {
+  try {
+    const { dependencies, devDependencies } = JSON.parse(readFileSync(file, 'utf8')) as Manifest;
+    return dependencies?.brickpipe ?? devDependencies?.brickpipe;
+  } catch {
+    return undefined;
+  }
+}
+
+function pack(name: string): Buffer {
+  const copy = mkdtempSync(path.join(tmpdir(), 'brickpipe-'));
+  try {
+    const filter = (file: string): boolean => path.basename(file) !== 'node_modules';
+    cpSync(PACKAGE_FOLDER, copy, { recursive: true, filter });
+    // Its scripts build from sources that an installed copy doesn't have.
+    writeFileSync(path.join(copy, 'package.json'), JSON.stringify({ ...manifest, scripts: undefined }, null, 2));
+    const env = { ...process.env, npm_config_pack_destination: copy, npm_config_dry_run: 'false' };
+    // Through a shell, since on Windows npm is a batch file.
+    const { status, stderr } = spawnSync('npm pack --loglevel=error', {
+      cwd: copy,
+      env,
+      shell: true,
+      encoding: 'utf8',
+    });
+    if (status === 0) return readFileSync(path.join(copy, name));
+    throw new BrickpipeError('MISSING_PACKAGE', `"npm pack" could not copy brickpipe for the site: ${stderr.trim()}`);
+  } finally {
+    rmSync(copy, { recursive: true, force: true });
+  }
+}

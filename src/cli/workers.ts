@@ -1,0 +1,66 @@
+import cluster, { type Worker } from 'node:cluster';
+import { type Address, urlOf } from './address.js';
+import { exit, onStopSignal } from './exit.js';
+
+/** A worker that has served for this many ms was sound, whatever ends it. */
+const SOUND_AFTER = 10_000;
+const LONGEST_PAUSE = 30_000;
+/** With no worker left, this many failed starts in a row end the command. */
+const MOST_FAILED_STARTS = 3;
+
+/** Keeps a number of processes serving the site. Each runs this same command, and gets to `start`. */
+export function runWorkers({ workers: wanted, host }: Address & { workers: number }): void {
+  /** Each worker, with the time when it began to listen. */
+  const workers = new Map<Worker, number | undefined>();
+  const serving = (): number => [...workers.values()].filter((since) => since !== undefined).length;
+  let announcedPort: number | undefined;
+  let failedStarts = 0;
+  let stopping = false;
+
+  function fork(earlyDeaths: number): void {
+    if (stopping) return;
+    const worker = cluster.fork();
+    workers.set(worker, undefined);
+    // A message to a worker that has just died fails, and its exit says all there is to say.
+    worker.on('error', () => {});
+    worker.on('message', (message: { serving?: number }) => message?.serving && listening(worker, message.serving));
+    worker.once('exit', (code, signal) => ended(worker, signal ?? `exit code ${code}`, earlyDeaths));
+  }
+
+  function listening(worker: Worker, port: number): void {
+    workers.set(worker, performance.now());
+    failedStarts = 0;
+    // The first goes alone, so that a site's mistakes are told once.
+    if (worker.id === 1) for (let count = 1; count < wanted; count++) fork(0);
+    if (port === announcedPort || serving() < wanted) return;
+    announcedPort = port;
+    console.log(`Listening on ${urlOf({ host, port })} with ${wanted} ${wanted === 1 ? 'worker' : 'workers'}`);
+  }
+
+  function ended(worker: Worker, how: string, earlyDeaths: number): void {
+    const since = workers.get(worker);
+    workers.delete(worker);
+    if (stopping) return void (workers.size === 0 && exit(0));
+    if (since === undefined && worker.id === 1) return void exit(1);
+    if (since === undefined && ++failedStarts >= MOST_FAILED_STARTS && workers.size === 0) {
+      console.error('No worker is left, and new ones fail to start. Giving up.');
+      return void exit(1);
+    }
+    const deaths = since !== undefined && performance.now() - since > SOUND_AFTER ? 0 : earlyDeaths + 1;
+    const pause = deaths <= 1 ? 0 : Math.min(125 * 2 ** (deaths - 1), LONGEST_PAUSE);
+    console.error(`Worker ${worker.process.pid} ended (${how}). Starting another${pause ? ` in ${pause} ms` : ''}.`);
+    setTimeout(fork, pause, deaths);
+  }
+
+  onStopSignal(() => {
+    stopping = true;
+    if (workers.size === 0) void exit(0);
+    for (const [worker, since] of workers) {
+      // One that is still loading isn't listening for the word.
+      if (since === undefined) worker.process.kill();
+      else worker.send('stop');
+    }
+  });
+  process.on('exit', () => workers.forEach((_since, worker) => worker.process.kill('SIGKILL')));
+  fork(0);
+}

@@ -1,0 +1,87 @@
+import type { Brick, Step } from '../../brick/brick.js';
+import type { Run } from '../../brick/run.js';
+import type { Tracer } from '../../brick/runtime.js';
+import type { Span } from './history.js';
+
+const MOST_SPANS = 2000;
+
+interface Timing {
+  index: number;
+  start: number;
+  worked?: number;
+  end?: number;
+  missed?: boolean;
+}
+
+/** Times the bricks of one request, and of the cache misses that it causes. */
+export class Timeline implements Tracer {
+  leftOut = 0;
+  /** The runs that have failed, in order. */
+  readonly failed: Run[] = [];
+  readonly #zero = performance.now();
+  readonly #timings = new Map<Run, Timing>();
+  readonly #bricks: Map<string, Brick>;
+  readonly #onStart: (run: Run) => void;
+
+  constructor(bricks: Map<string, Brick>, onStart: (run: Run) => void) {
+    this.#bricks = bricks;
+    this.#onStart = onStart;
+  }
+
+  get now(): number {
+    return performance.now() - this.#zero;
+  }
+
+  started(run: Run): void {
+    const miss = missBehind(run);
+    if (miss) return void Object.assign(this.#timings.get(miss) ?? {}, { missed: true });
+    if (this.#timings.size >= MOST_SPANS) return void this.leftOut++;
+    this.#onStart(run);
+    const timing: Timing = { index: this.#timings.size, start: this.now };
+    this.#timings.set(run, timing);
+    run.whenIdle(() => (timing.worked ??= this.now));
+  }
+
+  within(run: Run, step: Step): void {
+    step(run);
+  }
+
+  ended(run: Run): void {
+    const timing = this.#timings.get(run);
+    if (timing) timing.end = this.now;
+    if (run.failure) this.failed.push(run);
+  }
+
+  spans(): Span[] {
+    const { now } = this;
+    return [...this.#timings].map(([run, { start, end = now, worked = end, missed }]) => {
+      const parent = run.parent && this.#timings.get(missBehind(run.parent) ?? run.parent);
+      const needed = run.brick.needs(run.visit.runtime).flatMap((brick) => run.group.needed?.get(brick) ?? []);
+      return {
+        name: run.brick.name,
+        parent: parent?.index,
+        needs: needed.flatMap((need) => this.#timings.get(need)?.index ?? []),
+        start,
+        worked,
+        end,
+        status: run.status ?? 'cancelled',
+        role:
+          this.#roleOf(run) ?? (parent?.end !== undefined && end > parent.end && !run.stopped ? 'streamed' : undefined),
+        cache: run.fromCache ? 'hit' : missed ? 'miss' : undefined,
+      };
+    });
+  }
+
+  #roleOf(run: Run): Span['role'] {
+    const main = this.#bricks.get(run.brick.name);
+    if (run.brick === main?.fallback) return 'fallback';
+    if (run.brick === main?.loading) return 'loading';
+    if (run.block !== undefined) return 'layout';
+    return run.group.needed?.get(run.brick) === run ? 'need' : undefined;
+  }
+}
+
+/** A cached brick runs a second time to fill the cache. The two are shown as one. */
+function missBehind(run: Run): Run | undefined {
+  return run.parent ? undefined : run.visit.cacheMiss;
+}
