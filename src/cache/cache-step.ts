@@ -1,4 +1,3 @@
-import { deserialize } from 'node:v8';
 import { type Context, merge } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
 import type { Step } from '../brick/brick.js';
@@ -9,7 +8,7 @@ import { Run } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
 import { Visit } from '../brick/visit.js';
 import { Cache, type Produced } from '../store/cache.js';
-import { type Entry, freeze, pack, thaw, unfinishedHtml } from './entry.js';
+import { type Entry, freeze, pack, thaw, unfinishedHtml, unpack } from './entry.js';
 import { keyOf } from './key.js';
 
 export interface CacheOptions<Params = Context> {
@@ -86,7 +85,7 @@ function tagsFor(tags: NonNullable<CacheOptions['tags']>, params: Context): stri
 }
 
 function use(run: Run, found: Entry | Miscarriage): void {
-  if (run.wants.data && found.data) run.produce(deserialize(found.data));
+  if (run.wants.data && found.data) run.produce(unpack(found.data));
   run.rendering = found.data !== undefined;
   if (!run.wants.view && found.data) run.finish();
   else if ('error' in found) run.failWith({ error: found.error, origin: run });

@@ -76,7 +76,7 @@ export function freeze(run: Run): Entry {
 /** Gives a run the entry's HTML, and starts the bricks in its holes. */
 export function thaw(entry: Entry, run: Run): void {
   const { visit } = run;
-  const contexts = entry.contexts && (deserialize(entry.contexts) as Context[]);
+  const contexts = entry.contexts && (unpack(entry.contexts) as Context[]);
 
   function revive(part: StoredPart, parent: Run): Part {
     if (Buffer.isBuffer(part) || part.kind === 'slot' || part.kind === 'assets') return part;
@@ -137,4 +137,9 @@ export function pack(value: unknown): Buffer {
     const message = `A cached brick's data must be plain data, with no functions in it: ${reason}`;
     throw new BrickpipeError('NOT_CACHEABLE', message, { cause });
   }
+}
+
+/** From a copy, since a `Buffer` in the result is a view of the bytes that it was read from. */
+export function unpack(bytes: Buffer): unknown {
+  return deserialize(Buffer.from(bytes));
 }

@@ -38,7 +38,9 @@ export class OutOfOrderPrinter extends Printer {
     this.#begun = true;
     const end = this.done ? null : /<\/body\s*>\s*(?:<\/html\s*>\s*)?$/i.exec(html.slice(-200));
     this.#ending = end?.[0] ?? '';
-    return html.slice(0, html.length - this.#ending.length);
+    // Without a body, the templates and their script would be parsed into the head. A second <body> tag does nothing.
+    const body = this.done || /<body[\s>]/i.test(html) ? '' : '<body>';
+    return html.slice(0, html.length - this.#ending.length) + body;
   }
 
   /** The bricks that have arrived since the last call, with the script that moves them into place. */

@@ -110,11 +110,17 @@ describe('isolation', () => {
   });
 
   test("a caller that changes cached data doesn't change the cache", async () => {
-    const original = { list: [1], when: new Date(0) };
+    const original = { list: [1], when: new Date(0), bytes: Buffer.from('a') };
     const { site } = await makeSite(cached(() => original));
-    (await site.lego().pipe('box').done()).box.list.push('caller');
+    const { box } = await site.lego().pipe('box').done();
+    box.list.push('caller');
+    box.bytes.fill(0);
     original.list.push('source');
-    expect((await site.lego().pipe('box').done()).box).toEqual({ list: [1], when: new Date(0) });
+    expect((await site.lego().pipe('box').done()).box).toEqual({
+      list: [1],
+      when: new Date(0),
+      bytes: Buffer.from('a'),
+    });
   });
 
   test('data that cannot be copied is refused, not half stored', async () => {
@@ -289,7 +295,7 @@ test("one visitor leaving doesn't abort a fetch that others wait for", async () 
   let own;
   const { text, site } = await serve({
     ...page("{{include 'box'}}{{include 'own'}}"),
-    ...brick('own', { data: (params, { signal }) => void (own = signal) || new Promise(() => {}) }),
+    ...brick('own', { data: (params, { signal }) => new Promise(() => (own = signal)) }),
     ...cached(slow.wait),
   });
   text('/', { signal: visitor.signal }).catch(() => {});

@@ -67,4 +67,22 @@ describeInBrowser('a streamed page', (newTab) => {
     await tab.setContent(await site.render('page'));
     expect([streamed, complaints]).toEqual([await dom(), []]);
   });
+
+  test('gets its deferred bricks also when it spells out no head or body', async () => {
+    const late = gate();
+    const { origin } = await serve({
+      ...brick('page', {
+        router: { url: '/' },
+        view: "<!DOCTYPE html>{{assets}}{{contentOf 'head'}}{{include 'late' defer=true}}",
+      }),
+      ...brick('late', { data: late.wait, view: '{{#contentFor "head"}}<title>T</title>{{/contentFor}}<p>late</p>' }),
+    });
+    const tab = await newTab();
+    await tab.goto(origin, { waitUntil: 'commit' });
+    late.open();
+    await tab.waitForLoadState();
+    expect(await tab.content()).toBe(
+      '<!DOCTYPE html><html><head><title>T</title></head><body><p>late</p></body></html>',
+    );
+  });
 });

@@ -11,11 +11,11 @@ const User = Brick.create(
   (params: { id: number }, finish: Finish<{ userInfo: { id: number } }>) => finish(Brick.SUCCESS, { userInfo: params }),
   '/index/user.pug',
 );
-const Orders = Brick.create('Orders', async (_: { userId: number }): Promise<Order[]> => [], {
+const Orders = Brick.create('Orders', async (_params: { userId: number }): Promise<Order[]> => [], {
   view: 'orders.hbs',
   timeout: 200,
 });
-const Profile = Brick.create({ name: 'Profile', data: (_: { theme?: string }, { signal }) => signal.aborted });
+const Profile = Brick.create({ name: 'Profile', data: (_params: { theme?: string }, { signal }) => signal.aborted });
 const Untyped = Brick.create('Untyped', (params, finish) => finish(Brick.SUCCESS, params.anything));
 
 const pipeline = new Lego()
@@ -42,13 +42,13 @@ expectTypeOf(User.Name).toEqualTypeOf<'User'>();
 new Lego().start({ id: 1 }).pipe(User).pipe(Orders);
 // @ts-expect-error It is supplied, but as a string.
 new Lego().start({ userId: '1' }).pipe(Orders);
-const Greeting = Brick.create('Greeting', (_: { User: object }) => 'hello');
+const Greeting = Brick.create('Greeting', (_params: { User: object }) => 'hello');
 // @ts-expect-error A brick of the same stage is not an earlier one.
 new Lego().start({ id: 1 }).pipe(User, Greeting);
 new Lego().start({ id: 1 }).pipe(User).pipe(Greeting);
-new Lego().pipe(Brick.create('Needy', (_: { User: object }) => 1, { needs: [User] }));
+new Lego().pipe(Brick.create('Needy', (_params: { User: object }) => 1, { needs: [User] }));
 // @ts-expect-error The data is not what `finish` was declared to take.
-Brick.create('Wrong', (_, finish: Finish<number>) => finish(Brick.SUCCESS, 'text'));
+Brick.create('Wrong', (_params, finish: Finish<number>) => finish(Brick.SUCCESS, 'text'));
 
 const site = await createSite({
   use: [(req, res, next) => next(req.ip && res.statusCode)],
