@@ -1,3 +1,5 @@
+import type { BrickpipeError } from './errors.js';
+
 /** Where failures are reported. `console` and a pino logger both fit. */
 export interface Logger {
   error(...args: never[]): void;
@@ -19,8 +21,14 @@ export function createLog(logger: Logger): Log {
       const write = logger[level] as (...args: unknown[]) => void;
       if (structured) write.call(logger, { ...fields, err: error }, message);
       // A message can hold a visitor's text, which console must not read as a format.
-      else if (error) write.call(logger, message.replaceAll('%', '%%'), error);
+      else if (error && !isTold(error, message)) write.call(logger, message.replaceAll('%', '%%'), error);
       else write.call(logger, message);
     };
   return { error: at('error'), warn: at('warn') };
+}
+
+/** The stack of a timeout, or of an open breaker, shows only brickpipe's insides. */
+function isTold(error: Error, message: string): boolean {
+  const { code } = error as BrickpipeError;
+  return (code === 'TIMEOUT' || code === 'DEADLINE' || code === 'BREAKER_OPEN') && message.includes(error.message);
 }

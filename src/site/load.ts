@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
-import { faultsIn, settingsOf } from '../base/check.js';
+import { type Checks, faultsIn, nearMisses, settingsOf } from '../base/check.js';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { type Mistakes, shortPath } from '../base/mistakes.js';
@@ -10,6 +10,7 @@ import type { View } from '../brick/view.js';
 import { defineBrick, type Definition } from '../define/brick.js';
 import { DATA_CHECKS } from '../define/options.js';
 import type { Templates } from '../engines/templates.js';
+import { MODULE_CHECKS } from '../routes/checks.js';
 import type { Routable } from '../routes/declare.js';
 import { readRouterModule, settingFor } from '../routes/router-module.js';
 import { handlerStep, type RouterHandler } from '../steps/handler.js';
@@ -55,10 +56,14 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
 
   async function read<Module>(
     file: string | undefined,
+    checks: Checks,
     reader: (exports: Context, file: string) => Module,
   ): Promise<Module | undefined> {
+    if (file === undefined) return undefined;
     try {
-      return file === undefined ? undefined : reader(await importModule(file), file);
+      const exports = await importModule(file);
+      for (const doubt of nearMisses(exports, checks)) settings.log.warn(`${shortPath(file)}: ${doubt}`);
+      return reader(exports, file);
     } catch (error) {
       return void mistakes.take(error, file);
     }
@@ -66,8 +71,8 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
 
   async function loadBrick(files: BrickFolder): Promise<LoadedBrick> {
     const { name } = files;
-    const router = await read(files.router, readRouterModule);
-    const { needs = [], ...data } = (await read(files.data, readDataModule)) ?? {};
+    const router = await read(files.router, MODULE_CHECKS, readRouterModule);
+    const { needs = [], ...data } = (await read(files.data, DATA_CHECKS, readDataModule)) ?? {};
     const hasAssets = (files.style ?? files.client) !== undefined;
     const look = {
       name,

@@ -1,5 +1,5 @@
-import { realpathSync } from 'node:fs';
-import { pathToFileURL } from 'node:url';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
 import type { Context } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
@@ -32,12 +32,18 @@ function locate(error: Error, file: string): BrickpipeError {
       cause: error,
     });
 
-  const real = realpathSync(file);
-  const frame = [pathToFileURL(real).href, real].map((name) => error.stack?.split(`${name}:`)[1]).find(Boolean);
   const message = error.message.replace(/\nRequire stack:[^]*/, '');
-  return new BrickpipeError('BAD_FILE', message, {
-    file,
-    line: Number.parseInt(frame ?? '') || undefined,
-    cause: error,
-  });
+  return new BrickpipeError('BAD_FILE', message, { file, ...usersFrame(error), cause: error });
+}
+
+/** The innermost place in the user's own code, which may be a module that the brick imports. */
+function usersFrame({ stack = '' }: Error): { file: string; line: number } | undefined {
+  const own = path.join(import.meta.dirname, '..');
+  for (const [, place, line] of stack.matchAll(
+    /^(?: +at (?:async )?(?:.*? \()?)?(file:.+?|\/.+?|\w:\\.+?):(\d+)(?::\d+\)?)?$/gm,
+  )) {
+    const file = place!.startsWith('file:') ? fileURLToPath(place!) : place!;
+    if (!file.startsWith(own) && !file.split(path.sep).includes('node_modules')) return { file, line: Number(line) };
+  }
+  return undefined;
 }

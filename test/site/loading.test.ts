@@ -46,6 +46,36 @@ describe('modules', () => {
   });
 });
 
+test('a module that fails as it is imported is named once, not the bricks that import it', async () => {
+  const data = "import '../_lib/db.js';";
+  const { mistakes } = await refusal({
+    'bricks/_lib/db.ts': "export {};\nthrow new Error('no database');",
+    'bricks/a/data.ts': data,
+    'bricks/b/data.ts': data,
+  });
+  expect(mistakes).toEqual([expect.objectContaining({ file: expect.stringMatching(/_lib.db\.ts$/), line: 2 })]);
+});
+
+test('an export that looks like a misspelt option gets a warning', async () => {
+  const { logs } = await makeSite({
+    'bricks/a/router.js': { Auth: true, POST() {}, posts() {}, sort: 'title' },
+    'bricks/a/data.js': { deferred: true, timeOut: 5 },
+  });
+  expect(logs.map((line) => line.match(/"(\w+)"/g).join(' '))).toEqual([
+    '"Auth" "auth"',
+    '"POST" "post"',
+    '"deferred" "defer"',
+    '"timeOut" "timeout"',
+  ]);
+});
+
+test('a TypeScript module can default-import a CommonJS package', async () => {
+  const { site } = await makeSite({
+    'bricks/a/data.ts': "import bytes from 'bytes';\nexport default () => bytes('1kb');",
+  });
+  expect(await site.lego().pipe('a').done()).toEqual({ a: 1024 });
+});
+
 describe('folders', () => {
   test('group bricks, and those that start with _ or . are none', async () => {
     const { site } = await makeSite({
