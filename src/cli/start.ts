@@ -6,6 +6,9 @@ import { type Address, listenError, urlOf } from './address.js';
 import { type ConfigOption, loadSettings } from './config.js';
 import { exit, fail, onStopSignal } from './exit.js';
 
+/** On the way down, a kept-alive connection has this many ms to send a last request. */
+const LINGER = 500;
+
 const UNSHARED =
   'Without a "store", each worker has its own cache, and "invalidate" and "publish" reach only the worker that ' +
   'calls them. To share them, set store: redisStore(url).';
@@ -14,7 +17,7 @@ const UNSHARED =
 export async function start(options: Address & ConfigOption & { workers?: number }): Promise<void> {
   const { port, host, workers = 1 } = options;
   const settings = await loadSettings(options);
-  const site = toSite(await assemble(settings));
+  const site = toSite(await assemble(settings), LINGER);
   const stop = (): void => void site.close().then(() => exit(0), fail);
 
   if (cluster.isPrimary) onStopSignal(stop);

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { createServer, IncomingMessage, type Server, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { createServer, IncomingMessage, Server, ServerResponse } from 'node:http';
+import { Server as NetServer, type Socket } from 'node:net';
 import express, { type Request, type Response } from 'express';
 import type { Settings } from './options.js';
 
@@ -57,16 +57,31 @@ export class OwnServers {
     this.#servers.add(server);
   }
 
-  /** Takes no new connections, and resolves when the last request has been answered. */
-  async drain(): Promise<void> {
+  /**
+   * Takes no new connections, and resolves when the last request has been answered. A connection that looks idle
+   * may have a request on its way, so with `linger` none is closed until all have been quiet for that many ms.
+   */
+  async drain(linger: number): Promise<void> {
     this.#closing = true;
-    const sweep = setInterval(() => this.#closeIdle(), 100);
-    await Promise.all([...this.#servers].map((server) => new Promise((resolve) => server.close(resolve))));
+    const servers = [...this.#servers];
+    let traffic = this.#traffic();
+    const sweep = setInterval(() => {
+      const before = traffic;
+      traffic = this.#traffic();
+      if (linger === 0 || traffic === before) this.#closeIdle();
+    }, linger || 100);
+    // The HTTP server's own `close` begins by cutting the idle connections.
+    const { close }: NetServer = linger === 0 ? Server.prototype : NetServer.prototype;
+    await Promise.all(servers.map((server) => new Promise((resolve) => close.call(server, resolve))));
     clearInterval(sweep);
   }
 
   destroy(): void {
     for (const socket of this.#sockets) socket.destroy();
+  }
+
+  #traffic(): number {
+    return [...this.#sockets].reduce((sum, socket) => sum + socket.bytesRead + socket.bytesWritten, 0);
   }
 
   /** Node would wait for a connection that is kept alive after its answer, and for a browser's unused spare one. */

@@ -50,7 +50,8 @@ export async function createSite(options: SiteOptions = {}): Promise<Site> {
   return toSite(await assemble(toSettings(options)));
 }
 
-export function toSite(assembly: Assembly): Site {
+/** `linger` is for how many ms `close` lets a kept-alive connection send one last request. */
+export function toSite(assembly: Assembly, linger = 0): Site {
   const { settings, runtime, table, store, live, inFlight, middleware } = assembly;
   const { express, notFound, errorHandler } = middleware;
   const servers = new OwnServers(settings, (req, res) => {
@@ -61,7 +62,7 @@ export function toSite(assembly: Assembly): Site {
   let closed: Promise<void> | undefined;
 
   async function close(): Promise<void> {
-    const drained = Promise.all([servers.drain(), live.close(), inFlight.drained()]);
+    const drained = Promise.all([servers.drain(linger), live.close(), inFlight.drained()]);
     // No page outlives its deadline, so whatever is left after that is stuck.
     await pTimeout(drained, { milliseconds: Math.min(settings.deadline, 60_000) + 1000, message: false });
     servers.destroy();
