@@ -51,6 +51,12 @@ export async function runChild(loadSettings: () => Promise<Settings>): Promise<v
     await report({ kind: 'ready' });
   }
 
+  function take(socket: Socket | undefined): void {
+    void report({ kind: 'taken' });
+    // A handler may have loaded more.
+    if (socket) site?.accept(socket.on('close', () => loaded.collectRequired()));
+  }
+
   async function end(last?: Report): Promise<void> {
     loaded.collectRequired();
     if (site) await report({ kind: 'history', history: site.history });
@@ -63,8 +69,7 @@ export async function runChild(loadSettings: () => Promise<Settings>): Promise<v
       load(order).catch((error) => end({ kind: 'failed', problems: loadProblems(error, root) }));
     if (order.kind === 'refresh') site?.refresh(order.version);
     if (order.kind === 'stop') void Promise.race([site?.close(), setTimeout(GRACE)]).finally(end);
-    // A handler may have loaded more.
-    if (order.kind === 'connection' && socket) site?.accept(socket.on('close', () => loaded.collectRequired()));
+    if (order.kind === 'connection') take(socket);
   });
   process.on(
     'uncaughtException',

@@ -14,6 +14,7 @@ export type Report =
   | { kind: 'folders'; folders: SiteFolders }
   | { kind: 'files'; files: string[] }
   | { kind: 'ready' }
+  | { kind: 'taken' }
   | { kind: 'failed'; problems: Problem[] }
   | { kind: 'history'; history: History };
 

@@ -10,7 +10,7 @@ export class SiteProcess {
   /** Resolves to how it ended. */
   readonly ended: Promise<string>;
   /** The connections that it has not yet taken over. */
-  readonly unsent = new Set<Socket>();
+  readonly untaken: Socket[] = [];
   alive = true;
   onReport: (report: Report) => void = () => {};
   readonly #child: ChildProcess;
@@ -31,23 +31,23 @@ export class SiteProcess {
       this.alive = false;
       process.off('exit', kill);
     });
-    this.#started = new Promise((resolve) =>
-      child.on('message', (report: Report) =>
-        report?.kind === 'started' ? resolve() : report && this.onReport(report),
-      ),
-    );
+    this.#started = new Promise((resolve) => {
+      child.on('message', (report: Report) => {
+        if (report.kind === 'started') resolve();
+        else if (report.kind === 'taken') this.untaken.shift()?.destroy();
+        else this.onReport(report);
+      });
+    });
   }
 
   tell(order: Order): void {
     void this.#started.then(() => this.#child.send(order));
   }
 
+  /** Keeps the socket open until the process has taken it, so that its successor can if it never does. */
   handOver(socket: Socket): void {
-    this.unsent.add(socket);
-    this.#child.send({ kind: 'connection' } satisfies Order, socket, (error) => {
-      this.unsent.delete(socket);
-      if (error) socket.destroy();
-    });
+    this.untaken.push(socket);
+    this.#child.send({ kind: 'connection' } satisfies Order, socket, { keepOpen: true });
   }
 
   async stop(): Promise<void> {

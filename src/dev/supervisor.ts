@@ -93,7 +93,7 @@ export class Supervisor {
     next.onReport = (report) => this.#hear(next, report);
     next.tell({ kind: 'load', version: randomUUID(), history: this.#history });
     const how = await next.ended;
-    this.#waiting.push(...next.unsent);
+    this.#waiting.push(...next.untaken);
     this.#hear(next, { kind: 'failed', problems: [{ message: `The site's process ended (${how}).` }] });
     this.#deliver();
   }

@@ -132,9 +132,9 @@ export class Watcher {
     const site = this.#site;
     if (this.#loaded.has(file)) return 'restart';
     if (NOT_SOURCE.test(name)) return undefined;
-    if (site && isInside(file, site.public)) return 'refresh';
-    if (DATA.test(name) && !SOURCE.test(name)) return this.broken ? 'restart' : undefined;
     const inSite = site && (isInside(file, site.root) || isInside(file, site.views));
+    if (site && !inSite && isInside(file, site.public)) return 'refresh';
+    if (DATA.test(name) && !SOURCE.test(name)) return this.broken ? 'restart' : undefined;
     return inSite || SOURCE.test(name) ? 'restart' : undefined;
   }
 

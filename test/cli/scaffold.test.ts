@@ -1,0 +1,91 @@
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import path from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { HOME, repository, run, serveWith } from '../support/cli.js';
+import { makeFolder } from '../support/site.js';
+
+const read = (...parts) => readFileSync(path.join(...parts), 'utf8');
+const specIn = (...parts) => JSON.parse(read(...parts, 'package.json')).dependencies.brickpipe;
+
+/** A project in which brickpipe was installed from `spec`. */
+function installedFrom(spec) {
+  const folder = makeFolder({ 'package.json': JSON.stringify({ dependencies: { brickpipe: spec } }) });
+  const copy = path.join(folder, 'node_modules/brickpipe');
+  for (const name of ['dist', 'package.json'])
+    cpSync(path.join(repository, name), path.join(copy, name), { recursive: true });
+  return { folder, options: { command: path.join(copy, 'dist/bin.js') } };
+}
+
+describe('init', () => {
+  test('makes a site that serves, checks and compiles', async () => {
+    const folder = makeFolder();
+    const { stdout } = await run(folder, ['init', 'My shop']);
+    expect(stdout).toContain("\n  cd 'My shop'\n  npm install\n  npm run dev\n");
+
+    const site = path.join(folder, 'My shop');
+    expect(specIn(site)).toBe(`file:${repository}`);
+    mkdirSync(path.join(site, 'node_modules'));
+    symlinkSync(repository, path.join(site, 'node_modules/brickpipe'));
+    expect((await run(site, ['new', 'news', '--url', '/news'])).code).toBe(0);
+    expect((await run(site, ['check'])).code).toBe(0);
+    const tsc = path.join(repository, 'node_modules/typescript/bin/tsc');
+    expect(await run(site, ['-p', '.'], { command: tsc })).toMatchObject({ code: 0, stdout: '' });
+
+    const { text, request } = await serveWith(['start'], site);
+    expect((await text('/')).match(/<article class="brk-card">/g)).toHaveLength(3);
+    expect(await text('/news')).toContain('<h2>News</h2>');
+    expect(await request('/nothing')).toMatchObject({ status: 404, text: expect.stringContaining('the home page') });
+  });
+
+  test('writes nothing when a file is in the way', async () => {
+    const folder = makeFolder({ 'views/layout.hbs': 'mine' });
+    const { code, stderr } = await run(folder, ['init', '.']);
+    expect([code, stderr]).toEqual([1, 'views/layout.hbs exists already, so nothing was written.\n']);
+    expect(readdirSync(folder)).toEqual(['views']);
+  });
+
+  test("keeps a project's own files, and says what it still needs", async () => {
+    const folder = makeFolder({ 'package.json': '{}', '.gitignore': 'mine' });
+    const { stdout } = await run(folder, ['init', '.']);
+    expect(stdout).toMatch(/\n\n {2}npm install '?file:.+\n {2}npx brickpipe dev\n/);
+    expect([read(folder, 'package.json'), read(folder, '.gitignore')]).toEqual(['{}', 'mine']);
+  });
+
+  test('has nothing to install in a project that has brickpipe', async () => {
+    const { folder, options } = installedFrom('file:gone.tgz');
+    expect((await run(folder, ['init', '.'], options)).stdout).toContain('\n\n  npx brickpipe dev\n');
+  });
+
+  test('passes on the git URL that it was installed from', async () => {
+    const { folder, options } = installedFrom('git+file:///srv/brickpipe.git#main');
+    await run(folder, ['init', 'site'], options);
+    expect(specIn(folder, 'site')).toBe('git+file:///srv/brickpipe.git#main');
+  });
+
+  test('gives the site its own tarball when it was installed from one', async () => {
+    const { folder, options } = installedFrom('file:gone.tgz');
+    expect(await run(folder, ['init', 'site'], options)).toMatchObject({ code: 0 });
+    const tarball = path.join(folder, 'site', specIn(folder, 'site').replace('file:', ''));
+    expect(String(execFileSync('tar', ['-tzf', tarball]))).toContain('package/dist/bin.js');
+  });
+});
+
+describe('new', () => {
+  test("follows the site's folder and file names", async () => {
+    const folder = makeFolder({
+      'brickpipe.config.ts': `export default { root: 'parts', view: 'index.pug' };`,
+      'parts/home/router.ts': `export const url = '/';`,
+      'parts/home/index.pug': `!= brick('shop/order-list')`,
+    });
+    expect((await run(folder, ['new', 'shop/order-list'])).stdout).toContain('Wrote parts/shop/order-list/index.pug');
+    expect(await (await serveWith(['start'], folder)).text('/')).toContain('<h2>Order list</h2>');
+  });
+
+  test('leaves a brick that exists as it is', async () => {
+    const folder = makeFolder(HOME);
+    const { code, stderr } = await run(folder, ['new', 'home']);
+    expect([code, stderr]).toEqual([1, 'bricks/home exists already, so nothing was written.\n']);
+    expect(readdirSync(path.join(folder, 'bricks/home'))).toEqual(['router.ts', 'view.hbs']);
+  });
+});
