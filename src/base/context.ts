@@ -13,9 +13,11 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** Copies fields, shallowly. A field named `__proto__`, as `JSON.parse` can make, is left out. */
 export function merge(target: Context, source: object | undefined): Context {
-  if (source === undefined) return target;
-  if (!Object.hasOwn(source, '__proto__')) return Object.assign(target, source);
-  for (const [key, value] of Object.entries(source)) if (key !== '__proto__') target[key] = value;
+  // As quick as `Object.assign`, and much quicker on the prototype-less objects that Express makes.
+  for (const key in source) {
+    if (Object.prototype.hasOwnProperty.call(source, key) && key !== '__proto__')
+      target[key] = (source as Context)[key];
+  }
   return target;
 }
 

@@ -2,11 +2,11 @@ import { randomInt } from 'node:crypto';
 import { BrickpipeError } from '../base/errors.js';
 import type { Output, Part } from './output.js';
 
-const HALF = 11;
-const INDEX = 7;
-const LENGTH = 2 * HALF + INDEX;
-
-const randomDigits = (): string => String(randomInt(10 ** (HALF - 1), 10 ** HALF));
+const SECRET_DIGITS = 14;
+const INDEX_DIGITS = 8;
+const LENGTH = SECRET_DIGITS + INDEX_DIGITS;
+/** Added to an index, so that all have the same width. */
+const FIRST = 10 ** (INDEX_DIGITS - 1);
 
 /**
  * Templates deal in strings, so a part that isn't text yet travels through them as a marker.
@@ -15,20 +15,19 @@ const randomDigits = (): string => String(randomInt(10 ** (HALF - 1), 10 ** HALF
  */
 export class Markers {
   readonly #parts: Part[] = [];
-  readonly #head = randomDigits();
-  readonly #tail = randomDigits();
+  readonly #secret = String(randomInt(10 ** (SECRET_DIGITS - 1), 10 ** SECRET_DIGITS));
 
   mark(part: Part): string {
-    return this.#head + (10 ** (INDEX - 1) + this.#parts.push(part) - 1) + this.#tail;
+    return this.#secret + (FIRST + this.#parts.push(part) - 1);
   }
 
   foundIn(text: string): boolean {
-    return text.includes(this.#head);
+    return text.includes(this.#secret);
   }
 
   /** Turns a template's result back into text and the parts that its markers stand for. */
   split(html: string): Output {
-    let at = html.indexOf(this.#head);
+    let at = html.indexOf(this.#secret);
     if (at === -1) return html;
     const parts: Part[] = [];
     let from = 0;
@@ -36,15 +35,15 @@ export class Markers {
       if (at > from) parts.push(html.slice(from, at));
       parts.push(this.#partAt(html, at));
       from = at + LENGTH;
-      at = html.indexOf(this.#head, from);
+      at = html.indexOf(this.#secret, from);
     }
     if (from < html.length) parts.push(html.slice(from));
     return parts;
   }
 
   #partAt(html: string, at: number): Part {
-    const part = this.#parts[Number(html.slice(at + HALF, at + HALF + INDEX)) - 10 ** (INDEX - 1)];
-    if (part !== undefined && html.startsWith(this.#tail, at + HALF + INDEX)) return part;
+    const part = this.#parts[Number(html.slice(at + SECRET_DIGITS, at + LENGTH)) - FIRST];
+    if (part !== undefined) return part;
     throw new BrickpipeError(
       'BAD_TEMPLATE',
       'A helper or filter cut the output of an include that had not arrived yet. Shorten the text inside the included brick.',

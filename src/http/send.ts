@@ -7,14 +7,20 @@ export const HTML_TYPE = 'text/html; charset=utf-8';
 /** The site's `etag` option. Left out, it follows the app's setting. */
 export type EtagSetting = boolean | undefined;
 
+type Tagger = (body: Buffer) => string | undefined;
+
+const weakTag: Tagger = (body) => etag(body, { weak: true });
+
 /** What `res.send` does for a body that is ready, without parsing the content type again for each answer. */
 export function send(req: Request, res: Response, type: string, pieces: Pieces, setting: EtagSetting): void {
   if (res.headersSent) return;
-  const body = encode(pieces);
   if (!res.hasHeader('Content-Type')) res.setHeader('Content-Type', type);
-  if (setting !== false && !res.hasHeader('ETag')) {
-    const tag: unknown = setting ? etag(body, { weak: true }) : req.app.get('etag fn')?.(body);
-    if (typeof tag === 'string') res.setHeader('ETag', tag);
+  const tagOf = setting === undefined ? (req.app.get('etag fn') as Tagger | undefined) : setting && weakTag;
+  if (tagOf && !res.hasHeader('ETag')) {
+    const body = Buffer.concat(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece)));
+    const tag = tagOf(body);
+    if (tag) res.setHeader('ETag', tag);
+    pieces = [body];
   }
   if ((req.headers['if-none-match'] ?? req.headers['if-modified-since']) && req.fresh) res.statusCode = 304;
 
@@ -22,12 +28,16 @@ export function send(req: Request, res: Response, type: string, pieces: Pieces, 
     res.removeHeader('Content-Type');
     res.end();
   } else {
-    res.setHeader('Content-Length', body.length);
-    res.end(req.method === 'HEAD' ? undefined : body);
+    res.setHeader(
+      'Content-Length',
+      pieces.reduce((length, piece) => length + Buffer.byteLength(piece), 0),
+    );
+    write(res, req.method === 'HEAD' ? [] : pieces);
   }
 }
 
-function encode(pieces: Pieces): Buffer {
-  const buffers = pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece));
-  return buffers.length === 1 ? buffers[0]! : Buffer.concat(buffers);
+/** The pieces go to the socket as they are, in one write: a buffer for each page would keep the collector busy. */
+function write(res: Response, pieces: Pieces): void {
+  for (let index = 0; index < pieces.length - 1; index++) res.write(pieces[index]);
+  res.end(pieces.at(-1));
 }

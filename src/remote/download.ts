@@ -7,8 +7,8 @@ export type Headers = Record<string, string | string[] | undefined>;
 export interface Download {
   url: URL;
   headers: Headers;
-  /** The only clock: it can end the download at any point up to the last byte. */
-  signal: AbortSignal;
+  /** The only clock: it is given a function that ends the download, at any point up to the last byte. */
+  onStart(abandon: () => void): void;
   maxBytes: number;
   /** Whether an answer with this status is worth reading. */
   wants(status: number): boolean;
@@ -28,30 +28,27 @@ export const POOL: Resource<Agent> = {
 };
 
 /** One GET, with no redirect followed. It uses `dispatch`, which spares the stream that `request` makes for each answer. */
-export function download(agent: Agent, { url, headers, signal, maxBytes, wants }: Download): Promise<Answer> {
+export function download(agent: Agent, { url, headers, onStart, maxBytes, wants }: Download): Promise<Answer> {
   return new Promise((resolve, reject) => {
-    signal.throwIfAborted();
     const answer: Answer = { status: 0, headers: {} };
     const chunks: Buffer[] = [];
     let size = 0;
     let request: Dispatcher.DispatchController | undefined;
+    let abandoned = false;
 
-    function abort(): void {
-      reject(signal.reason);
-      request?.abort(signal.reason as Error);
-    }
     function leaveBody(): void {
+      abandoned = true;
       resolve(answer);
       request?.abort(new Error('The body is not needed.'));
     }
 
-    signal.addEventListener('abort', abort);
+    onStart(leaveBody);
     agent.dispatch(
       { origin: url.origin, path: url.pathname + url.search, method: 'GET', headers },
       {
         onRequestStart(controller) {
           request = controller;
-          if (signal.aborted) abort();
+          if (abandoned) leaveBody();
         },
         onResponseStart(_controller, status, received) {
           answer.status = status;
@@ -64,12 +61,12 @@ export function download(agent: Agent, { url, headers, signal, maxBytes, wants }
           else chunks.push(chunk);
         },
         onResponseEnd() {
-          signal.removeEventListener('abort', abort);
+          request = undefined;
           answer.body = Buffer.concat(chunks, size);
           resolve(answer);
         },
         onResponseError(_controller, error) {
-          signal.removeEventListener('abort', abort);
+          request = undefined;
           reject(error);
         },
       },

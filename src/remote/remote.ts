@@ -54,11 +54,12 @@ export function remote<Params = Context>(options: RemoteOptions<Params>): (param
 function ask(run: Run, target: Target, passed: string[], primary: boolean): Promise<Answer> {
   const { resources, limits } = run.visit.runtime;
   const { url } = target;
-  const { signal } = run;
   const headers = headersFor(run, target, passed);
   const wants = (status: number): boolean => hasUsableBody(run, status, primary);
-  return download(resources.get(POOL, undefined), { url, headers, signal, maxBytes: limits.remote, wants }).catch(
-    (error: unknown) => Promise.reject(signal.aborted ? error : failed(url, error)),
+  // The run's own end stands in for its abort signal, which is costly to make and to listen to.
+  const onStart = (abandon: () => void): void => run.whenIdle(() => run.stopped && abandon());
+  return download(resources.get(POOL, undefined), { url, headers, onStart, maxBytes: limits.remote, wants }).catch(
+    (error: unknown) => Promise.reject(failed(url, error)),
   );
 }
 

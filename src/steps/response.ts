@@ -28,8 +28,9 @@ export class OwnResponse {
     this.#run = run;
     this.#turn = run.turn;
     this.locals = run.context;
-    // Bound, so that `promise.then(res.render)` works.
-    this.render = (context, misplaced) => this.#render(context, misplaced);
+    // Bound, so that `promise.then(res.render)` works. V8 would put an arrow function that is assigned to a
+    // property straight into the old generation, from where it keeps the whole request alive.
+    this.render = this.#render.bind(this);
   }
 
   lego(options?: unknown): unknown {
@@ -41,7 +42,7 @@ export class OwnResponse {
     return run.visit.answerEnded || run.visit.res!.writableEnded;
   }
 
-  #render(context: unknown, misplaced: unknown): void {
+  #render(context?: unknown, misplaced?: unknown): void {
     const run = this.#run;
     if (run.turn !== this.#turn) return;
     if (typeof context === 'string' && typeof misplaced === 'object') {
