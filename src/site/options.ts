@@ -24,7 +24,7 @@ import { MIDDLEWARE_LIST } from '../routes/checks.js';
 import type { MiddlewareList, RouteEntry, RouteGroup } from '../routes/route.js';
 import { isStore, type Store } from '../store/store.js';
 
-/** See docs/options.md. */
+/** See docs/site.md. */
 export interface SiteOptions {
   /** The folder of bricks. Default `'bricks'`. */
   root?: string;
