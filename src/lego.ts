@@ -2,4 +2,4 @@ import { Lego } from './pipeline/lego.js';
 
 export { Brick } from './pipeline/create.js';
 export type { Finish, Outcome } from './pipeline/types.js';
-export { Lego, Lego as default, Lego as 'module.exports' };
+export { Lego, Lego as default };

@@ -1,0 +1,6 @@
+/** @ts-ignore As in index.cts. */
+import pipeline = require('./pipeline/lego.js');
+import Lego = pipeline.Lego;
+
+// The class itself, as node-lego's module is.
+export = Lego;

@@ -1,0 +1,4 @@
+/** @ts-ignore As in index.cts. */
+import redis = require('./redis.js');
+
+export = redis;
