@@ -8,12 +8,14 @@ import { assemble } from '../site/assemble.js';
 import type { Settings } from '../site/options.js';
 import { writeBrickTypes } from './brick-types.js';
 import { DevSite } from './dev-site.js';
+import type { History } from './inspector/history.js';
 import { LoadedFiles } from './loaded-files.js';
 import type { Order, Report } from './messages.js';
 import { loadProblems, problemOf } from './problem.js';
 
 /** For how many ms the requests in flight may hold up the next version. */
 const GRACE = 200;
+const COLLECT_AFTER = 500;
 
 /** The slow parts of a start that don't depend on the site, most useful first. */
 const WARM_UPS: (() => unknown)[] = [
@@ -21,8 +23,10 @@ const WARM_UPS: (() => unknown)[] = [
   () => loadDependency<{ precompile(source: string): unknown }>('handlebars').precompile('{{#if warm}}{{warm}}{{/if}}'),
   () => loadDependency<typeof Esbuild>('esbuild').transform('a{top:0}', { loader: 'css' }),
   () => ['postcss', 'postcss-selector-parser'].map(loadDependency),
-  () => loadDependency<{ compile(source: string): unknown }>('pug').compile('p= warm'),
-  () => import('../index.js'),
+  () => Promise.all([import('../index.js'), import('../assets/build.js')]),
+  // Pug takes long to load and many sites have none, so it waits until edits have stopped coming.
+  () => setTimeout(1000),
+  () => loadDependency<{ compile(source: string): unknown }>('pug').compile('if warm\n  p(id=warm)= warm'),
 ];
 
 const report = (message: Report): Promise<void> => new Promise((sent) => process.send!(message, () => sent()));
@@ -31,25 +35,37 @@ const report = (message: Report): Promise<void> => new Promise((sent) => process
 export async function runChild(loadSettings: () => Promise<Settings>): Promise<void> {
   const loaded = new LoadedFiles((files) => void report({ kind: 'files', files }));
   let site: DevSite | undefined;
-  let root: string | undefined;
+  let settings: Settings | undefined;
   let spare = true;
 
-  async function load({ version, history }: Order & { kind: 'load' }): Promise<void> {
+  async function load(version: string, history: History): Promise<void> {
     spare = false;
-    const settings = { ...(await loadSettings()), debug: true };
-    root = settings.root;
-    void report({ kind: 'folders', folders: { root, views: settings.views, public: settings.public } });
-    const assembly = await assemble(settings);
+    settings = { ...(await loadSettings()), debug: true };
+    void report({ kind: 'folders', folders: { root: settings.root, views: settings.views, public: settings.public } });
+    await build(version, history);
+    // It takes a while, so the browser's reload goes first.
+    await setTimeout(COLLECT_AFTER);
+    loaded.collectImported();
+  }
+
+  async function build(version: string, history: History): Promise<void> {
+    await close();
+    const assembly = await assemble(settings!);
     try {
       writeBrickTypes(assembly);
     } catch (error) {
-      settings.log.warn(`bricks.d.ts was not written: ${toError(error).message}`);
+      assembly.settings.log.warn(`bricks.d.ts was not written: ${toError(error).message}`);
     }
     site = new DevSite(assembly, version, history);
-    loaded.add([...assembly.catalogue.views].flatMap(([file, { partials = [] }]) => [file, ...partials]));
     loaded.collectRequired();
+    const files = [...assembly.catalogue.views].flatMap(([file, { partials = [] }]) => [file, ...partials]);
+    void report({ kind: 'templates', files });
     await report({ kind: 'ready' });
   }
+
+  const close = (): Promise<void> => Promise.race([site?.close(), setTimeout(GRACE)]);
+  const failed = (error: unknown): Promise<void> =>
+    end({ kind: 'failed', problems: loadProblems(error, settings?.root) });
 
   function take(socket: Socket | undefined): void {
     void report({ kind: 'taken' });
@@ -65,10 +81,10 @@ export async function runChild(loadSettings: () => Promise<Settings>): Promise<v
   }
 
   process.on('message', (order: Order, socket?: Socket) => {
-    if (order.kind === 'load')
-      load(order).catch((error) => end({ kind: 'failed', problems: loadProblems(error, root) }));
+    if (order.kind === 'load') load(order.version, order.history).catch(failed);
+    if (order.kind === 'rebuild') build(order.version, site!.history).catch(failed);
     if (order.kind === 'refresh') site?.refresh(order.version);
-    if (order.kind === 'stop') void Promise.race([site?.close(), setTimeout(GRACE)]).finally(end);
+    if (order.kind === 'stop') void close().finally(end);
     if (order.kind === 'connection') take(socket);
   });
   process.on(

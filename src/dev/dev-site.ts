@@ -52,7 +52,8 @@ export class DevSite {
     // A connection that was handed over a moment ago has yet to be read. One still silent after this is a spare.
     if ([...this.#sockets].some(({ bytesRead }) => bytesRead === 0)) await setTimeout(20);
     this.#reloader.close();
-    const used = [...this.#sockets].filter(({ bytesRead }) => bytesRead > 0);
+    for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
+    const used = [...this.#sockets];
     await Promise.all([this.#site.close(), ...used.map((socket) => new Promise((done) => socket.once('close', done)))]);
   }
 

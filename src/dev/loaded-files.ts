@@ -1,7 +1,6 @@
-import { createRequire, register } from 'node:module';
+import { Session } from 'node:inspector';
+import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { BroadcastChannel } from 'node:worker_threads';
-import { CHANNEL } from './import-hooks.js';
 import { isUsersFile } from './problem.js';
 
 /** Finds the user's files that this process has loaded, wherever they are, and tells of each once. */
@@ -12,14 +11,21 @@ export class LoadedFiles {
 
   constructor(tell: (files: string[]) => void) {
     this.#tell = tell;
-    const channel = new BroadcastChannel(CHANNEL);
-    channel.onmessage = (event) => this.add([fileURLToPath((event as MessageEvent).data as string)]);
-    register('./import-hooks.js', import.meta.url);
   }
 
-  /** CommonJS, and the TypeScript that is turned into it, has no hook to tell of it. */
+  /** CommonJS, JSON, and TypeScript, which is loaded as CommonJS. */
   collectRequired(): void {
     this.add(Object.keys(this.#required));
+  }
+
+  /** Only V8's debugger can list the ES modules. Loader hooks could tell of each, but double the time of a start. */
+  collectImported(): void {
+    const urls: string[] = [];
+    const session = new Session().on('Debugger.scriptParsed', ({ params }) => urls.push(params.url));
+    session.connect();
+    session.post('Debugger.enable');
+    session.disconnect();
+    this.add(urls.filter((url) => url.startsWith('file:///')).map((url) => fileURLToPath(url)));
   }
 
   add(files: string[]): void {

@@ -4,6 +4,7 @@ import type { Problem } from './problem.js';
 /** What the supervisor tells the process that runs the site. A `connection` comes with its socket. */
 export type Order =
   | { kind: 'load'; version: string; history: History }
+  | { kind: 'rebuild'; version: string }
   | { kind: 'connection' }
   | { kind: 'refresh'; version: string }
   | { kind: 'stop' };
@@ -12,7 +13,7 @@ export type Order =
 export type Report =
   | { kind: 'started' }
   | { kind: 'folders'; folders: SiteFolders }
-  | { kind: 'files'; files: string[] }
+  | { kind: 'files' | 'templates'; files: string[] }
   | { kind: 'ready' }
   | { kind: 'taken' }
   | { kind: 'failed'; problems: Problem[] }

@@ -18,7 +18,7 @@ export interface SupervisorSetup {
 }
 
 /**
- * Owns the port, and runs none of the site's code. After each change it swaps the site's process for a spare that
+ * Owns the port, and runs none of the site's code. After a change of code it swaps the site's process for a spare that
  * has warmed up meanwhile: only a new process forgets every module, timer and listener of the last version.
  */
 export class Supervisor {
@@ -70,11 +70,17 @@ export class Supervisor {
   }
 
   #changed(change: Change | undefined): void {
-    if (change?.needs === 'restart') {
-      console.log(`${shortPath(change.file)} changed. Reloading.`);
-      void this.#swap();
-    } else if (change) this.#current?.tell({ kind: 'refresh', version: randomUUID() });
+    if (change?.needs === 'refresh') this.#current?.tell({ kind: 'refresh', version: randomUUID() });
+    else if (change) this.#reload(change);
     this.#deliver();
+  }
+
+  #reload({ file, needs }: Change): void {
+    console.log(`${shortPath(file)} changed. Reloading.`);
+    if (needs === 'restart' || !(this.#server instanceof SiteProcess)) return void this.#swap();
+    // The modules stay, and so does what they hold in memory, such as the developer's session.
+    this.#server.tell({ kind: 'rebuild', version: randomUUID() });
+    this.#server = undefined;
   }
 
   async #swap(): Promise<void> {
@@ -89,7 +95,7 @@ export class Supervisor {
     if (this.#stopped) return;
 
     const next = (this.#current = this.#spare?.alive ? this.#spare : this.#spawn());
-    this.#spare = undefined;
+    this.#spare = this.#spawn();
     next.onReport = (report) => this.#hear(next, report);
     next.tell({ kind: 'load', version: randomUUID(), history: this.#history });
     const how = await next.ended;
@@ -102,6 +108,7 @@ export class Supervisor {
     if (report.kind === 'history') this.#history = report.history;
     if (report.kind === 'folders') this.#watcher.addFolders(report.folders);
     if (report.kind === 'files') this.#watcher.addFiles(report.files);
+    if (report.kind === 'templates') this.#watcher.addFiles(report.files, 'rebuild');
     if (from !== this.#current || this.#server instanceof StandIn) return;
     if (report.kind === 'ready') this.#serveWith(from, []);
     if (report.kind === 'failed') this.#serveWith(new StandIn(report.problems), report.problems);
@@ -113,7 +120,6 @@ export class Supervisor {
     this.#watcher.addFiles(problems.flatMap(({ file }) => file ?? []));
     this.#onLoaded(problems);
     this.#deliver();
-    this.#spare ??= this.#spawn();
   }
 
   #deliver(): void {

@@ -5,16 +5,19 @@ import type { SiteFolders } from './messages.js';
 
 export interface Change {
   file: string;
-  /** A public file needs only the browser to load it again. */
-  needs: 'restart' | 'refresh';
+  needs: (typeof NEEDS)[number];
 }
+
+/** Code needs a new process; a template or a style, a new site in the same one; a public file, only the browser. */
+const NEEDS = ['restart', 'rebuild', 'refresh'] as const;
 
 /** An editor's save is several events. It is over after this many quiet ms. */
 const SETTLE = 25;
 /** How far to look through a project, beyond the site's own folders and those of the files that it has loaded. */
 const MOST_FOLDERS = 2000;
 
-const SOURCE = /\.([cm]?[jt]sx?|css|less)$|^(package(-lock)?\.json|\.env(\.[\w.]+)?(?<!\.sw\w))$/i;
+const STYLE = /\.(css|less)$/i;
+const SOURCE = /\.[cm]?[jt]sx?$|^(package(-lock)?\.json|\.env(\.[\w.]+)?(?<!\.sw\w))$/i;
 /** Editors' scratch files, and what a running site or brickpipe itself writes. */
 const NOT_SOURCE = /^[.#](?!env)|~$|^\d+$|___$|\.d\.[cm]?ts$|\.(sw\w|te?mp|bak|log|pid|lock)$|\.(db|sqlite3?)(-\w+)?$/i;
 /** Data, unless the site imports it. */
@@ -30,7 +33,7 @@ export class Watcher {
   readonly #project: string;
   readonly #onSettled: (change: Change | undefined) => void;
   readonly #watchers = new Map<string, FSWatcher>();
-  readonly #loaded = new Set<string>();
+  readonly #loaded = new Map<string, Change['needs']>();
   readonly #touched = new Map<string, Change['needs']>();
   readonly #digests = new Map<string, string>();
   #site: SiteFolders | undefined;
@@ -58,9 +61,9 @@ export class Watcher {
     }
   }
 
-  addFiles(files: string[]): void {
+  addFiles(files: string[], needs: Change['needs'] = 'restart'): void {
     for (const file of files) {
-      this.#loaded.add(file);
+      this.#loaded.set(file, needs);
       this.#watch(path.dirname(file));
     }
   }
@@ -122,7 +125,7 @@ export class Watcher {
     // A folder has come, gone or been replaced, and the files in it may have made no events of their own.
     this.#forget(file);
     const present = this.#watchTree(file, MOST_FOLDERS);
-    const known = [...this.#loaded].filter((one) => isInside(one, file));
+    const known = [...this.#loaded.keys()].filter((one) => isInside(one, file));
     for (const one of [...present, ...known]) this.#touch(one, this.#needs(one));
     if (wasFolder) this.#touch(file, this.#needs(file));
   }
@@ -130,11 +133,12 @@ export class Watcher {
   #needs(file: string): Change['needs'] | undefined {
     const name = path.basename(file);
     const site = this.#site;
-    if (this.#loaded.has(file)) return 'restart';
+    if (this.#loaded.has(file)) return this.#loaded.get(file);
     if (NOT_SOURCE.test(name)) return undefined;
     const inSite = site && (isInside(file, site.root) || isInside(file, site.views));
     if (site && !inSite && isInside(file, site.public)) return 'refresh';
     if (DATA.test(name) && !SOURCE.test(name)) return this.broken ? 'restart' : undefined;
+    if (STYLE.test(name)) return 'rebuild';
     return inSite || SOURCE.test(name) ? 'restart' : undefined;
   }
 
@@ -151,7 +155,7 @@ export class Watcher {
     const touched = [...this.#touched].map(([file, needs]) => ({ file, needs }));
     this.#touched.clear();
     const changes = touched.filter(({ file, needs }) => needs === 'refresh' || this.#differs(file));
-    this.#onSettled(changes.find(({ needs }) => needs === 'restart') ?? changes[0]);
+    this.#onSettled(changes.sort((a, b) => NEEDS.indexOf(a.needs) - NEEDS.indexOf(b.needs))[0]);
   }
 
   /** A site that writes the same source file at every start must not restart itself for ever. */

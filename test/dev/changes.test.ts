@@ -27,6 +27,18 @@ describe('picks up', () => {
     await eventually(async () => expect(await text(/href="(.+?)"/.exec(await text('/'))[1])).toContain('2px'));
   });
 
+  test('a template, cached or not, and keeps what the modules hold in memory', async () => {
+    const { write, shows, text } = await dev({
+      ...HOME,
+      'bricks/home/data.ts':
+        'const id = Math.random(); export const cache = { ttl: 60_000 }; export default () => ({ id });',
+      'bricks/home/view.hbs': 'before {{id}}',
+    });
+    const [id] = /0\.\d+/.exec(await text('/'));
+    write({ 'bricks/home/view.hbs': 'after {{id}}' });
+    await shows('/', `after ${id}`);
+  });
+
   test('an imported module of any kind, also outside the project', async () => {
     const folder = makeFolder({
       'site/bricks/home/router.ts': `export const url = '/';`,
@@ -40,12 +52,15 @@ describe('picks up', () => {
       'deeper/b.mjs': `export const b = 'b1';`,
       'site/c.json': '{ "c": "c1" }',
     });
-    const { write, shows } = await dev(path.join(folder, 'site'));
+    const { write, shows, text } = await dev(path.join(folder, 'site'));
     await shows('/', 'a1 b1 c1');
     write({ '../ts/a.ts': `export const a = 'a2';` });
     await shows('/', 'a2 b1 c1');
-    write({ '../deeper/b.mjs': `export const b = 'b2';` });
-    await shows('/', 'a2 b2 c1');
+    // An ES module outside the project is found a moment after the start.
+    await eventually(async () => {
+      write({ '../deeper/b.mjs': `export const b = 'b2';` });
+      expect(await text('/')).toContain('a2 b2 c1');
+    });
     write({ 'c.json': '{ "c": "c2" }' });
     await shows('/', 'a2 b2 c2');
   });

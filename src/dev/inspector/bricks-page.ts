@@ -28,7 +28,8 @@ export function bricksPage({ folders, bricks }: Catalogue, { samples }: History,
 <form class="bench" action="${BASE}/preview" target="preview"><input type="hidden" name="name" value="${chosen}">
 <section class="panel"><header><label for="params">Parameters</label><output class="tag bad" hidden></output><button>Render</button></header>
 <textarea id="params" name="params" spellcheck="false">${params}</textarea></section>
-<section class="panel"><header>${choices}</header><iframe name="preview" title="The brick alone"></iframe></section></form>`;
+<section class="panel"><header>${choices}</header>
+<div class="stage"><iframe name="preview" title="The brick alone"></iframe></div></section></form>`;
   return frame('Bricks', list, main);
 }
 

@@ -51,15 +51,15 @@ const WATERFALL = `
 dt { color: var(--soft); font-size: 12px; }
 dd { margin: 0; font-size: 20px; font-weight: 620; font-variant-numeric: tabular-nums; letter-spacing: -0.015em; }
 .waterfall tbody th { padding-left: calc(14px + min(var(--depth), 12) * 16px); font-weight: 400; white-space: nowrap;
-  background: repeating-linear-gradient(90deg, var(--line) 0 1px, transparent 0 16px) 18px 0 / calc(min(var(--depth), 12) * 16px) 100% no-repeat; }
+  background: repeating-linear-gradient(90deg, var(--line) 0 1px, transparent 0 16px) 18px 0 / calc(min(var(--depth), 12) * 16px - 8px) 100% no-repeat; }
 .waterfall tbody th div { display: flex; gap: 7px; align-items: center; }
-.waterfall td.number { padding-left: 4px; font-size: 12.5px; }
+.waterfall td.number { padding-left: 4px; font-size: 12.5px; padding-top: 2px; }
 .waterfall .critical th, .waterfall .critical td:nth-child(3) { font-weight: 620; }
 .lane { width: 100%; min-width: 240px; padding: 0 20px 0 10px; }
 .lane div { position: relative; height: 32px; }
 th.lane span { position: absolute; top: 8px; font-size: 11px; white-space: nowrap; translate: -50%; }
 td.lane div { background: repeating-linear-gradient(90deg, var(--line) 0 1px, transparent 0 var(--tick)); }
-.streamed td.lane div::after { content: ""; position: absolute; inset: 0 auto 0 var(--first-byte); border-left: 2px dotted var(--late); }
+.streamed td.lane div::before { content: ""; position: absolute; inset: 0 auto 0 var(--first-byte); border-left: 1px solid var(--late); }
 .lane i, .legend i { height: 12px; border-radius: 3px; background: var(--bar, var(--calm)); }
 .lane i { position: absolute; top: 10px; min-width: 4px; }
 i.waiting { opacity: 0.28; }
@@ -70,7 +70,7 @@ tr.quiet { color: var(--soft); }
 .legend { display: flex; flex-wrap: wrap; gap: 4px 22px; padding: 10px 14px; border-top: 1px solid var(--line); color: var(--soft); font-size: 12px; }
 .legend span { display: flex; gap: 7px; align-items: center; }
 .legend i { width: 16px; height: 9px; }
-.legend i.first-byte { width: 0; height: 14px; border-left: 2px dotted var(--late); border-radius: 0; background: none; }
+.legend i.first-byte { width: 0; height: 14px; border-left: 1px solid var(--late); border-radius: 0; background: none; }
 `;
 
 const BENCH = `
@@ -84,7 +84,8 @@ const BENCH = `
 .bench [type=radio] { position: absolute; opacity: 0; }
 .bench button { margin-left: auto; padding: 4px 12px; border: 0; border-radius: 6px; background: var(--ink); color: var(--panel); font: 600 12.5px/1.5 Inter, system-ui, sans-serif; cursor: pointer; }
 .bench textarea { flex: 1; padding: 14px 18px; border: 0; border-radius: 0 0 9px 9px; background: none; color: inherit; resize: none; }
-.bench iframe { flex: 1; width: 100%; border: 0; color-scheme: light; background: #fff; }
+.stage { flex: 1; min-width: 200px; max-width: 100%; padding-right: 14px; background: var(--wash); overflow: hidden; resize: horizontal; }
+.stage iframe { display: block; width: 100%; height: 100%; border: 0; color-scheme: light; background: #fff; }
 `;
 
 const NARROW = `
