@@ -35,6 +35,21 @@ describe('modules', () => {
     expect(await site.render('a')).toBe('7');
   });
 
+  test.each([
+    ['js', '{}'],
+    ['js', '{ "type": "module" }'],
+    ['mjs', '{}'],
+    ['ts', '{}'],
+  ])('an ES data.%s may have options and no handler, in the package %s', async (extension, manifest) => {
+    const { site } = await makeSite({
+      'package.json': manifest,
+      [`bricks/a/data.${extension}`]: "export const needs = ['b'];",
+      'bricks/a/view.hbs': '{{b}}',
+      'bricks/b/data.mjs': 'export default () => 7;',
+    });
+    expect(await site.render('a')).toBe('7');
+  });
+
   test('a module that two bricks import is loaded once', async () => {
     const data = "import { count } from '../_lib/counter.js';\nexport default () => count();";
     const { site } = await makeSite({
