@@ -25,10 +25,13 @@ export interface CacheOptions<Params = Context> {
 /** A site puts its store's cache here. Pipelines outside a site get one in memory. */
 export const CACHE: Resource<Cache, Runtime> = { open: ({ limits, log }) => new Cache(limits.cache, log) };
 
-/** A failure is shared among those who waited for it, and never stored. `data` is there if only the view failed. */
+/** A failure is shared among those who waited for it, and never stored. */
 interface Miscarriage {
   error: Error;
-  data: Buffer | undefined;
+  /** There if only the HTML failed. */
+  data?: Buffer;
+  /** It was the brick's own view that failed, not a child or a layout. */
+  inView?: boolean;
 }
 
 /** Answers from the cache. On a miss, takes `steps` in a visit of their own, which has no request to leak. */
@@ -86,7 +89,7 @@ function tagsFor(tags: NonNullable<CacheOptions['tags']>, params: Context): stri
 
 function use(run: Run, found: Entry | Miscarriage): void {
   if (run.wants.data && found.data) run.produce(unpack(found.data));
-  run.rendering = found.data !== undefined;
+  run.rendering = !('error' in found) || found.inView === true;
   if (!run.wants.view && found.data) run.finish();
   else if ('error' in found) run.failWith({ error: found.error, origin: run });
   else thaw(found, run);
@@ -112,11 +115,11 @@ function produce(miss: Run, params: Context, steps: Step[]): Promise<Produced<En
 function resultOf(run: Run): Entry | Miscarriage {
   try {
     if (!run.failure) return freeze(run);
-    const onlyTheView = run.rendering && run.failure.origin === run;
-    return { error: run.failure.error, data: onlyTheView ? pack(run.data) : undefined };
+    const { error, origin } = run.failure;
+    return run.rendering ? { error, data: pack(run.data), inView: origin === run } : { error };
   } catch (thrown) {
     const error = toError(thrown);
     report(run, error);
-    return { error, data: undefined };
+    return { error };
   }
 }

@@ -318,3 +318,17 @@ test('a brick made in code is cached outside a site too', async () => {
   const run = async (id) => (await new Lego().start({ id }).pipe(Counted).done()).Counted.n;
   expect([await run(1), await run(2), await run(1)]).toEqual([1, 2, 1]);
 });
+
+test("a child that fails takes nothing from a cached brick's JSON, nor from a brick that needs it", async () => {
+  const { request, site } = await serve({
+    ...brick('book', {
+      router: { url: '/', json: true },
+      data: { cache: { ttl }, default: () => ({ title: 'Emma' }) },
+      view: "{{include 'broken'}}",
+    }),
+    ...brick('broken', { data: throwing('down'), view: '' }),
+    ...brick('title', { data: { needs: ['book'] }, view: '{{book.title}}' }),
+  });
+  expect([(await request('/?format=json')).json, await site.render('title')]).toEqual([{ title: 'Emma' }, 'Emma']);
+  expect([(await request('/')).status, (await site.lego().pipe('book').done()).book]).toEqual([500, null]);
+});
