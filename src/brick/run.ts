@@ -206,9 +206,12 @@ export class Run {
   answer(): void {
     this.visit.answeredBy = this;
     this.status = 'success';
-    this.#idle();
     this.visit.tracer?.ended(this);
+    // Before the bricks that wait for this one hear of it, since it may be their guard.
     this.visit.close(`Brick "${this.brick.name}" has answered the request.`);
+    this.#idle();
+    // A pipeline must still come to its end, but a page has nothing left to send.
+    if (this.parent) this.#onEnd(this);
   }
 
   abort(reason: Error | string): void {

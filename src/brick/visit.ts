@@ -28,8 +28,10 @@ export interface Streamer {
   mayDefer(): boolean;
   /** Some brick has got further. */
   progress(): void;
-  /** A deferred brick failed when no brick above it was left to take the failure. */
-  lost(failure: Failure): void;
+  /** A brick failed when none above it was left to take the failure: it was deferred, or had taken the response. */
+  lost(error: Error): void;
+  /** The visit is over, so nothing more of the page may be written. */
+  stop(): void;
 }
 
 /** All the state of one rendering: a request's page, a `site.render`, or a pipeline on its own. */
@@ -113,6 +115,7 @@ export class Visit {
     if (this.closed !== undefined) return;
     this.closed = reason;
     this.#clock?.stop();
+    this.streamer?.stop();
     for (const run of this.children?.slice() ?? []) run.cancel(reason);
   }
 }

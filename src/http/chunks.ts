@@ -11,6 +11,9 @@ export interface Source {
 /** Small enough that a slow reader holds back little more than the socket's own buffer. */
 const MOST_AT_ONCE = 64 * 1024;
 
+/** In ms. Compression middleware works on another thread, and doesn't tell when a flush has reached the socket. */
+const COMPRESSION_LAG = 250;
+
 /** Writes a page as it becomes ready, and no faster than the visitor reads it. */
 export class ChunkWriter {
   readonly #res: Response;
@@ -51,10 +54,10 @@ export class ChunkWriter {
   /** Closes the connection with the body unfinished, which any client can tell from a whole answer. */
   breakOff(): void {
     this.stop();
-    const { socket } = this.#res;
+    const res = this.#res;
     // What has been written gets a moment to leave, so that the visitor sees how far the page got.
-    socket?.end();
-    setTimeout(() => this.#res.destroy(), 1000).unref();
+    setTimeout(() => res.socket?.end(), 'flush' in res ? COMPRESSION_LAG : 0).unref();
+    setTimeout(() => res.destroy(), COMPRESSION_LAG + 1000).unref();
   }
 
   #pump(): void {

@@ -80,6 +80,7 @@ function show(error: Error, debug: boolean): ShownError {
 function reset(res: Response, status: number, error: Error): void {
   for (const name of res.getHeaderNames()) if (STALE_HEADERS.test(name)) res.removeHeader(name);
   res.statusCode = status;
+  res.statusMessage = '';
   res.setHeader('Cache-Control', 'no-store');
   vary(res, 'Accept');
   // An HTTP client's error has `headers` too, but they are another server's; those of http-errors come with `expose`.

@@ -1,10 +1,10 @@
 import type { NextFunction, Request, Response } from 'express';
 import type * as IsBot from 'isbot';
-import { type Context, merge } from '../base/context.js';
-import { toError } from '../base/errors.js';
+import { type Context, isThenable, merge } from '../base/context.js';
+import { BrickpipeError, toError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
 import type { Brick, Step } from '../brick/brick.js';
-import { type Failure, report } from '../brick/failure.js';
+import { report } from '../brick/failure.js';
 import { DATA, FRAGMENT, HTML, Run } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
 import { type Streamer, Visit } from '../brick/visit.js';
@@ -86,8 +86,12 @@ export class Reply implements Streamer {
     if (this.#visit.closed === undefined) this.#writer?.schedule();
   }
 
-  lost(failure: Failure): void {
-    this.#fail(failure.error);
+  lost(error: Error): void {
+    this.#fail(error);
+  }
+
+  stop(): void {
+    this.#writer?.stop();
   }
 
   #mayStream(): boolean {
@@ -98,7 +102,7 @@ export class Reply implements Streamer {
 
   #ended(run: Run): void {
     if (run.failure) return this.#fail(run.failure.error);
-    if (run.stopped) return void this.#writer?.stop();
+    if (run.stopped) return;
     if (run.passed) {
       this.#finish();
       return this.#next('route');
@@ -125,12 +129,20 @@ export class Reply implements Streamer {
 
   #sendJson(data: unknown): void {
     const { json } = this.#page;
-    const body = JSON.stringify(typeof json === 'function' ? json(data as never) : data) ?? 'null';
-    this.#send('application/json; charset=utf-8', [body]);
+    const shown = typeof json === 'function' ? json(data as never) : data;
+    if (isThenable(shown)) {
+      shown.then(undefined, () => {});
+      throw new BrickpipeError(
+        'BAD_ROUTE',
+        '"json" returned a promise. Fetch in the data handler, and only pick here.',
+      );
+    }
+    this.#send('application/json; charset=utf-8', [JSON.stringify(shown) ?? 'null']);
   }
 
   #send(type: string, pieces: (string | Buffer)[]): void {
-    this.#finish();
+    // Not `#finish`, since sending can still fail, as it does for a status that is no number.
+    this.#visit.close();
     if (!this.#res.headersSent) this.#vary();
     send(this.#req, this.#res, type, pieces, this.#setup.etag);
   }
@@ -165,7 +177,6 @@ export class Reply implements Streamer {
 
   #finish(reason?: string): void {
     this.#over = true;
-    this.#writer?.stop();
     this.#visit.close(reason);
   }
 }

@@ -1,5 +1,6 @@
 import type { Content, Deferred, Part } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
+import { Trail } from './markup.js';
 import { Printer } from './printer.js';
 
 /** Prints a page in document order, each time as far as it is ready. */
@@ -8,6 +9,7 @@ export class InOrderPrinter extends Printer {
   readonly #left: Part[] = [this.page];
   readonly #printedSlots = new Set<string>();
   readonly #placed = new Set<Content | Deferred>();
+  readonly #trail = new Trail();
 
   get done(): boolean {
     return this.#left.length === 0;
@@ -22,7 +24,9 @@ export class InOrderPrinter extends Printer {
       else if (part.kind === 'content') this.#printIfLate(part);
       else this.print(part);
     }
-    return this.done ? this.takeText() : this.pauseAfter(this.takeText());
+    const html = this.takeText();
+    this.#trail.add(html);
+    return this.done ? html : this.pauseAfter(html, this.#trail);
   }
 
   protected override printSlot(name: string, source: Part): void {

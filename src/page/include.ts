@@ -35,6 +35,7 @@ export function contain(run: Run, then: (last: Run) => void): void {
   const { fallback, critical } = run.brick;
   if (!run.failure || !fallback || critical || !run.wants.view || run.parent?.stopped) return then(run);
   const standIn = new Run(fallback, run.parent ?? run.visit, run.inherit(), then);
+  standIn.group = run.group;
   run.output = [standIn];
   standIn.start();
 }
@@ -65,7 +66,7 @@ function includeLater(parent: Run, brick: Brick, context: Context): Part {
 
   function arrived({ failure }: Run): void {
     if (failure && !parent.status) return parent.failWith(failure);
-    if (failure) return parent.visit.streamer!.lost(failure);
+    if (failure) return parent.visit.streamer!.lost(failure.error);
     part.ready = true;
     parent.visit.streamer!.progress();
   }

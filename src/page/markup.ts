@@ -41,6 +41,21 @@ export function endsBetweenTags(html: string): boolean {
   return end !== Infinity;
 }
 
+/** Follows HTML as it is printed, to tell where a comment can stand. It reads only when it is asked. */
+export class Trail {
+  #unread = '';
+
+  add(html: string): void {
+    this.#unread += html;
+  }
+
+  isBetweenTags(): boolean {
+    if (!endsBetweenTags(this.#unread)) return false;
+    this.#unread = '';
+    return true;
+  }
+}
+
 /** The next attribute of the tag that `from` is in, at the end of its name or of an attribute. */
 export function nextAttribute(html: string, from: number): Attribute | undefined {
   let at = from;

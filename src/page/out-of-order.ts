@@ -1,14 +1,12 @@
 import { escapeHtml } from '../base/escape.js';
 import type { Content, Deferred } from '../brick/output.js';
+import { Trail } from './markup.js';
 import { nonceOf, Printer } from './printer.js';
 import { SWAP_SCRIPT } from './swap-script.js';
 
-/** A text that ends inside a tag, or in an element such as `<title>`, where a comment would be taken as text. */
-const NO_COMMENTS_HERE = /<[a-z][^<>]*$|<(title|textarea|script|style)\b(?![^]*<\/\1)/i;
-
-/** A deferred brick's places in the page: its own, and one in each slot that it may add to. */
+/** A deferred brick's places in the page: wherever it is printed, and one in each slot that it may add to. */
 interface Places {
-  own?: number;
+  own: number[];
   slots: [name: string, place: number][];
 }
 
@@ -16,6 +14,7 @@ interface Places {
 export class OutOfOrderPrinter extends Printer {
   readonly #awaited = new Map<Deferred, Places>();
   readonly #lateAssets: number[] = [];
+  readonly #trail = new Trail();
   #places = 0;
   #printed = '';
   #ending = '';
@@ -29,7 +28,7 @@ export class OutOfOrderPrinter extends Printer {
 
   next(): string {
     const html = this.#begun ? this.#arrivals() : this.#first();
-    return this.done ? html : this.pauseAfter(html);
+    return this.done ? html : this.pauseAfter(html, this.#trail);
   }
 
   /** The page as far as it is ready. Its closing tags are held back, so that a page that breaks off looks it. */
@@ -50,7 +49,7 @@ export class OutOfOrderPrinter extends Printer {
       if (!part.ready) continue;
       this.#awaited.delete(part);
       for (const [name, place] of slots) templates += this.#template(place, () => this.printSlot(name, part.run));
-      if (own !== undefined) templates += this.#template(own, () => this.print(part.run));
+      for (const place of own) templates += this.#template(place, () => this.print(part.run));
     }
     if (templates === '' && !this.done) return '';
 
@@ -71,15 +70,14 @@ export class OutOfOrderPrinter extends Printer {
 
   protected override printInSlot(name: string, part: Content | Deferred): void {
     if (part.kind === 'content') return super.printInSlot(name, part);
-    this.#printed += this.takeText();
-    if (part.run.brick.mayFillSlots && !NO_COMMENTS_HERE.test(this.#printed)) {
-      this.#placesOf(part).slots.push([name, this.#printPlace()]);
-    }
+    if (!part.run.brick.mayFillSlots) return;
+    this.#catchUp();
+    if (this.#trail.isBetweenTags()) this.#placesOf(part).slots.push([name, this.#printPlace()]);
   }
 
   protected override printDeferred(part: Deferred): void {
     if (part.ready) this.print(part.run);
-    else this.#placesOf(part).own = this.#printPlace(() => this.print(part.loading));
+    else this.#placesOf(part).own.push(this.#printPlace(() => this.print(part.loading)));
   }
 
   #printLateAssets(): void {
@@ -88,7 +86,7 @@ export class OutOfOrderPrinter extends Printer {
   }
 
   #placesOf(part: Deferred): Places {
-    if (!this.#awaited.has(part)) this.#awaited.set(part, { slots: [] });
+    if (!this.#awaited.has(part)) this.#awaited.set(part, { own: [], slots: [] });
     return this.#awaited.get(part)!;
   }
 
@@ -106,8 +104,15 @@ export class OutOfOrderPrinter extends Printer {
 
   #collect(print: () => void): string {
     print();
-    const html = this.#printed + this.takeText();
+    this.#catchUp();
+    const html = this.#printed;
     this.#printed = '';
     return html;
+  }
+
+  #catchUp(): void {
+    const html = this.takeText();
+    this.#printed += html;
+    this.#trail.add(html);
   }
 }

@@ -1,6 +1,6 @@
 import { type Content, type Deferred, type Output, type Part, PAUSE_MARK } from '../brick/output.js';
 import type { Visit } from '../brick/visit.js';
-import { endsBetweenTags } from './markup.js';
+import type { Trail } from './markup.js';
 
 /** HTML that is ready to send. Neighbouring text is joined; cached HTML stays in the buffers it was encoded into. */
 export type Pieces = (string | Buffer)[];
@@ -40,7 +40,6 @@ export class Printer {
   #filling: string[] | undefined;
   #linked: Set<string> | undefined;
   #assetsSeen = 0;
-  #sincePause = '';
 
   constructor(visit: Visit, page: Output) {
     this.visit = visit;
@@ -85,12 +84,9 @@ export class Printer {
   }
 
   /** Finishes a piece of the page that others will follow, so that its clients needn't wait for them. */
-  protected pauseAfter(html: string): string {
-    this.#sincePause += html;
+  protected pauseAfter(html: string, trail: Trail): string {
     const hasClients = html !== '' && [...(this.#linked ?? [])].some((tag) => tag.includes('"module" async'));
-    if (!hasClients || !endsBetweenTags(this.#sincePause)) return html;
-    this.#sincePause = '';
-    return html + PAUSE_MARK;
+    return hasClients && trail.isBetweenTags() ? html + PAUSE_MARK : html;
   }
 
   protected printAssetSlot(): void {

@@ -3,6 +3,7 @@ import { BrickpipeError } from '../base/errors.js';
 import { escapeHtml } from '../base/escape.js';
 import type { Brick } from '../brick/brick.js';
 import type { Group } from '../brick/group.js';
+import type { Output, Part } from '../brick/output.js';
 import { BOTH, DATA, Run } from '../brick/run.js';
 import { markViews } from '../brick/view-keys.js';
 import type { Visit } from '../brick/visit.js';
@@ -100,7 +101,9 @@ export class Execution {
 
   #isCritical({ brick, failure }: Run): boolean {
     const needed = [...(this.#group.needed?.values() ?? [])];
-    return brick.critical || needed.some((need) => need.brick.critical && failure && need.failure === failure);
+    const stoppedIt = (need: Run): boolean =>
+      need === this.#visit.answeredBy || (!!failure && need.failure === failure);
+    return brick.critical || needed.some((need) => need.brick.critical && stoppedIt(need));
   }
 
   /** In the order of piping, so that the data doesn't depend on who was quickest. */
@@ -112,16 +115,23 @@ export class Execution {
       if (view === undefined || !run.wants.view) continue;
       this.data[`${key}View`] = html;
       this.#viewKeys.push(`${key}View`);
-      eachContent(
-        run.output,
-        (part) => part.kind === 'content' && run.parent && (run.parent.hoisted ??= []).push(part),
-      );
+      if (run.parent && typeof run.output !== 'string') hoist(run.output, run.parent);
     }
     for (const { key, from, to } of this.#plan.tops) {
       const result = this.#results.find(({ run }) => run.brick.key === key);
       if (result) writePath(this.data, to, readPath(result.data, from));
     }
   }
+}
+
+/** Hands what a view captured to the brick that piped it. Content brings along whatever was captured inside it. */
+function hoist(output: Output, caller: Run): void {
+  const inner = new Set<Part>();
+  eachContent(output, (part) => {
+    if (part.kind !== 'content' || inner.has(part)) return;
+    (caller.hoisted ??= []).push(part);
+    eachContent(part.output, (nested) => inner.add(nested));
+  });
 }
 
 function shareData(run: Run): void {
@@ -136,7 +146,9 @@ function shareData(run: Run): void {
 
 function resultOf(run: Run, last: Run, duration: number): Result {
   const html = last.stopped ? '' : htmlOf(last);
-  if (!run.stopped) return { run, html, data: run.data ?? null, outcome: { status: 'success', duration } };
+  // A brick that took the response has no result, any more than those that it cancelled.
+  if (!run.stopped && run !== run.visit.answeredBy)
+    return { run, html, data: run.data ?? null, outcome: { status: 'success', duration } };
 
   const error = run.failure?.error ?? new BrickpipeError('CANCELLED', run.visit.closed ?? 'The pipeline was given up.');
   if (run.rendering && run.failure?.origin === run) {

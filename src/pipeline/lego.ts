@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { assertValid, is, toTimeLimit } from '../base/check.js';
-import { isRecord, merge } from '../base/context.js';
+import { isRecord, isThenable, merge } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Brick as InnerBrick } from '../brick/brick.js';
 import { Group } from '../brick/group.js';
@@ -99,13 +99,22 @@ export class Lego<Data = object> {
     }
     if (typeof callback !== 'function') throw badArgument(`done() takes a function, not ${inspect(callback)}.`);
 
-    const callBack = ({ data, error }: Execution): void =>
-      error ? callback.call(this, data as Data, error) : callback.call(this, data as Data);
+    const callBack = ({ data, error }: Execution): void => {
+      const result: unknown = error ? callback.call(this, data as Data, error) : callback.call(this, data as Data);
+      if (isThenable(result)) result.then(undefined, (thrown: unknown) => this.#blameCaller(thrown));
+    };
     let early: Execution | undefined;
     let onDone = (execution: Execution): unknown => (early = execution);
     this.#run((execution) => onDone(execution));
     // Never from inside a brick's call to `finish`, where an exception would be taken for that brick's.
-    onDone = (execution) => queueMicrotask(() => this.#guarded(() => callBack(execution)));
+    onDone = (execution) =>
+      queueMicrotask(() => {
+        try {
+          callBack(execution);
+        } catch (thrown) {
+          this.#blameCaller(thrown);
+        }
+      });
     if (early) callBack(early);
     return this;
   }
@@ -131,13 +140,9 @@ export class Lego<Data = object> {
   }
 
   /** Inside a request, an exception in the callback is the handler's failure rather than the process's. */
-  #guarded(action: () => void): void {
-    try {
-      action();
-    } catch (error) {
-      if (!this.#caller) throw error;
-      this.#caller.fail(error);
-    }
+  #blameCaller(thrown: unknown): void {
+    if (!this.#caller) throw thrown;
+    this.#caller.fail(thrown);
   }
 
   #find(brick: unknown, method: string): InnerBrick {

@@ -16,7 +16,7 @@ export function handlerStep(handler: RouterHandler): Step {
     const res = new OwnResponse(run);
     const next = (error?: unknown): void => {
       if (error && error !== 'route' && error !== 'router') return failed(run, turn, error);
-      if (run.turn !== turn) return;
+      if (run.turn !== turn) return passedLate(run);
       run.passed = true;
       run.finish();
     };
@@ -43,11 +43,23 @@ function renderIfData(res: OwnResponse, value: unknown): void {
   if (prototype === Object.prototype || prototype === null || Array.isArray(value)) res.render(value);
 }
 
-function failed(run: Run, turn: number, error: unknown): void {
-  if (run.turn === turn) return run.fail(error);
+function failed(run: Run, turn: number, thrown: unknown): void {
+  if (run.turn === turn) return run.fail(thrown);
   // After a timeout or a cancellation an error is only the echo of the abort.
   if (run.stopped) return;
-  report(run, toError(error), 'failed after it had answered');
-  const { res, answeredBy } = run.visit;
-  if (answeredBy === run && !OwnResponse.hasEnded(run)) res?.destroy();
+  const error = toError(thrown);
+  report(run, error, 'failed after it had answered');
+  if (!OwnResponse.isAnswering(run)) return;
+  const { visit } = run;
+  visit.answerEnded = true;
+  if (visit.streamer && !visit.res!.headersSent) visit.streamer.lost(error);
+  else visit.res!.destroy();
+}
+
+/** A handler that took the response for a file, and could not send it, may still leave the request to the next route. */
+function passedLate(run: Run): void {
+  const { visit } = run;
+  if (!OwnResponse.isAnswering(run) || visit.res!.headersSent) return;
+  visit.answerEnded = true;
+  visit.req!.next?.('route');
 }

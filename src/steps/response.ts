@@ -7,6 +7,7 @@ import { noRequest } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
 
 const ENDS = new Set(['send', 'json', 'jsonp', 'end', 'redirect', 'sendStatus', 'sendFile', 'sendfile', 'download']);
+const SENDS_FILE = /^(sendFile|sendfile|download)$/;
 const BEGINS = new Set(['write', 'writeHead', 'flushHeaders']);
 const CONTINUES = new Set(['write', 'end', 'flush', 'flushHeaders', 'cork', 'uncork', 'addTrailers', 'destroy']);
 const READS = /^(get|has)|^(on|once|off|emit|listeners|listenerCount|toString|valueOf)$|Listeners?$/;
@@ -37,9 +38,10 @@ export class OwnResponse {
     return this.#run.visit.runtime.lego(this.#run, options);
   }
 
-  /** Whether the brick that took the response has also said all that it has to say. */
-  static hasEnded(run: Run): boolean {
-    return run.visit.answerEnded || run.visit.res!.writableEnded;
+  /** Whether the brick has taken the response, and has not yet said all that it has to say. */
+  static isAnswering(run: Run): boolean {
+    const { answeredBy, answerEnded, res } = run.visit;
+    return answeredBy === run && !answerEnded && !res!.writableEnded;
   }
 
   #render(context?: unknown, misplaced?: unknown): void {
@@ -79,14 +81,16 @@ export class OwnResponse {
     if (!READS.test(name) && !this.#mayChange(res, name)) return this;
     const sentBefore = res.headersSent;
     const result = method.apply(res, args);
-    if (ENDS.has(name) || BEGINS.has(name) || res.headersSent !== sentBefore) this.#take(res, ENDS.has(name));
+    // A file's callback is where a handler answers in another way, if the file can't be sent.
+    const ended = ENDS.has(name) && !(SENDS_FILE.test(name) && typeof args.at(-1) === 'function');
+    if (ENDS.has(name) || BEGINS.has(name) || res.headersSent !== sentBefore) this.#take(res, ended);
     return result === res ? this : result;
   }
 
   #mayChange(res: Response, name: string): boolean {
     const run = this.#run;
     const owner = run.visit.answeredBy === run;
-    if (owner ? OwnResponse.hasEnded(run) : run.turn !== this.#turn) return false;
+    if (owner ? !OwnResponse.isAnswering(run) : run.turn !== this.#turn) return false;
     if (!res.headersSent || (owner && CONTINUES.has(name))) return true;
 
     const mend = owner ? 'Call it before writing.' : 'Do it in the page\'s own handler, or drop "defer" and "stream".';
@@ -94,6 +98,8 @@ export class OwnResponse {
     // A brick that meant to end the page, as a guard does, must not go on as if it had.
     if (!owner && (ENDS.has(name) || BEGINS.has(name))) run.fail(error);
     else report(run, error, 'was too late');
+    // Nothing else is going to end the answer.
+    if (owner && ENDS.has(name)) res.destroy();
     return false;
   }
 

@@ -73,6 +73,19 @@ describe.each(MODES)('with %s', (_mode, router) => {
     ]);
   });
 
+  test('what was written before it broke off arrives, also behind compression', async () => {
+    const late = gate();
+    const failOnFirstByte = (req, res, next) => {
+      const { write } = res;
+      res.write = (chunk) => (late.fail(new Error('down')), write.call(res, chunk));
+      next();
+    };
+    const { origin } = await serve(files(late), { use: [compression(), failOnFirstByte] });
+    const stream = await openStream(origin, { 'accept-encoding': 'gzip' });
+    expect(await stream.ended).toBe(false);
+    await stream.until('<h1></h1>');
+  });
+
   test('a failure before the first byte is an ordinary error page', async () => {
     const { request } = await serve(files({ wait: () => Promise.reject(new Error('down')) }));
     expect((await request('/')).status).toBe(500);
@@ -141,6 +154,39 @@ describe('defer', () => {
     await stream.until('<p>b</p>');
     a.open();
     expect([await stream.ended, stream.text]).toEqual([true, expect.stringMatching(/<p>b<\/p>.*<p>a<\/p>/)]);
+  });
+
+  test('fills every place where the brick is printed', async () => {
+    const { text } = await serve({
+      ...brick('page', { router: { url: '/' }, 'view.pug': "- const late = brick('late')\n!= late + late" }),
+      ...slow('late', { wait: () => sleep(20) }),
+    });
+    expect((await text('/')).match(/<template data-bp="\d"><p>late/g)).toHaveLength(2);
+  });
+
+  test.each([
+    ['<title>', '</title>', false],
+    ['<meta content="a > b', '">', false],
+    ['<!-- ', ' -->', false],
+    ['<meta content="<title>">', '', true],
+    ['<script>a <b</script>', '', true],
+  ])('marks a slot after %s only if a comment can stand there', async (before, after, marked) => {
+    const { text } = await serve({
+      ...page("{{include 'late'}}"),
+      'views/shell.hbs': `<head>${before}{{contentOf 'head'}}${after}</head><body>{{{block}}}</body>`,
+      ...slow('late', { wait: () => sleep(20) }, { view: "{{contentFor 'head' 'x'}}" }),
+    });
+    expect(await text('/')).toContain(`${before}${marked ? '<!--bp:0--><!--/bp:0-->' : ''}${after}</head>`);
+  });
+
+  test("has no effect in a piped brick's fallback", async () => {
+    const get = (req, res) => res.lego().pipe('broken').done();
+    const { text } = await serve({
+      ...page('{{{brokenView}}}', { get }),
+      ...brick('broken', { data: () => Promise.reject(new Error('down')), view: '', fallback: "{{include 'late'}}" }),
+      ...slow('late', { wait: () => sleep(5) }, { loading: 'loading' }),
+    });
+    expect(await text('/')).toContain('<body><p>late</p><footer>');
   });
 
   test('leaves no trace when the brick is ready in time, or the include says defer=false', async () => {

@@ -248,3 +248,15 @@ describe('with folder bricks', () => {
     expect([(await request('/')).status, next.mock.calls, logs]).toEqual([302, [], []]);
   });
 });
+
+test('content that a piped view captures inside other content lands once', async () => {
+  const { text } = await serve({
+    ...brick('page', {
+      router: { url: '/', get: (req, res) => res.lego().pipe('outer').done() },
+      view: "{{contentOf 'a'}}|{{contentOf 'b'}}",
+    }),
+    ...brick('outer', { view: "{{#contentFor 'a'}}A{{include 'inner'}}{{/contentFor}}" }),
+    ...brick('inner', { view: "{{contentFor 'b' 'B'}}" }),
+  });
+  expect(await text('/')).toBe('A|B');
+});

@@ -1,0 +1,129 @@
+import express from 'express';
+import session from 'express-session';
+import express4 from 'express4';
+import { describe, expect, test, vi } from 'vitest';
+import { brick, serve, sleep } from '../support/site.js';
+
+const page = (router, more) => brick('page', { router: { url: '/', ...router }, view: 'page', ...more });
+const mounted = (framework) => (site) => framework().use(site.express, site.notFound, site.errorHandler);
+const guard = (redirect, data = {}) => brick('guard', { router: { get: redirect }, data, view: 'guard' });
+const REDIRECTS = [
+  ['at once', (req, res) => res.redirect('/login')],
+  ['after an await', (req, res) => Promise.resolve().then(() => res.redirect('/login'))],
+  ['later', (req, res) => setTimeout(() => res.redirect('/login'), 5)],
+];
+const MISSING = `${import.meta.filename}.missing`;
+const soon = () => ({ signal: AbortSignal.timeout(3000) });
+
+describe.each(REDIRECTS)('a guard that redirects %s', (_when, redirect) => {
+  test('stops the brick that needs it', async () => {
+    const [post, load] = [vi.fn((req, res) => res.render()), vi.fn()];
+    const { request } = await serve({
+      ...page({ post }, { data: { needs: ['guard'], default: load } }),
+      ...guard(redirect),
+    });
+    expect((await request('/', { method: 'POST' })).status).toBe(302);
+    expect([post.mock.calls.length, load.mock.calls.length]).toEqual([0, 0]);
+  });
+
+  test('rejects a pipeline that needs it, if it is critical', async () => {
+    const settled = vi.fn();
+    const { request } = await serve({
+      ...page({
+        get: (req, res) =>
+          res
+            .lego()
+            .pipe('secret')
+            .done()
+            .then(settled, ({ code }) => settled(code)),
+      }),
+      ...guard(redirect, { critical: true }),
+      ...brick('secret', { data: { needs: ['guard'] } }),
+    });
+    expect((await request('/')).status).toBe(302);
+    await vi.waitFor(() => expect(settled).toHaveBeenCalledWith('CANCELLED'));
+  });
+
+  test.each([
+    ['resolves', false, { guard: null, guardView: '', secret: null }],
+    ['rejects, if the guard is critical', true, 'CANCELLED'],
+  ])('stops its pipeline, whose done() %s', async (_how, critical, expected) => {
+    const [load, settled] = [vi.fn(), vi.fn()];
+    const get = (req, res) =>
+      res
+        .lego()
+        .pipe('guard')
+        .pipe('secret')
+        .done()
+        .then(settled, ({ code }) => settled(code));
+    const { request, logs } = await serve({
+      ...page({ get }),
+      ...guard(redirect, { critical }),
+      ...brick('secret', { data: load }),
+    });
+    expect((await request('/')).status).toBe(302);
+    await vi.waitFor(() => expect(settled).toHaveBeenCalledWith(expected));
+    expect([load.mock.calls, logs]).toEqual([[], []]);
+  });
+});
+
+test('a deferred brick that redirects before the first byte ends the page cleanly', async () => {
+  const { request, logs } = await serve(
+    { ...page({}, { view: "page {{include 'guard'}}" }), ...guard(REDIRECTS[1][1], { defer: true }) },
+    { use: [session({ secret: 'test', resave: false, saveUninitialized: true })] },
+  );
+  expect(await request('/')).toMatchObject({ status: 302, text: 'Found. Redirecting to /login' });
+  await sleep(10);
+  expect(logs).toEqual([]);
+});
+
+describe.each([
+  ['its own server', undefined],
+  ['Express 5', mounted(express)],
+  ['Express 4', mounted(express4)],
+])('on %s', (_name, host) => {
+  test.each([
+    ['sends a file', (req, res) => res.sendFile(import.meta.filename), 'sends a file'],
+    ['writes bit by bit', (req, res) => (res.write('a'), setTimeout(() => res.end('b'), 20)), 'ab'],
+  ])('the handler of a streamed route %s', async (_what, get, text) => {
+    const { request, logs } = await serve(page({ get, stream: true }), { host });
+    expect([(await request('/', soon())).text, logs]).toEqual([expect.stringContaining(text), []]);
+  });
+
+  test.each([
+    ['has no callback', (req, res) => res.sendFile(MISSING), 404, 'Not Found'],
+    ['calls next(error)', (req, res, next) => res.download(MISSING, next), 404, 'Not Found'],
+    ['sends something else', (req, res) => res.sendFile(MISSING, () => res.status(410).send('Gone')), 410, 'Gone'],
+    ['passes', (req, res, next) => res.sendFile(MISSING, () => next()), 200, 'other'],
+  ])('a handler whose file is missing %s', async (_what, get, status, text) => {
+    const other = brick('other', { router: { url: '/:name' }, view: 'other' });
+    const { request } = await serve({ ...page({ url: '/file', get }), ...other }, { host });
+    expect(await request('/file', soon())).toMatchObject({ status, text: expect.stringContaining(text) });
+  });
+
+  test('a status that cannot be sent is an error page', async () => {
+    const get = (req, res) => ((res.statusCode = undefined), res.render());
+    const { request, logs } = await serve(page({ get }), { host });
+    expect([(await request('/', soon())).status, logs]).toEqual([500, [expect.stringContaining('status code')]]);
+  });
+});
+
+test('res.send after the first byte breaks the answer off', async () => {
+  const { request, logs } = await serve(page({ get: (req, res) => (res.write('a'), res.send('b')) }));
+  await expect(request('/', soon())).rejects.toThrow(/terminated|fetch failed/);
+  expect(logs).toEqual([expect.stringContaining('res.send was used after the first byte')]);
+});
+
+test("a rejection in done()'s callback is the handler's failure", async () => {
+  const callback = () => Promise.reject(new Error('down'));
+  for (const data of [() => 1, async () => 1]) {
+    const get = (req, res) => void res.lego().pipe('a').done(callback);
+    const { request } = await serve({ ...page({ get }), ...brick('a', { data }) });
+    expect((await request('/', soon())).status).toBe(500);
+  }
+});
+
+test('an asynchronous `json` is refused, not sent as {}', async () => {
+  const { request, logs } = await serve(page({ json: () => Promise.reject(new Error('down')) }));
+  expect([(await request('/?format=json')).status, logs]).toEqual([500, [expect.stringContaining('"json"')]]);
+});
