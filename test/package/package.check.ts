@@ -1,0 +1,145 @@
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { isBuiltin } from 'node:module';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { eventually, isInstalled, repository, run, serve, tool } from './support.js';
+
+// Everything here is made from a clone of HEAD, outside the checkout: uncommitted changes are not checked.
+const scratch = realpathSync(mkdtempSync(path.join(tmpdir(), 'brickpipe-package-')));
+const clone = path.join(scratch, 'clone');
+const tarball = path.join(scratch, 'brickpipe.tgz');
+const unpacked = path.join(scratch, 'package');
+let manifest;
+
+const read = (...parts) => readFileSync(path.join(...parts), 'utf8');
+const filesIn = (folder) =>
+  readdirSync(folder, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => path.relative(folder, path.join(entry.parentPath, entry.name)));
+
+beforeAll(async () => {
+  await run(scratch, 'git', 'clone', '--quiet', repository, clone);
+  await run(clone, 'npm', 'ci', '--ignore-scripts');
+  manifest = JSON.parse(read(clone, 'package.json'));
+});
+
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+test('a fresh clone starts the example, though no install script has run', async () => {
+  const page = await serve(clone, 'npm', 'start', '--');
+  expect(await page('/')).toContain('</html>');
+});
+
+describe('the package', () => {
+  beforeAll(async () => {
+    mkdirSync(path.join(clone, 'dist'), { recursive: true });
+    writeFileSync(path.join(clone, 'dist', 'left-by-an-earlier-build.js'), '');
+    await run(clone, 'npm', 'pack');
+    cpSync(path.join(clone, `brickpipe-${manifest.version}.tgz`), tarball);
+    await run(scratch, 'tar', '-xzf', tarball);
+  });
+
+  test('holds what src/ compiles to, and nothing else', () => {
+    const compiled = filesIn(path.join(clone, 'src')).flatMap((file) =>
+      ['.$1js', '.d.$1ts'].map((extension) => path.join('dist', file.replace(/\.(c?)ts$/, extension))),
+    );
+    expect(filesIn(unpacked).sort()).toEqual(['LICENSE', 'README.md', 'package.json', ...compiled].sort());
+  });
+
+  test('satisfies publint', async () => {
+    const { stdout } = await tool(scratch, 'publint', 'run', tarball, '--strict');
+    expect(stdout).toContain('All good');
+  });
+
+  test('satisfies are-the-types-wrong', async () => {
+    const { stdout } = await tool(scratch, 'attw', tarball, '--no-definitely-typed');
+    expect(stdout).toContain('No problems found');
+  });
+
+  test('declares the packages that it uses, and no others', () => {
+    const loading =
+      /(?:^(?:import|export) [^'"]*from |\b(?:import|loadDependency|loadPeer)\()['"]((?:@[\w-]+\/)?\w[\w:.-]*)/gm;
+    const used = new Set(
+      filesIn(path.join(unpacked, 'dist'))
+        .flatMap((file) => [...read(unpacked, 'dist', file).matchAll(loading)].map(([, name]) => name))
+        .filter((name) => !isBuiltin(name) && name !== 'brickpipe'),
+    );
+    const declared = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
+    expect(used).toEqual(new Set(declared.map((name) => name.replace('@types/', ''))));
+  });
+
+  describe.each([
+    ['a tarball', tarball],
+    ['a git URL', `git+${pathToFileURL(clone)}`],
+  ])('installed from %s', (source, spec) => {
+    const project = path.join(scratch, source.replaceAll(' ', '-'));
+    const brickpipe = path.join(project, 'node_modules', '.bin', 'brickpipe');
+
+    beforeAll(async () => {
+      mkdirSync(project);
+      writeFileSync(path.join(project, 'package.json'), '{ "private": true }');
+      await run(project, 'npm', 'install', '--engine-strict', spec);
+      await run(project, brickpipe, 'init', '.');
+      cpSync(path.join(import.meta.dirname, 'consumer'), path.join(project, 'consumer'), { recursive: true });
+    });
+
+    test('brings no optional peer', () => {
+      expect(Object.keys(manifest.peerDependencies).filter((name) => isInstalled(project, name))).toEqual([]);
+    });
+
+    test('`start` serves the site that `init` made, with its styles', async () => {
+      const page = await serve(project, brickpipe, 'start');
+      const home = await page('/');
+      expect(home).toContain('brk-card');
+      const styles = [...home.matchAll(/href="([^"]+\.css)"/g)].map(([, url]) => page(url));
+      expect((await Promise.all(styles)).join()).toContain('.brk-card');
+    });
+
+    test('`dev` follows a change', async () => {
+      const page = await serve(project, brickpipe, 'dev');
+      expect(await page('/')).toContain('brk-card');
+      writeFileSync(path.join(project, 'bricks/card/data.ts'), `export default () => ({ heading: 'Changed' });`);
+      await eventually(async () => expect(await page('/')).toContain('<h2>Changed</h2>'));
+    });
+
+    // From a git URL, the new project would only repeat the slow install above.
+    test.runIf(spec === tarball)('`init` makes a new project that installs and starts', async () => {
+      const site = `${project}-site`;
+      await run(project, brickpipe, 'init', site);
+      await run(site, 'npm', 'install');
+      const page = await serve(site, 'npm', 'start', '--');
+      expect(await page('/')).toContain('brk-card');
+    });
+
+    describe.each([4, 5])('in an Express %i app', (major) => {
+      beforeAll(() => run(project, 'npm', 'install', `express@${major}`, `@types/express@${major}`));
+
+      test('strict TypeScript compiles, and runs by import and by require()', async () => {
+        expect(JSON.parse(read(project, 'node_modules/express/package.json')).version).toMatch(RegExp(`^${major}\\.`));
+        await tool(project, 'tsc', '-p', 'consumer', '--module', 'node16', '--noEmit');
+        await tool(project, 'tsc', '-p', 'consumer');
+        for (const program of ['import.mjs', 'require.cjs']) {
+          const { stdout } = await run(project, process.execPath, path.join('consumer', program));
+          expect(JSON.parse(stdout)).toEqual({ page: 200, missing: 404, user: 'User 7' });
+        }
+      });
+    });
+  });
+
+  test('has no `any` in its types', () => {
+    const declarations = filesIn(unpacked).filter((file) => /\.d\.c?ts$/.test(file));
+    const codeOf = (file) => read(unpacked, file).replace(/\/\*[^]*?\*\//g, '');
+    expect(declarations.filter((file) => /\bany\b/.test(codeOf(file)))).toEqual([]);
+  });
+});
