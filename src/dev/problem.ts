@@ -14,7 +14,7 @@ export interface Problem {
   path?: string[];
   /** It was thrown where no request could take it, and ended the process. */
   uncaught?: boolean;
-  /** The folder or config file to load is missing. */
+  /** No file is at fault: the folder of bricks is missing, say. */
   noSite?: boolean;
 }
 

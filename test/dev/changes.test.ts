@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { eventually, HOME, serveWith } from '../support/cli.js';
+import { eventually, HOME, PATIENTLY, serveWith } from '../support/cli.js';
 import { makeFolder, writeFiles } from '../support/site.js';
 
 const dev = async (files, ...args) => {
@@ -16,19 +16,19 @@ const markedLine = (html) => /<mark data-line="(\d+)">(.*?)<\/mark>/.exec(html)?
 
 describe('picks up', () => {
   test('an edited template, handler, config and style', async () => {
-    const { write, shows, text } = await dev({ ...HOME, 'bricks/home/style.css': 'p { top: 1px }' });
+    const { write, text } = await dev({ ...HOME, 'bricks/home/style.css': 'p { top: 1px }' });
     write({ 'bricks/home/view.hbs': '{{assets}}<p>view {{a}} {{b}}</p>' });
-    await shows('/', 'view');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('view');
     write({ 'bricks/home/data.ts': `export default () => ({ a: 'data' });` });
-    await shows('/', 'view data');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('view data');
     write({ 'brickpipe.config.ts': `export default { locals: { b: 'config' } };` });
-    await shows('/', 'view data config');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('view data config');
     write({ 'bricks/home/style.css': 'p { top: 2px }' });
     await eventually(async () => expect(await text(/href="(.+?)"/.exec(await text('/'))[1])).toContain('2px'));
   });
 
   test('a template, cached or not, and keeps what the modules hold in memory', async () => {
-    const { write, shows, text } = await dev({
+    const { write, text } = await dev({
       ...HOME,
       'bricks/home/data.ts':
         'const id = Math.random(); export const cache = { ttl: 60_000 }; export default () => ({ id });',
@@ -36,7 +36,7 @@ describe('picks up', () => {
     });
     const [id] = /0\.\d+/.exec(await text('/'));
     write({ 'bricks/home/view.hbs': 'after {{id}}' });
-    await shows('/', `after ${id}`);
+    await expect.poll(() => text('/'), PATIENTLY).toContain(`after ${id}`);
   });
 
   test('an imported module of any kind, also outside the project', async () => {
@@ -52,51 +52,51 @@ describe('picks up', () => {
       'deeper/b.mjs': `export const b = 'b1';`,
       'site/c.json': '{ "c": "c1" }',
     });
-    const { write, shows, text } = await dev(path.join(folder, 'site'));
-    await shows('/', 'a1 b1 c1');
+    const { write, text } = await dev(path.join(folder, 'site'));
+    await expect.poll(() => text('/'), PATIENTLY).toContain('a1 b1 c1');
     write({ '../ts/a.ts': `export const a = 'a2';` });
-    await shows('/', 'a2 b1 c1');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('a2 b1 c1');
     // An ES module outside the project is found a moment after the start.
     await eventually(async () => {
       write({ '../deeper/b.mjs': `export const b = 'b2';` });
       expect(await text('/')).toContain('a2 b2 c1');
     });
     write({ 'c.json': '{ "c": "c2" }' });
-    await shows('/', 'a2 b2 c2');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('a2 b2 c2');
   });
 
   test('a brick that is added, moved away, deleted and made again', async () => {
-    const { folder, write, remove, shows } = await dev(HOME);
+    const { folder, write, remove, text } = await dev(HOME);
     const news = (text) => ({
       'bricks/a/news/router.ts': `export const url = '/news';`,
       'bricks/a/news/view.hbs': text,
     });
     write(news('first'));
-    await shows('/news', 'first');
+    await expect.poll(() => text('/news'), PATIENTLY).toContain('first');
     renameSync(path.join(folder, 'bricks/a'), path.join(folder, 'away'));
-    await shows('/news', '404');
+    await expect.poll(() => text('/news'), PATIENTLY).toContain('404');
     write(news('second'));
-    await shows('/news', 'second');
+    await expect.poll(() => text('/news'), PATIENTLY).toContain('second');
     remove('bricks/a');
     write(news('third'));
-    await shows('/news', 'third');
+    await expect.poll(() => text('/news'), PATIENTLY).toContain('third');
     write({ 'bricks/a/news/router.ts': `export const url = '/moved';` });
-    await shows('/moved', 'third');
+    await expect.poll(() => text('/moved'), PATIENTLY).toContain('third');
     remove('bricks/a/news/router.ts');
-    await shows('/moved', '404');
+    await expect.poll(() => text('/moved'), PATIENTLY).toContain('404');
   });
 
   test('a file that an editor replaces, each time', async () => {
-    const { folder, write, shows } = await dev({ ...HOME, 'bricks/home/view.hbs': '{{n}}' });
+    const { folder, write, text } = await dev({ ...HOME, 'bricks/home/view.hbs': '{{n}}' });
     for (const n of ['one', 'two']) {
       write({ 'bricks/home/.data.tmp': `export default () => ({ n: '${n}' });` });
       renameSync(path.join(folder, 'bricks/home/.data.tmp'), path.join(folder, 'bricks/home/data.ts'));
-      await shows('/', n);
+      await expect.poll(() => text('/'), PATIENTLY).toContain(n);
     }
   });
 
   test('nothing that the running site writes', async () => {
-    const { write, text, shows, output } = await dev({
+    const { write, text, output } = await dev({
       ...HOME,
       'bricks/save/router.ts': `
         import { writeFileSync } from 'node:fs';
@@ -110,7 +110,7 @@ describe('picks up', () => {
     expect(await text('/save')).toContain('saved');
     expect(await text('/up.txt')).toBe('1');
     write({ 'bricks/home/view.hbs': 'edited' });
-    await shows('/', 'edited');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('edited');
     await eventually(() => expect(output.stdout.match(/\S+(?= changed)/g)).toEqual(['bricks/home/view.hbs']));
   });
 
@@ -123,43 +123,43 @@ describe('picks up', () => {
 
 describe('shows a mistake, and recovers once it is mended', () => {
   test('one that is there from the start', async () => {
-    const { request, write, shows, output } = await dev({ ...HOME, 'bricks/home/view.hbs': "<b>\n{{include 'crad'}}" });
-    const { status, text } = await request('/');
-    expect([status, markedLine(text)]).toEqual([500, ['2', '{{include &#39;crad&#39;}}']]);
-    expect(text).toContain('<b>home</b>');
-    expect(text).toContain('bricks/home/view.hbs:2');
+    const { request, write, text, output } = await dev({ ...HOME, 'bricks/home/view.hbs': "<b>\n{{include 'crad'}}" });
+    const { status, text: html } = await request('/');
+    expect([status, markedLine(html)]).toEqual([500, ['2', '{{include &#39;crad&#39;}}']]);
+    expect(html).toContain('<b>home</b>');
+    expect(html).toContain('bricks/home/view.hbs:2');
     expect(output.stderr).toContain('bricks/home/view.hbs:2: There is no brick');
     write({ 'bricks/crad/view.hbs': 'mended' });
-    await shows('/', 'mended');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('mended');
   });
 
   test('a handler that throws, with its path of includes', async () => {
-    const { request, write, shows } = await dev({
+    const { request, write, text } = await dev({
       ...HOME,
       'bricks/home/view.hbs': "{{include 'list'}}",
       'bricks/list/view.hbs': "{{include 'card'}}",
       'bricks/card/view.hbs': 'mended',
       'bricks/card/data.ts': `interface A {\n  a: 1;\n}\nexport default () => {\n  throw new Error('<no card>');\n};`,
     });
-    const { status, text } = await request('/');
-    expect(text).toContain('home › list › <b>card</b>');
-    expect(text).toContain('<h2>&lt;no card&gt;</h2>');
-    expect(text).toContain('bricks/card/data.ts:5');
-    expect([status, markedLine(text)[0]]).toEqual([500, '5']);
+    const { status, text: html } = await request('/');
+    expect(html).toContain('home › list › <b>card</b>');
+    expect(html).toContain('<h2>&lt;no card&gt;</h2>');
+    expect(html).toContain('bricks/card/data.ts:5');
+    expect([status, markedLine(html)[0]]).toEqual([500, '5']);
 
     const asJson = await request('/', { headers: { accept: 'application/json' } });
     expect(JSON.parse(asJson.text)).toMatchObject({ status: 500, detail: '<no card>' });
     expect((await request('/', { headers: { 'x-forwarded-for': '127.0.0.2' } })).text).not.toContain('<mark');
     write({ 'bricks/card/data.ts': 'export default () => {};' });
-    await shows('/', 'mended');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('mended');
   });
 
   test('an import of a file that is yet to be written', async () => {
-    const { write, shows } = await dev(HOME);
+    const { write, text } = await dev(HOME);
     write({ 'bricks/home/data.ts': `export { default } from '../../lib/later.js';` });
-    await shows('/', 'lib/later.js');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('lib/later.js');
     write({ 'lib/later.ts': 'export default () => {};' });
-    await shows('/', '<p>home</p>');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('<p>home</p>');
   });
 
   test.each([
@@ -167,22 +167,22 @@ describe('shows a mistake, and recovers once it is mended', () => {
     ['a module that exits', 'bricks/home/data.ts', 'process.exit(3);', 'exit code 3'],
     ['an uncaught error', 'bricks/home/data.ts', `setTimeout(() => { throw new Error('x'); }, 50);`, 'data.ts:1'],
   ])('%s', async (_name, file, source, shown) => {
-    const { write, remove, shows } = await dev(HOME);
+    const { write, remove, text } = await dev(HOME);
     write({ [file]: source });
-    await shows('/', shown);
+    await expect.poll(() => text('/'), PATIENTLY).toContain(shown);
     remove(file);
-    await shows('/', '<p>home</p>');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('<p>home</p>');
   });
 
   test('a handler that never returns', async () => {
-    const { write, text, shows, output } = await dev({
+    const { write, text, output } = await dev({
       ...HOME,
       'bricks/home/data.ts': `export default () => { console.log('spinning'); for (;;); };`,
     });
     const stuck = text('/').catch(() => 'cut off');
     await eventually(() => expect(output.stdout).toContain('spinning'));
     write({ 'bricks/home/data.ts': '' });
-    await shows('/', '<p>home</p>');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('<p>home</p>');
     expect(await stuck).toBe('cut off');
   });
 });

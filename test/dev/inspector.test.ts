@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { get } from 'node:http';
 import { expect, test } from 'vitest';
 import { describeInBrowser } from '../support/browser.js';
-import { eventually, HOME, launch, serveWith } from '../support/cli.js';
+import { eventually, HOME, launch, PATIENTLY, serveWith } from '../support/cli.js';
 import { makeFolder, writeFiles } from '../support/site.js';
 
 const after = (ms, result = '{}') => `export default () => new Promise((done) => setTimeout(done, ${ms}, ${result}));`;
@@ -66,7 +66,7 @@ describeInBrowser('the inspector', (newTab) => {
     );
 
   test('shows each request as it comes, as a waterfall, and keeps it over a reload', async () => {
-    const { origin, folder, text, shows } = await serveWith(['dev'], SITE);
+    const { origin, folder, text } = await serveWith(['dev'], SITE);
     const tab = await newTab();
     await tab.goto(`${origin}/_bricks`);
     await text('/');
@@ -81,7 +81,7 @@ describeInBrowser('the inspector', (newTab) => {
     expect(await tab.locator('.problem mark').textContent()).toContain('no ads');
 
     writeFiles(folder, { 'bricks/home/view.hbs': 'edited' });
-    await shows('/', 'edited');
+    await expect.poll(() => text('/'), PATIENTLY).toContain('edited');
     await tab.goto(`${origin}/_bricks?request=2`);
     expect(await namesIn(tab, 'tr')).toEqual(rows);
   });

@@ -46,7 +46,11 @@ test('lets events, sockets and streamed pages through as they come', async () =>
   const readerOf = async (init) => (await fetch(origin, init)).body.pipeThrough(new TextDecoderStream()).getReader();
   async function readUntil(reader, wanted) {
     let read = '';
-    while (!read.includes(wanted)) read += (await reader.read()).value ?? expect.fail(`Ended without "${wanted}".`);
+    while (!read.includes(wanted)) {
+      const { value, done } = await reader.read();
+      expect(done, `Ended without "${wanted}"`).toBe(false);
+      read += value;
+    }
     return read;
   }
 

@@ -7,7 +7,8 @@ import { makeFolder } from './site.js';
 export const repository = path.join(import.meta.dirname, '..', '..');
 const bin = path.join(repository, 'dist', 'bin.js');
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 25 });
+export const PATIENTLY = { timeout: 20_000, interval: 25 };
+export const eventually = (check) => vi.waitFor(check, PATIENTLY);
 
 /** A site with one page. A folder with no package.json of its own can import 'brickpipe'. */
 export const HOME = {
@@ -48,7 +49,5 @@ export async function serveWith(args, files, options) {
     return { status: response.status, headers: response.headers, text: await response.text() };
   }
   const text = async (url, init) => (await request(url, init)).text;
-  /** Waits until the page has this in it. */
-  const shows = (url, wanted) => eventually(async () => expect(await text(url)).toContain(wanted));
-  return { ...launched, folder, origin, request, text, shows };
+  return { ...launched, folder, origin, request, text };
 }
