@@ -6,7 +6,7 @@ import { loadDependency, loadPeer } from '../base/packages.js';
 import { readTextFile } from '../base/text-file.js';
 import type { View } from '../brick/view.js';
 import type { Engine, EngineSetup } from './engine.js';
-import { localsMaker, mayFillSlots, referencesIn } from './page-functions.js';
+import { idleFunctions, localsMaker, mayFillSlots, referencesIn } from './page-functions.js';
 
 /** An engine as `app.engine()` takes it. */
 export type ExpressEngine = (
@@ -99,7 +99,7 @@ export function consolidateEngine(setup: EngineSetup, name: string): Engine {
     const options = { cache: true, filename, partials: undefined, settings: { views: setup.views } };
     const render: Render = (locals) =>
       callBack(engine.render ?? engine, engine.render ? source : file, { ...locals, ...options });
-    const compiled = Promise.resolve(render({})).catch(() => {});
+    const compiled = Promise.resolve(render(idleFunctions(setup.helpers))).catch(() => {});
     return (locals) => compiled.then(() => render(locals));
   });
 }

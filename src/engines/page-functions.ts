@@ -35,6 +35,11 @@ export function localsMaker(
   };
 }
 
+/** Locals for a rendering that is thrown away. An engine may complain aloud of a function that is missing. */
+export function idleFunctions(helpers: Record<string, Helper>): Context {
+  return Object.fromEntries(Object.keys({ ...PAGE_FUNCTIONS, ...helpers }).map((name) => [name, () => '']));
+}
+
 /** The bricks and routes that a piece of JavaScript names outright. `line` is where the piece begins. */
 export function referencesIn(code: string, line: number): Reference[] {
   return Array.from(code.matchAll(NAMED_CALL), ({ 1: called, 3: name, index }) => ({

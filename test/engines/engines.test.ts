@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { brick, makeSite, writeFiles } from '../support/site.js';
 
 const engines = { '.ejs': 'ejs', '.njk': 'nunjucks', '.tpl': 'lodash' };
@@ -49,6 +49,14 @@ test("data does not become a consolidate engine's compile options", async () => 
   const { site } = await makeSite(brick('a', { 'view.tpl': '<%- text %> <%- variable %>' }), { engines });
   const data = { text: '<', variable: 'it', escape: /never/g, cache: false, partials: { a: 'missing' } };
   expect(await site.render('a', data)).toBe('&lt; it');
+});
+
+test("the rendering that compiles a consolidate template finds every function, and calls none of the site's", async () => {
+  const [seen, shout] = [(globalThis.seenTypes = []), vi.fn(() => '!')];
+  const view = '<% seenTypes.push(typeof brick, typeof shout) %><%= shout() %>';
+  const { site } = await makeSite(brick('a', { 'view.tpl': view }), { engines, helpers: { shout } });
+  expect([await site.render('a'), shout.mock.calls.length]).toEqual(['!', 1]);
+  expect(seen).toEqual(Array(4).fill('function'));
 });
 
 test.each([
