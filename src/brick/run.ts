@@ -4,6 +4,7 @@ import type { Brick, Step } from './brick.js';
 import { type Failure, isTimeout, report } from './failure.js';
 import type { Group } from './group.js';
 import type { Content, Output } from './output.js';
+import { mergeAsJson } from './json.js';
 import { withoutViews } from './view-keys.js';
 import type { Visit } from './visit.js';
 
@@ -149,7 +150,9 @@ export class Run {
     const earlier = this.data;
     const own = this.visit.dataOnly ? withoutViews(result) : result;
     const adds = earlier !== undefined && (!isRecord(earlier) || Object.keys(earlier).length > 0);
-    this.data = adds ? mergeResult(mergeResult({}, earlier), own) : own;
+    if (!adds) this.data = own;
+    else if (this.visit.dataOnly && !this.parent) this.data = mergeAsJson(earlier, own);
+    else this.data = mergeResult(mergeResult({}, earlier), own);
   }
 
   /** A context for a brick below this one, which is free to change it. */

@@ -71,7 +71,7 @@ function show(error: Error, debug: boolean): ShownError {
   const tells = debug || (status < 500 && expose);
   return {
     status,
-    message: (tells && error.message) || (STATUS_CODES[status] ?? 'Error'),
+    message: (tells && String(error.message ?? '')) || (STATUS_CODES[status] ?? 'Error'),
     ...(tells && faults && { faults }),
     ...(debug && status >= 500 && { stack: error.stack }),
   };

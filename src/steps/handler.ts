@@ -2,7 +2,6 @@ import type { Request } from 'express';
 import { isThenable } from '../base/context.js';
 import { toError } from '../base/errors.js';
 import type { Step } from '../brick/brick.js';
-import { report } from '../brick/failure.js';
 import { requestOf } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
 import { OwnResponse } from './response.js';
@@ -28,17 +27,17 @@ export function handlerStep(handler: RouterHandler): Step {
       return failed(run, turn, error);
     }
     if (result === undefined) return;
-    if (!isThenable(result)) return renderIfData(res, result);
+    if (!isThenable(result)) return renderIfData(run, res, result);
     result.then(
-      (value) => renderIfData(res, value),
+      (value) => renderIfData(run, res, value),
       (error: unknown) => failed(run, turn, error),
     );
   };
 }
 
 /** Anything else that a handler returns, such as a timer or `res` itself, is an accident of arrow functions. */
-function renderIfData(res: OwnResponse, value: unknown): void {
-  if (typeof value !== 'object' || value === null) return;
+function renderIfData(run: Run, res: OwnResponse, value: unknown): void {
+  if (typeof value !== 'object' || value === null || !run.working) return;
   const prototype: unknown = Object.getPrototypeOf(value);
   if (prototype === Object.prototype || prototype === null || Array.isArray(value)) res.render(value);
 }
@@ -46,14 +45,7 @@ function renderIfData(res: OwnResponse, value: unknown): void {
 function failed(run: Run, turn: number, thrown: unknown): void {
   if (run.turn === turn) return run.fail(thrown);
   // After a timeout or a cancellation an error is only the echo of the abort.
-  if (run.stopped) return;
-  const error = toError(thrown);
-  report(run, error, 'failed after it had answered');
-  if (!OwnResponse.isAnswering(run)) return;
-  const { visit } = run;
-  visit.answerEnded = true;
-  if (visit.streamer && !visit.res!.headersSent) visit.streamer.lost(error);
-  else visit.res!.destroy();
+  if (!run.stopped) OwnResponse.failLate(run, toError(thrown));
 }
 
 /** A handler that took the response for a file, and could not send it, may still leave the request to the next route. */

@@ -24,6 +24,8 @@ export class OwnResponse {
   readonly render: (context?: unknown, misplaced?: unknown) => void;
   readonly #run: Run;
   readonly #turn: number;
+  /** Middleware that the handler called has wrapped `end`, and will send the page through this object. */
+  #wrapped = false;
 
   constructor(run: Run) {
     this.#run = run;
@@ -44,9 +46,23 @@ export class OwnResponse {
     return answeredBy === run && !answerEnded && !res!.writableEnded;
   }
 
+  /** Logs the error of a brick that has answered. If that answer is unfinished, nothing else would ever end it. */
+  static failLate(run: Run, error: Error): void {
+    report(run, error, 'failed after it had answered');
+    if (!OwnResponse.isAnswering(run)) return;
+    const { visit } = run;
+    visit.answerEnded = true;
+    if (visit.streamer && !visit.res!.headersSent) visit.streamer.lost(error);
+    else visit.res!.destroy();
+  }
+
   #render(context?: unknown, misplaced?: unknown): void {
     const run = this.#run;
-    if (run.turn !== this.#turn) return;
+    if (run.turn !== this.#turn) {
+      if (!OwnResponse.isAnswering(run)) return;
+      const message = 'res.render was used after the handler began an answer of its own. To flush early, set "stream".';
+      return OwnResponse.failLate(run, new BrickpipeError('HEADERS_SENT', message));
+    }
     if (typeof context === 'string' && typeof misplaced === 'object') {
       const mend = `A brick renders its own view: call res.render(context), without "${context}".`;
       return run.fail(new BrickpipeError('BAD_ARGUMENT', `res.render was given a view's name. ${mend}`));
@@ -78,9 +94,11 @@ export class OwnResponse {
   }
 
   #call(res: Response, name: string, method: Method, args: unknown[]): unknown {
+    if (this.#wrapped && this.#run.turn !== this.#turn && !res.writableEnded) return method.apply(res, args);
     if (!READS.test(name) && !this.#mayChange(res, name)) return this;
     const sentBefore = res.headersSent;
-    const result = method.apply(res, args);
+    // `format` hands its `this` to callbacks, which must get the brick's own `render`.
+    const result = method.apply(name === 'format' ? this : res, args);
     // A file's callback is where a handler answers in another way, if the file can't be sent.
     const ended = ENDS.has(name) && !(SENDS_FILE.test(name) && typeof args.at(-1) === 'function');
     if (ENDS.has(name) || BEGINS.has(name) || res.headersSent !== sentBefore) this.#take(res, ended);
@@ -97,9 +115,8 @@ export class OwnResponse {
     const error = new BrickpipeError('HEADERS_SENT', `res.${name} was used after the first byte was sent. ${mend}`);
     // A brick that meant to end the page, as a guard does, must not go on as if it had.
     if (!owner && (ENDS.has(name) || BEGINS.has(name))) run.fail(error);
+    else if (ENDS.has(name)) OwnResponse.failLate(run, error);
     else report(run, error, 'was too late');
-    // Nothing else is going to end the answer.
-    if (owner && ENDS.has(name)) res.destroy();
     return false;
   }
 
@@ -121,7 +138,9 @@ export class OwnResponse {
       set(_target, key, value, receiver: object) {
         if (!isOwn(receiver, key)) return Reflect.defineProperty(receiver, key, { value, writable: true });
         const res = receiver.#real(key as string);
-        if (receiver.#mayChange(res, key as string)) res[key as string] = value;
+        if (!receiver.#mayChange(res, key as string)) return true;
+        res[key as string] = value;
+        receiver.#wrapped ||= key === 'end';
         return true;
       },
     };

@@ -46,7 +46,7 @@ test.each([
   ['TIMEOUT', (params, finish) => finish(Brick.TIMEOUT), Brick.TIMEOUT, 'Brick.TIMEOUT'],
   ['no status', (params, finish) => finish(null, {}), Brick.FAIL, 'finish(Brick.SUCCESS, data)'],
   ['a throw', throwing('thrown'), Brick.FAIL, 'thrown'],
-  ['a rejection', async (params, _finish) => throwing('rejected')(), Brick.FAIL, 'rejected'],
+  ['a rejection', async (_params, _finish) => throwing('rejected')(), Brick.FAIL, 'rejected'],
   ['a hang', never, Brick.TIMEOUT, '10 ms'],
 ])(
   'after %s, the data is null, the view is empty, and the outcome tells why',

@@ -1,3 +1,4 @@
+import compression from 'compression';
 import express from 'express';
 import session from 'express-session';
 import express4 from 'express4';
@@ -108,10 +109,47 @@ describe.each([
   });
 });
 
-test('res.send after the first byte breaks the answer off', async () => {
-  const { request, logs } = await serve(page({ get: (req, res) => (res.write('a'), res.send('b')) }));
+test.each(['send', 'render'])('res.%s after the first byte breaks the answer off', async (method) => {
+  const { request, logs } = await serve(page({ get: (req, res) => (res.write('a'), res[method]({})) }));
   await expect(request('/', soon())).rejects.toThrow(/terminated|fetch failed/);
-  expect(logs).toEqual([expect.stringContaining('res.send was used after the first byte')]);
+  expect(logs).toEqual([expect.stringContaining(`res.${method} was used after`)]);
+});
+
+test("res.format gives its callbacks the brick's own res", async () => {
+  const get = (req, res) => res.format({ html: (_req, own) => own.render({ word: 'hi' }) });
+  expect(await (await serve(page({ get }, { view: '{{word}}' }))).text('/')).toBe('hi');
+});
+
+describe.each([
+  ['compression', () => compression({ threshold: 0 }), 'content-encoding'],
+  ['express-session', () => session({ secret: 'test', resave: false, saveUninitialized: true }), 'set-cookie'],
+])('a handler that calls %s itself', (_name, make, header) => {
+  test.each([
+    ['renders', (res) => res.render()],
+    ['sends', (res) => res.send('page')],
+  ])('%s', async (_what, answer) => {
+    const { request, logs } = await serve(page({ get: (req, res) => make()(req, res, () => answer(res)) }));
+    const { text, headers } = await request('/', soon());
+    expect([text, headers.has(header), logs]).toEqual(['page', true, []]);
+  });
+});
+
+test('an error whose message is a list still gets its page', async () => {
+  const get = () => Promise.reject(Object.assign(new Error(), { status: 400, message: ['too long', 'too late'] }));
+  const { request } = await serve(page({ get }));
+  expect(await request('/', soon())).toMatchObject({ status: 400, text: expect.stringContaining('too long') });
+});
+
+test("what a model's toJSON hides stays hidden when results are merged", async () => {
+  class User {
+    name = 'Ada';
+    password = 'secret';
+    toJSON() {
+      return { name: this.name };
+    }
+  }
+  const { request } = await serve(page({ json: true, get: () => ({ tab: 1 }) }, { data: () => new User() }));
+  expect((await request('/?format=json')).json).toEqual({ tab: 1, name: 'Ada' });
 });
 
 test("a rejection in done()'s callback is the handler's failure", async () => {
