@@ -19,10 +19,15 @@ export function createLog(logger: Logger): Log {
     (level: keyof Log): Log['error'] =>
     (message, error, fields) => {
       const write = logger[level] as (...args: unknown[]) => void;
-      if (structured) write.call(logger, { ...fields, err: error }, message);
-      // A message can hold a visitor's text, which console must not read as a format.
-      else if (error && !isTold(error, message)) write.call(logger, message.replaceAll('%', '%%'), error);
-      else write.call(logger, message);
+      try {
+        if (structured) write.call(logger, { ...fields, err: error }, message);
+        // A message can hold a visitor's text, which console must not read as a format.
+        else if (error && !isTold(error, message)) write.call(logger, message.replaceAll('%', '%%'), error);
+        else write.call(logger, message);
+      } catch (fault) {
+        // Logging happens in the middle of containing a failure, which has to go on.
+        console.error('The logger threw on this message: %s', message, fault);
+      }
     };
   return { error: at('error'), warn: at('warn') };
 }

@@ -51,6 +51,8 @@ export interface BlockSlot {
 export interface Asset {
   kind: 'brick' | 'style' | 'script' | 'module';
   name: string;
+  /** The brick has a client, which runs while a streamed page is still arriving. */
+  client?: boolean;
 }
 
 /** Ends each piece of a streamed page that has clients, to tell them that all before it has been parsed. */

@@ -8,8 +8,9 @@ import { Run } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
 import { Visit } from '../brick/visit.js';
 import { Cache, type Produced } from '../store/cache.js';
-import { type Entry, freeze, pack, thaw, unfinishedHtml, unpack } from './entry.js';
+import { type Entry, freeze, thaw, unfinishedHtml } from './entry.js';
 import { keyOf } from './key.js';
+import { pack, unpack } from './pack.js';
 
 export interface CacheOptions<Params = Context> {
   /** How many ms a copy is fresh. */

@@ -1,9 +1,9 @@
-import { deserialize, serialize } from 'node:v8';
 import { type Context, merge } from '../base/context.js';
-import { BrickpipeError, toError } from '../base/errors.js';
+import { BrickpipeError } from '../base/errors.js';
 import type { Asset, AssetSlot, BlockSlot, Part, Slot } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
 import { extend, include, includeWith } from '../page/include.js';
+import { pack, unpack } from './pack.js';
 
 /**
  * What the cache holds for a brick. Data is kept serialized, so that each reader gets a copy of its own, and
@@ -127,19 +127,4 @@ function encode(text: string): Buffer {
   const bytes = Buffer.allocUnsafeSlow(Buffer.byteLength(text));
   bytes.write(text);
   return bytes;
-}
-
-export function pack(value: unknown): Buffer {
-  try {
-    return serialize(value);
-  } catch (cause) {
-    const reason = toError(cause).message.slice(0, 200);
-    const message = `A cached brick's data must be plain data, with no functions in it: ${reason}`;
-    throw new BrickpipeError('NOT_CACHEABLE', message, { cause });
-  }
-}
-
-/** From a copy, since a `Buffer` in the result is a view of the bytes that it was read from. */
-export function unpack(bytes: Buffer): unknown {
-  return deserialize(Buffer.from(bytes));
 }

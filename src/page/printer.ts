@@ -85,7 +85,8 @@ export class Printer {
 
   /** Finishes a piece of the page that others will follow, so that its clients needn't wait for them. */
   protected pauseAfter(html: string, trail: Trail): string {
-    const hasClients = html !== '' && [...(this.#linked ?? [])].some((tag) => tag.includes('"module" async'));
+    const linked = [...(this.visit.assets ?? [])].slice(0, this.#assetsSeen);
+    const hasClients = html !== '' && linked.some(({ client }) => client);
     return hasClients && trail.isBetweenTags() ? html + PAUSE_MARK : html;
   }
 

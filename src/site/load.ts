@@ -76,7 +76,7 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
     const hasAssets = (files.style ?? files.client) !== undefined;
     const look = {
       name,
-      asset: hasAssets ? ({ kind: 'brick', name } as const) : undefined,
+      asset: hasAssets ? ({ kind: 'brick', name, client: files.client !== undefined } as const) : undefined,
       rootClass: hasAssets || settings.rootClass === 'always' ? classOf(name) : undefined,
     };
     const standInClass = files.client ? `${look.rootClass} ${STAND_IN_CLASS}` : look.rootClass;

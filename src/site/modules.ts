@@ -1,9 +1,10 @@
+import { isUtf8 } from 'node:buffer';
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
 import type { Context } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
-import { readTextFile } from '../base/text-file.js';
 
 /** Returns what loads a user's module, be it TypeScript, ESM or CommonJS, with no build step. */
 export function moduleLoader(): (file: string) => Promise<Context> {
@@ -12,6 +13,10 @@ export function moduleLoader(): (file: string) => Promise<Context> {
   const jiti = createJiti(import.meta.url);
   const plain = createJiti(import.meta.url, { interopDefault: false });
   return async (file) => {
+    // Node would garble another encoding's text, or report a baffling syntax error.
+    if (!isUtf8(readFileSync(file))) {
+      throw new BrickpipeError('BAD_FILE', 'The module is not UTF-8. Save it as UTF-8.', { file });
+    }
     try {
       await jiti.import(file);
       return ((await plain.import(file)) ?? {}) as Context;
@@ -22,8 +27,6 @@ export function moduleLoader(): (file: string) => Promise<Context> {
 }
 
 function locate(error: Error, file: string): BrickpipeError {
-  // A wrong encoding shows as a baffling syntax error; this throws the real reason, if that is it.
-  readTextFile(file);
   const parseError = /^ParseError: (?:.*?: )?([^]*?)\s*\n\s*(.+):(\d+):\d+\s*$/.exec(error.message);
   if (parseError)
     return new BrickpipeError('BAD_FILE', parseError[1]!, {

@@ -123,6 +123,18 @@ describe('isolation', () => {
     });
   });
 
+  test('a model is stored without the fields that its toJSON hides', async () => {
+    class User {
+      name = 'Ada';
+      password = 'secret';
+      toJSON() {
+        return { name: this.name };
+      }
+    }
+    const { text } = await serve(cached(() => ({ users: [new User()] }), {}, { router: { url: '/', json: true } }));
+    expect(await text('/?format=json')).toBe('{"users":[{"name":"Ada"}]}');
+  });
+
   test('data that cannot be copied is refused, not half stored', async () => {
     const { site } = await makeSite(cached(() => ({ format() {} })));
     await expect(site.render('box')).rejects.toThrow('must be plain data');

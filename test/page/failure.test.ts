@@ -68,6 +68,15 @@ test('an included guard protects the page, and what follows it never starts', as
   expect(secret).not.toHaveBeenCalled();
 });
 
+test('a logger that throws does not keep a fallback from showing', async () => {
+  const stderr = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const logger = { error: throwing('disk full'), warn() {} };
+  const hung = brick('hung', { data: { timeout: 5, default: never }, fallback: 'instead' });
+  const { text } = await serve({ ...page("{{include 'hung'}}"), ...hung }, { logger });
+  expect([await text('/'), stderr.mock.calls[0][1]]).toEqual(['instead', expect.stringContaining('"hung" failed')]);
+  stderr.mockRestore();
+});
+
 describe('the error page', () => {
   const broken = page('', { data: throwing('<secret>') });
 

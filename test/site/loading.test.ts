@@ -50,6 +50,11 @@ describe('modules', () => {
     expect(await site.render('a')).toBe('7');
   });
 
+  test.each(['latin1', 'utf16le'])('one saved as %s is refused', async (encoding) => {
+    const { message } = await refusal({ 'bricks/a/data.js': Buffer.from("exports.default = () => 'Café';", encoding) });
+    expect(message).toContain('data.js: The module is not UTF-8');
+  });
+
   test('a module that two bricks import is loaded once', async () => {
     const data = "import { count } from '../_lib/counter.js';\nexport default () => count();";
     const { site } = await makeSite({

@@ -1,0 +1,32 @@
+import { deserialize, serialize } from 'node:v8';
+import { type Context, isRecord } from '../base/context.js';
+import { BrickpipeError, toError } from '../base/errors.js';
+
+/** Turns data into bytes, from which each reader gets a copy of its own. */
+export function pack(value: unknown): Buffer {
+  try {
+    return serialize(withoutModels(value, new Map()));
+  } catch (cause) {
+    const reason = toError(cause).message.slice(0, 200);
+    const message = `A cached brick's data must be plain data, with no functions in it: ${reason}`;
+    throw new BrickpipeError('NOT_CACHEABLE', message, { cause });
+  }
+}
+
+/** From a copy, since a `Buffer` in the result is a view of the bytes that it was read from. */
+export function unpack(bytes: Buffer): unknown {
+  return deserialize(Buffer.from(bytes));
+}
+
+/** A model is stored as its `toJSON` gives it. A copy of its fields would put those that it hides into JSON answers. */
+function withoutModels(value: unknown, copies: Map<unknown, unknown>): unknown {
+  if (!isRecord(value) && !Array.isArray(value)) return value;
+  if (copies.has(value)) return copies.get(value);
+  const { toJSON } = value as Context;
+  const shown: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
+  if (!isRecord(shown) && !Array.isArray(shown)) return shown;
+  const copy = (Array.isArray(shown) ? [] : {}) as Context;
+  copies.set(value, copy);
+  for (const [key, field] of Object.entries(shown)) if (key !== '__proto__') copy[key] = withoutModels(field, copies);
+  return copy;
+}
