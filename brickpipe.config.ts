@@ -1,6 +1,6 @@
 import type { SiteOptions } from 'brickpipe';
-import * as helpers from './bricks/_lib/helpers.js';
-import { sessions, visitorLocals } from './bricks/_lib/session.js';
+import * as helpers from './bricks/_lib/helpers.ts';
+import { sessions, visitorLocals } from './bricks/_lib/session.ts';
 
 export default {
   locals: { shop: 'Foxed & Bound' },

@@ -1,5 +1,5 @@
 import { createClient, type InArgs } from '@libsql/client';
-import { seed } from './seed.js';
+import { seed } from './seed.ts';
 
 // In memory: each process has its own, and starts afresh. A `file:` or `libsql:` URL would keep the data.
 const db = createClient({ url: ':memory:' });

@@ -1,5 +1,5 @@
-import { query } from './db.js';
-import type { Visitor } from './session.js';
+import { query } from './db.ts';
+import type { Visitor } from './session.ts';
 
 export interface Review {
   id: number;

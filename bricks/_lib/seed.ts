@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { Client } from '@libsql/client';
-import { hashPassword } from './passwords.js';
+import { hashPassword } from './passwords.ts';
 
 /** The one sample account that can sign in. The sign-in form shows it to everyone. */
 export const demo = { email: 'demo@example.com', password: 'call-me-ishmael' };

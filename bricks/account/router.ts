@@ -1,5 +1,5 @@
 import type { Handler } from 'brickpipe';
-import type { Visitor } from '../_lib/session.js';
+import type { Visitor } from '../_lib/session.ts';
 
 export const url = '/account';
 export const auth = true;

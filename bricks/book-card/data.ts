@@ -1,4 +1,4 @@
-import { findBooks } from '../_lib/books.js';
+import { findBooks } from '../_lib/books.ts';
 
 // All the cards of a page arrive here together, so twelve of them cost one query.
 export async function batch(cards: { bookId: string }[]) {

@@ -1,4 +1,4 @@
-import type { Book } from '../_lib/books.js';
+import type { Book } from '../_lib/books.ts';
 
 export const needs = ['book'];
 

@@ -1,8 +1,8 @@
 import type { Handler } from 'brickpipe';
 import { z } from 'zod';
-import type { Book } from '../_lib/books.js';
-import { addReview } from '../_lib/reviews.js';
-import type { Visitor } from '../_lib/session.js';
+import type { Book } from '../_lib/books.ts';
+import { addReview } from '../_lib/reviews.ts';
+import type { Visitor } from '../_lib/session.ts';
 
 export const url = '/books/:bookId';
 export const json = true;

@@ -1,4 +1,4 @@
-import { findBooks } from '../_lib/books.js';
+import { findBooks } from '../_lib/books.ts';
 
 type Params = { bookId: string };
 

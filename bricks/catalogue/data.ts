@@ -1,6 +1,6 @@
-import type { Book } from '../_lib/books.js';
-import { query } from '../_lib/db.js';
-import { input, type Search } from './router.js';
+import type { Book } from '../_lib/books.ts';
+import { query } from '../_lib/db.ts';
+import { input, type Search } from './router.ts';
 
 export default async function ({ search }: { search: Search }) {
   const books = await query<Pick<Book, 'id' | 'title' | 'author'>>(

@@ -1,5 +1,5 @@
 import type { Handler } from 'brickpipe';
-import { query } from '../_lib/db.js';
+import { query } from '../_lib/db.ts';
 
 export const url = '/uploads/:coverId';
 

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Handler } from 'brickpipe';
-import type { Book } from '../_lib/books.js';
-import { query } from '../_lib/db.js';
-import { imageType } from './image-type.js';
+import type { Book } from '../_lib/books.ts';
+import { query } from '../_lib/db.ts';
+import { imageType } from './image-type.ts';
 
 export const url = '/books/:bookId/cover';
 export const auth = true;

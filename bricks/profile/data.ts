@@ -1,5 +1,5 @@
-import { query } from '../_lib/db.js';
-import type { User } from '../user/data.js';
+import { query } from '../_lib/db.ts';
+import type { User } from '../user/data.ts';
 
 export default async function ({ user }: { user: User }) {
   const [profile] = await query<{ reviewCount: number; meanRating: number | null }>(

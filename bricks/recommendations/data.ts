@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DataContext } from 'brickpipe';
 import { z } from 'zod';
-import type { Book } from '../_lib/books.js';
-import { query } from '../_lib/db.js';
+import type { Book } from '../_lib/books.ts';
+import { query } from '../_lib/db.ts';
 
 export const needs = ['book'];
 

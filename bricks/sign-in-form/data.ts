@@ -1,3 +1,3 @@
-import { demo } from '../_lib/seed.js';
+import { demo } from '../_lib/seed.ts';
 
 export default () => ({ demo });

@@ -1,9 +1,9 @@
 import { promisify } from 'node:util';
 import type { Handler } from 'brickpipe';
 import { z } from 'zod';
-import { query } from '../_lib/db.js';
-import { matchesHash } from '../_lib/passwords.js';
-import type { Visitor } from '../_lib/session.js';
+import { query } from '../_lib/db.ts';
+import { matchesHash } from '../_lib/passwords.ts';
+import type { Visitor } from '../_lib/session.ts';
 
 export const url = '/sign-in';
 

@@ -1,4 +1,4 @@
-import { query } from '../_lib/db.js';
+import { query } from '../_lib/db.ts';
 
 export interface User {
   id: number;

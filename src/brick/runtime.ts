@@ -58,6 +58,8 @@ export interface Runtime {
   view(path: string): View;
   /** A route's URL, below the mount path. */
   url(name: string, params?: Context): string;
+  /** Where the site is mounted, for links that are made outside a request. */
+  mountPath(): string;
   /** Rejects, or throws, unless the request has a user. */
   authenticate(req: Request): void | Promise<void>;
   /** The tags that link these assets, in order and without repeats. */

@@ -68,7 +68,7 @@ export class Visit {
     this.runtime = runtime;
     this.req = req;
     this.res = res;
-    this.base = base ?? '';
+    this.base = base ?? runtime.mountPath();
     this.locals = locals ?? runtime.locals;
     this.cacheMiss = cacheMiss;
     this.pathAbove = pathAbove ?? [];

@@ -1,6 +1,6 @@
 import { shortPath } from '../base/mistakes.js';
 import { writeBrickTypes } from '../dev/brick-types.js';
-import { readSite } from '../site/assemble.js';
+import { readSite } from '../site/read.js';
 import { type ConfigOption, loadSettings } from './config.js';
 import { exit } from './exit.js';
 

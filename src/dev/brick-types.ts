@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { BrickpipeError } from '../base/errors.js';
-import type { Blueprint } from '../site/assemble.js';
+import type { Blueprint } from '../site/read.js';
 import type { LoadedBrick } from '../site/load.js';
 
 const MARK = '// Written by `brickpipe check` and `brickpipe dev`.';

@@ -1,7 +1,7 @@
 import { Session } from 'node:inspector';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { isUsersFile } from './problem.js';
+import { isUsersFile } from '../base/stack.js';
 
 /** Finds the user's files that this process has loaded, wherever they are, and tells of each once. */
 export class LoadedFiles {

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { BrickpipeError, toError } from '../base/errors.js';
 import { shortPath } from '../base/mistakes.js';
+import { framesOf, isUsersFile } from '../base/stack.js';
 
 /** A mistake as plain data, which can pass between processes. */
 export interface Problem {
@@ -16,12 +16,6 @@ export interface Problem {
   uncaught?: boolean;
   /** No file is at fault: the folder of bricks is missing, say. */
   noSite?: boolean;
-}
-
-const OWN_CODE = fileURLToPath(new URL('..', import.meta.url));
-
-export function isUsersFile(file: string): boolean {
-  return path.isAbsolute(file) && !file.startsWith(OWN_CODE) && !file.split(path.sep).includes('node_modules');
 }
 
 export function placeOf({ file, line }: Problem): string | undefined {
@@ -54,14 +48,6 @@ function locate(error: Error): Pick<Problem, 'file' | 'line'> {
   // Other libraries' errors have a `file` too: PostgreSQL's names its own C source.
   const named = typeof file === 'string' && path.isAbsolute(file) && existsSync(file) ? file : undefined;
   if (named && typeof line === 'number') return { file: named, line };
-  const frames = [error, error.cause].flatMap((one) => (one instanceof Error ? framesOf(one.stack ?? '') : []));
+  const frames = [error, error.cause].flatMap((one) => (one instanceof Error ? framesOf(one) : []));
   return frames.find((frame) => (named ? frame.file === named : isUsersFile(frame.file))) ?? { file: named };
-}
-
-function framesOf(stack: string): { file: string; line: number }[] {
-  const places = stack.matchAll(/^\s+at (?:async )?(?:[^(\n]*? \((.+):(\d+):\d+\)|(.+):(\d+):\d+)$/gm);
-  return [...places].map((match) => {
-    const name = (match[1] ?? match[3])!;
-    return { file: name.startsWith('file:///') ? fileURLToPath(name) : name, line: Number(match[2] ?? match[4]) };
-  });
 }

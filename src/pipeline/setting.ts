@@ -73,6 +73,7 @@ export class Setting {
         return this.#templates.find(name, `.${engine}`);
       },
       url: needsSite('url()'),
+      mountPath: () => '',
       authenticate: needsSite('"auth"'),
       assetTags: () => [],
       lego: needsSite('res.lego()'),

@@ -1,12 +1,8 @@
 import type { RequestHandler } from 'express';
-import { type Assets, buildAssets } from '../assets/index.js';
-import { outermostFirst } from '../assets/order.js';
 import { BrickpipeError } from '../base/errors.js';
-import { Mistakes } from '../base/mistakes.js';
 import { Resources } from '../brick/resources.js';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/cache-step.js';
-import { Templates } from '../engines/templates.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler, notFound } from '../http/error-page.js';
 import { exchangeKeeper, type ExchangeOf } from '../http/exchange.js';
@@ -16,29 +12,15 @@ import { Reply, type ReplySetup } from '../http/reply.js';
 import { signIn } from '../http/sign-in.js';
 import { Live } from '../live/index.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
-import { declareRoutes } from '../routes/declare.js';
-import { resolveMiddleware } from '../routes/record.js';
-import type { Middleware, Route } from '../routes/route.js';
-import { RouteTable } from '../routes/table.js';
-import { type UrlBuilder, urlBuilder } from '../routes/url.js';
+import type { Route } from '../routes/route.js';
 import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import { openStore, type OpenStore } from '../store/open.js';
 import { createTrace } from '../trace/index.js';
-import { checkLinks, spreadTraits, unknownBrick } from './link.js';
-import { type Catalogue, loadCatalogue } from './load.js';
+import { unknownBrick } from './link.js';
+import { mountable } from './mount.js';
 import type { Settings } from './options.js';
+import { type Blueprint, readSite } from './read.js';
 import type { Site } from './site.js';
-
-/** What a site's files come to, before anything is opened. */
-export interface Blueprint {
-  settings: Settings;
-  templates: Templates;
-  catalogue: Catalogue;
-  table: RouteTable<Route>;
-  urls: UrlBuilder;
-  assets: Assets;
-  use: Middleware[];
-}
 
 /** A site's working parts. */
 export interface Assembly extends Blueprint {
@@ -53,30 +35,13 @@ export interface Assembly extends Blueprint {
   site?: Site;
 }
 
-/** Loads, compiles and checks everything. Throws `LOAD_FAILED` with every mistake. */
-export async function readSite(settings: Settings): Promise<Blueprint> {
-  const mistakes = new Mistakes();
-  const templates = new Templates(settings, settings.engines);
-  const catalogue = await loadCatalogue(settings, templates, mistakes);
-  const routes = declareRoutes(catalogue.folders, settings, mistakes);
-  const table = new RouteTable(routes);
-  const use = mistakes.attempt(undefined, () => resolveMiddleware(settings.use, settings.middleware)) ?? [];
-  const pages = routes.map(({ brick }) => brick);
-  const sources = outermostFirst(catalogue.bricks, pages)
-    .filter(({ asset }) => asset)
-    .map(({ name, rootClass }) => ({ ...catalogue.folders.get(name)!.files, className: rootClass! }));
-  const assets = await buildAssets(sources, settings, mistakes);
-  checkLinks(catalogue, table, settings, mistakes);
-  mistakes.throwIfAny();
-  spreadTraits(catalogue);
-  return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, use };
-}
-
 export async function assemble(settings: Settings): Promise<Assembly> {
   const blueprint = await readSite(settings);
   const { catalogue, table, assets, use } = blueprint;
+  let assembly: Assembly;
   const exchangeOf = exchangeKeeper();
-  const runtime = createRuntime(blueprint, exchangeOf);
+  const mount = mountable((req, res, next) => assembly.dispatcher.handle(req, res, next));
+  const runtime = createRuntime(blueprint, exchangeOf, mount.path);
   const inFlight = new InFlight();
   const replies: ReplySetup = { runtime, exchangeOf, inFlight, etag: settings.etag };
   const store = await openStore(settings.store, { cacheBytes: settings.limits.cache, log: settings.log });
@@ -87,7 +52,6 @@ export async function assemble(settings: Settings): Promise<Assembly> {
     (req as { site?: Site }).site ??= assembly.site;
     next();
   };
-  let assembly: Assembly;
 
   try {
     const live = new Live({ replies, table, topics: store.topics, dispatcher: () => dispatcher });
@@ -102,7 +66,7 @@ export async function assemble(settings: Settings): Promise<Assembly> {
       endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),
     });
     const middleware = {
-      express: dispatcher.handle,
+      express: mount.middleware,
       notFound: notFound(dispatcher, exchangeOf),
       errorHandler: errorHandler(replies, catalogue.bricks.get('error')),
     };
@@ -118,7 +82,11 @@ function pageEndpoint({ brick, handler, json, stream }: Route, setup: ReplySetup
   return (req, res, next) => new Reply(setup, page, req, res, next).start();
 }
 
-function createRuntime({ settings, templates, catalogue, urls, assets }: Blueprint, exchangeOf: ExchangeOf): Runtime {
+function createRuntime(
+  { settings, templates, catalogue, urls, assets }: Blueprint,
+  exchangeOf: ExchangeOf,
+  mountPath: () => string,
+): Runtime {
   const { locals, timeout, deadline, concurrency, limits, debug, log } = settings;
   const runtime: Runtime = {
     locals,
@@ -136,6 +104,7 @@ function createRuntime({ settings, templates, catalogue, urls, assets }: Bluepri
     },
     view: (path) => templates.find(path),
     url: (name, params) => urls.build(name, params),
+    mountPath,
     authenticate: signIn(settings.authenticate, exchangeOf),
     assetTags: assets.tags,
     lego: (caller, options) => Lego.within(runtime, caller, options as LegoOptions),

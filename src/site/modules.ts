@@ -1,10 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
-import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
 import type { Context } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
+import { framesOf, isUsersFile } from '../base/stack.js';
 
 /** Returns what loads a user's module, be it TypeScript, ESM or CommonJS, with no build step. */
 export function moduleLoader(): (file: string) => Promise<Context> {
@@ -36,17 +35,7 @@ function locate(error: Error, file: string): BrickpipeError {
     });
 
   const message = error.message.replace(/\nRequire stack:[^]*/, '');
-  return new BrickpipeError('BAD_FILE', message, { file, ...usersFrame(error), cause: error });
-}
-
-/** The innermost place in the user's own code, which may be a module that the brick imports. */
-function usersFrame({ stack = '' }: Error): { file: string; line: number } | undefined {
-  const own = path.join(import.meta.dirname, '..');
-  for (const [, place, line] of stack.matchAll(
-    /^(?: +at (?:async )?(?:.*? \()?)?(file:.+?|\/.+?|\w:\\.+?):(\d+)(?::\d+\)?)?$/gm,
-  )) {
-    const file = place!.startsWith('file:') ? fileURLToPath(place!) : place!;
-    if (!file.startsWith(own) && !file.split(path.sep).includes('node_modules')) return { file, line: Number(line) };
-  }
-  return undefined;
+  // The fault may lie in a module that this one imports.
+  const frame = framesOf(error).find((place) => isUsersFile(place.file));
+  return new BrickpipeError('BAD_FILE', message, { file, ...frame, cause: error });
 }

@@ -9,7 +9,6 @@ import { render } from '../page/render.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
 import type { RouteInfo } from '../routes/route.js';
 import { assemble, type Assembly } from './assemble.js';
-import { mountable } from './mount.js';
 import { type SiteOptions, toSettings } from './options.js';
 import { type ListenOptions, OwnServers } from './server.js';
 
@@ -58,7 +57,6 @@ export function toSite(assembly: Assembly, linger = 0): Site {
     const fail = (error: unknown): void => void errorHandler(error, req, res, fail);
     express(req, res, (error?: unknown) => (error ? fail(error) : void notFound(req, res, fail)));
   });
-  const mount = mountable(express);
   let closed: Promise<void> | undefined;
 
   async function close(): Promise<void> {
@@ -71,7 +69,6 @@ export function toSite(assembly: Assembly, linger = 0): Site {
 
   return (assembly.site = {
     ...middleware,
-    express: mount.middleware,
     routes: table.routes.map(({ info }) => info),
     async listen(options = {}) {
       assertValid(options, { port: ['a port number', Number.isInteger], host: is.text }, 'site.listen');
@@ -83,10 +80,9 @@ export function toSite(assembly: Assembly, linger = 0): Site {
     },
     attach: (server) => live.attach(server),
     close: () => (closed ??= close()),
-    render: async (name, params) =>
-      (await render(new Visit(runtime, { base: mount.path() }), runtime.find(name), params)).html,
+    render: async (name, params) => (await render(new Visit(runtime), runtime.find(name), params)).html,
     lego: (options) => Lego.within(runtime, undefined, options),
-    url: (name, params) => mount.path() + runtime.url(name, params),
+    url: (name, params) => runtime.mountPath() + runtime.url(name, params),
     invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
     publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
   });

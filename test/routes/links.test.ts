@@ -102,6 +102,7 @@ describe.each([
     const files = { ...post, 'bricks/mail/view.hbs': "{{url 'post' id=7}}" };
     const { site, request } = await serve(files, { host: (made) => mount(made.express) });
     expect([site.url('post', { id: 7 }), await site.render('mail')]).toEqual([url, url]);
+    expect((await site.lego().pipe('mail').done()).mailView).toBe(url);
     expect((await request(url)).json).toEqual({ id: '7' });
   });
 
