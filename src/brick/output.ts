@@ -28,6 +28,8 @@ export interface AssetSlot {
 /** A brick that the page doesn't wait for. */
 export interface Deferred {
   kind: 'deferred';
+  /** Set by the printer that has left a place for it. */
+  onReady?: () => void;
   run: Run;
   loading: Output;
   ready: boolean;

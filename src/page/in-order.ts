@@ -10,6 +10,8 @@ export class InOrderPrinter extends Printer {
   readonly #printedSlots = new Set<string>();
   readonly #placed = new Set<Content | Deferred>();
   readonly #trail = new Trail();
+  /** The bricks that were holding the slots back when the page was last searched. */
+  readonly #fillers: Run[] = [];
 
   get done(): boolean {
     return this.#left.length === 0;
@@ -53,8 +55,15 @@ export class InOrderPrinter extends Printer {
   #isReady(part: Part): boolean {
     if (typeof part === 'string' || !('kind' in part)) return true;
     if (part.kind === 'run') return isCertain(part);
-    if (part.kind === 'slot') return !someUncertain(this.page, (run) => run.brick.mayFillSlots);
+    if (part.kind === 'slot') return this.#slotsAreFull();
     return true;
+  }
+
+  #slotsAreFull(): boolean {
+    const fillers = this.#fillers;
+    while (fillers.length > 0 && isCertain(fillers.at(-1)!)) fillers.pop();
+    if (fillers.length === 0) findUncertain(this.page, (run) => run.brick.mayFillSlots, fillers);
+    return fillers.length === 0;
   }
 }
 
@@ -63,12 +72,13 @@ function isCertain(run: Run): boolean {
   return run.status !== undefined || !(run.working || (run.brick.fallback && run.parent && run.block === undefined));
 }
 
-function someUncertain(part: Part, matters: (run: Run) => boolean): boolean {
-  if (Array.isArray(part)) return part.some((child) => someUncertain(child, matters));
-  if (typeof part === 'string' || Buffer.isBuffer(part)) return false;
+function findUncertain(part: Part, matters: (run: Run) => boolean, found: Run[]): void {
+  if (Array.isArray(part)) return part.forEach((child) => findUncertain(child, matters, found));
+  if (typeof part === 'string' || Buffer.isBuffer(part)) return;
   // Content is printed whole, so all that it includes must have arrived.
-  if (part.kind === 'content') return someUncertain(part.output, () => true);
-  if (part.kind !== 'run') return false;
+  if (part.kind === 'content') return findUncertain(part.output, () => true, found);
+  if (part.kind !== 'run') return;
   // A layout that is still at work hides the page inside it.
-  return (!isCertain(part) && (matters(part) || part.block !== undefined)) || someUncertain(part.output, matters);
+  if (!isCertain(part) && (matters(part) || part.block !== undefined)) found.push(part);
+  else findUncertain(part.output, matters, found);
 }

@@ -68,6 +68,7 @@ function includeLater(parent: Run, brick: Brick, context: Context): Part {
     if (failure && !parent.status) return parent.failWith(failure);
     if (failure) return parent.visit.streamer!.lost(failure.error);
     part.ready = true;
+    part.onReady?.();
     parent.visit.streamer!.progress();
   }
 

@@ -13,6 +13,7 @@ interface Places {
 /** Prints a page with its unfinished deferred bricks left out, and then each of them as it arrives. */
 export class OutOfOrderPrinter extends Printer {
   readonly #awaited = new Map<Deferred, Places>();
+  readonly #arrived: Deferred[] = [];
   readonly #lateAssets: number[] = [];
   readonly #trail = new Trail();
   #places = 0;
@@ -45,12 +46,13 @@ export class OutOfOrderPrinter extends Printer {
   /** The bricks that have arrived since the last call, with the script that moves them into place. */
   #arrivals(): string {
     let templates = '';
-    for (const [part, { own, slots }] of this.#awaited) {
-      if (!part.ready) continue;
+    for (const part of this.#arrived) {
+      const { own, slots } = this.#awaited.get(part)!;
       this.#awaited.delete(part);
       for (const [name, place] of slots) templates += this.#template(place, () => this.printSlot(name, part.run));
       for (const place of own) templates += this.#template(place, () => this.print(part.run));
     }
+    this.#arrived.length = 0;
     if (templates === '' && !this.done) return '';
 
     const assetPlace = this.#lateAssets.pop();
@@ -86,7 +88,10 @@ export class OutOfOrderPrinter extends Printer {
   }
 
   #placesOf(part: Deferred): Places {
-    if (!this.#awaited.has(part)) this.#awaited.set(part, { own: [], slots: [] });
+    if (!this.#awaited.has(part)) {
+      this.#awaited.set(part, { own: [], slots: [] });
+      part.onReady = () => this.#arrived.push(part);
+    }
     return this.#awaited.get(part)!;
   }
 

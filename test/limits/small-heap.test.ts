@@ -92,6 +92,8 @@ const part = (disposition) => `--edge\r\nContent-Disposition: form-data; ${dispo
 test.each([
   ['JSON', 'bodyLimit', 'application/json', '{"a":"'],
   ['form', 'bodyLimit', 'application/x-www-form-urlencoded', 'a='],
+  ['multipart field', 'bodyLimit', MULTIPART, part('name="a"')],
+  ['multipart preamble', 'bodyLimit', MULTIPART, 'a'],
   ['file', 'uploads', MULTIPART, part('name="a"; filename="a.txt"')],
 ])('an endless %s meets %s', async (_kind, limit, type, opening) => {
   const site = await smallSite(INBOX);

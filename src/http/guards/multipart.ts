@@ -7,6 +7,9 @@ import { broken, maxFields, overLimit, tooLarge, tooManyFields, unsupported } fr
 import { decodeField, decodeFields } from './body-text.js';
 import type { BodyLimits, UploadedFile } from './body.js';
 
+/** Room for a part's headers, and for what shares a network read with its neighbours. */
+const PART_SLACK = 256 * 1024;
+
 /** Reads a multipart form. It refuses as soon as a limit is passed, where multer would first wait for the last byte. */
 export async function readMultipart(req: Request, res: Response, limits: BodyLimits, charset?: string): Promise<void> {
   const encoding = req.headers['content-encoding'] ?? 'identity';
@@ -56,6 +59,7 @@ function multerOptions({ body, uploads }: BodyLimits, refuse: (error: Error) => 
       const what = `The file "${decodeField(filename)}" is larger`;
       file.once('limit', () => stop(overLimit(what, 'uploads', `${uploads?.fileSize ?? 0} bytes`)));
     });
+    watchOutsideFiles(req, parser, body + PART_SLACK, () => refuse(tooLarge(body)));
     req.pipe(parser);
   }
 
@@ -77,6 +81,23 @@ function multerOptions({ body, uploads }: BodyLimits, refuse: (error: Error) => 
   };
   // multer's types lack these two. Latin-1 keeps the bytes as they came, for `decodeField`.
   return Object.assign(options, { streamHandler, defCharset: 'latin1' });
+}
+
+/** The parser tells of a field only when it ends, and never of what it skips, so those bytes are counted as they come. */
+function watchOutsideFiles(req: Request, parser: Writable, most: number, onTooMany: () => void): void {
+  let openFiles = 0;
+  let sincePart = 0;
+  parser.on('field', () => (sincePart = 0));
+  parser.on('file', (_field: string, file: Readable) => {
+    sincePart = 0;
+    openFiles++;
+    file.once('close', () => openFiles--);
+  });
+  req.on('data', function count({ length }: Buffer) {
+    if (openFiles > 0 || (sincePart += length) <= most) return;
+    req.off('data', count);
+    onTooMany();
+  });
 }
 
 function explain(thrown: unknown, { body }: BodyLimits): Error {
