@@ -13,12 +13,15 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** Copies fields, shallowly. A field named `__proto__`, as `JSON.parse` can make, is left out. */
 export function merge(target: Context, source: object | undefined): Context {
-  // As quick as `Object.assign`, and much quicker on the prototype-less objects that Express makes.
-  for (const key in source) {
-    if (Object.prototype.hasOwnProperty.call(source, key) && key !== '__proto__')
-      target[key] = (source as Context)[key];
-  }
+  if (source == null) return target;
+  if (!Object.hasOwn(source, '__proto__')) return Object.assign(target, source);
+  for (const [key, value] of Object.entries(source)) if (key !== '__proto__') target[key] = value;
   return target;
+}
+
+/** A shallow copy to add to. Not a spread, whose result Node 20 is slow to add fields to. */
+export function copy(context: Context): Context {
+  return Object.assign({}, context);
 }
 
 /** Merges a step's result: its fields if it has any, else the whole of it as `data`. */

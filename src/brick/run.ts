@@ -1,4 +1,4 @@
-import { type Context, isRecord, isThenable, merge, mergeResult } from '../base/context.js';
+import { type Context, copy, isRecord, isThenable, merge, mergeResult } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
 import type { Brick, Step } from './brick.js';
 import { type Failure, isTimeout, report } from './failure.js';
@@ -157,7 +157,7 @@ export class Run {
 
   /** A context for a brick below this one, which is free to change it. */
   inherit(more?: Context): Context {
-    return merge(merge({}, this.context), more);
+    return merge(copy(this.context), more);
   }
 
   /** Keeps the run from ending until a matching `release()`. */

@@ -1,4 +1,4 @@
-import { type Context, merge } from '../base/context.js';
+import { type Context, copy, merge } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Asset, AssetSlot, BlockSlot, Part, Slot } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
@@ -87,7 +87,7 @@ export function thaw(entry: Entry, run: Run): void {
     const block = part.kind === 'layout' ? inside(parent) : '';
     if (parent.status) return '';
     const brick = visit.runtime.find(part.brick);
-    const context = merge(merge({}, visit.locals), contexts![part.context]);
+    const context = merge(copy(visit.locals), contexts![part.context]);
     if (part.kind === 'hole') return include(parent, brick, context, part.defer);
     if (part.kind === 'layout') return extend(parent, brick, context, block);
     return includeWith(parent, brick, context, (boundary) => show(boundary, inside(boundary)));

@@ -1,4 +1,4 @@
-import type { Context } from '../base/context.js';
+import { type Context, copy } from '../base/context.js';
 import type { Reference, View, ViewHost } from '../brick/view.js';
 import type { Helper } from './engine.js';
 
@@ -29,7 +29,7 @@ export function localsMaker(
     ...Object.fromEntries(Object.entries(helpers).map(([name, helper]) => [name, () => helper])),
   });
   return (context, host) => {
-    const locals = { ...context };
+    const locals = copy(context);
     for (const [name, make] of makers) if (called.has(name) || !(name in locals)) locals[name] = make(host);
     return locals;
   };

@@ -1,4 +1,5 @@
 import type { Response } from 'express';
+import { encode } from './encode.js';
 import { HTML_TYPE } from './send.js';
 
 /** A page that can be printed bit by bit. */
@@ -75,7 +76,7 @@ export class ChunkWriter {
   }
 
   #take(): Buffer {
-    const bytes = this.#unsent ?? Buffer.from(this.#source.done && this.started ? '' : this.#source.next());
+    const bytes = this.#unsent ?? encode(this.#source.done && this.started ? '' : this.#source.next());
     let end = Math.min(bytes.length, MOST_AT_ONCE);
     // Never in the middle of a character.
     while (end < bytes.length && (bytes[end]! & 0xc0) === 0x80) end--;

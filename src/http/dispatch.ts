@@ -111,7 +111,7 @@ export class Dispatcher {
         // A route that answers JSON refuses in JSON too.
         exchange.json = route.brick.view === undefined;
         req.params = params;
-        Object.assign(req, { param });
+        (req as { param?: typeof param }).param = param;
         return runChain(chain, req, res, tryNext);
       }
       exchange.json = false;

@@ -93,7 +93,7 @@ function reset(res: Response, status: number, error: Error): void {
 
 function sendProblem(req: Request, res: Response, { status, message, ...rest }: ShownError): void {
   const problem = { type: 'about:blank', title: STATUS_CODES[status] ?? 'Error', status, detail: message, ...rest };
-  send(req, res, 'application/problem+json; charset=utf-8', [JSON.stringify(problem)], false);
+  send(req, res, { type: 'application/problem+json; charset=utf-8', pieces: [JSON.stringify(problem)] }, false);
 }
 
 function sendPlainPage(req: Request, res: Response, { status, message, stack }: ShownError): void {
@@ -104,5 +104,5 @@ function sendPlainPage(req: Request, res: Response, { status, message, stack }: 
     (message === STATUS_CODES[status] ? '' : `<p>${escapeHtml(message)}</p>`) +
     (stack ? `<pre>${escapeHtml(stack)}</pre>` : '') +
     '</body></html>\n';
-  send(req, res, HTML_TYPE, [html], false);
+  send(req, res, { type: HTML_TYPE, pieces: [html] }, false);
 }

@@ -1,6 +1,6 @@
 import type { NextFunction, Request, Response } from 'express';
 import type * as IsBot from 'isbot';
-import { type Context, isThenable, merge } from '../base/context.js';
+import { type Context, copy, isThenable, merge } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
 import type { Brick, Step } from '../brick/brick.js';
@@ -34,7 +34,12 @@ export interface Page {
 
 /** The context that every brick of a request starts from. */
 export function requestLocals(runtime: Runtime, req: Request, res: Response): Context {
-  return merge(merge(merge(merge({}, req.app.locals), runtime.locals), req.params), res.locals);
+  const locals: Context = {};
+  // Not `merge`: Express's objects have no prototype, and `Object.assign` is slow to read those.
+  for (const source of [req.app.locals, runtime.locals, req.params, res.locals] as Context[]) {
+    for (const key in source) if (key !== '__proto__') locals[key] = source[key];
+  }
+  return locals;
 }
 
 /** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
@@ -66,7 +71,7 @@ export class Reply implements Streamer {
   start(params?: Context): void {
     const visit = this.#visit;
     const format = this.#format;
-    const run = new Run(this.#page.brick, visit, merge({ ...visit.locals }, params), (ended) => this.#ended(ended));
+    const run = new Run(this.#page.brick, visit, merge(copy(visit.locals), params), (ended) => this.#ended(ended));
     run.steps = this.#page.steps;
     run.wants = format === 'json' ? DATA : format === 'page' ? HTML : FRAGMENT;
     visit.dataOnly = this.#exchange.json = format === 'json';
@@ -143,8 +148,7 @@ export class Reply implements Streamer {
   #send(type: string, pieces: (string | Buffer)[]): void {
     // Not `#finish`, since sending can still fail, as it does for a status that is no number.
     this.#visit.close();
-    if (!this.#res.headersSent) this.#vary();
-    send(this.#req, this.#res, type, pieces, this.#setup.etag);
+    send(this.#req, this.#res, { type, pieces, vary: this.#vary() }, this.#setup.etag);
   }
 
   #streamFrom(source: Source): ChunkWriter {
@@ -152,13 +156,14 @@ export class Reply implements Streamer {
       this.#setup.runtime.log.error(`The page "${this.#page.brick.name}" could not be sent.`, toError(thrown));
       this.#fail(toError(thrown));
     };
-    return (this.#writer = new ChunkWriter(this.#res, source, () => this.#vary(), onError));
+    return (this.#writer = new ChunkWriter(this.#res, source, () => vary(this.#res, this.#vary()!), onError));
   }
 
-  #vary(): void {
-    if (this.#page.brick.view === undefined) return;
-    vary(this.#res, this.#page.json === false ? VARY_HTML : VARY_HTML_OR_JSON);
-    if (this.#isCrawler !== undefined) vary(this.#res, 'User-Agent');
+  /** The request headers that this answer depends on. */
+  #vary(): string | undefined {
+    if (this.#page.brick.view === undefined) return undefined;
+    const byFormat = this.#page.json === false ? VARY_HTML : VARY_HTML_OR_JSON;
+    return this.#isCrawler === undefined ? byFormat : `${byFormat}, User-Agent`;
   }
 
   #fail(error: Error): void {

@@ -1,43 +1,65 @@
+import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import etag from 'etag';
 import type { Request, Response } from 'express';
 import type { Pieces } from '../page/printer.js';
+import { encode } from './encode.js';
+import { vary } from './negotiate.js';
 
 export const HTML_TYPE = 'text/html; charset=utf-8';
 
 /** The site's `etag` option. Left out, it follows the app's setting. */
 export type EtagSetting = boolean | undefined;
 
+/** An answer that is ready. A `Content-Type` or `ETag` that a handler has set wins. */
+export interface Answer {
+  type: string;
+  pieces: Pieces;
+  vary?: string;
+}
+
 type Tagger = (body: Buffer) => string | undefined;
 
 const weakTag: Tagger = (body) => etag(body, { weak: true });
 
-/** What `res.send` does for a body that is ready, without parsing the content type again for each answer. */
-export function send(req: Request, res: Response, type: string, pieces: Pieces, setting: EtagSetting): void {
+/** What `res.send` does, with less work for each answer. */
+export function send(req: Request, res: Response, answer: Answer, setting: EtagSetting): void {
   if (res.headersSent) return;
-  if (!res.hasHeader('Content-Type')) res.setHeader('Content-Type', type);
+  const body = answer.pieces.map((piece) => (typeof piece === 'string' ? encode(piece) : piece));
+  const length = body.reduce((sum, piece) => sum + piece.length, 0);
+  const headers: OutgoingHttpHeaders = { 'Content-Type': answer.type, 'Content-Length': length };
   const tagOf = setting === undefined ? (req.app.get('etag fn') as Tagger | undefined) : setting && weakTag;
-  if (tagOf && !res.hasHeader('ETag')) {
-    const body = Buffer.concat(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece)));
-    const tag = tagOf(body);
-    if (tag) res.setHeader('ETag', tag);
-    pieces = [body];
-  }
-  if ((req.headers['if-none-match'] ?? req.headers['if-modified-since']) && req.fresh) res.statusCode = 304;
+  const tag = tagOf && tagOf(body.length === 1 ? body[0]! : Buffer.concat(body));
+  if (tag) headers.ETag = tag;
 
-  if (res.statusCode === 204 || res.statusCode === 304) {
-    res.removeHeader('Content-Type');
-    res.end();
+  const conditional = (req.headers['if-none-match'] ?? req.headers['if-modified-since']) !== undefined;
+  if (!conditional && isUntouched(res)) {
+    if (answer.vary) headers.Vary = answer.vary;
+    res.writeHead(200, headers);
   } else {
-    res.setHeader(
-      'Content-Length',
-      pieces.reduce((length, piece) => length + Buffer.byteLength(piece), 0),
-    );
-    write(res, req.method === 'HEAD' ? [] : pieces);
+    if (answer.vary) vary(res, answer.vary);
+    res.setHeader('Content-Length', length);
+    for (const name in headers) if (!res.hasHeader(name)) res.setHeader(name, headers[name]!);
+    if (conditional && req.fresh) res.statusCode = 304;
+    if (res.statusCode === 204 || res.statusCode === 304) return endEmpty(res);
   }
+  if (req.method === 'HEAD') return void res.end();
+  // The pieces reach the socket in one write, so cached HTML is never copied.
+  for (let index = 0; index < body.length - 1; index++) res.write(body[index]);
+  res.end(body.at(-1));
 }
 
-/** The pieces go to the socket as they are, in one write: a buffer for each page would keep the collector busy. */
-function write(res: Response, pieces: Pieces): void {
-  for (let index = 0; index < pieces.length - 1; index++) res.write(pieces[index]);
-  res.end(pieces.at(-1));
+/** Headers given to `writeHead` skip Node's table of them, which only matters if someone may yet look there. */
+function isUntouched(res: Response): boolean {
+  return (
+    res.statusCode === 200 &&
+    res.end === ServerResponse.prototype.end &&
+    res.listenerCount('finish') <= 1 &&
+    res.getHeaderNames().length === 0
+  );
+}
+
+function endEmpty(res: Response): void {
+  res.removeHeader('Content-Type');
+  res.removeHeader('Content-Length');
+  res.end();
 }

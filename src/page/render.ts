@@ -1,4 +1,4 @@
-import { type Context, merge } from '../base/context.js';
+import { type Context, copy, merge } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { HTML, Run, type Wants } from '../brick/run.js';
@@ -20,7 +20,7 @@ export function render(
   { wants = HTML, steps = brick.steps }: { wants?: Wants; steps?: Step[] } = {},
 ): Promise<Rendered> {
   return new Promise((resolve, reject) => {
-    const run = new Run(brick, visit, merge(merge({}, visit.locals), params), ({ failure, stopped }) => {
+    const run = new Run(brick, visit, merge(copy(visit.locals), params), ({ failure, stopped }) => {
       if (failure) reject(failure.error);
       else if (stopped) reject(new BrickpipeError('CANCELLED', visit.closed ?? 'The brick was cancelled.'));
       else resolve({ data: run.data, html: htmlOf(run), passed: run.passed });

@@ -16,7 +16,7 @@ export function viewStep(run: Run): void {
 
   const view = typeof brick.view === 'string' ? visit.runtime.view(brick.view) : brick.view!;
   const host = new Host(run);
-  const context = run.block === undefined ? run.context : { ...run.context, block: host.print(run.block) };
+  const context = run.block === undefined ? run.context : run.inherit({ block: host.print(run.block) });
   const html = view.render(context, host);
   if (typeof html === 'string') host.complete(html);
   else run.after(html, (_run, text) => host.complete(text));

@@ -1,4 +1,4 @@
-import { type Context, merge, mergeResult } from '../base/context.js';
+import { type Context, copy, merge, mergeResult } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { escapeHtml } from '../base/escape.js';
 import type { Brick } from '../brick/brick.js';
@@ -75,7 +75,7 @@ export class Execution {
 
   #start(brick: Brick, index: number): void {
     const above = this.#above;
-    const context = merge(merge({}, above instanceof Run ? above.context : above.locals), this.data);
+    const context = merge(copy(above instanceof Run ? above.context : above.locals), this.data);
     const startedAt = performance.now();
     const run = new Run(brick, above, context, () => contain(run, (last) => this.#ended(run, last, index, startedAt)));
     run.group = this.#group;
@@ -139,7 +139,7 @@ function shareData(run: Run): void {
     if (shared.failure) return run.failWith(shared.failure);
     if (shared.stopped) return run.cancel('The pipeline has been given up.');
     run.produce(shared.data);
-    run.context = mergeResult({ ...shared.context }, shared.data);
+    run.context = mergeResult(copy(shared.context), shared.data);
     if (shared.passed) run.finish();
   });
 }

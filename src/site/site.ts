@@ -51,11 +51,11 @@ export async function createSite(options: SiteOptions = {}): Promise<Site> {
 
 /** `linger` is for how many ms `close` lets a kept-alive connection send one last request. */
 export function toSite(assembly: Assembly, linger = 0): Site {
-  const { settings, runtime, table, store, live, inFlight, middleware } = assembly;
-  const { express, notFound, errorHandler } = middleware;
+  const { settings, runtime, table, store, live, inFlight, dispatcher, middleware } = assembly;
+  const { notFound, errorHandler } = middleware;
   const servers = new OwnServers(settings, (req, res) => {
     const fail = (error: unknown): void => void errorHandler(error, req, res, fail);
-    express(req, res, (error?: unknown) => (error ? fail(error) : void notFound(req, res, fail)));
+    dispatcher.handle(req, res, (error?: unknown) => (error ? fail(error) : void notFound(req, res, fail)));
   });
   let closed: Promise<void> | undefined;
 

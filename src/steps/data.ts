@@ -1,5 +1,5 @@
 import type { Request } from 'express';
-import { type Context, mergeResult } from '../base/context.js';
+import { type Context, copy, mergeResult } from '../base/context.js';
 import type { Step } from '../brick/brick.js';
 import { requestOf } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
@@ -55,6 +55,6 @@ export function dataStep(handler: DataHandler): Step {
 export function acceptData(run: Run, result: unknown): void {
   run.produce(result);
   // A copy, because the handler may have kept its `params` or put them in its result.
-  if (run.brick.view && !run.brick.isolated) run.context = mergeResult({ ...run.context }, result);
+  if (run.brick.view && !run.brick.isolated) run.context = mergeResult(copy(run.context), result);
   run.next();
 }

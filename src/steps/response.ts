@@ -1,6 +1,6 @@
 import { ServerResponse } from 'node:http';
 import type { Response } from 'express';
-import { type Context, mergeResult } from '../base/context.js';
+import { type Context, merge, mergeResult } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { report } from '../brick/failure.js';
 import { noRequest } from '../brick/request.js';
@@ -68,7 +68,7 @@ export class OwnResponse {
       return run.fail(new BrickpipeError('BAD_ARGUMENT', `res.render was given a view's name. ${mend}`));
     }
     try {
-      run.context = mergeResult(this.locals === run.context ? this.locals : { ...this.locals }, context);
+      run.context = mergeResult(this.locals === run.context ? this.locals : merge({}, this.locals), context);
       run.produce(context);
     } catch (error) {
       return run.fail(error);
