@@ -9,9 +9,6 @@ export interface Source {
   readonly done: boolean;
 }
 
-/** Small enough that a slow reader holds back little more than the socket's own buffer. */
-const MOST_AT_ONCE = 64 * 1024;
-
 /** In ms. Compression middleware works on another thread, and doesn't tell when a flush has reached the socket. */
 const COMPRESSION_LAG = 250;
 
@@ -21,7 +18,7 @@ export class ChunkWriter {
   readonly #source: Source;
   readonly #onError: (error: unknown) => void;
   readonly #beforeFirstByte: () => void;
-  #unsent: Buffer | undefined;
+  #unsent: Buffer[] = [];
   #state: 'idle' | 'due' | 'blocked' | 'over' = 'idle';
   started = false;
 
@@ -63,7 +60,7 @@ export class ChunkWriter {
 
   #pump(): void {
     const res = this.#res;
-    for (let bytes = this.#take(); bytes.length > 0; bytes = this.#take()) {
+    for (let bytes = this.#take(); bytes; bytes = this.#take()) {
       if (!this.started) this.#start();
       const hasRoom = res.write(bytes);
       // Compression middleware adds `flush`, and holds everything back until it is called.
@@ -75,13 +72,10 @@ export class ChunkWriter {
     res.end();
   }
 
-  #take(): Buffer {
-    const bytes = this.#unsent ?? encode(this.#source.done && this.started ? '' : this.#source.next());
-    let end = Math.min(bytes.length, MOST_AT_ONCE);
-    // Never in the middle of a character.
-    while (end < bytes.length && (bytes[end]! & 0xc0) === 0x80) end--;
-    this.#unsent = end < bytes.length ? bytes.subarray(end) : undefined;
-    return bytes.subarray(0, end);
+  #take(): Buffer | undefined {
+    const text = this.#unsent.length > 0 || (this.#source.done && this.started) ? '' : this.#source.next();
+    if (text !== '') this.#unsent = encode(text);
+    return this.#unsent.shift();
   }
 
   #start(): void {

@@ -24,7 +24,8 @@ const weakTag: Tagger = (body) => etag(body, { weak: true });
 /** What `res.send` does, with less work for each answer. */
 export function send(req: Request, res: Response, answer: Answer, setting: EtagSetting): void {
   if (res.headersSent) return;
-  const body = answer.pieces.map((piece) => (typeof piece === 'string' ? encode(piece) : piece));
+  const body: Buffer[] = [];
+  for (const piece of answer.pieces) body.push(...(typeof piece === 'string' ? encode(piece) : [piece]));
   const length = body.reduce((sum, piece) => sum + piece.length, 0);
   const headers: OutgoingHttpHeaders = { 'Content-Type': answer.type, 'Content-Length': length };
   const tagOf = setting === undefined ? (req.app.get('etag fn') as Tagger | undefined) : setting && weakTag;
@@ -44,8 +45,10 @@ export function send(req: Request, res: Response, answer: Answer, setting: EtagS
   }
   if (req.method === 'HEAD') return void res.end();
   // The pieces reach the socket in one write, so cached HTML is never copied.
+  if (body.length > 1) res.socket?.cork();
   for (let index = 0; index < body.length - 1; index++) res.write(body[index]);
   res.end(body.at(-1));
+  if (body.length > 1) res.socket?.uncork();
 }
 
 /** Headers given to `writeHead` skip Node's table of them, which only matters if someone may yet look there. */

@@ -99,6 +99,21 @@ test.each([
   ]);
 });
 
+test('a long page arrives whole, wherever its characters fall, and half a character is replaced', async () => {
+  const { text } = await serve(
+    page({ get: (req) => ({ title: `${'a'.repeat(req.params.id)}${'😀é'.repeat(20_000)}\ud800` }) }),
+  );
+  for (const shift of [0, 1, 2])
+    expect(await text(`/${shift}`)).toBe(`[${'a'.repeat(shift)}${'😀é'.repeat(20_000)}\ufffd]`);
+});
+
+test("a host's listeners can still read the headers that were sent", async () => {
+  const seen = vi.fn();
+  const watch = (req, res, next) => (res.on('finish', () => seen(res.get('Content-Length'))), next());
+  await (await serve(page(), { use: [watch] })).text('/1');
+  await vi.waitFor(() => expect(seen).toHaveBeenCalledWith(3));
+});
+
 describe('ETags', () => {
   test('let a repeat visitor get 304, and HEAD tells the length', async () => {
     const { request } = await serve(page());

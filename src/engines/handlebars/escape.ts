@@ -1,4 +1,6 @@
 const UNSAFE = /[&<>"'`=]/;
+/** Up to this length, looking at each character is quicker than starting the RegExp. */
+const SHORT = 16;
 
 /** What Handlebars prints for `{{value}}`. */
 export function escape(value: unknown): string {
@@ -10,7 +12,7 @@ export function escape(value: unknown): string {
 }
 
 function escapeText(text: string): string {
-  if (!UNSAFE.test(text)) return text;
+  if (text.length > SHORT && !UNSAFE.test(text)) return text;
   let html = '';
   let copied = 0;
   for (let index = 0; index < text.length; index++) {
@@ -19,7 +21,7 @@ function escapeText(text: string): string {
     html += text.slice(copied, index) + entity;
     copied = index + 1;
   }
-  return html + text.slice(copied);
+  return copied === 0 ? text : html + text.slice(copied);
 }
 
 function entityOf(code: number): string | undefined {
