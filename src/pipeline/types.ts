@@ -12,8 +12,8 @@ export interface Outcome {
 
 /** Ends a brick. Only the first call counts. */
 export interface Finish<Data = unknown> {
-  (status: 'success', data?: Data): void;
-  (status: Status, dataOrError?: unknown): void;
+  (status: 'fail' | 'timeout', error?: unknown): void;
+  (status: Status, dataOrError?: Data | Error): void;
   /** Aborts on a timeout, or when the visitor leaves. */
   readonly signal: AbortSignal;
 }

@@ -69,3 +69,6 @@ export const get: Handler = async (req, res) =>
         .pipe('user')
         .done(),
     );
+
+// @ts-expect-error There is no such option.
+Brick.create('Wrong', () => 1, { timeOut: 5 });
