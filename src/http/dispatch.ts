@@ -1,5 +1,4 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import type { Context } from '../base/context.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Middleware, Route } from '../routes/route.js';
 import { acceptsAddress, type RouteTable } from '../routes/table.js';
@@ -111,7 +110,6 @@ export class Dispatcher {
         // A route that answers JSON refuses in JSON too.
         exchange.json = route.brick.view === undefined;
         req.params = params;
-        (req as { param?: typeof param }).param = param;
         return runChain(chain, req, res, tryNext);
       }
       exchange.json = false;
@@ -186,11 +184,4 @@ function pathOf(req: Request): string {
   if (!url.startsWith('/') || url.includes('#')) return req.path;
   const query = url.indexOf('?');
   return query === -1 ? url : url.slice(0, query);
-}
-
-/** Express 4's `req.param()`, which Express 5 dropped. */
-function param(this: Request, name: string, fallback?: unknown): unknown {
-  const own = (source: unknown): unknown =>
-    source && Object.hasOwn(source, name) ? (source as Context)[name] : undefined;
-  return own(this.params) ?? own(this.body) ?? own(this.query) ?? fallback;
 }

@@ -4,6 +4,7 @@ import { Resources } from '../brick/resources.js';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/cache-step.js';
 import { Dispatcher } from '../http/dispatch.js';
+import { equip } from '../http/equip.js';
 import { errorHandler, notFound } from '../http/error-page.js';
 import { exchangeKeeper, type ExchangeOf } from '../http/exchange.js';
 import { publicFiles } from '../http/files.js';
@@ -47,9 +48,8 @@ export async function assemble(settings: Settings): Promise<Assembly> {
   const store = await openStore(settings.store, { cacheBytes: settings.limits.cache, log: settings.log });
   runtime.resources.set(CACHE, store.cache);
 
-  const lendSite: RequestHandler = (req, _res, next) => {
-    // A host app may have a `req.site` of its own.
-    (req as { site?: Site }).site ??= assembly.site;
+  const equipFirst: RequestHandler = (req, _res, next) => {
+    equip(req, assembly.site);
     next();
   };
 
@@ -60,15 +60,20 @@ export async function assemble(settings: Settings): Promise<Assembly> {
       table,
       runtime,
       exchangeOf,
-      use: [lendSite, ...use],
+      use: [equipFirst, ...use],
       trustedOrigins: settings.trustedOrigins,
       files: (path) => assets.files(path) ?? inPublic(path),
       endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),
     });
-    const middleware = {
+    const answerError = errorHandler(replies, catalogue.bricks.get('error'));
+    const middleware: Assembly['middleware'] = {
       express: mount.middleware,
       notFound: notFound(dispatcher, exchangeOf),
-      errorHandler: errorHandler(replies, catalogue.bricks.get('error')),
+      errorHandler(error, req, res, next) {
+        // The error may be the host app's, on a request that the site has not seen.
+        equip(req, assembly.site);
+        answerError(error, req, res, next);
+      },
     };
     return (assembly = { ...blueprint, runtime, store, live, inFlight, dispatcher, exchangeOf, middleware });
   } catch (error) {

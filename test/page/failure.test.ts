@@ -97,6 +97,13 @@ describe('the error page', () => {
     expect(logs).toEqual([expect.stringContaining('worse')]);
   });
 
+  test.each(['/nowhere', '/host'])('has req.param and req.site, also for %s', async (url) => {
+    const get = (req) => ({ text: `${req.param('q')} ${req.site.url('page')}` });
+    const host = (site) => express().get('/host', throwing('down')).use(site.express, site.notFound, site.errorHandler);
+    const { text } = await serve({ ...broken, ...brick('error', { router: { get }, view: '{{text}}' }) }, { host });
+    expect(await text(`${url}?q=1`)).toBe('1 /');
+  });
+
   test('drops the headers of the answer that was meant', async () => {
     const get = (req, res) => res.type('xml').set('Cache-Control', 'max-age=999').render();
     const { request } = await serve(page('', { router: { url: '/', get }, data: throwing('down') }));
