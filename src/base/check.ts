@@ -1,6 +1,5 @@
 import { inspect } from 'node:util';
 import bytes from 'bytes';
-import { distance } from 'fastest-levenshtein';
 import { isRecord } from './context.js';
 import { BrickpipeError, type ErrorCode } from './errors.js';
 import { suggest } from './suggest.js';
@@ -76,20 +75,6 @@ export function assertValid(settings: unknown, checks: Checks, where: string, co
 export function settingsOf(module: object, checks: Checks): Record<string, unknown> {
   const entries = Object.keys(checks).map((key) => [key, (module as Record<string, unknown>)[key]] as const);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
-}
-
-/** A sentence for each export that looks like a misspelt setting, since ignoring it could drop a guard. */
-export function nearMisses(module: object, checks: Checks): string[] {
-  const unset = Object.keys(checks).filter((setting) => !(setting in module));
-  return Object.entries(module).flatMap(([name, value]) => {
-    if (Object.hasOwn(checks, name)) return [];
-    const lower = name.toLowerCase();
-    const isNear = (setting: string): boolean =>
-      lower === setting ||
-      (typeof value !== 'function' && (distance(lower, setting) === 1 || lower.replace(/r?ed$/, '') === setting));
-    const meant = unset.find((setting) => isNear(setting.toLowerCase()) && checks[setting]![1](value));
-    return meant ? `The export "${name}" is ignored. Did you mean "${meant}"?` : [];
-  });
 }
 
 /** A time limit of 0 means none. */

@@ -52,7 +52,9 @@ export class Clock {
       const message = `The page's deadline of ${this.#deadline} ms passed. Speed the brick up, or raise "deadline".`;
       return new BrickpipeError('DEADLINE', message, { status: 504 });
     }
-    const message = `No answer within ${timeout} ms. See that its handlers always answer, or raise its "timeout".`;
+    const message =
+      `No answer within ${timeout} ms. Raise its "timeout", or see that its handlers always answer: a router ` +
+      'handler that returns anything but a plain object or array must call res.render.';
     return new BrickpipeError('TIMEOUT', message, { status: 504 });
   }
 }

@@ -1,4 +1,5 @@
 import { BrickpipeError, statusOf } from '../base/errors.js';
+import { shortPath } from '../base/mistakes.js';
 import type { Run } from './run.js';
 
 /** An error, and the brick where it began. It is logged there once, however far up it then goes. */
@@ -21,7 +22,10 @@ export function report(run: Run, error: Error, what = 'failed'): void {
   const { log } = run.visit.runtime;
   const path = pathOf(run);
   const fields = { brick: run.brick.name, path };
-  const message = `Brick "${run.brick.name}" ${what} (${path.join(' > ')}): ${error.message}`;
+  // A template's error has the place that its stack lacks.
+  const { file, line } = error as { file?: unknown; line?: unknown };
+  const place = typeof file === 'string' && typeof line === 'number' ? ` (${shortPath(file)}:${line})` : '';
+  const message = `Brick "${run.brick.name}" ${what} (${path.join(' > ')}): ${error.message}${place}`;
   if (statusOf(error) < 500) log.warn(message, undefined, fields);
   else log.error(message, error, fields);
 }

@@ -16,7 +16,7 @@ const PATH_OPTIONS = ['root', 'views', 'public'];
 export async function loadSettings({ config }: ConfigOption): Promise<Settings> {
   const file = findConfig(config);
   if (!file) return toSettings({});
-  const exports = await moduleLoader()(file);
+  const exports = await moduleLoader(path.dirname(file))(file);
   try {
     const options: Context = { ...(await optionsIn(exports)) };
     options.root ??= 'bricks';

@@ -19,7 +19,8 @@ const COLLECT_AFTER = 500;
 
 /** The slow parts of a start that don't depend on the site, most useful first. */
 const WARM_UPS: (() => unknown)[] = [
-  () => createJiti(import.meta.url).transform({ source: 'export const warm: number = 1;', ts: true }),
+  () =>
+    createJiti(import.meta.url, { fsCache: false }).transform({ source: 'export const warm: number = 1;', ts: true }),
   () => loadDependency<{ precompile(source: string): unknown }>('handlebars').precompile('{{#if warm}}{{warm}}{{/if}}'),
   () => loadDependency<typeof Esbuild>('esbuild').transform('a{top:0}', { loader: 'css' }),
   () => ['postcss', 'postcss-selector-parser'].map(loadDependency),

@@ -16,7 +16,13 @@ export interface RouterModule {
 
 /** Reads a router module's exports, which may also be those of a default-exported object, class or instance. */
 export function readRouterModule(exports: Context, file: string): RouterModule {
-  const owners = ownersIn(exports);
+  const main: unknown = exports.default ?? exports;
+  if (typeof main === 'function' && ('stack' in main || (!isClass(main) && Object.keys(main).length === 0))) {
+    const what = 'stack' in main ? 'an Express router' : 'a function';
+    const mend = `Export "url", and handlers by name: export function get(req, res) { … }. Or list them in "routes".`;
+    throw new BrickpipeError('BAD_ROUTE', `The default export can't be ${what}. ${mend}`, { file });
+  }
+  const owners = ownersIn(main, exports);
   const ownerOf = (name: string): Context | undefined =>
     owners.find((owner) => owner[name] !== undefined && !isBuiltIn(owner, name));
   const members = Object.fromEntries(Object.keys(MODULE_CHECKS).map((name) => [name, ownerOf(name)?.[name]]));
@@ -52,8 +58,7 @@ function memberNames(owner: object | null): string[] {
   return [...Object.getOwnPropertyNames(owner), ...memberNames(Object.getPrototypeOf(owner))];
 }
 
-function ownersIn(exports: Context): Context[] {
-  const main: unknown = exports.default ?? exports;
+function ownersIn(main: unknown, exports: Context): Context[] {
   const owners = typeof main === 'function' && isClass(main) ? [new main(), main] : [main];
   return [...new Set([...owners, exports])].filter((owner) => Object(owner) === owner) as Context[];
 }

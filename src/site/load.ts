@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
-import { type Checks, faultsIn, nearMisses, settingsOf } from '../base/check.js';
+import { faultsIn, settingsOf } from '../base/check.js';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { type Mistakes, shortPath } from '../base/mistakes.js';
@@ -10,7 +10,6 @@ import type { View } from '../brick/view.js';
 import { defineBrick, type Definition } from '../define/brick.js';
 import { DATA_CHECKS } from '../define/options.js';
 import type { Templates } from '../engines/templates.js';
-import { MODULE_CHECKS } from '../routes/checks.js';
 import type { Routable } from '../routes/declare.js';
 import { readRouterModule, settingFor } from '../routes/router-module.js';
 import { handlerStep, type RouterHandler } from '../steps/handler.js';
@@ -18,6 +17,7 @@ import { moduleLoader } from './modules.js';
 import { classOf, keyOf } from './names.js';
 import type { Settings } from './options.js';
 import { type BrickFolder, findBricks, findTemplates, isFolder } from './scan.js';
+import { findSlips } from './slips.js';
 
 export interface LoadedBrick extends Routable {
   files: BrickFolder;
@@ -46,7 +46,7 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
     throw new BrickpipeError('BAD_OPTION', `There is no folder of bricks at ${shortPath(settings.root)}. ${mend}`);
   }
   const catalogue: Catalogue = { folders: new Map(), bricks: new Map(), views: new Map() };
-  const importModule = moduleLoader();
+  const importModule = moduleLoader(settings.root);
 
   function compile(file: string): View {
     const view = mistakes.attempt(file, () => templates.load(file)) ?? BROKEN_VIEW;
@@ -56,13 +56,16 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
 
   async function read<Module>(
     file: string | undefined,
-    checks: Checks,
+    role: 'router' | 'data',
     reader: (exports: Context, file: string) => Module,
   ): Promise<Module | undefined> {
     if (file === undefined) return undefined;
     try {
       const exports = await importModule(file);
-      for (const doubt of nearMisses(exports, checks)) settings.log.warn(`${shortPath(file)}: ${doubt}`);
+      for (const { message, certain } of findSlips(exports, role)) {
+        if (certain) mistakes.add('BAD_BRICK', message, file);
+        else settings.log.warn(`${shortPath(file)}: ${message}`);
+      }
       return reader(exports, file);
     } catch (error) {
       return void mistakes.take(error, file);
@@ -71,8 +74,8 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
 
   async function loadBrick(files: BrickFolder): Promise<LoadedBrick> {
     const { name } = files;
-    const router = await read(files.router, MODULE_CHECKS, readRouterModule);
-    const { needs = [], ...data } = (await read(files.data, DATA_CHECKS, readDataModule)) ?? {};
+    const router = await read(files.router, 'router', readRouterModule);
+    const { needs = [], ...data } = (await read(files.data, 'data', readDataModule)) ?? {};
     const hasAssets = (files.style ?? files.client) !== undefined;
     const look = {
       name,

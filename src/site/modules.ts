@@ -1,16 +1,20 @@
 import { isUtf8 } from 'node:buffer';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import path from 'node:path';
 import { createJiti } from 'jiti';
 import type { Context } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
 import { framesOf, isUsersFile } from '../base/stack.js';
 
 /** Returns what loads a user's module, be it TypeScript, ESM or CommonJS, with no build step. */
-export function moduleLoader(): (file: string) => Promise<Context> {
+export function moduleLoader(folder: string): (file: string) => Promise<Context> {
+  const modules = nodeModulesAbove(folder) ?? nodeModulesAbove(import.meta.dirname);
+  // Left to itself, jiti would keep compiled code in the temporary folder, where any user can write.
+  const fsCache = modules !== undefined && path.join(modules, '.cache', 'brickpipe');
   // Users' modules need `interopDefault`, for `import express from 'express'`. It wraps exports in a proxy that
   // makes up members, so the loaded module is then read from the cache without it.
-  const jiti = createJiti(import.meta.url);
-  const plain = createJiti(import.meta.url, { interopDefault: false });
+  const jiti = createJiti(import.meta.url, { fsCache });
+  const plain = createJiti(import.meta.url, { fsCache, interopDefault: false });
   return async (file) => {
     // Node would garble another encoding's text, or report a baffling syntax error.
     if (!isUtf8(readFileSync(file))) {
@@ -23,6 +27,12 @@ export function moduleLoader(): (file: string) => Promise<Context> {
       throw locate(toError(thrown), file);
     }
   };
+}
+
+function nodeModulesAbove(folder: string): string | undefined {
+  const candidate = path.join(folder, 'node_modules');
+  if (existsSync(candidate)) return candidate;
+  return path.dirname(folder) === folder ? undefined : nodeModulesAbove(path.dirname(folder));
 }
 
 function locate(error: Error, file: string): BrickpipeError {

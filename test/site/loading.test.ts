@@ -1,4 +1,4 @@
-import { readFileSync, symlinkSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import path from 'node:path';
 import { createSite } from 'brickpipe';
 import { describe, expect, test } from 'vitest';
@@ -78,15 +78,38 @@ test('a module that fails as it is imported is named once, not the bricks that i
 
 test('an export that looks like a misspelt option gets a warning', async () => {
   const { logs } = await makeSite({
-    'bricks/a/router.js': { Auth: true, POST() {}, posts() {}, sort: 'title' },
-    'bricks/a/data.js': { deferred: true, timeOut: 5 },
+    'bricks/a/router.js': { POST() {}, posts() {}, sort: 'title' },
+    'bricks/a/data.js': { default() {}, deferred: true, timeOut: 5 },
   });
   expect(logs.map((line) => line.match(/"(\w+)"/g).join(' '))).toEqual([
-    '"Auth" "auth"',
     '"POST" "post"',
     '"deferred" "defer"',
     '"timeOut" "timeout"',
   ]);
+});
+
+test.each([
+  ['data.js', { auth: true }, '"auth" does nothing here. Export it from router.ts'],
+  ['router.js', { cache: { ttl: 5 } }, '"cache" does nothing here. Export it from data.ts'],
+  ['router.js', { midleware: [() => {}] }, 'Name it "middleware"'],
+  ['router.js', { Auth: true }, 'Name it "auth"'],
+  ['router.js', { url: '/', default() {} }, "can't be a function"],
+  ['router.ts', "import express from 'express';\nexport default express.Router();", "can't be an Express router"],
+])('%s with %j stops the start', async (file, exports, message) => {
+  expect((await refusal({ [`bricks/a/${file}`]: exports })).message).toContain(message);
+});
+
+test('a data module that does nothing gets a warning', async () => {
+  const { logs } = await makeSite({ 'bricks/a/data.ts': 'export function data() {}' });
+  expect(logs).toEqual([expect.stringContaining('no default export')]);
+});
+
+test("compiled TypeScript is kept in the site's node_modules", async () => {
+  const { folder } = await makeSite({
+    'node_modules/.keep': '',
+    'bricks/a/data.ts': 'export default (): number => 1;',
+  });
+  expect(readdirSync(path.join(folder, 'node_modules/.cache/brickpipe'))).toHaveLength(1);
 });
 
 test('a TypeScript module can default-import a CommonJS package', async () => {

@@ -22,7 +22,14 @@ export function packageJson(folderName: string, spec: string): string {
 export const PROJECT_FILES: Files = {
   '.gitignore': 'node_modules/\nbricks.d.ts\n',
   'tsconfig.json': json({
-    compilerOptions: { target: 'es2023', module: 'preserve', strict: true, noEmit: true, skipLibCheck: true },
+    compilerOptions: {
+      target: 'es2023',
+      module: 'preserve',
+      strict: true,
+      noEmit: true,
+      allowImportingTsExtensions: true,
+      skipLibCheck: true,
+    },
   }),
 };
 
