@@ -54,6 +54,6 @@ export function mayFillSlots(code: string): View['mayFillSlots'] {
   return /\bcontentFor\b|\b(?:brick|layout)\(\s*(?!(['"])[^'"\\\n]+\1\s*[,)])/.test(code);
 }
 
-export function lineAt(source: string, index: number): number {
+function lineAt(source: string, index: number): number {
   return source.slice(0, index).split('\n').length;
 }

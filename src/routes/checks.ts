@@ -13,7 +13,7 @@ const port: Check = ['a port number', (value) => Number.isInteger(value) && Numb
 
 export const MIDDLEWARE_LIST = listOf(['a function or a name', either(is.function, is.text)[1]]);
 
-export const OPTION_CHECKS: Checks = {
+const OPTION_CHECKS: Checks = {
   name: perHandler(is.text),
   rules: mapOf(is.regExp),
   host: oneOrMore(textOrRegExp),
