@@ -1,6 +1,8 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import type { Loader, OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from 'esbuild';
+import { isFile } from '../base/disk.js';
+import { decode } from '../base/percent.js';
 import { readTextFile } from '../base/text-file.js';
 import { addFile, type Files } from './built.js';
 
@@ -22,7 +24,7 @@ export function sourceFiles(files: Files, root: string): Plugin {
     { path: url, resolveDir }: OnResolveArgs,
   ): Promise<OnResolveResult | undefined> {
     const target = url.replace(/[?#].*/s, '');
-    const beside = [decode(target), target].map((name) => path.resolve(resolveDir, name)).find(isFile);
+    const beside = [decode(target) ?? target, target].map((name) => path.resolve(resolveDir, name)).find(isFile);
     const file = beside ?? (await build.resolve(target, { kind: 'import-statement', resolveDir })).path;
     if (isFile(file)) return { path: copy(file) + url.slice(target.length), external: true };
     return { errors: [{ text: `There is no file at url(${url}). For one in the public folder, start with "/".` }] };
@@ -49,20 +51,4 @@ export function sourceFiles(files: Files, root: string): Plugin {
       }));
     },
   };
-}
-
-function isFile(file: string): boolean {
-  try {
-    return statSync(file).isFile();
-  } catch {
-    return false;
-  }
-}
-
-function decode(url: string): string {
-  try {
-    return decodeURIComponent(url);
-  } catch {
-    return url;
-  }
 }

@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
+import { isFolder } from '../base/disk.js';
 import { BrickpipeError } from '../base/errors.js';
 import { shortPath } from '../base/mistakes.js';
 import { compilePattern } from '../routes/pattern.js';
-import { isFolder } from '../site/scan.js';
 import { type ConfigOption, loadSettings } from './config.js';
 import { exit } from './exit.js';
 import { writeNew } from './scaffold/write.js';

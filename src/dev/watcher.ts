@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
-import { type FSWatcher, readdirSync, readFileSync, realpathSync, statSync, watch } from 'node:fs';
+import { type FSWatcher, readdirSync, readFileSync, realpathSync, watch } from 'node:fs';
 import path from 'node:path';
+import { isFolder } from '../base/disk.js';
 import type { SiteFolders } from './messages.js';
 
 export interface Change {
@@ -174,10 +175,6 @@ function isSkipped(name: string): boolean {
 
 function isInside(file: string, folder: string): boolean {
   return file === folder || file.startsWith(folder + path.sep);
-}
-
-function isFolder(file: string): boolean {
-  return attempt(() => statSync(file).isDirectory()) ?? false;
 }
 
 /** Any file may be gone by the time it is looked at. */

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import express, { type RequestHandler } from 'express';
+import { decode } from '../base/percent.js';
 
 /** The handler that may have a file for a path, if there is one. It passes on when it hasn't after all. */
 export type Files = (path: string) => RequestHandler | undefined;
@@ -15,16 +16,9 @@ export function publicFiles(folder: string, { debug }: { debug: boolean }): File
 
   return (path) => {
     const end = path.indexOf('/', 1);
-    const first = decode(end === -1 ? path.slice(1) : path.slice(1, end)) || 'index.html';
+    const segment = end === -1 ? path.slice(1) : path.slice(1, end);
+    const first = (decode(segment) ?? segment) || 'index.html';
     if (!(debug ? list() : listed).has(first)) return undefined;
     return /^\/\.well-known(\/[\w-][\w.-]*)+$/.test(path) ? serveWellKnown : serve;
   };
-}
-
-function decode(segment: string): string {
-  try {
-    return segment.includes('%') ? decodeURIComponent(segment) : segment;
-  } catch {
-    return segment;
-  }
 }

@@ -1,6 +1,7 @@
+import { decode } from '../base/percent.js';
 import { BrickpipeError } from '../base/errors.js';
 import { type Form, isConstrained, type Piece, type Slot } from './pattern-form.js';
-import { decode, encodePath } from './percent.js';
+import { encodePath } from './percent.js';
 
 export type Params = Record<string, string | string[]>;
 

@@ -18,13 +18,3 @@ export function encodeValue(text: string): string {
 export function encodePath(path: string): string {
   return UNFIT_FOR_PATH.test(path) ? path.replace(ALL_UNFIT_FOR_PATH, escapeAll) : path;
 }
-
-/** The text that the escapes stand for, or `undefined` when one is broken. */
-export function decode(text: string): string | undefined {
-  if (!text.includes('%')) return text;
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return undefined;
-  }
-}

@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
+import { isFolder } from '../base/disk.js';
 import { faultsIn, settingsOf } from '../base/check.js';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
@@ -16,7 +17,7 @@ import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import { moduleLoader } from './modules.js';
 import { classOf, keyOf } from './names.js';
 import type { Settings } from './options.js';
-import { type BrickFolder, findBricks, findTemplates, isFolder } from './scan.js';
+import { type BrickFolder, findBricks, findTemplates } from './scan.js';
 import { findSlips } from './slips.js';
 
 export interface LoadedBrick extends Routable {

@@ -1,5 +1,6 @@
-import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { readdirSync, realpathSync } from 'node:fs';
 import path from 'node:path';
+import { isFolder, statOf } from '../base/disk.js';
 import type { Mistakes } from '../base/mistakes.js';
 import type { Templates } from '../engines/templates.js';
 import type { Settings } from './options.js';
@@ -70,10 +71,6 @@ export function findTemplates(views: string, templates: Templates): { name: stri
   );
 }
 
-export function isFolder(folder: string): boolean {
-  return statOf(folder)?.isDirectory() ?? false;
-}
-
 /** Follows symbolic links, but not round in circles. Hidden files, and links to nothing, are passed over. */
 function* walk(
   folder: string,
@@ -96,13 +93,5 @@ function* walk(
     if (!kind?.isDirectory() || skipped(file)) continue;
     // macOS may spell an accent as two characters, where a template has one.
     yield* walk(path.join(folder, file), skipped, path.posix.join(name, file.normalize()), [...above, real]);
-  }
-}
-
-function statOf(file: string): ReturnType<typeof statSync> {
-  try {
-    return statSync(file);
-  } catch {
-    return undefined;
   }
 }
