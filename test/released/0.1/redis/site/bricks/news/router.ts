@@ -1,0 +1,6 @@
+export const url = '/news';
+
+export function events(stream) {
+  stream.subscribe('news', (payload) => stream.send({ payload }));
+  stream.send('listening');
+}

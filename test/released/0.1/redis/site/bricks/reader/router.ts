@@ -1,0 +1,1 @@
+export const get = (req) => ({ name: req.query.name });

@@ -1,0 +1,3 @@
+export default function (root) {
+  root.title = 'mark:widget-client';
+}

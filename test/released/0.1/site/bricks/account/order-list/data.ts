@@ -1,0 +1,1 @@
+export default async ({ user }) => [`Emma for ${user.name}`];

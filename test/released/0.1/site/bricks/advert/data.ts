@@ -1,0 +1,3 @@
+import { remote } from 'brickpipe';
+
+export default remote({ url: `${process.env.SERVICE}/broken` });

@@ -1,0 +1,1 @@
+module.exports = async ({ id }) => ({ odd: id % 2 === 1 });

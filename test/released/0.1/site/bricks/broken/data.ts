@@ -1,0 +1,3 @@
+export default async () => {
+  throw new Error('Sorry, but this is a secret');
+};

@@ -1,0 +1,4 @@
+export const url = '/echo';
+export const bodyLimit = 200;
+
+export const post = (req) => req.body;

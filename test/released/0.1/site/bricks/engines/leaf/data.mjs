@@ -1,0 +1,1 @@
+export default async ({ from }) => [from, 'leaf'];

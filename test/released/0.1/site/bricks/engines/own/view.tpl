@@ -1,0 +1,1 @@
+<p>An engine of our own greets $name</p>

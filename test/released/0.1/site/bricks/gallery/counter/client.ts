@@ -1,0 +1,3 @@
+export default function (root: HTMLElement) {
+  root.title = 'mark:counter-client';
+}

@@ -1,0 +1,2 @@
+export const url = '/listing/:state';
+export const rules = { state: /gone|moved/ };

@@ -1,0 +1,2 @@
+export const url = '/report';
+export const stream = true;

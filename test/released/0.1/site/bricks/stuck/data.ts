@@ -1,0 +1,2 @@
+export const timeout = 20;
+export default () => new Promise(() => {});

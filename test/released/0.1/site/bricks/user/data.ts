@@ -1,0 +1,1 @@
+export default async ({ userId }) => ({ name: `Customer ${userId}` });

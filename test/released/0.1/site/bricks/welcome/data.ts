@@ -1,0 +1,2 @@
+export const needs = ['user', 'broken'];
+export default ({ user, broken }) => ({ text: `Hello, ${user.name}`, broken });
