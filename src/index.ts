@@ -1,4 +1,5 @@
 export { BrickpipeError } from './base/errors.js';
+export { redirect } from './base/redirect.js';
 export { bearer } from './http/guards/bearer.js';
 export { Brick } from './pipeline/create.js';
 export { Lego } from './pipeline/lego.js';

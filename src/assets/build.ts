@@ -1,4 +1,3 @@
-import type { Log } from '../base/logger.js';
 import type { Mistakes } from '../base/mistakes.js';
 import type { AssetSource, Built } from './built.js';
 import { Bundler } from './bundler.js';
@@ -7,7 +6,7 @@ import { buildStyles } from './styles.js';
 
 export async function build(
   sources: AssetSource[],
-  settings: { root: string; debug: boolean; log: Log },
+  settings: { root: string; debug: boolean },
   mistakes: Mistakes,
 ): Promise<Built> {
   const bundler = new Bundler(settings, mistakes);

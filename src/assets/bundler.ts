@@ -3,8 +3,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import type * as Esbuild from 'esbuild';
 import { BrickpipeError } from '../base/errors.js';
-import type { Log } from '../base/logger.js';
-import { type Mistakes, shortPath } from '../base/mistakes.js';
+import type { Mistakes } from '../base/mistakes.js';
 import { readTextFile } from '../base/text-file.js';
 import type { Files } from './built.js';
 import { sourceFiles } from './source-files.js';
@@ -24,13 +23,11 @@ export class Bundler {
   readonly debug: boolean;
   readonly root: string;
   readonly #esbuild = loadOwnEsbuild();
-  readonly #log: Log;
   readonly #mistakes: Mistakes;
 
-  constructor({ root, debug, log }: { root: string; debug: boolean; log: Log }, mistakes: Mistakes) {
+  constructor({ root, debug }: { root: string; debug: boolean }, mistakes: Mistakes) {
     this.root = realpathSync(root);
     this.debug = debug;
-    this.#log = log;
     this.#mistakes = mistakes;
   }
 
@@ -76,7 +73,7 @@ export class Bundler {
 
   #warn(message: Esbuild.Message): void {
     const { file, line, message: text } = this.#toError(message);
-    if (file) this.#log.warn(`${shortPath(file)}${line ? `:${line}` : ''}: ${text}`);
+    if (file) this.#mistakes.warn('BAD_ASSET', text, file, line);
   }
 
   #toError({ text, detail, location }: Esbuild.Message): BrickpipeError {

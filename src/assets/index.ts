@@ -1,4 +1,3 @@
-import type { Log } from '../base/logger.js';
 import type { Mistakes } from '../base/mistakes.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { AssetSource, Built } from './built.js';
@@ -13,7 +12,7 @@ export interface Assets {
 /** Builds the bricks' styles and scripts in memory. Pages link them in the order of `sources`. */
 export async function buildAssets(
   sources: AssetSource[],
-  settings: { root: string; debug: boolean; log: Log },
+  settings: { root: string; debug: boolean },
   mistakes: Mistakes,
 ): Promise<Assets> {
   const built: Built =

@@ -1,9 +1,27 @@
 import path from 'node:path';
 import { BrickpipeError, type ErrorCode, toError } from './errors.js';
+import type { Log } from './logger.js';
 
 /** Gathers what is wrong with a site, so that all of it can be told at once. */
 export class Mistakes {
   readonly #found = new Map<string, BrickpipeError>();
+  readonly #warned = new Set<string>();
+  readonly #log: Log;
+  readonly #strict: boolean;
+
+  /** With `strict`, a warning is a mistake. */
+  constructor(log: Log, strict = false) {
+    this.#log = log;
+    this.#strict = strict;
+  }
+
+  /** Tells, once, of something doubtful that doesn't stop the start. */
+  warn(code: ErrorCode, message: string, file?: string, line?: number): void {
+    if (this.#strict) return this.add(code, message, file, line);
+    const text = withPlace({ message, file, line });
+    if (!this.#warned.has(text)) this.#log.warn(text);
+    this.#warned.add(text);
+  }
 
   add(code: ErrorCode, message: string, file?: string, line?: number): void {
     this.#keep(new BrickpipeError(code, message, { file, line }));
@@ -35,9 +53,13 @@ export class Mistakes {
   }
 
   #keep(error: BrickpipeError): void {
-    const { file, line, message } = error;
-    this.#found.set(file ? `${shortPath(file)}${line ? `:${line}` : ''}: ${message}` : message, error);
+    this.#found.set(withPlace(error), error);
   }
+}
+
+/** `bricks/home/view.hbs:3: The message`, as far as the place is known. */
+export function withPlace({ message, file, line }: Pick<BrickpipeError, 'message' | 'file' | 'line'>): string {
+  return file ? `${shortPath(file)}${line ? `:${line}` : ''}: ${message}` : message;
 }
 
 /** A path as one would type it from the current folder. */

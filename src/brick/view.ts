@@ -19,6 +19,8 @@ export interface Reference {
   line: number;
   /** The brick goes around the template, not inside it. */
   layout?: boolean;
+  /** The names of the arguments that it spells out. */
+  args?: string[];
 }
 
 /** A compiled template. */
@@ -27,6 +29,10 @@ export interface View {
   references: Reference[];
   /** True when it calls `contentFor`, or might through a partial or a brick whose name is computed. */
   mayFillSlots: boolean;
+  /** False only where it is certain that the template never prints `block`. */
+  printsBlock?: boolean;
+  /** The fields that it names at the top of its context, from an engine that renders a copy of the context. */
+  reads?: string[];
   /** Other files that were compiled into it. */
   partials?: string[];
 }

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { BrickpipeError } from '../base/errors.js';
-import { shortPath } from '../base/mistakes.js';
+import { withPlace } from '../base/mistakes.js';
 
 /** Ends the process once its output is written. A site's modules may hold it open, with a database pool for one. */
 export async function exit(code: number): Promise<never> {
@@ -15,9 +15,7 @@ export function fail(error: unknown): Promise<never> {
 
 /** A mistake of the user's needs no stack; anything else does. */
 function explain(error: unknown): string {
-  if (!(error instanceof BrickpipeError)) return inspect(error);
-  const { file, line, message } = error;
-  return file ? `${shortPath(file)}${line ? `:${line}` : ''}: ${message}` : message;
+  return error instanceof BrickpipeError ? withPlace(error) : inspect(error);
 }
 
 /** Calls `stop` on SIGTERM or Ctrl-C. A later signal ends the process at once. */

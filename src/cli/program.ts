@@ -49,6 +49,7 @@ export async function runCommand(argv: string[]): Promise<void> {
   program
     .command('check')
     .description("report the site's mistakes, and write bricks.d.ts")
+    .option('--strict', 'count warnings as mistakes')
     .addOption(config())
     .action(async (options) => (await import('./check.js')).check(options));
 

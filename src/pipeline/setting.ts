@@ -2,6 +2,7 @@ import path from 'node:path';
 import { assertValid, is } from '../base/check.js';
 import { BrickpipeError } from '../base/errors.js';
 import { createLog } from '../base/logger.js';
+import { Mistakes } from '../base/mistakes.js';
 import { suggest } from '../base/suggest.js';
 import { Resources } from '../brick/resources.js';
 import { DEFAULT_LIMITS, type Runtime } from '../brick/runtime.js';
@@ -44,6 +45,8 @@ export class Setting {
       (...args: unknown[]) =>
         this.logging && console[level](...args);
     const log = createLog({ error: write('error'), warn: write('warn') });
+    const doubts = new Mistakes(log);
+    const warn = doubts.warn.bind(doubts, 'BAD_TEMPLATE');
     const needsSite = (what: string) => (): never => {
       throw new BrickpipeError('BAD_ARGUMENT', `${what} needs a site. Use site.lego() or res.lego(), not new Lego().`);
     };
@@ -64,7 +67,7 @@ export class Setting {
       },
       view: (name) => {
         const engine = this.get('view engine').replace(/^\./, '');
-        const setup = { helpers: {}, views: path.resolve(this.get('views')), debug: this.get('debug'), log };
+        const setup = { helpers: {}, views: path.resolve(this.get('views')), debug: this.get('debug'), warn };
         // A view is read by the engine that its extension names; `.html` names none, so the setting decides.
         this.#templates ??= new Templates(setup, {
           '.html': /^(pug|jade)$/.test(engine) ? 'handlebars' : engine,

@@ -28,6 +28,7 @@ export interface Declaration {
 export interface RouteDefaults {
   middleware: Record<string, Middleware | Middleware[]>;
   bodyLimit: number;
+  numericKeys?: boolean;
   limits: Limits;
   json: Route['json'];
 }
@@ -67,6 +68,8 @@ export function toRoutes(declaration: Declaration, site: RouteDefaults): Route[]
     handler,
     auth,
     input,
+    rawBody: innermost((layer) => layer.rawBody) ?? false,
+    numericKeys: innermost((layer) => layer.numericKeys) ?? site.numericKeys,
     middleware: resolveMiddleware(listed, site.middleware),
     bodyLimit: toBytes(innermost((layer) => layer.bodyLimit) ?? site.bodyLimit),
     uploads: uploads

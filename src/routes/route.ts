@@ -22,7 +22,12 @@ export interface RouteOptions {
   middleware?: PerHandler<MiddlewareList>;
   bodyLimit?: Size;
   uploads?: boolean | { fileSize?: Size; files?: number };
-  input?: PerHandler<StandardSchemaV1>;
+  /** Keeps the body's bytes in `req.rawBody`. */
+  rawBody?: boolean;
+  /** Reads a form's `qty[7]` as a key, and not as a place in a list. */
+  numericKeys?: boolean;
+  /** A schema for `req.input`, or `true` to fill it unchecked. */
+  input?: PerHandler<StandardSchemaV1 | true>;
   auth?: PerHandler<boolean>;
   json?: boolean | ((data: never) => unknown);
   stream?: boolean;
@@ -62,7 +67,10 @@ export interface Route extends Addressed {
   handler: ((...args: never[]) => unknown) | undefined;
   middleware: Middleware[];
   auth: boolean;
-  input: StandardSchemaV1 | undefined;
+  input: StandardSchemaV1 | true | undefined;
+  rawBody: boolean;
+  /** Undefined where neither the route nor the site has chosen. */
+  numericKeys: boolean | undefined;
   bodyLimit: number;
   uploads: { fileSize: number; files: number } | undefined;
   json: boolean | ((data: never) => unknown);

@@ -15,14 +15,14 @@ export interface RouterModule {
 }
 
 /** Reads a router module's exports, which may also be those of a default-exported object, class or instance. */
-export function readRouterModule(exports: Context, file: string): RouterModule {
+export function readRouterModule(exports: Context, file: string, dependencies: unknown): RouterModule {
   const main: unknown = exports.default ?? exports;
   if (typeof main === 'function' && ('stack' in main || (!isClass(main) && Object.keys(main).length === 0))) {
     const what = 'stack' in main ? 'an Express router' : 'a function';
     const mend = `Export "url", and handlers by name: export function get(req, res) { … }. Or list them in "routes".`;
     throw new BrickpipeError('BAD_ROUTE', `The default export can't be ${what}. ${mend}`, { file });
   }
-  const owners = ownersIn(main, exports);
+  const owners = ownersIn(main, exports, dependencies);
   const ownerOf = (name: string): Context | undefined =>
     owners.find((owner) => owner[name] !== undefined && !isBuiltIn(owner, name));
   const members = Object.fromEntries(Object.keys(MODULE_CHECKS).map((name) => [name, ownerOf(name)?.[name]]));
@@ -30,6 +30,7 @@ export function readRouterModule(exports: Context, file: string): RouterModule {
   for (const name of ['options', 'events', 'connection', 'ws', 'head']) {
     if (typeof members[name] !== 'function') delete members[name];
   }
+  for (const name of ['rawBody', 'numericKeys']) if (typeof members[name] !== 'boolean') delete members[name];
 
   const settings = settingsOf(members, MODULE_CHECKS);
   const faults = faultsIn(settings, MODULE_CHECKS);
@@ -58,12 +59,13 @@ function memberNames(owner: object | null): string[] {
   return [...Object.getOwnPropertyNames(owner), ...memberNames(Object.getPrototypeOf(owner))];
 }
 
-function ownersIn(main: unknown, exports: Context): Context[] {
-  const owners = typeof main === 'function' && isClass(main) ? [new main(), main] : [main];
+function ownersIn(main: unknown, exports: Context, dependencies: unknown): Context[] {
+  const args = dependencies === undefined ? [] : [dependencies];
+  const owners = typeof main === 'function' && isClass(main) ? [new main(...args), main] : [main];
   return [...new Set([...owners, exports])].filter((owner) => Object(owner) === owner) as Context[];
 }
 
-function isClass(value: Function): value is new () => Context {
+function isClass(value: Function): value is new (...args: unknown[]) => Context {
   return value.prototype !== undefined && (/^class\b/.test(String(value)) || Object.keys(value.prototype).length > 0);
 }
 

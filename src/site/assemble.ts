@@ -60,7 +60,7 @@ export async function assemble(settings: Settings): Promise<Assembly> {
       table,
       runtime,
       exchangeOf,
-      use: [equipFirst, ...use],
+      use: [equipFirst, ...use.all, ...use.routes],
       trustedOrigins: settings.trustedOrigins,
       files: (path) => assets.files(path) ?? inPublic(path),
       endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),

@@ -47,7 +47,7 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
     throw new BrickpipeError('BAD_OPTION', `There is no folder of bricks at ${shortPath(settings.root)}. ${mend}`);
   }
   const catalogue: Catalogue = { folders: new Map(), bricks: new Map(), views: new Map() };
-  const importModule = moduleLoader(settings.root);
+  const importModule = moduleLoader(settings.root, settings.load);
 
   function compile(file: string): View {
     const view = mistakes.attempt(file, () => templates.load(file)) ?? BROKEN_VIEW;
@@ -65,7 +65,7 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
       const exports = await importModule(file);
       for (const { message, certain } of findSlips(exports, role)) {
         if (certain) mistakes.add('BAD_BRICK', message, file);
-        else settings.log.warn(`${shortPath(file)}: ${message}`);
+        else mistakes.warn('BAD_BRICK', message, file);
       }
       return reader(exports, file);
     } catch (error) {
@@ -75,7 +75,9 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
 
   async function loadBrick(files: BrickFolder): Promise<LoadedBrick> {
     const { name } = files;
-    const router = await read(files.router, 'router', readRouterModule);
+    const router = await read(files.router, 'router', (exports, file) =>
+      readRouterModule(exports, file, settings.dependencies),
+    );
     const { needs = [], ...data } = (await read(files.data, 'data', readDataModule)) ?? {};
     const hasAssets = (files.style ?? files.client) !== undefined;
     const look = {

@@ -7,7 +7,7 @@ import { BrickpipeError, toError } from '../base/errors.js';
 import { framesOf, isUsersFile } from '../base/stack.js';
 
 /** Returns what loads a user's module, be it TypeScript, ESM or CommonJS, with no build step. */
-export function moduleLoader(folder: string): (file: string) => Promise<Context> {
+export function moduleLoader(folder: string, load?: (file: string) => unknown): (file: string) => Promise<Context> {
   const modules = nodeModulesAbove(folder) ?? nodeModulesAbove(import.meta.dirname);
   // Left to itself, jiti would keep compiled code in the temporary folder, where any user can write.
   const fsCache = modules !== undefined && path.join(modules, '.cache', 'brickpipe');
@@ -21,6 +21,7 @@ export function moduleLoader(folder: string): (file: string) => Promise<Context>
       throw new BrickpipeError('BAD_FILE', 'The module is not UTF-8. Save it as UTF-8.', { file });
     }
     try {
+      if (load) return ((await load(file)) ?? {}) as Context;
       await jiti.import(file);
       return ((await plain.import(file)) ?? {}) as Context;
     } catch (thrown) {

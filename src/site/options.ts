@@ -17,7 +17,7 @@ import {
 import type { Context } from '../base/context.js';
 import { createLog, type Log, type Logger } from '../base/logger.js';
 import { DEFAULT_LIMITS, type Limits } from '../brick/runtime.js';
-import type { Helper } from '../engines/engine.js';
+import type { HandlebarsOptions, Helper } from '../engines/engine.js';
 import type { EngineChoice } from '../engines/templates.js';
 import type { Authenticate } from '../http/sign-in.js';
 import { MIDDLEWARE_LIST } from '../routes/checks.js';
@@ -39,6 +39,7 @@ export interface SiteOptions {
   /** Maps an extension to an engine's name, or to an Express-style engine. */
   engines?: Record<string, EngineChoice>;
   helpers?: Record<string, Helper>;
+  handlebars?: HandlebarsOptions;
   locals?: Context;
   /** For each brick, in ms; 0 for none. Default 10,000. */
   timeout?: number;
@@ -50,15 +51,23 @@ export interface SiteOptions {
   json?: boolean | ((data: never) => unknown);
   etag?: boolean;
   routes?: (RouteEntry | RouteGroup)[];
-  /** Middleware for every route. */
-  use?: MiddlewareList;
+  /** Middleware for the whole site. `routes` doesn't run for files; a list means `all`. */
+  use?: MiddlewareList | { all?: MiddlewareList; routes?: MiddlewareList };
   /** Middleware that routes can list by name. */
   middleware?: Record<string, RequestHandler | RequestHandler[]>;
   authenticate?: Authenticate;
+  /** Where a browser's 401 on a page is sent, with `?next=`. */
+  signIn?: string;
   trustedOrigins?: string[];
   /** Express's `trust proxy` setting, for `site.listen()`. */
   trustProxy?: boolean | number | string | string[];
   bodyLimit?: Size;
+  /** Reads a form's `qty[7]` as a key, and not as a place in a list. */
+  numericKeys?: boolean;
+  /** Is passed to the constructor of each router module's class. */
+  dependencies?: unknown;
+  /** Loads the bricks' modules, as in `(file) => import(file)`, so that a test runner's mocks reach them. */
+  load?: (file: string) => unknown;
   /** The methods that render a brick without a handler. Default `['get']`. */
   defaultMethods?: string[];
   /** The URL of the socket whose messages call `ws` routes. */
@@ -87,6 +96,7 @@ const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   router: names,
   engines: mapOf(either(is.text, is.function)),
   helpers: mapOf(is.function),
+  handlebars: shape({ preventIndent: is.boolean, allowProtoPropertiesByDefault: is.boolean }),
   locals: is.object,
   timeout: is.time,
   deadline: is.time,
@@ -94,12 +104,16 @@ const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   json: either(is.boolean, is.function),
   etag: is.boolean,
   routes: listOf(is.object),
-  use: MIDDLEWARE_LIST,
+  use: either(MIDDLEWARE_LIST, shape({ all: MIDDLEWARE_LIST, routes: MIDDLEWARE_LIST })),
   middleware: mapOf(either(is.function, listOf(is.function))),
   authenticate: is.function,
+  signIn: is.text,
   trustedOrigins: listOf(is.text),
   trustProxy: either(is.boolean, is.count, names),
   bodyLimit: is.size,
+  numericKeys: is.boolean,
+  dependencies: ['anything', () => true],
+  load: is.function,
   defaultMethods: listOf(is.text),
   socket: is.text,
   store: ['a store, such as redisStore(url)', isStore],
@@ -123,7 +137,6 @@ type Defaulted =
   | 'concurrency'
   | 'json'
   | 'routes'
-  | 'use'
   | 'middleware'
   | 'trustedOrigins'
   | 'defaultMethods'
@@ -131,7 +144,8 @@ type Defaulted =
 
 /** The options with their defaults filled in, their paths absolute and their sizes in bytes. */
 export interface Settings
-  extends Omit<SiteOptions, Defaulted | 'limits' | 'bodyLimit'>, Required<Pick<SiteOptions, Defaulted>> {
+  extends Omit<SiteOptions, Defaulted | 'use' | 'limits' | 'bodyLimit'>, Required<Pick<SiteOptions, Defaulted>> {
+  use: { all: MiddlewareList; routes: MiddlewareList };
   limits: Limits;
   bodyLimit: number;
   log: Log;
@@ -141,6 +155,7 @@ export function toSettings(options: SiteOptions): Settings {
   assertValid(options, CHECKS, 'createSite');
   const root = path.resolve(options.root ?? 'bricks');
   const limits = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
+  const use = Array.isArray(options.use) ? { all: options.use } : options.use;
   return {
     ...options,
     root,
@@ -153,7 +168,7 @@ export function toSettings(options: SiteOptions): Settings {
     concurrency: options.concurrency ?? Infinity,
     json: options.json ?? false,
     routes: options.routes ?? [],
-    use: options.use ?? [],
+    use: { all: use?.all ?? [], routes: use?.routes ?? [] },
     middleware: options.middleware ?? {},
     trustedOrigins: options.trustedOrigins ?? [],
     defaultMethods: options.defaultMethods ?? ['get'],

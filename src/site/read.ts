@@ -4,7 +4,7 @@ import { Mistakes } from '../base/mistakes.js';
 import { Templates } from '../engines/templates.js';
 import { declareRoutes } from '../routes/declare.js';
 import { resolveMiddleware } from '../routes/record.js';
-import type { Middleware, Route } from '../routes/route.js';
+import type { Middleware, MiddlewareList, Route } from '../routes/route.js';
 import { RouteTable } from '../routes/table.js';
 import { type UrlBuilder, urlBuilder } from '../routes/url.js';
 import { checkLinks, spreadTraits } from './link.js';
@@ -19,17 +19,22 @@ export interface Blueprint {
   table: RouteTable<Route>;
   urls: UrlBuilder;
   assets: Assets;
-  use: Middleware[];
+  use: { all: Middleware[]; routes: Middleware[] };
 }
 
-/** Loads, compiles and checks everything. Throws `LOAD_FAILED` with every mistake. */
-export async function readSite(settings: Settings): Promise<Blueprint> {
-  const mistakes = new Mistakes();
-  const templates = new Templates(settings, settings.engines);
+/** Loads, compiles and checks everything. Throws `LOAD_FAILED` with every mistake; `strict` counts warnings too. */
+export async function readSite(settings: Settings, { strict = false } = {}): Promise<Blueprint> {
+  const mistakes = new Mistakes(settings.log, strict);
+  const templates = new Templates(
+    { ...settings, warn: mistakes.warn.bind(mistakes, 'BAD_TEMPLATE') },
+    settings.engines,
+  );
   const catalogue = await loadCatalogue(settings, templates, mistakes);
   const routes = declareRoutes(catalogue.folders, settings, mistakes);
   const table = new RouteTable(routes);
-  const use = mistakes.attempt(undefined, () => resolveMiddleware(settings.use, settings.middleware)) ?? [];
+  const resolve = (list: MiddlewareList): Middleware[] =>
+    mistakes.attempt(undefined, () => resolveMiddleware(list, settings.middleware)) ?? [];
+  const use = { all: resolve(settings.use.all), routes: resolve(settings.use.routes) };
   const pages = routes.map(({ brick }) => brick);
   const sources = outermostFirst(catalogue.bricks, pages)
     .filter(({ asset }) => asset)

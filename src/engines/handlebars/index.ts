@@ -22,7 +22,7 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
 
   function load<Loaded>(source: string, file: string, build: (template: Template) => Loaded): Loaded {
     const hint = liquidHint(source, file);
-    if (hint) setup.log.warn(hint);
+    if (hint) setup.warn(hint, file);
     try {
       return build(readTemplate(handlebars, source, file));
     } catch (error) {

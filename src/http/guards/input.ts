@@ -6,14 +6,14 @@ import { BrickpipeError, type Fault, toError } from '../../base/errors.js';
 const FAULTS_IN_MESSAGE = 5;
 
 /** Validates query, body and path parameters as one object, and leaves the schema's output in `req.input`. */
-export function inputCheck(schema: StandardSchemaV1): RequestHandler {
+export function inputCheck(schema: StandardSchemaV1 | true): RequestHandler {
   return (req, _res, next) => {
     const conclude = (result: StandardSchemaV1.Result<unknown>): void => {
       if (result.issues) return next(refusal(result.issues.map(toFault)));
       Object.assign(req, { input: result.value });
       next();
     };
-    const result = schema['~standard'].validate(gather(req));
+    const result = schema === true ? { value: gather(req) } : schema['~standard'].validate(gather(req));
     if (isThenable(result)) result.then(conclude, (thrown: unknown) => next(toError(thrown)));
     else conclude(result);
   };
