@@ -1,11 +1,9 @@
 import { STATUS_CODES } from 'node:http';
-import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
+import type { ErrorRequestHandler, Request, Response } from 'express';
 import { isRecord } from '../base/context.js';
-import { BrickpipeError, type Fault, statusOf, toError } from '../base/errors.js';
+import { type Fault, statusOf, toError } from '../base/errors.js';
 import { escapeHtml } from '../base/escape.js';
 import type { Brick } from '../brick/brick.js';
-import type { Dispatcher } from './dispatch.js';
-import type { ExchangeOf } from './exchange.js';
 import { negotiate, vary } from './negotiate.js';
 import { Reply, type ReplySetup } from './reply.js';
 import { HTML_TYPE, send } from './send.js';
@@ -21,23 +19,6 @@ interface ShownError {
 /** What described the answer that was meant, and would be false of the error's. */
 const STALE_HEADERS =
   /^(content-(type|length|encoding|language|range|disposition)|etag|last-modified|location|expires)$/;
-
-export function notFound(dispatcher: Dispatcher, exchangeOf: ExchangeOf): RequestHandler {
-  // The site's middleware runs here too, so that an error page has its security headers and knows who is signed in.
-  return (req, res, next) =>
-    dispatcher.afterSiteMiddleware(req, res, [], (error?: unknown) =>
-      next(error ?? missing(req, exchangeOf(req).allowed)),
-    );
-}
-
-function missing({ method }: Request, allowed: string[] | undefined): BrickpipeError {
-  if (!allowed) return new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 });
-  const Allow = allowed.join(', ');
-  return new BrickpipeError('METHOD_NOT_ALLOWED', `This URL takes ${Allow}, not ${method}.`, {
-    status: 405,
-    headers: { Allow },
-  });
-}
 
 export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): ErrorRequestHandler {
   const { runtime, exchangeOf } = setup;
@@ -77,8 +58,12 @@ function show(error: Error, debug: boolean): ShownError {
   };
 }
 
-function reset(res: Response, status: number, error: Error): void {
+export function removeStaleHeaders(res: Response): void {
   for (const name of res.getHeaderNames()) if (STALE_HEADERS.test(name)) res.removeHeader(name);
+}
+
+function reset(res: Response, status: number, error: Error): void {
+  removeStaleHeaders(res);
   res.statusCode = status;
   res.statusMessage = '';
   res.setHeader('Cache-Control', 'no-store');

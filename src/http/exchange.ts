@@ -4,12 +4,18 @@ import type { Request } from 'express';
 export class Exchange {
   /** The path that the site is mounted on. */
   base: string;
+  /** Whether the request has been through `site.express`, and so past whatever the host app has in front of that. */
+  dispatched = false;
   /** Whether the site's `use` has run. */
   used = false;
+  /** Whether `use.all` alone has run, as it does for a file. */
+  usedForFile = false;
   /** The methods that the URL has routes for, when the request's is not among them. */
   allowed: string[] | undefined;
   /** The route answers JSON, so its errors do too. */
   json = false;
+  /** The route answers with an event stream. */
+  events = false;
   /** The error that a brick has logged already. */
   logged: Error | undefined;
   /** The one call of `authenticate` for this request. */

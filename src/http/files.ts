@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from 'node:fs';
-import express, { type RequestHandler } from 'express';
+import express, { type RequestHandler, type Response } from 'express';
 import { decode } from '../base/percent.js';
 
 /** The handler that may have a file for a path, if there is one. It passes on when it hasn't after all. */
@@ -21,4 +21,42 @@ export function publicFiles(folder: string, { debug }: { debug: boolean }): File
     if (!(debug ? list() : listed).has(first)) return undefined;
     return /^\/\.well-known(\/[\w-][\w.-]*)+$/.test(path) ? serveWellKnown : serve;
   };
+}
+
+/**
+ * A shared cache may store a `Set-Cookie` with the file, and hand one visitor's session to all the others. So a file
+ * that leaves with a cookie is for the browser's cache alone.
+ */
+export function privateWithCookie(serve: RequestHandler): RequestHandler {
+  return (req, res, next) => {
+    let isFile = true;
+    justBeforeHeaders(res, () => {
+      if (isFile && res.hasHeader('Set-Cookie')) makePrivate(res);
+    });
+    serve(req, res, (error?: unknown) => {
+      isFile = false;
+      next(error);
+    });
+  };
+}
+
+/**
+ * Sessions set their cookie in a wrapper around `writeHead`, and the host app's runs after any wrapper of ours. Only
+ * `_storeHeader`, which Node's own `writeHead` ends with, comes later than all of them.
+ */
+function justBeforeHeaders(res: Response, listener: () => void): void {
+  const internals = res as Response & { _storeHeader(...args: unknown[]): void };
+  const storeHeader = internals._storeHeader;
+  internals._storeHeader = (...args) => {
+    listener();
+    storeHeader.apply(res, args);
+  };
+}
+
+function makePrivate(res: Response): void {
+  const kept = String(res.getHeader('Cache-Control') ?? '')
+    .split(',')
+    .map((directive) => directive.trim())
+    .filter((directive) => !/^(public|private|s-maxage=.*|)$/i.test(directive));
+  res.setHeader('Cache-Control', ['private', ...kept].join(', '));
 }

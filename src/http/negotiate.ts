@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express';
+import { compare, isNamed, type Preference, preferences } from './accept.js';
 
 export type Format = 'page' | 'fragment' | 'json';
 
@@ -15,9 +16,24 @@ export function negotiate(req: Request, offersJson: boolean): Format {
   return partial ? 'fragment' : 'page';
 }
 
-function prefersJson(req: Request): boolean {
-  if (!req.headers.accept?.toLowerCase().includes('json')) return false;
-  return req.accepts(['text/html', 'application/json', 'application/problem+json']).toString().endsWith('json');
+function prefersJson({ headers: { accept } }: Request): boolean {
+  // What browsers and most tools send needs no parsing.
+  if (accept === undefined || accept === '*/*' || accept.startsWith('text/html,')) return false;
+  const [html, json, problem] = preferences(accept, ['text/html', 'application/json', 'application/problem+json']);
+  const beatsHtml = (other: Preference): boolean =>
+    other.quality > 0 && (compare(other, html) || html.position - other.position) > 0;
+  return beatsHtml(json) || (isNamed(problem) && beatsHtml(problem));
+}
+
+/** For a URL that has both a page and events. The page wins a tie, since htmx's SSE extension always asks for both. */
+export function prefersEvents({ headers: { accept = '*/*' } }: Request): boolean {
+  const [events, html, json] = preferences(accept, ['text/event-stream', 'text/html', 'application/json']);
+  return compare(events, html) > 0 && (compare(events, json) || Number(isNamed(events))) > 0;
+}
+
+/** A browser names HTML when it opens a page. Its scripts and images don't, and nor do tools such as curl. */
+export function asksForHtml({ headers: { accept = '*/*' } }: Request): boolean {
+  return isNamed(preferences(accept, ['text/html'])[0]);
 }
 
 export function vary(res: Response, headers: string): void {

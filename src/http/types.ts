@@ -5,15 +5,29 @@ import type { Lego, LegoOptions } from '../pipeline/lego.js';
 import type { Site } from '../site/site.js';
 import type { UploadedFile } from './guards/body.js';
 
+/** The route that a request has matched. */
+export interface MatchedRoute {
+  /** Its URL pattern below the mount path, such as `/books/:id`. */
+  readonly path: string;
+  readonly name: string | undefined;
+}
+
 /** Express's request, with what the route's options have added. */
-export type BrickRequest<Input = unknown, User = unknown> = Omit<Request, 'body' | 'files' | 'file' | 'user'> &
+export type BrickRequest<Input = unknown, User = unknown> = Omit<
+  Request,
+  'body' | 'files' | 'file' | 'user' | 'route'
+> &
   IncomingMessage & {
     body: Context;
     /** The site, for `publish`, `invalidate`, `url` and `render`. */
     site: Site;
     /** A path parameter, else a field of the body, else one of the query. */
     param(name: string, fallback?: unknown): unknown;
-    /** What the route's `input` schema made of the request. */
+    /** The route that the request has matched, as `{ path, name }`. */
+    route: MatchedRoute;
+    /** The body's bytes, on a route with `rawBody`. */
+    rawBody: Buffer;
+    /** What the route's `input` schema made of the request. With `input = true`, its query, body and path as one. */
     input: Input;
     /** What the site's `authenticate` gave, on a route with `auth`. */
     user: User;

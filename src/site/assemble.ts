@@ -4,12 +4,13 @@ import { Resources } from '../brick/resources.js';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/cache-step.js';
 import { Dispatcher } from '../http/dispatch.js';
-import { equip } from '../http/equip.js';
-import { errorHandler, notFound } from '../http/error-page.js';
+import { errorHandler } from '../http/error-page.js';
 import { exchangeKeeper, type ExchangeOf } from '../http/exchange.js';
 import { publicFiles } from '../http/files.js';
 import { InFlight } from '../http/in-flight.js';
+import { redirector } from '../http/redirects.js';
 import { Reply, type ReplySetup } from '../http/reply.js';
+import { addRequestMembers } from '../http/request-members.js';
 import { signIn } from '../http/sign-in.js';
 import { Live } from '../live/index.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
@@ -48,19 +49,17 @@ export async function assemble(settings: Settings): Promise<Assembly> {
   const store = await openStore(settings.store, { cacheBytes: settings.limits.cache, log: settings.log });
   runtime.resources.set(CACHE, store.cache);
 
-  const equipFirst: RequestHandler = (req, _res, next) => {
-    equip(req, assembly.site);
-    next();
-  };
-
   try {
     const live = new Live({ replies, table, topics: store.topics, dispatcher: () => dispatcher });
     const inPublic = publicFiles(settings.public, settings);
+    const redirect = redirector({ signIn: settings.signIn, table, exchangeOf, mountPath: mount.path });
     const dispatcher: Dispatcher = new Dispatcher({
       table,
       runtime,
       exchangeOf,
-      use: [equipFirst, ...use.all, ...use.routes],
+      use,
+      redirect,
+      prepare: (req) => addRequestMembers(req, assembly.site),
       trustedOrigins: settings.trustedOrigins,
       files: (path) => assets.files(path) ?? inPublic(path),
       endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),
@@ -68,11 +67,11 @@ export async function assemble(settings: Settings): Promise<Assembly> {
     const answerError = errorHandler(replies, catalogue.bricks.get('error'));
     const middleware: Assembly['middleware'] = {
       express: mount.middleware,
-      notFound: notFound(dispatcher, exchangeOf),
+      notFound: dispatcher.notFound,
       errorHandler(error, req, res, next) {
         // The error may be the host app's, on a request that the site has not seen.
-        equip(req, assembly.site);
-        answerError(error, req, res, next);
+        addRequestMembers(req, assembly.site);
+        if (!redirect(error, req, res)) answerError(error, req, res, next);
       },
     };
     return (assembly = { ...blueprint, runtime, store, live, inFlight, dispatcher, exchangeOf, middleware });

@@ -1,5 +1,4 @@
 import { isUtf8 } from 'node:buffer';
-import { type Context, isRecord } from '../../base/context.js';
 import { loadDependency } from '../../base/packages.js';
 import { broken, unsupported } from './body-errors.js';
 
@@ -43,19 +42,6 @@ export function decodeField(raw: string, charset?: string): string {
   if (!/[\x80-\xff]/.test(raw) || /[\u0100-\uffff]/.test(raw)) return raw;
   const bytes = Buffer.from(raw, 'latin1');
   return decode(bytes, charset ?? (isUtf8(bytes) ? 'utf-8' : 'windows-1252'));
-}
-
-/** A parsed form as plain objects and lists without gaps, its text decoded and any `__proto__` left out. */
-export function decodeFields(value: unknown, charset?: string): unknown {
-  if (typeof value === 'string') return decodeField(value, charset);
-  if (Array.isArray(value)) return Object.values(value).map((item) => decodeFields(item, charset));
-  if (!isRecord(value)) return value;
-  const fields: Context = {};
-  for (const [raw, field] of Object.entries(value)) {
-    const name = decodeField(raw, charset);
-    if (name !== '__proto__') fields[name] = decodeFields(field, charset);
-  }
-  return fields;
 }
 
 function decode(bytes: Buffer, charset: string): string {

@@ -1,7 +1,8 @@
 import express, { type Request, type RequestHandler, type Response } from 'express';
 import { BrickpipeError, toError } from '../../base/errors.js';
-import { broken, maxFields, tooLarge, tooManyFields, unsupported } from './body-errors.js';
-import { charsetOf, decodeFields, decodeJson, parseJson } from './body-text.js';
+import { broken, tooLarge, unsupported } from './body-errors.js';
+import { charsetOf, decodeJson, parseJson } from './body-text.js';
+import { decodeForm, parseForm } from './form.js';
 import { readMultipart } from './multipart.js';
 
 /** A file of `req.files`, held in memory. All but its size and bytes are the sender's word. */
@@ -17,23 +18,34 @@ export interface UploadedFile {
 }
 
 /** Sizes are in bytes. */
-export interface BodyLimits {
-  body: number;
+export interface BodyOptions {
+  limit: number;
   uploads: { fileSize: number; files: number } | undefined;
+  rawBody: boolean;
+  numericKeys: boolean;
+  /** Is told the name of each list in a form whose indexes had gaps. */
+  onLostIndexes?: (field: string) => void;
 }
 
-type Reader = (req: Request, res: Response, limits: BodyLimits, charset?: string) => Promise<void>;
+type Reader = (req: Request, res: Response, options: BodyOptions, charset?: string) => Promise<void>;
 
-/** Parses JSON and forms into `req.body`, and files into `req.files`. Other bodies are left for the route to read. */
-export function bodyReader(limits: BodyLimits): RequestHandler {
+/**
+ * Parses JSON and forms into `req.body`, and files into `req.files`. Other bodies are left for the route to read,
+ * unless it has `rawBody`.
+ */
+export function bodyReader(options: BodyOptions): RequestHandler {
   return (req, res, next) => {
     req.body ??= {};
-    if (limits.uploads) req.files ??= [];
-    const contentType = req.headers['content-type'];
-    if (contentType === undefined || !hasUnreadBody(req)) return next();
+    if (options.uploads) req.files ??= [];
+    if (!hasUnreadBody(req)) {
+      if (options.rawBody) Object.assign(req, { rawBody: bytesReadEarlier(req) });
+      return next();
+    }
+    const contentType = req.headers['content-type'] ?? '';
     const read = readerOf(contentType);
-    if (!read) return next();
-    read(req, res, limits, charsetOf(contentType)).then(() => next(), next);
+    if (read) read(req, res, options, charsetOf(contentType)).then(() => next(), next);
+    else if (options.rawBody) readBytes(req, res, options).then(() => next(), next);
+    else next();
   };
 }
 
@@ -41,6 +53,18 @@ export function bodyReader(limits: BodyLimits): RequestHandler {
 function hasUnreadBody(req: Request): boolean {
   if (req.readableDidRead || req.readableEnded) return false;
   return req.headers['transfer-encoding'] !== undefined || Number(req.headers['content-length']) > 0;
+}
+
+/** The bytes of a body that is empty, or that another parser has read and kept. */
+function bytesReadEarlier(req: Request): Buffer {
+  if (!req.readableDidRead) return Buffer.alloc(0);
+  const kept = [(req as { rawBody?: unknown }).rawBody, req.body].find((value) => Buffer.isBuffer(value));
+  if (kept) return kept;
+  throw new BrickpipeError(
+    'BAD_ROUTE',
+    'This route has `rawBody`, but its body has been read already: by a parser such as express.json() in the host ' +
+      'app or in `use`, or for an earlier route. Mount the site before that parser, or keep the parser off this URL.',
+  );
 }
 
 function readerOf(contentType: string): Reader | undefined {
@@ -51,11 +75,8 @@ function readerOf(contentType: string): Reader | undefined {
 }
 
 // Not `express.json`, which needs a header to see UTF-16, and turns bytes that are not UTF-8 into U+FFFD unnoticed.
-async function readJson(req: Request, res: Response, { body: limit }: BodyLimits, charset?: string): Promise<void> {
-  await runParser(express.raw({ limit, type: () => true }), req, res, limit);
-  const bytes: Buffer = req.body;
-  req.body = {};
-  const text = decodeJson(bytes, charset);
+async function readJson(req: Request, res: Response, options: BodyOptions, charset?: string): Promise<void> {
+  const text = decodeJson(await readBytes(req, res, options), charset);
   if (text !== '') req.body = parseBody(text);
 }
 
@@ -70,19 +91,18 @@ function parseBody(text: string): object {
   return value;
 }
 
-async function readForm(req: Request, res: Response, { body: limit }: BodyLimits, charset?: string): Promise<void> {
-  const parse = express.urlencoded({ limit, extended: true, parameterLimit: maxFields(limit), verify: refuseWideText });
-  // The parser knows two charsets, and reads the header as it starts. Latin-1 keeps the bytes, for `decodeFields`.
-  const contentType = req.headers['content-type'];
-  req.headers['content-type'] = 'application/x-www-form-urlencoded; charset=iso-8859-1';
-  const parsing = runParser(parse, req, res, limit);
-  req.headers['content-type'] = contentType;
-  await parsing;
-  req.body = decodeFields(req.body, charset);
+async function readForm(req: Request, res: Response, options: BodyOptions, charset?: string): Promise<void> {
+  const fields = parseForm(await readBytes(req, res, options), options);
+  req.body = decodeForm(fields, charset, options.onLostIndexes);
 }
 
-function refuseWideText(_req: unknown, _res: unknown, bytes: Buffer): void {
-  if (bytes.subarray(0, 4).includes(0)) throw unsupported('is a form in UTF-16 or UTF-32. Send it as UTF-8');
+/** The whole body, decompressed. */
+async function readBytes(req: Request, res: Response, { limit, rawBody }: BodyOptions): Promise<Buffer> {
+  await runParser(express.raw({ limit, type: () => true }), req, res, limit);
+  const bytes: Buffer = req.body;
+  req.body = {};
+  if (rawBody) Object.assign(req, { rawBody: bytes });
+  return bytes;
 }
 
 /** Runs a parser of Express's. It refuses as soon as the limit is passed, where they first wait for the last byte. */
@@ -107,16 +127,11 @@ function runParser(parse: RequestHandler, req: Request, res: Response, limit: nu
 }
 
 function explain(error: Error & { type?: string; encoding?: string }, limit: number): Error {
-  if (error instanceof BrickpipeError) return error;
   switch (error.type) {
     case 'entity.too.large':
       return tooLarge(limit);
-    case 'parameters.too.many':
-      return tooManyFields(limit);
     case 'encoding.unsupported':
       return unsupported(`has the unknown Content-Encoding "${error.encoding}". Use gzip, deflate, br or none`);
-    case 'querystring.parse.rangeError':
-      return broken('its fields are nested more than 32 deep');
     default:
       return broken(`it could not be read (${error.message})`, error);
   }

@@ -65,3 +65,21 @@ it('takes one schema for each handler', async () => {
   expect((await request('/a')).json).toBe('unchecked');
   expect((await request('/a', json({}))).status).toBe(400);
 });
+
+it('`input = true` fills `req.input` with no schema', async () => {
+  const show = (req) => ({ input: req.input });
+  const { request } = await serve({
+    'bricks/a/router.js': { url: '/all/:id', input: true, post: show },
+    'bricks/b/router.js': { url: '/some', input: { post: true }, get: show, post: show },
+  });
+  const body = post('{"id":"body","text":"body"}', 'application/json');
+  expect((await request('/all/7?id=query&text=query&page=2', body)).json.input).toEqual({
+    id: '7',
+    text: 'body',
+    page: '2',
+  });
+  expect([(await request('/some?a=1')).json, (await request('/some?a=1', post())).json]).toEqual([
+    {},
+    { input: { a: '1' } },
+  ]);
+});

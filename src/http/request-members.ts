@@ -2,11 +2,11 @@ import type { Request } from 'express';
 import type { Context } from '../base/context.js';
 
 /** Gives a request what handlers expect beyond Express's own members. */
-export function equip(req: Request, site: unknown): void {
-  const equipped = req as { param?: typeof param; site?: unknown };
-  equipped.param = param;
+export function addRequestMembers(req: Request, site: unknown): void {
+  const members = req as { param?: typeof param; site?: unknown };
+  members.param = param;
   // A host app may have a `req.site` of its own.
-  equipped.site ??= site;
+  members.site ??= site;
 }
 
 /** Express 4's `req.param()`, which Express 5 dropped. */

@@ -1,0 +1,69 @@
+import type { Request } from 'express';
+import type { Route } from '../routes/route.js';
+import { acceptsAddress } from '../routes/table.js';
+import { prefersEvents } from './negotiate.js';
+import { upgradeOf } from './upgrade.js';
+
+const OVERRIDE_HEADERS = ['x-http-method-override', 'x-http-method', 'x-method-override'];
+
+export function pathOf(req: Request): string {
+  const { url } = req;
+  if (!url.startsWith('/') || url.includes('#')) return req.path;
+  const query = url.indexOf('?');
+  return query === -1 ? url : url.slice(0, query);
+}
+
+/** The method to route by: the request's, or `SOCKET` for an upgrade, or `WS` for a socket's message. */
+export function methodOf(req: Request): string {
+  const method = req.method.toUpperCase();
+  if (upgradeOf(req)) return method === 'GET' ? 'SOCKET' : method;
+  // Middleware may have copied a visitor's word into `req.method`, and these routes count on a socket's origin check.
+  return method === 'WS' || method === 'SOCKET' ? 'UNKNOWN' : method;
+}
+
+export function answersMethod(route: Route, method: string, req: Request, candidates: readonly Route[]): boolean {
+  if (route.method === 'EVENTS') {
+    if (method !== 'GET' && method !== 'HEAD') return false;
+    // Where there is no page to tell them from, events need not be asked for by name.
+    return !(hasTwin(route, 'GET', req, candidates) || hasTwin(route, 'ALL', req, candidates)) || prefersEvents(req);
+  }
+  if (route.method === method) return true;
+  if (route.method === 'ALL') return method !== 'SOCKET' && method !== 'WS';
+  return route.method === 'GET' && method === 'HEAD' && !hasTwin(route, 'HEAD', req, candidates);
+}
+
+/** The route's parameters, if it is for this path, host and port. Throws if the path can't be decoded. */
+export function matchRoute(route: Route, req: Request, path: string): Request['params'] | undefined {
+  return isAt(route, req) ? (route.pattern.match(path) as Request['params'] | undefined) : undefined;
+}
+
+/** What goes into `Allow`; undefined if the path has no HTTP route at all. */
+export function allowedMethods(candidates: readonly Route[], req: Request, path: string): string[] | undefined {
+  const allowed = new Set<string>();
+  try {
+    for (const route of candidates) {
+      if (route.method === 'WS' || route.method === 'SOCKET' || !matchRoute(route, req, path)) continue;
+      for (const method of /^(GET|EVENTS)$/.test(route.method) ? ['GET', 'HEAD'] : [route.method]) allowed.add(method);
+    }
+  } catch {
+    // A URL that can't be decoded is no route's.
+  }
+  return allowed.size === 0 ? undefined : [...allowed.add('OPTIONS')].sort();
+}
+
+/** Whether the request says that it stands for one of these methods, as `POST /books/7?_method=DELETE` does. */
+export function asksForOverride({ url, headers }: Request, methods: string[]): boolean {
+  const inQuery = /[?&][\w-]*method(?:-override)?=(\w+)/i.exec(url)?.[1];
+  const named = [inQuery, ...OVERRIDE_HEADERS.map((name) => headers[name])];
+  return named.some((method) => typeof method === 'string' && methods.includes(method.toUpperCase()));
+}
+
+/** Whether the route's URL also has a route for this other method. */
+function hasTwin({ pattern }: Route, method: string, req: Request, candidates: readonly Route[]): boolean {
+  return candidates.some((twin) => twin.method === method && twin.pattern.source === pattern.source && isAt(twin, req));
+}
+
+function isAt(route: Route, req: Request): boolean {
+  if (route.host === undefined && route.port === undefined) return true;
+  return acceptsAddress(route, req.hostname, req.socket.localPort);
+}

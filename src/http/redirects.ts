@@ -1,0 +1,104 @@
+import type { Request, Response } from 'express';
+import { BrickpipeError, statusOf, toError } from '../base/errors.js';
+import { isRedirect } from '../base/redirect.js';
+import type { Route } from '../routes/route.js';
+import type { RouteTable } from '../routes/table.js';
+import { removeStaleHeaders } from './error-page.js';
+import type { Exchange, ExchangeOf } from './exchange.js';
+import { asksForHtml, negotiate, vary, VARY_HTML_OR_JSON } from './negotiate.js';
+import { upgradeOf } from './upgrade.js';
+
+/** Answers what was thrown if a redirect is its answer, and tells whether it did. */
+export type Redirector = (thrown: unknown, req: Request, res: Response) => boolean;
+
+export interface RedirectSetup {
+  /** The site's `signIn`. */
+  signIn: string | undefined;
+  table: RouteTable<Route>;
+  exchangeOf: ExchangeOf;
+  mountPath(): string;
+}
+
+interface SignInPage {
+  /** Empty for a page on this server. */
+  origin: string;
+  url: URL;
+  /** A route of the site is below its mount path. Any other path is the host app's, and is used as it is. */
+  isRoute: boolean;
+}
+
+/** Stands in for the server's origin, which `URL` needs and the results leave out. */
+const LOCAL = 'http://local.invalid';
+
+/** Follows a thrown `redirect()`, and sends a browser's 401 on a page to `signIn`. */
+export function redirector({ signIn, table, exchangeOf, mountPath }: RedirectSetup): Redirector {
+  const page = signIn === undefined ? undefined : parseSignIn(signIn, table);
+  return (thrown, req, res) => {
+    if (res.headersSent) return false;
+    if (isRedirect(thrown)) {
+      removeStaleHeaders(res);
+      res.redirect(thrown.status, thrown.location);
+      return true;
+    }
+    const exchange = exchangeOf(req);
+    if (!page || statusOf(toError(thrown)) !== 401 || !isBrowserOnPage(req, exchange)) return false;
+    const base = exchange.dispatched ? exchange.base : mountPath();
+    const path = localUrl((page.isRoute ? base : '') + page.url.pathname);
+    if (isOnPage(req, page, path)) return false;
+
+    const query = new URLSearchParams(page.url.search);
+    query.set('next', returnUrl(req));
+    sendToSignIn(req, res, `${page.origin}${path}?${query}${page.url.hash}`);
+    return true;
+  };
+}
+
+function parseSignIn(signIn: string, table: RouteTable<Route>): SignInPage {
+  const url = /^(\/(?![/\\])|https?:\/\/)/i.test(signIn) ? URL.parse(signIn, LOCAL) : null;
+  if (!url) {
+    const message = `\`signIn\` must be a path such as "/sign-in", or an http(s) URL, not ${JSON.stringify(signIn)}.`;
+    throw new BrickpipeError('BAD_OPTION', message);
+  }
+  if (url.origin !== LOCAL) return { origin: url.origin, url, isRoute: false };
+  const isRoute = table
+    .candidates(url.pathname)
+    .some(({ method, pattern }) => (method === 'GET' || method === 'ALL') && pattern.match(url.pathname));
+  return { origin: '', url, isRoute };
+}
+
+function isBrowserOnPage(req: Request, { json, events }: Exchange): boolean {
+  if (json || events || upgradeOf(req) || negotiate(req, true) === 'json') return false;
+  return isHtmx(req) || asksForHtml(req);
+}
+
+/** The sign-in page's own 401, as for a wrong password, must not lead to itself. */
+function isOnPage(req: Request, { origin, url }: SignInPage, path: string): boolean {
+  if (origin && url.hostname !== req.hostname) return false;
+  const [here, there] = [localUrl(req.originalUrl), path].map((one) => one.split('?')[0]!.replace(/\/$/, ''));
+  return here!.toLowerCase() === there!.toLowerCase();
+}
+
+/** After signing in, a visitor wants the page that they were on, and not the fragment that it asked for. */
+function returnUrl(req: Request): string {
+  const current = isHtmx(req) && !req.headers['hx-boosted'] ? req.get('hx-current-url') : undefined;
+  return localUrl(current && URL.parse(current)?.hostname === req.hostname ? current : req.originalUrl);
+}
+
+/** A URL's path and query, in a form that no browser can take for another host's, as it would `//host` or `/\host`. */
+function localUrl(url: string): string {
+  const parsed = URL.parse(url.startsWith('/') ? LOCAL + url : url);
+  return parsed ? parsed.pathname.replace(/^[/\\]*/, '/') + parsed.search : '/';
+}
+
+function sendToSignIn(req: Request, res: Response, location: string): void {
+  removeStaleHeaders(res);
+  res.setHeader('Cache-Control', 'no-store');
+  vary(res, VARY_HTML_OR_JSON);
+  // htmx would follow a redirect unseen, and swap the sign-in page into a corner of this one.
+  if (isHtmx(req)) res.status(401).set('HX-Redirect', location).end();
+  else res.redirect(303, location);
+}
+
+function isHtmx(req: Request): boolean {
+  return req.headers['hx-request'] === 'true';
+}

@@ -1,0 +1,145 @@
+import type { NextFunction, Request, Response } from 'express';
+import type { Route } from '../routes/route.js';
+import type { RouteTable } from '../routes/table.js';
+import type { Chain } from './chain.js';
+import type { Exchange } from './exchange.js';
+import type { Files } from './files.js';
+import { allowedMethods, answersMethod, asksForOverride, matchRoute, methodOf, pathOf } from './match.js';
+import type { Redirector } from './redirects.js';
+import { type ChainSetup, REWRITTEN, runChain } from './run-chain.js';
+import type { SiteChains } from './site-chains.js';
+import type { MatchedRoute } from './types.js';
+
+export interface RoutingSetup extends ChainSetup {
+  table: RouteTable<Route>;
+  files: Files;
+  chains: SiteChains;
+  redirect: Redirector;
+  /** Readies a request for the site's own middleware and handlers. One that is only passed on is left as it is. */
+  prepare(req: Request): void;
+}
+
+/** One request's search for its answer: a file, then each route that fits, and then back to the host app. */
+export class Routing {
+  readonly #setup: RoutingSetup;
+  readonly #req: Request;
+  readonly #res: Response;
+  readonly #done: NextFunction;
+  readonly #exchange: Exchange;
+  readonly #host: Pick<Request, 'params' | 'next' | 'route'>;
+  #method = '';
+  #path = '';
+  /** The routes that have passed the request on. None is tried twice, so rewrites can't go round in a circle. */
+  #passed: Route[] | undefined;
+
+  constructor(setup: RoutingSetup, req: Request, res: Response, done: NextFunction) {
+    this.#setup = setup;
+    this.#req = req;
+    this.#res = res;
+    this.#done = done;
+    this.#exchange = setup.exchangeOf(req);
+    this.#host = { params: req.params, next: req.next, route: req.route };
+  }
+
+  start(): void {
+    this.#method = methodOf(this.#req);
+    this.#path = pathOf(this.#req);
+    const { method } = this.#req;
+    const serve = method === 'GET' || method === 'HEAD' ? this.#setup.files(this.#path) : undefined;
+    if (serve) this.#run(this.#setup.chains.forFile(serve, this.#exchange), () => this.#tryRoutes());
+    else this.#tryRoutes();
+  }
+
+  #tryRoutes(): void {
+    const req = this.#req;
+    const candidates = this.#setup.table.candidates(this.#path);
+    for (const route of candidates) {
+      if (this.#passed?.includes(route) || !answersMethod(route, this.#method, req, candidates)) continue;
+      let params;
+      try {
+        params = matchRoute(route, req, this.#path);
+      } catch (error) {
+        return this.#fail(error);
+      }
+      if (params) return this.#enter(route, params);
+    }
+    if (this.#passed || this.#method === 'SOCKET') this.#passOn();
+    else this.#withoutRoute(allowedMethods(candidates, req, this.#path));
+  }
+
+  #enter(route: Route, params: Request['params']): void {
+    const req = this.#req;
+    const exchange = this.#exchange;
+    exchange.allowed = undefined;
+    // A route that answers JSON refuses in JSON too.
+    exchange.json = route.brick.view === undefined;
+    exchange.events = route.method === 'EVENTS';
+    req.params = params;
+    req.route = { path: route.pattern.source, name: route.name } satisfies MatchedRoute;
+    this.#run(this.#setup.chains.forRoute(route, exchange), () => {
+      (this.#passed ??= []).push(route);
+      if (methodOf(req) !== this.#method || pathOf(req) !== this.#path) this.#restart();
+      else this.#tryRoutes();
+    });
+  }
+
+  /**
+   * The request may be the host app's, so `use` is kept away from it, and from its body, until `notFound`. The
+   * exceptions are those that ask for one of this URL's own methods.
+   */
+  #withoutRoute(allowed: string[] | undefined): void {
+    if (!allowed) return this.#passOn();
+    const { chains } = this.#setup;
+    const passOn = (): void => this.#passOn();
+    this.#exchange.allowed = allowed;
+    if (this.#method === 'OPTIONS') {
+      const answer = (): void => void this.#res.set('Allow', allowed.join(', ')).status(204).end();
+      this.#run(chains.withoutRoute(this.#exchange, [answer]), passOn);
+    } else if (asksForOverride(this.#req, allowed)) this.#run(chains.withoutRoute(this.#exchange), passOn);
+    else passOn();
+  }
+
+  #run(chain: Chain, onPass: () => void): void {
+    this.#setup.prepare(this.#req);
+    runChain(this.#setup, chain, this.#req, this.#res, (signal) => {
+      if (!signal || signal === 'route') return onPass();
+      if (signal === REWRITTEN) return this.#restart();
+      if (signal !== 'router') return this.#fail(signal);
+      // The request is out of the site: `notFound` has neither a 405 for it, nor more of `use`.
+      this.#exchange.allowed = undefined;
+      this.#exchange.used = true;
+      this.#passOn();
+    });
+  }
+
+  #restart(): void {
+    this.#exchange.allowed = undefined;
+    this.#forgetRoute();
+    this.start();
+  }
+
+  #passOn(): void {
+    this.#forgetRoute();
+    this.#leave();
+  }
+
+  #fail(error: unknown): void {
+    if (this.#setup.redirect(error, this.#req, this.#res)) return;
+    // Unless the host has its own, the error page and the metrics get to know which route failed.
+    if (this.#host.route) this.#req.route = this.#host.route;
+    this.#req.params = this.#host.params;
+    this.#leave(error);
+  }
+
+  #forgetRoute(): void {
+    this.#exchange.json = this.#exchange.events = false;
+    this.#req.params = this.#host.params;
+    this.#req.route = this.#host.route;
+  }
+
+  #leave(error?: unknown): void {
+    // The site's own server has no `next`, and a late `res.sendFile` needs one to call.
+    if (this.#host.next) this.#req.next = this.#host.next;
+    this.#done(error);
+  }
+}

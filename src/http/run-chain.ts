@@ -1,0 +1,138 @@
+import type { Request, Response } from 'express';
+import { isThenable } from '../base/context.js';
+import { statusOf, toError } from '../base/errors.js';
+import { isRedirect } from '../base/redirect.js';
+import type { Runtime } from '../brick/runtime.js';
+import type { Chain, ChainStep, ErrorStep } from './chain.js';
+import { Deadline, deadlineError } from './deadline.js';
+import type { ExchangeOf } from './exchange.js';
+import { pathOf } from './match.js';
+
+/** The site's middleware has changed the request's method or path, so the rest of the chain is not for it. */
+export const REWRITTEN: unique symbol = Symbol('rewritten');
+
+export interface ChainSetup {
+  runtime: Pick<Runtime, 'deadline' | 'log'>;
+  exchangeOf: ExchangeOf;
+}
+
+/** Gets `'route'`, `'router'`, `REWRITTEN`, a redirect, an error that nothing handled, or nothing at the chain's end. */
+export type ChainDone = (signal?: unknown) => void;
+
+export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Response, done: ChainDone): void {
+  const { next } = new ChainRun(setup, chain, req, res, done);
+  req.next = next;
+  next();
+}
+
+class ChainRun {
+  readonly #setup: ChainSetup;
+  readonly #chain: Chain;
+  readonly #req: Request;
+  readonly #res: Response;
+  readonly #done: ChainDone;
+  readonly #method: string;
+  readonly #path: string;
+  #index = 0;
+  /** The step that has been called and has not gone on yet. */
+  #current: ChainStep | ErrorStep | undefined;
+  /** The error that the error middleware was last asked about. */
+  #error: unknown;
+  /** Is made only when a step has to be waited for. */
+  #deadline: Deadline | undefined;
+  #expired = false;
+
+  constructor(setup: ChainSetup, chain: Chain, req: Request, res: Response, done: ChainDone) {
+    this.#setup = setup;
+    this.#chain = chain;
+    this.#req = req;
+    this.#res = res;
+    this.#done = done;
+    this.#method = req.method;
+    this.#path = pathOf(req);
+  }
+
+  readonly next = (signal?: unknown): void => {
+    if (this.#expired) return;
+    const { steps, routeStart } = this.#chain;
+    if (signal === 'router' || (signal === 'route' && this.#index > routeStart)) return this.#end(signal);
+    if (signal && signal !== 'route') return this.#handleError(signal, steps[this.#index - 1]?.errorSteps ?? []);
+    if (this.#index === routeStart && this.#isRewritten()) return this.#end(REWRITTEN);
+    const step = steps[this.#index++];
+    if (!step) return this.#end();
+    this.#current = step;
+    if (step.label === undefined) this.#stopDeadline();
+    const { handler } = step;
+    try {
+      forwardRejection(handler(this.#req, this.#res, this.next), this.next);
+    } catch (thrown) {
+      this.next(toError(thrown));
+    }
+    this.#waitFor(step);
+  };
+
+  #handleError(error: unknown, [step, ...rest]: ErrorStep[]): void {
+    if (!step || isRedirect(error)) return this.#end(error);
+    const next = (signal?: unknown): void => {
+      if (this.#expired && this.#current !== step) return;
+      if (signal === 'router') return this.#end(signal);
+      if (signal && signal !== 'route') return this.#handleError(signal, rest);
+      // A guard that never gave its answer has not let the request in.
+      if (step.resumeAt === undefined || this.#expired) return this.#handleError(error, rest);
+      this.#index = step.resumeAt;
+      this.next(signal);
+    };
+    this.#current = step;
+    this.#error = error;
+    const { handler } = step;
+    try {
+      forwardRejection(handler(error, this.#req, this.#res, next), next);
+    } catch (thrown) {
+      next(toError(thrown));
+    }
+    this.#waitFor(step);
+  }
+
+  #isRewritten(): boolean {
+    return this.#req.method !== this.#method || pathOf(this.#req) !== this.#path;
+  }
+
+  #waitFor(step: ChainStep | ErrorStep): void {
+    if (this.#current !== step || step.label === undefined || this.#deadline) return;
+    const { deadline } = this.#setup.runtime;
+    if (deadline === Infinity || this.#res.headersSent || this.#res.closed) return;
+    this.#deadline = new Deadline(deadline, this.#req, this.#res, () => this.#expire());
+  }
+
+  #expire(): void {
+    const { runtime, exchangeOf } = this.#setup;
+    const req = this.#req;
+    const step = this.#current!;
+    const errorSteps = 'errorSteps' in step ? step.errorSteps : undefined;
+    const culprit = errorSteps ? step.label! : `${step.label}, which had the error "${toError(this.#error).message}"`;
+    const error = deadlineError(runtime.deadline, culprit, req);
+    this.#expired = true;
+    this.#deadline = undefined;
+    // Logged here, since error middleware or the host app may answer it in silence.
+    if (statusOf(error) >= 500) {
+      exchangeOf(req).logged = error;
+      runtime.log.error(`${req.method} ${req.originalUrl.split('?')[0]} failed: ${error.message}`, error);
+    }
+    this.#handleError(error, errorSteps ?? []);
+  }
+
+  #stopDeadline(): void {
+    this.#deadline?.stop();
+    this.#deadline = undefined;
+  }
+
+  #end(signal?: unknown): void {
+    this.#current = undefined;
+    this.#stopDeadline();
+    this.#done(signal);
+  }
+}
+
+function forwardRejection(result: unknown, next: (error: Error) => void): void {
+  if (isThenable(result)) result.then(undefined, (thrown: unknown) => next(toError(thrown)));
+}

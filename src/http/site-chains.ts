@@ -1,0 +1,131 @@
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import { isThenable } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import type { Log } from '../base/logger.js';
+import type { Runtime } from '../brick/runtime.js';
+import type { Middleware, Route } from '../routes/route.js';
+import type { RouteTable } from '../routes/table.js';
+import { buildChain, type Chain, labelled, type LabelledMiddleware } from './chain.js';
+import type { Exchange } from './exchange.js';
+import { privateWithCookie } from './files.js';
+import { bodyReader } from './guards/body.js';
+import { inputCheck } from './guards/input.js';
+import { originCheck } from './guards/origin.js';
+import { vary } from './negotiate.js';
+import { upgradeOf } from './upgrade.js';
+
+export interface SiteChainsSetup {
+  table: RouteTable<Route>;
+  runtime: Runtime;
+  /** The site's `use`. */
+  use: { all: Middleware[]; routes: Middleware[] };
+  trustedOrigins: string[];
+  /** The last step of a route, which answers. */
+  endpoint(route: Route): RequestHandler;
+}
+
+/** How much of `use` a request has still to go through. `routes` is left when a file turns out not to exist. */
+type Remaining = 'both' | 'routes' | 'none';
+
+/** The steps for each kind of request. Each chain holds as much of the site's `use` as that request hasn't had yet. */
+export class SiteChains {
+  readonly #useAll: LabelledMiddleware[];
+  readonly #use: Record<Remaining, LabelledMiddleware[]>;
+  readonly #routes = new Map<Route, Record<Remaining, Chain>>();
+
+  constructor(setup: SiteChainsSetup) {
+    const { all, routes: forRoutes } = setup.use;
+    this.#useAll = labelled(all, forRoutes.length === 0 ? '"use"' : '"use.all"');
+    const useRoutes = labelled(forRoutes, '"use.routes"');
+    this.#use = { both: [...this.#useAll, ...useRoutes], routes: useRoutes, none: [] };
+
+    const origin = originCheck(setup.trustedOrigins);
+    const { routes } = setup.table;
+    const withEvents = new Set(routes.filter(({ method }) => method === 'EVENTS').map(({ pattern }) => pattern.source));
+    for (const route of routes) {
+      const first: LabelledMiddleware[] = /^(GET|HEAD|EVENTS|WS)$/.test(route.method) ? [] : [{ handler: origin }];
+      if (route.method === 'SOCKET') first.unshift({ handler: claimUpgrade });
+      if (withEvents.has(route.pattern.source)) first.push({ handler: varyByAccept });
+      const middleware = labelled(route.middleware, `the route ${route.pattern.source}`);
+      const lists = routeSteps(route, middleware, setup);
+      const after = (remaining: Remaining): Chain =>
+        buildChain([first, this.#use[remaining]], lists, [...middleware, ...this.#use.both]);
+      this.#routes.set(route, { both: after('both'), routes: after('routes'), none: after('none') });
+    }
+  }
+
+  forRoute(route: Route, exchange: Exchange): Chain {
+    return this.#routes.get(route)![takeRemaining(exchange)];
+  }
+
+  forFile(serve: RequestHandler, exchange: Exchange): Chain {
+    const use = exchange.used || exchange.usedForFile ? [] : this.#useAll;
+    exchange.usedForFile = true;
+    return buildChain([use], [[{ handler: privateWithCookie(serve), label: 'the file to be read' }]], this.#useAll);
+  }
+
+  /** For a request that has no route. Each of `steps` must answer, refuse or go on at once. */
+  withoutRoute(exchange: Exchange, steps: Middleware[] = []): Chain {
+    const last = steps.map((handler) => ({ handler }));
+    return buildChain([this.#use[takeRemaining(exchange)]], [last], this.#use.both);
+  }
+}
+
+function takeRemaining(exchange: Exchange): Remaining {
+  if (exchange.used) return 'none';
+  exchange.used = true;
+  return exchange.usedForFile ? 'routes' : 'both';
+}
+
+function routeSteps(route: Route, middleware: LabelledMiddleware[], setup: SiteChainsSetup): LabelledMiddleware[][] {
+  const { runtime, endpoint } = setup;
+  const readBody = bodyReader({
+    limit: route.bodyLimit,
+    uploads: route.uploads,
+    rawBody: route.rawBody,
+    numericKeys: route.numericKeys ?? false,
+    onLostIndexes: route.numericKeys === undefined ? lostIndexesWarning(route, runtime.log) : undefined,
+  });
+  return [
+    route.auth ? [{ handler: authCheck(runtime), label: '"authenticate"' }] : [],
+    [{ handler: readBody, label: "the request's body" }],
+    middleware,
+    route.input ? [{ handler: inputCheck(route.input), label: 'the "input" schema' }] : [],
+    [{ handler: endpoint(route) }],
+  ];
+}
+
+function authCheck(runtime: Runtime): RequestHandler {
+  return (req, _res, next) => {
+    const checking = runtime.authenticate(req);
+    if (!isThenable(checking)) return next();
+    checking.then(
+      () => next(),
+      (thrown: unknown) => next(toError(thrown)),
+    );
+  };
+}
+
+/** Warns once for the route, so that visitors can't fill the log. */
+function lostIndexesWarning({ method, pattern }: Route, log: Log): (field: string) => void {
+  let warned = false;
+  return (field) => {
+    if (warned) return;
+    warned = true;
+    log.warn(
+      `${method} ${pattern.source}: the form's field ${JSON.stringify(field.slice(0, 100))} was read as a list, ` +
+        'and the numbers in its brackets were lost. To keep them as keys, set "numericKeys" to true on the route or ' +
+        'the site. If a list is what you want, set it to false.',
+    );
+  };
+}
+
+function claimUpgrade(req: Request, _res: Response, next: NextFunction): void {
+  upgradeOf(req)?.claim();
+  next();
+}
+
+function varyByAccept(_req: Request, res: Response, next: NextFunction): void {
+  vary(res, 'Accept');
+  next();
+}
