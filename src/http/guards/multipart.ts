@@ -11,6 +11,9 @@ import { decodeForm, markNumericKeys, MAX_DEPTH } from './form.js';
 /** Room for a part's headers, and for what shares a network read with its neighbours. */
 const PART_SLACK = 256 * 1024;
 
+/** How an editor spoils a form that is saved as a file. The parser would skip its first field without a word. */
+const SPOILT_START = /^(\xEF\xBB\xBF--|--[^\r\n]*([ \t]\r|\n))/;
+
 /** Reads a multipart form. It refuses as soon as a limit is passed, where multer would first wait for the last byte. */
 export async function readMultipart(
   req: Request,
@@ -85,6 +88,10 @@ function multerOptions({ limit, uploads, numericKeys }: BodyOptions, refuse: (er
       file.once('limit', () => stop(overLimit(what, 'uploads', `${uploads?.fileSize ?? 0} bytes`)));
     });
     watchOutsideFiles(req, parser, limit + PART_SLACK, () => refuse(tooLarge(limit)));
+    req.once('data', (start: Buffer) => {
+      if (!SPOILT_START.test(start.toString('latin1', 0, 100))) return;
+      refuse(broken('its first boundary has a byte-order mark before it, or something other than CRLF after it'));
+    });
     if (numericKeys) renameFields(parser, markNumericKeys);
     req.pipe(parser);
   }
