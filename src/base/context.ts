@@ -7,6 +7,13 @@ export function isRecord(value: unknown): value is Context {
   return value.constructor === Object || Object.prototype.toString.call(value) === '[object Object]';
 }
 
+/** A plain object or an array, as opposed to a timer, a model or whatever else an arrow function returns by accident. */
+export function isPlainData(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null || Array.isArray(value);
+}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }
@@ -22,6 +29,11 @@ export function merge(target: Context, source: object | undefined): Context {
 /** A shallow copy to add to. Not a spread, whose result Node 20 is slow to add fields to. */
 export function copy(context: Context): Context {
   return Object.assign({}, context);
+}
+
+/** What a step's result adds to a context: its fields if it has any, else the whole of it as `data`. */
+export function fieldsOf(result: unknown): Context | undefined {
+  return isRecord(result) || result === undefined ? result : { data: result };
 }
 
 /** Merges a step's result: its fields if it has any, else the whole of it as `data`. */

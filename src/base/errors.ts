@@ -71,9 +71,14 @@ export class BrickpipeError extends Error {
 export function toError(thrown: unknown): Error {
   if (thrown instanceof Error) return thrown;
   if (typeof thrown !== 'object' || thrown === null) return new Error(String(thrown));
-  const { message, status, statusCode, stack } = thrown as Record<string, unknown>;
+  const { message, status, statusCode, stack, expose } = thrown as Record<string, unknown>;
   const error = new Error(typeof message === 'string' ? message : '', { cause: thrown });
-  return Object.assign(error, { status: status ?? statusCode }, typeof stack === 'string' && { stack });
+  return Object.assign(
+    error,
+    { status: status ?? statusCode },
+    typeof stack === 'string' && { stack },
+    typeof expose === 'boolean' && { expose },
+  );
 }
 
 /** The HTTP status that an error asks for, by the convention of Express and http-errors. */

@@ -13,10 +13,17 @@ export interface Brick {
   key: string;
   /** What it does when it is included, extended or piped. */
   steps: Step[];
-  /** The same steps around another router handler, for a route, which sees to `auth` itself. */
-  stepsAround(handler: Step | undefined): Step[];
+  /** The same steps around another router handler, for a route, which says where it asks for a user. */
+  stepsAround(handler: Step | undefined, authAfterHandler: boolean): Step[];
+  /** It asks for a user wherever it is shown. */
+  auth: boolean;
+  makePrivate(): void;
+  /** It, or something that it names, has `auth`. */
+  mayAskForUser: boolean;
   /** A compiled view, or a path in the views folder of whichever site runs the brick. */
   view: View | string | undefined;
+  /** Its view is a template, and not the one that its source brings. */
+  hasOwnView: boolean;
   /** The view of a brick made in code sees that brick's data alone. */
   isolated: boolean;
   fallback: Brick | undefined;

@@ -9,6 +9,8 @@ export class Group {
   readonly limit: LimitFunction | undefined;
   /** The one run of each brick that others need. */
   needed: Map<Brick, Run> | undefined;
+  /** In debug: what each of those runs has read. */
+  reads: Map<Run, { warnIfDifferent(asker: Run, needed: Run): void }> | undefined;
 
   constructor(timeout: number | undefined, concurrency: number) {
     this.timeout = timeout;

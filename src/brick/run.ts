@@ -1,5 +1,7 @@
+import { abortByBrickpipe } from '../base/abort.js';
 import { type Context, copy, isRecord, isThenable, merge, mergeResult } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
+import { isRedirect, type Redirect } from '../base/redirect.js';
 import type { Brick, Step } from './brick.js';
 import { type Failure, isTimeout, report } from './failure.js';
 import type { Group } from './group.js';
@@ -36,6 +38,12 @@ export class Run {
   readonly parent: Run | undefined;
   readonly depth: number;
   context: Context;
+  /** The brick whose view it shows: itself, unless its handler names another. */
+  shown: Brick;
+  /** The piped bricks whose views were left out, since the answer looked to be JSON. */
+  unrendered: Run[] | undefined;
+  /** Its data handler has had the request, and may have written to the real `res.locals`. */
+  sawRequest = false;
   group: Group;
   steps: Step[];
   wants = HTML;
@@ -50,7 +58,7 @@ export class Run {
   status: Status | undefined;
   failure: Failure | undefined;
   /** Its handler called `next()`. */
-  passed = false;
+  passed: false | 'route' | 'router' = false;
   /** Its data is complete, so what fails from here on is the view. */
   rendering = false;
   fromCache = false;
@@ -68,7 +76,7 @@ export class Run {
 
   constructor(brick: Brick, above: Run | Visit, context: Context, onEnd: (run: Run) => void) {
     const parent = above instanceof Run ? above : undefined;
-    this.brick = brick;
+    this.brick = this.shown = brick;
     this.visit = parent ? parent.visit : (above as Visit);
     this.parent = parent;
     this.depth = parent ? parent.depth + 1 : this.visit.pathAbove.length;
@@ -156,8 +164,10 @@ export class Run {
   }
 
   /** A context for a brick below this one, which is free to change it. */
-  inherit(more?: Context): Context {
-    return merge(copy(this.context), more);
+  inherit(more?: Context, most?: Context): Context {
+    const context = merge(merge(copy(this.context), more), most);
+    this.visit.isolation?.derived(context, this.context, more, most);
+    return context;
   }
 
   /** Keeps the run from ending until a matching `release()`. */
@@ -186,9 +196,26 @@ export class Run {
 
   fail(thrown: unknown): void {
     if (this.status) return;
+    if (isRedirect(thrown) && (this.visit.res || this.visit.cacheMiss)) return this.#redirect(thrown);
     const error = toError(thrown);
     report(this, error);
     this.failWith({ error, origin: this });
+  }
+
+  #redirect(redirect: Redirect): void {
+    const { res } = this.visit;
+    const failure = { error: redirect, origin: this };
+    // Each request that waits for a cached brick is redirected by its own run, and no fallback may come between.
+    if (!res) return this.visit.failWith(failure);
+    if (res.headersSent) {
+      const mend = 'Do it in the page\'s own handler, or drop "defer" and "stream".';
+      return this.fail(
+        new BrickpipeError('HEADERS_SENT', `redirect() was thrown after the first byte was sent. ${mend}`),
+      );
+    }
+    res.redirect(redirect.status, redirect.location);
+    this.visit.answerEnded = true;
+    this.answer();
   }
 
   /** Takes over a failure that has been logged already. */
@@ -219,7 +246,8 @@ export class Run {
 
   abort(reason: Error | string): void {
     this.#abortReason = reason;
-    this.#controller?.abort(typeof reason === 'string' ? new BrickpipeError('CANCELLED', reason) : reason);
+    if (!this.#controller) return;
+    abortByBrickpipe(this.#controller, typeof reason === 'string' ? new BrickpipeError('CANCELLED', reason) : reason);
   }
 
   #attempt(step: Step): void {

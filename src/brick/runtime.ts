@@ -41,6 +41,13 @@ export interface Tracer {
   headersFor?(run: Run): Record<string, string>;
 }
 
+export interface Users {
+  /** Rejects, or throws, unless the request has a user. */
+  require(req: Request): void | Promise<void>;
+  /** Keeps the answer out of shared caches. */
+  markPersonal(req: Request): void;
+}
+
 /** What running bricks can rely on: one for each site, and one for the pipelines outside any site. */
 export interface Runtime {
   locals: Context;
@@ -60,8 +67,9 @@ export interface Runtime {
   url(name: string, params?: Context): string;
   /** Where the site is mounted, for links that are made outside a request. */
   mountPath(): string;
-  /** Rejects, or throws, unless the request has a user. */
-  authenticate(req: Request): void | Promise<void>;
+  users: Users;
+  /** Logs a warning, the first time that it comes. */
+  warn(message: string, key?: string): void;
   /** The tags that link these assets, in order and without repeats. */
   assetTags(assets: Asset[], page: { base: string; nonce: string | undefined }): string[];
   /** What `res.lego()` returns. */

@@ -20,12 +20,24 @@ export interface VisitSetup {
   locals?: Context;
   /** Set for the rendering of a cached brick, whose result all visitors share: the run that missed the cache. */
   cacheMiss?: Run;
+  isolation?: Isolation;
   pathAbove?: string[];
+}
+
+/** Follows the contexts inside a cached brick. */
+export interface Isolation {
+  /** `context` has been made of `from` and the fields of `added`. */
+  derived(context: Context, from: Context | undefined, ...added: unknown[]): void;
+  isOwn(context: Context, name: string): boolean;
+  /** The context to hand to a handler or a view, which warns when something withheld is read. */
+  watch(run: Run, context: Context, reads?: string[]): Context;
 }
 
 /** Whoever sends a page that can go out in pieces. */
 export interface Streamer {
   mayDefer(): boolean;
+  /** The page's handler has named a view, so it can be HTML even if its brick has none. */
+  viewChosen(run: Run): void;
   /** Some brick has got further. */
   progress(): void;
   /** A brick failed when none above it was left to take the failure: it was deferred, or had taken the response. */
@@ -42,6 +54,7 @@ export class Visit {
   readonly base: string;
   readonly locals: Context;
   readonly cacheMiss: Run | undefined;
+  readonly isolation: Isolation | undefined;
   readonly pathAbove: readonly string[];
   readonly group: Group;
   readonly tracer: Tracer | undefined;
@@ -64,13 +77,14 @@ export class Visit {
   #clock: Clock | undefined;
   #resources: Resources | undefined;
 
-  constructor(runtime: Runtime, { req, res, base, locals, cacheMiss, pathAbove }: VisitSetup = {}) {
+  constructor(runtime: Runtime, { req, res, base, locals, cacheMiss, isolation, pathAbove }: VisitSetup = {}) {
     this.runtime = runtime;
     this.req = req;
     this.res = res;
     this.base = base ?? runtime.mountPath();
     this.locals = locals ?? runtime.locals;
     this.cacheMiss = cacheMiss;
+    this.isolation = isolation;
     this.pathAbove = pathAbove ?? [];
     this.group = new Group(undefined, runtime.concurrency);
     this.tracer = runtime.trace?.(this);

@@ -15,6 +15,8 @@ export interface Entry {
   /** The contexts of the holes and boundaries, serialized together since they share most of their values. */
   contexts: Buffer | undefined;
   assets: Asset[];
+  /** On a copy of the data alone: a view would render from it just what it would from the handler's result. */
+  exact?: boolean;
 }
 
 type StoredPart =
@@ -29,11 +31,11 @@ type StoredPart =
   | { kind: 'boundary'; brick: string; context: number; parts: StoredPart[] };
 
 export function freeze(run: Run): Entry {
-  const { runtime, assets, markers } = run.visit;
+  const { isolation, assets, markers } = run.visit;
   const contexts: Context[] = [];
 
   function keep(context: Context): number {
-    const own = Object.entries(context).filter(([key, value]) => value !== runtime.locals[key]);
+    const own = Object.entries(context).filter(([key]) => isolation!.isOwn(context, key));
     if (own.some(([, value]) => typeof value === 'string' && markers?.foundIn(value))) throw unfinishedHtml();
     return contexts.push(Object.fromEntries(own)) - 1;
   }
@@ -87,7 +89,7 @@ export function thaw(entry: Entry, run: Run): void {
     const block = part.kind === 'layout' ? inside(parent) : '';
     if (parent.status) return '';
     const brick = visit.runtime.find(part.brick);
-    const context = merge(copy(visit.locals), contexts![part.context]);
+    const context = merge(copy(run.brick.isolated ? visit.locals : run.context), contexts![part.context]);
     if (part.kind === 'hole') return include(parent, brick, context, part.defer);
     if (part.kind === 'layout') return extend(parent, brick, context, block);
     return includeWith(parent, brick, context, (boundary) => show(boundary, inside(boundary)));

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
+import { isDate, isMap, isSet } from 'node:util/types';
 import { deserialize, serialize } from 'node:v8';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
@@ -20,13 +22,43 @@ export function unpack(bytes: Buffer): unknown {
 
 /** A model is stored as its `toJSON` gives it. A copy of its fields would put those that it hides into JSON answers. */
 function withoutModels(value: unknown, copies: Map<unknown, unknown>): unknown {
-  if (!isRecord(value) && !Array.isArray(value)) return value;
+  if (typeof value !== 'object' || value === null || isDate(value) || ArrayBuffer.isView(value)) return value;
   if (copies.has(value)) return copies.get(value);
   const { toJSON } = value as Context;
   const shown: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
-  if (!isRecord(shown) && !Array.isArray(shown)) return shown;
+  const inner = (item: unknown): unknown => withoutModels(item, copies);
+  if (isMap(shown)) {
+    const map = new Map();
+    copies.set(value, map);
+    for (const [key, item] of shown) map.set(inner(key), inner(item));
+    return map;
+  }
+  if (isSet(shown)) {
+    const set = new Set();
+    copies.set(value, set);
+    for (const item of shown) set.add(inner(item));
+    return set;
+  }
+  if (!hasFields(shown)) return shown;
   const copy = (Array.isArray(shown) ? [] : {}) as Context;
   copies.set(value, copy);
-  for (const [key, field] of Object.entries(shown)) if (key !== '__proto__') copy[key] = withoutModels(field, copies);
+  for (const [key, field] of Object.entries(shown)) if (key !== '__proto__') copy[key] = inner(field);
   return copy;
+}
+
+/** A class may name itself with `Symbol.toStringTag`, and is then no record, though it is stored as one. */
+function hasFields(value: unknown): value is object {
+  if (isRecord(value) || Array.isArray(value)) return true;
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    Symbol.toStringTag in value &&
+    Object.keys(value).length > 0 &&
+    !ArrayBuffer.isView(value)
+  );
+}
+
+/** Whether a copy from `pack` can't be told from the value itself. */
+export function survivesPacking(value: unknown, packed: Buffer): boolean {
+  return isDeepStrictEqual(value, unpack(packed));
 }

@@ -18,7 +18,6 @@ export interface Definition
   name: string;
   /** The router module's `get`. */
   get?: Step;
-  auth?: boolean;
   needs?: (runtime: Runtime) => Brick[];
   data?: DataHandler | { [SOURCE]: DataSource };
   batch?: BatchHandler;
@@ -28,27 +27,37 @@ const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((s
 
 /** Lines up a brick's steps. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
 export function defineBrick(definition: Definition): Brick {
-  const { name, get, auth = false, needs, cache, timeout } = definition;
+  const { name, get, needs, cache, timeout } = definition;
   const source = sourceOf(definition);
   const view = definition.view ?? source?.view;
   const breaker = definition.breaker && breakerStep(definition.breaker);
-  const own = present([source?.step, view !== undefined && viewStep]);
+  const own = present([source?.step, viewStep]);
   // A cache stands in front of the breaker, so that copies are still served while it is open.
   const cached = cache && cacheStep(`${definition.isolated ? 'code:' : ''}${name}`, cache, present([breaker, ...own]));
 
-  function stepsAround(handler: Step | undefined, guarded = auth): Step[] {
+  function stepsAround(handler: Step | undefined, authAfterHandler: boolean): Step[] {
     // Instances of a batch are one call, however many of them wait.
     const queued = (handler ?? source) !== undefined && !definition.batch;
-    const before = [guarded && authStep, needs && needsStep, queued && queueStep];
-    return present(cached ? [...before, handler, cached] : [...before, breaker, handler, ...own]);
+    const before = [needs && needsStep, queued && queueStep];
+    const guard = authAfterHandler && (source ?? view) !== undefined && authStep;
+    return present(
+      cached ? [...before, handler, guard, cached, viewStep] : [...before, breaker, handler, guard, ...own],
+    );
   }
 
-  return {
+  const brick: Brick = {
     name,
     key: definition.key ?? name,
-    steps: stepsAround(get),
-    stepsAround: (handler) => stepsAround(handler, false),
+    steps: stepsAround(get, false),
+    stepsAround,
+    auth: false,
+    mayAskForUser: false,
+    makePrivate() {
+      brick.auth = brick.mayAskForUser = brick.perRequest = true;
+      brick.steps = [authStep, ...brick.steps];
+    },
     view,
+    hasOwnView: definition.view !== undefined,
     isolated: definition.isolated ?? false,
     fallback: definition.fallback,
     loading: definition.loading,
@@ -59,9 +68,10 @@ export function defineBrick(definition: Definition): Brick {
     rootClass: definition.rootClass,
     asset: definition.asset,
     // A cached child is a hole too, so that its own `ttl` and `tags` hold wherever it is shown.
-    perRequest: get !== undefined || auth || cache !== undefined || source?.perRequest === true,
+    perRequest: get !== undefined || cache !== undefined || source?.perRequest === true,
     mayFillSlots: true,
   };
+  return brick;
 }
 
 function sourceOf({ data, batch }: Definition): DataSource | undefined {

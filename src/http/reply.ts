@@ -14,6 +14,7 @@ import { hasUnfinishedDeferred, Printer } from '../page/printer.js';
 import { ChunkWriter, type Source } from './chunks.js';
 import type { Exchange, ExchangeOf } from './exchange.js';
 import type { InFlight } from './in-flight.js';
+import { toJson } from './json.js';
 import { type Format, negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
 import { type EtagSetting, HTML_TYPE, send } from './send.js';
 
@@ -50,7 +51,8 @@ export class Reply implements Streamer {
   readonly #res: Response;
   readonly #next: NextFunction;
   readonly #exchange: Exchange;
-  readonly #format: Format;
+  #format: Format;
+  #hasView: boolean;
   readonly #visit: Visit;
   #writer: ChunkWriter | undefined;
   #isCrawler: boolean | undefined;
@@ -63,24 +65,36 @@ export class Reply implements Streamer {
     this.#res = res;
     this.#next = next;
     this.#exchange = setup.exchangeOf(req);
-    this.#format = page.brick.view === undefined ? 'json' : negotiate(req, page.json !== false);
+    this.#hasView = page.brick.view !== undefined;
+    this.#format = this.#hasView ? negotiate(req, page.json !== false) : 'json';
     const locals = requestLocals(setup.runtime, req, res);
     this.#visit = new Visit(setup.runtime, { req, res, locals, base: this.#exchange.base });
   }
 
   start(params?: Context): void {
     const visit = this.#visit;
-    const format = this.#format;
     const run = new Run(this.#page.brick, visit, merge(copy(visit.locals), params), (ended) => this.#ended(ended));
     run.steps = this.#page.steps;
-    run.wants = format === 'json' ? DATA : format === 'page' ? HTML : FRAGMENT;
-    visit.dataOnly = this.#exchange.json = format === 'json';
     visit.streamer = this;
-    if (this.#page.stream && this.#mayStream()) this.#streamFrom(new InOrderPrinter(visit, [run]));
+    this.#prepare(run);
     run.start();
     if (visit.closed !== undefined) return;
 
     this.#setup.inFlight.add(this.#res, () => this.#finish('The visitor has left.'));
+  }
+
+  viewChosen(run: Run): void {
+    if (this.#hasView) return;
+    this.#hasView = true;
+    this.#format = negotiate(this.#req, this.#page.json !== false);
+    this.#prepare(run);
+  }
+
+  #prepare(run: Run): void {
+    const format = this.#format;
+    run.wants = format === 'json' ? DATA : format === 'page' ? HTML : FRAGMENT;
+    this.#visit.dataOnly = this.#exchange.json = format === 'json';
+    if (this.#page.stream && this.#mayStream()) this.#streamFrom(new InOrderPrinter(this.#visit, [run]));
   }
 
   mayDefer(): boolean {
@@ -110,7 +124,7 @@ export class Reply implements Streamer {
     if (run.stopped) return;
     if (run.passed) {
       this.#finish();
-      return this.#next('route');
+      return this.#next(run.passed);
     }
     try {
       if (this.#writer?.started) this.#writer.schedule();
@@ -142,7 +156,7 @@ export class Reply implements Streamer {
         '"json" returned a promise. Fetch in the data handler, and only pick here.',
       );
     }
-    this.#send('application/json; charset=utf-8', [JSON.stringify(shown) ?? 'null']);
+    this.#send('application/json; charset=utf-8', [toJson(shown, this.#req) ?? 'null']);
   }
 
   #send(type: string, pieces: (string | Buffer)[]): void {
@@ -156,12 +170,17 @@ export class Reply implements Streamer {
       this.#setup.runtime.log.error(`The page "${this.#page.brick.name}" could not be sent.`, toError(thrown));
       this.#fail(toError(thrown));
     };
-    return (this.#writer = new ChunkWriter(this.#res, source, () => vary(this.#res, this.#vary()!), onError));
+    const beforeFirstByte = (): void => {
+      vary(this.#res, this.#vary()!);
+      // A brick that asks for the user may not have started yet.
+      if (this.#page.brick.mayAskForUser) this.#setup.runtime.users.markPersonal(this.#req);
+    };
+    return (this.#writer = new ChunkWriter(this.#res, source, beforeFirstByte, onError));
   }
 
   /** The request headers that this answer depends on. */
   #vary(): string | undefined {
-    if (this.#page.brick.view === undefined) return undefined;
+    if (!this.#hasView) return undefined;
     const byFormat = this.#page.json === false ? VARY_HTML : VARY_HTML_OR_JSON;
     return this.#isCrawler === undefined ? byFormat : `${byFormat}, User-Agent`;
   }

@@ -97,7 +97,7 @@ function routeSteps(route: Route, middleware: LabelledMiddleware[], setup: SiteC
 
 function authCheck(runtime: Runtime): RequestHandler {
   return (req, _res, next) => {
-    const checking = runtime.authenticate(req);
+    const checking = runtime.users.require(req);
     if (!isThenable(checking)) return next();
     checking.then(
       () => next(),

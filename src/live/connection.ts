@@ -1,5 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Request } from 'express';
+import { abortByBrickpipe } from '../base/abort.js';
+import { captureContext } from '../base/async-context.js';
 import { assertValid, is } from '../base/check.js';
 import { isThenable } from '../base/context.js';
 import { BrickpipeError, statusOf, toError } from '../base/errors.js';
@@ -28,6 +30,8 @@ export class Connection {
   readonly #topics: Topics;
   readonly #name: string;
   readonly #controller = new AbortController();
+  readonly #ownContext = captureContext();
+  #inOwnCode = false;
   readonly #subscriptions = new Set<() => void>();
 
   constructor(runtime: Runtime, topics: Topics, req: Request, wire: Wire) {
@@ -51,7 +55,10 @@ export class Connection {
     const given = { topic: topic ?? null, listener: listener ?? null };
     assertValid(given, { topic: is.text, listener: is.function }, 'subscribe', 'BAD_ARGUMENT');
     if (this.ended) return () => {};
-    const unsubscribe = this.#topics.subscribe(topic, (payload) => this.guard(() => listener(payload as never)));
+    const inContext = this.inOwnContext(captureContext);
+    const unsubscribe = this.#topics.subscribe(topic, (payload) =>
+      this.guard(() => listener(payload as never), inContext),
+    );
     this.#subscriptions.add(unsubscribe);
     return () => {
       this.#subscriptions.delete(unsubscribe);
@@ -60,13 +67,22 @@ export class Connection {
   };
 
   /** Runs a user's code. If that throws or rejects, this connection closes, and nothing else. */
-  guard(action: () => unknown): void {
+  guard(action: () => unknown, inContext = this.#ownContext): void {
+    const wasInOwnCode = this.#inOwnCode;
     try {
-      const result = action();
+      this.#inOwnCode = true;
+      const result = inContext(action);
       if (isThenable(result)) result.then(undefined, (thrown: unknown) => this.#fail(toError(thrown)));
     } catch (thrown) {
       this.#fail(toError(thrown));
+    } finally {
+      this.#inOwnCode = wasInOwnCode;
     }
+  }
+
+  /** A call may come from another visitor's request, through an emitter, and must not see its `AsyncLocalStorage`. */
+  inOwnContext<Result>(action: () => Result): Result {
+    return this.#inOwnCode ? action() : this.#ownContext(action);
   }
 
   /** Drops a reader that is too far behind. Asked before each write, so one large message is no reason. */
@@ -91,7 +107,7 @@ export class Connection {
   end(): void {
     for (const unsubscribe of this.#subscriptions) unsubscribe();
     this.#subscriptions.clear();
-    if (!this.ended) this.#controller.abort(new BrickpipeError('CANCELLED', `${this.#name} has closed.`));
+    if (!this.ended) abortByBrickpipe(this.#controller, new BrickpipeError('CANCELLED', `${this.#name} has closed.`));
   }
 
   #fail(error: Error): void {

@@ -17,8 +17,7 @@ export const EVENT_HEADERS: Readonly<Record<string, string>> = {
 };
 
 /** One event in the wire format, where only a line break can begin another field. */
-export function formatEvent(data: unknown, { event, id }: EventOptions = {}): string {
-  const text = typeof data === 'string' ? data : (JSON.stringify(data) ?? '');
+export function formatEvent(text: string, { event, id }: EventOptions = {}): string {
   return `${field('event', event)}${field('id', id)}data: ${text.replace(/\r\n?|\n/g, '\ndata: ')}\n\n`;
 }
 

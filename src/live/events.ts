@@ -3,17 +3,19 @@ import type { Context } from '../base/context.js';
 import { toError } from '../base/errors.js';
 import { FRAGMENT } from '../brick/run.js';
 import { decodeField } from '../http/guards/body-text.js';
+import { toJson } from '../http/json.js';
 import type { ReplySetup } from '../http/reply.js';
 import { render } from '../page/render.js';
+import type { Route } from '../routes/route.js';
 import type { Connections } from './connections.js';
 import { EVENT_HEADERS, EventWriter, formatEvent } from './event-writer.js';
 import type { EventOptions, EventStream } from './types.js';
 import { withVisit } from './visit.js';
 
-export type EventsHandler = (stream: EventStream, req: Request) => unknown;
+type EventsHandler = (stream: EventStream, req: Request) => unknown;
 
 /** The last step of a route that answers with server-sent events. */
-export function eventsEndpoint(handler: EventsHandler, connections: Connections, setup: ReplySetup): RequestHandler {
+export function eventsEndpoint({ handler, auth }: Route, connections: Connections, setup: ReplySetup): RequestHandler {
   return (req, res, next) => {
     if (req.method === 'HEAD') return void res.set(EVENT_HEADERS).end();
     // The visitor may have left during the middleware, and then there is no `close` to wait for.
@@ -21,11 +23,11 @@ export function eventsEndpoint(handler: EventsHandler, connections: Connections,
     const writer = new EventWriter(connections, req, res, next);
     // An empty stream makes a browser try again, where an error status makes it give up.
     if (connections.closed) return writer.close();
-    writer.connection.guard(() => handler(createStream(writer, setup, req, res), req));
+    writer.connection.guard(() => (handler as EventsHandler)(createStream(writer, setup, req, res, auth), req));
   };
 }
 
-function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res: Response): EventStream {
+function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res: Response, auth: boolean): EventStream {
   const { connection } = writer;
   const { signal, subscribe } = connection;
   const lastEventId = req.get('last-event-id');
@@ -37,6 +39,9 @@ function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res:
     try {
       const brick = setup.runtime.find(name);
       started = true;
+      // A token may have expired since the stream opened.
+      setup.exchangeOf(req).signIn = undefined;
+      if (auth) await setup.runtime.users.require(req);
       const { html, passed } = await withVisit(setup, { req, res, signal }, (visit) =>
         render(visit, brick, params, { wants: FRAGMENT }),
       );
@@ -56,11 +61,11 @@ function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res:
     subscribe,
     send(data, options) {
       if (!writer.accepting) return;
-      const text = formatEvent(data, options);
+      const text = formatEvent(typeof data === 'string' ? data : (toJson(data, req) ?? ''), options);
       writer.reserve()(text);
     },
     render(name, params, options) {
-      const sent = sendBrick(name, params, options);
+      const sent = connection.inOwnContext(() => sendBrick(name, params, options));
       // A caller that doesn't wait loses the event, and must not lose the process to an unhandled rejection.
       sent.catch(() => {});
       return sent;

@@ -10,7 +10,7 @@ import type { RouteTable } from '../routes/table.js';
 import type { Topics } from '../store/topics.js';
 import { attach } from './attach.js';
 import { Connections } from './connections.js';
-import { eventsEndpoint, type EventsHandler } from './events.js';
+import { eventsEndpoint } from './events.js';
 import { messageEndpoint, routeMessages } from './messages.js';
 import { socketEndpoint, type SocketHandler } from './socket.js';
 
@@ -39,7 +39,7 @@ export class Live {
     const { replies } = this.#setup;
     switch (route.method) {
       case 'EVENTS':
-        return eventsEndpoint(route.handler as EventsHandler, this.#connections, replies);
+        return eventsEndpoint(route, this.#connections, replies);
       case 'SOCKET':
         return socketEndpoint(this.#socketHandler(route), this.#connections, replies.runtime.limits.message);
       case 'WS':

@@ -7,6 +7,7 @@ import type { Wants } from '../brick/run.js';
 import { withoutViews } from '../brick/view-keys.js';
 import { errorHandler } from '../http/error-page.js';
 import { Exchange } from '../http/exchange.js';
+import { toJson } from '../http/json.js';
 import type { ReplySetup } from '../http/reply.js';
 import { render } from '../page/render.js';
 import type { Route } from '../routes/route.js';
@@ -57,20 +58,22 @@ export function routeMessages(setup: ReplySetup, dispatch: RequestHandler): Sock
     });
   }
 
-  return (socket, req, res, { signal }) => {
+  return (socket, req, res, connection) => {
     const limit = pLimit(MOST_AT_ONCE);
     let unfinished = 0;
     socket.on('message', async (data) => {
       if (++unfinished > MOST_AT_ONCE) socket.pause();
-      await limit(() => call(parseMessage(data.toString()), socket, req, res, signal));
+      await limit(() =>
+        connection.inOwnContext(() => call(parseMessage(data.toString()), socket, req, res, connection.signal)),
+      );
       if (--unfinished === MOST_AT_ONCE) socket.resume();
     });
   };
 }
 
 /** The last step of a `ws` route. */
-export function messageEndpoint({ brick, handler, json }: Route, setup: ReplySetup): RequestHandler {
-  const steps = brick.stepsAround(handler && handlerStep(handler as RouterHandler));
+export function messageEndpoint({ brick, handler, json, authAfterHandler }: Route, setup: ReplySetup): RequestHandler {
+  const steps = brick.stepsAround(handler && handlerStep(handler as RouterHandler), authAfterHandler);
   return (req, response, next) => {
     const res = response as MessageResponse;
     return withVisit(setup, { req, res, signal: res.signal }, async (visit) => {
@@ -82,12 +85,10 @@ export function messageEndpoint({ brick, handler, json }: Route, setup: ReplySet
       });
       const rendered = await Promise.race([rendering, answered]);
       if (!rendered) return;
-      if (rendered.passed) return next('route');
+      if (rendered.passed) return next(rendered.passed);
       const data = withoutViews(rendered.data === undefined ? {} : rendered.data);
-      res.answer(
-        typeof json === 'function' ? (json(data as never) ?? null) : data,
-        brick.view === undefined ? null : rendered.html,
-      );
+      const shown = toJson(typeof json === 'function' ? json(data as never) : data, req);
+      res.answer(JSON.parse(shown ?? 'null'), rendered.hasView ? rendered.html : null);
     });
   };
 }

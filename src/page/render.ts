@@ -9,7 +9,8 @@ export interface Rendered {
   data: unknown;
   html: string;
   /** The brick's handler called `next()`. */
-  passed: boolean;
+  passed: Run['passed'];
+  hasView: boolean;
 }
 
 /** Runs one brick as the whole of a visit, and closes the visit. Rejects if the brick fails. */
@@ -23,7 +24,7 @@ export function render(
     const run = new Run(brick, visit, merge(copy(visit.locals), params), ({ failure, stopped }) => {
       if (failure) reject(failure.error);
       else if (stopped) reject(new BrickpipeError('CANCELLED', visit.closed ?? 'The brick was cancelled.'));
-      else resolve({ data: run.data, html: htmlOf(run), passed: run.passed });
+      else resolve({ data: run.data, html: htmlOf(run), passed: run.passed, hasView: run.shown.view !== undefined });
       visit.close();
     });
     run.wants = wants;

@@ -1,23 +1,41 @@
-import { type Context, merge, mergeResult } from '../base/context.js';
+import { type Context, copy, mergeResult } from '../base/context.js';
 import type { Brick } from '../brick/brick.js';
 import type { Content, Output, Part } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
 import type { ViewHost } from '../brick/view.js';
-import { extend, include } from './include.js';
+import { requireUser } from '../steps/auth.js';
+import { callRenderHooks, hasRenderHooks } from '../steps/late-locals.js';
+import { extend, include, includeWith } from './include.js';
 import { addRootClass } from './root-class.js';
 
 /** Renders the brick's view, which starts its includes, and then starts its layout. */
 export function viewStep(run: Run): void {
-  const { brick, visit } = run;
-  if (!run.wants.view) return run.next();
+  const { shown } = run;
+  if (shown.auth && shown !== run.brick) requireUser(run, () => prepareView(run));
+  else prepareView(run);
+}
+
+function prepareView(run: Run): void {
+  const { shown, parent, visit } = run;
+  if (!run.wants.view || shown.view === undefined) return run.next();
+  if (parent || !visit.streamer || !hasRenderHooks(visit.res)) return renderView(run);
+  run.after(callRenderHooks(run, visit.res, shown.name), renderView);
+}
+
+function renderView(run: Run): void {
+  const { shown: brick, visit } = run;
   run.rendering = true;
   if (brick.asset) visit.link(brick.asset);
   if (brick.isolated) run.context = mergeResult({}, run.data);
 
   const view = typeof brick.view === 'string' ? visit.runtime.view(brick.view) : brick.view!;
   const host = new Host(run);
+  if (run.unrendered) for (const piped of run.unrendered) host.addView(piped);
   const context = run.block === undefined ? run.context : run.inherit({ block: host.print(run.block) });
-  const html = view.render(context, host);
+  const html = view.render(
+    brick.isolated ? context : (visit.isolation?.watch(run, context, view.reads) ?? context),
+    host,
+  );
   if (typeof html === 'string') host.complete(html);
   else run.after(html, (_run, text) => host.complete(text));
 }
@@ -40,7 +58,7 @@ class Host implements ViewHost {
     if (run.status) return '';
     const brick = run.visit.runtime.find(name);
     const defer = args?.defer === undefined ? brick.defer : Boolean(args.defer);
-    const context = merge(run.inherit(scope), args);
+    const context = run.inherit(scope, args);
     return this.print(include(run, brick, context, defer));
   }
 
@@ -67,10 +85,20 @@ class Host implements ViewHost {
     return base + runtime.url(String(name), params);
   }
 
+  /** Renders the view of a piped brick after all, if the handler has passed the pipeline's data on. */
+  addView({ brick, shown, context, data, failure }: Run): void {
+    const run = this.#run;
+    if (!Object.hasOwn(run.context, brick.key) || run.status) return;
+    const own = mergeResult(copy(context), data);
+    const show = (again: Run): void => renderView(Object.assign(again, { shown, data }));
+    const standIn = failure && brick.fallback && include(run, brick.fallback, own, false);
+    run.context[`${brick.key}View`] ??= this.print(failure ? (standIn ?? '') : includeWith(run, brick, own, show));
+  }
+
   /** What the template should print for a part. */
   print(part: Part): string {
     // The root class belongs on the brick's own first tag, so another brick's HTML is kept out of sight.
-    if (typeof part === 'string' && (part === '' || !this.#run.brick.rootClass)) return part;
+    if (typeof part === 'string' && (part === '' || !this.#run.shown.rootClass)) return part;
     this.#lastPart = part;
     return this.#run.visit.mark(part);
   }
@@ -78,7 +106,7 @@ class Host implements ViewHost {
   complete(html: string): void {
     const run = this.#run;
     if (run.status) return;
-    const { rootClass } = run.brick;
+    const { rootClass } = run.shown;
     let output = this.#split(rootClass ? addRootClass(html, rootClass) : html);
     if (this.#captured) output = this.#keepCaptured(output);
     if (run.hoisted) output = [run.hoisted, output];

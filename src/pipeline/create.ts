@@ -7,7 +7,8 @@ import { defineBrick, type Definition } from '../define/brick.js';
 import { DATA_CHECKS, type DataOptions } from '../define/options.js';
 import type { BatchHandler } from '../steps/batch.js';
 import { type DataHandler, SOURCE } from '../steps/data.js';
-import { finishStep } from './finish.js';
+import { declaresFinish, finishStep } from './finish.js';
+import { withNumericTimeout } from './numeric-timeout.js';
 import { codeBricks, INNER, innerOf } from './registry.js';
 import type { CodeBrick, Finish, KeyOf } from './types.js';
 
@@ -23,6 +24,12 @@ export interface BrickOptions<Params = Context> extends DataOptions<Params> {
 type HasView<Options> = Options extends string | { view: string } ? true : false;
 type Unmet<Params, Options> = Options extends { needs: Needs } ? Omit<Params, KeyOf<Options['needs'][number]>> : Params;
 type Made<Name extends string, Params, Data, Options> = CodeBrick<Name, Unmet<Params, Options>, Data, HasView<Options>>;
+
+type ResultOf<Handler, Finished> = Handler extends (params: never) => infer Returned
+  ? Awaited<Returned>
+  : [unknown, Handler] extends [Finished, (...args: never[]) => PromiseLike<infer Resolved extends object>]
+    ? Resolved
+    : Finished;
 
 const isBrick: Check = ['a brick', (value) => innerOf(value) !== undefined];
 const CHECKS = {
@@ -49,7 +56,7 @@ function create<
   name: Name,
   handler: Handler & ((params: Params, finish: Finish<Finished>) => unknown),
   options?: Options,
-): Made<Name, Params, Handler extends (params: never) => infer Returned ? Awaited<Returned> : Finished, Options>;
+): Made<Name, Params, ResultOf<Handler, Finished>, Options>;
 function create<
   Name extends string,
   Params = Context,
@@ -66,7 +73,7 @@ function create<
   },
 ): Made<Name, Params, Data, { needs: Needed; view: View }>;
 function create(first: unknown, handler?: unknown, options: unknown = {}): CodeBrick {
-  const given = isRecord(first) ? first : fromArguments(first, handler, options);
+  const given = withNumericTimeout(isRecord(first) ? first : fromArguments(first, handler, options));
   assertValid({ ...given, name: given.name ?? '' }, CHECKS, 'Brick.create', 'BAD_ARGUMENT');
   const { needs, ...definition } = given as unknown as Omit<Definition, 'needs'> & { needs?: Needs };
 
@@ -85,7 +92,7 @@ function fromArguments(name: unknown, handler: unknown, options: unknown): Conte
     const usage = "Brick.create('Name', (params) => data, 'view.pug'), where the view, or { view, … }, is optional";
     throw new BrickpipeError('BAD_ARGUMENT', `Brick.create takes a name and a handler function: ${usage}.`);
   }
-  const endsByFinish = handler.length >= 2 && !(SOURCE in handler);
+  const endsByFinish = declaresFinish(handler) && !(SOURCE in handler);
   const source = endsByFinish && { step: finishStep(handler as Parameters<typeof finishStep>[0]), perRequest: false };
   const data = source ? Object.assign(() => {}, { [SOURCE]: source }) : handler;
   return { ...(typeof options === 'string' ? { view: options } : options), name, data };

@@ -43,6 +43,7 @@ export class Execution {
   /** The bricks that others need, whose data is fetched once even if they are piped as well. */
   readonly #needed: Set<Brick>;
   readonly #viewKeys: string[] = [];
+  readonly #owners = new Map<string, Brick>();
   #stage = 0;
   #runs: Run[] = [];
   #results: Result[] = [];
@@ -56,6 +57,15 @@ export class Execution {
     this.#group = group;
     this.#onDone = onDone;
     this.#needed = allNeeds(plan.stages.flat(), (brick) => brick.needs(this.#visit.runtime));
+    for (const brick of this.#needed) this.#claim(brick.key, brick);
+  }
+
+  #claim(key: string, brick: Brick): void {
+    const owner = this.#owners.get(key) ?? brick;
+    this.#owners.set(key, brick);
+    if (owner === brick) return;
+    const message = `The bricks "${owner.name}" and "${brick.name}" of one pipeline both have the key "${key}"`;
+    this.#visit.runtime.warn(`${message}, so one hides the other. Rename one of them.`);
   }
 
   /** Runs stages for as long as they end at once, and is called again by the last brick of one that doesn't. */
@@ -80,7 +90,7 @@ export class Execution {
     const run = new Run(brick, above, context, () => contain(run, (last) => this.#ended(run, last, index, startedAt)));
     run.group = this.#group;
     run.wants = this.#visit.dataOnly ? DATA : BOTH;
-    if (this.#needed.has(brick)) run.steps = brick.view ? [shareData, viewStep] : [shareData];
+    if (this.#needed.has(brick)) run.steps = [shareData, viewStep];
     this.#runs.push(run);
     if (this.error || run.parent?.stopped) run.cancel('The pipeline has been given up.');
     else run.start();
@@ -109,10 +119,17 @@ export class Execution {
   /** In the order of piping, so that the data doesn't depend on who was quickest. */
   #mergeStage(): void {
     for (const { run, data, html, outcome } of this.#results) {
-      const { key, view } = run.brick;
+      const { key } = run.brick;
+      const { view } = run.shown;
+      this.#claim(key, run.brick);
       this.data[key] = data;
       this.outcomes[key] = outcome;
-      if (view === undefined || !run.wants.view) continue;
+      if (view === undefined) continue;
+      this.#claim(`${key}View`, run.brick);
+      if (!run.wants.view) {
+        if (run.parent && !run.passed) (run.parent.unrendered ??= []).push(run);
+        continue;
+      }
       this.data[`${key}View`] = html;
       this.#viewKeys.push(`${key}View`);
       if (run.parent && typeof run.output !== 'string') hoist(run.output, run.parent);
@@ -138,6 +155,7 @@ function shareData(run: Run): void {
   awaitShared(run, [run.brick], (shared) => {
     if (shared.failure) return run.failWith(shared.failure);
     if (shared.stopped) return run.cancel('The pipeline has been given up.');
+    run.shown = shared.shown;
     run.produce(shared.data);
     run.context = mergeResult(copy(shared.context), shared.data);
     if (shared.passed) run.finish();

@@ -1,8 +1,11 @@
 import { inspect } from 'node:util';
-import { type Context, isThenable } from '../base/context.js';
-import { BrickpipeError } from '../base/errors.js';
+import { type Context, isPlainData, isThenable } from '../base/context.js';
+import { BrickpipeError, toError } from '../base/errors.js';
 import type { Step } from '../brick/brick.js';
-import { acceptData } from '../steps/data.js';
+import { report } from '../brick/failure.js';
+import { requestOf } from '../brick/request.js';
+import { acceptData, paramsOf } from '../steps/data.js';
+import { isNews } from '../steps/late-error.js';
 import type { Finish } from './types.js';
 
 /** Runs a handler that ends by calling `finish(status, data)`. */
@@ -15,9 +18,29 @@ export function finishStep(handler: (params: Context, finish: Finish) => unknown
       else run.fail(errorFor(status, result));
     };
     Object.defineProperty(finish, 'signal', { get: () => run.signal });
-    const returned = handler(run.context, finish as Finish);
-    if (isThenable(returned)) run.after(returned, () => {});
+    Object.defineProperty(finish, 'req', { get: () => requestOf(run) });
+    const returned = handler(paramsOf(run), finish as Finish);
+    if (!isThenable(returned)) return;
+    returned.then(
+      (value) => isPlainData(value) && finish('success', value),
+      (thrown: unknown) => {
+        if (run.turn === turn) run.fail(thrown);
+        else if (isNews(run, thrown)) report(run, toError(thrown), 'threw after it had answered');
+      },
+    );
   };
+}
+
+/** A second parameter that is taken apart, as in `(params, { signal })`, can't be called. */
+export function declaresFinish(handler: Function): boolean {
+  if (handler.length < 2) return false;
+  const source = String(handler).replace(/\/\*[^]*?\*\/|\/\/.*|(['"`])(?:\\.|(?!\1)[^\\])*\1/g, '');
+  let depth = 0;
+  for (const { 0: mark, index } of source.matchAll(/[[\](){},]/g)) {
+    if (mark === ',' && depth === 1) return !/^\s*\{/.test(source.slice(index + 1));
+    if (mark !== ',') depth += '[({'.includes(mark) ? 1 : -1;
+  }
+  return true;
 }
 
 function errorFor(status: unknown, result: unknown): Error {

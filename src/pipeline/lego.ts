@@ -1,14 +1,17 @@
 import { inspect } from 'node:util';
 import { assertValid, is, toTimeLimit } from '../base/check.js';
 import { isRecord, isThenable, merge } from '../base/context.js';
-import { BrickpipeError } from '../base/errors.js';
+import { BrickpipeError, toError } from '../base/errors.js';
 import type { Brick as InnerBrick } from '../brick/brick.js';
+import { report } from '../brick/failure.js';
 import { Group } from '../brick/group.js';
 import type { Run } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
 import { Visit } from '../brick/visit.js';
+import { isNews } from '../steps/late-error.js';
 import { Brick } from './create.js';
 import { Execution, type Plan } from './execution.js';
+import { withNumericTimeout } from './numeric-timeout.js';
 import { parsePath } from './paths.js';
 import { innerOf } from './registry.js';
 import { Setting } from './setting.js';
@@ -55,8 +58,8 @@ export class Lego<Data = object> {
   #plan: Plan = { params: {}, stages: [], tops: [] };
 
   constructor(options?: LegoOptions) {
-    if (options !== undefined) assertValid(options, CHECKS, 'Lego');
-    this.#options = options ?? {};
+    if (options !== undefined) assertValid(withNumericTimeout(options), CHECKS, 'Lego');
+    this.#options = options ? withNumericTimeout(options) : {};
   }
 
   /** Sets the parameters that every brick gets. The object is not changed. */
@@ -142,7 +145,8 @@ export class Lego<Data = object> {
   /** Inside a request, an exception in the callback is the handler's failure rather than the process's. */
   #blameCaller(thrown: unknown): void {
     if (!this.#caller) throw thrown;
-    this.#caller.fail(thrown);
+    if (!this.#caller.status) this.#caller.fail(thrown);
+    else if (isNews(this.#caller, thrown)) report(this.#caller, toError(thrown), 'threw after it had answered');
   }
 
   #find(brick: unknown, method: string): InnerBrick {

@@ -1,8 +1,11 @@
 import path from 'node:path';
+import { distance } from 'fastest-levenshtein';
 import { assertValid, is } from '../base/check.js';
+import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { createLog } from '../base/logger.js';
 import { Mistakes } from '../base/mistakes.js';
+import { onceEach } from '../base/once.js';
 import { suggest } from '../base/suggest.js';
 import { Resources } from '../brick/resources.js';
 import { DEFAULT_LIMITS, type Runtime } from '../brick/runtime.js';
@@ -19,20 +22,31 @@ const CHECKS = { views: is.text, 'view engine': is.text, debug: is.boolean };
 
 /** The settings of the pipelines that run outside any site, and the runtime that follows from them. */
 export class Setting {
-  readonly #values: Partial<Settings> = {};
+  readonly #values: Context = Object.create(null) as Context;
   #templates: Templates | undefined;
   /** @internal */
   logging = true;
   /** @internal */
   readonly runtime: Runtime = this.#createRuntime();
 
-  get<Key extends keyof Settings>(key: Key): Settings[Key] {
+  get<Key extends keyof Settings>(key: Key): Settings[Key];
+  get(key: string): unknown;
+  get(key: string): unknown {
     const debug = process.env.NODE_ENV === 'development';
-    return { views: path.resolve('views'), 'view engine': 'pug', debug, ...this.#values }[key];
+    const values: Context = {
+      __proto__: null,
+      views: path.resolve('views'),
+      'view engine': 'pug',
+      debug,
+      ...this.#values,
+    };
+    return values[key];
   }
 
-  set<Key extends keyof Settings>(key: Key, value: Settings[Key]): this {
-    assertValid({ [key]: value }, CHECKS, 'Lego.setting.set');
+  /** Any other key is kept for `get`, as in node-lego, unless it looks like a slip for one of the three. */
+  set<Key extends string>(key: Key, value: Key extends keyof Settings ? Settings[Key] : unknown): this {
+    const isOurs = Object.keys(CHECKS).some((name) => distance(name, String(key).toLowerCase()) <= 1);
+    if (isOurs) assertValid({ [key]: value }, CHECKS, 'Lego.setting.set');
     this.#values[key] = value;
     this.#templates = undefined;
     this.runtime.debug = this.get('debug');
@@ -70,14 +84,15 @@ export class Setting {
         const setup = { helpers: {}, views: path.resolve(this.get('views')), debug: this.get('debug'), warn };
         // A view is read by the engine that its extension names; `.html` names none, so the setting decides.
         this.#templates ??= new Templates(setup, {
-          '.html': /^(pug|jade)$/.test(engine) ? 'handlebars' : engine,
+          '.html': engine === 'pug' ? 'handlebars' : engine,
           [`.${engine}`]: engine,
         });
         return this.#templates.find(name, `.${engine}`);
       },
       url: needsSite('url()'),
       mountPath: () => '',
-      authenticate: needsSite('"auth"'),
+      users: { require: needsSite('"auth"'), markPersonal() {} },
+      warn: onceEach((message) => log.warn(message)),
       assetTags: () => [],
       lego: needsSite('res.lego()'),
       trace: undefined,

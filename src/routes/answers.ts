@@ -15,7 +15,7 @@ export interface Routable {
 }
 
 /** A method, and the handler that answers it. */
-export type Answer = Pick<Declaration, 'method' | 'handlerName' | 'handler'>;
+export type Answer = Pick<Declaration, 'method' | 'handlerName' | 'handler' | 'isOwn'>;
 
 const KNOWN_METHODS: Record<string, string> = {
   ...Object.fromEntries([...METHODS, 'ALL'].map((method) => [method.toLowerCase(), method])),
@@ -50,7 +50,9 @@ function exportedMethods({ router }: Routable): string[] {
 function answerTo({ brick, router }: Routable, method: string, defaultMethods: string[]): Answer {
   const handlerName = method === 'SOCKET' ? 'connection' : method.toLowerCase();
   const handler = router?.handler(handlerName);
-  if (handler || defaultMethods.map(methodOf).includes(method)) return { method, handlerName, handler };
+  if (handler || defaultMethods.map(methodOf).includes(method)) {
+    return { method, handlerName, handler, isOwn: handler !== undefined && method !== 'GET' };
+  }
   if (method === 'EVENTS' || method === 'SOCKET') {
     throw badRoute(`Brick "${brick.name}" has no "${handlerName}" export to route to.`);
   }

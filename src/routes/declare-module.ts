@@ -24,7 +24,7 @@ export function fromModule(folder: Routable, defaultMethods: string[], mistakes:
   const implied = routes && url === undefined ? [] : ['get', ...defaultMethods.map((method) => method.toLowerCase())];
   const known = [...router.handlerNames(), ...located.map(({ handlerName }) => handlerName), ...implied];
   mistakes.attempt(file, () => checkHandlerNames(settings, known));
-  return located.map((answer) => ({ ...answer, brick, folder: brick.name, layers: [settings], file }));
+  return located.map((answer) => ({ ...answer, brick, folder: brick.name, layers: [], module: settings, file }));
 }
 
 /** `'get /hello/:id': 'show'`, where several methods are joined by commas or bars, and none means GET. */
@@ -34,5 +34,7 @@ function fromLine(line: string, folder: Routable, router: RouterModule): Located
   const target = router.settings.routes![line]!;
   const handlerName = typeof target === 'string' ? target : target.name;
   const handler = typeof target === 'string' ? exportOf(folder, target) : router.bind(target);
-  return methods.split(/[,|\s]+/).map((method) => ({ method: methodOf(method), handlerName, handler, url }));
+  return methods
+    .split(/[,|\s]+/)
+    .map((method) => ({ method: methodOf(method), handlerName, handler, url, isOwn: true }));
 }

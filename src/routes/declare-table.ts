@@ -109,5 +109,5 @@ function targetOf(
   if (typeof handler !== 'string') return { folder, named: handler && { handlerName: handler.name, handler } };
   if (!folder) throw badRoute(`"${place}.handler" must be a function or 'brick.export', not "${handler}".`);
   const handlerName = exported ?? handler;
-  return { folder, named: { handlerName, handler: exportOf(folder, handlerName) } };
+  return { folder, named: { handlerName, handler: exportOf(folder, handlerName), isOwn: true } };
 }

@@ -1,6 +1,7 @@
 import type { Mistakes } from '../base/mistakes.js';
 import { defineBrick } from '../define/brick.js';
 import type { Routable } from './answers.js';
+import { authPointOf, isPrivate } from './auth.js';
 import { fromModule } from './declare-module.js';
 import { fromTable } from './declare-table.js';
 import { type Declaration, type RouteDefaults, toRoutes } from './record.js';
@@ -21,7 +22,15 @@ export function declareRoutes(folders: Map<string, Routable>, site: RouteSources
     ...fromTable(site.routes, folders, site.defaultMethods, mistakes),
     ...(site.socket ? [socketAt(site.socket)] : []),
   ];
-  return declarations.flatMap((one) => mistakes.attempt(one.file, () => toRoutes(one, site)) ?? []);
+  const leadingTo = new Map([...folders.keys()].map((name) => [name, [] as Declaration[]]));
+  for (const one of declarations) leadingTo.get(one.folder!)?.push(one);
+  for (const [name, { brick, router }] of folders) {
+    if (isPrivate(router?.settings.auth, leadingTo.get(name)!)) brick.makePrivate();
+  }
+  return declarations.flatMap((one) => {
+    const authPoint = authPointOf(one, leadingTo.get(one.folder!) ?? []);
+    return mistakes.attempt(one.file, () => toRoutes(one, authPoint, site)) ?? [];
+  });
 }
 
 function socketAt(url: string): Declaration {

@@ -4,6 +4,7 @@ import { shortPath } from '../base/mistakes.js';
 import { suggest } from '../base/suggest.js';
 import type { Brick } from '../brick/brick.js';
 import type { Limits } from '../brick/runtime.js';
+import type { AuthPoint } from './auth.js';
 import { compilePattern } from './pattern.js';
 import type { Middleware, MiddlewareList, Route, RouteOptions, Url } from './route.js';
 import { settingFor } from './router-module.js';
@@ -18,9 +19,11 @@ export interface Declaration {
   folder?: string;
   handlerName: string;
   handler?: Route['handler'];
+  /** The handler is one of the brick's own exports, and its author has routed it or an entry has named it. */
+  isOwn?: boolean;
   /** Options, outermost group first. */
   layers: RouteOptions[];
-  /** For an entry of the site's table: its brick's own exports. They are defaults, but their guards always hold. */
+  /** The brick's own exports. They are defaults, but their guards always hold. */
   module?: RouteOptions;
   file?: string;
 }
@@ -33,15 +36,13 @@ export interface RouteDefaults {
   json: Route['json'];
 }
 
-export function toRoutes(declaration: Declaration, site: RouteDefaults): Route[] {
+export function toRoutes(declaration: Declaration, authPoint: AuthPoint, site: RouteDefaults): Route[] {
   const { method, prefix, brick, folder, handlerName, handler, layers, module = {}, file } = declaration;
   const innermost = <Value>(read: (layer: RouteOptions) => Value | undefined): Value | undefined =>
     [module, ...layers].map(read).findLast((value) => value !== undefined);
 
   const listed = [...layers, module].flatMap((layer) => settingFor(layer.middleware, handlerName) ?? []);
-  const auth = Boolean(
-    settingFor(module.auth, handlerName) || innermost((layer) => settingFor(layer.auth, handlerName)),
-  );
+  const auth = authPoint === 'first';
   const input = innermost((layer) => settingFor(layer.input, handlerName));
   const uploads = innermost((layer) => layer.uploads);
   const uploadLimits = typeof uploads === 'object' ? uploads : {};
@@ -67,6 +68,7 @@ export function toRoutes(declaration: Declaration, site: RouteDefaults): Route[]
     brick,
     handler,
     auth,
+    authAfterHandler: authPoint === 'after handler',
     input,
     rawBody: innermost((layer) => layer.rawBody) ?? false,
     numericKeys: innermost((layer) => layer.numericKeys) ?? site.numericKeys,

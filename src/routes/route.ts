@@ -66,7 +66,10 @@ export interface Route extends Addressed {
   /** Undefined where the default, `res.render()`, applies, and for the site's own `socket`. */
   handler: ((...args: never[]) => unknown) | undefined;
   middleware: Middleware[];
+  /** It asks for a user before the body is read. */
   auth: boolean;
+  /** Its handler is open to all, but the brick's data and view are not. */
+  authAfterHandler: boolean;
   input: StandardSchemaV1 | true | undefined;
   rawBody: boolean;
   /** Undefined where neither the route nor the site has chosen. */

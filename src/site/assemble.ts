@@ -1,5 +1,6 @@
 import type { RequestHandler } from 'express';
 import { BrickpipeError } from '../base/errors.js';
+import { onceEach } from '../base/once.js';
 import { Resources } from '../brick/resources.js';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/cache-step.js';
@@ -11,7 +12,7 @@ import { InFlight } from '../http/in-flight.js';
 import { redirector } from '../http/redirects.js';
 import { Reply, type ReplySetup } from '../http/reply.js';
 import { addRequestMembers } from '../http/request-members.js';
-import { signIn } from '../http/sign-in.js';
+import { users } from '../http/sign-in.js';
 import { Live } from '../live/index.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
 import type { Route } from '../routes/route.js';
@@ -81,8 +82,13 @@ export async function assemble(settings: Settings): Promise<Assembly> {
   }
 }
 
-function pageEndpoint({ brick, handler, json, stream }: Route, setup: ReplySetup): RequestHandler {
-  const page = { brick, json, stream, steps: brick.stepsAround(handler && handlerStep(handler as RouterHandler)) };
+function pageEndpoint({ brick, handler, json, stream, authAfterHandler }: Route, setup: ReplySetup): RequestHandler {
+  const page = {
+    brick,
+    json,
+    stream,
+    steps: brick.stepsAround(handler && handlerStep(handler as RouterHandler), authAfterHandler),
+  };
   return (req, res, next) => new Reply(setup, page, req, res, next).start();
 }
 
@@ -109,7 +115,8 @@ function createRuntime(
     view: (path) => templates.find(path),
     url: (name, params) => urls.build(name, params),
     mountPath,
-    authenticate: signIn(settings.authenticate, exchangeOf),
+    users: users(settings.authenticate, exchangeOf, log),
+    warn: onceEach((message) => log.warn(message)),
     assetTags: assets.tags,
     lego: (caller, options) => Lego.within(runtime, caller, options as LegoOptions),
     trace: createTrace(settings),

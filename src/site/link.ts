@@ -33,11 +33,11 @@ export function checkLinks(
 
   const needsAuthenticate = '"auth" needs the site\'s "authenticate" option, to tell who the user is.';
   const classes = new Map<string | undefined, string>();
-  for (const { brick, files, needs, auth } of catalogue.folders.values()) {
+  for (const { brick, files, needs } of catalogue.folders.values()) {
     for (const need of needs)
       if (!catalogue.bricks.has(need)) mistakes.add('UNKNOWN_BRICK', unknownBrick(need, catalogue), files.data);
     mistakes.attempt(files.data, () => allNeeds([brick], (one) => needsOf(one, catalogue)));
-    if (auth && !settings.authenticate) mistakes.add('BAD_ROUTE', needsAuthenticate, files.router);
+    if (brick.auth && !settings.authenticate) mistakes.add('BAD_ROUTE', needsAuthenticate, files.router);
     const twin = brick.asset && classes.get(brick.rootClass);
     if (twin)
       mistakes.add('BAD_BRICK', `Its class, ${brick.rootClass}, is also that of "${twin}". Rename one.`, files.folder);
@@ -61,13 +61,22 @@ export function spreadTraits(catalogue: Catalogue): void {
   for (const brick of bricks) brick.mayFillSlots = typeof brick.view === 'object' && brick.view.mayFillSlots;
 
   spread(bricks, 'perRequest', (brick) => needsOf(brick, catalogue));
-  spread(bricks, 'mayFillSlots', ({ view, fallback }) => {
+  const shownBy = ({ view, fallback }: Brick): Brick[] => {
     const named = typeof view === 'object' ? view.references.filter(({ kind }) => kind === 'brick') : [];
-    return [...named.map(({ name }) => catalogue.bricks.get(name.normalize())!), ...(fallback ? [fallback] : [])];
-  });
+    return [
+      ...named.flatMap(({ name }) => catalogue.bricks.get(name.normalize()) ?? []),
+      ...(fallback ? [fallback] : []),
+    ];
+  };
+  spread(bricks, 'mayFillSlots', shownBy);
+  spread(bricks, 'mayAskForUser', (brick) => [...shownBy(brick), ...needsOf(brick, catalogue)]);
 }
 
-function spread(bricks: Set<Brick>, trait: 'perRequest' | 'mayFillSlots', sourcesOf: (brick: Brick) => Brick[]): void {
+function spread(
+  bricks: Set<Brick>,
+  trait: 'perRequest' | 'mayFillSlots' | 'mayAskForUser',
+  sourcesOf: (brick: Brick) => Brick[],
+): void {
   for (let changed = true; changed;) {
     const gaining = [...bricks].filter((brick) => !brick[trait] && sourcesOf(brick).some((source) => source[trait]));
     for (const brick of gaining) brick[trait] = true;

@@ -12,7 +12,7 @@ import { defineBrick, type Definition } from '../define/brick.js';
 import { DATA_CHECKS } from '../define/options.js';
 import type { Templates } from '../engines/templates.js';
 import type { Routable } from '../routes/declare.js';
-import { readRouterModule, settingFor } from '../routes/router-module.js';
+import { readRouterModule } from '../routes/router-module.js';
 import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import { moduleLoader } from './modules.js';
 import { classOf, keyOf } from './names.js';
@@ -24,7 +24,8 @@ export interface LoadedBrick extends Routable {
   files: BrickFolder;
   /** The names in its `needs`. */
   needs: string[];
-  auth: boolean;
+  /** Undefined unless it is cached. */
+  cacheBy: readonly string[] | undefined;
 }
 
 /** Everything that a site's folders hold. */
@@ -78,7 +79,7 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
     const router = await read(files.router, 'router', (exports, file) =>
       readRouterModule(exports, file, settings.dependencies),
     );
-    const { needs = [], ...data } = (await read(files.data, 'data', readDataModule)) ?? {};
+    const { needs = [], ...data }: DataModule = (await read(files.data, 'data', readDataModule)) ?? {};
     const hasAssets = (files.style ?? files.client) !== undefined;
     const look = {
       name,
@@ -89,20 +90,19 @@ export async function loadCatalogue(settings: Settings, templates: Templates, mi
     const standIn = (file: string | undefined): Brick | undefined =>
       file ? defineBrick({ ...look, rootClass: standInClass, view: compile(file) }) : undefined;
     const get = router?.handler('get');
-    const auth = settingFor(router?.settings.auth, 'get') ?? false;
+    const cacheBy = data.cache ? (data.cache.by ?? []) : undefined;
 
     const brick = defineBrick({
       ...data,
       ...look,
       key: keyOf(name),
       get: get && handlerStep(get as RouterHandler),
-      auth,
       needs: needs.length > 0 ? (runtime) => needs.map((need) => runtime.find(need)) : undefined,
       view: files.view && compile(files.view),
       fallback: standIn(files.fallback),
       loading: standIn(files.loading),
     });
-    return { brick, router, files, needs, auth, hasData: files.data !== undefined };
+    return { brick, router, files, needs, cacheBy, hasData: files.data !== undefined };
   }
 
   // One at a time: a module that two bricks import must have finished loading before the second sees it.

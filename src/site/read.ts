@@ -7,9 +7,11 @@ import { resolveMiddleware } from '../routes/record.js';
 import type { Middleware, MiddlewareList, Route } from '../routes/route.js';
 import { RouteTable } from '../routes/table.js';
 import { type UrlBuilder, urlBuilder } from '../routes/url.js';
+import { checkDoubts } from './doubts.js';
 import { checkLinks, spreadTraits } from './link.js';
 import { type Catalogue, loadCatalogue } from './load.js';
 import type { Settings } from './options.js';
+import { checkStrayViews } from './stray-views.js';
 
 /** What a site's files come to, before anything is opened. */
 export interface Blueprint {
@@ -41,7 +43,9 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
     .map(({ name, rootClass }) => ({ ...catalogue.folders.get(name)!.files, className: rootClass! }));
   const assets = await buildAssets(sources, settings, mistakes);
   checkLinks(catalogue, table, settings, mistakes);
-  mistakes.throwIfAny();
   spreadTraits(catalogue);
+  checkStrayViews(catalogue, routes, settings, mistakes);
+  checkDoubts(catalogue, table, mistakes);
+  mistakes.throwIfAny();
   return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, use };
 }

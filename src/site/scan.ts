@@ -11,6 +11,8 @@ export type Role = 'router' | 'data' | 'view' | 'fallback' | 'loading' | 'style'
 export interface BrickFolder extends Partial<Record<Role, string>> {
   name: string;
   folder: string;
+  /** The files that have no role. */
+  others: { name: string; isTemplate: boolean }[];
 }
 
 const MODULE = /^\.[cm]?[jt]s$/;
@@ -57,7 +59,10 @@ export function findBricks(settings: Settings, templates: Templates, mistakes: M
     const files = (Object.keys(extensions) as Role[])
       .map((role) => [role, fileFor(role, listing)])
       .filter(([, file]) => file);
-    return files.length > 0 ? { name: listing.name, folder: listing.folder, ...Object.fromEntries(files) } : [];
+    const others = listing.files
+      .filter((name) => !files.some(([, file]) => path.basename(file!) === name))
+      .map((name) => ({ name, isTemplate: isTemplate(path.extname(name).toLowerCase()) }));
+    return files.length > 0 ? { name: listing.name, folder: listing.folder, others, ...Object.fromEntries(files) } : [];
   });
 }
 

@@ -1,4 +1,5 @@
 import type DataLoader from 'dataloader';
+import { abortByBrickpipe } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
@@ -7,7 +8,7 @@ import { requestOf } from '../brick/request.js';
 import type { Resource } from '../brick/resources.js';
 import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
-import { acceptData, type DataContext } from './data.js';
+import { acceptData, type DataContext, paramsOf } from './data.js';
 
 /** Fetches many instances of a brick in one call, and gives a result or an `Error` for each, in order. */
 export type BatchHandler<Params = Context, Data = unknown> = (
@@ -39,7 +40,8 @@ async function fetchAll(handler: BatchHandler, runs: readonly Run[]): Promise<un
   const waiting = runs.filter((run) => run.working);
   if (waiting.length === 0) return runs.map(() => undefined);
 
-  const paramsList = waiting.map((run) => run.context);
+  const paramsList = waiting.map(paramsOf);
+  for (const run of waiting) run.sawRequest = true;
   const results: unknown = await handler(paramsList, { req: requestOf(waiting[0]!), signal: signalOfAll(waiting) });
   if (!Array.isArray(results) || results.length !== waiting.length) {
     const gave = Array.isArray(results) ? `${results.length} results` : 'no list';
@@ -52,8 +54,10 @@ async function fetchAll(handler: BatchHandler, runs: readonly Run[]): Promise<un
 
 /** Aborts once none of the runs wants the answer any more. */
 function signalOfAll(runs: Run[]): AbortSignal {
+  const reasonOf = ({ failure }: Run): Error => failure?.error ?? new BrickpipeError('CANCELLED', 'The page is over.');
   const controller = new AbortController();
   let left = runs.length;
-  for (const run of runs) run.whenIdle(() => run.stopped && --left === 0 && controller.abort(run.failure?.error));
+  for (const run of runs)
+    run.whenIdle(() => run.stopped && --left === 0 && abortByBrickpipe(controller, reasonOf(run)));
   return controller.signal;
 }

@@ -1,9 +1,10 @@
 import type { Request } from 'express';
-import { type Context, copy, mergeResult } from '../base/context.js';
+import { type Context, fieldsOf } from '../base/context.js';
 import type { Step } from '../brick/brick.js';
 import { requestOf } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
 import type { View } from '../brick/view.js';
+import { takeLateLocals } from './late-locals.js';
 
 /** The second argument of a data handler. */
 export interface DataContext {
@@ -39,6 +40,7 @@ class LazyContext implements DataContext {
   }
 
   get req(): Request {
+    this.#run.sawRequest = true;
     return requestOf(this.#run);
   }
 
@@ -48,13 +50,18 @@ class LazyContext implements DataContext {
 }
 
 export function dataStep(handler: DataHandler): Step {
-  return (run) => run.after(handler(run.context, new LazyContext(run)), acceptData);
+  return (run) => run.after(handler(paramsOf(run), new LazyContext(run)), acceptData);
+}
+
+export function paramsOf(run: Run): Context {
+  return run.visit.isolation?.watch(run, run.context) ?? run.context;
 }
 
 /** Takes a data handler's result, and goes on to the view. */
 export function acceptData(run: Run, result: unknown): void {
   run.produce(result);
+  if (run.sawRequest) takeLateLocals(run);
   // A copy, because the handler may have kept its `params` or put them in its result.
-  if (run.brick.view && !run.brick.isolated) run.context = mergeResult(copy(run.context), result);
+  if (run.shown.view && run.wants.view && !run.brick.isolated) run.context = run.inherit(fieldsOf(result));
   run.next();
 }

@@ -1,9 +1,10 @@
 import type { Request } from 'express';
-import { isThenable } from '../base/context.js';
+import { isPlainData, isThenable } from '../base/context.js';
 import { toError } from '../base/errors.js';
 import type { Step } from '../brick/brick.js';
 import { requestOf } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
+import { isNews } from './late-error.js';
 import { OwnResponse } from './response.js';
 
 export type RouterHandler = (req: Request, res: OwnResponse, next: (error?: unknown) => void) => unknown;
@@ -15,8 +16,8 @@ export function handlerStep(handler: RouterHandler): Step {
     const res = new OwnResponse(run);
     const next = (error?: unknown): void => {
       if (error && error !== 'route' && error !== 'router') return failed(run, turn, error);
-      if (run.turn !== turn) return passedLate(run);
-      run.passed = true;
+      if (run.turn !== turn) return passedLate(run, error === 'router' ? error : 'route');
+      run.passed = error === 'router' ? error : 'route';
       run.finish();
     };
 
@@ -35,23 +36,19 @@ export function handlerStep(handler: RouterHandler): Step {
   };
 }
 
-/** Anything else that a handler returns, such as a timer or `res` itself, is an accident of arrow functions. */
 function renderIfData(run: Run, res: OwnResponse, value: unknown): void {
-  if (typeof value !== 'object' || value === null || !run.working) return;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  if (prototype === Object.prototype || prototype === null || Array.isArray(value)) res.render(value);
+  if (run.working && isPlainData(value)) res.render(value);
 }
 
 function failed(run: Run, turn: number, thrown: unknown): void {
   if (run.turn === turn) return run.fail(thrown);
-  // After a timeout or a cancellation an error is only the echo of the abort.
-  if (!run.stopped) OwnResponse.failLate(run, toError(thrown));
+  if (isNews(run, thrown)) OwnResponse.failLate(run, toError(thrown));
 }
 
 /** A handler that took the response for a file, and could not send it, may still leave the request to the next route. */
-function passedLate(run: Run): void {
+function passedLate(run: Run, to: 'route' | 'router'): void {
   const { visit } = run;
   if (!OwnResponse.isAnswering(run) || visit.res!.headersSent) return;
   visit.answerEnded = true;
-  visit.req!.next?.('route');
+  visit.req!.next?.(to);
 }

@@ -5,6 +5,8 @@ import { BrickpipeError } from '../base/errors.js';
 import { report } from '../brick/failure.js';
 import { noRequest } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
+import { takeLateLocals } from './late-locals.js';
+import { chooseView, type RenderCallback, renderToText, warnOfViewName } from './named-view.js';
 
 const ENDS = new Set(['send', 'json', 'jsonp', 'end', 'redirect', 'sendStatus', 'sendFile', 'sendfile', 'download']);
 const SENDS_FILE = /^(sendFile|sendfile|download)$/;
@@ -21,7 +23,7 @@ type Method = (...args: unknown[]) => unknown;
  */
 export class OwnResponse {
   locals: Context;
-  readonly render: (context?: unknown, misplaced?: unknown) => void;
+  readonly render: (...args: unknown[]) => void;
   readonly #run: Run;
   readonly #turn: number;
   /** Middleware that the handler called has wrapped `end`, and will send the page through this object. */
@@ -37,6 +39,7 @@ export class OwnResponse {
   }
 
   lego(options?: unknown): unknown {
+    takeLateLocals(this.#run);
     return this.#run.visit.runtime.lego(this.#run, options);
   }
 
@@ -56,18 +59,26 @@ export class OwnResponse {
     else visit.res!.destroy();
   }
 
-  #render(context?: unknown, misplaced?: unknown): void {
+  #render(first?: unknown, second?: unknown, third?: unknown): void {
     const run = this.#run;
     if (run.turn !== this.#turn) {
       if (!OwnResponse.isAnswering(run)) return;
       const message = 'res.render was used after the handler began an answer of its own. To flush early, set "stream".';
       return OwnResponse.failLate(run, new BrickpipeError('HEADERS_SENT', message));
     }
-    if (typeof context === 'string' && typeof misplaced === 'object') {
-      const mend = `A brick renders its own view: call res.render(context), without "${context}".`;
-      return run.fail(new BrickpipeError('BAD_ARGUMENT', `res.render was given a view's name. ${mend}`));
-    }
+    const namesView = typeof first === 'string' && (typeof second === 'object' || typeof second === 'function');
+    const [context, callback] = !namesView
+      ? [first]
+      : typeof second === 'function'
+        ? [{}, second]
+        : [second ?? {}, third];
     try {
+      takeLateLocals(run);
+      if (namesView && typeof callback === 'function') {
+        return renderToText(run, first, mergeResult(merge({}, this.locals), context), callback as RenderCallback);
+      }
+      if (namesView) chooseView(run, first);
+      else if (typeof first === 'string') warnOfViewName(run, first);
       run.context = mergeResult(this.locals === run.context ? this.locals : merge({}, this.locals), context);
       run.produce(context);
     } catch (error) {

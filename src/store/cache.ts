@@ -8,6 +8,8 @@ export interface Produced<Value> {
   value: Value;
   /** When false, those waiting get the value, but it isn't stored, and a stale copy stays in place. */
   keep: boolean;
+  /** In ms, for a value that was made from an earlier copy, and so must end with it. */
+  age?: number;
 }
 
 interface Order<Value> {
@@ -46,6 +48,24 @@ export class Cache {
   peek<Value>(key: string): Value | undefined {
     const entry = this.#memory.get(key);
     return entry !== undefined && performance.now() < entry.freshUntil ? (entry.value as Value) : undefined;
+  }
+
+  /** The value, if memory has a copy that may still be served. */
+  peekStale<Value>(key: string): Value | undefined {
+    const entry = this.#memory.get(key);
+    return entry !== undefined && performance.now() < entry.usableUntil ? (entry.value as Value) : undefined;
+  }
+
+  /** A fresh copy to make another value from. Memory may not have heard of an invalidation, so the store is asked. */
+  async copyOf<Value>(
+    key: string,
+    lifetime: Lifetime,
+    patience: number,
+  ): Promise<{ value: Value; age: number } | undefined> {
+    const entry = this.#memory.get(key);
+    const own = entry && { value: entry.value, age: performance.now() - entry.madeAt };
+    const copy = this.#shared ? (await this.#shared.lookUp(key, lifetime, patience))?.copy : own;
+    return copy && copy.age < lifetime.ttl ? (copy as { value: Value; age: number }) : undefined;
   }
 
   /**
@@ -111,8 +131,8 @@ export class Cache {
         }
         return copy.value as Value;
       }
-      const { value, keep } = await order.produce();
-      if (land() && keep && this.#remember(order, value, 0)) slot?.fill(value);
+      const { value, keep, age = 0 } = await order.produce();
+      if (land() && keep && this.#remember(order, value, age)) slot?.fill(value, age);
       return value;
     } finally {
       land();
@@ -120,8 +140,9 @@ export class Cache {
   }
 
   #remember({ key, lifetime: { ttl, stale, tags } }: Order<unknown>, value: unknown, age: number): boolean {
-    const freshUntil = performance.now() - age + ttl;
-    if (this.#memory.set(key, { value, tags, freshUntil, usableUntil: freshUntil + stale })) return true;
+    const madeAt = performance.now() - age;
+    const freshUntil = madeAt + ttl;
+    if (this.#memory.set(key, { value, tags, madeAt, freshUntil, usableUntil: freshUntil + stale })) return true;
     if (!this.#warnedOfSize) {
       this.#warnedOfSize = true;
       this.#log.warn(

@@ -5,6 +5,7 @@ export interface Entry {
   value: unknown;
   tags: string[];
   /** On the clock of `performance.now()`, which never jumps. */
+  madeAt: number;
   freshUntil: number;
   usableUntil: number;
 }

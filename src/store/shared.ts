@@ -19,7 +19,7 @@ export interface Slot {
   /** `age` is in ms. */
   copy?: { value: unknown; age: number };
   /** Stores a value in the background, unless one of its tags has been invalidated since the look-up. */
-  fill(value: unknown): void;
+  fill(value: unknown, age: number): void;
 }
 
 /** What the other processes can do to this one. */

@@ -40,10 +40,10 @@ function kindOf(loaded: LoadedBrick | undefined): string {
 
 function facts(loaded: LoadedBrick | undefined): Html {
   if (!loaded) return markup`<p class="facts soft">A plain template.</p>`;
-  const { brick, needs, auth } = loaded;
-  const { name: _name, folder, ...files } = loaded.files;
+  const { brick, needs } = loaded;
+  const { name: _name, others: _others, folder, ...files } = loaded.files;
   const traits = [
-    auth && 'auth',
+    brick.auth && 'auth',
     brick.defer && 'defer',
     brick.critical && 'critical',
     brick.timeout !== undefined && `timeout ${brick.timeout} ms`,

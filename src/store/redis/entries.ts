@@ -30,11 +30,12 @@ export async function lookUp(
 
   const [stamp, text, msLeft = 0] = (await run(LOOK_UP, randomUUID(), HOLD_TAGS_MS)) as Reply;
   const found = text !== undefined && msLeft > 0 ? readValue(text) : undefined;
-  const store = async (value: unknown): Promise<unknown> => run(FILL, stamp, writeValue(value), life);
+  const store = async (value: unknown, age: number): Promise<unknown> =>
+    run(FILL, stamp, writeValue(value), Math.max(1, life - Math.ceil(age)));
   return {
     // By the server's clock, so that the machines' own clocks need not agree.
     copy: found && { value: found.value, age: Math.max(0, life - msLeft) },
-    fill: (value) => void store(value).catch(report),
+    fill: (value, age) => void store(value, age).catch(report),
   };
 }
 

@@ -1,0 +1,45 @@
+type Emit = (event: string, ...args: unknown[]) => boolean;
+
+/** The reasons that brickpipe has aborted with, and the promises whose rejections it has let pass. */
+const ours = new WeakSet<object>();
+const DEEPEST_CAUSE = 8;
+let installed: Emit | undefined;
+
+/**
+ * Aborts a signal that user code holds. A handler that starts two requests and awaits them in turn never handles the
+ * second's rejection, which would end the process whenever a visitor leaves.
+ */
+export function abortByBrickpipe(controller: AbortController, reason: Error): void {
+  ours.add(reason);
+  // Asked each time, since libraries such as signal-exit put back the `emit` that they found.
+  if (process.emit !== installed) installed = shieldProcess();
+  controller.abort(reason);
+}
+
+/** Whether an error is only the echo of one of those aborts. */
+export function isAbortEcho(thrown: unknown): boolean {
+  let error = thrown;
+  for (let depth = 0; depth < DEEPEST_CAUSE && typeof error === 'object' && error !== null; depth++) {
+    const { cause, stack, config } = error as Error & { config?: { signal?: AbortSignal } };
+    // A library may make an error of its own in its abort listener, and axios keeps the signal in place of a cause.
+    if (ours.has(error) || String(stack).includes(`at ${abortByBrickpipe.name} `)) return true;
+    error = cause ?? config?.signal?.reason;
+  }
+  return false;
+}
+
+/** Not a listener, whose presence would keep Node from ending the process for every other rejection too. */
+function shieldProcess(): Emit {
+  const emit = process.emit as Emit;
+  const shielded: Emit = function (this: unknown, event, ...args) {
+    const [subject, detail] = args;
+    if (event === 'rejectionHandled' && ours.has(subject as object)) return true;
+    // Under --unhandled-rejections=strict, a rejection is first raised as an exception.
+    const isRejection = event === 'unhandledRejection' || detail === 'unhandledRejection';
+    if (!isRejection || !isAbortEcho(subject)) return emit.call(this, event, ...args);
+    if (detail instanceof Promise) ours.add(detail);
+    return true;
+  };
+  process.emit = shielded as typeof process.emit;
+  return shielded;
+}

@@ -1,0 +1,11 @@
+const MOST_REMEMBERED = 1000;
+
+/** Passes each message on the first time that it comes. `key` stands for messages that count as the same. */
+export function onceEach(tell: (message: string) => void): (message: string, key?: string) => void {
+  const told = new Set<string>();
+  return (message, key = message) => {
+    if (told.has(key) || told.size >= MOST_REMEMBERED) return;
+    told.add(key);
+    tell(message);
+  };
+}

@@ -1,0 +1,33 @@
+import type { ServerResponse } from 'node:http';
+
+/** These speak to CDNs alone, and outrank `Cache-Control` there. */
+const CDN_HEADER = /^(surrogate-control|(.+-)?cdn-cache-control)$/;
+const SHARING = /^(public$|s-maxage=)/i;
+
+function directivesOf(res: ServerResponse, header = 'cache-control'): string[] {
+  return (String(res.getHeader(header) ?? '').match(/(?:[^,"]|"[^"]*")+/g) ?? []).map((text) => text.trim());
+}
+
+const forbidsSharing = (directives: string[]): boolean => directives.some((text) => /^(private|no-store)$/i.test(text));
+
+function sharingCdnHeaders(res: ServerResponse): string[] {
+  return res.getHeaderNames().filter((name) => CDN_HEADER.test(name) && !forbidsSharing(directivesOf(res, name)));
+}
+
+/** Whether the headers ask shared caches, in so many words, to keep the answer. */
+export function asksToBeShared(res: ServerResponse): boolean {
+  if (sharingCdnHeaders(res).length > 0) return true;
+  const directives = directivesOf(res);
+  // `res.sendFile` says "public, max-age=0" unasked.
+  const isDefault = directives.join() === 'public,max-age=0';
+  return !isDefault && !forbidsSharing(directives) && directives.some((text) => SHARING.test(text));
+}
+
+/** Keeps shared caches from storing the answer, and leaves what the headers say to the browser. */
+export function makePrivate(res: ServerResponse): void {
+  for (const name of sharingCdnHeaders(res)) res.removeHeader(name);
+  const directives = directivesOf(res);
+  if (directives.length === 0 && !res.hasHeader('expires')) return;
+  const kept = directives.filter((text) => !SHARING.test(text) && !/^private=/i.test(text));
+  res.setHeader('Cache-Control', (forbidsSharing(kept) ? kept : ['private', ...kept]).join(', '));
+}

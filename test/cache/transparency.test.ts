@@ -1,0 +1,201 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Brick, Lego } from 'brickpipe';
+import Decimal from 'decimal.js';
+import { describe, expect, test, vi } from 'vitest';
+import { brick, gate, makeSite, never, serve, sleep } from '../support/site.js';
+
+const cache = { ttl: 60_000 };
+const page = (view, router) => brick('page', { router: { url: '/', ...router }, view });
+const withLocals = (locals) => [(_req, res, next) => void (Object.assign(res.locals, locals), next())];
+
+describe('a shared fetch', () => {
+  const visitor = new AsyncLocalStorage();
+  const use = [(req, _res, next) => visitor.run(req.query.name, next)];
+  const who = () => visitor.getStore() ?? 'nobody';
+
+  test.each([
+    ["its view's helper", { data: { cache }, view: '{{who}}' }],
+    ['its data handler', { data: { cache, default: async () => (await sleep(1), { name: who() }) }, view: '{{name}}' }],
+    ['its batch', { data: { cache, batch: (list) => list.map(() => ({ name: who() })) }, view: '{{name}}' }],
+    ['its child', { data: { cache }, view: "{{include 'child'}}" }],
+    ['the refresh of a stale copy', { data: { cache: { ttl: 0, stale: 60_000 } }, view: '{{who}}' }],
+  ])("shows no visitor's AsyncLocalStorage to %s", async (_reader, box) => {
+    const files = {
+      ...page("{{include 'box'}} {{include 'hole'}}"),
+      ...brick('box', box),
+      ...brick('child', { data: async () => ({}), view: '{{who}}' }),
+      ...brick('hole', { data: { cache }, view: "{{include 'own'}}" }),
+      ...brick('own', { router: { get: () => ({}) }, view: '{{who}}' }),
+    };
+    const { text } = await serve(files, { use, helpers: { who } });
+    for (const name of ['ada', 'bo', 'cy']) expect(await text(`/?name=${name}`)).toBe(`nobody ${name}`);
+  });
+
+  test('is as blind outside a site, and keeps nothing that the fetch before it entered', async () => {
+    const load = () => [who(), visitor.enterWith('the first fetch')][0];
+    const Box = Brick.create('Box', load, { cache: { ...cache, by: ['id'] } });
+    const ask = (id) => visitor.run('ada', () => new Lego().start({ id }).pipe(Box).done());
+    expect([(await ask(1)).Box, (await ask(2)).Box]).toEqual(['nobody', 'nobody']);
+  });
+
+  test('is not batched with instances that may see the request', async () => {
+    const batch = (list, context) => list.map(({ own }) => ({ name: own ? context.req.query.name : 'shared' }));
+    const spy = vi.fn(batch);
+    const { text } = await serve({
+      ...page("{{include 'card' own=true}} {{include 'box'}}"),
+      ...brick('box', { data: { cache }, view: "{{include 'card'}}" }),
+      ...brick('card', { data: { batch: spy }, view: '{{name}}' }),
+    });
+    expect(await text('/?name=ada')).toBe('ada shared');
+    expect(spy.mock.calls.map(([list]) => list.length)).toEqual([1, 1]);
+  });
+
+  test("has its own copy of the `by` values, which the visitor's code may go on to change", async () => {
+    const fetch = gate();
+    const filter = { genre: 'poetry' };
+    const box = { data: { cache: { ...cache, by: ['filter'] }, default: fetch.wait }, view: '{{filter.genre}}' };
+    const { site } = await makeSite(brick('box', box));
+    const first = site.render('box', { filter });
+    await fetch.reached;
+    filter.genre = "ada's";
+    fetch.open({});
+    expect([await first, await site.render('box', { filter: { genre: 'poetry' } })]).toEqual(['poetry', 'poetry']);
+  });
+});
+
+describe('a hole gets what it would without the cache', () => {
+  const price = brick('price', { router: { get: () => ({}) }, view: '{{currency}}{{{block}}}' });
+  const options = { locals: { currency: 'EUR' }, use: withLocals({ currency: 'USD' }) };
+
+  test.each([
+    ['an argument', { view: "{{include 'price' currency='EUR'}}" }, 'EUR'],
+    ["a layout's argument", { view: "{{extend 'price' currency='EUR'}}" }, 'EUR'],
+    ['data', { data: { cache, default: () => ({ currency: 'EUR' }) }, view: "{{include 'price'}}" }, 'EUR'],
+    [
+      "a loop's item",
+      {
+        data: { cache, default: () => ({ list: [{ currency: 'EUR' }] }) },
+        view: "{{#each list}}{{include 'price'}}{{/each}}",
+      },
+      'EUR',
+    ],
+    ['an argument of a brick in between', { view: "{{include 'between' currency='EUR'}}" }, 'EUR'],
+    ['nothing inside', { view: "{{include 'between'}}" }, 'USD'],
+  ])("when %s sets what the site's local happens to be", async (_what, box, expected) => {
+    const files = { ...page("{{include 'box'}}"), ...brick('box', { data: { cache }, ...box }), ...price };
+    const { text } = await serve({ ...files, ...brick('between', { view: "{{include 'price'}}" }) }, options);
+    expect([await text('/'), await text('/')]).toEqual([expected, expected]);
+  });
+
+  test('from the bricks above the cached one', async () => {
+    const files = {
+      ...page("{{include 'box' currency='GBP'}} {{include 'box' currency='CHF'}}"),
+      ...brick('box', { data: { cache }, view: "{{include 'price'}}" }),
+      ...price,
+    };
+    const { text, logs } = await serve(files, options);
+    expect([await text('/'), await text('/'), logs]).toEqual(['GBP CHF', 'GBP CHF', []]);
+  });
+});
+
+describe('reading what `by` leaves out is told, once', () => {
+  const warningsOf = (logs) => logs.filter((line) => /cache/.test(line) && /\bby\b/.test(line));
+
+  test.each([
+    ['a data handler', { data: { cache, default: ({ id }) => ({ n: id }) }, view: '{{n}}' }, 'id'],
+    ['a batch', { data: { cache, batch: (list) => list.map(({ id }) => ({ n: id })) }, view: '' }, 'id'],
+    ['a Handlebars view', { view: '{{id}}' }, 'id'],
+    ['a Pug view', { 'view.pug': '= id' }, 'id'],
+    ['a Liquid view', { 'view.liquid': '{{ id }}' }, 'id'],
+    ['a child', { view: "{{include 'child'}}" }, 'id'],
+    ["a call of middleware's function", { view: "{{t 'hello'}}" }, 't'],
+    ["a site's local that the request hides", { view: '{{currency}}' }, 'currency'],
+  ])('for %s', async (_reader, box, name) => {
+    const files = {
+      ...brick('box', { router: { url: '/:id' }, data: { cache: { ttl: 0 } }, ...box }),
+      ...brick('child', { view: '{{id}}' }),
+    };
+    const use = withLocals({ t: (text) => text, currency: 'USD' });
+    const { request, logs } = await serve(files, { use, locals: { currency: 'EUR' } });
+    await request('/7');
+    await request('/8');
+    expect(warningsOf(logs)).toEqual([expect.stringContaining(`reads "${name}"`)]);
+  });
+
+  test('at load, for an argument that a template spells out', async () => {
+    const { logs } = await makeSite({
+      ...page("\n{{include 'top' limit=3 defer=false}}"),
+      ...brick('top', { data: { cache }, view: '' }),
+    });
+    expect(warningsOf(logs)).toEqual([expect.stringMatching(/view\.hbs:2: "top" is cached, and sees "limit" only/)]);
+  });
+
+  test('but not for a name that is listed, set again inside, or never read', async () => {
+    const data = {
+      cache: { ...cache, by: ['id'] },
+      default: (params) => ({ ...params, name: 'own', list: [{ t: 1 }] }),
+    };
+    const files = brick('box', {
+      router: { url: '/:id/:name' },
+      data,
+      view: '{{id}} {{name}} {{#each list}}{{t}}{{/each}}',
+    });
+    const { text, logs } = await serve(files, { use: withLocals({ t: () => '', user: 'ada' }) });
+    expect([await text('/7/x'), logs]).toEqual(['7 own 1', []]);
+  });
+});
+
+test.each([
+  ['a URL', new URL('https://shop.example/a'), 'https://shop.example/a'],
+  ['a Decimal', new Decimal('1.10').plus(2), '3.1'],
+])('%s is stored by its toJSON, wherever it is in the data', async (_kind, value, json) => {
+  const data = { top: value, list: [[value]], map: new Map([['key', value]]), set: new Set([value]), at: new Date(0) };
+  const { site } = await makeSite({
+    ...brick('box', { data: { cache, default: () => data } }),
+    ...brick('bare', { data: { cache, default: () => value } }),
+  });
+  expect(await site.lego().pipe('box', 'bare').done()).toEqual({
+    box: { top: json, list: [[json]], map: new Map([['key', json]]), set: new Set([json]), at: new Date(0) },
+    bare: json,
+  });
+});
+
+describe('the data of a cached brick', () => {
+  const shelf = (data) => ({
+    ...brick('box', { router: { url: '/', json: true }, data: { cache, ...data }, view: "{{n}}{{include 'child'}}" }),
+    ...brick('asks', { router: { url: '/asks' }, data: { needs: ['box'], default: ({ box }) => box } }),
+  });
+
+  test.each(['/?format=json', '/asks'])('is given to %s with no view run', async (url) => {
+    const child = vi.fn(never);
+    const { request } = await serve({ ...shelf({ default: () => ({ n: 1 }) }), ...brick('child', { data: child }) });
+    expect([(await request(url)).json, (await request(url)).json]).toEqual([{ n: 1 }, { n: 1 }]);
+    expect(child).not.toHaveBeenCalled();
+  });
+
+  test('is fetched once for JSON and then HTML, and both end with its tag', async () => {
+    let n = 0;
+    const data = { cache: { ...cache, tags: ['box'] }, default: () => ({ n: ++n }) };
+    const { site, text } = await serve({ ...shelf(data), ...brick('child', { view: '!' }) });
+    expect([await text('/?format=json'), await text('/')]).toEqual(['{"n":1}', '1!']);
+    await site.invalidate('box');
+    expect([await text('/'), await text('/?format=json')]).toEqual(['2!', '{"n":2}']);
+  });
+
+  test('does not outlive its ttl as HTML that was made from it', async () => {
+    let n = 0;
+    const now = vi.spyOn(performance, 'now');
+    const start = performance.now();
+    const { text } = await serve({ ...shelf({ default: () => ({ n: ++n }) }), ...brick('child', { view: '' }) });
+    const at = (ms, url) => (now.mockReturnValue(start + ms), text(url));
+    const answers = [await at(0, '/?format=json'), await at(50_000, '/'), await at(70_000, '/')];
+    now.mockRestore();
+    expect(answers).toEqual(['{"n":1}', '1', '2']);
+  });
+
+  test('is fetched again for a view, if the copy has lost something of a model', async () => {
+    const model = Object.assign(Object.create({ toJSON: () => ({}) }), { n: 'hidden from JSON' });
+    const { text } = await serve({ ...shelf({ default: () => model }), ...brick('child', { view: '' }) });
+    expect([await text('/?format=json'), await text('/')]).toEqual(['{}', 'hidden from JSON']);
+  });
+});

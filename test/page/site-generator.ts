@@ -1,0 +1,137 @@
+import fc from 'fast-check';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { brick, sleep } from '../support/site.js';
+
+/** The few names that everything sets and reads, so that they hide each other all the time. */
+const FIELDS = ['a', 'b', 'c'];
+export const SITE_LOCALS = { a: 'x', b: 'y' };
+const SIZE = 7;
+
+// Equal values are as telling as different ones: an argument may happen to be what a site's local is.
+const values = fc.dictionary(fc.constantFrom(...FIELDS), fc.constantFrom('x', 'y', 'z'), {
+  maxKeys: 2,
+  noNullPrototype: true,
+});
+const later = fc.nat(SIZE);
+
+const piece = fc.oneof(
+  { weight: 3, arbitrary: fc.record({ print: fc.constantFrom(...FIELDS) }) },
+  { weight: 4, arbitrary: fc.record({ include: later, args: values }) },
+  { weight: 1, arbitrary: fc.record({ loop: later, items: fc.array(values, { maxLength: 2 }) }) },
+  { weight: 1, arbitrary: fc.record({ fill: fc.constantFrom(...FIELDS) }) },
+);
+
+const rarely = (arbitrary) => fc.oneof({ weight: 3, arbitrary: fc.constant(undefined) }, { weight: 1, arbitrary });
+
+const part = fc.record({
+  engine: fc.constantFrom('hbs', 'hbs', 'pug', 'liquid'),
+  pieces: fc.array(piece, { minLength: 1, maxLength: 4 }),
+  data: values,
+  /** A router handler, which adds these and the visitor's name. */
+  handler: rarely(values),
+  layout: rarely(values),
+  needs: rarely(fc.constantFrom('shop', 'visitor')),
+  fails: fc.constantFrom(false, false, false, false, false, false, true),
+  fallback: fc.boolean(),
+  // What must not change the page.
+  delay: fc.nat(3),
+  cached: fc.boolean(),
+});
+
+/** Bricks that include only later ones. The first is the page. */
+export const sites = fc.record({
+  parts: fc.array(part, { minLength: SIZE, maxLength: SIZE }),
+  requestLocals: values,
+  frame: fc.record({ cached: fc.boolean(), personal: fc.boolean(), delay: fc.nat(3) }),
+});
+
+const pairs = (args, join) => Object.entries(args).map(([name, value]) => `${name}${join}'${value}'`);
+
+const SYNTAX = {
+  hbs: {
+    print: (name) => `{{${name}}}`,
+    include: (name, args) => `{{include '${name}' ${pairs(args, '=').join(' ')}}}`,
+    loop: (name, list) => `{{#each ${list}}}{{include '${name}'}}{{/each}}`,
+    fill: (name) => `{{#contentFor 'notes'}}+{{${name}}}{{/contentFor}}`,
+    layout: (args) => `{{extend 'frame' ${pairs(args, '=').join(' ')}}}`,
+    view: (name, pieces) => `<i>${name}:${pieces.join(',')}</i>`,
+  },
+  liquid: {
+    print: (name) => `{{ ${name} }}`,
+    include: (name, args) => `{% include '${name}' ${pairs(args, ': ').join(', ')} %}`,
+    loop: (name, list) => `{% for item in ${list} %}{% include '${name}' a: item.a %}{% endfor %}`,
+    fill: (name) => `{% contentFor 'notes' %}+{{ ${name} }}{% endcontentFor %}`,
+    layout: (args) => `{% layout 'frame' ${pairs(args, ': ').join(', ')} %}`,
+    view: (name, pieces) => `<i>${name}:${pieces.join(',')}</i>`,
+  },
+  pug: {
+    print: (name) => `= ${name}`,
+    include: (name, args) => `!= brick('${name}', ${JSON.stringify(args)})`,
+    loop: (name, list) => `!= ${list}.map((item) => brick('${name}', item)).join('')`,
+    fill: (name) => `- contentFor('notes', '+' + ${name})`,
+    layout: (args) => `- layout('frame', ${JSON.stringify(args)})`,
+    view: (name, pieces) => `i\n  | ${name}:\n  ${pieces.join('\n  ')}`,
+  },
+};
+
+const wait = (delay) => [undefined, Promise.resolve(), nextTurn(), sleep(3)][delay];
+
+/** The files of a generated site. `slow`, `cached` and `stream` are the ways to change it that must not show. */
+export function filesOf({ parts, frame }, { slow = false, cached = false, stream = false } = {}) {
+  const cache = { ttl: 60_000, by: [...FIELDS, 'shop'] };
+  const timed = (delay, load) => (slow && delay > 0 ? async (...args) => (await wait(delay), load(...args)) : load);
+  const files = {
+    ...brick('shop', { data: timed(2, () => 'open') }),
+    ...brick('visitor', { router: { get: (req, res) => res.render(req.get('x-name')) } }),
+    ...brick('frame', {
+      view: "<u>{{a}}{{c}}{{who}}({{contentOf 'notes'}}){{{block}}}</u>",
+      data: {
+        default: timed(frame.delay, () => ({})),
+        ...(cached && frame.cached && { cache: { ...cache, by: [...cache.by, 'who'] } }),
+      },
+      ...(frame.personal && { router: { get: (req) => ({ who: req.get('x-name') }) } }),
+    }),
+  };
+  parts.forEach((part, index) => {
+    const syntax = SYNTAX[part.engine];
+    const nameAt = (step) => (index + 1 + step < SIZE ? `part${index + 1 + step}` : 'leaf');
+    const lists = {};
+    const pieces = part.pieces.map((piece, at) => {
+      if (piece.print) return syntax.print(piece.print);
+      if (piece.fill) return syntax.fill(piece.fill);
+      if (piece.args) return syntax.include(nameAt(piece.include % 3), piece.args);
+      lists[`list${at}`] = piece.items;
+      return syntax.loop(nameAt(piece.loop % 3), `list${at}`);
+    });
+    if (part.handler) pieces.push(syntax.print('me'));
+    if (part.needs) pieces.push(syntax.print(part.needs));
+    if (part.layout) pieces.push(syntax.layout(part.layout));
+    const load = () => {
+      if (part.fails && index > 0) throw new Error('Down');
+      return { ...part.data, ...lists };
+    };
+    const own = [...(part.handler ? ['me'] : []), ...(part.needs === 'visitor' ? ['visitor'] : [])];
+    const router = {
+      ...(index === 0 && { url: '/', stream }),
+      ...(part.handler && { get: (req) => ({ ...part.handler, me: req.get('x-name') }) }),
+    };
+    Object.assign(
+      files,
+      brick(`part${index}`, {
+        [`view.${part.engine}`]: syntax.view(index, pieces),
+        data: {
+          default: timed(part.delay, load),
+          needs: part.needs ? [part.needs] : [],
+          ...(cached && part.cached && { cache: { ...cache, by: [...cache.by, 'who', ...own] } }),
+        },
+        ...(Object.keys(router).length > 0 && { router }),
+        // Below the page, somebody must take each failure, or a streamed page would break off.
+        ...(index > 0 && (part.fallback || part.fails) && { fallback: `<s>${index}:{{a}}{{c}}</s>` }),
+      }),
+    );
+  });
+  return {
+    ...files,
+    ...brick('leaf', { router: { get: (req) => ({ me: req.get('x-name') }) }, view: '<b>{{a}}{{b}}{{c}}{{me}}</b>' }),
+  };
+}

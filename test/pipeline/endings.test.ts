@@ -1,0 +1,95 @@
+import path from 'node:path';
+import { Brick, Lego } from 'brickpipe';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { brick, makeFolder, makeSite, never, serve, sleep } from '../support/site.js';
+
+describe('a handler with a second parameter that is not `finish`', () => {
+  test.each([
+    ['an object', async (_params, { signal }) => ({ aborted: signal.aborted }), { aborted: false }],
+    ['a list', async (_params, context) => [context.signal.aborted], [false]],
+    ['a text', async ({ text = ',(' }, { signal }) => `${text}${signal.aborted}`, ',(false'],
+    ['its result at once', (_params, { signal }) => ({ aborted: signal.aborted }), { aborted: false }],
+  ])('ends by giving %s', async (_what, handler, data) => {
+    expect(await new Lego().pipe(Brick.create('X', handler)).done()).toEqual({ X: data });
+  });
+
+  test.each([
+    ['a handle', (_params, finish) => (setTimeout(finish, 5, Brick.SUCCESS, 'late'), { abort() {} })],
+    ['a promise of a timer', async (_params, finish) => setTimeout(finish, 5, Brick.SUCCESS, 'late')],
+  ])('while one that calls `finish` may return %s', async (_what, handler) => {
+    expect(await new Lego().pipe(Brick.create('X', handler)).done()).toEqual({ X: 'late' });
+  });
+});
+
+describe('what is thrown after the end is logged', () => {
+  const afterthoughtsIn = (logs) => logs.filter((line) => line.includes('Afterthought'));
+  const afterthought = () => sleep(1).then(() => Promise.reject(new Error('Afterthought')));
+
+  test.each([Brick.SUCCESS, Brick.FAIL])('after finish(%s)', async (status) => {
+    const { site, logs } = await makeSite({});
+    await site
+      .lego()
+      .pipe(Brick.create('X', async (_params, finish) => (finish(status), afterthought())))
+      .done();
+    await vi.waitFor(() => expect(afterthoughtsIn(logs)).toHaveLength(1));
+  });
+
+  test.each([
+    ['next(error)', (_req, _res, next) => (next(new Error('First')), afterthought())],
+    ["res.render, in a pipeline's callback", (_req, res) => res.lego().done(() => (res.render({}), afterthought()))],
+  ])('after %s', async (_how, get) => {
+    const { request, logs } = await serve(brick('page', { router: { url: '/', get } }));
+    await request('/');
+    await vi.waitFor(() => expect(afterthoughtsIn(logs)).toHaveLength(1));
+  });
+
+  test('but the echo of a timeout is not', async () => {
+    const { site, logs } = await makeSite({});
+    const handler = (_params, finish) =>
+      new Promise((_resolve, reject) => (finish.signal.onabort = () => reject(new Error('Echo'))));
+    await site.lego({ timeout: 5 }).pipe(Brick.create('X', handler)).done();
+    await sleep(5);
+    expect(logs).toEqual([expect.stringContaining('No answer within 5 ms')]);
+  });
+});
+
+test('a brick that the deadline sets free, by ending its need, is not timed out along with it', async () => {
+  const files = {
+    ...brick('slow', { data: never }),
+    ...brick('page', { data: { needs: ['slow'] }, view: "page, {{include 'late'}}" }),
+    ...brick('late', { data: never, view: '', fallback: 'fallback' }),
+  };
+  const { site } = await makeSite(files, { deadline: 20 });
+  expect(await site.render('page')).toBe('page, fallback');
+});
+
+describe('as in node-lego', () => {
+  function set(key, value) {
+    const before = Lego.setting.get(key);
+    onTestFinished(() => void Lego.setting.set(key, before));
+    Lego.setting.set(key, value);
+  }
+
+  test('settings keep keys of your own', () => {
+    set('mine', 1);
+    expect([Lego.setting.get('mine'), Lego.setting.get('constructor')]).toEqual([1, undefined]);
+  });
+
+  test('.html views are read by the view engine', async () => {
+    set('views', path.join(makeFolder({ 'views/user.html': 'p= name' }), 'views'));
+    set('view engine', 'jade');
+    const User = Brick.create('User', () => ({ name: 'Ada' }), 'user.html');
+    expect((await new Lego().pipe(User).done()).UserView).toBe('<p>Ada</p>');
+  });
+
+  test.each([
+    ['a pipeline', () => new Lego({ timeout: '5' }).pipe(Brick.create('X', never))],
+    ['a brick', () => new Lego().pipe(Brick.create('X', never, { timeout: '5' }))],
+  ])('the timeout of %s may be a number in a string', async (_whose, make) => {
+    Lego.switchLog(false);
+    const lego = make();
+    await lego.done();
+    expect(lego.outcomes.X.status).toBe(Brick.TIMEOUT);
+    expect(() => new Lego({ timeout: '5s' })).toThrow('a number of milliseconds');
+  });
+});
