@@ -5,15 +5,16 @@ import { printMeasures, printSummary } from './harness/report.js';
 import { buildLibrary, countOf, installPeers, requireTool, runCommand } from './harness/setup.js';
 import { SUITES } from './suites/index.js';
 
-const USAGE = `Usage: node bench/run.js [suite...] [--rounds N] [--seconds N] [--requests N]
+const USAGE = `Usage: node bench/run.js [suite...] [--rounds N] [--seconds N] [--requests N] [--cpu]
 
 ${Object.entries(SUITES)
   .map(([name, { about }]) => `  ${name.padEnd(12)}${about}`)
   .join('\n')}
 
-  --rounds    How many times each contender is measured, in turn. Default 5.
+  --rounds    How many times each contender is measured, in turn. Default 9.
   --seconds   How long each measurement of a rate takes. Default 2.
   --requests  How many requests the memory suite sends. Default 500000.
+  --cpu       Takes ratios from the CPU time of a request instead of the rate, which is steadier on a busy machine.
 
 It measures dist/, so build after a change. It exits with 1 if a measurement fails; a missed target is only reported.
 To profile one contender: node --cpu-prof bench/servers/<name>.js, put it under load, and press Ctrl-C.`;
@@ -22,9 +23,10 @@ await runCommand(async () => {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
-      rounds: { type: 'string', default: '5' },
+      rounds: { type: 'string', default: '9' },
       seconds: { type: 'string', default: '2' },
       requests: { type: 'string', default: '500000' },
+      cpu: { type: 'boolean', default: false },
       help: { type: 'boolean', short: 'h' },
     },
   });
@@ -33,6 +35,7 @@ await runCommand(async () => {
     rounds: countOf(values, 'rounds'),
     seconds: countOf(values, 'seconds'),
     requests: countOf(values, 'requests'),
+    byCpu: values.cpu,
   };
   const unknown = positionals.find((name) => !Object.hasOwn(SUITES, name));
   if (unknown) throw new Error(`There is no suite "${unknown}". Choose from: ${Object.keys(SUITES).join(', ')}.`);
@@ -43,6 +46,7 @@ await runCommand(async () => {
   pinSelf();
   console.log(describeMachine());
   console.log(`Rounds: ${plan.rounds} of ${plan.seconds} s. Figures are medians; ratios are taken within each round.`);
+  if (plan.byCpu) console.log('Ratios of speed are taken from CPU time.');
 
   const results = [];
   for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {

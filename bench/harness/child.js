@@ -26,7 +26,10 @@ const MEMORY = {
 export async function ready(server, answers = {}) {
   if (!server.listening) await once(server, 'listening');
   const origin = `http://${address.host}:${server.address().port}`;
-  if (process.send) converse({ origin }, { ...MEMORY, ...answers });
+  let requests = 0;
+  server.on('request', () => requests++);
+  const usage = () => ({ requests, cpu: cpuTime() });
+  if (process.send) converse({ origin }, { ...MEMORY, usage, ...answers });
   else console.log(`Listening on ${origin}`);
 }
 
@@ -34,15 +37,22 @@ export async function ready(server, answers = {}) {
 export async function loop(action, { batch }) {
   async function rate(seconds) {
     const start = performance.now();
+    const cpuBefore = cpuTime();
     let calls = 0;
     while (performance.now() - start < seconds * 1000) {
       await action(batch);
       calls += batch;
     }
-    return { rate: (calls * 1000) / (performance.now() - start) };
+    return { rate: (calls * 1000) / (performance.now() - start), cpu: (cpuTime() - cpuBefore) / calls };
   }
   if (process.send) converse({}, { rate });
   else console.log(`${Math.round((await rate(5)).rate)} a second`);
+}
+
+/** In µs, on all of this process's threads, and in the kernel for it. */
+function cpuTime() {
+  const { user, system } = process.cpuUsage();
+  return user + system;
 }
 
 function converse(greeting, answers) {

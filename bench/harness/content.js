@@ -1,11 +1,27 @@
 /** Fetches a page, and throws unless it is a 200 with no ETag and this content. Resolves to what `wrk` takes. */
 export async function checkPage(url, expected, headers = {}) {
+  const page = await fetchPage(url, expected, headers);
+  if (page.etag) throw new Error(`${url} sends an ETag.`);
+  return page;
+}
+
+/** The same for a page that must have an ETag, and answer 304 to it. `otherEtag`, another page's, must not match. */
+export async function checkPageWithEtag(url, expected, otherEtag = '"other"') {
+  // Unless it is given a Cache-Control, fetch adds `no-cache` to a conditional request.
+  const unless = (etag) => ({ 'if-none-match': etag, 'cache-control': 'max-age=0' });
+  const page = await fetchPage(url, expected, unless(otherEtag));
+  if (!page.etag) throw new Error(`${url} sends no ETag.`);
+  const { status } = await fetch(url, { headers: unless(page.etag) });
+  if (status !== 304) throw new Error(`${url} answered ${status} to its own ETag.`);
+  return page;
+}
+
+async function fetchPage(url, expected, headers) {
   const response = await fetch(url, { headers: { 'accept-encoding': 'identity', ...headers }, redirect: 'manual' });
   const body = await response.text();
   if (response.status !== 200) throw new Error(`${url} answered ${response.status}: ${body.slice(0, 200)}`);
-  if (response.headers.has('etag')) throw new Error(`${url} sends an ETag.`);
   assertSameContent(url, body, expected);
-  return { url, size: Buffer.byteLength(body) };
+  return { url, size: Buffer.byteLength(body), etag: response.headers.get('etag') };
 }
 
 export function assertSameContent(source, actualHtml, expectedHtml) {
@@ -17,14 +33,15 @@ export function assertSameContent(source, actualHtml, expectedHtml) {
   throw new Error(`${source} has other content.\n  expected: ${around(expected)}\n  received: ${around(actual)}`);
 }
 
-/** Leaves out what engines may differ in: space between tags, optional quotes and escapes, and Tailor's markers. */
+/** Leaves out what may differ: space between tags, optional quotes and escapes, assets' hashes, and Tailor's markers. */
 function canonical(html) {
   return html
     .replace(/<script data-pipe>.*?<\/script>/g, '')
+    .replace(/-[\da-f]+\.css\b/g, '.css')
     .replace(/^<!doctype/i, '<!DOCTYPE')
     .replace(/>\s+</g, '><')
     .replace(/="([^"\s]*)"/g, '=$1')
-    .replaceAll('&quot;', '"')
+    .replace(/&quot;|&#34;/g, '"')
     .replaceAll('&gt;', '>')
     .trim();
 }

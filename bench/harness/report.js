@@ -4,6 +4,7 @@ export const atLeast = (limit) => ({ words: 'at least', limit, isMet: (value) =>
 export const atMost = (limit) => ({ words: 'at most', limit, isMet: (value) => value <= limit });
 
 export const whole = (number) => Math.round(number).toLocaleString('en');
+export const microseconds = (time) => `${time < 100 ? time.toPrecision(3) : whole(time)} µs`;
 export const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MB`;
 
 /** A figure: the median of `values`, which has one for each round. With no target, it is there for comparison. */

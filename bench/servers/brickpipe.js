@@ -1,6 +1,7 @@
-// node bench/servers/brickpipe.js [folder], where the folder holds `bricks`: storefront, sites/async, and so on.
-import { address, ready } from '../harness/child.js';
+// node bench/servers/brickpipe.js [folder] [--etag] [--mounted] [--uncached]
+// The folder holds `bricks`: storefront, sites/async, and so on.
+import { serve } from '../harness/serve.js';
+import { flags, positionals } from '../harness/flags.js';
 import { loadSite } from '../harness/site.js';
 
-const site = await loadSite(process.argv[2] ?? 'storefront');
-await ready(await site.listen(address));
+await serve(await loadSite(positionals[0] ?? 'storefront', { etag: flags.etag }));

@@ -8,7 +8,7 @@ export const about = 'the storefront with every handler awaiting setImmediate';
 export async function run(children, plan) {
   const [own, byHand] = await race(
     [
-      await storefrontOn(children, 'brickpipe, own server', 'brickpipe-async'),
+      await storefrontOn(children, 'brickpipe, own server', 'brickpipe', 'sites/async'),
       await storefrontOn(children, 'Express with Promise.all by hand', 'express-async'),
     ],
     plan,

@@ -17,7 +17,7 @@ export async function run(children, plan) {
   });
   const samples = await race([await withCards(0), await withCards(24), await withCards(2400)], plan);
 
-  const [none, few, many] = samples.map((rounds) => rounds.map(({ rate }) => 1 / rate));
+  const [none, few, many] = samples.map((rounds) => rounds.map(({ speed }) => 1 / speed));
   const growth = (less) => many.map((time, round) => (time - less(round)) / 2400 / ((few[round] - less(round)) / 24));
   return [
     measure(

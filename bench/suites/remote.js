@@ -33,7 +33,7 @@ export async function run(children, plan) {
     ],
     plan,
   );
-  const faster = podium.map((sample, round) => (sample.rate > tailor[round].rate ? sample : tailor[round]));
+  const faster = podium.map((sample, round) => (sample.speed > tailor[round].speed ? sample : tailor[round]));
   return [
     measure('Against the faster of the two', ratios(own, faster), 'x', atLeast(1.5)),
     measure('Against @podium/layout', ratios(own, podium), 'x'),

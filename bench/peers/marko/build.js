@@ -1,5 +1,5 @@
-// Compiles and bundles the Marko page ahead of time, as a production build does. Run it from bench/.
-import path from 'node:path';
+// node peers/marko/build.js <page> <bundle>, from bench/.
+// Compiles and bundles a Marko page ahead of time, as a production build does.
 import compiler from '@marko/compiler';
 import { build } from 'esbuild';
 
@@ -14,8 +14,8 @@ const marko = {
 };
 
 await build({
-  entryPoints: [path.join(import.meta.dirname, 'shop.marko')],
-  outfile: path.join(import.meta.dirname, '../../node_modules/.cache/shop.cjs'),
+  entryPoints: [process.argv[2]],
+  outfile: process.argv[3],
   bundle: true,
   packages: 'external',
   platform: 'node',

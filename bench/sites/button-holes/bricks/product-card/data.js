@@ -1,0 +1,1 @@
+../../../cached/bricks/product-card/data.js

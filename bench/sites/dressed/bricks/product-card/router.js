@@ -1,0 +1,1 @@
+../../../../storefront/bricks/product-card/router.js

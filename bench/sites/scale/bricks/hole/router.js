@@ -1,0 +1,1 @@
+export const get = (_req, res) => res.render({ number: res.locals.id });

@@ -1,0 +1,3 @@
+import { itemsOf } from '../../items.js';
+
+export default ({ count }) => ({ items: itemsOf(count) });

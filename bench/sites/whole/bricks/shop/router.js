@@ -1,0 +1,2 @@
+export const url = '/shop';
+export const get = (req) => ({ visitor: req.query.visitor ?? 'guest' });

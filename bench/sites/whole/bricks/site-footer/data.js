@@ -1,0 +1,3 @@
+import catalogue from '../../../../storefront/catalogue.js';
+
+export default () => ({ legal: catalogue.legal });
