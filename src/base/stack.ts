@@ -18,6 +18,8 @@ export function framesOf({ stack = '' }: Error): Frame[] {
   });
 }
 
+export const isBrickpipesFile = (file: string): boolean => file.startsWith(OWN_CODE);
+
 export function isUsersFile(file: string): boolean {
-  return path.isAbsolute(file) && !file.startsWith(OWN_CODE) && !file.split(path.sep).includes('node_modules');
+  return path.isAbsolute(file) && !isBrickpipesFile(file) && !file.split(path.sep).includes('node_modules');
 }

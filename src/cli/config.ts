@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
-import { moduleLoader } from '../site/modules.js';
+import { moduleLoader } from '../loader/index.js';
 import { type Settings, toSettings } from '../site/options.js';
 
 export interface ConfigOption {

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
-import { createJiti } from 'jiti';
 import type * as Esbuild from 'esbuild';
 import { toError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
+import { warmUpLoader } from '../loader/index.js';
 import { assemble } from '../site/assemble.js';
 import type { Settings } from '../site/options.js';
 import { writeBrickTypes } from './brick-types.js';
@@ -19,8 +19,7 @@ const COLLECT_AFTER = 500;
 
 /** The slow parts of a start that don't depend on the site, most useful first. */
 const WARM_UPS: (() => unknown)[] = [
-  () =>
-    createJiti(import.meta.url, { fsCache: false }).transform({ source: 'export const warm: number = 1;', ts: true }),
+  warmUpLoader,
   () => loadDependency<{ precompile(source: string): unknown }>('handlebars').precompile('{{#if warm}}{{warm}}{{/if}}'),
   () => loadDependency<typeof Esbuild>('esbuild').transform('a{top:0}', { loader: 'css' }),
   () => ['postcss', 'postcss-selector-parser'].map(loadDependency),

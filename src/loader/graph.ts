@@ -1,0 +1,137 @@
+import { isBuiltin } from 'node:module';
+import { isModuleNamespaceObject } from 'node:util/types';
+import { commonJsModule } from './commonjs.js';
+import { GRAPH_KEY, sourceOf } from './header.js';
+import { Hooks } from './hooks.js';
+import { type CommonJsModule, importFrom, newModule, realGlobal, requireCache, requireFrom } from './node.js';
+import type { Project, Resolved } from './project.js';
+import { StackMapper } from './stacks.js';
+import { type Graph, type Target, UserModule } from './user-module.js';
+
+/** There is one for the process, as there is one of each of Node's caches of modules. */
+export function moduleGraph(): ModuleGraph {
+  if (!(GRAPH_KEY in realGlobal)) Object.defineProperty(realGlobal, GRAPH_KEY, { value: new ModuleGraph() });
+  return Reflect.get(realGlobal, GRAPH_KEY);
+}
+
+/**
+ * Compiles the site's modules, and has Node run them under their own URLs and paths. So each has one instance, in
+ * Node's caches, and one that the host has loaded already is used as it is.
+ */
+export class ModuleGraph implements Graph {
+  readonly modules = new Map<string, UserModule>();
+  readonly hooks = new Hooks();
+  readonly #stacks = new StackMapper();
+  readonly #import = importFrom(import.meta.filename);
+  /** The ES modules that a `require` is in the middle of. */
+  readonly #requiring = new Set<UserModule>();
+
+  /** Compiles a module, and an ES module's imports with it. If any of them is at fault, none is kept. */
+  targetOf(resolved: Resolved | undefined, project: Project): Target {
+    const found = new Map<string, UserModule>();
+    const target = this.#link(resolved, project, found);
+    for (const [file, module] of found) this.modules.set(file, module);
+    for (const module of found.values()) if (module.compiled.format === 'module') this.#publish(module);
+    return target;
+  }
+
+  async import(module: UserModule): Promise<object> {
+    this.hooks.register();
+    return (module.namespace = await this.#import(module.url));
+  }
+
+  require(file: string, project: Project, parent?: CommonJsModule): unknown {
+    const target = this.targetOf({ file, own: true }, project);
+    if (target.kind === 'module') return target.module.asRequired();
+    const cached = requireCache[file];
+    if (!cached) return this.#runScript(this.modules.get(file)!, parent);
+    // Node lists a module that the host is about to import, before it has run.
+    return cached.loaded ? cached.exports : requireFrom(file)(file);
+  }
+
+  /** Runs an ES module at once, unless it has run. In the middle of a cycle, there is nothing to give yet. */
+  namespaceOf(module: UserModule): object {
+    try {
+      return module.namespace ?? (this.#requiring.has(module) ? {} : this.#requireModule(module));
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException | undefined)?.code === 'ERR_REQUIRE_CYCLE_MODULE') return {};
+      throw error;
+    }
+  }
+
+  mapStacks(name: string, { file, compiled }: UserModule): void {
+    this.#stacks.add(name, file, compiled.map);
+  }
+
+  #link(resolved: Resolved | undefined, project: Project, found: Map<string, UserModule>): Target {
+    if (!resolved) return { kind: 'foreign' };
+    const { file, own } = resolved;
+    const required = { kind: 'required', file, own } as const;
+    if (!own) return /\.(json|node)$/i.test(file) ? required : { kind: 'foreign', file };
+
+    const known = found.get(file) ?? this.modules.get(file);
+    if (known?.compiled.format === 'module') return { kind: 'module', module: known };
+    // This may be an ES module too, of which a host such as tsx has made CommonJS.
+    if (requireCache[file] && !isModuleNamespaceObject(requireCache[file].exports)) return required;
+
+    const module = found.get(file) ?? new UserModule(file, project, this);
+    found.set(file, module);
+    if (module.compiled.format === 'commonjs') return required;
+    module.targets = module.compiled.requests.map(({ specifier }) => {
+      const next = module.resolve(specifier, 'import');
+      if (next) return this.#link(next, project, found);
+      return { kind: 'foreign', missing: !isBuiltin(specifier) && !/^\w+:|\?/.test(specifier) };
+    });
+    return { kind: 'module', module };
+  }
+
+  #publish(module: UserModule): void {
+    this.hooks.provide(module.url, sourceOf(module));
+    // A host that requires the file later gets this instance, and doesn't compile one of its own.
+    requireCache[module.file] ??= Object.defineProperties(newModule(module.file), {
+      loaded: { value: true },
+      exports: { get: () => module.asRequired(), enumerable: false },
+    });
+  }
+
+  #requireModule(module: UserModule): object {
+    this.#requiring.add(module);
+    try {
+      if (this.hooks.reachRequire) this.hooks.register();
+      const postponed = this.hooks.reachRequire || module.started ? [] : this.#requireImportsOf(module);
+      const holder = newModule(module.file);
+      holder._compile(sourceOf(module, postponed), module.file, 'module');
+      return (module.namespace = Object(holder.exports));
+    } finally {
+      this.#requiring.delete(module);
+    }
+  }
+
+  /** Where `require` passes the hooks by, imports must be in Node's cache first. Returns those that close a cycle. */
+  #requireImportsOf(importer: UserModule): Target[] {
+    return importer.targets.filter((target, index) => {
+      if (target.kind === 'required') importer.view(index);
+      else if (target.kind === 'foreign') void (target.file && requireFrom(importer.file)(target.file));
+      else if (this.#requiring.has(target.module)) return true;
+      else this.namespaceOf(target.module);
+      return false;
+    });
+  }
+
+  #runScript(module: UserModule, parent: CommonJsModule | undefined): unknown {
+    const { file, compiled, project } = module;
+    const entry = (requireCache[file] = commonJsModule(module, parent));
+    try {
+      if (compiled.map === undefined && project.isNative(file, 'commonjs')) entry.load(file);
+      else {
+        this.mapStacks(file, module);
+        entry._compile(sourceOf(module), file, 'commonjs');
+        entry.loaded = true;
+      }
+      return entry.exports;
+    } catch (error) {
+      delete requireCache[file];
+      throw error;
+    }
+  }
+}

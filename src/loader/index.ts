@@ -1,0 +1,46 @@
+import { realpathSync } from 'node:fs';
+import type { Context } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import { loadDependency } from '../base/packages.js';
+import { compile } from './compile/compile.js';
+import { moduleGraph } from './graph.js';
+import { plainExports } from './interop.js';
+import { locate } from './locate.js';
+import { compileOptions, Project, readSource } from './project.js';
+
+/**
+ * Returns what loads a user's module, be it TypeScript, JSX, ESM or CommonJS, with no build step. The file may lie
+ * anywhere, also in node_modules. `load` is the host's own loader, to use instead.
+ */
+export function moduleLoader(folder: string, load?: (file: string) => unknown): (file: string) => Promise<Context> {
+  const project = new Project(folder);
+  return async (file) => {
+    try {
+      if (!load) return await importFile(realpathSync.native(file), project);
+      readSource(file);
+      return plainExports(await load(file));
+    } catch (thrown) {
+      throw locate(toError(thrown), file);
+    }
+  };
+}
+
+/** Loads the compiler and starts the hooks, in a process that has time to spare before its first module. */
+export function warmUpLoader(): void {
+  const source = "import { sep } from 'node:path'; export default (text: string) => text + sep;";
+  compile('warm.ts', source, compileOptions('warm.ts', true));
+  for (const name of ['get-tsconfig', 'oxc-resolver']) loadDependency(name);
+  moduleGraph().hooks.register();
+}
+
+async function importFile(file: string, project: Project): Promise<Context> {
+  const graph = moduleGraph();
+  const target = graph.targetOf({ file, own: true }, project);
+  if (target.kind !== 'module') return (graph.require(file, project) ?? {}) as Context;
+  const { module } = target;
+  const namespace = await graph.import(module);
+  if (module.assignsExports) return module.scope.module.exports ?? {};
+  const exports = { ...module.asImported(namespace) };
+  // The mark that compilers leave, which tells a default export from CommonJS's `module.exports`.
+  return project.isNative(file, 'module') ? exports : Object.defineProperty(exports, '__esModule', { value: true });
+}
