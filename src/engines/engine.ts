@@ -1,3 +1,4 @@
+import type { Context } from '../base/context.js';
 import type { View } from '../brick/view.js';
 
 /** A function that templates may call. */
@@ -19,9 +20,22 @@ export interface EngineSetup {
   /** In development, partials are read again when they change. */
   debug: boolean;
   handlebars?: HandlebarsOptions;
+  /** The absolute path of the folder of bricks. Like `locals` and `use`, it is absent outside a site. */
+  root?: string;
+  locals?: Context;
+  /** The site's middleware, which may add locals of its own. */
+  use?: { all: unknown[]; routes: unknown[] };
   /** Tells, once, of something doubtful in a template. At load it is a mistake under `check --strict`. */
   warn(message: string, file: string, line?: number): void;
 }
 
 /** Compiles a template once. A syntax error is thrown as a `BAD_TEMPLATE` with its file and line. */
 export type Engine = (source: string, file: string) => View;
+
+/** What to say where a template calls one of the page's functions by name, and gets a helper instead. */
+export function hiddenByHelper(name: string): string {
+  return (
+    `This calls the site's helper "${name}", which hides brickpipe's own "${name}". ` +
+    'Give the helper another name in "helpers", or leave it out.'
+  );
+}

@@ -4,18 +4,13 @@ import { BrickpipeError } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
 import { readTextFile } from '../base/text-file.js';
 import type { View } from '../brick/view.js';
+import { ejsEngine } from './code/ejs.js';
+import { consolidateEngine, consolidateNames, type ExpressEngine, expressEngine } from './code/express.js';
+import { nunjucksEngine } from './code/nunjucks.js';
 import type { Engine, EngineSetup } from './engine.js';
 import { handlebarsEngine } from './handlebars/index.js';
-import { liquidEngine } from './liquid.js';
-import {
-  consolidateEngine,
-  consolidateNames,
-  ejsEngine,
-  type ExpressEngine,
-  expressEngine,
-  nunjucksEngine,
-} from './others.js';
-import { pugEngine } from './pug.js';
+import { liquidEngine } from './liquid/index.js';
+import { pugEngine } from './pug/index.js';
 
 /** An engine's name, built in or consolidate's, or an Express-style function. */
 export type EngineChoice = string | ExpressEngine;
@@ -23,14 +18,14 @@ export type EngineChoice = string | ExpressEngine;
 const DIRECT: Record<string, (setup: EngineSetup) => Engine> = {
   handlebars: handlebarsEngine,
   hbs: handlebarsEngine,
-  pug: pugEngine,
-  jade: pugEngine,
+  pug: (setup) => pugEngine(setup, 'pug'),
+  jade: (setup) => pugEngine(setup, 'jade'),
   liquid: liquidEngine,
   ejs: ejsEngine,
   nunjucks: nunjucksEngine,
 };
 
-const DEFAULTS = { '.hbs': 'handlebars', '.html': 'handlebars', '.pug': 'pug', '.jade': 'pug', '.liquid': 'liquid' };
+const DEFAULTS = { '.hbs': 'handlebars', '.html': 'handlebars', '.pug': 'pug', '.jade': 'jade', '.liquid': 'liquid' };
 
 /** Compiles template files, each with the engine for its extension. An engine is loaded with its first template. */
 export class Templates {

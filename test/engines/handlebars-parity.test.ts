@@ -34,7 +34,7 @@ function rivals({ own = helpers, partials = {} } = {}) {
   const stock = Handlebars.create();
   stock.registerHelper(own);
   stock.registerPartial(partials);
-  const engine = handlebarsEngine({ helpers: own, views, debug: false, log: console });
+  const engine = handlebarsEngine({ helpers: own, views, debug: false, warn() {} });
   return {
     stock,
     engine,
@@ -151,7 +151,7 @@ describe('compiled code agrees with Handlebars on', () => {
   });
 
   test('a field that was added to Object.prototype after the code grew hot', () => {
-    const render = handlebarsEngine({ helpers: {}, views: 'views', debug: false, log: console })(
+    const render = handlebarsEngine({ helpers: {}, views: 'views', debug: false, warn() {} })(
       '{{late}}',
       'v.hbs',
     ).render;

@@ -14,7 +14,7 @@ export type Compiler = (template: Template) => Render | undefined;
 export function createCompiler(
   handlebars: Environment,
   pageHelpers: Map<string, PageHelper>,
-  runtime: Runtime,
+  runtimeFor: (file: string) => Runtime,
   usersHelpers: string[],
 ): Compiler {
   // The generated code has the built-in helpers' behaviour written into it.
@@ -24,6 +24,7 @@ export function createCompiler(
     const expressions = new Expressions(handlebars.helpers, pageHelpers);
     try {
       const code = new Programs(expressions).module(program);
+      const runtime = runtimeFor(file);
       const build = new Function('file', 'constants', ...Object.keys(runtime), code);
       return build(file, [...expressions.constants.keys()], ...Object.values(runtime)) as Render;
     } catch (error) {

@@ -89,7 +89,11 @@ export class Expressions {
     const helper = this.#helper(name);
     if (helper) return `${helper}.call(${SELF}, ${options})`;
     const field = `(value = ${this.#path(path, scope)})`;
-    return section(`(typeof ${field} === 'function' ? value.call(${SELF}, ${options}) : value)`, options);
+    const isGlobal = `value == null && isRegistered(${quote(name)}) && (value = helperMissing)`;
+    return section(
+      `(typeof ${field} === 'function' || (${isGlobal}) ? value.call(${SELF}, ${options}) : value)`,
+      options,
+    );
   }
 
   /** A call of a page helper, or undefined if it is another's. `render` wraps the second argument of a block's. */
@@ -124,7 +128,10 @@ export class Expressions {
     if (name === 'lookup' && params.length === 2 && !call.hash) return `lookup(${params.join(', ')})`;
 
     const helper = BUILT_IN.has(first) || isWord(path) ? this.#helper(name) : undefined;
-    const callee = helper ?? `(${this.#path(path, scope, true)} || helperMissing)`;
+    const field = (): string => this.#path(path, scope, true);
+    const callee = helper ?? `(${isWord(path) ? `callable(${field()})` : field()} || helperMissing)`;
+    // A global block helper may set `@` variables for the helpers inside it.
+    if (blocks && !helper) this.hasCustomData = true;
     const options = this.#options(call, name, this.#hash(call, scope) ?? '{}', blocks);
     return `${callee}.call(${[SELF, ...params, options].join(', ')})`;
   }

@@ -1,30 +1,43 @@
-import type { HelperDeclareSpec } from 'handlebars';
 import { loadDependency } from '../../base/packages.js';
 import type { Engine, EngineSetup } from '../engine.js';
+import { helperChecker } from './check-helpers.js';
 import { createCompiler } from './compile.js';
 import { liquidHint, syntaxError } from './errors.js';
+import { registerHelpers } from './helpers.js';
+import { createLookup } from './lookup.js';
 import { createPageHelpers } from './page-helpers.js';
 import { type PartialFile, Partials } from './partials.js';
 import { readTemplate, type Template } from './read.js';
+import { Registered } from './registered.js';
 import { createRuntime } from './runtime.js';
-import { compileStock } from './stock.js';
+import { SiteCode } from './site-code.js';
+import { createStockCompiler } from './stock.js';
 import type { Environment } from './syntax.js';
 
 /** Handlebars parses every template. Most are then compiled straight to JavaScript, and it renders the rest itself. */
 export function handlebarsEngine(setup: EngineSetup): Engine {
   const handlebars = loadDependency<Environment>('handlebars').create();
-  handlebars.registerHelper(setup.helpers as HelperDeclareSpec);
+  const registered = new Registered(setup);
+  const code = new SiteCode(setup.root);
+  const usersHelpers = registerHelpers(handlebars, setup, registered);
+  const checkHelpers = helperChecker(setup, registered, code);
   const pageHelpers = createPageHelpers(handlebars);
-  const partials = new Partials(setup, loadPartial);
+  const partials = new Partials(setup, loadPartial, registered, code);
   partials.serve(handlebars);
-  const runtime = createRuntime(handlebars, (name) => partials.get(name).render);
-  const compile = createCompiler(handlebars, pageHelpers, runtime, Object.keys(setup.helpers));
+
+  const lookupIn = createLookup(handlebars, setup);
+  const runtimeFor = (file: string) =>
+    createRuntime(handlebars, registered, lookupIn(file), (name) => partials.get(name).render);
+  const compile = createCompiler(handlebars, pageHelpers, runtimeFor, usersHelpers);
+  const compileStock = createStockCompiler(handlebars, pageHelpers, lookupIn);
 
   function load<Loaded>(source: string, file: string, build: (template: Template) => Loaded): Loaded {
     const hint = liquidHint(source, file);
     if (hint) setup.warn(hint, file);
     try {
-      return build(readTemplate(handlebars, source, file));
+      const template = readTemplate(handlebars, source, file, { ...setup.handlebars, registered });
+      checkHelpers(template);
+      return build(template);
     } catch (error) {
       throw syntaxError(error, file, hint);
     }
@@ -34,7 +47,7 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
   function loadPartial(source: string, file: string): PartialFile {
     return load(source, file, (template) => {
       const compiled = compile(template);
-      const { render, asPartial } = compileStock(handlebars, pageHelpers, template);
+      const { render, asPartial } = compileStock(template);
       return { source, template, render: compiled ?? render, asPartial };
     });
   }
@@ -42,7 +55,7 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
   return (source, file) => {
     const { template, render } = load(source, file, (template) => ({
       template,
-      render: compile(template) ?? compileStock(handlebars, pageHelpers, template).render,
+      render: compile(template) ?? compileStock(template).render,
     }));
     return {
       render: (context, host) => render(context, host, context, { root: context }),

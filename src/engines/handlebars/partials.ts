@@ -5,26 +5,39 @@ import { readTextFile } from '../../base/text-file.js';
 import type { View } from '../../brick/view.js';
 import type { EngineSetup } from '../engine.js';
 import type { Template } from './read.js';
+import type { Registered } from './registered.js';
+import type { SiteCode } from './site-code.js';
 import type { StockTemplate } from './stock.js';
 import type { Environment } from './syntax.js';
 
 export interface PartialFile extends StockTemplate {
-  source: string;
-  template: Template;
+  source: unknown;
+  /** Absent for a partial that was registered as a function. */
+  template?: Template;
 }
 
 const EXTENSIONS = ['.hbs', '.html', '.handlebars'];
 const INLINE = /\{\{~?#\*\s*inline\s+(['"])(.*?)\1/g;
 
-/** The files under `views` that `{{> name}}` can reach. */
+/** What `{{> name}}` can reach: the files under `views`, and then the partials of the global Handlebars. */
 export class Partials {
   readonly #setup: EngineSetup;
   readonly #compile: (source: string, file: string) => PartialFile;
   readonly #known = new Map<string, PartialFile | undefined>();
+  readonly #knownGlobals = new Map<string, PartialFile>();
+  readonly #registered: Registered;
+  readonly #code: SiteCode;
   /** The inline partials of every view so far. */
   readonly #inlines = new Set<string | undefined>();
 
-  constructor(setup: EngineSetup, compile: (source: string, file: string) => PartialFile) {
+  constructor(
+    setup: EngineSetup,
+    compile: (source: string, file: string) => PartialFile,
+    registered: Registered,
+    code: SiteCode,
+  ) {
+    this.#registered = registered;
+    this.#code = code;
     this.#setup = setup;
     this.#compile = compile;
   }
@@ -50,16 +63,18 @@ export class Partials {
   }
 
   /** Loads every partial that a view names, however indirectly, and adds what they refer to to the view's own. */
-  link(view: Template): Pick<View, 'references' | 'mayFillSlots'> {
+  link(view: Template): Pick<View, 'references' | 'mayFillSlots' | 'printsBlock'> {
     // Each template reached, with the line of the view that leads to it.
     const reached = new Map<Template, number | undefined>([[view, undefined]]);
     const absent: { name: string; file: string; line: number }[] = [];
+    let hasUnseen = false;
     for (const [{ partials, file }, entry] of reached) {
       for (const { name, line, optional } of partials) {
         const found = this.#find(name);
-        this.#known.set(name, found);
-        if (!found && !optional) absent.push({ name, file, line });
-        if (found && !reached.has(found.template)) reached.set(found.template, entry ?? line);
+        if (!this.#known.has(name)) this.#known.set(name, undefined);
+        if (found ? !found.template : this.#mayBeRegistered(name)) hasUnseen = true;
+        else if (!found && !optional) absent.push({ name, file, line });
+        if (found?.template && !reached.has(found.template)) reached.set(found.template, entry ?? line);
       }
     }
 
@@ -74,7 +89,9 @@ export class Partials {
         references.map((reference) => ({ ...reference, line: entry ?? reference.line })),
       ),
       // In development a partial may gain a `contentFor` after this.
-      mayFillSlots: templates.some((each) => each.mayFillSlots) || (this.#setup.debug && view.partials.length > 0),
+      mayFillSlots:
+        hasUnseen || templates.some((each) => each.mayFillSlots) || (this.#setup.debug && view.partials.length > 0),
+      printsBlock: hasUnseen || absent.length > 0 || templates.some((each) => each.printsBlock),
     };
   }
 
@@ -93,7 +110,29 @@ export class Partials {
       .some((other) => [...readFileSync(other, 'utf8').matchAll(INLINE)].some((match) => match[2] === name));
   }
 
+  /** A module that is still to run may register it. */
+  #mayBeRegistered(name: string): boolean {
+    return this.#code.mentions('registerPartial') && this.#code.mentions(name);
+  }
+
   #find(name: string): PartialFile | undefined {
+    return this.#findFile(name) ?? this.#findGlobal(name);
+  }
+
+  #findGlobal(name: string): PartialFile | undefined {
+    const source = this.#registered.partial(name);
+    if (source === undefined) return undefined;
+    const known = this.#knownGlobals.get(name);
+    if (known?.source === source) return known;
+    const found =
+      typeof source === 'function'
+        ? precompiled(source as Delegate)
+        : this.#compile(String(source), `partial "${name}"`);
+    this.#knownGlobals.set(name, found);
+    return found;
+  }
+
+  #findFile(name: string): PartialFile | undefined {
     const { debug, views } = this.#setup;
     const known = this.#known.get(name);
     if (!debug && this.#known.has(name)) return known;
@@ -102,7 +141,7 @@ export class Partials {
     const file = findFile(path.join(views, name)) ?? findFile(path.join(views, 'partials', name));
     if (!file) return undefined;
     const source = readTextFile(file);
-    const found = known?.source === source && known.template.file === file ? known : this.#compile(source, file);
+    const found = known?.source === source && known.template?.file === file ? known : this.#compile(source, file);
     this.#known.set(name, found);
     return found;
   }
@@ -110,9 +149,21 @@ export class Partials {
   #missing(name: string, file?: string, line?: number): BrickpipeError {
     const message =
       `There is no partial "${name}". Add it to ${this.#setup.views} or its "partials" folder, ` +
-      `as a ${EXTENSIONS.join(', ')} file, or define it with {{#*inline}}.`;
+      `as a ${EXTENSIONS.join(', ')} file, or define it with {{#*inline}}, ` +
+      'or call Handlebars.registerPartial before the site is created.';
     return new BrickpipeError('BAD_TEMPLATE', message, file === undefined ? {} : { file, line });
   }
+}
+
+type Delegate = StockTemplate['asPartial'];
+
+/** A partial that its own instance of Handlebars renders. */
+function precompiled(source: Delegate): PartialFile {
+  return {
+    source,
+    render: (context, _host, _root, data) => source(context, { data }),
+    asPartial: (context, { data }) => source(context, { data }),
+  };
 }
 
 /** The file with this path and one of the extensions, in any case. */

@@ -1,8 +1,21 @@
 import { BrickpipeError } from '../../base/errors.js';
 import type { Reference } from '../../brick/view.js';
+import type { HandlebarsOptions } from '../engine.js';
+import { BUILT_IN } from './expressions.js';
 import { reserved } from './page-helpers.js';
+import type { Registered } from './registered.js';
 import { calleeOf, hasArguments, isWord, pathTo } from './syntax.js';
-import type { Call, Decorator, Environment, Expression, Literal, PartialCall, Program } from './syntax.js';
+import type {
+  Call,
+  Decorator,
+  Environment,
+  Expression,
+  Literal,
+  PartialCall,
+  Path,
+  Program,
+  Statement,
+} from './syntax.js';
 
 /** A parsed template, and what can be told of it without rendering it. */
 export interface Template {
@@ -11,13 +24,19 @@ export interface Template {
   program: Program;
   references: Reference[];
   mayFillSlots: boolean;
+  /** False if it neither names `block` nor hands its context to anything that could. */
+  printsBlock: boolean;
+  /** The calls, with arguments, of a name that is none of the site's helpers. */
+  unknownCalls: { name: string; line: number }[];
+  /** The calls that look like the page's, but go to a helper of the same name. */
+  hiddenCalls: { name: string; line: number }[];
   /** The partials that it calls by a literal name. A partial block is optional: its content stands in. */
   partials: { name: string; line: number; optional: boolean }[];
   /** The names of the partials that it defines inline; undefined stands for a computed name. */
   inlines: (string | undefined)[];
 }
 
-const PAGE_HELPERS = new Map<string, { least: number; most: number; usage: string; names?: Reference['kind'] }>([
+export const PAGE_HELPERS = new Map<string, { least: number; most: number; usage: string; names?: Reference['kind'] }>([
   ['include', { least: 1, most: 2, usage: "{{include 'card' product=this}}", names: 'brick' }],
   ['extend', { least: 1, most: 2, usage: "{{extend 'shell' title='Shop'}}", names: 'brick' }],
   ['url', { least: 1, most: 2, usage: "{{url 'post' id=7}}", names: 'route' }],
@@ -29,41 +48,57 @@ const PAGE_HELPERS = new Map<string, { least: number; most: number; usage: strin
   ['assets', { least: 0, most: 0, usage: '{{assets}}' }],
 ]);
 
-export function readTemplate(handlebars: Environment, source: string, file: string): Template {
+export function readTemplate(
+  handlebars: Environment,
+  source: string,
+  file: string,
+  { preventIndent, registered }: HandlebarsOptions & { registered: Registered },
+): Template {
   const program = handlebars.parse(source) as unknown as Program;
-  const template: Template = { file, program, references: [], mayFillSlots: false, partials: [], inlines: [] };
-  visitProgram(program, false);
+  const template: Template = {
+    file,
+    program,
+    references: [],
+    mayFillSlots: false,
+    printsBlock: false,
+    unknownCalls: [],
+    hiddenCalls: [],
+    partials: [],
+    inlines: [],
+  };
+  visitProgram(program, []);
   return template;
 
-  function visitProgram(node: Program | undefined, assetsIsParam: boolean): void {
+  /** `params` are the names of the block parameters in reach. */
+  function visitProgram(node: Program | undefined, outer: string[]): void {
     if (!node) return;
-    const shadowed = assetsIsParam || node.blockParams?.includes('assets') === true;
+    if (preventIndent) node.body = node.body.flatMap(withIndentAsText);
+    const params = [...outer, ...(node.blockParams ?? [])];
     for (const statement of node.body) {
       if (!('params' in statement)) continue;
-      visitArguments(statement);
-      if (statement.type === 'MustacheStatement' || statement.type === 'BlockStatement') visitCall(statement, shadowed);
-      else if ('name' in statement) visitPartial(statement);
+      visitArguments(statement, params);
+      if (statement.type === 'MustacheStatement' || statement.type === 'BlockStatement') visitCall(statement, params);
+      else if ('name' in statement) visitPartial(statement, params);
       else visitDecorator(statement);
-      if ('program' in statement) visitProgram(statement.program, shadowed);
-      if ('inverse' in statement) visitProgram(statement.inverse, shadowed);
+      if ('program' in statement) visitProgram(statement.program, params);
+      if ('inverse' in statement) visitProgram(statement.inverse, params);
     }
   }
 
-  function visitArguments({ params, hash }: Call | PartialCall | Decorator): void {
-    params.forEach(visitExpression);
-    hash?.pairs.forEach(({ value }) => visitExpression(value));
+  function visitArguments({ params: positional, hash }: Call | PartialCall | Decorator, params: string[]): void {
+    for (const node of [...positional, ...(hash?.pairs.map(({ value }) => value) ?? [])]) visitExpression(node, params);
   }
 
-  function visitExpression(node: Expression): void {
-    if (node.type !== 'SubExpression') return;
-    visitArguments(node);
-    visitCall(node, false);
+  function visitExpression(node: Expression, params: string[]): void {
+    if (node.type !== 'SubExpression') return void (template.printsBlock ||= mayHoldBlock(node));
+    visitArguments(node, params);
+    visitCall(node, params);
   }
 
-  function visitPartial({ name, type, loc }: PartialCall): void {
+  function visitPartial({ name, type, loc }: PartialCall, params: string[]): void {
     if (name.type === 'SubExpression') {
-      visitExpression(name);
-      template.mayFillSlots = true;
+      visitExpression(name, params);
+      template.mayFillSlots = template.printsBlock = true;
     } else if (name.original !== '@partial-block') {
       const optional = type === 'PartialBlockStatement';
       template.partials.push({ name: String(name.original), line: loc.start.line, optional });
@@ -74,29 +109,64 @@ export function readTemplate(handlebars: Environment, source: string, file: stri
     if (path.original === 'inline') template.inlines.push(name && 'value' in name ? String(name.value) : undefined);
   }
 
-  function visitCall(call: Call, assetsIsParam: boolean): void {
+  function visitCall(call: Call, params: string[]): void {
     const callee = calleeOf(call);
     const name = callee.original;
-    const helper = PAGE_HELPERS.get(name);
-    if (!helper || !isWord(callee) || Object.hasOwn(handlebars.helpers, name)) return;
-    const isBlock = call.type === 'BlockStatement';
-    if (!hasArguments(call) && (name !== 'assets' || isBlock || assetsIsParam)) return;
-
     const { line } = call.loc.start;
-    const count = call.params.length;
-    const fits = isBlock
-      ? name === 'contentFor' && count === 1 && !call.inverse
-      : count >= helper.least && count <= helper.most;
-    if (!fits) throw new BrickpipeError('BAD_TEMPLATE', `"${name}" is used like this: ${helper.usage}`, { file, line });
+    const isCall = hasArguments(call) || call.type === 'SubExpression';
+    const isHelper = isWord(callee) && Object.hasOwn(handlebars.helpers, name);
+    const page = isWord(callee) ? PAGE_HELPERS.get(name) : undefined;
+    const fits = page !== undefined && fitsUsage(call, name, page);
 
+    if (page && !isHelper && (hasArguments(call) || (name === 'assets' && fits && !params.includes(name)))) {
+      if (fits) return visitPageCall(call, name, page.names);
+      const message = `"${name}" is used like this: ${page.usage}`;
+      if (!registered.helper(name)) throw new BrickpipeError('BAD_TEMPLATE', message, { file, line });
+    }
+
+    // handlebars-helpers' `(extend a b)` is an expression, and the page's is not.
+    const isOwnUse = name === 'extend' && call.type === 'SubExpression';
+    if (isHelper && fits && !isOwnUse) template.hiddenCalls.push({ name, line });
+    if (isCall && isWord(callee) && !callee.data && !isHelper && !params.includes(name)) {
+      template.unknownCalls.push({ name, line });
+    }
+    // A helper can read its whole context.
+    const runsUsersCode = (isCall || isHelper || registered.helper(name) !== undefined) && !BUILT_IN.has(name);
+    template.printsBlock ||= runsUsersCode || callee.parts.includes('block');
+  }
+
+  function visitPageCall(call: Call, name: string, kind: Reference['kind'] | undefined): void {
     const [first] = call.params;
     const spelled = first?.type === 'StringLiteral' ? String(first.value) : undefined;
-    if (helper.names && spelled !== undefined) {
-      template.references.push({ kind: helper.names, name: spelled, line, ...(name === 'extend' && { layout: true }) });
+    if (kind && spelled !== undefined) {
+      const args = call.hash?.pairs.map(({ key }) => key) ?? [];
+      const role = name === 'extend' && { layout: true };
+      template.references.push({ kind, name: spelled, line: call.loc.start.line, args, ...role });
     }
-    if (name === 'contentFor' || (helper.names === 'brick' && spelled === undefined)) template.mayFillSlots = true;
+    if (name === 'contentFor' || (kind === 'brick' && spelled === undefined)) template.mayFillSlots = true;
     rewrite(call, name);
   }
+}
+
+function fitsUsage(call: Call, name: string, { least, most }: { least: number; most: number }): boolean {
+  const count = call.params.length;
+  if (call.type === 'BlockStatement') return name === 'contentFor' && count === 1 && !call.inverse;
+  return count >= least && count <= most;
+}
+
+/** Whether an argument is `block`, its name, or a whole context. */
+function mayHoldBlock(node: Path | Literal): boolean {
+  if (node.type !== 'PathExpression') return node.value === 'block';
+  return node.parts.includes('block') || node.parts.length === 0 || (node.data && node.parts.at(-1) === 'root');
+}
+
+/** Prints the indent before a partial once, as Handlebars' `preventIndent` does. */
+function withIndentAsText(statement: Statement): Statement[] {
+  if (statement.type !== 'PartialStatement' || !statement.indent) return [statement];
+  return [
+    { type: 'ContentStatement', value: statement.indent, loc: statement.loc },
+    { ...statement, indent: '' },
+  ];
 }
 
 function rewrite(call: Call, name: string): void {

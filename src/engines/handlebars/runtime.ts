@@ -2,6 +2,8 @@ import type { Context } from '../../base/context.js';
 import type { ViewHost } from '../../brick/view.js';
 import { locate } from './errors.js';
 import { escape } from './escape.js';
+import type { LookupProperty } from './lookup.js';
+import type { Registered } from './registered.js';
 import type { Environment } from './syntax.js';
 
 /** Handlebars' `@` variables. */
@@ -26,13 +28,15 @@ type Program = (
   ...params: unknown[]
 ) => unknown;
 
-type LookupProperty = (parent: unknown, name: unknown) => unknown;
-
 /** Everything that generated code may use, by the name it uses. */
 export type Runtime = Record<string, unknown>;
 
-export function createRuntime(handlebars: Environment, partial: (name: string) => Render): Runtime {
-  const lookupProperty = borrowLookup(handlebars);
+export function createRuntime(
+  handlebars: Environment,
+  registered: Registered,
+  lookupProperty: LookupProperty,
+  partial: (name: string) => Render,
+): Runtime {
   // What Handlebars gives a helper as `this` when the context is null or undefined.
   const nullContext = Object.seal({});
   const lambda = (value: unknown, context: unknown): unknown =>
@@ -56,6 +60,8 @@ export function createRuntime(handlebars: Environment, partial: (name: string) =
     blockHelperMissing: handlebars.helpers.blockHelperMissing,
     noop: () => '',
 
+    isRegistered: (name: string) => registered.helper(name) !== undefined,
+    callable: (value: unknown) => typeof value === 'function' && value,
     isTruthy: (value: unknown) => (Array.isArray(value) ? value.length > 0 : Boolean(value)),
     lookup: (parent: unknown, name: unknown) => parent && lookupProperty(parent, name),
     indent: (html: string, margin: string) => html && margin + html.replace(/\n(?!$)/g, () => `\n${margin}`),
@@ -100,12 +106,4 @@ export function createRuntime(handlebars: Environment, partial: (name: string) =
       return fn;
     },
   };
-}
-
-/** Handlebars' own rule for which properties a template may read. It hands that function to helpers only. */
-function borrowLookup(handlebars: Environment): LookupProperty {
-  let lookupProperty!: LookupProperty;
-  const borrow = (options: { lookupProperty: LookupProperty }): void => void ({ lookupProperty } = options);
-  handlebars.compile('{{borrow}}')({}, { helpers: { borrow } });
-  return lookupProperty;
 }

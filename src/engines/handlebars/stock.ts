@@ -3,6 +3,7 @@ import type { Context } from '../../base/context.js';
 import { BrickpipeError } from '../../base/errors.js';
 import type { ViewHost } from '../../brick/view.js';
 import { locate } from './errors.js';
+import type { LookupProperty } from './lookup.js';
 import type { PageHelper } from './page-helpers.js';
 import type { Template } from './read.js';
 import type { Render } from './runtime.js';
@@ -18,24 +19,66 @@ export interface StockTemplate {
 /** The two stages behind `Handlebars.compile`, which its declarations leave out. */
 interface Stages {
   Compiler: new () => { compile(program: object, options: object): object };
-  JavaScriptCompiler: new () => { compile(opcodes: object, options: object, parent: undefined, live: true): object };
+  JavaScriptCompiler: new () => CodeWriter;
+}
+
+interface CodeWriter {
+  compile(opcodes: object, options: object, parent: undefined, live: true): Spec;
+  invokeHelper(count: number, name: string, isWord: boolean): void;
+  popStack(): unknown;
+  push(code: unknown[]): void;
+  useRegister(name: string): void;
+}
+
+interface Spec {
+  main(container: { lookupProperty: LookupProperty }, ...rest: unknown[]): string;
 }
 
 /** Compiles with Handlebars' own compiler, at once: `Handlebars.compile` would keep its errors for the first render. */
-export function compileStock(
+export function createStockCompiler(
   handlebars: Environment,
   pageHelpers: Map<string, PageHelper>,
-  { program, file }: Template,
-): StockTemplate {
+  lookupIn: (file: string) => LookupProperty,
+): (template: Template) => StockTemplate {
   const { Compiler, JavaScriptCompiler } = handlebars as unknown as Stages;
-  const settings = { data: true };
-  const spec = new JavaScriptCompiler().compile(new Compiler().compile(program, settings), settings, undefined, true);
 
+  class Writer extends JavaScriptCompiler {
+    /** The class that writes the blocks. */
+    readonly compiler = Writer;
+
+    /** In `{{date date}}`, a field that is no function must not keep a global helper from its turn. */
+    override invokeHelper(count: number, name: string, isWord: boolean): void {
+      if (isWord) {
+        this.useRegister('helper');
+        this.push(['(typeof (helper = ', this.popStack(), ') === "function" && helper)']);
+      }
+      super.invokeHelper(count, name, isWord);
+    }
+  }
+
+  return ({ program, file }) => {
+    const settings = { data: true };
+    const spec = new Writer().compile(new Compiler().compile(program, settings), settings, undefined, true);
+    return pooled(() => new Instance(instantiate(spec, lookupIn(file)), pageHelpers), file);
+  };
+
+  /** A template keeps its lookup in a container, which only its `main` is shown. So it is run once, to no effect. */
+  function instantiate(spec: Spec, lookupProperty: LookupProperty): StockTemplate['asPartial'] {
+    const copy: Spec = { ...spec, main: (container) => (Object.assign(container, { lookupProperty }), '') };
+    const template = handlebars.template(copy);
+    template({});
+    // Handlebars has put the template's decorator on the stand-in.
+    copy.main = Object.assign(spec.main, copy.main);
+    return template;
+  }
+}
+
+function pooled(create: () => Instance, file: string): StockTemplate {
   // Handlebars keeps a render's helpers and inline partials on the template, and a brick may include itself.
   // So each render in progress has an instance of its own. They are reused, being costly to make.
   const idle: Instance[] = [];
   function withInstance(render: (instance: Instance) => string): string {
-    const instance = idle.pop() ?? new Instance(handlebars.template(spec), pageHelpers);
+    const instance = idle.pop() ?? create();
     try {
       return render(instance);
     } catch (error) {

@@ -1,0 +1,51 @@
+import type { Reference, View } from '../../brick/view.js';
+import { type EngineSetup, hiddenByHelper } from '../engine.js';
+import { isPageFunction } from './page-functions.js';
+import type { Call, Usage } from './usage.js';
+
+type Description = Omit<View, 'render' | 'partials'>;
+
+const KINDS = new Map<string, Reference['kind']>([
+  ['brick', 'brick'],
+  ['layout', 'brick'],
+  ['url', 'route'],
+]);
+
+/** What the core needs to know of a view that holds code. Warns of a helper that takes the page's calls. */
+export function describe(usage: Usage, file: string, setup: EngineSetup): Description {
+  const isHelper = (name: string): boolean => Object.hasOwn(setup.helpers, name);
+  const isFunction = (name: string): boolean => isHelper(name) || isPageFunction(name);
+  for (const call of usage.calls) {
+    if (isPageFunction(call.name) && isHelper(call.name)) setup.warn(hiddenByHelper(call.name), call.file, call.line);
+  }
+
+  const called = usage.calls.map(({ name }) => name);
+  const names = new Set([...usage.values, ...called.filter((name) => !isFunction(name))]);
+  // `references` lead only to the bricks that the view itself names.
+  const hidesBrick = (call: Call): boolean =>
+    KINDS.get(call.name) === 'brick' && (call.spelled === undefined || call.file !== file);
+  return {
+    references: referencesIn(usage, file, setup),
+    mayFillSlots:
+      usage.incomplete ||
+      called.includes('contentFor') ||
+      usage.calls.some(hidesBrick) ||
+      ['contentFor', 'brick', 'layout'].some((name) => usage.handedOn.has(name)),
+    printsBlock: usage.incomplete || usage.values.has('block'),
+    reads: [...names].filter((name) => !(name in globalThis)),
+  };
+}
+
+/** The bricks and routes that `file` names outright. */
+export function referencesIn({ calls }: Usage, file: string, { helpers }: EngineSetup): Reference[] {
+  return calls.flatMap(({ name, spelled, args, line, file: caller }) => {
+    const kind = KINDS.get(name);
+    if (!kind || !spelled || caller !== file || Object.hasOwn(helpers, name)) return [];
+    return { kind, name: spelled, line, args, ...(name === 'layout' && { layout: true }) };
+  });
+}
+
+/** Outside Pug, a route's name is checked when the link is made. */
+export function withoutRoutes(description: Description): Description {
+  return { ...description, references: description.references.filter(({ kind }) => kind === 'brick') };
+}

@@ -1,0 +1,161 @@
+import type * as Acorn from 'acorn';
+import type * as AcornWalk from 'acorn-walk';
+import { loadDependency } from '../../base/packages.js';
+import { emptyUsage, type Place, type Usage } from './usage.js';
+
+/** As much of eslint-scope as is used here. */
+interface EslintScope {
+  analyze(tree: Acorn.Program, options: object): { globalScope: GlobalScope };
+}
+
+interface GlobalScope {
+  set: Map<string, { defs: { type: string }[] }>;
+  through: Mention[];
+}
+
+interface Mention {
+  identifier: Acorn.Identifier;
+  writeExpr?: Acorn.Node;
+  isWriteOnly(): boolean;
+}
+
+export interface Script {
+  usage: Usage;
+  /** The code, with the callee of each call in `usage` replaced by what `rename` gives for it. */
+  renameCalls(rename: (name: string) => string): string;
+}
+
+/** The variables of the code that Pug and EJS generate. */
+const GENERATED = /^(?:pug|pug_\w+|\$\$obj|__append|__line|__output|escapeFn)$/;
+
+export const acorn = (): typeof Acorn => loadDependency('acorn');
+
+/**
+ * Finds the names that a template's JavaScript takes from its locals. `placeOf` leads from an offset in the code back
+ * to the template. Throws a SyntaxError that has the offset as its `pos`.
+ */
+export function readScript(code: string, placeOf: (offset: number, spelled?: string) => Place): Script {
+  const tree = acorn().parse(code, { ecmaVersion: 'latest', allowReturnOutsideFunction: true, ranges: true });
+  const parents = new Map<Acorn.Node, Acorn.AnyNode>();
+  loadDependency<typeof AcornWalk>('acorn-walk').fullAncestor(tree, (node, _state, ancestors) => {
+    parents.set(node, ancestors.at(-2) as Acorn.AnyNode);
+  });
+
+  const usage = emptyUsage();
+  const callees: Acorn.Identifier[] = [];
+  const typeTested = new Set<string>();
+  const { free, assigned } = freeNames(tree);
+  for (const identifier of free) {
+    const { name } = identifier;
+    const parent = parents.get(identifier);
+    if (name === 'locals' || name === 'eval') {
+      // `locals.title` is how EJS asks for a field that may be absent.
+      const field = name === 'locals' && parent?.type === 'MemberExpression' ? keyOf(parent) : undefined;
+      if (field === undefined) usage.incomplete = true;
+      else addValue(field, parent!);
+    } else if (parent?.type === 'CallExpression' && parent.callee === identifier) {
+      const [first, second] = parent.arguments;
+      const spelled = first?.type === 'Literal' && typeof first.value === 'string' ? first.value : undefined;
+      const args = second?.type === 'ObjectExpression' ? second.properties.flatMap((one) => keyOf(one) ?? []) : [];
+      usage.calls.push({ name, spelled, args, ...placeOf(identifier.start, spelled) });
+      callees.push(identifier);
+    } else {
+      addValue(name, identifier);
+    }
+  }
+  for (const name of assigned) usage.handedOn.add(name);
+  for (const { name } of usage.calls) if (typeTested.has(name)) usage.handedOn.add(name);
+
+  function addValue(name: string, node: Acorn.Node): void {
+    const parent = parents.get(node);
+    usage.values.add(name);
+    if (parent && isHandedOn(node, parent)) usage.handedOn.add(name);
+    if (parent?.type === 'UnaryExpression' && parent.operator === 'typeof') typeTested.add(name);
+  }
+
+  return {
+    usage,
+    renameCalls: (rename) =>
+      callees.map(({ name, start }, i) => code.slice(callees[i - 1]?.end, start) + rename(name)).join('') +
+      code.slice(callees.at(-1)?.end),
+  };
+}
+
+/**
+ * Each mention of a name that comes from outside, in order. A top-level `var` shares its variable with the local of
+ * that name, so it is the template's own only if it is assigned before it is read.
+ */
+function freeNames(tree: Acorn.Program): { free: Acorn.Identifier[]; assigned: Set<string> } {
+  const { globalScope } = loadDependency<EslintScope>('eslint-scope').analyze(tree, {
+    ecmaVersion: 2024,
+    ignoreEval: true,
+  });
+  const moment = (mention: Mention): number =>
+    mention.isWriteOnly() ? (mention.writeExpr ?? mention.identifier).end : mention.identifier.start;
+
+  const free: Acorn.Identifier[] = [];
+  const read = new Set<string>();
+  const assigned = new Set<string>();
+  for (const mention of globalScope.through.toSorted((a, b) => moment(a) - moment(b))) {
+    const { name } = mention.identifier;
+    const isDeclared = globalScope.set.get(name)?.defs.some(({ type }) => type === 'FunctionName');
+    if (isDeclared || assigned.has(name) || GENERATED.test(name)) continue;
+    if (!mention.isWriteOnly()) {
+      read.add(name);
+      free.push(mention.identifier);
+    } else if (!read.has(name)) {
+      assigned.add(name);
+    }
+  }
+  return { free, assigned };
+}
+
+/** Whether a value goes where it may be called, as opposed to being printed, tested or looked into. */
+function isHandedOn(node: Acorn.Node, parent: Acorn.AnyNode): boolean {
+  switch (parent.type) {
+    case 'CallExpression':
+      return !isGenerated(parent.callee);
+    case 'VariableDeclarator':
+      return !isGenerated(parent.id);
+    case 'AssignmentExpression':
+      return !isGenerated(parent.left);
+    case 'MemberExpression':
+      return parent.object === node && ['call', 'apply', 'bind'].includes(keyOf(parent) ?? '');
+    default:
+      return parent.type === 'TaggedTemplateExpression';
+  }
+}
+
+function isGenerated(node: Acorn.AnyNode): boolean {
+  if (node.type === 'MemberExpression') return isGenerated(node.object);
+  return node.type === 'Identifier' && GENERATED.test(node.name);
+}
+
+function keyOf(node: Acorn.MemberExpression | Acorn.Property | Acorn.SpreadElement): string | undefined {
+  if (node.type === 'SpreadElement') return undefined;
+  const key = node.type === 'Property' ? node.key : node.property;
+  if (key.type === 'Literal') return String(key.value);
+  return key.type === 'Identifier' && !node.computed ? key.name : undefined;
+}
+
+/**
+ * Leads from generated code back to the template, by the marks that the engine leaves for its own errors. `mark`
+ * captures a line, and may capture a quoted file. A mark stands only at the start of a tag, so a call is then looked
+ * for by the name that it spells out.
+ */
+export function placeFinder(
+  code: string,
+  mark: RegExp,
+  file: string,
+  source: string,
+): Parameters<typeof readScript>[1] {
+  const marks = [...code.matchAll(mark)];
+  const lines = source.split('\n');
+  return (offset, spelled) => {
+    const [, line = 1, quoted] = marks.findLast(({ index }) => index <= offset) ?? [];
+    const place = { file: quoted ? (JSON.parse(quoted) as string) : file, line: Number(line) };
+    if (place.file !== file || spelled === undefined) return place;
+    const spells = (text: string): boolean => text.includes(`'${spelled}'`) || text.includes(`"${spelled}"`);
+    return { file, line: lines.findIndex((text, i) => i + 1 >= place.line && spells(text)) + 1 || place.line };
+  };
+}

@@ -1,0 +1,36 @@
+export interface Place {
+  file: string;
+  line: number;
+}
+
+/** A call of a function that the template doesn't define itself. */
+export interface Call extends Place {
+  name: string;
+  /** Its first argument, if that is a literal string. */
+  spelled: string | undefined;
+  /** The keys that its second argument spells out. */
+  args: string[];
+}
+
+/** What a template's code asks of its locals. */
+export interface Usage {
+  calls: Call[];
+  /** The names that it reads without calling them. */
+  values: Set<string>;
+  /** Those of `values` that may be called later, as in `names.map(brick)`. */
+  handedOn: Set<string>;
+  /** True if some of its code is out of sight, as a partial with a computed name is. */
+  incomplete: boolean;
+}
+
+export function emptyUsage(): Usage {
+  return { calls: [], values: new Set(), handedOn: new Set(), incomplete: false };
+}
+
+/** Adds what a partial uses to its caller's usage, but for the names that the caller gives it. */
+export function addUsage(usage: Usage, partial: Usage, given: ReadonlySet<string>): void {
+  usage.calls.push(...partial.calls.filter(({ name }) => !given.has(name)));
+  for (const name of partial.values) if (!given.has(name)) usage.values.add(name);
+  for (const name of partial.handedOn) usage.handedOn.add(name);
+  usage.incomplete ||= partial.incomplete;
+}

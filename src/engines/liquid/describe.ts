@@ -1,0 +1,84 @@
+import type * as LiquidJs from 'liquidjs';
+import { suggest } from '../../base/suggest.js';
+import type { Reference, View } from '../../brick/view.js';
+import type { EngineSetup } from '../engine.js';
+import type { Library, PageTag } from './naming-tag.js';
+
+/** The template's own variables at some point. Undefined inside `{% render %}`, which sees nothing of the context. */
+type Variables = Set<string> | undefined;
+
+/** What the core needs to know of a Liquid view, counting its partials. Warns of what is doubtful in them. */
+export function describe(
+  library: Library,
+  liquid: LiquidJs.Liquid,
+  view: { templates: LiquidJs.Template[]; file: string },
+  { warn, debug }: EngineSetup,
+): Omit<View, 'render'> {
+  const references: Reference[] = [];
+  const reads = new Set<string>();
+  const entered: string[] = [];
+  let mayFillSlots = false;
+  let printsBlock = false;
+  for (const template of view.templates) visit(template, new Set());
+  return { references, mayFillSlots, printsBlock: printsBlock || reads.has('block'), reads: [...reads] };
+
+  function visit(template: PageTag, own: Variables): void {
+    const { token, reference, doubt } = template;
+    const { file = view.file } = token;
+    const lineOf = (): number => token.getPosition()[0]!;
+    if (doubt) warn(doubt, file, lineOf());
+    if (reference && file === view.file) references.push({ ...reference, line: lineOf() });
+    // `references` lead only to the bricks that the view itself names.
+    mayFillSlots ||= template.mayFillSlots === true || (reference?.kind === 'brick' && file !== view.file);
+    printsBlock ||= template.printsBlock === true;
+
+    const values = [...(template.arguments?.() ?? [])];
+    for (const name of variablesIn(values, template)) if (own && !own.has(name)) reads.add(name);
+    for (const { name } of values.flatMap((value) => (value instanceof library.Value ? value.filters : []))) {
+      // The escaping that Liquid adds to each output has no filter's name.
+      if (name in liquid.filters || name.startsWith('[')) continue;
+      const hint = suggest(name, Object.keys(liquid.filters)).replace(/^ Known.*/, '');
+      warn(
+        `There is no filter called "${name}", so Liquid skips it.${hint} A site's filters are its "helpers".`,
+        file,
+        lineOf(),
+      );
+    }
+    for (const { content } of template.localScope?.() ?? []) own?.add(content);
+    visitChildren(template, own);
+  }
+
+  function visitChildren(template: PageTag, own: Variables): void {
+    const partial = template.partialScope?.();
+    const isOwnPartialTag = template instanceof library.RenderTag || template instanceof library.LayoutTag;
+    const follows = !partial || !entered.includes(partial.name);
+    const all = childrenOf(template, follows);
+    if (!all || template.isComputedPartial || (isOwnPartialTag && !partial)) mayFillSlots = printsBlock = true;
+    // In development a partial may gain a `contentFor` after this.
+    mayFillSlots ||= debug && partial !== undefined;
+
+    const names = [...(template.blockScope?.() ?? []), ...(partial?.scope ?? [])].map((name) =>
+      String([name].flat()[0]),
+    );
+    const added = names.filter((name) => !own?.has(name));
+    for (const name of added) own?.add(name);
+    entered.push(partial?.name ?? '');
+    for (const child of all ?? childrenOf(template, false) ?? []) visit(child, partial?.isolated ? undefined : own);
+    entered.pop();
+    for (const name of added) own?.delete(name);
+  }
+
+  /** Undefined if a partial is missing or broken, which fails only when it is reached. */
+  function childrenOf(template: LiquidJs.Template, withPartials: boolean): LiquidJs.Template[] | undefined {
+    try {
+      return template.children ? library.toValueSync(template.children(withPartials, true)) : [];
+    } catch {
+      return undefined;
+    }
+  }
+
+  function variablesIn(values: (LiquidJs.Value | LiquidJs.ValueToken)[], { token }: LiquidJs.Template): string[] {
+    if (values.length === 0) return [];
+    return Object.keys(library.analyzeSync([{ token, render() {}, arguments: () => values }]).globals);
+  }
+}

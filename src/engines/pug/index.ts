@@ -1,0 +1,103 @@
+import path from 'node:path';
+import type * as Pug from 'pug';
+import { BrickpipeError, toError } from '../../base/errors.js';
+import { loadDependency } from '../../base/packages.js';
+import { readTextFile } from '../../base/text-file.js';
+import type { Reference } from '../../brick/view.js';
+import { describe, referencesIn } from '../code/describe.js';
+import { Functions } from '../code/page-functions.js';
+import { placeFinder, readScript, type Script } from '../code/script.js';
+import type { Usage } from '../code/usage.js';
+import type { Engine, EngineSetup } from '../engine.js';
+import { generateBody, generateFunction } from './generate.js';
+import { fromJade, legacyEach, resolveJade } from './jade.js';
+import type { Node, Token } from './syntax.js';
+
+/** Lets `+contentFor('head')` capture an indented block, by lending it an empty output for a moment. */
+const CAPTURE_MIXIN = `mixin contentFor(slot)
+  - var before = pug_html; pug_html = ''
+  block
+  - pug_html = before + contentFor(slot, pug_html)
+`;
+
+const LINE_MARK = /^;pug_debug_line = (\d+);pug_debug_filename = (".*");$/gm;
+
+export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
+  const { views } = setup;
+  const pug = loadDependency<typeof Pug>('pug');
+  const functions = new Functions(setup.helpers);
+
+  return (source, file) => {
+    const isJade = (one: string): boolean =>
+      /\.jade$/i.test(one) || (dialect === 'jade' && (one === file || !/\.pug$/i.test(one)));
+    const mixinsCalled = new Set<unknown>();
+    let usage!: Usage;
+    let references!: Reference[];
+
+    const plugin = {
+      read: readTextFile,
+      resolve(name: string, from: string): string {
+        const found = path.join(name.trim().startsWith('/') ? views : path.dirname(from), name.trim());
+        return isJade(file) || isJade(from) ? resolveJade(found, from) : found;
+      },
+      lex: { each: (lexer: { input: string; filename: string }) => isJade(lexer.filename) && legacyEach(lexer) },
+      postLex(tokens: Token[], { filename }: { filename: string }): Token[] {
+        if (isJade(filename)) fromJade(tokens);
+        for (const { type, val } of tokens) if (type === 'call') mixinsCalled.add(val);
+        return tokens;
+      },
+      generateCode(tree: Node, options: object): string {
+        if (mixinsCalled.has('contentFor')) tree.nodes!.unshift(...parse(pug, CAPTURE_MIXIN).nodes!);
+        const body = generateBody(tree, file);
+        const script = read(body, file, source);
+        // A file of mixins calls none of them, and the names in it are checked all the same.
+        const whole = generateBody(tree, file, { keepUnusedMixins: true });
+        usage = script.usage;
+        references = referencesIn((whole === body ? usage : usageOf(whole, file, source)) ?? usage, file, setup);
+        return generateFunction(script.renameCalls(functions.rename), options);
+      },
+    };
+
+    try {
+      const template = pug.compile(source, { filename: file, basedir: views, plugins: [plugin] } as Pug.Options);
+      const localsFor = functions.forRenamedCalls(usage);
+      return {
+        render: (context, host) => template(localsFor(context, host)),
+        ...describe(usage, file, setup),
+        references,
+        partials: (template as { dependencies?: string[] }).dependencies,
+      };
+    } catch (thrown) {
+      if (thrown instanceof BrickpipeError) throw thrown;
+      const error: Error & { msg?: string; line?: number; filename?: string } = toError(thrown);
+      const place = { file: error.filename ?? file, line: error.line };
+      throw new BrickpipeError('BAD_TEMPLATE', error.msg ?? error.message, { ...place, cause: thrown });
+    }
+  };
+}
+
+function read(body: string, file: string, source: string): Script {
+  const placeOf = placeFinder(body, LINE_MARK, file, source);
+  try {
+    return readScript(body, placeOf);
+  } catch (cause) {
+    const { message, pos = 0 }: Error & { pos?: number } = toError(cause);
+    const problem = `This code isn't valid JavaScript: ${message.replace(/ \(\d+:\d+\)$/, '')}.`;
+    throw new BrickpipeError('BAD_TEMPLATE', problem, { ...placeOf(pos), cause });
+  }
+}
+
+/** Pug never compiles a mixin that isn't called, so a syntax error in one is no mistake. */
+function usageOf(body: string, file: string, source: string): Usage | undefined {
+  try {
+    return read(body, file, source).usage;
+  } catch {
+    return undefined;
+  }
+}
+
+function parse(pug: typeof Pug, source: string): Node {
+  let parsed: Node | undefined;
+  pug.compile(source, { plugins: [{ postParse: (tree: Node) => structuredClone((parsed = tree)) }] } as Pug.Options);
+  return parsed!;
+}

@@ -1,0 +1,66 @@
+import { existsSync } from 'node:fs';
+import path from 'node:path';
+import { acorn } from '../code/script.js';
+import type { Token } from './syntax.js';
+
+const JAVASCRIPT = { ecmaVersion: 'latest' } as const;
+/** The attributes that Jade prints as text, where Pug would print a list as JSON. */
+const PLAIN_ATTRIBUTE = /^(?!data|class$|style$)[a-z-]+$/;
+
+/** A plugin for Pug's lexer, which drops the dash of Jade's `- each item in items`. */
+export function legacyEach(lexer: { input: string }): false {
+  lexer.input = lexer.input.replace(/^- *(?=(?:each|for) +[\w$]+(?: *, *[\w$]+)? +in )/, '');
+  return false;
+}
+
+/** Changes the tokens of a Jade template into those that mean the same to Pug. */
+export function fromJade(tokens: Token[]): void {
+  for (const [index, token] of tokens.entries()) {
+    if (token.type === 'each') token.key ??= '$index';
+    // Without a body, `mixin name(…)` is a call.
+    if (token.type === 'mixin' && tokens[index + 1]?.type !== 'indent') token.type = 'call';
+    if (token.type === 'attribute' && typeof token.val === 'string') token.val = attribute(token.name!, token.val);
+  }
+}
+
+function attribute(name: string, code: string): string {
+  const { tokenizer, tokTypes } = acorn();
+  const tokens = [...tokenizer(code, JAVASCRIPT)];
+  const strings = tokens.filter(({ type }) => type === tokTypes.string);
+  const value =
+    strings
+      .map(({ start, end }, i) => code.slice(strings[i - 1]?.end, start) + interpolate(code.slice(start, end)))
+      .join('') + code.slice(strings.at(-1)?.end);
+  if (tokens.length === strings.length || !PLAIN_ATTRIBUTE.test(name)) return value;
+  return `(Array.isArray(pug_interp = (${value})) ? pug_interp.join() : pug_interp)`;
+}
+
+/** Turns the literal `"/user/#{id}"` into a sum. As in Jade, `\#{` and a `#{` that starts no expression stay text. */
+function interpolate(literal: string): string {
+  const quote = literal[0]!;
+  let sum = '';
+  let done = 0;
+  for (const { 0: found, index } of literal.matchAll(/\\.|#\{/gs)) {
+    const end = found === '#{' && index >= done ? closingBrace(literal, index + 2) : undefined;
+    if (end === undefined) continue;
+    sum += `${literal.slice(done, index)}${quote} + (${literal.slice(index + 2, end)}) + ${quote}`;
+    done = end + 1;
+  }
+  return done === 0 ? literal : `(${sum}${literal.slice(done)})`;
+}
+
+function closingBrace(text: string, start: number): number | undefined {
+  try {
+    const { end } = acorn().parseExpressionAt(text, start, { ...JAVASCRIPT, preserveParens: true });
+    const brace = /^\s*\}/.exec(text.slice(end));
+    return brace ? end + brace[0].length - 1 : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Pug adds `.pug` to a name without an extension, where a Jade template means its own kind. */
+export function resolveJade(file: string, from: string): string {
+  const candidates = ['.pug', '.jade', path.extname(from)].map((extension) => file.replace(/\.pug$/, extension));
+  return candidates.find(existsSync) ?? candidates[1]!;
+}
