@@ -129,7 +129,8 @@ export class Expressions {
 
     const helper = BUILT_IN.has(first) || isWord(path) ? this.#helper(name) : undefined;
     const field = (): string => this.#path(path, scope, true);
-    const callee = helper ?? `(${isWord(path) ? `callable(${field()})` : field()} || helperMissing)`;
+    const callee =
+      helper ?? `(${isWord(path) ? `callee(${field()}, ${quote(path.original)})` : field()} || helperMissing)`;
     // A global block helper may set `@` variables for the helpers inside it.
     if (blocks && !helper) this.hasCustomData = true;
     const options = this.#options(call, name, this.#hash(call, scope) ?? '{}', blocks);

@@ -1,5 +1,4 @@
 import type { HelperOptions } from 'handlebars';
-import type { Context } from '../../base/context.js';
 import type { EngineSetup } from '../engine.js';
 import type { Registered } from './registered.js';
 import type { Environment } from './syntax.js';
@@ -30,12 +29,9 @@ function fallBackOn(registered: Registered, handlebars: Environment): void {
     helperMissing(...args) {
       const { name, fn, hash } = args.at(-1) as Partial<HelperOptions> & { name: string };
       const isWord = args.length === 1 && Object.keys(hash ?? {}).length === 0;
-      const isField = Object.hasOwn(this as object, name);
-      const helper = isWord && isField ? undefined : (registered.helper(name) as Hook | undefined);
+      const isField = isWord && Object.hasOwn(this as object, name);
+      const helper = isField ? undefined : (registered.helper(name) as Hook | undefined);
       if (helper) return isWord && fn ? new Rendered(helper.apply(this, args)) : helper.apply(this, args);
-      if (isField && (this as Context)[name]) {
-        throw new TypeError(`"${name}" is called like a helper, but it is a field that holds no function.`);
-      }
       return helperMissing!.apply(this, args);
     },
     blockHelperMissing(value, ...rest) {

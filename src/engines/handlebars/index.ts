@@ -29,7 +29,7 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
   const runtimeFor = (file: string) =>
     createRuntime(handlebars, registered, lookupIn(file), (name) => partials.get(name).render);
   const compile = createCompiler(handlebars, pageHelpers, runtimeFor, usersHelpers);
-  const compileStock = createStockCompiler(handlebars, pageHelpers, lookupIn);
+  const compileStock = createStockCompiler(handlebars, pageHelpers, lookupIn, registered);
 
   function load<Loaded>(source: string, file: string, build: (template: Template) => Loaded): Loaded {
     const hint = liquidHint(source, file);

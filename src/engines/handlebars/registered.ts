@@ -1,3 +1,4 @@
+import path from 'node:path';
 import { loadDependency, loadPeer } from '../../base/packages.js';
 import type { EngineSetup, Helper } from '../engine.js';
 import { BUILT_IN } from './expressions.js';
@@ -9,7 +10,7 @@ export class Registered {
   readonly #copies: Environment[];
 
   constructor({ views }: EngineSetup) {
-    const theirs = loadPeer<Environment>('handlebars', 'A Handlebars view', views);
+    const theirs = loadPeer<Environment>('handlebars', 'A Handlebars view', path.resolve(views));
     this.#copies = [...new Set([theirs, loadDependency<Environment>('handlebars')])];
   }
 
@@ -19,6 +20,10 @@ export class Registered {
     }
     return undefined;
   }
+
+  /** What a call with arguments calls. In `{{date date}}`, a field that is no function gives way to the helper. */
+  readonly callee = (field: unknown, name: string): unknown =>
+    typeof field === 'function' ? field : (this.helper(name) ?? field);
 
   helperNames(): string[] {
     return this.#copies.flatMap(({ helpers }) => Object.keys(helpers));

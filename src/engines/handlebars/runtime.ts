@@ -61,7 +61,7 @@ export function createRuntime(
     noop: () => '',
 
     isRegistered: (name: string) => registered.helper(name) !== undefined,
-    callable: (value: unknown) => typeof value === 'function' && value,
+    callee: registered.callee,
     isTruthy: (value: unknown) => (Array.isArray(value) ? value.length > 0 : Boolean(value)),
     lookup: (parent: unknown, name: unknown) => parent && lookupProperty(parent, name),
     indent: (html: string, margin: string) => html && margin + html.replace(/\n(?!$)/g, () => `\n${margin}`),

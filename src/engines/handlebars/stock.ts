@@ -3,9 +3,11 @@ import type { Context } from '../../base/context.js';
 import { BrickpipeError } from '../../base/errors.js';
 import type { ViewHost } from '../../brick/view.js';
 import { locate } from './errors.js';
+import { quote } from './expressions.js';
 import type { LookupProperty } from './lookup.js';
 import type { PageHelper } from './page-helpers.js';
 import type { Template } from './read.js';
+import type { Registered } from './registered.js';
 import type { Render } from './runtime.js';
 import type { Environment } from './syntax.js';
 
@@ -27,11 +29,10 @@ interface CodeWriter {
   invokeHelper(count: number, name: string, isWord: boolean): void;
   popStack(): unknown;
   push(code: unknown[]): void;
-  useRegister(name: string): void;
 }
 
 interface Spec {
-  main(container: { lookupProperty: LookupProperty }, ...rest: unknown[]): string;
+  main(container: object, ...rest: unknown[]): string;
 }
 
 /** Compiles with Handlebars' own compiler, at once: `Handlebars.compile` would keep its errors for the first render. */
@@ -39,6 +40,7 @@ export function createStockCompiler(
   handlebars: Environment,
   pageHelpers: Map<string, PageHelper>,
   lookupIn: (file: string) => LookupProperty,
+  { callee }: Registered,
 ): (template: Template) => StockTemplate {
   const { Compiler, JavaScriptCompiler } = handlebars as unknown as Stages;
 
@@ -46,12 +48,9 @@ export function createStockCompiler(
     /** The class that writes the blocks. */
     readonly compiler = Writer;
 
-    /** In `{{date date}}`, a field that is no function must not keep a global helper from its turn. */
+    /** Gives a global helper its turn after the field. */
     override invokeHelper(count: number, name: string, isWord: boolean): void {
-      if (isWord) {
-        this.useRegister('helper');
-        this.push(['(typeof (helper = ', this.popStack(), ') === "function" && helper)']);
-      }
+      if (isWord) this.push(['container.callee(', this.popStack(), `, ${quote(name)})`]);
       super.invokeHelper(count, name, isWord);
     }
   }
@@ -64,7 +63,7 @@ export function createStockCompiler(
 
   /** A template keeps its lookup in a container, which only its `main` is shown. So it is run once, to no effect. */
   function instantiate(spec: Spec, lookupProperty: LookupProperty): StockTemplate['asPartial'] {
-    const copy: Spec = { ...spec, main: (container) => (Object.assign(container, { lookupProperty }), '') };
+    const copy: Spec = { ...spec, main: (container) => (Object.assign(container, { lookupProperty, callee }), '') };
     const template = handlebars.template(copy);
     template({});
     // Handlebars has put the template's decorator on the stand-in.

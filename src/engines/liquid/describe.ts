@@ -19,7 +19,8 @@ export function describe(
   const entered: string[] = [];
   let mayFillSlots = false;
   let printsBlock = false;
-  for (const template of view.templates) visit(template, new Set());
+  const assigned = new Set<string>();
+  for (const template of view.templates) visit(template, assigned);
   return { references, mayFillSlots, printsBlock: printsBlock || reads.has('block'), reads: [...reads] };
 
   function visit(template: PageTag, own: Variables): void {

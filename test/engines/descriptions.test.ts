@@ -1,0 +1,94 @@
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { Templates } from '../../src/engines/templates.js';
+import { makeFolder } from '../support/site.js';
+
+// What a view tells of itself at load. The checks that depend on it have their own tests.
+function viewOf(extension, source, partial = '') {
+  const views = makeFolder({ [`view.${extension}`]: source, [`part.${extension}`]: partial });
+  const setup = { helpers: { shout: String }, views, debug: false, warn() {} };
+  return new Templates(setup, { '.ejs': 'ejs', '.njk': 'nunjucks', '.tpl': 'lodash' }).load(
+    path.join(views, `view.${extension}`),
+  );
+}
+
+test.each([
+  ['hbs', "{{extend 'shell' title=t}}{{include 'card' id=1 size=s}}"],
+  ['pug', "- layout('shell', { title })\n!= brick('card', { id: 1, 'size': s, ...rest, [key]: 1 })"],
+  ['ejs', "<% layout('shell', { title }) %><%- brick('card', { id: 1, size: { nested: 1 } }) %>"],
+  ['tpl', "<% layout('shell', { title }) %><%= brick('card', { id: 1, size: s }) %>"],
+  ['njk', "{{ layout('shell', title=t) }}{{ brick('card', { id: 1, 'size': s }) }}"],
+  ['liquid', "{% layout 'shell' title: t %}{% include 'card' with s as size, id: 1 %}"],
+])('the references of a .%s view name their arguments', (extension, source) => {
+  expect(viewOf(extension, source).references).toMatchObject([
+    { name: 'shell', layout: true, args: ['title'] },
+    { name: 'card', args: ['id', 'size'] },
+  ]);
+});
+
+test.each([
+  ['hbs', '<p>block {{body}}{{#if a}}{{> part}}{{/if}}{{assets}}', '{{title}}', false],
+  ['hbs', '{{> part}}', '{{{@root.block}}}', true],
+  ['hbs', "{{include 'main' html=block}}", '', true],
+  ['hbs', '{{{lookup . name}}}', '', true],
+  ['hbs', '{{> (lookup names 0)}}', '', true],
+  ['hbs', '{{shout}}', '', true],
+  ['pug', 'mixin box\n  block\n+box\n  p block\ninclude part', '= body', false],
+  ['pug', 'include part', '!= block', true],
+  ['pug', '!= locals[name]', '', true],
+  ['ejs', "block <%- include('part') %>", '<%- body %>', false],
+  ['ejs', "<%- include('part') %>", '<%- locals.block %>', true],
+  ['ejs', '<%- include(name) %>', '', true],
+  ['tpl', '<%= body %>', '', false],
+  ['tpl', '<%= block %>', '', true],
+  ['njk', '{% block main %}{{ body }}{% endblock %}', '', false],
+  ['njk', "{% include 'part.njk' %}", '{{ block | safe }}', true],
+  ['liquid', "{{ body }}{% include 'part.liquid' %}", '{% block a %}{{ block.super }}{% endblock %}', false],
+  ['liquid', "{% include 'part.liquid' %}", '{% block %}', true],
+  ['liquid', '{{ block | raw }}', '', true],
+  ['liquid', '{% render name %}', '', true],
+])('printsBlock of the .%s view %j, with the partial %j, is %s', (extension, source, partial, printsBlock) => {
+  expect(viewOf(extension, source, partial).printsBlock).toBe(printsBlock);
+});
+
+test.each([
+  [
+    'pug',
+    "- var own = Math.max(a, 1), b = b || 1\nmixin unused\n  = no\neach item, n in list\n  p(id=item.id)= shout(t(own, n))\n  include part\n!= brick('x')",
+    '= item + deep',
+  ],
+  [
+    'ejs',
+    "no <% const own = JSON.stringify(a); for (var item of list) { %><%= shout(t(own)) %><%- include('part', { item }) %><% } %><%= locals.b %>",
+    '<%= item + deep %>',
+  ],
+  ['tpl', 'no <% list.forEach(function (item) { %><%= shout(t(item, a)) %>${b.no + deep}<% }) %>', ''],
+  [
+    'njk',
+    "{% set own = a | default(b) %}{% macro m(x, y=1) %}{{ x + y }}{% endmacro %}{% for item in list %}{{ shout(t(own, loop.index, { no: range(2) })) }}{{ m(1) }}{% include 'part.njk' %}{% endfor %}",
+    '{{ item.no + deep }}',
+  ],
+  [
+    'liquid',
+    "{% assign own = a | default: b %}{% for item in list %}{{ own | shout }}{{ forloop.index }}{% include 'part.liquid' %}{% endfor %}{% contentFor 'x' %}{% include 'card' no: t %}{% endcontentFor %}",
+    '{{ item.no }}{{ deep }}',
+  ],
+])('a .%s view lists the fields that it and its partials read', (extension, source, partial) => {
+  expect(viewOf(extension, source, partial).reads.toSorted()).toEqual(['a', 'b', 'deep', 'list', 't']);
+});
+
+test("Liquid's render tag reads only what it is given", () => {
+  expect(viewOf('liquid', "{% render 'part', x: a %}", "{{ x }}{{ b }}{% render 'part' %}").reads).toEqual(['a']);
+});
+
+test.each([
+  ['pug', 'include part', "!= brick('card')"],
+  ['ejs', "<%- include('part') %>", "<% contentFor('head', '') %>"],
+  ['njk', "{% include 'part.njk' %}", "{{ brick('card') }}"],
+  ['liquid', "{% include 'part.liquid' %}", "{% include 'card' %}"],
+])('a .%s view may fill slots through its partial', (extension, source, partial) => {
+  expect([viewOf(extension, source, partial).mayFillSlots, viewOf(extension, source).mayFillSlots]).toEqual([
+    true,
+    false,
+  ]);
+});

@@ -1,0 +1,126 @@
+import { Liquid } from 'liquidjs';
+import { describe, expect, test } from 'vitest';
+import { brick, makeSite, sleep } from '../support/site.js';
+
+async function load(view, files = {}, options = {}) {
+  const made = await makeSite({ ...brick('page', { 'view.liquid': view }), ...files }, options);
+  return { ...made, render: (data) => made.site.render('page', data) };
+}
+
+describe('include', () => {
+  const card = '[{{ card }}{{ item }}{{ n }}{{ forloop.index }}{% if forloop.last %}.{% endif %}]';
+
+  describe.each([
+    ['a brick', 'card', brick('card', { 'view.liquid': card })],
+    ['a nested brick', 'shop/card', brick('shop/card', { 'view.liquid': card })],
+    ['a slow brick', 'card', brick('card', { 'view.liquid': card, data: () => sleep(1) })],
+    ['a template', 'card', { 'views/card.liquid': card }],
+    ["Liquid's own partial", 'card.liquid', { 'views/card.liquid': card }],
+  ])('of %s', (_kind, name, files) => {
+    test.each([
+      ['with p', '[P]'],
+      ['with list[1], n: 2', '[b2]'],
+      ['with p as item, n: 2', '[P2]'],
+      ['for list', '[a1][b2.]'],
+      ['for list as item n: 0', '[a01][b02.]'],
+      ['for (1..2) as item', '[11][22.]'],
+      ['for nothing', ''],
+      ['with: 1, n: 2', '[2]'],
+    ])('takes %s', async (args, html) => {
+      const { render } = await load(`{% include '${name}' ${args} %}`, files);
+      expect(await render({ p: 'P', list: ['a', 'b'] })).toBe(html);
+    });
+  });
+});
+
+describe('named blocks', () => {
+  const base =
+    '<h1>{% block title %}Shop{% endblock %}</h1>{% block main %}<hr>{% endblock %}{% block %}{% endblock %}';
+  const layouts = {
+    'views/base.liquid': base,
+    'views/wide.liquid': "{% layout 'base' %}{% block title %}Wide {{ n }}{% endblock %}",
+    'views/same.liquid': "{% layout 'base' %}",
+  };
+
+  test.each([
+    "{% layout 'base' %}{% block main %}<p>{{ n }}</p>{% endblock %}",
+    "{% layout 'base' %}{% block main %}M{% endblock %}rest",
+    "{% layout 'base' %}{% block %}page{% endblock %}{% block title %}T{% endblock %}",
+    "{% layout 'base' %}only text",
+    "{% layout 'base' %}{% block main %}{{ block.super }}M{% endblock %}",
+    "{% assign n = 2 %}{% layout 'wide' %}{% block main %}M{% endblock %}rest",
+    "{% layout 'wide', n: 3 %}{% block title %}{{ block.super }}!{% endblock %}",
+    "{% layout 'wide' %}only text",
+    "{% layout 'same' %}{% block main %}M{% endblock %}",
+    '{% layout which %}{% block main %}M{% endblock %}',
+    "{% layout 'base.liquid' %}{% block main %}M{% endblock %}rest",
+    '{% layout none %}{% block main %}M{% endblock %}',
+  ])('work as in liquidjs: %s', async (view) => {
+    const data = { n: 1, which: 'base' };
+    const { render, folder, logs } = await load(view, layouts);
+    const expected = await new Liquid({ root: `${folder}/views`, extname: '.liquid' }).parseAndRender(view, data);
+    expect([await render(data), logs]).toEqual([expected, []]);
+  });
+
+  const page = "{% layout 'base' %}{% block main %}M{% endblock %}";
+
+  test("fill those of a brick's view, and may hold bricks and slots", async () => {
+    const { render } = await load(
+      "{% layout 'base' %}{% contentFor 'head' %}H{% endcontentFor %}{% block main %}{% include 'slow' %}{% endblock %}",
+      {
+        ...brick('base', { 'view.liquid': "{% contentOf 'head' %}|{% block main %}{% endblock %}" }),
+        ...brick('slow', { view: 'S', data: () => sleep(1) }),
+      },
+    );
+    expect(await render()).toBe('H|S');
+  });
+
+  test.each([
+    ['views/base.hbs', '<main>{{{block}}}</main>'],
+    ['views/base.liquid', '<main>{% block %}</main>{% block other %}{% endblock %}'],
+  ])('stay in the page when %s has none of theirs', async (file, layout) => {
+    expect(await (await load(page, { [file]: layout })).render()).toBe('<main>M</main>');
+  });
+
+  test.each([
+    ['a layout that has a data handler', page, brick('base', { 'view.liquid': base, data: () => ({}) }), 'contentFor'],
+    ['a layout inside a condition', page.replace(/^.*?%}/, '{% if true %}$&{% endif %}'), layouts, 'top level'],
+  ])("get a warning when they can't reach %s", async (_layout, view, files, words) => {
+    const { logs, render } = await load(view, files);
+    expect(logs).toEqual([expect.stringMatching(new RegExp(`view.liquid:1: .*${words}`))]);
+    expect(await render()).toBe('<h1>Shop</h1><hr>M');
+  });
+});
+
+test('an unknown filter gets a warning with its line and the nearest name, also in a partial', async () => {
+  const { logs } = await load(
+    "{{ a | upcase | euros }}\n{% assign b = a | euro %}{% render 'row' %}{% comment %}{{ a | no }}{% endcomment %}",
+    { 'views/partials/row.liquid': '\n\n{% if a %}{{ a | upcse }}{% endif %}' },
+    { helpers: { euros: String } },
+  );
+  expect(logs).toEqual([
+    expect.stringMatching(/view\.liquid:2: .*"euro".*Did you mean "euros"/),
+    expect.stringMatching(/row\.liquid:3: .*"upcse".*Did you mean "upcase"/),
+  ]);
+});
+
+test.each(['{{ user.name }}', "{% render 'name', user: user %}"])(
+  "a model's getter in %s gets one warning",
+  async (view) => {
+    class User {
+      get name() {
+        return 'Ada';
+      }
+    }
+    const { render, logs } = await load(view, { 'views/name.liquid': '{{ user.name }}' });
+    await render({ user: {} });
+    expect(logs).toEqual([]);
+    expect([await render({ user: new User() }), await render({ user: new User() })]).toEqual(['', '']);
+    expect(logs).toEqual([expect.stringContaining('toLiquid')]);
+  },
+);
+
+test("a site's own helper takes the place of Liquid's filter", async () => {
+  const { render } = await load('{{ 1 | date }}', {}, { helpers: { date: () => 'mine' } });
+  expect(await render()).toBe('mine');
+});
