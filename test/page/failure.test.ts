@@ -80,7 +80,7 @@ test('a logger that throws does not keep a fallback from showing', async () => {
 test("a template's error is logged with its file and line", async () => {
   const { site, logs } = await makeSite(page('\n{{money 1}}'));
   await expect(site.render('page')).rejects.toThrow('money');
-  expect(logs[0]).toContain('page/view.hbs:2)');
+  expect(logs.at(-1)).toContain('page/view.hbs:2)');
 });
 
 describe('the error page', () => {

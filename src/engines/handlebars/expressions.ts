@@ -89,7 +89,9 @@ export class Expressions {
     const helper = this.#helper(name);
     if (helper) return `${helper}.call(${SELF}, ${options})`;
     const field = `(value = ${this.#path(path, scope)})`;
-    const isGlobal = `value == null && isRegistered(${quote(name)}) && (value = helperMissing)`;
+    // Spelled out, so that an absent field costs V8 no more than a look at two shapes.
+    const mayBeGlobal = `(theirs.helpers[${quote(name)}] ?? ours.helpers[${quote(name)}]) !== undefined`;
+    const isGlobal = `value == null && ${mayBeGlobal} && isRegistered(${quote(name)}) && (value = helperMissing)`;
     return section(
       `(typeof ${field} === 'function' || (${isGlobal}) ? value.call(${SELF}, ${options}) : value)`,
       options,

@@ -7,15 +7,15 @@ import type { Environment } from './syntax.js';
 /** What an app has registered with `Handlebars.registerHelper` and `registerPartial`, as it stands at each call. */
 export class Registered {
   /** The project's copy of Handlebars, and ours if that is another. */
-  readonly #copies: Environment[];
+  readonly copies: Environment[];
 
   constructor({ views }: EngineSetup) {
     const theirs = loadPeer<Environment>('handlebars', 'A Handlebars view', path.resolve(views));
-    this.#copies = [...new Set([theirs, loadDependency<Environment>('handlebars')])];
+    this.copies = [...new Set([theirs, loadDependency<Environment>('handlebars')])];
   }
 
   helper(name: string): Helper | undefined {
-    for (const { helpers } of this.#copies) {
+    for (const { helpers } of this.copies) {
       if (Object.hasOwn(helpers, name) && !BUILT_IN.has(name)) return helpers[name];
     }
     return undefined;
@@ -26,17 +26,17 @@ export class Registered {
     typeof field === 'function' ? field : (this.helper(name) ?? field);
 
   helperNames(): string[] {
-    return this.#copies.flatMap(({ helpers }) => Object.keys(helpers));
+    return this.copies.flatMap(({ helpers }) => Object.keys(helpers));
   }
 
   /** A partial's text, or a template that has been compiled. */
   partial(name: string): unknown {
-    return this.#copies.find(({ partials }) => Object.hasOwn(partials, name))?.partials[name];
+    return this.copies.find(({ partials }) => Object.hasOwn(partials, name))?.partials[name];
   }
 
   /** Whether a helper is one of Handlebars' own, which each instance makes anew. */
   isBuiltIn(name: string, helper: Helper): boolean {
-    return BUILT_IN.has(name) && this.#copies.some((copy) => String(copy.create().helpers[name]) === String(helper));
+    return BUILT_IN.has(name) && this.copies.some((copy) => String(copy.create().helpers[name]) === String(helper));
   }
 }
 

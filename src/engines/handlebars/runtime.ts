@@ -60,6 +60,8 @@ export function createRuntime(
     blockHelperMissing: handlebars.helpers.blockHelperMissing,
     noop: () => '',
 
+    theirs: registered.copies[0],
+    ours: registered.copies.at(-1),
     isRegistered: (name: string) => registered.helper(name) !== undefined,
     callee: registered.callee,
     isTruthy: (value: unknown) => (Array.isArray(value) ? value.length > 0 : Boolean(value)),
