@@ -2,8 +2,8 @@ import postcss, { type Container, CssSyntaxError } from 'postcss';
 import parseSelectors from 'postcss-selector-parser';
 import { BrickpipeError, toError } from '../base/errors.js';
 import { readTextFile } from '../base/text-file.js';
+import { isGroup, isKeyframes } from './css-tree.js';
 import { compileLess } from './less.js';
-import { holdsRules, isKeyframes } from './scope.js';
 
 /** One style file as plain CSS, line for line, with each bare declaration put in a rule for `&`. */
 export async function readStyle(file: string, project: string): Promise<string> {
@@ -33,7 +33,7 @@ function checkSelectors(sheet: Container): void {
 
 function wrapBareDeclarations(container: Container): void {
   container.each((node) => {
-    if (node.type === 'atrule' && holdsRules(node)) wrapBareDeclarations(node);
+    if (isGroup(node)) wrapBareDeclarations(node);
     if (node.type !== 'decl') return;
     const rule = postcss.rule({ selector: '&', raws: { before: node.raws.before, between: '', after: '' } });
     node.replaceWith(rule.append(node.clone({ raws: { ...node.raws, before: '' } })));

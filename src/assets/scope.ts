@@ -1,106 +1,130 @@
-import postcss, { type AtRule, type Container, type Root } from 'postcss';
+import type { Root, Rule } from 'postcss';
 import parseSelectors, { type Node, type Pseudo, type Selector } from 'postcss-selector-parser';
+import {
+  isInScope,
+  isKeyframes,
+  isPseudo,
+  isScope,
+  mentions,
+  narrow,
+  rewriteScopeStart,
+  selectorsOf,
+  styleRules,
+  subjectOf,
+} from './css-tree.js';
+import { documentRules } from './document-rules.js';
+import { renameKeyframes } from './keyframes.js';
+import { unnest } from './unnest.js';
 
-/** The properties whose values may name keyframes. */
-const ANIMATION = /^(--|(-\w+-)?animation(-name)?$)/i;
-/** A string, a `url()`, or a word with the bracket that would make it a function. */
-const TOKEN = /"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|url\([^)]*\)|(?:\\.|[\w\u0080-\uffff-])+\(?/gi;
-
-export function holdsRules({ name }: AtRule): boolean {
-  return /^(media|supports|layer|container|starting-style)$/i.test(name);
-}
-
-export function isKeyframes(node: { type: string }): node is AtRule {
-  return node.type === 'atrule' && /^(-\w+-)?keyframes$/i.test((node as AtRule).name);
-}
+/** A lone `:root` is the brick's root. To the rules nested in it, it is the document's too. */
+const EITHER_ROOT = ':is(:root,&)';
 
 /** Limits every rule to the elements that have the class, and those inside them. */
-export function scopeStyle(css: string, className: string): string {
-  const sheet = postcss.parse(css, { map: false });
-  scopeRules(sheet, `.${className}`, 'top');
-  renameKeyframes(sheet, className);
-  return sheet.toString();
-}
-
-/** Where a rule stands, which decides what its `&` is: the brick's root, the rule around it, or a `@scope`'s root. */
-type Level = 'top' | 'nested' | 'scope';
-
-function scopeRules(container: Container, root: string, level: Level): void {
-  container.each((node) => {
-    if (node.type === 'rule') {
-      const scope = parseSelectors((list) => list.each((selector) => scopeSelector(selector, root, level)));
-      node.selector = scope.processSync(node.selector);
-      scopeRules(node, root, 'nested');
-    } else if (node.type === 'atrule' && /^scope$/i.test(node.name)) {
-      if (level === 'top') node.params = node.params.replace(/^\(\s*&/, `(${root}`);
-      scopeRules(node, root, 'scope');
-    } else if (node.type === 'atrule' && holdsRules(node)) scopeRules(node, root, level);
-    else if (node.type === 'decl' && level === 'scope') {
-      node.replaceWith(postcss.rule({ selector: `:where(:scope):where(${root},${root} *)` }).append(node.clone()));
-    }
+export function scopeStyle(sheet: Root, className: string): void {
+  const root = `.${className}`;
+  for (const rule of styleRules(sheet)) markLoneRoot(rule);
+  passGlobalDown(sheet);
+  // Only a selector that is written out in full tells which element it styles: `.dark { p {} }` styles no `.dark`.
+  unnest(sheet);
+  renameKeyframes(sheet, `_${className}`);
+  for (const rule of styleRules(sheet)) scopeRule(rule, root);
+  sheet.walkAtRules((rule) => {
+    if (!isScope(rule) || isInScope(rule)) return;
+    // With no start of its own, it would start at the parent of the <link>.
+    if (!rule.params.startsWith('(')) rule.params = `(&) ${rule.params}`;
+    rule.raws.afterName = ' ';
+    rewriteScopeStart(rule, (selector) => String(spellOut(selector, root)));
   });
 }
 
-function scopeSelector(selector: Selector, root: string, level: Level): void {
-  if (level === 'top') spellRootAsNesting(selector);
-  const { nodes } = selector;
-  const subject = nodes.slice(nodes.findLastIndex(({ type }) => type === 'combinator') + 1);
-
-  if (!subject.some(isGlobal) && (level === 'scope' || !staysInside(selector, level))) {
-    // The rule around a nested one has already added the weight of a class.
-    const limit = parseSelectors.string({ value: `:${level === 'nested' ? 'where' : 'is'}(${root},${root} *)` });
-    const pseudoElement = subject.find(parseSelectors.isPseudoElement);
-    if (pseudoElement) selector.insertBefore(pseudoElement, limit);
-    else selector.append(limit);
-  }
-  selector.walk((node) => {
-    if (isGlobal(node)) node.replaceWith(parseSelectors.pseudo({ value: ':is', nodes: node.nodes }));
-  });
-  if (level === 'top') selector.walkNesting((node) => void (node.value = root as '&'));
+function scopeRule(rule: Rule, root: string): void {
+  const inScope = isInScope(rule);
+  const selectors = selectorsOf(rule.selector).map((selector) =>
+    String(selector) === EITHER_ROOT ? selectorsOf(':root')[0]! : selector,
+  );
+  const limits = selectors.map((selector) => limitOf(selector, root, inScope));
+  const limited = selectors.filter((_, index) => limits[index]);
+  for (const selector of selectors) spellOut(selector, inScope ? undefined : root);
+  if (!inScope) rule.before(documentRules(rule, limited, root));
+  rule.selectors = selectors.map((selector, index) => narrow(selector, limits[index]!));
 }
 
-/** A lone `:root` counts too, so that a library's custom properties reach the brick that imports it. */
-function spellRootAsNesting(selector: Selector): void {
-  selector.walkPseudos((pseudo) => {
-    const name = pseudo.value.toLowerCase();
-    const isLoneRoot = name === ':root' && pseudo.parent === selector && selector.length === 1;
-    if (name === ':scope' || isLoneRoot) pseudo.replaceWith(parseSelectors.nesting({ value: '&' }));
-  });
+/** The condition that keeps a selector inside the brick, and gives it the weight of one class. */
+function limitOf(selector: Selector, root: string, inScope: boolean): string {
+  const subject = subjectOf(selector);
+  const inside = `${root},${root} *`;
+  if (endsGlobal(selector)) return '';
+  const anchor = inScope ? -1 : selector.nodes.findLastIndex(isOwnRoot);
+  if (anchor !== -1) return leadsInside(selector, anchor) ? '' : `:where(${inside})`;
+  // The pseudo-elements of a view transition hang on the document, wherever the element that they picture is.
+  return subject.some(({ value }) => /^::view-transition/i.test(value ?? ''))
+    ? `:is(:root,${inside})`
+    : `:is(${inside})`;
 }
 
-/** Whether the selector can only match its `&`, or something inside that. */
-function staysInside(selector: Selector, level: Level): boolean {
-  const anchor = selector.nodes.findLastIndex(({ type }) => type === 'nesting');
-  let step = selector.nodes.slice(anchor + 1).find(({ type }) => type === 'combinator');
-  if (anchor === -1) {
-    let mentionsParent = false;
-    selector.walkNesting(() => void (mentionsParent = true));
-    if (level === 'top' || mentionsParent) return false;
-    // A nested selector with no `&` starts with one, unwritten.
-    if (step !== selector.first) step = undefined;
-  }
+/** Whether the selector can only match the element that its node at `index` describes, or one inside that. */
+function leadsInside({ nodes }: Selector, index: number): boolean {
+  const step = nodes.slice(index + 1).find(parseSelectors.isCombinator);
   return step?.value !== '+' && step?.value !== '~';
 }
 
+/** Puts plain CSS in the place of `:global()` and, given the root's selector, of `&`. */
+function spellOut(selector: Selector, root: string | undefined): Selector {
+  selector.walk((node) => {
+    if (isGlobal(node)) node.value = ':is';
+    // In brackets it adds no weight, since the selector gets a limit that does.
+    else if (root && isOwnRoot(node)) node.value = node.parent === selector ? root : `:where(${root})`;
+  });
+  return selector;
+}
+
+function markLoneRoot(rule: Rule): void {
+  if (isInScope(rule) || ruleAround(rule)) return;
+  rule.selectors = rule.selectors.map((selector) => (/^:root$/i.test(selector) ? EITHER_ROOT : selector));
+}
+
+/** What is nested in a `:global()` rule is global too, as long as it leads inside that rule's element. */
+function passGlobalDown(sheet: Root): void {
+  sheet.walkRules((rule) => {
+    if (isKeyframes(rule.parent!)) return;
+    const parent = ruleAround(rule);
+    if (parent && selectorsOf(parent.selector).every(endsGlobal)) {
+      rule.selectors = selectorsOf(rule.selector).map((selector) =>
+        leadsInsideParent(selector) ? narrow(selector, ':global(*)') : String(selector),
+      );
+    }
+    const selectors = selectorsOf(rule.selector);
+    const [global, limited] = [selectors.filter(endsGlobal), selectors.filter((one) => !endsGlobal(one))];
+    if (global.length === 0 || limited.length === 0) return;
+    // Each kind passes down its own.
+    rule.cloneAfter({ selector: limited.join() });
+    rule.selector = global.join();
+  });
+}
+
+function endsGlobal(selector: Selector): boolean {
+  return subjectOf(selector).some(isGlobal);
+}
+
+function leadsInsideParent(selector: Selector): boolean {
+  const anchor = selector.nodes.findLastIndex(parseSelectors.isNesting);
+  if (anchor !== -1) return leadsInside(selector, anchor);
+  if (mentions(selector, parseSelectors.isNesting)) return false;
+  // A nested selector with no `&` starts with one, unwritten.
+  return !parseSelectors.isCombinator(selector.first) || leadsInside(selector, -1);
+}
+
+function ruleAround(rule: Rule): Rule | undefined {
+  let node: Rule['parent'] | Root['parent'] = rule.parent;
+  while (node && node.type !== 'rule') node = node.parent;
+  return node;
+}
+
+/** Less writes `:scope` for an `&` outside any rule. */
+function isOwnRoot(node: Node): boolean {
+  return node.type === 'nesting' || isPseudo(node, ':scope');
+}
+
 function isGlobal(node: Node): node is Pseudo {
-  return node.type === 'pseudo' && node.value === ':global';
-}
-
-/** Keyframes have one namespace for the whole page. A name that the style doesn't define is left to mean the page's. */
-function renameKeyframes(sheet: Root, className: string): void {
-  const names = new Set<string>();
-  const rename = (token: string): string =>
-    names.has(unquote(token)) ? token.replace(/["']?$/, (quote) => `_${className}${quote}`) : token;
-  sheet.walkAtRules((rule) => {
-    if (!isKeyframes(rule)) return;
-    names.add(unquote(rule.params));
-    rule.params = rename(rule.params);
-  });
-  sheet.walkDecls(ANIMATION, (declaration) => {
-    declaration.value = declaration.value.replace(TOKEN, rename);
-  });
-}
-
-function unquote(token: string): string {
-  return token.replace(/^(["'])(.*)\1$/s, '$2');
+  return isPseudo(node, ':global');
 }

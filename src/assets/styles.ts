@@ -10,14 +10,17 @@ export async function buildStyles(sources: AssetSource[], bundler: Bundler): Pro
 
   // Imports are taken in first, and scoped with the rest. Nesting has to last until then.
   const entryPoints = styled.map(({ style }, index) => ({ in: style!, out: String(index) }));
-  const [outputs, { scopeStyle }] = await Promise.all([
+  const [outputs, { scopeStyle }, { default: postcss }] = await Promise.all([
     bundler.bundle({ entryPoints, target: 'esnext', minifyWhitespace: !bundler.debug }),
     import('./scope.js'),
+    import('postcss'),
   ]);
   await Promise.all(
     outputs.map(async (output) => {
       const { name, className } = styled[Number(path.parse(output.name).name)]!;
-      const css = await bundler.finishCss(scopeStyle(output.content.toString(), className));
+      const sheet = postcss.parse(output.content, { map: false });
+      scopeStyle(sheet, className);
+      const css = await bundler.finishCss(sheet.toString());
       if (css.length > 0) names.set(name, addFile(bundler.files, name, '.css', css));
     }),
   );

@@ -1,0 +1,91 @@
+import type { Declaration, Root } from 'postcss';
+import parseValue, { type Node } from 'postcss-value-parser';
+import { isKeyframes } from './css-tree.js';
+
+const ANIMATION = /^(-\w+-)?animation(-name)?$/i;
+/** The keywords of each part of `animation`. One is a name only when its part has been given already. */
+const PARTS = [
+  /^(linear|ease(-in)?(-out)?|step-(start|end)|steps|cubic-bezier)$/i,
+  /^(infinite|[\d.]+)$/i,
+  /^(normal|reverse|alternate(-reverse)?)$/i,
+  /^(none|forwards|backwards|both)$/i,
+  /^(running|paused)$/i,
+];
+const CUSTOM_PROPERTY = /--[\w\u0080-\uffff-]+/g;
+const STYLE_QUERY = /(--[^\s:()]+)\s*:([^()]*)/g;
+
+/** Keyframes have one namespace for the whole page. A name that the style doesn't define is left to mean the page's. */
+export function renameKeyframes(sheet: Root, suffix: string): void {
+  const names = new Set<string>();
+  sheet.walkAtRules((rule) => {
+    if (isKeyframes(rule)) names.add(parseValue(rule.params).nodes[0]?.value ?? '');
+  });
+  if (names.size === 0) return;
+
+  const usesOf = usesIn(sheet);
+  function rename(property: string, value: string): string {
+    const uses = usesOf(property).filter((use) => ANIMATION.test(use));
+    if (uses.length === 0) return value;
+    const parsed = parseValue(value);
+    const isShorthand = !uses.some((use) => /name$/i.test(use));
+    for (const node of possibleNames(parsed.nodes, isShorthand)) if (names.has(node.value)) node.value += suffix;
+    return String(parsed);
+  }
+
+  sheet.walkDecls((declaration) => void (declaration.value = rename(propertyOf(declaration), declaration.value)));
+  sheet.walkAtRules((rule) => {
+    if (isKeyframes(rule)) rule.params = rename('animation-name', rule.params);
+    if (rule.name.toLowerCase() !== 'container') return;
+    rule.params = rule.params.replace(
+      STYLE_QUERY,
+      (_, property: string, value: string) => `${property}:${rename(property, value)}`,
+    );
+  });
+}
+
+/** The words and strings of a value that stand where a name can. */
+function possibleNames(nodes: Node[], isShorthand: boolean): Node[] {
+  const given = new Set<RegExp>();
+  return nodes.flatMap((node) => {
+    if (node.type === 'div') given.clear();
+    const part = isShorthand && node.type !== 'string' && PARTS.find((keywords) => keywords.test(node.value));
+    if (part && !given.has(part)) {
+      given.add(part);
+      return [];
+    }
+    if (node.type !== 'function') return node.type === 'word' || node.type === 'string' ? [node] : [];
+    // The first argument of var() is a property, and the rest is its fallback.
+    if (/^var$/i.test(node.value)) return possibleNames(node.nodes.slice(1), isShorthand);
+    return /^(if$|--)/i.test(node.value) ? possibleNames(node.nodes, isShorthand) : [];
+  });
+}
+
+/**
+ * Tells in which standard properties a property's value ends up, so that `--side: left` isn't taken for an animation
+ * beside `@keyframes left`. A custom property that the style never reads may be an animation's name elsewhere.
+ */
+function usesIn(sheet: Root): (property: string) => string[] {
+  const readers = new Map<string, Set<string>>();
+  function note(reader: string, text: string): void {
+    for (const [read] of text.matchAll(CUSTOM_PROPERTY))
+      readers.set(read, (readers.get(read) ?? new Set()).add(reader));
+  }
+  sheet.walkDecls((declaration) => {
+    // A transition names a property, but doesn't read it.
+    if (declaration.value.includes('(')) note(propertyOf(declaration), declaration.value);
+  });
+
+  function usesOf(property: string, seen: Set<string>): string[] {
+    if (!property.startsWith('--')) return [property];
+    if (seen.has(property)) return [];
+    seen.add(property);
+    return [...(readers.get(property) ?? ['animation-name'])].flatMap((reader) => usesOf(reader, seen));
+  }
+  return (property) => usesOf(property, new Set());
+}
+
+/** The `initial-value` of `@property --a` is a value of `--a`, and the `result` of `@function --a()` is like one. */
+function propertyOf({ prop, parent }: Declaration): string {
+  if (parent?.type !== 'atrule' || !/^(initial-value|result)$/i.test(prop)) return prop;
+  return parent.params.match(CUSTOM_PROPERTY)?.[0] ?? prop;
+}
