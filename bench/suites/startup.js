@@ -18,19 +18,27 @@ export async function run(children, { rounds }) {
       `<h1>Part ${BRICKS}</h1><ul><li>Item 7 of ${BRICKS}</li></ul>`,
     );
     const seconds = (performance.now() - start) / 1000;
+    const { cpu } = await server.ask('usage');
     await server.stop();
-    return seconds;
+    return { seconds, cpu: cpu / 1e6 };
   }
 
   try {
-    await writeSite();
-    const cold = await startUp();
-    const warm = [];
-    for (let round = 0; round < rounds; round++) warm.push(await startUp());
-    return [measure('Warm start', warm, 's', atMost(3)), measure('First start, with nothing compiled', [cold], 's')];
+    const [cold, warm] = [[], []];
+    for (let round = 0; round < rounds; round++) {
+      await writeSite();
+      cold.push(await startUp());
+      warm.push(await startUp());
+    }
+    return [...measures('Warm start', warm, 2), ...measures('First start, with nothing compiled', cold, 4)];
   } finally {
     await rm(FOLDER, { recursive: true, force: true });
   }
+}
+
+function measures(name, starts, target) {
+  const all = (field) => starts.map((start) => start[field]);
+  return [measure(name, all('seconds'), 's', atMost(target)), measure(`${name}: CPU time`, all('cpu'), 's')];
 }
 
 async function writeSite() {

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { HELPERS } from './compile/helpers.js';
-import { type CommonJsModule, newModule, requireFrom } from './node.js';
+import { type CommonJsModule, Module, newModule, requireFrom } from './node.js';
 import type { UserModule } from './user-module.js';
 
 /** The values of the names in `PROVIDED`. */
@@ -16,6 +16,7 @@ export interface Scope {
 /** Node's object for a CommonJS module, with a `require` that finds and compiles what an import would. */
 export function commonJsModule(owner: UserModule, parent?: CommonJsModule): CommonJsModule {
   const module = newModule(owner.file, parent);
+  module.paths = Module._nodeModulePaths(module.path);
   const known = new Map<string, () => unknown>();
 
   function loaderOf(id: string): () => unknown {

@@ -3,7 +3,15 @@ import { isModuleNamespaceObject } from 'node:util/types';
 import { commonJsModule } from './commonjs.js';
 import { GRAPH_KEY, sourceOf } from './header.js';
 import { Hooks } from './hooks.js';
-import { type CommonJsModule, importFrom, newModule, realGlobal, requireCache, requireFrom } from './node.js';
+import {
+  type CommonJsModule,
+  importFrom,
+  newModule,
+  realGlobal,
+  requireCache,
+  requireFrom,
+  runAtOnce,
+} from './node.js';
 import type { Project, Resolved } from './project.js';
 import { StackMapper } from './stacks.js';
 import { type Graph, type Target, UserModule } from './user-module.js';
@@ -25,6 +33,8 @@ export class ModuleGraph implements Graph {
   readonly #import = importFrom(import.meta.filename);
   /** The ES modules that a `require` is in the middle of. */
   readonly #requiring = new Set<UserModule>();
+  /** The files that are known to have run to their end. */
+  readonly #finished = new Set<string>();
 
   /** Compiles a module, and an ES module's imports with it. If any of them is at fault, none is kept. */
   targetOf(resolved: Resolved | undefined, project: Project): Target {
@@ -37,7 +47,14 @@ export class ModuleGraph implements Graph {
 
   async import(module: UserModule): Promise<object> {
     this.hooks.register();
-    return (module.namespace = await this.#import(module.url));
+    const namespace = await this.#import(module.url);
+    this.#markFinished({ kind: 'module', module });
+    return (module.namespace = namespace);
+  }
+
+  /** Like `import`, for a caller that only reads the exports. */
+  load(module: UserModule): Promise<object> {
+    return (module.loading ??= this.#load(module));
   }
 
   require(file: string, project: Project, parent?: CommonJsModule): unknown {
@@ -90,8 +107,35 @@ export class ModuleGraph implements Graph {
     // A host that requires the file later gets this instance, and doesn't compile one of its own.
     requireCache[module.file] ??= Object.defineProperties(newModule(module.file), {
       loaded: { value: true },
+      paths: { value: [] },
       exports: { get: () => module.asRequired(), enumerable: false },
     });
+  }
+
+  async #load(module: UserModule): Promise<object> {
+    // Hooks in a thread cost a millisecond for each module, and a module that brings no new one can do without.
+    const isReady = (target: Target): boolean => {
+      if (target.kind === 'module') return this.#finished.has(target.module.file);
+      return target.kind === 'foreign' && target.file === undefined
+        ? !target.missing
+        : this.#finished.has(target.file!);
+    };
+    if (!this.hooks.reachRequire && !module.started && !module.assignsExports && module.targets.every(isReady)) {
+      try {
+        return runAtOnce(module.file, this.hooks.sources.get(module.url)!);
+      } catch (error) {
+        // If it never began, it has a top-level `await`, or the host is in the middle of importing it.
+        if (module.started) throw error;
+      }
+    }
+    return this.import(module);
+  }
+
+  #markFinished(target: Target): void {
+    const { file } = target.kind === 'module' ? target.module : target;
+    if (file === undefined || this.#finished.has(file)) return;
+    this.#finished.add(file);
+    if (target.kind === 'module') for (const next of target.module.targets) this.#markFinished(next);
   }
 
   #requireModule(module: UserModule): object {
@@ -99,9 +143,7 @@ export class ModuleGraph implements Graph {
     try {
       if (this.hooks.reachRequire) this.hooks.register();
       const postponed = this.hooks.reachRequire || module.started ? [] : this.#requireImportsOf(module);
-      const holder = newModule(module.file);
-      holder._compile(sourceOf(module, postponed), module.file, 'module');
-      return (module.namespace = Object(holder.exports));
+      return (module.namespace = runAtOnce(module.file, sourceOf(module, postponed)));
     } finally {
       this.#requiring.delete(module);
     }

@@ -8,6 +8,8 @@ import type { Target, UserModule } from './user-module.js';
 /** The property of the global object that holds the graph. Copies of brickpipe that agree on it share one. */
 export const GRAPH_KEY = 'brickpipe.modules.1';
 
+const USE_STRICT = /^(?:\s|\/\/.*[\r\n]|\/\*(?:[^*]|\*(?!\/))*\*\/)*["']use strict/;
+
 const quote = JSON.stringify;
 const dataUrl = (code: string): string => `data:text/javascript,${encodeURIComponent(code)}`;
 const reach = ({ file }: UserModule): string => `globalThis[${quote(GRAPH_KEY)}].modules.get(${quote(file)})`;
@@ -19,9 +21,10 @@ export function sourceOf(module: UserModule, postponed: Target[] = []): string {
   const end = inlineMap(module.url, map);
   if (format === 'commonjs') {
     // A directive counts only at the very top.
-    const isStrict = /\.[cm]?tsx?$/i.test(module.file) || /^(\s|\/\/.*|\/\*[^]*?\*\/)*["']use strict/.test(code);
+    const isStrict = /\.[cm]?tsx?$/i.test(module.file) || USE_STRICT.test(code);
     const helpers = uses.includes('babelHelpers') ? `var {babelHelpers}=${SELF}().scope;` : '';
-    return `${isStrict ? '"use strict";' : ''}${self}${helpers}\n${code}${end}`;
+    const resolve = uses.includes('require') ? `require.resolve=${SELF}().scope.require.resolve;` : '';
+    return `${isStrict ? '"use strict";' : ''}${self}${helpers}${resolve}\n${code}${end}`;
   }
 
   const imports = module.targets.map((target, index) => importOf(module, index, postponed.includes(target)));

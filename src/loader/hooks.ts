@@ -28,12 +28,12 @@ export const load = (url, context, next) =>
 export class Hooks {
   /** Whether the hooks also see what a `require`d ES module imports. */
   readonly reachRequire = hasSoundHooks();
-  readonly #sources = new Map<string, string>();
+  readonly sources = new Map<string, string>();
   #send: ((url: string, source: string) => void) | undefined;
   #registered = false;
 
   provide(url: string, source: string): void {
-    this.#sources.set(url, source);
+    this.sources.set(url, source);
     this.#send?.(url, source);
   }
 
@@ -45,7 +45,7 @@ export class Hooks {
   }
 
   #registerHere(): void {
-    const sources = this.#sources;
+    const { sources } = this;
     const taken = { format: 'module', shortCircuit: true };
     Module.registerHooks({
       resolve: (url, context, next) => (sources.has(url) ? { url, ...taken } : next(url, context)),
@@ -57,6 +57,6 @@ export class Hooks {
     const { port1, port2 } = new MessageChannel();
     Module.register(`data:text/javascript,${encodeURIComponent(THREAD_HOOKS)}`, { data: port2, transferList: [port2] });
     this.#send = (url, source) => port1.postMessage([url, source]);
-    for (const [url, source] of this.#sources) this.#send(url, source);
+    for (const [url, source] of this.sources) this.#send(url, source);
   }
 }

@@ -38,9 +38,9 @@ async function importFile(file: string, project: Project): Promise<Context> {
   const target = graph.targetOf({ file, own: true }, project);
   if (target.kind !== 'module') return (graph.require(file, project) ?? {}) as Context;
   const { module } = target;
-  const namespace = await graph.import(module);
+  const namespace = await graph.load(module);
   if (module.assignsExports) return module.scope.module.exports ?? {};
-  const exports = { ...module.asImported(namespace) };
+  const { __esModule, ...exports } = module.asImported(namespace);
   // The mark that compilers leave, which tells a default export from CommonJS's `module.exports`.
   return project.isNative(file, 'module') ? exports : Object.defineProperty(exports, '__esModule', { value: true });
 }

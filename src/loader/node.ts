@@ -21,8 +21,14 @@ export const requireCache = Module.createRequire(import.meta.url).cache;
 export const requireFrom = (file: string): NodeJS.Require => Module.createRequire(file);
 
 export function newModule(file: string, parent?: CommonJsModule): CommonJsModule {
-  const module = new Module(file, parent) as CommonJsModule;
-  return Object.assign(module, { filename: file, paths: Module._nodeModulePaths(module.path) });
+  return Object.assign(new Module(file, parent) as CommonJsModule, { filename: file });
+}
+
+/** Runs an ES module as `require` does, unless Node has it already. With a default export, the result has `__esModule`. */
+export function runAtOnce(file: string, source: string): object {
+  const holder = newModule(file);
+  holder._compile(source, file, 'module');
+  return Object(holder.exports);
 }
 
 /** Node's own `import()`, as called from that file. One written here would be replaced by a host such as vitest. */

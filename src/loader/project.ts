@@ -70,11 +70,11 @@ export class Project {
 }
 
 export function readSource(file: string): string {
-  const bytes = readFileSync(file);
+  const text = readFileSync(file, 'utf8');
   // Node would garble another encoding's text, or report a baffling syntax error.
-  if (!isUtf8(bytes) || bytes[1] === 0)
+  if (text[1] === '\0' || (text.includes('\uFFFD') && !isUtf8(readFileSync(file))))
     throw new BrickpipeError('BAD_FILE', 'The module is not UTF-8. Save it as UTF-8.', { file });
-  return bytes.toString().replace(/^\uFEFF/, '');
+  return text.replace(/^\uFEFF/, '');
 }
 
 export function compileOptions(

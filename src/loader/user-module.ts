@@ -37,6 +37,7 @@ export class UserModule {
   readonly views: Context[] = [];
   /** An ES module's namespace, once an importer has seen it. */
   namespace: object | undefined;
+  loading: Promise<object> | undefined;
   started = false;
   /** An `import()` in a handler runs for each request. */
   readonly #imported = new Map<string, Context>();

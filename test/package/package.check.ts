@@ -13,6 +13,7 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { PACKAGES, writeTable } from '../loader/table/index.js';
 import { eventually, isInstalled, repository, run, serve, tool } from './support.js';
 
 // Everything here is made from a clone of HEAD, outside the checkout: uncommitted changes are not checked.
@@ -133,6 +134,49 @@ describe('the package', () => {
           const { stdout } = await run(project, process.execPath, path.join('consumer', program));
           expect(JSON.parse(stdout)).toEqual({ page: 200, missing: 404, user: 'User 7' });
         }
+      });
+    });
+  });
+
+  describe("users' modules", () => {
+    const project = path.join(scratch, 'modules');
+    // The oldest that `engines` allows, whose hooks differ most, and the newest of each later line.
+    const VERSIONS = ['20.19.0', '22.12.0', '22', '24'];
+    const nodeOf = (version) => path.join(scratch, `node-${version}`, 'node_modules/node/bin/node');
+
+    async function install(folder, ...specs) {
+      mkdirSync(folder);
+      writeFileSync(path.join(folder, 'package.json'), '{ "private": true }');
+      await run(folder, 'npm', 'install', ...specs);
+    }
+
+    beforeAll(async () => {
+      const others = [...PACKAGES, 'tsx', 'vitest'].map((name) => `${name}@${manifest.devDependencies[name]}`);
+      await install(project, tarball, ...others);
+      for (const version of VERSIONS) await install(path.join(scratch, `node-${version}`), `node@${version}`);
+    }, 600_000);
+
+    describe.each(VERSIONS)('on Node %s', (version) => {
+      describe.each(['node', 'tsx', 'vitest'])('with the host under %s', (host) => {
+        test.each(['module', undefined])('load in a package of type %s', async (type) => {
+          const folder = mkdtempSync(path.join(project, 'site-'));
+          const { stdout } = await run(
+            folder,
+            nodeOf(version),
+            '-p',
+            '[process.version, !!process.features.typescript].join()',
+          );
+          expect(stdout).toContain(`v${version}`);
+          const tools = path.join(project, 'node_modules');
+          const { args, expected, results } = writeTable(folder, {
+            type,
+            host,
+            tools,
+            stripsTypes: stdout.includes('true'),
+          });
+          await run(folder, nodeOf(version), ...args);
+          expect(results()).toEqual(expected);
+        });
       });
     });
   });

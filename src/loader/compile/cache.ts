@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { isFolder } from '../../base/disk.js';
@@ -8,7 +8,7 @@ import type { Compiled, CompileOptions } from './types.js';
 /** Raise this when the same source would compile differently, between two releases. */
 const FORMAT = 1;
 
-const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 32);
+const digest = (text: string): string => hash('sha256', text).slice(0, 32);
 
 /**
  * Keeps compiled modules in node_modules/.cache, one entry for each file; not in the temporary folder, where any user
@@ -16,12 +16,15 @@ const digest = (text: string): string => createHash('sha256').update(text).diges
  */
 export class CompileCache {
   readonly #folder: string | undefined;
+  /** The folder that has the node_modules. */
+  readonly #project: string;
   readonly #compiler: string;
   #writable: boolean | undefined;
 
   constructor(project: string) {
     const modules = nodeModulesAbove(project) ?? nodeModulesAbove(import.meta.dirname);
     this.#folder = modules && path.join(modules, '.cache', 'brickpipe');
+    this.#project = path.dirname(modules ?? '');
     const versions = ['../../package.json', 'oxc-transform/package.json'].map(
       (manifest) => loadDependency<{ version: string }>(manifest).version,
     );
@@ -30,7 +33,7 @@ export class CompileCache {
 
   get(file: string, source: string, options: CompileOptions, compile: () => Compiled): Compiled {
     if (this.#folder === undefined) return compile();
-    const entry = path.join(this.#folder, `${digest(path.relative(this.#folder, file))}.json`);
+    const entry = `${this.#folder}${path.sep}${digest(file.replace(this.#project, ''))}.json`;
     const key = digest(this.#compiler + JSON.stringify(options) + source);
     const stored = read(entry);
     if (stored?.key === key) return stored.compiled;

@@ -48,8 +48,17 @@ function withOxc(file: string, source: string, options: CompileOptions): Oxc.Tra
   const error = errorIn(asModule);
   if (!error) return asModule;
   const asScript = readAs('commonjs');
-  if (errorIn(asScript)) throw syntaxError(file, source, error);
+  if (errorIn(asScript)) throw mistakeOf(file, source, error);
   return asScript;
+}
+
+function mistakeOf(file: string, source: string, { message, labels }: Oxc.OxcError): BrickpipeError {
+  const hint = message.startsWith('Decorators are not valid')
+    ? ' On a parameter, they need "experimentalDecorators" in tsconfig.json.'
+    : '';
+  // The transformer counts bytes, where the parser counts characters.
+  const places = labels.map(({ start }) => ({ start: Buffer.from(source).toString('utf8', 0, start).length }));
+  return syntaxError(file, source, { message: message + hint, labels: places });
 }
 
 function withEsbuild(file: string, source: string, options: CompileOptions): JavaScript {

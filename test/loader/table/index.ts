@@ -1,6 +1,5 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { writeFiles } from '../../support/site.js';
 import { CLASSES } from './classes.js';
 import { IMPORTS } from './imports.js';
 import { SHARING } from './sharing.js';
@@ -31,6 +30,13 @@ const RUN_CASES = `async function runCases(createSite, importFile, load, cases) 
   }
   process.getBuiltinModule('node:fs').writeFileSync('results.json', JSON.stringify(results));
 }`;
+
+function writeFiles(folder, files) {
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(path.dirname(path.join(folder, name)), { recursive: true });
+    writeFileSync(path.join(folder, name), text);
+  }
+}
 
 /** Each host's file, and the arguments with which Node runs it. */
 function hostOf(host, type, tools, cases) {

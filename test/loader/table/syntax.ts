@@ -38,6 +38,9 @@ export const SYNTAX = {
      export default () => [require('node:path').sep, __dirname];`,
     ['/', 'mine'],
   ),
+  'require.resolve in CommonJS': data(`module.exports = () => require.resolve('../../n').slice(-5);`, '/n.ts', {
+    'n.ts': '',
+  }),
   'import.meta.env': data(`process.env.WORD = 'set'; export default () => import.meta.env.WORD;`, 'set'),
   'enums, namespaces and parameter properties': data(
     `import { Size } from '../../size';
