@@ -5,11 +5,12 @@ import { Supervisor } from '../dev/supervisor.js';
 import { type Address, listenError, urlOf } from './address.js';
 import { exit, onStopSignal } from './exit.js';
 
-export async function dev(options: Address & { config?: string }): Promise<void> {
-  const { port, host, config } = options;
+export async function dev(options: Address & { config?: string; env: string }): Promise<void> {
+  const { port, host, config, env } = options;
   const supervisor = new Supervisor({
     entry: new URL('dev-child.js', import.meta.url),
-    args: config === undefined ? [] : [config],
+    args: config === undefined ? [env] : [env, config],
+    files: [path.resolve(env)],
     project: config === undefined ? process.cwd() : path.dirname(path.resolve(config)),
   });
   // Paused, so that the site's process reads each connection from its first byte.

@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
+import { isFile } from '../base/disk.js';
 import { hasBrickpipe, ownDependency } from './scaffold/dependency.js';
 import { packageJson, PROJECT_FILES, SITE_FILES } from './scaffold/site.js';
 import { isTaken, writeNew } from './scaffold/write.js';
@@ -20,6 +22,12 @@ export function init(dir: string): void {
     isProject ? 'npx brickpipe dev' : 'npm run dev',
   ];
   console.log(`Made a site in ${folder}. To see it:\n\n  ${steps.filter(Boolean).join('\n  ')}\n`);
+  if (!ignoresEnv(folder)) console.log('Add .env to your .gitignore, since it will hold secrets.');
+}
+
+function ignoresEnv(folder: string): boolean {
+  const file = path.join(folder, '.gitignore');
+  return isFile(file) && /^(\/|\*\*\/)?\*?\.env\*?\s*$/m.test(readFileSync(file, 'utf8'));
 }
 
 function quoted(word: string): string {

@@ -1,5 +1,7 @@
 import cluster from 'node:cluster';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { BrickpipeError } from '../base/errors.js';
+import { loadEnv, readEnv } from './env.js';
 import { fail } from './exit.js';
 import { manifest } from './manifest.js';
 
@@ -23,6 +25,7 @@ export async function runCommand(argv: string[]): Promise<void> {
     .argument('<name>', 'its name, such as product-card or account/orders')
     .option('--url <url>', 'make it a page at this URL')
     .addOption(config())
+    .addOption(env())
     .action(async (name: string, options) => (await import('./new.js')).newBrick(name, options));
 
   program
@@ -31,6 +34,7 @@ export async function runCommand(argv: string[]): Promise<void> {
     .addOption(port())
     .addOption(host().default('127.0.0.1'))
     .addOption(config())
+    .addOption(env().default('.env'))
     .action(async (options) => (await import('./dev.js')).dev(options));
 
   program
@@ -40,6 +44,7 @@ export async function runCommand(argv: string[]): Promise<void> {
     .addOption(host(' (default: every interface)'))
     .option('-w, --workers <count>', 'serve from this many processes', wholeNumber(1, 1024))
     .addOption(config())
+    .addOption(env())
     .action(async (options) =>
       options.workers && cluster.isPrimary
         ? (await import('./workers.js')).runWorkers(options)
@@ -51,6 +56,7 @@ export async function runCommand(argv: string[]): Promise<void> {
     .description("report the site's mistakes, and write bricks.d.ts")
     .option('--strict', 'count warnings as mistakes')
     .addOption(config())
+    .addOption(env())
     .action(async (options) => (await import('./check.js')).check(options));
 
   program
@@ -58,16 +64,34 @@ export async function runCommand(argv: string[]): Promise<void> {
     .description('print the route table')
     .option('--json', 'print it as data')
     .addOption(config())
+    .addOption(env())
     .action(async (options) => (await import('./routes.js')).routes(options));
 
+  program.hook('preAction', (_program, command) => applyEnv(command));
   // A reader that has seen enough, such as `head`, is no reason to crash.
   process.stdout.on('error', () => {});
   await program.parseAsync(argv).catch(fail);
 }
 
+/** Runs before a command's code is imported, since Express and others read NODE_ENV as they load. */
+function applyEnv(command: Command): void {
+  const file = command.opts<{ env?: string }>().env;
+  if (file === undefined) return;
+  // Under `dev`, each of the site's processes reads the file for itself, so that an edit counts.
+  if (command.name() !== 'dev') loadEnv(file);
+  const text = command.getOptionValueSource('port') === 'default' && readEnv(file).PORT;
+  try {
+    if (text) command.setOptionValue('port', parsePort(text));
+  } catch (error) {
+    throw new BrickpipeError('BAD_ARGUMENT', `PORT=${text} in ${file} is not a port. ${(error as Error).message}`);
+  }
+}
+
+const parsePort = wholeNumber(0, 65_535);
+
 function port(): Option {
   const option = new Option('-p, --port <port>', 'the port to listen on; 0 picks a free one');
-  return option.env('PORT').default(3000).argParser(wholeNumber(0, 65_535));
+  return option.env('PORT').default(3000).argParser(parsePort);
 }
 
 function host(note = ''): Option {
@@ -76,6 +100,10 @@ function host(note = ''): Option {
 
 function config(): Option {
   return new Option('-c, --config <file>', "the site's options (default: brickpipe.config.ts, if there is one)");
+}
+
+function env(): Option {
+  return new Option('--env <file>', 'environment variables to read before the config, if the file exists');
 }
 
 function wholeNumber(least: number, most: number): (text: string) => number {

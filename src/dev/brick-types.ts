@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { BrickpipeError } from '../base/errors.js';
+import { BrickpipeError, toError } from '../base/errors.js';
 import type { Blueprint } from '../site/read.js';
 import type { LoadedBrick } from '../site/load.js';
 
@@ -37,12 +37,23 @@ export function writeBrickTypes({ settings, catalogue }: Blueprint): string {
   });
   const text = `${HEAD}\ndeclare module 'brickpipe' {\n  interface Bricks {\n${members.join('')}  }\n}\n`;
 
+  try {
+    update(file, text);
+    return file;
+  } catch (cause) {
+    if (cause instanceof BrickpipeError) throw cause;
+    const reason = toError(cause).message.replace(/,.*/, '');
+    const message = `Could not write this file (${reason}). Run the command where it can be written.`;
+    throw new BrickpipeError('BAD_FILE', message, { file, cause });
+  }
+}
+
+function update(file: string, text: string): void {
   const before = existsSync(file) ? readFileSync(file, 'utf8') : MARK;
   if (!before.startsWith(MARK))
     throw new BrickpipeError('BAD_FILE', 'brickpipe did not write this file, and needs its name. Rename it.', { file });
   // Editors and watchers start work on any write.
   if (before !== text) writeFileSync(file, text);
-  return file;
 }
 
 function dataType(brick: LoadedBrick | undefined, from: string): string {

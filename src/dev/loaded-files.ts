@@ -13,12 +13,12 @@ export class LoadedFiles {
     this.#tell = tell;
   }
 
-  /** CommonJS, JSON, and TypeScript, which is loaded as CommonJS. */
+  /** CommonJS, JSON, and whatever the loader has compiled, which it lists in the same cache. */
   collectRequired(): void {
     this.add(Object.keys(this.#required));
   }
 
-  /** Only V8's debugger can list the ES modules. Loader hooks could tell of each, but double the time of a start. */
+  /** Only V8's debugger can list the ES modules that came another way, such as by the `load` option. */
   collectImported(): void {
     const urls: string[] = [];
     const session = new Session().on('Debugger.scriptParsed', ({ params }) => urls.push(params.url));

@@ -15,6 +15,8 @@ export interface SupervisorSetup {
   args: string[];
   /** The folder in which any source file may matter. */
   project: string;
+  /** Files that every version of the site depends on, though no module imports them. */
+  files: string[];
 }
 
 /**
@@ -51,6 +53,7 @@ export class Supervisor {
       };
       this.#onLoaded = first;
       this.#watcher.start();
+      this.#watcher.addFiles(this.#setup.files);
       void this.#swap();
     });
   }

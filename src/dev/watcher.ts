@@ -18,7 +18,7 @@ const SETTLE = 25;
 const MOST_FOLDERS = 2000;
 
 const STYLE = /\.(css|less)$/i;
-const SOURCE = /\.[cm]?[jt]sx?$|^(package(-lock)?\.json|\.env(\.[\w.]+)?(?<!\.sw\w))$/i;
+const SOURCE = /\.[cm]?[jt]sx?$|^((package(-lock)?|tsconfig(\.[\w-]+)*)\.json|\.env(\.[\w.]+)?(?<!\.sw\w))$/i;
 /** Editors' scratch files, and what a running site or brickpipe itself writes. */
 const NOT_SOURCE = /^[.#](?!env)|~$|^\d+$|___$|\.d\.[cm]?ts$|\.(sw\w|te?mp|bak|log|pid|lock)$|\.(db|sqlite3?)(-\w+)?$/i;
 /** Data, unless the site imports it. */

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, symlinkSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { HOME, repository, run } from '../support/cli.js';
@@ -21,6 +21,24 @@ test("leaves alone a bricks.d.ts that is the user's own", async () => {
   const folder = makeFolder({ ...HOME, 'bricks.d.ts': 'mine' });
   expect(await run(folder, ['check'])).toMatchObject({ code: 1, stderr: expect.stringContaining('Rename it.') });
   expect(readFileSync(path.join(folder, 'bricks.d.ts'), 'utf8')).toBe('mine');
+});
+
+test("says in one line that it can't write bricks.d.ts", async () => {
+  const folder = makeFolder(HOME);
+  // Unlike a folder's permissions, this stops root too.
+  symlinkSync(path.join(folder, 'gone/bricks.d.ts'), path.join(folder, 'bricks.d.ts'));
+  const { code, stderr } = await run(folder, ['check']);
+  expect(stderr).toMatch(/^bricks\.d\.ts: Could not write this file \(.+\)\. .*\n$/);
+  expect(code).toBe(1);
+});
+
+test('--strict counts a warning as a mistake', async () => {
+  const folder = makeFolder({ ...HOME, 'bricks/home/data.ts': 'export const timeOut = 5; export default () => ({});' });
+  const warning = 'bricks/home/data.ts: The export "timeOut" is ignored.';
+  expect(await run(folder, ['check'])).toMatchObject({ code: 0, stderr: expect.stringContaining(warning) });
+  const { code, stderr } = await run(folder, ['check', '--strict']);
+  expect(stderr).toContain(`The site has 1 mistake:\n  ${warning}`);
+  expect(code).toBe(1);
 });
 
 test.each(['nodenext', 'preserve'])('its bricks.d.ts types pipe() under module %s', async (module) => {

@@ -3,7 +3,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { HOME, repository, run, serveWith } from '../support/cli.js';
-import { makeFolder } from '../support/site.js';
+import { makeFolder, writeFiles } from '../support/site.js';
 
 const read = (...parts) => readFileSync(path.join(...parts), 'utf8');
 const specIn = (...parts) => JSON.parse(read(...parts, 'package.json')).dependencies.brickpipe;
@@ -28,7 +28,7 @@ describe('init', () => {
     mkdirSync(path.join(site, 'node_modules'));
     symlinkSync(repository, path.join(site, 'node_modules/brickpipe'));
     expect((await run(site, ['new', 'news', '--url', '/news'])).code).toBe(0);
-    expect((await run(site, ['check'])).code).toBe(0);
+    expect(await run(site, ['check', '--strict'])).toMatchObject({ code: 0, stderr: '' });
     const tsc = path.join(repository, 'node_modules/typescript/bin/tsc');
     expect(await run(site, ['-p', '.'], { command: tsc })).toMatchObject({ code: 0, stdout: '' });
 
@@ -36,6 +36,28 @@ describe('init', () => {
     expect((await text('/')).match(/<article class="brk-card">/g)).toHaveLength(3);
     expect(await text('/news')).toContain('<h2>News</h2>');
     expect(await request('/nothing')).toMatchObject({ status: 404, text: expect.stringContaining('the home page') });
+  });
+
+  test('makes a site that reads .env, keeps it out of git, and takes numbers in a form as keys', async () => {
+    const folder = makeFolder();
+    expect((await run(folder, ['init', '.'])).stdout).not.toContain('.gitignore');
+    expect(read(folder, '.gitignore').split('\n')).toContain('.env');
+    writeFiles(folder, {
+      '.env': read(folder, '.env').replace('My site', 'Foxed'),
+      'bricks/cart/router.ts': `export const url = '/cart'; export const post = (req, res) => res.json(req.body);`,
+    });
+
+    const [, ...start] = JSON.parse(read(folder, 'package.json')).scripts.start.split(' ');
+    const { text } = await serveWith(start, folder);
+    expect(await text('/')).toContain('<title>Home · Foxed</title>');
+    const body = new URLSearchParams('qty[7]=1');
+    expect(JSON.parse(await text('/cart', { method: 'POST', body }))).toEqual({ qty: { 7: '1' } });
+  });
+
+  test("keeps a project's .env, and says if git would take it", async () => {
+    const folder = makeFolder({ '.env': 'MINE=1', '.gitignore': '.env.local\n' });
+    expect((await run(folder, ['init', '.'])).stdout).toContain('Add .env to your .gitignore');
+    expect(read(folder, '.env')).toBe('MINE=1');
   });
 
   test('writes nothing when a file is in the way', async () => {

@@ -27,6 +27,21 @@ describe('picks up', () => {
     await eventually(async () => expect(await text(/href="(.+?)"/.exec(await text('/'))[1])).toContain('2px'));
   });
 
+  test('an edited tsconfig.json', async () => {
+    const paths = (folder) => JSON.stringify({ compilerOptions: { paths: { '@/*': [`./${folder}/*`] } } });
+    const { write, text } = await dev({
+      ...HOME,
+      'tsconfig.json': paths('one'),
+      'one/word.ts': `export const word = 'first';`,
+      'two/word.ts': `export const word = 'second';`,
+      'bricks/home/data.ts': `export default async () => ({ ...(await import('@/word')) });`,
+      'bricks/home/view.hbs': '{{word}}',
+    });
+    expect(await text('/')).toContain('first');
+    write({ 'tsconfig.json': paths('two') });
+    await expect.poll(() => text('/'), PATIENTLY).toContain('second');
+  });
+
   test('a template, cached or not, and keeps what the modules hold in memory', async () => {
     const { write, text } = await dev({
       ...HOME,
@@ -152,6 +167,15 @@ describe('shows a mistake, and recovers once it is mended', () => {
     expect((await request('/', { headers: { 'x-forwarded-for': '127.0.0.2' } })).text).not.toContain('<mark');
     write({ 'bricks/card/data.ts': 'export default () => {};' });
     await expect.poll(() => text('/'), PATIENTLY).toContain('mended');
+  });
+
+  test('a failure in compiled code, at the line that the user wrote', async () => {
+    const { text } = await dev({
+      ...HOME,
+      'bricks/home/data.ts': `import { Shelf } from '../../shelf';\nexport default () => new Shelf().take();`,
+      'shelf.ts': `enum Size { S }\nconst kept = (method) => method;\nexport class Shelf {\n  @kept take() {\n    throw new Error();\n  }\n}`,
+    });
+    expect(markedLine(await text('/'))).toEqual(['5', '    throw new Error();']);
   });
 
   test('an import of a file that is yet to be written', async () => {

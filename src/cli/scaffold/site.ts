@@ -13,14 +13,22 @@ export function packageJson(folderName: string, spec: string): string {
     name: name === '' || name === 'brickpipe' ? 'site' : name,
     private: true,
     type: 'module',
-    scripts: { dev: 'brickpipe dev', start: 'brickpipe start', check: 'brickpipe check' },
+    scripts: {
+      dev: 'brickpipe dev',
+      start: 'brickpipe start --env .env',
+      check: 'brickpipe check --strict --env .env',
+    },
     dependencies: { brickpipe: spec },
   });
 }
 
 /** What any project has, and may have already. */
 export const PROJECT_FILES: Files = {
-  '.gitignore': 'node_modules/\nbricks.d.ts\n',
+  '.gitignore': 'node_modules/\nbricks.d.ts\n.env\n',
+  '.env': `# Settings and secrets for this machine. Keep this file out of git.
+# A variable that is set in the real environment wins.
+SITE_NAME="My site"
+`,
   'tsconfig.json': json({
     compilerOptions: {
       target: 'es2023',
@@ -38,7 +46,9 @@ export const SITE_FILES: Files = {
 
 export default {
   // Every brick and view sees these.
-  locals: { siteName: 'My site' },
+  locals: { siteName: process.env.SITE_NAME ?? 'My site' },
+  // In a form, qty[7]=1 means { 7: '1' }, and not a place in a list.
+  numericKeys: true,
 } satisfies SiteOptions;
 `,
 

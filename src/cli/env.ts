@@ -1,0 +1,31 @@
+import { readFileSync } from 'node:fs';
+import { parseEnv } from 'node:util';
+import { isFolder } from '../base/disk.js';
+import { BrickpipeError, toError } from '../base/errors.js';
+import { readTextFile } from '../base/text-file.js';
+
+/** The variables in a .env file. A missing file has none, since production often sets them in another way. */
+export function readEnv(file: string): NodeJS.Dict<string> {
+  // Python's tools make a folder of this name.
+  if (file === '.env' && isFolder(file)) return {};
+  try {
+    return parseEnv(readTextFile(file));
+  } catch (cause) {
+    if (cause instanceof BrickpipeError) return despiteEncoding(file, cause);
+    if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return {};
+    const message = `Could not read the variables in ${file}: ${toError(cause).message}`;
+    throw new BrickpipeError('BAD_ARGUMENT', message, { cause });
+  }
+}
+
+/** Adds the file's variables to the environment. Those that are set already win, even when empty. */
+export function loadEnv(file: string): void {
+  for (const [name, value] of Object.entries(readEnv(file))) process.env[name] ??= value;
+}
+
+/** Another encoding does no harm in a comment. In a value it would garble a secret. */
+function despiteEncoding(file: string, refusal: BrickpipeError): NodeJS.Dict<string> {
+  const text = readFileSync(file, 'utf8');
+  if (text.includes('\0') || /^[^#\n]*=.*\uFFFD/m.test(text)) throw refusal;
+  return parseEnv(text);
+}
