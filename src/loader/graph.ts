@@ -113,14 +113,14 @@ export class ModuleGraph implements Graph {
   }
 
   async #load(module: UserModule): Promise<object> {
-    // Hooks in a thread cost a millisecond for each module, and a module that brings no new one can do without.
+    // A module that imports nothing new can do without the hooks.
     const isReady = (target: Target): boolean => {
       if (target.kind === 'module') return this.#finished.has(target.module.file);
       return target.kind === 'foreign' && target.file === undefined
         ? !target.missing
         : this.#finished.has(target.file!);
     };
-    if (!this.hooks.reachRequire && !module.started && !module.assignsExports && module.targets.every(isReady)) {
+    if (this.hooks.areWorthSkipping && !module.started && !module.assignsExports && module.targets.every(isReady)) {
       try {
         return runAtOnce(module.file, this.hooks.sources.get(module.url)!);
       } catch (error) {

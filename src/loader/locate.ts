@@ -1,3 +1,4 @@
+import path from 'node:path';
 import { BrickpipeError } from '../base/errors.js';
 import { framesOf, isUsersFile } from '../base/stack.js';
 import { moduleGraph } from './graph.js';
@@ -15,7 +16,12 @@ export function locate(error: Error, file: string): BrickpipeError {
   const missing = NOT_FOUND.test((error as NodeJS.ErrnoException).code ?? '') && missingImport(error);
   if (missing) return missing;
   const message = error.message.replace(/\nRequire stack:[^]*/, '');
-  const frame = framesOf(error).find((place) => moduleGraph().modules.has(place.file) || isUsersFile(place.file));
+  // Further out on the stack is the host's call of `createSite`, which is not at fault.
+  const frames = framesOf(error);
+  const entry = frames.findIndex((place) => place.file.startsWith(path.join(import.meta.dirname, 'index.')));
+  const frame = frames
+    .slice(0, entry < 0 ? undefined : entry)
+    .find((place) => moduleGraph().modules.has(place.file) || isUsersFile(place.file));
   return new BrickpipeError('BAD_FILE', message, { file, ...frame, cause: error });
 }
 

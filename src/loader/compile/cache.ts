@@ -6,7 +6,7 @@ import { loadDependency } from '../../base/packages.js';
 import type { Compiled, CompileOptions } from './types.js';
 
 /** Raise this when the same source would compile differently, between two releases. */
-const FORMAT = 1;
+const FORMAT = 2;
 
 const digest = (text: string): string => hash('sha256', text).slice(0, 32);
 

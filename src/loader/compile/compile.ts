@@ -1,8 +1,9 @@
 import { SourceMap } from 'node:module';
 import type Remapping from '@jridgewell/remapping';
 import type * as Magic from 'magic-string';
+import { BrickpipeError } from '../../base/errors.js';
 import { loadDependency } from '../../base/packages.js';
-import { parse, positionOf, syntaxError } from './parse.js';
+import { offsetOf, parse, positionOf } from './parse.js';
 import { type Edit, rewrite } from './rewrite.js';
 import { type JavaScript, transpile } from './transpile.js';
 import type { Compiled, CompileOptions } from './types.js';
@@ -15,7 +16,8 @@ export function compile(file: string, source: string, options: CompileOptions): 
   const script = transpile(file, source, options);
   if (script.map) script.code = script.code.replace(EMPTY_EXPORT, '');
   const parsed = parse(script.code);
-  if (parsed.errors[0]) throw syntaxError(file, script.code, parsed.errors[0]);
+  const [error] = parsed.errors;
+  if (error) throw new BrickpipeError('BAD_FILE', error.message, { file, line: originalLine(script, offsetOf(error)) });
 
   const { edits, requests, exports, uses } = rewrite(script.code, parsed);
   const isCommonJs = ['module', 'exports', 'require'].some((name) => uses.includes(name));

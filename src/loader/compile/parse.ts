@@ -1,5 +1,4 @@
 import type * as Oxc from 'oxc-parser';
-import { BrickpipeError } from '../../base/errors.js';
 import { loadDependency } from '../../base/packages.js';
 
 export const parser = (): typeof Oxc => loadDependency('oxc-parser');
@@ -15,7 +14,7 @@ export function parse(code: string): Oxc.ParseResult {
 }
 
 export function hasDecorators(code: string): boolean {
-  if (!/(^|\s)(@[\w$(]|accessor\s)/.test(code)) return false;
+  if (!/(^|[\s(])(@[\w$(]|accessor\s)/.test(code)) return false;
   let found = false;
   const find = (): void => void (found = true);
   new (parser().Visitor)({ Decorator: find, AccessorProperty: find }).visit(parse(code).program);
@@ -28,12 +27,7 @@ export function positionOf(text: string, offset: number): [line: number, column:
   return [lines.length - 1, lines.at(-1)!.length];
 }
 
-export function syntaxError(
-  file: string,
-  source: string,
-  { message, labels }: { message: string; labels: { start: number }[] },
-): BrickpipeError {
-  // Of two places, such as a name's first and second declaration, the later one is where it went wrong.
-  const offset = Math.max(0, ...labels.map(({ start }) => start));
-  return new BrickpipeError('BAD_FILE', message, { file, line: positionOf(source, offset)[0] + 1 });
+/** Of two places, such as a name's first and second declaration, the later one is where it went wrong. */
+export function offsetOf({ labels }: { labels: { start: number }[] }): number {
+  return Math.max(0, ...labels.map(({ start }) => start));
 }

@@ -2,7 +2,7 @@ import type * as Esbuild from 'esbuild';
 import type * as Oxc from 'oxc-transform';
 import { BrickpipeError } from '../../base/errors.js';
 import { loadDependency } from '../../base/packages.js';
-import { hasDecorators, syntaxError } from './parse.js';
+import { hasDecorators, offsetOf, positionOf } from './parse.js';
 import type { CompileOptions } from './types.js';
 
 export interface JavaScript {
@@ -48,17 +48,10 @@ function withOxc(file: string, source: string, options: CompileOptions): Oxc.Tra
   const error = errorIn(asModule);
   if (!error) return asModule;
   const asScript = readAs('commonjs');
-  if (errorIn(asScript)) throw mistakeOf(file, source, error);
-  return asScript;
-}
-
-function mistakeOf(file: string, source: string, { message, labels }: Oxc.OxcError): BrickpipeError {
-  const hint = message.startsWith('Decorators are not valid')
-    ? ' On a parameter, they need "experimentalDecorators" in tsconfig.json.'
-    : '';
+  if (!errorIn(asScript)) return asScript;
   // The transformer counts bytes, where the parser counts characters.
-  const places = labels.map(({ start }) => ({ start: Buffer.from(source).toString('utf8', 0, start).length }));
-  return syntaxError(file, source, { message: message + hint, labels: places });
+  const before = Buffer.from(source).toString('utf8', 0, offsetOf(error));
+  throw new BrickpipeError('BAD_FILE', error.message, { file, line: positionOf(source, before.length)[0] + 1 });
 }
 
 function withEsbuild(file: string, source: string, options: CompileOptions): JavaScript {
@@ -77,7 +70,7 @@ function withEsbuild(file: string, source: string, options: CompileOptions): Jav
   } catch (cause) {
     const [error] = (cause as Partial<Esbuild.TransformFailure>).errors ?? [];
     if (!error) throw cause;
-    const message = [error.text, ...error.notes.map(({ text }) => text)].join('. ');
+    const message = [`${error.text}.`, ...error.notes.map(({ text }) => text)].join(' ');
     throw new BrickpipeError('BAD_FILE', message, { file, line: error.location?.line });
   }
 }

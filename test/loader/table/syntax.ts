@@ -137,6 +137,20 @@ export const SYNTAX = {
     { 'slow.ts': 'await new Promise((done) => setTimeout(done, 20)); export const n: number = 7;' },
   ),
 
+  'a brick that throws as it loads stops its own site, and nothing else': data(
+    `import { createSite } from 'brickpipe';
+     const refusal = await createSite({ root: __dirname + '/../../broken' }).catch((error) => error);
+     await new Promise((done) => setTimeout(done, 20));
+     export default () => refusal.mistakes.map(({ message, line }) => [message, line]);`,
+    [
+      ['now', 2],
+      ['later', 3],
+    ],
+    {
+      'broken/a/data.ts': `export interface A {}\nthrow new Error('now'); export default 1;`,
+      'broken/b/data.ts': `export interface A {}\nawait 1;\nthrow new Error('later');`,
+    },
+  ),
   'imports run in their order': data(
     `import '../../one.cjs'; import '../../two.ts'; import '../../three.cts'; export default () => globalThis.order;`,
     [1, 2, 3],
