@@ -28,7 +28,7 @@ function computedStyles() {
 
 describeInBrowser('scoping', (newTab) => {
   /** Each style is on two pages: as a brick's at `/scoped/N`, and as it was written at `/original/N`. */
-  async function openBoth(styles, { view = VIEW, ...options } = {}) {
+  async function openBoth(styles, options) {
     const { origin } = await serve(
       {
         'bricks/scoped/router.js': { url: '/scoped/:index' },
@@ -36,10 +36,10 @@ describeInBrowser('scoping', (newTab) => {
         'bricks/scoped/view.hbs': page('{{assets}}', '{{include name}}'),
         'bricks/original/router.js': { url: '/original/:index' },
         'bricks/original/data.js': { default: ({ index }) => ({ style: styles[index] }) },
-        'bricks/original/view.hbs': page('<style>{{{style}}}</style>', view),
+        'bricks/original/view.hbs': page('<style>{{{style}}}</style>', VIEW),
         ...Object.fromEntries(
           styles.flatMap((style, index) => [
-            [`bricks/card${index}/view.hbs`, view],
+            [`bricks/card${index}/view.hbs`, VIEW],
             [`bricks/card${index}/style.css`, style],
           ]),
         ),
@@ -74,10 +74,10 @@ describeInBrowser('scoping', (newTab) => {
     240_000,
   );
 
-  /** Expects `look` to see this on both pages. */
-  async function expectOnBoth(style, view, look, seen) {
-    const visit = await openBoth([style], { view });
-    expect([await visit('/original/0', look), await visit('/scoped/0', look)]).toEqual([seen, seen]);
+  /** What `look` sees on the original page, and on the scoped one. */
+  async function onBoth(style, look) {
+    const visit = await openBoth([style]);
+    return [await visit('/original/0', look), await visit('/scoped/0', look)];
   }
 
   test.each([
@@ -93,9 +93,9 @@ describeInBrowser('scoping', (newTab) => {
     async function look() {
       await document.startViewTransition(() => {}).ready;
       const of = (part) => getComputedStyle(document.documentElement, `::view-transition-${part}(a)`);
-      return [of('group').animationDuration, of('old').opacity];
+      return `${of('group').animationDuration} ${of('old').opacity}`;
     }
-    await expectOnBoth(style, VIEW, look, ['7s', '0.25']);
+    expect(await onBoth(style, look)).toEqual(['7s 0.25', '7s 0.25']);
   });
 
   test('keeps the at-rules that define something for the page', async () => {
@@ -121,10 +121,9 @@ describeInBrowser('scoping', (newTab) => {
       const texts = rules.slice(0, 7).map((rule) => rule.cssText);
       return { texts, used: [listStyleType, name, positionTryFallbacks, fontFamily, order] };
     }
-    const visit = await openBoth([style]);
-    const original = await visit('/original/0', look);
+    const [original, scoped] = await onBoth(style, look);
     expect(original.used).toEqual(['dots', 'wide', '--below', 'glow', '4']);
-    expect(await visit('/scoped/0', look)).toEqual(original);
+    expect(scoped).toEqual(original);
   });
 
   test.each([
@@ -142,6 +141,6 @@ describeInBrowser('scoping', (newTab) => {
     ],
   ])('keeps %s', async (_what, style) => {
     const look = () => getComputedStyle(document.querySelector('#root').appendChild(document.createElement('p'))).order;
-    await expectOnBoth(style, VIEW, look, '5');
+    expect(await onBoth(style, look)).toEqual(['5', '5']);
   });
 });
