@@ -15,9 +15,11 @@ export function parse(code: string): Oxc.ParseResult {
 
 export function hasDecorators(code: string): boolean {
   if (!/(^|[\s(])(@[\w$(]|accessor\s)/.test(code)) return false;
-  let found = false;
+  const { program, errors } = parse(code);
+  // One on a parameter is not even JavaScript.
+  let found = errors.length > 0;
   const find = (): void => void (found = true);
-  new (parser().Visitor)({ Decorator: find, AccessorProperty: find }).visit(parse(code).program);
+  new (parser().Visitor)({ Decorator: find, AccessorProperty: find }).visit(program);
   return found;
 }
 
