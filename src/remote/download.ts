@@ -1,6 +1,5 @@
-import type { Agent, Dispatcher } from 'undici';
-import { loadDependency } from '../base/packages.js';
-import type { Resource } from '../brick/resources.js';
+import type { ClientRequest, IncomingMessage } from 'node:http';
+import type { Pool } from './pool.js';
 
 export type Headers = Record<string, string | string[] | undefined>;
 
@@ -21,60 +20,66 @@ export interface Answer {
   body?: Buffer;
 }
 
-/** A site's connections to other services. undici's own timers are off, since bricks have theirs. */
-export const POOL: Resource<Agent> = {
-  open: () => new (loadDependency<typeof import('undici')>('undici').Agent)({ headersTimeout: 0, bodyTimeout: 0 }),
-  close: (agent) => agent.destroy(),
-};
-
-/** One GET, with no redirect followed. It uses `dispatch`, which spares the stream that `request` makes for each answer. */
-export function download(agent: Agent, { url, headers, onStart, maxBytes, wants }: Download): Promise<Answer> {
+/** One GET, with no redirect followed. */
+export function download(pool: Pool, { url, headers, onStart, maxBytes, wants }: Download): Promise<Answer> {
   return new Promise((resolve, reject) => {
     const answer: Answer = { status: 0, headers: {} };
-    const chunks: Buffer[] = [];
-    let size = 0;
-    let request: Dispatcher.DispatchController | undefined;
+    let request: ClientRequest;
     let abandoned = false;
+
+    function send(fresh: boolean): void {
+      request = pool.request(url, headers, fresh);
+      // Instrumentation adds it, but it may hold anything about the visitor.
+      if (headers.baggage === undefined) request.removeHeader('baggage');
+      request.on('response', read).on('error', failed).on('upgrade', read).end();
+    }
+
+    function failed(error: NodeJS.ErrnoException): void {
+      // The service closed an idle connection just as it was used again. Its others may be closed too.
+      const wasStale = request.reusedSocket && (error.code === 'ECONNRESET' || error.code === 'EPIPE');
+      if (wasStale && answer.status === 0 && !abandoned && !pool.closed) send(true);
+      else reject(error);
+    }
+
+    function read(response: IncomingMessage): void {
+      answer.status = response.statusCode!;
+      answer.headers = response.headers;
+      if (answer.status < 200 || !wants(answer.status)) return leaveBody();
+      const chunks: Buffer[] = [];
+      let size = 0;
+      response.on('data', (chunk: Buffer) => ((size += chunk.length) > maxBytes ? leaveBody() : chunks.push(chunk)));
+      response.on('error', (cause) => reject(new Error('other side closed before the end of the body', { cause })));
+      response.on('end', () => {
+        if (!abandoned) answer.body = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, size);
+        resolve(answer);
+      });
+      if (endsByClosing(response)) onReset(response, reject);
+    }
 
     function leaveBody(): void {
       abandoned = true;
       resolve(answer);
-      request?.abort(new Error('The body is not needed.'));
+      request.destroy();
     }
 
+    send(false);
     onStart(leaveBody);
-    agent.dispatch(
-      { origin: url.origin, path: url.pathname + url.search, method: 'GET', headers },
-      {
-        onRequestStart(controller) {
-          request = controller;
-          if (abandoned) leaveBody();
-        },
-        onResponseStart(_controller, status, received) {
-          answer.status = status;
-          answer.headers = received;
-          if (status >= 200 && !wants(status)) leaveBody();
-        },
-        onResponseData(_controller, chunk) {
-          size += chunk.length;
-          if (size > maxBytes) leaveBody();
-          else chunks.push(chunk);
-        },
-        onResponseEnd() {
-          request = undefined;
-          answer.body = Buffer.concat(chunks, size);
-          resolve(answer);
-        },
-        onResponseError(_controller, error) {
-          request = undefined;
-          reject(error);
-        },
-      },
-    );
   });
 }
 
-/** A header's value, however often it was sent. undici reads each byte as a character, where servers mean UTF-8. */
+function endsByClosing({ headers, statusCode }: IncomingMessage): boolean {
+  return headers['content-length'] === undefined && headers['transfer-encoding'] === undefined && statusCode !== 204;
+}
+
+/** Node reports a reset that arrives together with data as a clean end. Writing nothing to the socket tells them apart. */
+function onReset({ socket }: IncomingMessage, listener: (error: Error) => void): void {
+  socket.prependOnceListener('end', () => {
+    socket.write('');
+    if (socket.errored) listener(socket.errored);
+  });
+}
+
+/** A header's value, however often it was sent. Node reads each byte as a character, where servers mean UTF-8. */
 export function headerOf({ headers }: Answer, name: string): string {
   const value = String(headers[name] ?? '');
   return /[\x80-\xff]/.test(value) ? Buffer.from(value, 'latin1').toString() : value;

@@ -59,8 +59,8 @@ export function refused(answer: Answer, url: URL, primary: boolean): BrickpipeEr
 }
 
 function whyRefused(answer: Answer): string {
+  if (answer.status < 200 || answer.status >= 400) return '.';
   if (answer.status < 300) return ` with ${headerOf(answer, 'content-type')}. A remote brick needs text/html.`;
-  if (answer.status >= 400) return '.';
   return '. Redirects are not followed: use the final URL, or pass them to the visitor with "primary" and no "cache".';
 }
 

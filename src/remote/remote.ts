@@ -6,8 +6,9 @@ import type { Run } from '../brick/run.js';
 import type { View } from '../brick/view.js';
 import { acceptData, type DataSource, SOURCE } from '../steps/data.js';
 import { OwnResponse } from '../steps/response.js';
-import { type Answer, download, headerOf, POOL } from './download.js';
+import { type Answer, download, headerOf } from './download.js';
 import { failed, readFragment, refused } from './fragment.js';
+import { POOL } from './pool.js';
 import { headersFor, passableHeader, type Target, targetOf } from './request.js';
 
 export interface RemoteOptions<Params = Context> {
@@ -65,13 +66,13 @@ function ask(run: Run, target: Target, passed: string[], primary: boolean): Prom
 
 /** A 4xx is only used where its status can go with it, so it never gets into the cache. */
 function hasUsableBody(run: Run, status: number, primary: boolean): boolean {
-  return status < 300 || (primary && run.visit.res !== undefined && status >= 400 && status < 500);
+  return (status >= 200 && status < 300) || (primary && run.visit.res !== undefined && status >= 400 && status < 500);
 }
 
 function use(run: Run, answer: Answer, url: URL, primary: boolean): void {
   const { status } = answer;
   const { visit } = run;
-  if (primary && visit.res && !NOT_FOR_THE_PAGE.has(status)) {
+  if (primary && visit.res && status >= 200 && !NOT_FOR_THE_PAGE.has(status)) {
     const res = new OwnResponse(run) as unknown as Response;
     const location = headerOf(answer, 'location');
     if (REDIRECTS.has(status) && location !== '') return res.redirect(status, location);

@@ -47,7 +47,10 @@ export function passableHeader(name: string): string {
 
 export function headersFor(run: Run, { authorization }: Target, passed: string[]): Headers {
   const headers: Headers = { accept: 'text/html', 'accept-encoding': ACCEPT_ENCODING, 'user-agent': 'brickpipe' };
-  for (const name of passed) headers[name] = requestOf(run).headers[name] ?? headers[name];
+  for (const name of passed) {
+    const value = requestOf(run).headers[name];
+    if (value !== undefined) headers[name] = value;
+  }
   if (authorization !== undefined) headers.authorization = authorization;
   return Object.assign(headers, traceHeaders(run));
 }
@@ -59,5 +62,6 @@ function traceHeaders(run: Run): Headers | undefined {
   if (own?.traceparent !== undefined) return own;
   const traceparent = req?.headers.traceparent;
   if (typeof traceparent !== 'string' || !TRACEPARENT.test(traceparent)) return own;
-  return { ...own, traceparent, tracestate: req?.headers.tracestate };
+  const tracestate = req?.headers.tracestate;
+  return { ...own, traceparent, ...(tracestate !== undefined && { tracestate }) };
 }
