@@ -1,36 +1,65 @@
+import { inspect } from 'node:util';
 import type { BrickpipeError } from './errors.js';
+import { type Level, type Occurrence, Repeats } from './log-repeats.js';
+import { escapeControls, printable } from './log-text.js';
 
-/** Where failures are reported. `console` and a pino logger both fit. */
+/** Where failures are reported. `console`, pino, winston, bunyan, log4js and consola all fit. */
 export interface Logger {
   error(...args: never[]): void;
   warn(...args: never[]): void;
 }
 
-/** What the rest of the code logs through, whichever logger is behind it. */
+type Fields = Record<string, unknown>;
+
+/** What the rest of the code logs through, whichever logger is behind it. Repeats are counted, not printed. */
 export interface Log {
-  error(message: string, error?: Error, fields?: Record<string, unknown>): void;
-  warn(message: string, error?: Error, fields?: Record<string, unknown>): void;
+  error(message: string, error?: Error, fields?: Fields, repeat?: Pick<Occurrence, 'subject' | 'page'>): void;
+  warn: Log['error'];
+  /** Tells the counts of repeats now. */
+  flush(): void;
 }
 
+/** The arguments that a kind of logger takes for an entry. */
+type Dialect = (message: string, error: Error | undefined, fields: Fields | undefined) => unknown[];
+
 export function createLog(logger: Logger): Log {
-  // pino and its kin take the fields first; console takes the message first.
-  const structured = 'child' in logger;
+  const dialect = !('child' in logger) ? forConsole : 'transports' in logger ? forWinston : forPino;
+  const write = (level: Level, message: string, error?: Error, fields?: Fields): void =>
+    Reflect.apply(logger[level], logger, dialect(message, error, fields));
+  const repeats = new Repeats((level, message, count) =>
+    contained(message, () => write(level, message, undefined, { repeats: count })),
+  );
   const at =
-    (level: keyof Log): Log['error'] =>
-    (message, error, fields) => {
-      const write = logger[level] as (...args: unknown[]) => void;
-      try {
-        if (structured) write.call(logger, { ...fields, err: error }, message);
-        // A message can hold a visitor's text, which console must not read as a format.
-        else if (error && !isTold(error, message)) write.call(logger, message.replaceAll('%', '%%'), error);
-        else write.call(logger, message);
-      } catch (fault) {
-        // Logging happens in the middle of containing a failure, which has to go on.
-        console.error('The logger threw on this message: %s', message, fault);
-      }
-    };
-  return { error: at('error'), warn: at('warn') };
+    (level: Level): Log['error'] =>
+    (message, error, fields, repeat) =>
+      contained(message, () => {
+        if (repeats.admit({ level, subject: message, error, ...repeat })) write(level, message, error, fields);
+      });
+  return { error: at('error'), warn: at('warn'), flush: repeats.flush };
 }
+
+/** Logging happens in the middle of containing a failure, which has to go on. */
+function contained(message: string, log: () => void): void {
+  try {
+    log();
+  } catch (fault) {
+    console.error('The logger threw on this message: %s', escapeControls(message), fault);
+  }
+}
+
+/** pino and bunyan write JSON, in which text stays text by itself. */
+const forPino: Dialect = (message, error, fields) => [{ ...fields, err: error }, message];
+
+/** Given one object, winston reads nothing in the message as a format. It would write an `Error` in a field as `{}`. */
+const forWinston: Dialect = (message, error, fields) => [
+  { ...fields, message: escapeControls(message), ...(error && { stack: inspect(printable(error)) }) },
+];
+
+const forConsole: Dialect = (message, error) => {
+  const line = escapeControls(message);
+  // A message can hold a visitor's text, which console must not read as a format.
+  return error && !isTold(error, message) ? [line.replaceAll('%', '%%'), printable(error)] : [line];
+};
 
 /** The stack of a timeout, or of an open breaker, shows only brickpipe's insides. */
 function isTold(error: Error, message: string): boolean {

@@ -26,6 +26,12 @@ export function report(run: Run, error: Error, what = 'failed'): void {
   const { file, line } = error as { file?: unknown; line?: unknown };
   const place = typeof file === 'string' && typeof line === 'number' ? ` (${shortPath(file)}:${line})` : '';
   const message = `Brick "${run.brick.name}" ${what} (${path.join(' > ')}): ${error.message}${place}`;
-  if (statusOf(error) < 500) log.warn(message, undefined, fields);
-  else log.error(message, error, fields);
+  const repeat = { subject: `Brick "${run.brick.name}" ${what}: ${error.message}${place}`, page: pageOf(run) };
+  if (statusOf(error) < 500) log.warn(message, undefined, fields, repeat);
+  else log.error(message, error, fields, repeat);
+}
+
+/** Filling the cache is part of the page that missed it. */
+function pageOf({ visit }: Run): object {
+  return visit.cacheMiss ? pageOf(visit.cacheMiss) : visit;
 }
