@@ -1,10 +1,11 @@
 import cluster from 'node:cluster';
 import type { AddressInfo } from 'node:net';
 import { assemble } from '../site/assemble.js';
-import { toSite } from '../site/site.js';
+import { drainLimit, toSite } from '../site/site.js';
 import { type Address, listenError, urlOf } from './address.js';
 import { type ConfigOption, loadSettings } from './config.js';
 import { exit, fail, onStopSignal } from './exit.js';
+import type { WorkerMessage } from './workers.js';
 
 /** On the way down, a kept-alive connection has this many ms to send a last request. */
 const LINGER = 500;
@@ -17,6 +18,7 @@ const UNSHARED =
 export async function start(options: Address & ConfigOption & { workers?: number }): Promise<void> {
   const { port, host, workers = 1 } = options;
   const settings = await loadSettings(options);
+  cluster.worker?.send({ drainLimit: drainLimit(settings) } satisfies WorkerMessage);
   const site = toSite(await assemble(settings), LINGER);
   const stop = (): void => void site.close().then(() => exit(0), fail);
 
@@ -33,6 +35,6 @@ export async function start(options: Address & ConfigOption & { workers?: number
     .catch((error: unknown) => Promise.reject(listenError(error, options)));
   if (cluster.worker?.id === 1 && workers > 1 && !settings.store) settings.log.warn(UNSHARED);
   const bound = (server.address() as AddressInfo).port;
-  if (cluster.worker) cluster.worker.send({ serving: bound });
+  if (cluster.worker) cluster.worker.send({ serving: bound } satisfies WorkerMessage);
   else console.log(`Listening on ${urlOf({ host, port: bound })}`);
 }

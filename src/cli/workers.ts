@@ -7,6 +7,15 @@ const SOUND_AFTER = 10_000;
 const LONGEST_PAUSE = 30_000;
 /** With no worker left, this many failed starts in a row end the command. */
 const MOST_FAILED_STARTS = 3;
+/** How many ms a worker gets to exit, once the time for its requests is up. */
+const TIME_TO_EXIT = 2000;
+
+export interface WorkerMessage {
+  /** For how many ms it will wait for its requests when it is told to stop. */
+  drainLimit?: number;
+  /** The port that it has begun to listen on. */
+  serving?: number;
+}
 
 /** Keeps a number of processes serving the site. Each runs this same command, and gets to `start`. */
 export function runWorkers({ workers: wanted, host }: Address & { workers: number }): void {
@@ -15,7 +24,9 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
   const serving = (): number => [...workers.values()].filter((since) => since !== undefined).length;
   let announcedPort: number | undefined;
   let failedStarts = 0;
+  let drainLimit = 0;
   let stopping = false;
+  let killed = false;
 
   function fork(earlyDeaths: number): void {
     if (stopping) return;
@@ -23,7 +34,10 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
     workers.set(worker, undefined);
     // A message to a worker that has just died fails, and its exit says all there is to say.
     worker.on('error', () => {});
-    worker.on('message', (message: { serving?: number }) => message?.serving && listening(worker, message.serving));
+    worker.on('message', (message?: WorkerMessage) => {
+      drainLimit = Math.max(drainLimit, message?.drainLimit ?? 0);
+      if (message?.serving) listening(worker, message.serving);
+    });
     worker.once('exit', (code, signal) => ended(worker, signal ?? `exit code ${code}`, earlyDeaths));
   }
 
@@ -40,7 +54,7 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
   function ended(worker: Worker, how: string, earlyDeaths: number): void {
     const since = workers.get(worker);
     workers.delete(worker);
-    if (stopping) return void (workers.size === 0 && exit(0));
+    if (stopping) return void (workers.size === 0 && exit(killed ? 1 : 0));
     if (since === undefined && worker.id === 1) return void exit(1);
     if (since === undefined && ++failedStarts >= MOST_FAILED_STARTS && workers.size === 0) {
       console.error('No worker is left, and new ones fail to start. Giving up.');
@@ -52,6 +66,15 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
     setTimeout(fork, pause, deaths);
   }
 
+  /** A worker that is stuck in a loop hears neither the word nor a signal that it has a listener for. */
+  function killStuck(): void {
+    for (const worker of workers.keys()) {
+      console.error(`Worker ${worker.process.pid} did not stop within the site's deadline. Killing it.`);
+      killed = true;
+      worker.process.kill('SIGKILL');
+    }
+  }
+
   onStopSignal(() => {
     stopping = true;
     if (workers.size === 0) void exit(0);
@@ -60,6 +83,7 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
       if (since === undefined) worker.process.kill();
       else worker.send('stop');
     }
+    setTimeout(killStuck, drainLimit + TIME_TO_EXIT);
   });
   process.on('exit', () => workers.forEach((_since, worker) => worker.process.kill('SIGKILL')));
   fork(0);

@@ -1,6 +1,6 @@
 import type { Response } from 'express';
 import { encode } from './encode.js';
-import { HTML_TYPE } from './send.js';
+import { endEmpty, hasBody, HTML_TYPE } from './send.js';
 
 /** A page that can be printed bit by bit. */
 export interface Source {
@@ -62,6 +62,10 @@ export class ChunkWriter {
     const res = this.#res;
     for (let bytes = this.#take(); bytes; bytes = this.#take()) {
       if (!this.started) this.#start();
+      if (!res.headersSent && !hasBody(res)) {
+        this.stop();
+        return endEmpty(res);
+      }
       const hasRoom = res.write(bytes);
       // Compression middleware adds `flush`, and holds everything back until it is called.
       (res as { flush?: () => void }).flush?.();

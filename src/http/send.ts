@@ -7,6 +7,9 @@ import { vary } from './negotiate.js';
 
 export const HTML_TYPE = 'text/html; charset=utf-8';
 
+/** From this many bytes on, the system may not take a body all at once. */
+const LARGE = 128 * 1024;
+
 /** The site's `etag` option. Left out, it follows the app's setting. */
 export type EtagSetting = boolean | undefined;
 
@@ -41,14 +44,33 @@ export function send(req: Request, res: Response, answer: Answer, setting: EtagS
     res.setHeader('Content-Length', length);
     for (const name in headers) if (!res.hasHeader(name)) res.setHeader(name, headers[name]!);
     if (conditional && req.fresh) res.statusCode = 304;
-    if (res.statusCode === 204 || res.statusCode === 304) return endEmpty(res);
+    if (!hasBody(res)) return endEmpty(res);
   }
   if (req.method === 'HEAD') return void res.end();
+  if (length >= LARGE) return sendLarge(res, body);
   // The pieces reach the socket in one write, so cached HTML is never copied.
   if (body.length > 1) res.socket?.cork();
   for (let index = 0; index < body.length - 1; index++) res.write(body[index]);
   res.end(body.at(-1));
   if (body.length > 1) res.socket?.uncork();
+}
+
+/** `server.close()` cuts a response that has been ended, however much is unsent. So the last byte waits for the rest. */
+function sendLarge(res: Response, body: Buffer[]): void {
+  const pieces = body.filter((piece) => piece.length > 0);
+  const last = pieces.pop()!;
+  res.socket?.cork();
+  for (const piece of pieces) res.write(piece);
+  res.write(last.subarray(0, -1));
+  res.socket?.uncork();
+  let ended = false;
+  const end = (): void => {
+    if (!ended) res.end(last.subarray(-1));
+    ended = true;
+  };
+  // Also if the visitor leaves, since session middleware saves in `end`.
+  if (res.writableNeedDrain && res.writableLength > 0) res.once('drain', end).once('close', end);
+  else end();
 }
 
 /** Headers given to `writeHead` skip Node's table of them, which only matters if someone may yet look there. */
@@ -61,8 +83,15 @@ function isUntouched(res: Response): boolean {
   );
 }
 
-function endEmpty(res: Response): void {
+export function hasBody({ statusCode }: Response): boolean {
+  return statusCode !== 204 && statusCode !== 205 && statusCode !== 304;
+}
+
+export function endEmpty(res: Response): void {
   res.removeHeader('Content-Type');
-  res.removeHeader('Content-Length');
+  res.removeHeader('Transfer-Encoding');
+  // Unlike the others, a 205 has to say that it is empty.
+  if (res.statusCode === 205) res.setHeader('Content-Length', 0);
+  else res.removeHeader('Content-Length');
   res.end();
 }

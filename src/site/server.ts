@@ -35,7 +35,7 @@ export class OwnServers {
     Object.setPrototypeOf(OwnRequest.prototype, app.request);
     Object.setPrototypeOf(OwnResponse.prototype, app.response);
 
-    return createServer({ IncomingMessage: OwnRequest, ServerResponse: OwnResponse }, (request, response) => {
+    const server = createServer({ IncomingMessage: OwnRequest, ServerResponse: OwnResponse }, (request, response) => {
       const req = request as Request;
       const res = response as Response;
       req.res = res;
@@ -46,6 +46,12 @@ export class OwnServers {
       if (this.#closing) res.shouldKeepAlive = false;
       this.#handle(req, res);
     });
+    // Node takes a connection for idle once its response has been ended, and would cut off what is still unsent.
+    server.closeIdleConnections = () => {
+      const isSending = [...this.#sockets].some((socket) => socket.writableLength > 0);
+      if (!isSending) Server.prototype.closeIdleConnections.call(server);
+    };
+    return server;
   }
 
   async listen(server: Server, { port = 3000, host }: ListenOptions): Promise<void> {

@@ -9,8 +9,12 @@ import { render } from '../page/render.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
 import type { RouteInfo } from '../routes/route.js';
 import { assemble, type Assembly } from './assemble.js';
-import { type SiteOptions, toSettings } from './options.js';
+import { type Settings, type SiteOptions, toSettings } from './options.js';
 import { type ListenOptions, OwnServers } from './server.js';
+import { watchRequests } from './watch.js';
+
+/** A longer deadline is as good as none. */
+const A_DAY = 86_400_000;
 
 /** See docs/site.md. */
 export interface Site {
@@ -52,7 +56,14 @@ export async function createSite(options: SiteOptions = {}): Promise<Site> {
 /** `linger` is for how many ms `close` lets a kept-alive connection send one last request. */
 export function toSite(assembly: Assembly, linger = 0): Site {
   const { settings, runtime, table, store, live, inFlight, dispatcher, middleware } = assembly;
-  const { notFound, errorHandler } = middleware;
+  const { notFound } = middleware;
+  const errorHandler: ErrorRequestHandler = (error, req, res, next) => {
+    inFlight.add(res);
+    middleware.errorHandler(error, req, res, next);
+  };
+  inFlight.cutStalledReaders(settings);
+  // Every way into the site leads through the dispatcher.
+  Object.assign(dispatcher, { handle: watchRequests(dispatcher.handle, inFlight, runtime.mountPath) });
   const servers = new OwnServers(settings, (req, res) => {
     const fail = (error: unknown): void => void errorHandler(error, req, res, fail);
     dispatcher.handle(req, res, (error?: unknown) => (error ? fail(error) : void notFound(req, res, fail)));
@@ -61,14 +72,14 @@ export function toSite(assembly: Assembly, linger = 0): Site {
 
   async function close(): Promise<void> {
     const drained = Promise.all([servers.drain(linger), live.close(), inFlight.drained()]);
-    // No page outlives its deadline, so whatever is left after that is stuck.
-    await pTimeout(drained, { milliseconds: Math.min(settings.deadline, 60_000) + 1000, message: false });
+    await pTimeout(drained, { milliseconds: drainLimit(settings), message: false });
     servers.destroy();
-    await Promise.all([store.close(), runtime.resources.close()]);
+    await Promise.all([store.close(), runtime.resources.close()]).finally(settings.log.flush);
   }
 
   return (assembly.site = {
     ...middleware,
+    errorHandler,
     routes: table.routes.map(({ info }) => info),
     async listen(options = {}) {
       assertValid(options, { port: ['a port number', Number.isInteger], host: is.text }, 'site.listen');
@@ -86,6 +97,11 @@ export function toSite(assembly: Assembly, linger = 0): Site {
     invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
     publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
   });
+}
+
+/** For how many ms `close` waits for requests. No page outlives its deadline, so whatever is left after that is stuck. */
+export function drainLimit({ deadline }: Settings): number {
+  return (deadline > A_DAY ? 60_000 : deadline) + 1000;
 }
 
 function named(name: unknown, method: string, role: string): string {

@@ -5,9 +5,8 @@ import { loadPeer } from '../base/packages.js';
 import type { Brick, Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Runtime, Tracer } from '../brick/runtime.js';
+import { registered } from './registered.js';
 
-/** Where every copy of the OpenTelemetry API keeps what has been registered. Looking there needs none of them loaded. */
-const REGISTERED = Symbol.for('opentelemetry.js.api.1');
 const OPEN_SPAN = Symbol('brickpipe span');
 
 /** A span for each brick, for as long as an SDK is registered. */
@@ -15,7 +14,7 @@ export function spanTrace({ root, log }: { root: string; log: Log }): Runtime['t
   let spans: Spans | undefined;
   let tried = false;
   return () => {
-    if (!(globalThis as { [REGISTERED]?: { trace?: unknown } })[REGISTERED]?.trace) return undefined;
+    if (!registered()?.trace) return undefined;
     if (tried) return spans;
     tried = true;
     try {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { Agent, get } from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { WebSocket } from 'ws';
-import { eventually, HOME, run, serveWith } from '../support/cli.js';
+import { eventually, HOME, launch, run, serveWith } from '../support/cli.js';
 import { makeFolder, writeFiles } from '../support/site.js';
 
 const SITE = {
@@ -16,6 +16,8 @@ const SITE = {
     }`,
   'bricks/live/router.js': `export const url = '/live'; export function events(stream) { stream.send('hello'); } export function connection() {}`,
 };
+
+const SPIN = `console.log('spinning'); for (const end = Date.now() + 60_000; Date.now() < end; );`;
 
 /** Resolves to the body, or to the code of the error. Unlike `fetch`, it never tries again. */
 function ask(url, agent = false) {
@@ -91,6 +93,29 @@ describe('--workers', () => {
     const after = await pidsOf(site, 2);
     expect(after).toContain(before[1]);
     expect(after).not.toContain(before[0]);
+  });
+
+  test('kills a worker that is stuck in a request, once the deadline has passed', async () => {
+    const { origin, child, output, ended } = await serveWith(['start', '--workers', '2'], {
+      'brickpipe.config.ts': 'export default { deadline: 200 };',
+      'bricks/a/router.js': `export const url = '/'; export function get() { ${SPIN} }`,
+    });
+    const stuck = ask(origin);
+    await eventually(() => expect(output.stdout).toContain('spinning'));
+    child.kill();
+    const { code, stderr } = await ended;
+    expect([code, stderr.match(/did not stop/g).length, await stuck]).toEqual([1, 1, 'ECONNRESET']);
+  });
+
+  test.each(['brickpipe.config.ts', 'bricks/a/data.ts'])('kills a worker that is stuck loading %s', async (file) => {
+    const folder = makeFolder({
+      'brickpipe.config.ts': 'export default { deadline: 200 };',
+      [file]: `process.on('SIGTERM', () => {}); ${SPIN}`,
+    });
+    const { child, output, ended } = launch(folder, ['start', '--workers', '2', '--port', '0', '--host', '127.0.0.1']);
+    await eventually(() => expect(output.stdout).toContain('spinning'));
+    child.kill();
+    expect(await ended).toMatchObject({ code: 1, stderr: expect.stringContaining('did not stop') });
   });
 
   test("tells a site's mistakes once, and exits", async () => {
