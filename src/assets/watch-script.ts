@@ -1,4 +1,4 @@
-import { PAUSE_MARK, STAND_IN_CLASS } from '../brick/output.js';
+import { PAUSE_MARK, STAND_IN_CLASS } from '../html/marks.js';
 
 /**
  * The browser's half of `client.ts`: a module whose default export starts a client on each root element with a

@@ -15,6 +15,10 @@ export class Mistakes {
     this.#strict = strict;
   }
 
+  get any(): boolean {
+    return this.#found.size > 0;
+  }
+
   /** Tells, once, of something doubtful that doesn't stop the start. */
   warn(code: ErrorCode, message: string, file?: string, line?: number): void {
     if (this.#strict) return this.add(code, message, file, line);
@@ -28,19 +32,19 @@ export class Mistakes {
   }
 
   /** Takes an error as a mistake in `file`, unless it names a place of its own. */
-  take(thrown: unknown, file?: string): void {
+  take(thrown: unknown, file?: string, line?: number): void {
     const error = toError(thrown);
     const own = error instanceof BrickpipeError ? error : undefined;
     if (own?.file) return this.#keep(own);
-    this.#keep(new BrickpipeError(own?.code ?? 'BAD_BRICK', error.message, { file, cause: own?.cause ?? error }));
+    this.#keep(new BrickpipeError(own?.code ?? 'BAD_BRICK', error.message, { file, line, cause: own?.cause ?? error }));
   }
 
   /** The action's result, or undefined if it threw. */
-  attempt<Result>(file: string | undefined, action: () => Result): Result | undefined {
+  attempt<Result>(file: string | undefined, action: () => Result, line?: number): Result | undefined {
     try {
       return action();
     } catch (error) {
-      this.take(error, file);
+      this.take(error, file, line);
       return undefined;
     }
   }

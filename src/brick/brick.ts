@@ -1,42 +1,42 @@
+import type { Context } from '../base/context.js';
 import type { Asset } from './output.js';
-import type { Run } from './run.js';
-import type { Runtime } from './runtime.js';
-import type { View } from './view.js';
+import type { Task } from './task.js';
+import type { View } from '../html/view.js';
 
-/** One thing that a brick does. It ends by calling `run.next()` or `run.fail()`, at once or later, or by throwing. */
-export type Step = (run: Run) => void;
+/** One thing that a brick does. It ends by telling its task so, at once or later, or by throwing. */
+export type Step = (task: Task) => void;
+
+/** Throws `UNKNOWN_BRICK` unless the name is a brick's or a plain template's. */
+export type FindBrick = (name: unknown) => Brick;
 
 /** A brick, whether it came from a folder, from `Brick.create` or from a plain template. */
 export interface Brick {
-  name: string;
-  /** The name that its result has in a pipeline's data, or in the context of a brick that needs it. */
-  key: string;
+  readonly name: string;
+  /** The name that its result has in a pipeline's data, or in another brick's context. */
+  readonly key: string;
   /** What it does when it is included, extended or piped. */
-  steps: Step[];
+  readonly steps: readonly Step[];
   /** The same steps around another router handler, for a route, which says where it asks for a user. */
   stepsAround(handler: Step | undefined, authAfterHandler: boolean): Step[];
-  /** It asks for a user wherever it is shown. */
-  auth: boolean;
-  makePrivate(): void;
-  /** It, or something that it names, has `auth`. */
-  mayAskForUser: boolean;
   /** A compiled view, or a path in the views folder of whichever site runs the brick. */
-  view: View | string | undefined;
-  /** Its view is a template, and not the one that its source brings. */
-  hasOwnView: boolean;
+  readonly view: View | string | undefined;
   /** The view of a brick made in code sees that brick's data alone. */
-  isolated: boolean;
-  fallback: Brick | undefined;
-  loading: Brick | undefined;
-  needs(runtime: Runtime): Brick[];
-  timeout: number | undefined;
-  critical: boolean;
-  defer: boolean;
+  readonly isolated: boolean;
+  readonly fallback: Brick | undefined;
+  readonly loading: Brick | undefined;
+  readonly timeout: number | undefined;
+  readonly critical: boolean;
+  /** It asks for a user wherever it is shown. */
+  readonly auth: boolean;
+  /** What it shows may differ from one request to the next, whatever its context. */
+  readonly perRequest: boolean;
   /** The class for its root element, if it gets one. */
-  rootClass: string | undefined;
-  asset: Asset | undefined;
-  /** Inside a cached brick it stays a hole, filled for each request. */
-  perRequest: boolean;
-  /** It, or something that it includes, may call `contentFor`. */
-  mayFillSlots: boolean;
+  readonly rootClass: string | undefined;
+  readonly asset: Asset | undefined;
+  /** What its author wrote. Each feature reads its own option here. */
+  readonly options: Readonly<Context>;
+  /** The bricks whose results it starts from. */
+  uses(find: FindBrick): Brick[];
+  /** The only fields of its context that it can see, where that is known. */
+  reads(): readonly string[] | undefined;
 }

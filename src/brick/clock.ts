@@ -1,13 +1,19 @@
 import { BrickpipeError } from '../base/errors.js';
-import type { Run } from './run.js';
 
 const LONGEST_TIMER = 2 ** 31 - 1;
+
+export interface Timed {
+  expiresAt: number | undefined;
+  readonly working: boolean;
+  readonly timeout: number;
+  fail(error: Error): void;
+}
 
 /** Times all the waiting bricks of one page with a single timer, set for whichever is due first. */
 export class Clock {
   readonly #deadline: number;
   readonly #endsAt: number;
-  #watched: Run[] = [];
+  #watched: Timed[] = [];
   #timer: NodeJS.Timeout | undefined;
   #firesAt = Infinity;
 
@@ -17,7 +23,8 @@ export class Clock {
   }
 
   /** Gives the run `timeout` ms from now, or what is left of the page's time if that is less. */
-  watch(run: Run, timeout: number): void {
+  watch(run: Timed, timeout: number): void {
+    if (timeout === Infinity && this.#endsAt === Infinity && run.expiresAt === undefined) return;
     const now = performance.now();
     if (run.expiresAt === undefined) this.#watched.push(run);
     run.expiresAt = Math.min(now + timeout, this.#endsAt);
@@ -47,7 +54,7 @@ export class Clock {
     this.#wakeBy(next, now);
   }
 
-  #errorFor({ expiresAt, timeout }: Run): BrickpipeError {
+  #errorFor({ expiresAt, timeout }: Timed): BrickpipeError {
     if (expiresAt === this.#endsAt) {
       const message = `The page's deadline of ${this.#deadline} ms passed. Speed the brick up, or raise "deadline".`;
       return new BrickpipeError('DEADLINE', message, { status: 504 });

@@ -1,4 +1,5 @@
-import { BrickpipeError, statusOf } from '../base/errors.js';
+import { isAbortEcho } from '../base/abort.js';
+import { BrickpipeError, statusOf, toError } from '../base/errors.js';
 import { shortPath } from '../base/mistakes.js';
 import type { Run } from './run.js';
 
@@ -14,7 +15,8 @@ export function isTimeout(error: Error): boolean {
 
 /** The names of the bricks from the page down to this one. */
 export function pathOf(run: Run): string[] {
-  return run.parent ? [...pathOf(run.parent), run.brick.name] : [...run.visit.pathAbove, run.brick.name];
+  const above = run.parent ?? run.visit.origin?.parent;
+  return above ? [...pathOf(above), run.brick.name] : [run.brick.name];
 }
 
 /** Logs an error under the brick's name and its path of includes. A 4xx is the visitor's doing, so it only warns. */
@@ -26,12 +28,14 @@ export function report(run: Run, error: Error, what = 'failed'): void {
   const { file, line } = error as { file?: unknown; line?: unknown };
   const place = typeof file === 'string' && typeof line === 'number' ? ` (${shortPath(file)}:${line})` : '';
   const message = `Brick "${run.brick.name}" ${what} (${path.join(' > ')}): ${error.message}${place}`;
-  const repeat = { subject: `Brick "${run.brick.name}" ${what}: ${error.message}${place}`, page: pageOf(run) };
+  const repeat = { subject: `Brick "${run.brick.name}" ${what}: ${error.message}${place}`, page: run.visit.outermost };
   if (statusOf(error) < 500) log.warn(message, undefined, fields, repeat);
   else log.error(message, error, fields, repeat);
 }
 
-/** Filling the cache is part of the page that missed it. */
-function pageOf({ visit }: Run): object {
-  return visit.cacheMiss ? pageOf(visit.cacheMiss) : visit;
+/** Logs what a handler throws after it has answered. After a timeout or a cancellation that is only an echo. */
+export function reportLate(run: Run, thrown: unknown): void {
+  const { status, failure } = run;
+  if (status === 'timeout' || status === 'cancelled' || thrown === failure?.error || isAbortEcho(thrown)) return;
+  report(run, toError(thrown), 'failed after it had answered');
 }

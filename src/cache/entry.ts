@@ -1,14 +1,12 @@
-import { type Context, copy, merge } from '../base/context.js';
+import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
-import type { Asset, AssetSlot, BlockSlot, Part, Slot } from '../brick/output.js';
+import type { Brick } from '../brick/brick.js';
+import type { Asset, AssetSlot, Output, Part, Placeholder, Slot } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
-import { extend, include, includeWith } from '../page/include.js';
-import { pack, unpack } from './pack.js';
+import { MARKERS } from '../page/markers.js';
+import { pack, packContexts, survivesPacking } from './pack.js';
 
-/**
- * What the cache holds for a brick. Data is kept serialized, so that each reader gets a copy of its own, and
- * HTML is kept encoded, so that a hit has nothing to convert. This is a stored format: see docs/redis.md.
- */
+/** What a shared store holds for a brick. This is a stored format: see docs/redis.md. */
 export interface Entry {
   data: Buffer;
   parts: StoredPart[];
@@ -17,49 +15,74 @@ export interface Entry {
   assets: Asset[];
   /** On a copy of the data alone: a view would render from it just what it would from the handler's result. */
   exact?: boolean;
+  /** 2 if the contexts share texts. */
+  revision?: number;
 }
 
-type StoredPart =
-  | Buffer
+export type StoredPart<Text = Buffer> =
+  | Text
   | Slot
   | AssetSlot
-  | BlockSlot
-  | { kind: 'content'; slot: string; parts: StoredPart[] }
+  | { kind: 'block' }
+  | { kind: 'content'; slot: string; parts: StoredPart<Text>[] }
   | { kind: 'hole'; brick: string; context: number; defer: boolean }
-  | { kind: 'layout'; brick: string; context: number; parts: StoredPart[] }
+  | { kind: 'layout'; brick: string; context: number; parts: StoredPart<Text>[] }
   /** A brick with a fallback, which must still show if a hole inside it fails. */
-  | { kind: 'boundary'; brick: string; context: number; parts: StoredPart[] };
+  | { kind: 'boundary'; brick: string; context: number; parts: StoredPart<Text>[] };
 
-export function freeze(run: Run): Entry {
-  const { isolation, assets, markers } = run.visit;
+/** In a cached layout, where each request's page goes. */
+export const BLOCK: Placeholder = { kind: 'placeholder', output: '' };
+
+/** A brick inside a cached one that has to run for each request. With `block`, it is a layout. */
+export class Hole implements Placeholder {
+  readonly kind = 'placeholder';
+  readonly output = '';
+  readonly brick: Brick;
+  readonly context: Context;
+  readonly defer: boolean;
+  readonly block: Output | undefined;
+
+  constructor(brick: Brick, context: Context, args: Context | undefined, block: Output | undefined) {
+    this.brick = brick;
+    this.context = context;
+    this.defer = Boolean(args?.defer === undefined ? brick.options.defer : args.defer);
+    this.block = block;
+  }
+}
+
+/** `ownPartOf` gives what a context has got inside the cached brick. */
+export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Entry {
+  const { resources, assets } = run.visit;
+  const markers = resources.peek(MARKERS);
   const contexts: Context[] = [];
+  const texts = new Set<unknown>();
 
-  function keep(context: Context): number {
-    const own = Object.entries(context).filter(([key]) => isolation!.isOwn(context, key));
-    if (own.some(([, value]) => typeof value === 'string' && markers?.foundIn(value))) throw unfinishedHtml();
-    return contexts.push(Object.fromEntries(own)) - 1;
+  function keep({ brick, context }: Hole | Run): { brick: string; context: number } {
+    const own = ownPartOf(context);
+    for (const value of Object.values(own)) if (typeof value === 'string') texts.add(value);
+    return { brick: brick.name, context: contexts.push(own) - 1 };
   }
 
   function storeAll(output: Part): StoredPart[] {
     const stored: StoredPart[] = [];
     let text = '';
     const push = (part?: StoredPart): void => {
-      if (text !== '') stored.push(encode(text));
+      if (text !== '') stored.push(toBytes(text));
       text = '';
       if (part) stored.push(part);
     };
     const add = (part: Part): void => {
       if (typeof part === 'string' || Buffer.isBuffer(part)) text += part.toString();
       else if (Array.isArray(part)) part.forEach(add);
-      else if (part.kind === 'slot' || part.kind === 'assets' || part.kind === 'block') push(part);
+      else if (part.kind === 'slot' || part.kind === 'assets') push(part);
       else if (part.kind === 'content') push({ kind: 'content', slot: part.slot, parts: storeAll(part.output) });
-      else if (part.kind === 'hole') {
-        const hole = { brick: part.brick.name, context: keep(part.context) };
-        if (part.block === undefined) push({ kind: 'hole', ...hole, defer: part.defer });
-        else push({ kind: 'layout', ...hole, parts: storeAll(part.block) });
-      } else if (part.kind === 'run' && isBoundary(part)) {
-        push({ kind: 'boundary', brick: part.brick.name, context: keep(part.context), parts: storeAll(part.output) });
-      } else if (part.kind === 'run') add(part.output);
+      else if (part === BLOCK) push({ kind: 'block' });
+      else if (part instanceof Hole) {
+        if (part.block === undefined) push({ kind: 'hole', ...keep(part), defer: part.defer });
+        else push({ kind: 'layout', ...keep(part), parts: storeAll(part.block) });
+      } else if (part.kind === 'run' && isBoundary(part))
+        push({ kind: 'boundary', ...keep(part), parts: storeAll(part.output) });
+      else add(part.output);
     };
     add(output);
     push();
@@ -67,51 +90,25 @@ export function freeze(run: Run): Entry {
   }
 
   const parts = storeAll(run.output);
-  return {
-    data: pack(run.data),
-    parts,
-    contexts: contexts.length > 0 ? pack(contexts) : undefined,
-    assets: [...(assets ?? [])],
-  };
+  for (const text of texts) if (markers?.foundIn(text as string)) throw unfinishedHtml();
+  return { data: pack(run.data), parts, ...packContexts(contexts), assets: [...(assets ?? [])] };
 }
 
-/** Gives a run the entry's HTML, and starts the bricks in its holes. */
-export function thaw(entry: Entry, run: Run): void {
-  const { visit } = run;
-  const contexts = entry.contexts && (unpack(entry.contexts) as Context[]);
-
-  function revive(part: StoredPart, parent: Run): Part {
-    if (Buffer.isBuffer(part) || part.kind === 'slot' || part.kind === 'assets') return part;
-    if (part.kind === 'block') return run.block!;
-    const inside = (owner: Run): Part[] => ('parts' in part ? part.parts.map((child) => revive(child, owner)) : []);
-    if (part.kind === 'content') return { kind: 'content', slot: part.slot, output: inside(parent) };
-
-    const block = part.kind === 'layout' ? inside(parent) : '';
-    if (parent.status) return '';
-    const brick = visit.runtime.find(part.brick);
-    const context = merge(copy(run.brick.isolated ? visit.locals : run.context), contexts![part.context]);
-    if (part.kind === 'hole') return include(parent, brick, context, part.defer);
-    if (part.kind === 'layout') return extend(parent, brick, context, block);
-    return includeWith(parent, brick, context, (boundary) => show(boundary, inside(boundary)));
-  }
-
-  for (const asset of entry.assets) visit.link(asset);
-  show(
-    run,
-    entry.parts.map((part) => revive(part, run)),
-  );
+export function dataEntryOf({ data, visit }: Run): Entry {
+  const packed = pack(data);
+  return {
+    data: packed,
+    parts: [],
+    contexts: undefined,
+    assets: [],
+    exact: !visit.assets && survivesPacking(data, packed),
+  };
 }
 
 export function unfinishedHtml(): BrickpipeError {
   const message =
     "HTML from an include was passed through a cached brick as a parameter. Pass the brick's name instead.";
   return new BrickpipeError('NOT_CACHEABLE', message);
-}
-
-function show(run: Run, output: Part[]): void {
-  if (run.status) return;
-  run.output = output;
-  run.finish();
 }
 
 function isBoundary({ brick, block, output }: Run): boolean {
@@ -121,11 +118,11 @@ function isBoundary({ brick, block, output }: Run): boolean {
 function hasHole(part: Part): boolean {
   if (Array.isArray(part)) return part.some(hasHole);
   if (typeof part === 'string' || Buffer.isBuffer(part)) return false;
-  return part.kind === 'hole' || ('output' in part && hasHole(part.output));
+  return part instanceof Hole || ('output' in part && hasHole(part.output));
 }
 
 /** Outside Node's buffer pool, where a few cached bytes would keep a whole slab alive. */
-function encode(text: string): Buffer {
+function toBytes(text: string): Buffer {
   const bytes = Buffer.allocUnsafeSlow(Buffer.byteLength(text));
   bytes.write(text);
   return bytes;

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isDate, isMap, isSet } from 'node:util/types';
+import { isDate, isMap, isSet, isStringObject } from 'node:util/types';
 import { deserialize, serialize } from 'node:v8';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
@@ -18,6 +18,34 @@ export function pack(value: unknown): Buffer {
 /** From a copy, since a `Buffer` in the result is a view of the bytes that it was read from. */
 export function unpack(bytes: Buffer): unknown {
   return deserialize(Buffer.from(bytes));
+}
+
+/** The latest revision of entries that this release can read. */
+export const REVISION = 2;
+const LONG_TEXT = 200;
+
+/** Each hole has its parent's fields. V8 writes an object once however often it occurs, but a text each time. */
+export function packContexts(contexts: Context[]): { contexts: Buffer | undefined; revision?: number } {
+  if (contexts.length === 0) return { contexts: undefined };
+  const boxes = new Map<string, object>();
+  let sharesTexts = false;
+  function box(value: unknown): unknown {
+    if (typeof value !== 'string' || value.length < LONG_TEXT) return value;
+    if (boxes.has(value)) sharesTexts = true;
+    else boxes.set(value, Object(value) as object);
+    return boxes.get(value);
+  }
+  const boxed = contexts.map((context) => mapValues(context, box));
+  return sharesTexts ? { contexts: pack(boxed), revision: REVISION } : { contexts: pack(contexts) };
+}
+
+export function unpackContexts(bytes: Buffer): Context[] {
+  const unbox = (value: unknown): unknown => (isStringObject(value) ? value.valueOf() : value);
+  return (unpack(bytes) as Context[]).map((context) => mapValues(context, unbox));
+}
+
+function mapValues(context: Context, change: (value: unknown) => unknown): Context {
+  return Object.fromEntries(Object.entries(context).map(([name, value]) => [name, change(value)]));
 }
 
 /** A model is stored as its `toJSON` gives it. A copy of its fields would put those that it hides into JSON answers. */

@@ -1,41 +1,45 @@
-import { type Context, copy } from '../base/context.js';
+import { type Context, merge } from '../base/context.js';
 import type { Run } from '../brick/run.js';
-import type { Isolation } from '../brick/visit.js';
 
-/** What a cached brick would have seen without its cache, and doesn't since `by` leaves it out. */
-export class Withheld implements Isolation {
+/** Tells what a cached brick has set itself from what it was given, and from what `by` withholds. */
+export class Withheld {
   readonly #miss: Run;
-  readonly #params: Context;
+  readonly #locals: Context;
+  /** What the brick would have seen without its cache, and doesn't. */
   readonly #names: string[];
   /** For each context, the site's locals that have been set again inside the cached brick. */
-  readonly #setAgain = new WeakMap<Context, string[]>();
+  readonly #setAgain = new WeakMap<Context, readonly string[]>();
 
-  constructor(miss: Run, params: Context) {
+  constructor(miss: Run, params: Context, by: readonly string[]) {
     const { context } = miss;
-    const { locals } = miss.visit.runtime;
     this.#miss = miss;
-    this.#params = params;
-    const isLeftOut = (name: string): boolean => !(name in params) || (name in locals && params[name] === locals[name]);
-    this.#names = Object.keys(context).filter((name) => context[name] !== params[name] && isLeftOut(name));
+    this.#locals = merge({}, miss.visit.runtime.locals);
+    this.#names = Object.keys(context).filter((name) => context[name] !== params[name] && !by.includes(name));
+    this.#setAgain.set(params, by);
   }
 
-  derived(context: Context, from: Context | undefined, ...added: unknown[]): void {
-    const { locals } = this.#miss.visit.runtime;
-    const names = added.flatMap((values) => Object.keys(values ?? {})).filter((name) => name in locals);
-    this.#setAgain.set(context, [...((from && this.#setAgain.get(from)) ?? []), ...names]);
+  derived(context: Context, from: Context, added: (Context | undefined)[]): void {
+    const names = added.flatMap((values) => Object.keys(values ?? {})).filter((name) => name in this.#locals);
+    this.#setAgain.set(context, [...(this.#setAgain.get(from) ?? []), ...names]);
   }
 
-  /** Whether a value was set inside the cached brick, and so isn't the request's to change. */
-  isOwn(context: Context, name: string): boolean {
-    return context[name] !== this.#miss.visit.runtime.locals[name] || !!this.#setAgain.get(context)?.includes(name);
+  /** The fields that were set inside the cached brick, and so aren't a request's to change. */
+  ownPartOf(context: Context): Context {
+    return Object.fromEntries(Object.entries(context).filter(([name]) => this.#isOwn(context, name)));
   }
 
-  watch(run: Run, context: Context, reads?: string[]): Context {
-    const names = this.#names.filter((name) => context[name] === this.#params[name] && !this.isOwn(context, name));
+  #isOwn(context: Context, name: string): boolean {
+    if (!Object.hasOwn(this.#locals, name)) return Object.hasOwn(context, name);
+    return context[name] !== this.#locals[name] || !!this.#setAgain.get(context)?.includes(name);
+  }
+
+  /** The context to hand to a handler or a view, which warns when something withheld is read. */
+  watch(run: Run, context: Context, reads?: readonly string[]): Context {
+    const names = this.#names.filter((name) => !this.#isOwn(context, name));
     if (reads) for (const name of names) if (reads.includes(name)) this.#warn(run, name);
     if (reads || names.length === 0) return context;
 
-    const watched = copy(context);
+    const watched = merge({}, context);
     for (const name of names) {
       const set = (value: unknown): void => {
         Object.defineProperty(watched, name, { value, writable: true, enumerable: true });

@@ -1,5 +1,5 @@
-import type { RouteInfo } from '../routes/route.js';
 import { readSite } from '../site/read.js';
+import type { RouteInfo } from '../types/site.js';
 import { type ConfigOption, loadSettings } from './config.js';
 import { exit } from './exit.js';
 

@@ -1,7 +1,7 @@
 import cluster from 'node:cluster';
 import type { AddressInfo } from 'node:net';
 import { assemble } from '../site/assemble.js';
-import { drainLimit, toSite } from '../site/site.js';
+import { drainLimit } from '../site/server.js';
 import { type Address, listenError, urlOf } from './address.js';
 import { type ConfigOption, loadSettings } from './config.js';
 import { exit, fail, onStopSignal } from './exit.js';
@@ -19,7 +19,7 @@ export async function start(options: Address & ConfigOption & { workers?: number
   const { port, host, workers = 1 } = options;
   const settings = await loadSettings(options);
   cluster.worker?.send({ drainLimit: drainLimit(settings) } satisfies WorkerMessage);
-  const site = toSite(await assemble(settings), LINGER);
+  const site = (await assemble(settings, LINGER)).site;
   const stop = (): void => void site.close().then(() => exit(0), fail);
 
   if (cluster.isPrimary) onStopSignal(stop);

@@ -1,81 +1,78 @@
 import { toTimeLimit } from '../base/check.js';
+import type { Context } from '../base/context.js';
+import { fieldsReadBy } from '../base/parameters.js';
 import type { Brick, Step } from '../brick/brick.js';
-import type { Runtime } from '../brick/runtime.js';
-import { cacheStep } from '../cache/cache-step.js';
-import { viewStep } from '../page/view-step.js';
 import { authStep } from '../steps/auth.js';
-import { type BatchHandler, batchStep } from '../steps/batch.js';
-import { breakerStep } from '../steps/breaker.js';
-import { type DataHandler, type DataSource, dataStep, SOURCE } from '../steps/data.js';
-import { needsStep } from '../steps/needs.js';
+import { type DataHandler, dataStep, type Source, sourceOf } from '../steps/data.js';
+import type { Plan } from '../steps/feature.js';
 import { queueStep } from '../steps/queue.js';
-import type { DataOptions } from './options.js';
+import { viewStep } from '../steps/view.js';
+import { FEATURES } from './features.js';
 
-export interface Definition
-  extends
-    DataOptions,
-    Partial<Pick<Brick, 'key' | 'view' | 'isolated' | 'fallback' | 'loading' | 'rootClass' | 'asset'>> {
+type Given =
+  'key' | 'view' | 'isolated' | 'fallback' | 'loading' | 'rootClass' | 'asset' | 'auth' | 'critical' | 'timeout';
+
+/** What a brick is made of. Beside these, it holds the options of its features. */
+export interface Definition extends Partial<Pick<Brick, Given>>, Context {
   name: string;
   /** The router module's `get`. */
   get?: Step;
-  needs?: (runtime: Runtime) => Brick[];
-  data?: DataHandler | { [SOURCE]: DataSource };
-  batch?: BatchHandler;
+  data?: DataHandler;
+  /** In place of `data`. */
+  source?: Source;
 }
 
 const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((step) => typeof step === 'function');
 
-/** Lines up a brick's steps. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
+/** Puts a brick's steps in order. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
 export function defineBrick(definition: Definition): Brick {
-  const { name, get, needs, cache, timeout } = definition;
-  const source = sourceOf(definition);
-  const view = definition.view ?? source?.view;
-  const breaker = definition.breaker && breakerStep(definition.breaker);
-  const own = present([source?.step, viewStep]);
-  // A cache stands in front of the breaker, so that copies are still served while it is open.
-  const cached = cache && cacheStep(`${definition.isolated ? 'code:' : ''}${name}`, cache, present([breaker, ...own]));
+  const { name, get, auth = false, isolated = false, timeout } = definition;
+  const { source, before, guards, wrap, perRequest, uses } = planOf(definition);
+  const view = withRootClass(definition.view, definition.rootClass) ?? source?.view;
+  const fetch = source && dataStep(source);
+  // The guards go inside what wraps the source, so that a cache still answers while a breaker is open.
+  const wrapped = wrap?.(present([...guards, fetch, viewStep]));
 
   function stepsAround(handler: Step | undefined, authAfterHandler: boolean): Step[] {
-    // Instances of a batch are one call, however many of them wait.
-    const queued = (handler ?? source) !== undefined && !definition.batch;
-    const before = [needs && needsStep, queued && queueStep];
-    const guard = authAfterHandler && (source ?? view) !== undefined && authStep;
-    return present(
-      cached ? [...before, handler, guard, cached, viewStep] : [...before, breaker, handler, guard, ...own],
-    );
+    const queue = (handler ?? source) !== undefined && !source?.sharesCalls && queueStep;
+    const lateAuth = authAfterHandler && (source ?? view) !== undefined && authStep;
+    const own = wrapped ? [handler, lateAuth, wrapped] : [...guards, handler, lateAuth, fetch];
+    return present([...before, queue, ...own, viewStep]);
   }
 
-  const brick: Brick = {
+  const onlyReader =
+    !get && !wrap && before.length === 0 && (isolated || !view) && !definition.fallback ? source?.handler : undefined;
+  let reads: { fields: string[] | undefined } | undefined;
+  return {
     name,
     key: definition.key ?? name,
-    steps: stepsAround(get, false),
+    steps: present([auth && authStep, ...stepsAround(get, false)]),
     stepsAround,
-    auth: false,
-    mayAskForUser: false,
-    makePrivate() {
-      brick.auth = brick.mayAskForUser = brick.perRequest = true;
-      brick.steps = [authStep, ...brick.steps];
-    },
     view,
-    hasOwnView: definition.view !== undefined,
-    isolated: definition.isolated ?? false,
+    isolated,
     fallback: definition.fallback,
     loading: definition.loading,
-    needs: needs ?? (() => []),
     timeout: timeout === undefined ? undefined : toTimeLimit(timeout),
     critical: definition.critical ?? false,
-    defer: definition.defer ?? false,
+    auth,
+    perRequest,
     rootClass: definition.rootClass,
     asset: definition.asset,
-    // A cached child is a hole too, so that its own `ttl` and `tags` hold wherever it is shown.
-    perRequest: get !== undefined || cache !== undefined || source?.perRequest === true,
-    mayFillSlots: true,
+    options: definition,
+    uses,
+    reads: () => (reads ??= { fields: onlyReader && fieldsReadBy(onlyReader) }).fields,
   };
-  return brick;
 }
 
-function sourceOf({ data, batch }: Definition): DataSource | undefined {
-  if (batch) return { step: batchStep(batch), perRequest: false };
-  if (!data) return undefined;
-  return SOURCE in data ? data[SOURCE] : { step: dataStep(data), perRequest: false };
+function planOf(definition: Definition): Plan {
+  const { name, isolated = false, get, auth = false, data, source = data && sourceOf(data) } = definition;
+  const perRequest = get !== undefined || auth;
+  const plan: Plan = { name, isolated, source, before: [], guards: [], wrap: undefined, perRequest, uses: () => [] };
+  for (const feature of FEATURES) feature.apply?.(definition as never, plan);
+  return plan;
+}
+
+/** A root tag that the template spells out gets its class now, and not in each rendering. */
+function withRootClass(view: Brick['view'], className: string | undefined): Brick['view'] {
+  return (className && typeof view === 'object' && view.withRootClass?.(className)) || view;
 }

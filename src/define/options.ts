@@ -1,7 +1,7 @@
-import { type Checks, either, exactly, is, listOf, shape } from '../base/check.js';
+import type { Around } from '../around/index.js';
 import type { Context } from '../base/context.js';
-import type { CacheOptions } from '../cache/cache-step.js';
-import type { BreakerOptions } from '../steps/breaker.js';
+import type { BreakerOptions } from '../breaker/index.js';
+import type { CacheOptions } from '../cache/step.js';
 
 /** What `data.ts` may export beside its handler, and what `Brick.create` takes. */
 export interface DataOptions<Params = Context> {
@@ -14,18 +14,6 @@ export interface DataOptions<Params = Context> {
   /** `false` makes it run for each request even inside a cached brick. */
   cache?: CacheOptions<Params> | false;
   breaker?: BreakerOptions;
+  /** Wraps its data handler. The first is the outermost. */
+  around?: readonly Around[];
 }
-
-const cache = shape({ ttl: is.time, by: listOf(is.text), stale: is.time, tags: either(is.function, listOf(is.text)) }, [
-  'ttl',
-]);
-
-export const DATA_CHECKS: Checks = {
-  timeout: is.time,
-  critical: is.boolean,
-  needs: listOf(is.text),
-  batch: is.function,
-  defer: is.boolean,
-  cache: either(cache, exactly(false)),
-  breaker: shape({ failures: is.count, cooldown: is.time }, ['failures', 'cooldown']),
-};

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { BrickpipeError, toError } from '../base/errors.js';
 import type { Blueprint } from '../site/read.js';
-import type { LoadedBrick } from '../site/load.js';
+import type { LoadedBrick } from '../site/catalogue.js';
 
 const MARK = '// Written by `brickpipe check` and `brickpipe dev`.';
 

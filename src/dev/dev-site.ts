@@ -3,11 +3,10 @@ import type { Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import type { Request, Response } from 'express';
 import { BrickpipeError, statusOf, toError } from '../base/errors.js';
-import { negotiate } from '../http/negotiate.js';
+import { wantsJson } from '../http/error-page.js';
 import type { Assembly } from '../site/assemble.js';
 import { OwnServers } from '../site/server.js';
-import { type Site, toSite } from '../site/site.js';
-import { combineTraces } from '../trace/combine.js';
+import type { Site } from '../types/site.js';
 import { sendPage } from './html.js';
 import type { History } from './inspector/history.js';
 import { Inspector } from './inspector/inspector.js';
@@ -30,11 +29,11 @@ export class DevSite {
   constructor(assembly: Assembly, version: string, history: History) {
     this.history = history;
     this.#assembly = assembly;
-    this.#site = toSite(assembly);
+    this.#site = assembly.site;
     this.#reloader = new Reloader(version);
     this.#recorder = new Recorder(assembly, history, () => this.#reloader.tellOfRequest());
     this.#inspector = new Inspector(assembly, history);
-    assembly.runtime.trace = combineTraces(assembly.runtime.trace, (visit) => this.#recorder.trace(visit));
+    assembly.tracing.add((visit) => this.#recorder.trace(visit));
     this.#server = new OwnServers(assembly.settings, (req, res) => this.#handle(req, res)).create();
     this.#site.attach(this.#server);
   }
@@ -69,12 +68,12 @@ export class DevSite {
     // A 404, or a 503 that the site chose, is an answer and not a mistake.
     const isMistake = statusOf(error) === 500 || (statusOf(error) > 500 && error instanceof BrickpipeError);
     const problem = isMistake ? this.#recorder.failed(req, error) : undefined;
-    const exchange = this.#assembly.exchangeOf(req);
-    const wantsJson = exchange.json || negotiate(req, true) === 'json';
-    if (!problem || wantsJson || res.headersSent) return void this.#site.errorHandler(error, req, res, () => {});
+    const state = this.#assembly.stateOf(req);
+    if (!problem || wantsJson(req, state) || res.headersSent)
+      return void this.#site.errorHandler(error, req, res, () => {});
 
     const { log } = this.#assembly.settings;
-    if (exchange.logged !== error) log.error(`${req.method} ${req.path} failed: ${error.message}`, error);
+    if (state.logged !== error) log.error(`${req.method} ${req.path} failed: ${error.message}`, error);
     const brick = problem.path?.at(-1);
     const title = brick ? `The brick “${brick}” failed` : 'The request failed';
     sendPage(res, statusOf(error), problemPage(title, [problem], isLocal(req)));

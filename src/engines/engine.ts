@@ -1,5 +1,5 @@
 import type { Context } from '../base/context.js';
-import type { View } from '../brick/view.js';
+import type { View } from '../html/view.js';
 
 /** A function that templates may call. */
 export type Helper = (...args: never[]) => unknown;

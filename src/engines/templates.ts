@@ -3,7 +3,7 @@ import path from 'node:path';
 import { BrickpipeError } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
 import { readTextFile } from '../base/text-file.js';
-import type { View } from '../brick/view.js';
+import type { View } from '../html/view.js';
 import { ejsEngine } from './code/ejs.js';
 import { consolidateEngine, consolidateNames, type ExpressEngine, expressEngine } from './code/express.js';
 import { nunjucksEngine } from './code/nunjucks.js';

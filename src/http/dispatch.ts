@@ -17,16 +17,16 @@ export class Dispatcher {
 
   /** Answers with a file or a route, or else passes the request on. */
   readonly handle: RequestHandler = (req, res, next) => {
-    const exchange = this.#setup.exchangeOf(req);
-    exchange.base = req.baseUrl;
-    exchange.dispatched = true;
+    const state = this.#setup.stateOf(req);
+    state.base = req.baseUrl;
+    state.dispatch = this.handle;
     new Routing(this.#setup, req, res, next).start();
   };
 
   /** Runs `use` if it hasn't run, so that an error page has its security headers and knows who is signed in. */
   readonly notFound: RequestHandler = (req, res, next) => {
-    const exchange = this.#setup.exchangeOf(req);
-    const refuse: RequestHandler = (_req, _res, fail) => fail(missing(req, exchange.allowed));
+    const state = this.#setup.stateOf(req);
+    const refuse: RequestHandler = (_req, _res, fail) => fail(missing(req, state.allowed));
     this.#runWithoutRoute(req, res, [refuse], (signal) => {
       if (signal === REWRITTEN) this.#routeAgain(req, res, next);
       else if (!isError(signal)) next(missing(req, undefined));
@@ -40,17 +40,17 @@ export class Dispatcher {
   }
 
   #runWithoutRoute(req: Request, res: Response, steps: Middleware[], done: ChainDone): void {
-    const { exchangeOf, chains, prepare } = this.#setup;
+    const { stateOf, chains, prepare } = this.#setup;
     prepare(req);
-    runChain(this.#setup, chains.withoutRoute(exchangeOf(req), steps), req, res, done);
+    runChain(this.#setup, chains.withoutRoute(stateOf(req), steps), req, res, done);
   }
 
   #routeAgain(req: Request, res: Response, next: NextFunction): void {
-    const exchange = this.#setup.exchangeOf(req);
+    const state = this.#setup.stateOf(req);
     const refuse = (error?: unknown): void => (error ? next(error) : void this.notFound(req, res, next));
-    exchange.allowed = undefined;
+    state.allowed = undefined;
     // From another mount path, this would reach routes without passing the host's guards in front of `site.express`.
-    if (exchange.dispatched && exchange.base === req.baseUrl) this.handle(req, res, refuse);
+    if (state.dispatch && state.base === req.baseUrl) this.handle(req, res, refuse);
     else refuse();
   }
 }

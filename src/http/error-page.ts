@@ -3,10 +3,13 @@ import type { ErrorRequestHandler, Request, Response } from 'express';
 import { isRecord } from '../base/context.js';
 import { type Fault, statusOf, toError } from '../base/errors.js';
 import { escapeHtml } from '../base/escape.js';
+import { HTML_TYPE } from '../base/response.js';
 import type { Brick } from '../brick/brick.js';
+import { Body } from '../page/body.js';
 import { negotiate, vary } from './negotiate.js';
 import { Reply, type ReplySetup } from './reply.js';
-import { HTML_TYPE, send } from './send.js';
+import type { RequestState } from './request-state.js';
+import { send } from './send.js';
 
 /** What a visitor may know of an error. */
 interface ShownError {
@@ -21,21 +24,21 @@ const STALE_HEADERS =
   /^(content-(type|length|encoding|language|range|disposition)|etag|last-modified|location|expires)$/;
 
 export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): ErrorRequestHandler {
-  const { runtime, exchangeOf } = setup;
+  const { runtime, stateOf } = setup;
   const page = errorBrick && { brick: errorBrick, steps: errorBrick.steps, json: false, stream: false };
 
   // Express knows an error handler by its four parameters.
   return (thrown, req, res, _next) => {
     const error = toError(thrown);
     const shown = show(error, runtime.debug);
-    const exchange = exchangeOf(req);
-    if (shown.status >= 500 && exchange.logged !== error) {
+    const state = stateOf(req);
+    if (shown.status >= 500 && state.logged !== error) {
       runtime.log.error(`${req.method} ${req.originalUrl.split('?')[0]} failed: ${error.message}`, error);
     }
     if (res.headersSent) return void (res.writableEnded || res.destroy());
 
     reset(res, shown.status, error);
-    if (exchange.json || negotiate(req, true) === 'json') return sendProblem(req, res, shown);
+    if (wantsJson(req, state)) return sendProblem(req, res, shown);
     if (!page) return sendPlainPage(req, res, shown);
     const instead = (): void => {
       if (res.headersSent) return;
@@ -44,6 +47,11 @@ export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): 
     };
     new Reply(setup, page, req, res, instead).start({ error: shown });
   };
+}
+
+/** Whether a request's error is told as JSON. */
+export function wantsJson(req: Request, { format }: RequestState): boolean {
+  return format === 'json' || negotiate(req, true) === 'json';
 }
 
 function show(error: Error, debug: boolean): ShownError {
@@ -78,7 +86,7 @@ function reset(res: Response, status: number, error: Error): void {
 
 function sendProblem(req: Request, res: Response, { status, message, ...rest }: ShownError): void {
   const problem = { type: 'about:blank', title: STATUS_CODES[status] ?? 'Error', status, detail: message, ...rest };
-  send(req, res, { type: 'application/problem+json; charset=utf-8', pieces: [JSON.stringify(problem)] }, false);
+  send(req, res, { type: 'application/problem+json; charset=utf-8', body: new Body([JSON.stringify(problem)]) }, false);
 }
 
 function sendPlainPage(req: Request, res: Response, { status, message, stack }: ShownError): void {
@@ -89,5 +97,5 @@ function sendPlainPage(req: Request, res: Response, { status, message, stack }: 
     (message === STATUS_CODES[status] ? '' : `<p>${escapeHtml(message)}</p>`) +
     (stack ? `<pre>${escapeHtml(stack)}</pre>` : '') +
     '</body></html>\n';
-  send(req, res, { type: HTML_TYPE, pieces: [html] }, false);
+  send(req, res, { type: HTML_TYPE, body: new Body([html]) }, false);
 }

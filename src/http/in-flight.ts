@@ -17,12 +17,12 @@ interface Progress {
  */
 export class InFlight {
   readonly #open = new Map<Response, Progress | undefined>();
-  #stallLimit: { deadline: number; log: Log } | undefined;
+  readonly #stallLimit: { deadline: number; log: Log };
   #timer: NodeJS.Timeout | undefined;
   #onEmpty: (() => void) | undefined;
 
   /** Cuts each reader that takes nothing for `deadline` ms. */
-  cutStalledReaders(limit: { deadline: number; log: Log }): void {
+  constructor(limit: { deadline: number; log: Log }) {
     this.#stallLimit = limit;
   }
 
@@ -35,10 +35,7 @@ export class InFlight {
       onClose?.();
       this.delete(res);
     });
-    this.#timer ??= setInterval(
-      () => this.#sweep(),
-      Math.min((this.#stallLimit?.deadline ?? Infinity) / 2, SWEEP),
-    ).unref();
+    this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.#stallLimit.deadline / 2, SWEEP)).unref();
   }
 
   delete(res: Response): void {
@@ -64,7 +61,7 @@ export class InFlight {
 
   #check(res: Response, progress: Progress | undefined, now: number): void {
     const { socket } = res;
-    if (!this.#stallLimit || !socket?.writableLength) return void this.#open.set(res, undefined);
+    if (!socket?.writableLength) return void this.#open.set(res, undefined);
     const taken = bytesTaken(socket);
     if (taken !== progress?.taken) return void this.#open.set(res, { taken, since: now });
     const { deadline, log } = this.#stallLimit;

@@ -4,7 +4,7 @@ import { isRedirect } from '../base/redirect.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import { removeStaleHeaders } from './error-page.js';
-import type { Exchange, ExchangeOf } from './exchange.js';
+import type { RequestState, StateOf } from './request-state.js';
 import { asksForHtml, negotiate, vary, VARY_HTML_OR_JSON } from './negotiate.js';
 import { upgradeOf } from './upgrade.js';
 
@@ -15,7 +15,7 @@ export interface RedirectSetup {
   /** The site's `signIn`. */
   signIn: string | undefined;
   table: RouteTable<Route>;
-  exchangeOf: ExchangeOf;
+  stateOf: StateOf;
   mountPath(): string;
 }
 
@@ -31,7 +31,7 @@ interface SignInPage {
 const LOCAL = 'http://local.invalid';
 
 /** Follows a thrown `redirect()`, and sends a browser's 401 on a page to `signIn`. */
-export function redirector({ signIn, table, exchangeOf, mountPath }: RedirectSetup): Redirector {
+export function redirector({ signIn, table, stateOf, mountPath }: RedirectSetup): Redirector {
   const page = signIn === undefined ? undefined : parseSignIn(signIn, table);
   return (thrown, req, res) => {
     if (res.headersSent) return false;
@@ -40,9 +40,9 @@ export function redirector({ signIn, table, exchangeOf, mountPath }: RedirectSet
       res.redirect(thrown.status, thrown.location);
       return true;
     }
-    const exchange = exchangeOf(req);
-    if (!page || statusOf(toError(thrown)) !== 401 || !isBrowserOnPage(req, exchange)) return false;
-    const base = exchange.dispatched ? exchange.base : mountPath();
+    const state = stateOf(req);
+    if (!page || statusOf(toError(thrown)) !== 401 || !isBrowserOnPage(req, state)) return false;
+    const base = state.dispatch ? state.base : mountPath();
     const path = localUrl((page.isRoute ? base : '') + page.url.pathname);
     if (isOnPage(req, page, path)) return false;
 
@@ -66,8 +66,8 @@ function parseSignIn(signIn: string, table: RouteTable<Route>): SignInPage {
   return { origin: '', url, isRoute };
 }
 
-function isBrowserOnPage(req: Request, { json, events }: Exchange): boolean {
-  if (json || events || upgradeOf(req) || negotiate(req, true) === 'json') return false;
+function isBrowserOnPage(req: Request, { format }: RequestState): boolean {
+  if (format === 'json' || format === 'events' || upgradeOf(req) || negotiate(req, true) === 'json') return false;
   return isHtmx(req) || asksForHtml(req);
 }
 

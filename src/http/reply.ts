@@ -1,26 +1,27 @@
 import type { NextFunction, Request, Response } from 'express';
-import type * as IsBot from 'isbot';
-import { type Context, copy, isThenable, merge } from '../base/context.js';
+import { type Context, isThenable } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
-import { loadDependency } from '../base/packages.js';
+import { HTML_TYPE } from '../base/response.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { report } from '../brick/failure.js';
-import { DATA, FRAGMENT, HTML, Run } from '../brick/run.js';
+import type { Output, Part } from '../brick/output.js';
+import { startRun } from '../brick/run-state.js';
+import { DATA, FRAGMENT, HTML, type Run, type Wants } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
-import { type Streamer, Visit } from '../brick/visit.js';
-import { InOrderPrinter } from '../page/in-order.js';
-import { OutOfOrderPrinter } from '../page/out-of-order.js';
-import { hasUnfinishedDeferred, Printer } from '../page/printer.js';
-import { ChunkWriter, type Source } from './chunks.js';
-import type { Exchange, ExchangeOf } from './exchange.js';
+import { Visit, type VisitHooks } from '../brick/visit.js';
+import { Body, bodyOf } from '../page/body.js';
+import { isDeferred } from '../streaming/deferred.js';
+import { PageStream } from '../streaming/page-stream.js';
 import type { InFlight } from './in-flight.js';
 import { toJson } from './json.js';
-import { type Format, negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
-import { type EtagSetting, HTML_TYPE, send } from './send.js';
+import { requestLocals } from './locals.js';
+import { negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
+import type { RequestState, StateOf } from './request-state.js';
+import { type EtagSetting, send } from './send.js';
 
 export interface ReplySetup {
   runtime: Runtime;
-  exchangeOf: ExchangeOf;
+  stateOf: StateOf;
   etag: EtagSetting;
   inFlight: InFlight;
 }
@@ -28,34 +29,24 @@ export interface ReplySetup {
 /** A brick as the answer to a request. */
 export interface Page {
   brick: Brick;
-  steps: Step[];
+  steps: readonly Step[];
   json: boolean | ((data: never) => unknown);
   stream: boolean;
 }
 
-/** The context that every brick of a request starts from. */
-export function requestLocals(runtime: Runtime, req: Request, res: Response): Context {
-  const locals: Context = {};
-  // Not `merge`: Express's objects have no prototype, and `Object.assign` is slow to read those.
-  for (const source of [req.app.locals, runtime.locals, req.params, res.locals] as Context[]) {
-    for (const key in source) if (key !== '__proto__') locals[key] = source[key];
-  }
-  return locals;
-}
-
 /** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
-export class Reply implements Streamer {
+export class Reply implements VisitHooks {
   readonly #setup: ReplySetup;
   readonly #page: Page;
   readonly #req: Request;
   readonly #res: Response;
   readonly #next: NextFunction;
-  readonly #exchange: Exchange;
-  #format: Format;
-  #hasView: boolean;
+  readonly #state: RequestState;
   readonly #visit: Visit;
-  #writer: ChunkWriter | undefined;
-  #isCrawler: boolean | undefined;
+  #run: Run | undefined;
+  /** The request headers that the answer depends on. */
+  #vary: string | undefined;
+  #stream: PageStream | undefined;
   #over = false;
 
   constructor(setup: ReplySetup, page: Page, req: Request, res: Response, next: NextFunction) {
@@ -64,59 +55,68 @@ export class Reply implements Streamer {
     this.#req = req;
     this.#res = res;
     this.#next = next;
-    this.#exchange = setup.exchangeOf(req);
-    this.#hasView = page.brick.view !== undefined;
-    this.#format = this.#hasView ? negotiate(req, page.json !== false) : 'json';
+    this.#state = setup.stateOf(req);
     const locals = requestLocals(setup.runtime, req, res);
-    this.#visit = new Visit(setup.runtime, { req, res, locals, base: this.#exchange.base });
+    this.#visit = new Visit(setup.runtime, { req, res, locals, base: this.#state.base, hooks: this });
+  }
+
+  get wants(): Wants {
+    const { format } = this.#state;
+    return format === 'page' ? HTML : format === 'json' ? DATA : FRAGMENT;
   }
 
   start(params?: Context): void {
     const visit = this.#visit;
-    const run = new Run(this.#page.brick, visit, merge(copy(visit.locals), params), (ended) => this.#ended(ended));
-    run.steps = this.#page.steps;
-    visit.streamer = this;
-    this.#prepare(run);
-    run.start();
+    const { brick, steps } = this.#page;
+    if (brick.view === undefined) this.#state.format = 'json';
+    else this.viewChosen();
+    const context = visit.derive(visit.locals, params);
+    this.#run = startRun(visit, { brick, context, onEnd: (run) => this.#ended(run), steps });
     if (visit.closed !== undefined) return;
 
+    this.#stream?.follow(this.#run);
     this.#setup.inFlight.add(this.#res, () => this.#finish('The visitor has left.'));
   }
 
-  viewChosen(run: Run): void {
-    if (this.#hasView) return;
-    this.#hasView = true;
-    this.#format = negotiate(this.#req, this.#page.json !== false);
-    this.#prepare(run);
+  viewChosen(): void {
+    if (this.#vary !== undefined) return;
+    const offersJson = this.#page.json !== false;
+    this.#state.format = negotiate(this.#req, offersJson);
+    this.#vary = offersJson ? VARY_HTML_OR_JSON : VARY_HTML;
+    const stream = this.#page.stream ? this.#openStream() : undefined;
+    if (this.#run) stream?.follow(this.#run);
   }
 
-  #prepare(run: Run): void {
-    const format = this.#format;
-    run.wants = format === 'json' ? DATA : format === 'page' ? HTML : FRAGMENT;
-    this.#visit.dataOnly = this.#exchange.json = format === 'json';
-    if (this.#page.stream && this.#mayStream()) this.#streamFrom(new InOrderPrinter(this.#visit, [run]));
-  }
-
-  mayDefer(): boolean {
-    return !this.#page.stream && this.#mayStream();
+  place(parent: Run, brick: Brick, context: Context, args: Context | undefined, block?: Output): Part | undefined {
+    // A pipeline, which has a group of its own, hands over complete HTML.
+    if (block !== undefined || !isDeferred(brick, args) || parent.group !== this.#visit.group) return undefined;
+    return this.#openStream()?.defer(parent, brick, context);
   }
 
   progress(): void {
-    if (this.#visit.closed === undefined) this.#writer?.schedule();
+    if (this.#stream && this.#visit.closed === undefined) this.#stream.progress();
   }
 
   lost(error: Error): void {
     this.#fail(error);
   }
 
-  stop(): void {
-    this.#writer?.stop();
+  closed(): void {
+    this.#stream?.stop();
   }
 
-  #mayStream(): boolean {
-    if (this.#format !== 'page' || this.#req.method === 'HEAD') return false;
-    this.#isCrawler ??= isCrawler(this.#req.headers['user-agent']);
-    return !this.#isCrawler;
+  #openStream(): PageStream | undefined {
+    if (this.#stream || this.#state.format !== 'page' || this.#req.method === 'HEAD') return this.#stream;
+    const res = this.#res;
+    // Crawlers get the page whole.
+    const varies = (this.#vary = `${this.#vary}, User-Agent`);
+    const fail = (error: Error): void => this.#fail(error);
+    return (this.#stream = new PageStream({
+      res,
+      inOrder: this.#page.stream,
+      beforeFirstByte: () => vary(res, varies),
+      fail,
+    }));
   }
 
   #ended(run: Run): void {
@@ -127,11 +127,8 @@ export class Reply implements Streamer {
       return this.#next(run.passed);
     }
     try {
-      if (this.#writer?.started) this.#writer.schedule();
-      else if (this.#format === 'json') this.#sendJson(run.data === undefined ? {} : run.data);
-      else if (this.#isCrawler === false && hasUnfinishedDeferred(run.output)) {
-        this.#streamFrom(new OutOfOrderPrinter(this.#visit, run.output)).schedule();
-      } else this.#sendHtml(run);
+      if (!run.wants.view) this.#send('application/json; charset=utf-8', new Body([this.#jsonOf(run)]));
+      else if (!this.#stream?.finish(run)) this.#send(HTML_TYPE, bodyOf(run));
     } catch (thrown) {
       const error = toError(thrown);
       report(run, error, 'could not be sent');
@@ -139,63 +136,31 @@ export class Reply implements Streamer {
     }
   }
 
-  #sendHtml({ output }: Run): void {
-    const printer = new Printer(this.#visit, output).print(output);
-    // A fragment has no layout to link its styles and scripts.
-    if (this.#format === 'fragment') printer.printAssets();
-    this.#send(HTML_TYPE, printer.take());
-  }
-
-  #sendJson(data: unknown): void {
+  #jsonOf({ data = {} }: Run): string {
     const { json } = this.#page;
     const shown = typeof json === 'function' ? json(data as never) : data;
-    if (isThenable(shown)) {
-      shown.then(undefined, () => {});
-      throw new BrickpipeError(
-        'BAD_ROUTE',
-        '"json" returned a promise. Fetch in the data handler, and only pick here.',
-      );
-    }
-    this.#send('application/json; charset=utf-8', [toJson(shown, this.#req) ?? 'null']);
+    if (!isThenable(shown)) return toJson(shown, this.#req) ?? 'null';
+    shown.then(undefined, () => {});
+    throw new BrickpipeError('BAD_ROUTE', '"json" returned a promise. Fetch in the data handler, and only pick here.');
   }
 
-  #send(type: string, pieces: (string | Buffer)[]): void {
+  #send(type: string, body: Body): void {
     // Not `#finish`, since sending can still fail, as it does for a status that is no number.
     this.#visit.close();
-    send(this.#req, this.#res, { type, pieces, vary: this.#vary() }, this.#setup.etag);
-  }
-
-  #streamFrom(source: Source): ChunkWriter {
-    const onError = (thrown: unknown): void => {
-      this.#setup.runtime.log.error(`The page "${this.#page.brick.name}" could not be sent.`, toError(thrown));
-      this.#fail(toError(thrown));
-    };
-    const beforeFirstByte = (): void => {
-      vary(this.#res, this.#vary()!);
-      // A brick that asks for the user may not have started yet.
-      if (this.#page.brick.mayAskForUser) this.#setup.runtime.users.markPersonal(this.#req);
-    };
-    return (this.#writer = new ChunkWriter(this.#res, source, beforeFirstByte, onError));
-  }
-
-  /** The request headers that this answer depends on. */
-  #vary(): string | undefined {
-    if (!this.#hasView) return undefined;
-    const byFormat = this.#page.json === false ? VARY_HTML : VARY_HTML_OR_JSON;
-    return this.#isCrawler === undefined ? byFormat : `${byFormat}, User-Agent`;
+    send(this.#req, this.#res, { type, body, vary: this.#vary }, this.#setup.etag);
   }
 
   #fail(error: Error): void {
     if (this.#over) return;
-    this.#exchange.logged = error;
-    if (!this.#writer?.started) {
+    this.#state.logged = error;
+    if (!this.#stream?.started) {
       this.#finish('The page has failed.');
       return this.#next(error);
     }
     this.#setup.runtime.log.error(
       `The page "${this.#page.brick.name}" was broken off after its first byte. Give the brick that failed a fallback view.`,
     );
-    this.#writer.breakOff();
+    this.#stream.breakOff();
     this.#finish('The page has been broken off.');
   }
 
@@ -203,10 +168,4 @@ export class Reply implements Streamer {
     this.#over = true;
     this.#visit.close(reason);
   }
-}
-
-/** Tools such as curl count as bots to isbot, but are how people look at a stream. */
-function isCrawler(agent: string | undefined): boolean {
-  if (agent === undefined || /^(?:curl\/|node$|undici$)|HeadlessChrome/.test(agent)) return false;
-  return loadDependency<typeof IsBot>('isbot').isbot(agent);
 }

@@ -2,13 +2,13 @@ import type { NextFunction, Request, Response } from 'express';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import type { Chain } from './chain.js';
-import type { Exchange } from './exchange.js';
+import type { RequestState } from './request-state.js';
 import type { Files } from './files.js';
 import { allowedMethods, answersMethod, asksForOverride, matchRoute, methodOf, pathOf } from './match.js';
 import type { Redirector } from './redirects.js';
 import { type ChainSetup, REWRITTEN, runChain } from './run-chain.js';
 import type { SiteChains } from './site-chains.js';
-import type { MatchedRoute } from './types.js';
+import type { MatchedRoute } from '../types/request.js';
 
 export interface RoutingSetup extends ChainSetup {
   table: RouteTable<Route>;
@@ -25,7 +25,7 @@ export class Routing {
   readonly #req: Request;
   readonly #res: Response;
   readonly #done: NextFunction;
-  readonly #exchange: Exchange;
+  readonly #state: RequestState;
   readonly #host: Pick<Request, 'params' | 'next' | 'route'>;
   #method = '';
   #path = '';
@@ -37,7 +37,7 @@ export class Routing {
     this.#req = req;
     this.#res = res;
     this.#done = done;
-    this.#exchange = setup.exchangeOf(req);
+    this.#state = setup.stateOf(req);
     this.#host = { params: req.params, next: req.next, route: req.route };
   }
 
@@ -46,7 +46,7 @@ export class Routing {
     this.#path = pathOf(this.#req);
     const { method } = this.#req;
     const serve = method === 'GET' || method === 'HEAD' ? this.#setup.files(this.#path) : undefined;
-    if (serve) this.#run(this.#setup.chains.forFile(serve, this.#exchange), () => this.#tryRoutes());
+    if (serve) this.#run(this.#setup.chains.forFile(serve, this.#state), () => this.#tryRoutes());
     else this.#tryRoutes();
   }
 
@@ -69,14 +69,13 @@ export class Routing {
 
   #enter(route: Route, params: Request['params']): void {
     const req = this.#req;
-    const exchange = this.#exchange;
-    exchange.allowed = undefined;
+    const state = this.#state;
+    state.allowed = undefined;
     // A route that answers JSON refuses in JSON too.
-    exchange.json = route.brick.view === undefined;
-    exchange.events = route.method === 'EVENTS';
+    state.format = route.brick.view === undefined ? 'json' : route.method === 'EVENTS' ? 'events' : undefined;
     req.params = params;
     req.route = { path: route.pattern.source, name: route.name } satisfies MatchedRoute;
-    this.#run(this.#setup.chains.forRoute(route, exchange), () => {
+    this.#run(this.#setup.chains.forRoute(route, state), () => {
       (this.#passed ??= []).push(route);
       if (methodOf(req) !== this.#method || pathOf(req) !== this.#path) this.#restart();
       else this.#tryRoutes();
@@ -91,11 +90,11 @@ export class Routing {
     if (!allowed) return this.#passOn();
     const { chains } = this.#setup;
     const passOn = (): void => this.#passOn();
-    this.#exchange.allowed = allowed;
+    this.#state.allowed = allowed;
     if (this.#method === 'OPTIONS') {
       const answer = (): void => void this.#res.set('Allow', allowed.join(', ')).status(204).end();
-      this.#run(chains.withoutRoute(this.#exchange, [answer]), passOn);
-    } else if (asksForOverride(this.#req, allowed)) this.#run(chains.withoutRoute(this.#exchange), passOn);
+      this.#run(chains.withoutRoute(this.#state, [answer]), passOn);
+    } else if (asksForOverride(this.#req, allowed)) this.#run(chains.withoutRoute(this.#state), passOn);
     else passOn();
   }
 
@@ -106,14 +105,14 @@ export class Routing {
       if (signal === REWRITTEN) return this.#restart();
       if (signal !== 'router') return this.#fail(signal);
       // The request is out of the site: `notFound` has neither a 405 for it, nor more of `use`.
-      this.#exchange.allowed = undefined;
-      this.#exchange.used = true;
+      this.#state.allowed = undefined;
+      this.#state.used = true;
       this.#passOn();
     });
   }
 
   #restart(): void {
-    this.#exchange.allowed = undefined;
+    this.#state.allowed = undefined;
     this.#forgetRoute();
     this.start();
   }
@@ -132,7 +131,7 @@ export class Routing {
   }
 
   #forgetRoute(): void {
-    this.#exchange.json = this.#exchange.events = false;
+    this.#state.format = undefined;
     this.#req.params = this.#host.params;
     this.#req.route = this.#host.route;
   }

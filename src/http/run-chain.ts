@@ -5,7 +5,7 @@ import { isRedirect } from '../base/redirect.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Chain, ChainStep, ErrorStep } from './chain.js';
 import { Deadline, deadlineError } from './deadline.js';
-import type { ExchangeOf } from './exchange.js';
+import type { StateOf } from './request-state.js';
 import { pathOf } from './match.js';
 
 /** The site's middleware has changed the request's method or path, so the rest of the chain is not for it. */
@@ -13,7 +13,7 @@ export const REWRITTEN: unique symbol = Symbol('rewritten');
 
 export interface ChainSetup {
   runtime: Pick<Runtime, 'deadline' | 'log'>;
-  exchangeOf: ExchangeOf;
+  stateOf: StateOf;
 }
 
 /** Gets `'route'`, `'router'`, `REWRITTEN`, a redirect, an error that nothing handled, or nothing at the chain's end. */
@@ -105,7 +105,7 @@ class ChainRun {
   }
 
   #expire(): void {
-    const { runtime, exchangeOf } = this.#setup;
+    const { runtime, stateOf } = this.#setup;
     const req = this.#req;
     const step = this.#current!;
     const errorSteps = 'errorSteps' in step ? step.errorSteps : undefined;
@@ -115,7 +115,7 @@ class ChainRun {
     this.#deadline = undefined;
     // Logged here, since error middleware or the host app may answer it in silence.
     if (statusOf(error) >= 500) {
-      exchangeOf(req).logged = error;
+      stateOf(req).logged = error;
       runtime.log.error(`${req.method} ${req.originalUrl.split('?')[0]} failed: ${error.message}`, error);
     }
     this.#handleError(error, errorSteps ?? []);

@@ -1,11 +1,8 @@
 import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import etag from 'etag';
 import type { Request, Response } from 'express';
-import type { Pieces } from '../page/printer.js';
-import { encode } from './encode.js';
+import { endEmpty, hasBody } from '../base/response.js';
+import { type Body, type Tagger, weakTag } from '../page/body.js';
 import { vary } from './negotiate.js';
-
-export const HTML_TYPE = 'text/html; charset=utf-8';
 
 /** From this many bytes on, the system may not take a body all at once. */
 const LARGE = 128 * 1024;
@@ -16,23 +13,17 @@ export type EtagSetting = boolean | undefined;
 /** An answer that is ready. A `Content-Type` or `ETag` that a handler has set wins. */
 export interface Answer {
   type: string;
-  pieces: Pieces;
+  body: Body;
   vary?: string;
 }
-
-type Tagger = (body: Buffer) => string | undefined;
-
-const weakTag: Tagger = (body) => etag(body, { weak: true });
 
 /** What `res.send` does, with less work for each answer. */
 export function send(req: Request, res: Response, answer: Answer, setting: EtagSetting): void {
   if (res.headersSent) return;
-  const body: Buffer[] = [];
-  for (const piece of answer.pieces) body.push(...(typeof piece === 'string' ? encode(piece) : [piece]));
-  const length = body.reduce((sum, piece) => sum + piece.length, 0);
+  const { buffers: body, length } = answer.body;
   const headers: OutgoingHttpHeaders = { 'Content-Type': answer.type, 'Content-Length': length };
-  const tagOf = setting === undefined ? (req.app.get('etag fn') as Tagger | undefined) : setting && weakTag;
-  const tag = tagOf && tagOf(body.length === 1 ? body[0]! : Buffer.concat(body));
+  const tagger = setting === undefined ? taggerOf(req) : setting && weakTag;
+  const tag = tagger && answer.body.etag(tagger);
   if (tag) headers.ETag = tag;
 
   const conditional = (req.headers['if-none-match'] ?? req.headers['if-modified-since']) !== undefined;
@@ -83,15 +74,6 @@ function isUntouched(res: Response): boolean {
   );
 }
 
-export function hasBody({ statusCode }: Response): boolean {
-  return statusCode !== 204 && statusCode !== 205 && statusCode !== 304;
-}
-
-export function endEmpty(res: Response): void {
-  res.removeHeader('Content-Type');
-  res.removeHeader('Transfer-Encoding');
-  // Unlike the others, a 205 has to say that it is empty.
-  if (res.statusCode === 205) res.setHeader('Content-Length', 0);
-  else res.removeHeader('Content-Length');
-  res.end();
+function taggerOf({ app: { settings } }: Request): Tagger | undefined {
+  return settings.etag === 'weak' || settings.etag === true ? weakTag : (settings['etag fn'] as Tagger | undefined);
 }

@@ -4,14 +4,14 @@ import { BrickpipeError } from '../base/errors.js';
 import type { Log } from '../base/logger.js';
 import { onceEach } from '../base/once.js';
 import type { Users } from '../brick/runtime.js';
-import type { ExchangeOf } from './exchange.js';
+import type { StateOf } from './request-state.js';
 import { asksToBeShared, makePrivate } from './shared-caches.js';
 
 /** Gives the request's user, or nothing if there is none. */
 export type Authenticate = (req: Request) => unknown;
 
 /** The check behind `auth`. However many bricks of a page ask, `authenticate` is called once. */
-export function users(authenticate: Authenticate | undefined, exchangeOf: ExchangeOf, log: Log): Users {
+export function users(authenticate: Authenticate | undefined, stateOf: StateOf, log: Log): Users {
   const warn = onceEach((message) => log.warn(message));
   const personal = new WeakSet<Request>();
 
@@ -43,5 +43,5 @@ export function users(authenticate: Authenticate | undefined, exchangeOf: Exchan
     });
   }
 
-  return { require: (req) => (exchangeOf(req).signIn ??= check(req)), markPersonal };
+  return { require: (req) => (stateOf(req).signIn ??= check(req)), markPersonal };
 }

@@ -6,7 +6,7 @@ import type { Runtime } from '../brick/runtime.js';
 import type { Middleware, Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import { buildChain, type Chain, labelled, type LabelledMiddleware } from './chain.js';
-import type { Exchange } from './exchange.js';
+import type { RequestState } from './request-state.js';
 import { privateWithCookie } from './files.js';
 import { bodyReader } from './guards/body.js';
 import { inputCheck } from './guards/input.js';
@@ -54,27 +54,27 @@ export class SiteChains {
     }
   }
 
-  forRoute(route: Route, exchange: Exchange): Chain {
-    return this.#routes.get(route)![takeRemaining(exchange)];
+  forRoute(route: Route, state: RequestState): Chain {
+    return this.#routes.get(route)![takeRemaining(state)];
   }
 
-  forFile(serve: RequestHandler, exchange: Exchange): Chain {
-    const use = exchange.used || exchange.usedForFile ? [] : this.#useAll;
-    exchange.usedForFile = true;
+  forFile(serve: RequestHandler, state: RequestState): Chain {
+    const use = state.used || state.usedForFile ? [] : this.#useAll;
+    state.usedForFile = true;
     return buildChain([use], [[{ handler: privateWithCookie(serve), label: 'the file to be read' }]], this.#useAll);
   }
 
   /** For a request that has no route. Each of `steps` must answer, refuse or go on at once. */
-  withoutRoute(exchange: Exchange, steps: Middleware[] = []): Chain {
+  withoutRoute(state: RequestState, steps: Middleware[] = []): Chain {
     const last = steps.map((handler) => ({ handler }));
-    return buildChain([this.#use[takeRemaining(exchange)]], [last], this.#use.both);
+    return buildChain([this.#use[takeRemaining(state)]], [last], this.#use.both);
   }
 }
 
-function takeRemaining(exchange: Exchange): Remaining {
-  if (exchange.used) return 'none';
-  exchange.used = true;
-  return exchange.usedForFile ? 'routes' : 'both';
+function takeRemaining(state: RequestState): Remaining {
+  if (state.used) return 'none';
+  state.used = true;
+  return state.usedForFile ? 'routes' : 'both';
 }
 
 function routeSteps(route: Route, middleware: LabelledMiddleware[], setup: SiteChainsSetup): LabelledMiddleware[][] {

@@ -5,7 +5,7 @@ import type { Connections } from './connections.js';
 import type { EventOptions } from './types.js';
 
 /** A place in the order of events. It has no text while its brick is being rendered. */
-interface Slot {
+interface Place {
   text: string | undefined;
 }
 
@@ -36,7 +36,7 @@ export class EventWriter implements Wire {
   readonly connection: Connection;
   readonly #res: Response;
   readonly #refuse: NextFunction;
-  readonly #waiting: Slot[] = [];
+  readonly #waiting: Place[] = [];
   #waitingBytes = 0;
   #state: 'open' | 'finishing' | 'over' = 'open';
 
@@ -54,11 +54,11 @@ export class EventWriter implements Wire {
 
   /** Keeps the next place in the order, and returns the function that fills it. */
   reserve(): (text: string) => void {
-    const slot: Slot = { text: undefined };
-    this.#waiting.push(slot);
+    const place: Place = { text: undefined };
+    this.#waiting.push(place);
     return (text) => {
       if (this.#state === 'over' || !this.connection.keepsUp()) return;
-      slot.text = text;
+      place.text = text;
       this.#waitingBytes += Buffer.byteLength(text);
       this.#flush();
     };

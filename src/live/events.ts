@@ -40,10 +40,10 @@ function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res:
       const brick = setup.runtime.find(name);
       started = true;
       // A token may have expired since the stream opened.
-      setup.exchangeOf(req).signIn = undefined;
+      setup.stateOf(req).signIn = undefined;
       if (auth) await setup.runtime.users.require(req);
-      const { html, passed } = await withVisit(setup, { req, res, signal }, (visit) =>
-        render(visit, brick, params, { wants: FRAGMENT }),
+      const { html, passed } = await withVisit(setup, { req, res, signal, wants: FRAGMENT }, (visit) =>
+        render(visit, brick, params),
       );
       fill(passed ? '' : formatEvent(html, options));
     } catch (error) {

@@ -3,7 +3,6 @@ import type { Server } from 'node:http';
 import type { Request, RequestHandler } from 'express';
 import type { WebSocket } from 'ws';
 import { BrickpipeError } from '../base/errors.js';
-import type { Dispatcher } from '../http/dispatch.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
@@ -18,7 +17,6 @@ export interface LiveSetup {
   replies: ReplySetup;
   table: RouteTable<Route>;
   topics: Topics;
-  dispatcher(): Dispatcher;
 }
 
 const DEEPEST_MOUNT = 16;
@@ -74,7 +72,7 @@ export class Live {
   #socketHandler(route: Route): SocketHandler {
     const handler = route.handler as ((socket: WebSocket, req: Request) => unknown) | undefined;
     if (handler) return (socket, req) => handler(socket, req);
-    return routeMessages(this.#setup.replies, (req, res, next) => this.#setup.dispatcher().handle(req, res, next));
+    return routeMessages(this.#setup.replies);
   }
 
   /** Whether the URL would be a socket route's under some mount path. */

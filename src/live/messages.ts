@@ -4,15 +4,14 @@ import pTimeout from 'p-timeout';
 import type { WebSocket } from 'ws';
 import { BrickpipeError, toError } from '../base/errors.js';
 import type { Wants } from '../brick/run.js';
-import { withoutViews } from '../brick/view-keys.js';
 import { errorHandler } from '../http/error-page.js';
-import { Exchange } from '../http/exchange.js';
+import { RequestState } from '../http/request-state.js';
 import { toJson } from '../http/json.js';
 import type { ReplySetup } from '../http/reply.js';
 import { render } from '../page/render.js';
 import type { Route } from '../routes/route.js';
-import { handlerStep, type RouterHandler } from '../steps/handler.js';
-import { messageRequest, type MessageResponse, messageResponse } from './message-exchange.js';
+import { withoutViews } from '../steps/results.js';
+import { messageRequest, type MessageResponse, messageResponse } from './message-request.js';
 import { type Message, parseMessage } from './message.js';
 import type { SocketHandler } from './socket.js';
 import { withVisit } from './visit.js';
@@ -21,9 +20,9 @@ import { withVisit } from './visit.js';
 const MOST_AT_ONCE = 32;
 const DATA_AND_FRAGMENT: Wants = { data: true, view: true, layout: false };
 
-/** The handler of the site's `socket`: each message goes through `dispatch` as a request whose method is `WS`. */
-export function routeMessages(setup: ReplySetup, dispatch: RequestHandler): SocketHandler {
-  const { runtime, exchangeOf } = setup;
+/** The handler of the site's `socket`: each message goes the upgrade's way, as a request whose method is `WS`. */
+export function routeMessages(setup: ReplySetup): SocketHandler {
+  const { runtime, stateOf } = setup;
   const sendProblem: ErrorRequestHandler = errorHandler(setup, undefined);
 
   async function call(
@@ -39,16 +38,16 @@ export function routeMessages(setup: ReplySetup, dispatch: RequestHandler): Sock
       socket.send(JSON.stringify({ id: message.id, ...answer })),
     );
     // The site's middleware has seen the upgrade. `authenticate` is asked anew, since a token may have expired.
-    const exchange = Object.assign(exchangeOf(req, new Exchange(upgrade.baseUrl)), { used: true });
+    const state = Object.assign(stateOf(req, new RequestState(upgrade.baseUrl)), { used: true });
     const fail = (error: unknown): void => {
       if (signal.aborted) return void res.end();
-      exchange.json = true;
+      state.format = 'json';
       sendProblem(error, req, res, () => {});
     };
 
     const answered = new Promise((resolve) => res.once('close', resolve));
     if (message.fault) return fail(message.fault);
-    dispatch(req, res, (error?: unknown) => fail(error ?? noRoute(message)));
+    stateOf(upgrade).dispatch!(req, res, (error?: unknown) => fail(error ?? noRoute(message)));
     if (res.writableEnded) return;
     // Bricks keep the deadline themselves. This is for middleware that never goes on.
     await pTimeout(answered, {
@@ -72,15 +71,14 @@ export function routeMessages(setup: ReplySetup, dispatch: RequestHandler): Sock
 }
 
 /** The last step of a `ws` route. */
-export function messageEndpoint({ brick, handler, json, authAfterHandler }: Route, setup: ReplySetup): RequestHandler {
-  const steps = brick.stepsAround(handler && handlerStep(handler as RouterHandler), authAfterHandler);
+export function messageEndpoint({ brick, steps, json }: Route, setup: ReplySetup): RequestHandler {
   return (req, response, next) => {
     const res = response as MessageResponse;
-    return withVisit(setup, { req, res, signal: res.signal }, async (visit) => {
+    return withVisit(setup, { req, res, signal: res.signal, wants: DATA_AND_FRAGMENT }, async (visit) => {
       // A handler that answers for itself ends the rendering with no result.
       const answered = new Promise<undefined>((resolve) => res.once('close', resolve));
-      const rendering = render(visit, brick, undefined, { wants: DATA_AND_FRAGMENT, steps }).catch((error: unknown) => {
-        setup.exchangeOf(req).logged = toError(error);
+      const rendering = render(visit, brick, undefined, steps).catch((error: unknown) => {
+        setup.stateOf(req).logged = toError(error);
         throw error;
       });
       const rendered = await Promise.race([rendering, answered]);

@@ -1,30 +1,25 @@
 import type { Context } from '../base/context.js';
-import type { Brick } from '../brick/brick.js';
-import type { Deferred, Output, Part } from '../brick/output.js';
-import { Run } from '../brick/run.js';
+import type { Brick, Step } from '../brick/brick.js';
+import type { Output, Part } from '../brick/output.js';
+import { startRun } from '../brick/run-state.js';
+import type { Run } from '../brick/run.js';
 
 /** Starts a brick inside `parent`, which ends no sooner than it. Returns what stands in its place in the page. */
-export function include(parent: Run, brick: Brick, context: Context, defer: boolean): Part {
-  if (brick.perRequest && parent.visit.cacheMiss) return { kind: 'hole', brick, context, defer };
-  // A pipeline, which has a group of its own, hands over complete HTML.
-  if (defer && parent.group === parent.visit.group && parent.visit.streamer?.mayDefer())
-    return includeLater(parent, brick, context);
-  return startInside(parent, new Run(brick, parent, context, includeEnded));
+export function include(parent: Run, brick: Brick, context: Context, args?: Context): Part {
+  return parent.visit.hooks.place?.(parent, brick, context, args) ?? includeWith(parent, brick, context);
+}
+
+/** Like `include`, here and now, and with other steps if they are given. */
+export function includeWith(parent: Run, brick: Brick, context: Context, steps?: Step[]): Part {
+  return partOf(startRun(parent.visit, { brick, context, onEnd: includeEnded, parent, tie: 'awaited', steps }));
 }
 
 /** Starts a layout around `block`, which is the output of `page`. */
 export function extend(page: Run, brick: Brick, context: Context, block: Output): Part {
-  if (brick.perRequest && page.visit.cacheMiss) return { kind: 'hole', brick, context, defer: false, block };
-  const layout = new Run(brick, page, context, layoutEnded);
-  layout.block = block;
-  return startInside(page, layout);
-}
-
-/** Like `include`, for a brick whose own steps are replaced. */
-export function includeWith(parent: Run, brick: Brick, context: Context, step: (run: Run) => void): Part {
-  const run = new Run(brick, parent, context, includeEnded);
-  run.steps = [step];
-  return startInside(parent, run);
+  const placed = page.visit.hooks.place?.(page, brick, context, undefined, block);
+  return (
+    placed ?? partOf(startRun(page.visit, { brick, context, onEnd: layoutEnded, parent: page, tie: 'awaited', block }))
+  );
 }
 
 /**
@@ -34,48 +29,29 @@ export function includeWith(parent: Run, brick: Brick, context: Context, step: (
 export function contain(run: Run, then: (last: Run) => void): void {
   const { fallback, critical } = run.brick;
   if (!run.failure || !fallback || critical || !run.wants.view || run.parent?.stopped) return then(run);
-  const standIn = new Run(fallback, run.parent ?? run.visit, run.inherit(), then);
-  standIn.group = run.group;
-  run.output = [standIn];
-  standIn.start();
+  const { visit, parent, tie, group } = run;
+  const onEnd = (standIn: Run): void => {
+    run.replaceWith([standIn]);
+    then(standIn);
+  };
+  run.replaceWith([
+    startRun(visit, { brick: fallback, context: visit.derive(run.context), onEnd, parent, tie, group }),
+  ]);
 }
 
-function startInside(parent: Run, run: Run): Part {
-  parent.hold();
-  run.start();
+function partOf(run: Run): Part {
   return run.status && typeof run.output === 'string' ? run.output : run;
 }
 
 function includeEnded(run: Run): void {
-  contain(run, tellParent);
+  if (run.failure) contain(run, failParent);
 }
 
 function layoutEnded(layout: Run): void {
-  if (layout.passed) layout.output = layout.block!;
-  tellParent(layout);
+  if (layout.passed) layout.replaceWith(layout.block!);
+  failParent(layout);
 }
 
-function tellParent({ parent, failure }: Run): void {
+function failParent({ parent, failure }: Run): void {
   if (failure) parent!.failWith(failure);
-  else parent!.release();
-}
-
-function includeLater(parent: Run, brick: Brick, context: Context): Part {
-  const run = new Run(brick, parent, context, (ended) => contain(ended, arrived));
-  const part: Deferred = { kind: 'deferred', run, loading: '', ready: false };
-
-  function arrived({ failure }: Run): void {
-    if (failure && !parent.status) return parent.failWith(failure);
-    if (failure) return parent.visit.streamer!.lost(failure.error);
-    part.ready = true;
-    part.onReady?.();
-    parent.visit.streamer!.progress();
-  }
-
-  const before = run.inherit();
-  run.start();
-  if (part.ready) return run;
-  if (brick.asset) parent.visit.link(brick.asset);
-  if (brick.loading && !parent.stopped) part.loading = [include(parent, brick.loading, before, false)];
-  return part;
 }

@@ -1,32 +1,46 @@
-import { type Content, type Deferred, type Output, type Part, PAUSE_MARK } from '../brick/output.js';
+import type { Content, Output, Part, Placeholder } from '../brick/output.js';
 import type { Visit } from '../brick/visit.js';
-import type { Trail } from './markup.js';
 
-/** HTML that is ready to send. Neighbouring text is joined; cached HTML stays in the buffers it was encoded into. */
+/** HTML that is ready to send. Neighbouring text is joined; HTML that was encoded already stays in its buffers. */
 export type Pieces = (string | Buffer)[];
 
-/** Calls back for each `contentFor` and each unfinished deferred brick in the output, in document order. */
-export function eachContent(part: Part, found: (part: Content | Deferred) => void): void {
+/** What a slot is filled from: content that is there, or a part that may yet bring some. */
+export type SlotSource = Content | Placeholder;
+
+/** Calls back for each `contentFor` and each pending part in the output, in document order. */
+export function eachContent(part: Part, found: (part: SlotSource) => void): void {
   if (typeof part === 'string' || Buffer.isBuffer(part)) return;
   if (Array.isArray(part)) for (const child of part) eachContent(child, found);
-  else if (part.kind === 'run') eachContent(part.output, found);
-  else if (part.kind === 'deferred' && part.ready) eachContent(part.run, found);
-  else if (part.kind === 'deferred') found(part);
-  else if (part.kind === 'content') {
-    found(part);
+  else if (part.kind === 'placeholder' && part.pending) found(part);
+  else if (part.kind !== 'slot' && part.kind !== 'assets') {
+    if (part.kind === 'content') found(part);
     eachContent(part.output, found);
   }
-}
-
-export function hasUnfinishedDeferred(output: Output): boolean {
-  let found = false;
-  eachContent(output, (part) => (found ||= part.kind === 'deferred'));
-  return found;
 }
 
 export function nonceOf({ res }: Visit): string | undefined {
   const nonce: unknown = res?.locals.cspNonce;
   return typeof nonce === 'string' ? nonce : undefined;
+}
+
+/** Finds the content of all slots in one walk, so that many slots don't each search the page. */
+class SlotIndex {
+  readonly #bySlot = new Map<string, SlotSource[]>();
+  readonly #pending: Placeholder[] = [];
+
+  constructor(source: Part) {
+    eachContent(source, (part) => {
+      if (part.kind === 'placeholder') {
+        this.#pending.push(part);
+        for (const list of this.#bySlot.values()) list.push(part);
+      } else if (this.#bySlot.has(part.slot)) this.#bySlot.get(part.slot)!.push(part);
+      else this.#bySlot.set(part.slot, [...this.#pending, part]);
+    });
+  }
+
+  sourcesOf(slot: string): SlotSource[] {
+    return this.#bySlot.get(slot) ?? this.#pending;
+  }
 }
 
 /** Turns parts into HTML: each brick's output in its place, captured content in its slots, and the asset links. */
@@ -35,11 +49,13 @@ export class Printer {
   protected readonly page: Output;
   /** Whether the page has a place for its assets. */
   protected hasAssetSlot = false;
+  /** How many of the visit's assets have been linked. */
+  protected assetsSeen = 0;
   #pieces: Pieces = [];
   #text = '';
   #filling: string[] | undefined;
+  #slots: Map<Part, SlotIndex> | undefined;
   #linked: Set<string> | undefined;
-  #assetsSeen = 0;
 
   constructor(visit: Visit, page: Output) {
     this.visit = visit;
@@ -53,17 +69,22 @@ export class Printer {
     else if (part.kind === 'run') this.print(part.output);
     else if (part.kind === 'slot') this.printSlot(part.name, this.page);
     else if (part.kind === 'assets') this.printAssetSlot();
-    else if (part.kind === 'deferred') this.printDeferred(part);
+    else if (part.kind === 'placeholder') this.printPlaceholder(part);
     return this;
   }
 
   /** Links the assets that haven't been linked yet. */
   printAssets(): this {
-    const { assets, base, runtime } = this.visit;
-    if (!assets || assets.size === this.#assetsSeen) return this;
-    this.#assetsSeen = assets.size;
+    const { assets, base, runtime, wants } = this.visit;
+    // The first time even with none, since the site may have styles of its own.
+    if (this.#linked && (assets?.size ?? 0) === this.assetsSeen) return this;
+    this.assetsSeen = assets?.size ?? 0;
     const linked = (this.#linked ??= new Set());
-    for (const tag of runtime.assetTags([...assets], { base, nonce: nonceOf(this.visit) })) {
+    for (const tag of runtime.assetTags([...(assets ?? [])], {
+      base,
+      nonce: nonceOf(this.visit),
+      whole: wants.layout,
+    })) {
       if (!linked.has(tag)) this.#text += tag;
       linked.add(tag);
     }
@@ -83,11 +104,9 @@ export class Printer {
     return this.take().join('');
   }
 
-  /** Finishes a piece of the page that others will follow, so that its clients needn't wait for them. */
-  protected pauseAfter(html: string, trail: Trail): string {
-    const linked = [...(this.visit.assets ?? [])].slice(0, this.#assetsSeen);
-    const hasClients = html !== '' && linked.some(({ client }) => client);
-    return hasClients && trail.isBetweenTags() ? html + PAUSE_MARK : html;
+  /** For a page that has changed since a slot was last printed. */
+  protected forgetSlots(): void {
+    this.#slots = undefined;
   }
 
   protected printAssetSlot(): void {
@@ -99,16 +118,18 @@ export class Printer {
     const filling = (this.#filling ??= []);
     // Content for a slot may itself ask for that slot.
     if (filling.includes(name)) return;
+    const slots = (this.#slots ??= new Map<Part, SlotIndex>());
+    if (!slots.has(source)) slots.set(source, new SlotIndex(source));
     filling.push(name);
-    eachContent(source, (part) => this.printInSlot(name, part));
+    for (const part of slots.get(source)!.sourcesOf(name)) this.printInSlot(name, part);
     filling.pop();
   }
 
-  protected printInSlot(name: string, part: Content | Deferred): void {
-    if (part.kind === 'content' && part.slot === name) this.print(part.output);
+  protected printInSlot(_name: string, part: SlotSource): void {
+    if (part.kind === 'content') this.print(part.output);
   }
 
-  protected printDeferred(part: Deferred): void {
-    this.print(part.ready ? part.run : part.loading);
+  protected printPlaceholder(part: Placeholder): void {
+    this.print(part.output);
   }
 }

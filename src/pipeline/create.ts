@@ -1,13 +1,14 @@
 import { assertValid, type Check, either, is, listOf } from '../base/check.js';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
-import type { Brick as InnerBrick } from '../brick/brick.js';
-import type { Runtime } from '../brick/runtime.js';
+import { destructures } from '../base/parameters.js';
+import type { BatchHandler } from '../batch/index.js';
+import type { Brick as InnerBrick, FindBrick } from '../brick/brick.js';
 import { defineBrick, type Definition } from '../define/brick.js';
-import { DATA_CHECKS, type DataOptions } from '../define/options.js';
-import type { BatchHandler } from '../steps/batch.js';
-import { type DataHandler, SOURCE } from '../steps/data.js';
-import { declaresFinish, finishStep } from './finish.js';
+import { DATA_CHECKS } from '../define/features.js';
+import type { DataOptions } from '../define/options.js';
+import type { DataHandler, Source } from '../steps/data.js';
+import { finishSource } from './finish.js';
 import { withNumericTimeout } from './numeric-timeout.js';
 import { codeBricks, INNER, innerOf } from './registry.js';
 import type { CodeBrick, Finish, KeyOf } from './types.js';
@@ -73,36 +74,32 @@ function create<
   },
 ): Made<Name, Params, Data, { needs: Needed; view: View }>;
 function create(first: unknown, handler?: unknown, options: unknown = {}): CodeBrick {
-  const given = withNumericTimeout(isRecord(first) ? first : fromArguments(first, handler, options));
-  assertValid({ ...given, name: given.name ?? '' }, CHECKS, 'Brick.create', 'BAD_ARGUMENT');
-  const { needs, ...definition } = given as unknown as Omit<Definition, 'needs'> & { needs?: Needs };
+  const { given, source } = isRecord(first) ? { given: first } : fromArguments(first, handler, options);
+  const definition = withNumericTimeout(given);
+  assertValid({ ...definition, name: definition.name ?? '' }, CHECKS, 'Brick.create', 'BAD_ARGUMENT');
+  const needs = (definition.needs as Needs | undefined)?.map((need) => (find: FindBrick) => findPipeable(need, find));
 
-  const inner = defineBrick({
-    ...definition,
-    isolated: true,
-    needs: needs && ((runtime) => needs.map((need) => findPipeable(need, runtime))),
-  });
+  const inner = defineBrick({ ...(definition as Definition), source, needs, isolated: true });
   const brick: CodeBrick = Object.defineProperty({ Name: inner.name }, INNER, { value: inner });
   codeBricks.set(inner.name, brick);
   return brick;
 }
 
-function fromArguments(name: unknown, handler: unknown, options: unknown): Context {
+function fromArguments(name: unknown, handler: unknown, options: unknown): { given: Context; source?: Source } {
   if (typeof handler !== 'function' || !(typeof options === 'string' || isRecord(options))) {
     const usage = "Brick.create('Name', (params) => data, 'view.pug'), where the view, or { view, … }, is optional";
     throw new BrickpipeError('BAD_ARGUMENT', `Brick.create takes a name and a handler function: ${usage}.`);
   }
-  const endsByFinish = declaresFinish(handler) && !(SOURCE in handler);
-  const source = endsByFinish && { step: finishStep(handler as Parameters<typeof finishStep>[0]), perRequest: false };
-  const data = source ? Object.assign(() => {}, { [SOURCE]: source }) : handler;
-  return { ...(typeof options === 'string' ? { view: options } : options), name, data };
+  const endsByFinish = handler.length >= 2 && !destructures(handler, 1);
+  const source = endsByFinish ? finishSource(handler as Parameters<typeof finishSource>[0]) : undefined;
+  return { given: { ...(typeof options === 'string' ? { view: options } : options), name, data: handler }, source };
 }
 
 /** A brick made in code may name one of the site's folder bricks, or another made in code. */
-function findPipeable(need: CodeBrick | string, runtime: Runtime): InnerBrick {
+function findPipeable(need: CodeBrick | string, find: FindBrick): InnerBrick {
   if (typeof need !== 'string') return innerOf(need)!;
   try {
-    return runtime.find(need);
+    return find(need);
   } catch (error) {
     if (codeBricks.has(need)) return innerOf(codeBricks.get(need))!;
     throw error;

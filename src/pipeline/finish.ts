@@ -1,46 +1,46 @@
 import { inspect } from 'node:util';
 import { type Context, isPlainData, isThenable } from '../base/context.js';
-import { BrickpipeError, toError } from '../base/errors.js';
-import type { Step } from '../brick/brick.js';
-import { report } from '../brick/failure.js';
-import { requestOf } from '../brick/request.js';
-import { acceptData, paramsOf } from '../steps/data.js';
-import { isNews } from '../steps/late-error.js';
+import { BrickpipeError } from '../base/errors.js';
+import { reportLate } from '../brick/failure.js';
+import type { Source } from '../steps/data.js';
 import type { Finish } from './types.js';
 
-/** Runs a handler that ends by calling `finish(status, data)`. */
-export function finishStep(handler: (params: Context, finish: Finish) => unknown): Step {
-  return (run) => {
-    const { turn } = run;
-    const finish = (status: unknown, result?: unknown): void => {
-      if (run.turn !== turn) return;
-      if (status === 'success') acceptData(run, result);
-      else run.fail(errorFor(status, result));
-    };
-    Object.defineProperty(finish, 'signal', { get: () => run.signal });
-    Object.defineProperty(finish, 'req', { get: () => requestOf(run) });
-    const returned = handler(paramsOf(run), finish as Finish);
-    if (!isThenable(returned)) return;
-    returned.then(
-      (value) => isPlainData(value) && finish('success', value),
-      (thrown: unknown) => {
-        if (run.turn === turn) run.fail(thrown);
-        else if (isNews(run, thrown)) report(run, toError(thrown), 'threw after it had answered');
-      },
-    );
+type Ending = { data: unknown } | { error: unknown };
+
+/** The source for a handler that ends by calling `finish(status, data)`. It is synchronous if the handler is. */
+export function finishSource(handler: (params: Context, finish: Finish) => unknown): Source {
+  return {
+    handler,
+    fetch(params, context, { run }) {
+      let ending: Ending | undefined;
+      let onEnding: ((ending: Ending) => void) | undefined;
+      function end(first: Ending): void {
+        if (ending) return;
+        ending = first;
+        onEnding?.(first);
+      }
+      function onThrow(error: unknown): void {
+        if (!ending) end({ error });
+        else if (!('error' in ending && ending.error === error)) reportLate(run, error);
+      }
+      const finish = (status: unknown, result?: unknown): void =>
+        end(status === 'success' ? { data: result } : { error: errorFor(status, result) });
+      Object.defineProperties(finish, { signal: { get: () => context.signal }, req: { get: () => context.req } });
+
+      try {
+        const returned = handler(params, finish as Finish);
+        if (isThenable(returned)) returned.then((data) => isPlainData(data) && end({ data }), onThrow);
+      } catch (error) {
+        onThrow(error);
+      }
+      return ending ? dataOf(ending) : new Promise<Ending>((resolve) => (onEnding = resolve)).then(dataOf);
+    },
   };
 }
 
-/** A second parameter that is taken apart, as in `(params, { signal })`, can't be called. */
-export function declaresFinish(handler: Function): boolean {
-  if (handler.length < 2) return false;
-  const source = String(handler).replace(/\/\*[^]*?\*\/|\/\/.*|(['"`])(?:\\.|(?!\1)[^\\])*\1/g, '');
-  let depth = 0;
-  for (const { 0: mark, index } of source.matchAll(/[[\](){},]/g)) {
-    if (mark === ',' && depth === 1) return !/^\s*\{/.test(source.slice(index + 1));
-    if (mark !== ',') depth += '[({'.includes(mark) ? 1 : -1;
-  }
-  return true;
+function dataOf(ending: Ending): unknown {
+  if ('error' in ending) throw ending.error;
+  return ending.data;
 }
 
 function errorFor(status: unknown, result: unknown): Error {

@@ -1,18 +1,17 @@
 import { inspect } from 'node:util';
 import { assertValid, is, toTimeLimit } from '../base/check.js';
 import { isRecord, isThenable, merge } from '../base/context.js';
-import { BrickpipeError, toError } from '../base/errors.js';
+import { BrickpipeError } from '../base/errors.js';
+import { Resources } from '../base/resources.js';
 import type { Brick as InnerBrick } from '../brick/brick.js';
-import { report } from '../brick/failure.js';
-import { Group } from '../brick/group.js';
-import type { Run } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
+import type { Task } from '../brick/task.js';
 import { Visit } from '../brick/visit.js';
-import { isNews } from '../steps/late-error.js';
+import { failOrRedirect } from '../steps/redirect.js';
 import { Brick } from './create.js';
 import { Execution, type Plan } from './execution.js';
 import { withNumericTimeout } from './numeric-timeout.js';
-import { parsePath } from './paths.js';
+import { topOf } from './paths.js';
 import { innerOf } from './registry.js';
 import { Setting } from './setting.js';
 import type { Outcome, Pipeable, ResultsOf, Supplied, Topped, With } from './types.js';
@@ -43,7 +42,7 @@ export class Lego<Data = object> {
   }
 
   /** @internal A pipeline that knows a site's bricks, and runs inside one of them if there is a `caller`. */
-  static within(runtime: Runtime, caller: Run | undefined, options: LegoOptions | undefined): Lego {
+  static within(runtime: Runtime, caller: Task | undefined, options: LegoOptions | undefined): Lego {
     const lego = new Lego(options);
     lego.#runtime = runtime;
     lego.#caller = caller;
@@ -54,7 +53,7 @@ export class Lego<Data = object> {
   outcomes: Record<string, Outcome> = {};
   readonly #options: LegoOptions;
   #runtime = Lego.setting.runtime;
-  #caller: Run | undefined;
+  #caller: Task | undefined;
   #plan: Plan = { params: {}, stages: [], tops: [] };
 
   constructor(options?: LegoOptions) {
@@ -86,7 +85,7 @@ export class Lego<Data = object> {
   ): Lego<With<Data, Topped<Source, From, To>>> {
     const piped = this.#plan.stages.flat().find(({ name, key }) => name === brick || key === brick);
     const { key } = piped ?? this.#find(brick, 'top');
-    this.#plan.tops.push({ key, from: parsePath(from, 'from'), to: parsePath(to, 'to') });
+    this.#plan.tops.push({ key, top: topOf(from, to) });
     return this as never;
   }
 
@@ -124,29 +123,32 @@ export class Lego<Data = object> {
 
   #run(onDone: (execution: Execution) => void): void {
     const { timeout, concurrency = this.#runtime.concurrency } = this.#options;
-    const group = new Group(timeout === undefined ? undefined : toTimeLimit(timeout), concurrency);
-    const caller = this.#caller;
-    const visit = caller ? undefined : new Visit(this.#runtime);
-    // The site's default timeout is for a brick's own work; the bricks that it pipes each have theirs.
-    const paused = caller?.ownTimeout === undefined ? caller : undefined;
+    const group = {
+      timeout: timeout === undefined ? undefined : toTimeLimit(timeout),
+      concurrency,
+      resources: new Resources(),
+    };
+    const caller = this.#caller?.run;
+    const visit = caller?.visit ?? new Visit(this.#runtime);
+    let resumeClock: (() => void) | undefined;
 
-    const execution = new Execution(this.#plan, caller ?? visit!, group, () => {
-      visit?.close();
-      paused?.resumeClock();
+    const execution = new Execution(this.#plan, { visit, caller, group }, () => {
+      if (!caller) visit.close();
+      resumeClock?.();
       onDone(execution);
     });
     // What is piped after `done` carries on from its data.
     this.#plan = { params: execution.data, stages: [], tops: [] };
     this.outcomes = execution.outcomes;
-    paused?.pauseClock();
+    // The site's default timeout is for a brick's own work; the bricks that it pipes each have theirs.
+    if (caller?.ownTimeout === undefined) resumeClock = this.#caller?.pauseClock();
     execution.advance();
   }
 
   /** Inside a request, an exception in the callback is the handler's failure rather than the process's. */
   #blameCaller(thrown: unknown): void {
     if (!this.#caller) throw thrown;
-    if (!this.#caller.status) this.#caller.fail(thrown);
-    else if (isNews(this.#caller, thrown)) report(this.#caller, toError(thrown), 'threw after it had answered');
+    failOrRedirect(this.#caller, thrown);
   }
 
   #find(brick: unknown, method: string): InnerBrick {

@@ -3,12 +3,14 @@ import { distance } from 'fastest-levenshtein';
 import { assertValid, is } from '../base/check.js';
 import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
+import { DEFAULT_LIMITS } from '../base/limits.js';
 import { createLog } from '../base/logger.js';
 import { Mistakes } from '../base/mistakes.js';
 import { onceEach } from '../base/once.js';
+import { Resources } from '../base/resources.js';
+import { Shapes } from '../base/shapes.js';
 import { suggest } from '../base/suggest.js';
-import { Resources } from '../brick/resources.js';
-import { DEFAULT_LIMITS, type Runtime } from '../brick/runtime.js';
+import type { Runtime } from '../brick/runtime.js';
 import { Templates } from '../engines/templates.js';
 import { codeBricks, innerOf } from './registry.js';
 
@@ -49,7 +51,6 @@ export class Setting {
     if (isOurs) assertValid({ [key]: value }, CHECKS, 'Lego.setting.set');
     this.#values[key] = value;
     this.#templates = undefined;
-    this.runtime.debug = this.get('debug');
     return this;
   }
 
@@ -61,6 +62,7 @@ export class Setting {
     const log = createLog({ error: write('error'), warn: write('warn') });
     const doubts = new Mistakes(log);
     const warn = doubts.warn.bind(doubts, 'BAD_TEMPLATE');
+    const isDebug = (): boolean => this.get('debug');
     const needsSite = (what: string) => (): never => {
       throw new BrickpipeError('BAD_ARGUMENT', `${what} needs a site. Use site.lego() or res.lego(), not new Lego().`);
     };
@@ -70,7 +72,11 @@ export class Setting {
       deadline: Infinity,
       concurrency: Infinity,
       limits: DEFAULT_LIMITS,
-      debug: this.get('debug'),
+      get debug() {
+        return isDebug();
+      },
+      options: {},
+      shapes: new Shapes(),
       log,
       resources: new Resources(),
       find(name) {

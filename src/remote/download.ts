@@ -13,7 +13,7 @@ export interface Download {
   wants(status: number): boolean;
 }
 
-export interface Answer {
+export interface RemoteResponse {
   status: number;
   headers: Headers;
   /** Missing if it was not wanted, or passed `maxBytes`. */
@@ -21,9 +21,9 @@ export interface Answer {
 }
 
 /** One GET, with no redirect followed. */
-export function download(pool: Pool, { url, headers, onStart, maxBytes, wants }: Download): Promise<Answer> {
+export function download(pool: Pool, { url, headers, onStart, maxBytes, wants }: Download): Promise<RemoteResponse> {
   return new Promise((resolve, reject) => {
-    const answer: Answer = { status: 0, headers: {} };
+    const answer: RemoteResponse = { status: 0, headers: {} };
     let request: ClientRequest;
     let abandoned = false;
 
@@ -80,7 +80,7 @@ function onReset({ socket }: IncomingMessage, listener: (error: Error) => void):
 }
 
 /** A header's value, however often it was sent. Node reads each byte as a character, where servers mean UTF-8. */
-export function headerOf({ headers }: Answer, name: string): string {
+export function headerOf({ headers }: RemoteResponse, name: string): string {
   const value = String(headers[name] ?? '');
   return /[\x80-\xff]/.test(value) ? Buffer.from(value, 'latin1').toString() : value;
 }

@@ -4,7 +4,7 @@ import { escapeHtml } from '../base/escape.js';
 import type { Asset } from '../brick/output.js';
 import { announcedAssets } from './announced.js';
 import { decodeText, decompress } from './decode.js';
-import { type Answer, headerOf } from './download.js';
+import { type RemoteResponse, headerOf } from './download.js';
 
 export interface Fragment {
   html: string;
@@ -14,7 +14,7 @@ export interface Fragment {
 const MARKUP = new Set(['', 'text/html', 'application/xhtml+xml', 'image/svg+xml']);
 
 /** The answer's body as HTML, or nothing if it is of a type that has no place in a page. */
-export function readFragment(answer: Answer, url: URL, maxBytes: number): Fragment | undefined {
+export function readFragment(answer: RemoteResponse, url: URL, maxBytes: number): Fragment | undefined {
   const contentType = headerOf(answer, 'content-type');
   const type = contentType
     .replace(/[;,].*/, '')
@@ -29,7 +29,7 @@ export function readFragment(answer: Answer, url: URL, maxBytes: number): Fragme
   return { html: isMarkup ? text : escapeHtml(text), assets: links === '' ? [] : announcedAssets(links, url) };
 }
 
-function bytesOf(answer: Answer, url: URL, maxBytes: number): Buffer {
+function bytesOf(answer: RemoteResponse, url: URL, maxBytes: number): Buffer {
   let bytes: Buffer | undefined;
   try {
     bytes = answer.body && decompress(answer.body, headerOf(answer, 'content-encoding'), maxBytes);
@@ -49,7 +49,7 @@ export function failed(url: URL, cause: unknown): BrickpipeError {
 }
 
 /** The error for an answer that can't be used. A primary's keeps its status, if that is an error's. */
-export function refused(answer: Answer, url: URL, primary: boolean): BrickpipeError {
+export function refused(answer: RemoteResponse, url: URL, primary: boolean): BrickpipeError {
   const { status } = answer;
   const cause = Object.assign(new Error(`${status} ${STATUS_CODES[status] ?? ''}`.trim()), { status });
   const details = { status: primary && status >= 400 && status < 600 ? status : 502, cause };
@@ -58,7 +58,7 @@ export function refused(answer: Answer, url: URL, primary: boolean): BrickpipeEr
   return new BrickpipeError('REMOTE_FAILED', `${nameOf(url)} answered ${cause.message}${whyRefused(answer)}`, details);
 }
 
-function whyRefused(answer: Answer): string {
+function whyRefused(answer: RemoteResponse): string {
   if (answer.status < 200 || answer.status >= 400) return '.';
   if (answer.status < 300) return ` with ${headerOf(answer, 'content-type')}. A remote brick needs text/html.`;
   return '. Redirects are not followed: use the final URL, or pass them to the visitor with "primary" and no "cache".';

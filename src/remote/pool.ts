@@ -2,7 +2,7 @@ import type * as Http from 'node:http';
 import { connect, isIP, type Socket } from 'node:net';
 import type * as Tls from 'node:tls';
 import { loadDependency } from '../base/packages.js';
-import type { Resource } from '../brick/resources.js';
+import type { Resource } from '../base/resources.js';
 
 /** In ms. Less than the 5 s after which Node's and Apache's servers close an idle connection. */
 const IDLE_TIMEOUT = 4000;

@@ -1,7 +1,7 @@
 import { unescape } from 'node:querystring';
 import { BrickpipeError } from '../base/errors.js';
-import { requestOf } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
+import { requestOf } from '../steps/request.js';
 import { ACCEPT_ENCODING } from './decode.js';
 import type { Headers } from './download.js';
 

@@ -1,7 +1,6 @@
 import { METHODS } from 'node:http';
 import { BrickpipeError } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
-import type { Brick } from '../brick/brick.js';
 import { HANDLER_METHODS } from './checks.js';
 import type { Declaration } from './record.js';
 import type { Route, RouteOptions } from './route.js';
@@ -9,13 +8,14 @@ import { isPerHandler, type RouterModule } from './router-module.js';
 
 /** A folder brick, as far as routing goes. */
 export interface Routable {
-  brick: Brick;
+  name: string;
   router: RouterModule | undefined;
-  hasData: boolean;
+  /** It has a view or a data module. */
+  renders: boolean;
 }
 
 /** A method, and the handler that answers it. */
-export type Answer = Pick<Declaration, 'method' | 'handlerName' | 'handler' | 'isOwn'>;
+export type MethodHandler = Pick<Declaration, 'method' | 'handlerName' | 'handler' | 'isOwn'>;
 
 const KNOWN_METHODS: Record<string, string> = {
   ...Object.fromEntries([...METHODS, 'ALL'].map((method) => [method.toLowerCase(), method])),
@@ -28,15 +28,15 @@ export function methodOf(name: string): string {
 }
 
 /** A brick answers the methods that it exports, and the default ones unless it has nothing to render for them. */
-export function answersOf(folder: Routable, defaultMethods: string[]): Answer[] {
+export function answersOf(folder: Routable, defaultMethods: string[]): MethodHandler[] {
   const exported = exportedMethods(folder);
-  const renders = folder.brick.view !== undefined || folder.hasData || exported.length === 0;
+  const renders = folder.renders || exported.length === 0;
   const methods = new Set([...exported, ...(renders ? defaultMethods.map(methodOf) : [])]);
   return [...methods].map((method) => answerTo(folder, method, defaultMethods));
 }
 
 /** The answers of a brick to a list of methods, in which `ALL` leaves each HTTP method that it exports its handler. */
-export function answersTo(folder: Routable, methods: string[], defaultMethods: string[]): Answer[] {
+export function answersTo(folder: Routable, methods: string[], defaultMethods: string[]): MethodHandler[] {
   const own = methods.includes('ALL') ? exportedMethods(folder).filter((method) => METHODS.includes(method)) : [];
   return [...new Set([...own, ...methods])].map((method) => answerTo(folder, method, defaultMethods));
 }
@@ -47,24 +47,24 @@ function exportedMethods({ router }: Routable): string[] {
     .map(methodOf);
 }
 
-function answerTo({ brick, router }: Routable, method: string, defaultMethods: string[]): Answer {
+function answerTo({ name, router }: Routable, method: string, defaultMethods: string[]): MethodHandler {
   const handlerName = method === 'SOCKET' ? 'connection' : method.toLowerCase();
   const handler = router?.handler(handlerName);
   if (handler || defaultMethods.map(methodOf).includes(method)) {
     return { method, handlerName, handler, isOwn: handler !== undefined && method !== 'GET' };
   }
   if (method === 'EVENTS' || method === 'SOCKET') {
-    throw badRoute(`Brick "${brick.name}" has no "${handlerName}" export to route to.`);
+    throw badRoute(`Brick "${name}" has no "${handlerName}" export to route to.`);
   }
   // Rendering a brick means passing its `get`, which may be its guard.
   return { method, handlerName: 'get', handler: router?.handler('get') };
 }
 
-export function exportOf({ brick, router }: Routable, name: string): Route['handler'] {
+export function exportOf({ name: brick, router }: Routable, name: string): Route['handler'] {
   const handler = router?.handler(name);
   if (handler) return handler;
   const hint = suggest(name, router?.handlerNames() ?? []);
-  throw badRoute(`Brick "${brick.name}" exports no function "${name}" from its router.${hint}`);
+  throw badRoute(`Brick "${brick}" exports no function "${name}" from its router.${hint}`);
 }
 
 /** A misspelt key would silently leave a handler unguarded. */

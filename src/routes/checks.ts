@@ -1,4 +1,5 @@
 import { type Check, type Checks, either, is, listOf, mapOf, shape } from '../base/check.js';
+import { STREAMING_ROUTE_CHECKS } from '../streaming/index.js';
 
 export const isSchema = (value: unknown): boolean =>
   (typeof value === 'object' || typeof value === 'function') && value !== null && '~standard' in value;
@@ -26,7 +27,7 @@ const OPTION_CHECKS: Checks = {
   input: perHandler(['a Standard Schema, or true', (value) => value === true || isSchema(value)]),
   auth: perHandler(is.boolean),
   json: either(is.boolean, is.function),
-  stream: is.boolean,
+  ...STREAMING_ROUTE_CHECKS,
 };
 
 /** The exports that answer on a module's `url`, and the method that each stands for. */

@@ -1,14 +1,22 @@
 import type { Mistakes } from '../base/mistakes.js';
-import { type Answer, answersOf, badRoute, checkHandlerNames, exportOf, methodOf, type Routable } from './answers.js';
+import {
+  type MethodHandler,
+  answersOf,
+  badRoute,
+  checkHandlerNames,
+  exportOf,
+  methodOf,
+  type Routable,
+} from './answers.js';
 import type { Declaration } from './record.js';
 import type { Url } from './route.js';
 import type { RouterModule } from './router-module.js';
 
-type Located = Answer & { url: Url };
+type Located = MethodHandler & { url: Url };
 
 /** Reads the `url` and the `routes` of a brick's router module. */
 export function fromModule(folder: Routable, defaultMethods: string[], mistakes: Mistakes): Declaration[] {
-  const { brick, router } = folder;
+  const { name, router } = folder;
   if (!router) return [];
   const { file, settings } = router;
   const { url, routes } = settings;
@@ -24,7 +32,7 @@ export function fromModule(folder: Routable, defaultMethods: string[], mistakes:
   const implied = routes && url === undefined ? [] : ['get', ...defaultMethods.map((method) => method.toLowerCase())];
   const known = [...router.handlerNames(), ...located.map(({ handlerName }) => handlerName), ...implied];
   mistakes.attempt(file, () => checkHandlerNames(settings, known));
-  return located.map((answer) => ({ ...answer, brick, folder: brick.name, layers: [], module: settings, file }));
+  return located.map((answer) => ({ ...answer, folder: name, layers: [], module: settings, file }));
 }
 
 /** `'get /hello/:id': 'show'`, where several methods are joined by commas or bars, and none means GET. */

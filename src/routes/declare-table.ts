@@ -1,9 +1,8 @@
 import { faultsIn } from '../base/check.js';
 import type { Mistakes } from '../base/mistakes.js';
 import { suggest } from '../base/suggest.js';
-import { defineBrick } from '../define/brick.js';
 import {
-  type Answer,
+  type MethodHandler,
   answersOf,
   answersTo,
   badRoute,
@@ -28,7 +27,7 @@ interface Position {
 /** Reads the site's `routes` option: entries, and groups of them to any depth. */
 export function fromTable(
   table: (RouteEntry | RouteGroup)[],
-  folders: Map<string, Routable>,
+  folders: ReadonlyMap<string, Routable>,
   defaultMethods: string[],
   mistakes: Mistakes,
 ): Declaration[] {
@@ -71,7 +70,7 @@ function isGroup(item: RouteEntry | RouteGroup): item is RouteGroup {
 function fromEntry(
   entry: RouteEntry,
   { place, prefix, groups }: Position,
-  folders: Map<string, Routable>,
+  folders: ReadonlyMap<string, Routable>,
   defaultMethods: string[],
 ): Declaration[] {
   const { url } = entry;
@@ -81,13 +80,12 @@ function fromEntry(
   const { folder, named } = targetOf(entry, place, folders);
   const methods = entry.method === undefined ? undefined : [...new Set([entry.method].flat().map(methodOf))];
 
-  let answers: Answer[];
+  let answers: MethodHandler[];
   if (named) answers = (methods ?? ['GET']).map((method) => ({ method, ...named }));
   else answers = methods ? answersTo(folder!, methods, defaultMethods) : answersOf(folder!, defaultMethods);
 
-  const brick =
-    folder?.brick ?? defineBrick({ name: typeof entry.name === 'string' ? entry.name : prefix + String(url) });
-  const shared = { url, prefix, brick, folder: folder?.brick.name, module: folder?.router?.settings };
+  const label = typeof entry.name === 'string' ? entry.name : prefix + String(url);
+  const shared = { url, prefix, label, folder: folder?.name, module: folder?.router?.settings };
   return answers.map((answer) => ({ ...answer, ...shared, layers: [...groups, entry] }));
 }
 
@@ -95,8 +93,8 @@ function fromEntry(
 function targetOf(
   { brick, handler }: RouteEntry,
   place: string,
-  folders: Map<string, Routable>,
-): { folder?: Routable; named?: Omit<Answer, 'method'> } {
+  folders: ReadonlyMap<string, Routable>,
+): { folder?: Routable; named?: Omit<MethodHandler, 'method'> } {
   const [, brickName = brick, exported] = (typeof handler === 'string' && /^(.+)\.([^.]+)$/.exec(handler)) || [];
   if (brick !== undefined && brick !== brickName) {
     throw badRoute(`"${place}" names two bricks, "${brick}" and "${brickName}". Keep one of them.`);

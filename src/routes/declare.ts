@@ -1,4 +1,5 @@
 import type { Mistakes } from '../base/mistakes.js';
+import type { Brick } from '../brick/brick.js';
 import { defineBrick } from '../define/brick.js';
 import type { Routable } from './answers.js';
 import { authPointOf, isPrivate } from './auth.js';
@@ -15,24 +16,40 @@ export interface RouteSources extends RouteDefaults {
   socket?: string;
 }
 
-/** Gathers the routes of every router module and of the site's own table. */
-export function declareRoutes(folders: Map<string, Routable>, site: RouteSources, mistakes: Mistakes): Route[] {
-  const declarations = [
-    ...[...folders.values()].flatMap((folder) => fromModule(folder, site.defaultMethods, mistakes)),
-    ...fromTable(site.routes, folders, site.defaultMethods, mistakes),
-    ...(site.socket ? [socketAt(site.socket)] : []),
-  ];
-  const leadingTo = new Map([...folders.keys()].map((name) => [name, [] as Declaration[]]));
-  for (const one of declarations) leadingTo.get(one.folder!)?.push(one);
-  for (const [name, { brick, router }] of folders) {
-    if (isPrivate(router?.settings.auth, leadingTo.get(name)!)) brick.makePrivate();
+/** The routes of every router module and of the site's own table, as they were written. */
+export class Declarations {
+  readonly #all: Declaration[];
+  readonly #byFolder = new Map<string | undefined, Declaration[]>();
+  readonly #site: RouteSources;
+  readonly #mistakes: Mistakes;
+
+  constructor(folders: ReadonlyMap<string, Routable>, site: RouteSources, mistakes: Mistakes) {
+    this.#site = site;
+    this.#mistakes = mistakes;
+    this.#all = [
+      ...[...folders.values()].flatMap((folder) => fromModule(folder, site.defaultMethods, mistakes)),
+      ...fromTable(site.routes, folders, site.defaultMethods, mistakes),
+      ...(site.socket ? [socketAt(site.socket)] : []),
+    ];
+    for (const name of folders.keys()) this.#byFolder.set(name, []);
+    for (const one of this.#all) this.#byFolder.get(one.folder)?.push(one);
   }
-  return declarations.flatMap((one) => {
-    const authPoint = authPointOf(one, leadingTo.get(one.folder!) ?? []);
-    return mistakes.attempt(one.file, () => toRoutes(one, authPoint, site)) ?? [];
-  });
+
+  /** Whether a brick asks for a user wherever it is shown. */
+  isPrivate({ name, router }: Routable): boolean {
+    return isPrivate(router?.settings.auth, this.#byFolder.get(name)!);
+  }
+
+  /** A route that leads to no folder gets an empty brick for its handler to run in. */
+  toRoutes(bricks: ReadonlyMap<string, Brick>): Route[] {
+    return this.#all.flatMap((one) => {
+      const brick = one.folder === undefined ? defineBrick({ name: one.label! }) : bricks.get(one.folder)!;
+      const authPoint = authPointOf(one, this.#byFolder.get(one.folder) ?? []);
+      return this.#mistakes.attempt(one.file, () => toRoutes(one, brick, authPoint, this.#site)) ?? [];
+    });
+  }
 }
 
 function socketAt(url: string): Declaration {
-  return { method: 'SOCKET', handlerName: 'connection', url, brick: defineBrick({ name: 'socket' }), layers: [] };
+  return { method: 'SOCKET', handlerName: 'connection', url, label: 'socket', layers: [] };
 }

@@ -1,9 +1,10 @@
 import { toBytes } from '../base/check.js';
 import { BrickpipeError } from '../base/errors.js';
+import type { Limits } from '../base/limits.js';
 import { shortPath } from '../base/mistakes.js';
 import { suggest } from '../base/suggest.js';
 import type { Brick } from '../brick/brick.js';
-import type { Limits } from '../brick/runtime.js';
+import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import type { AuthPoint } from './auth.js';
 import { compilePattern } from './pattern.js';
 import type { Middleware, MiddlewareList, Route, RouteOptions, Url } from './route.js';
@@ -14,9 +15,10 @@ export interface Declaration {
   method: string;
   url: Url;
   prefix?: string;
-  brick: Brick;
-  /** The name of the brick, if it is a folder's. */
+  /** The name of the brick that it leads to, if any. */
   folder?: string;
+  /** What logs call a route that leads to none. */
+  label?: string;
   handlerName: string;
   handler?: Route['handler'];
   /** The handler is one of the brick's own exports, and its author has routed it or an entry has named it. */
@@ -36,8 +38,8 @@ export interface RouteDefaults {
   json: Route['json'];
 }
 
-export function toRoutes(declaration: Declaration, authPoint: AuthPoint, site: RouteDefaults): Route[] {
-  const { method, prefix, brick, folder, handlerName, handler, layers, module = {}, file } = declaration;
+export function toRoutes(declaration: Declaration, brick: Brick, authPoint: AuthPoint, site: RouteDefaults): Route[] {
+  const { method, prefix, folder, handlerName, handler, layers, module = {}, file } = declaration;
   const innermost = <Value>(read: (layer: RouteOptions) => Value | undefined): Value | undefined =>
     [module, ...layers].map(read).findLast((value) => value !== undefined);
 
@@ -68,7 +70,7 @@ export function toRoutes(declaration: Declaration, authPoint: AuthPoint, site: R
     brick,
     handler,
     auth,
-    authAfterHandler: authPoint === 'after handler',
+    steps: brick.stepsAround(handler && handlerStep(handler as RouterHandler), authPoint === 'after handler'),
     input,
     rawBody: innermost((layer) => layer.rawBody) ?? false,
     numericKeys: innermost((layer) => layer.numericKeys) ?? site.numericKeys,

@@ -1,8 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Size } from '../base/check.js';
-import type { Brick } from '../brick/brick.js';
-import type { Handler } from '../http/types.js';
+import type { Brick, Step } from '../brick/brick.js';
+import type { Handler } from '../types/request.js';
+import type { RouteInfo } from '../types/site.js';
 import type { Addressed } from './table.js';
 
 export type Middleware = RequestHandler | ErrorRequestHandler;
@@ -48,28 +49,16 @@ export interface RouteGroup extends RouteOptions {
   routes: (RouteEntry | RouteGroup)[];
 }
 
-/** A row of `site.routes`. */
-export interface RouteInfo {
-  method: string;
-  url: string;
-  name: string | null;
-  brick: string | null;
-  /** What stands between a request and the handler: `auth`, middleware by name, `input` and so on. */
-  guards: string[];
-  /** The file that declares it; null for the site's own `routes`. */
-  file: string | null;
-}
-
 /** The one record that every way of declaring a route comes to. */
 export interface Route extends Addressed {
   brick: Brick;
   /** Undefined where the default, `res.render()`, applies, and for the site's own `socket`. */
   handler: ((...args: never[]) => unknown) | undefined;
+  /** The brick's steps around that handler, for a route that answers with the brick. */
+  steps: readonly Step[];
   middleware: Middleware[];
   /** It asks for a user before the body is read. */
   auth: boolean;
-  /** Its handler is open to all, but the brick's data and view are not. */
-  authAfterHandler: boolean;
   input: StandardSchemaV1 | true | undefined;
   rawBody: boolean;
   /** Undefined where neither the route nor the site has chosen. */

@@ -1,125 +1,138 @@
-import type { RequestHandler } from 'express';
+import type { ErrorRequestHandler, RequestHandler } from 'express';
+import pTimeout from 'p-timeout';
+import { assertValid, is } from '../base/check.js';
 import { BrickpipeError } from '../base/errors.js';
-import { onceEach } from '../base/once.js';
-import { Resources } from '../brick/resources.js';
 import type { Runtime } from '../brick/runtime.js';
-import { CACHE } from '../cache/cache-step.js';
+import { Visit } from '../brick/visit.js';
+import { CACHE } from '../cache/step.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler } from '../http/error-page.js';
-import { exchangeKeeper, type ExchangeOf } from '../http/exchange.js';
 import { publicFiles } from '../http/files.js';
 import { InFlight } from '../http/in-flight.js';
 import { redirector } from '../http/redirects.js';
 import { Reply, type ReplySetup } from '../http/reply.js';
 import { addRequestMembers } from '../http/request-members.js';
-import { users } from '../http/sign-in.js';
+import { stateKeeper, type StateOf } from '../http/request-state.js';
 import { Live } from '../live/index.js';
-import { Lego, type LegoOptions } from '../pipeline/lego.js';
+import { render } from '../page/render.js';
+import { Lego } from '../pipeline/lego.js';
 import type { Route } from '../routes/route.js';
-import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import { openStore, type OpenStore } from '../store/open.js';
-import { createTrace } from '../trace/index.js';
-import { unknownBrick } from './link.js';
-import { mountable } from './mount.js';
+import { Tracing } from '../trace/index.js';
+import type { Site } from '../types/site.js';
+import { Mount } from './mount.js';
 import type { Settings } from './options.js';
 import { type Blueprint, readSite } from './read.js';
-import type { Site } from './site.js';
+import { createRuntime } from './runtime.js';
+import { drainLimit, OwnServers } from './server.js';
+import { watchRequests } from './watch.js';
 
-/** A site's working parts. */
+/** A site, and the working parts behind it that the dev server looks into. */
 export interface Assembly extends Blueprint {
+  site: Site;
   runtime: Runtime;
-  store: OpenStore;
-  live: Live;
-  inFlight: InFlight;
+  tracing: Tracing;
   dispatcher: Dispatcher;
-  exchangeOf: ExchangeOf;
-  middleware: Pick<Site, 'express' | 'notFound' | 'errorHandler'>;
-  /** Its public face, which handlers get as `req.site`. */
-  site?: Site;
+  stateOf: StateOf;
 }
 
-export async function assemble(settings: Settings): Promise<Assembly> {
+/** `linger` is for how many ms `close` lets a kept-alive connection send one last request. */
+export async function assemble(settings: Settings, linger = 0): Promise<Assembly> {
   const blueprint = await readSite(settings);
-  const { catalogue, table, assets, use } = blueprint;
-  let assembly: Assembly;
-  const exchangeOf = exchangeKeeper();
-  const mount = mountable((req, res, next) => assembly.dispatcher.handle(req, res, next));
-  const runtime = createRuntime(blueprint, exchangeOf, mount.path);
-  const inFlight = new InFlight();
-  const replies: ReplySetup = { runtime, exchangeOf, inFlight, etag: settings.etag };
   const store = await openStore(settings.store, { cacheBytes: settings.limits.cache, log: settings.log });
-  runtime.resources.set(CACHE, store.cache);
-
   try {
-    const live = new Live({ replies, table, topics: store.topics, dispatcher: () => dispatcher });
-    const inPublic = publicFiles(settings.public, settings);
-    const redirect = redirector({ signIn: settings.signIn, table, exchangeOf, mountPath: mount.path });
-    const dispatcher: Dispatcher = new Dispatcher({
-      table,
-      runtime,
-      exchangeOf,
-      use,
-      redirect,
-      prepare: (req) => addRequestMembers(req, assembly.site),
-      trustedOrigins: settings.trustedOrigins,
-      files: (path) => assets.files(path) ?? inPublic(path),
-      endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),
-    });
-    const answerError = errorHandler(replies, catalogue.bricks.get('error'));
-    const middleware: Assembly['middleware'] = {
-      express: mount.middleware,
-      notFound: dispatcher.notFound,
-      errorHandler(error, req, res, next) {
-        // The error may be the host app's, on a request that the site has not seen.
-        addRequestMembers(req, assembly.site);
-        if (!redirect(error, req, res)) answerError(error, req, res, next);
-      },
-    };
-    return (assembly = { ...blueprint, runtime, store, live, inFlight, dispatcher, exchangeOf, middleware });
+    return wire(blueprint, store, linger);
   } catch (error) {
     await store.close();
     throw error;
   }
 }
 
-function pageEndpoint({ brick, handler, json, stream, authAfterHandler }: Route, setup: ReplySetup): RequestHandler {
-  const page = {
-    brick,
-    json,
-    stream,
-    steps: brick.stepsAround(handler && handlerStep(handler as RouterHandler), authAfterHandler),
+function wire(blueprint: Blueprint, store: OpenStore, linger: number): Assembly {
+  const { settings, catalogue, table, assets, use } = blueprint;
+  const stateOf = stateKeeper();
+  const mount = new Mount();
+  const tracing = new Tracing(settings);
+  const runtime = createRuntime(blueprint, stateOf, mount, tracing);
+  runtime.resources.set(CACHE, store.cache);
+  const inFlight = new InFlight(settings);
+  const replies: ReplySetup = { runtime, stateOf, inFlight, etag: settings.etag };
+  const live = new Live({ replies, table, topics: store.topics });
+  // Requests carry it as `req.site`, so it is there before the members that take requests.
+  const members = requestlessMembers(runtime, store, blueprint);
+
+  const inPublic = publicFiles(settings.public, settings);
+  const redirect = redirector({ signIn: settings.signIn, table, stateOf, mountPath: mount.path });
+  const dispatcher = new Dispatcher({
+    table,
+    runtime,
+    stateOf,
+    use,
+    redirect,
+    prepare: (req) => addRequestMembers(req, members),
+    trustedOrigins: settings.trustedOrigins,
+    files: (path) => assets.files(path) ?? inPublic(path),
+    endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),
+  });
+  const handle = watchRequests(dispatcher.handle, inFlight, mount.path);
+  const answerError = errorHandler(replies, catalogue.bricks.get('error'));
+  const handleError: ErrorRequestHandler = (error, req, res, next) => {
+    // The error may be the host app's, on a request that the site has not seen.
+    inFlight.add(res);
+    addRequestMembers(req, members);
+    if (!redirect(error, req, res)) answerError(error, req, res, next);
   };
-  return (req, res, next) => new Reply(setup, page, req, res, next).start();
+  const servers = new OwnServers(settings, (req, res) => {
+    const fail = (error: unknown): void => void handleError(error, req, res, fail);
+    handle(req, res, (error?: unknown) => (error ? fail(error) : void dispatcher.notFound(req, res, fail)));
+  });
+
+  let closed: Promise<void> | undefined;
+  async function close(): Promise<void> {
+    const drained = Promise.all([servers.drain(linger), live.close(), inFlight.drained()]);
+    await pTimeout(drained, { milliseconds: drainLimit(settings), message: false });
+    servers.destroy();
+    await Promise.all([store.close(), runtime.resources.close()]).finally(settings.log.flush);
+  }
+
+  const site: Site = Object.assign(members, {
+    express: mount.middlewareFor(handle),
+    notFound: dispatcher.notFound,
+    errorHandler: handleError,
+    async listen(options = {}) {
+      assertValid(options, { port: ['a port number', Number.isInteger], host: is.text }, 'site.listen');
+      if (closed) throw new BrickpipeError('BAD_ARGUMENT', 'The site has been closed. Create another to listen again.');
+      const server = servers.create();
+      live.attach(server);
+      await servers.listen(server, options);
+      return server;
+    },
+    attach: (server) => live.attach(server),
+    close: () => (closed ??= close()),
+  } satisfies Omit<Site, keyof typeof members>);
+  return { ...blueprint, site, runtime, tracing, dispatcher, stateOf };
 }
 
-function createRuntime(
-  { settings, templates, catalogue, urls, assets }: Blueprint,
-  exchangeOf: ExchangeOf,
-  mountPath: () => string,
-): Runtime {
-  const { locals, timeout, deadline, concurrency, limits, debug, log } = settings;
-  const runtime: Runtime = {
-    locals,
-    timeout,
-    deadline,
-    concurrency,
-    limits,
-    debug,
-    log,
-    resources: new Resources(),
-    find(name) {
-      const brick = catalogue.bricks.get(name as string) ?? catalogue.bricks.get(String(name).normalize());
-      if (brick) return brick;
-      throw new BrickpipeError('UNKNOWN_BRICK', unknownBrick(String(name), catalogue));
-    },
-    view: (path) => templates.find(path),
-    url: (name, params) => urls.build(name, params),
-    mountPath,
-    users: users(settings.authenticate, exchangeOf, log),
-    warn: onceEach((message) => log.warn(message)),
-    assetTags: assets.tags,
-    lego: (caller, options) => Lego.within(runtime, caller, options as LegoOptions),
-    trace: createTrace(settings),
+function requestlessMembers(
+  runtime: Runtime,
+  store: OpenStore,
+  { table }: Blueprint,
+): Pick<Site, 'routes' | 'render' | 'lego' | 'url' | 'invalidate' | 'publish'> {
+  return {
+    routes: table.routes.map(({ info }) => info),
+    render: async (name, params) => (await render(new Visit(runtime), runtime.find(name), params)).html,
+    lego: (options) => Lego.within(runtime, undefined, options),
+    url: (name, params) => runtime.mountPath() + runtime.url(name, params),
+    invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
+    publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
   };
-  return runtime;
+}
+
+function pageEndpoint(route: Route, setup: ReplySetup): RequestHandler {
+  return (req, res, next) => new Reply(setup, route, req, res, next).start();
+}
+
+function named(name: unknown, method: string, role: string): string {
+  assertValid({ [role]: name ?? null }, { [role]: is.text }, `site.${method}`, 'BAD_ARGUMENT');
+  return name as string;
 }

@@ -1,20 +1,18 @@
 import type { Mistakes } from '../base/mistakes.js';
-import type { Brick } from '../brick/brick.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
-import type { Catalogue } from './load.js';
+import type { Catalogue } from './catalogue.js';
 
 /** Warns of what loads, but can't be doing what its author meant. */
 export function checkDoubts(catalogue: Catalogue, table: RouteTable<Route>, mistakes: Mistakes): void {
-  checkReferences(catalogue, mistakes);
-  checkNeededKeys(catalogue, mistakes);
+  checkLayouts(catalogue, mistakes);
   checkUnroutedHandlers(catalogue, table, mistakes);
   checkCatchAlls(catalogue, table, mistakes);
 }
 
-function checkReferences({ views, bricks, folders }: Catalogue, mistakes: Mistakes): void {
+function checkLayouts({ views, bricks }: Catalogue, mistakes: Mistakes): void {
   for (const [file, { references }] of views) {
-    for (const { kind, name, line, layout, args = [] } of references) {
+    for (const { kind, name, line, layout } of references) {
       const brick = kind === 'brick' ? bricks.get(name.normalize()) : undefined;
       if (!brick) continue;
       if (
@@ -24,35 +22,6 @@ function checkReferences({ views, bricks, folders }: Catalogue, mistakes: Mistak
         const message = `The layout "${name}" never prints "block", so this view's HTML is lost. Print it there.`;
         mistakes.warn('BAD_TEMPLATE', message, file, line);
       }
-      const { cacheBy, router, needs } = folders.get(brick.name) ?? {};
-      // A router handler and needs run before the cache, and may turn an argument into something that is listed.
-      if (!cacheBy || router?.handler('get') || needs?.length) continue;
-      for (const arg of args.filter((one) => one !== 'defer' && !cacheBy.includes(one))) {
-        const message = `"${name}" is cached, and sees "${arg}" only if that is in its "cache.by". Add it there.`;
-        if (!hasHoles(brick, bricks)) mistakes.warn('BAD_TEMPLATE', message, file, line);
-      }
-    }
-  }
-}
-
-/** Holes see all of the cached brick's context. */
-function hasHoles(brick: Brick, bricks: Catalogue['bricks'], seen = new Set([brick])): boolean {
-  const references = typeof brick.view === 'object' ? brick.view.references : [];
-  return references.some(({ kind, name }) => {
-    const child = kind === 'brick' ? bricks.get(name.normalize()) : undefined;
-    return child !== undefined && (child.perRequest || (!seen.has(child) && hasHoles(child, bricks, seen.add(child))));
-  });
-}
-
-function checkNeededKeys({ bricks, folders }: Catalogue, mistakes: Mistakes): void {
-  const byKey = new Map<string, Brick>();
-  for (const { needs, files } of folders.values()) {
-    for (const need of needs.flatMap((name) => bricks.get(name) ?? [])) {
-      const twin = byKey.get(need.key) ?? need;
-      byKey.set(need.key, twin);
-      if (twin === need) continue;
-      const message = `"${twin.name}" and "${need.name}" are both needed as "${need.key}", so one hides the other. Rename one.`;
-      mistakes.warn('BAD_BRICK', message, files.data);
     }
   }
 }

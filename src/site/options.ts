@@ -1,5 +1,7 @@
 import path from 'node:path';
 import type { RequestHandler } from 'express';
+import type { AcceptedPlugin } from 'postcss';
+import { type Around, AROUND_CHECK } from '../around/index.js';
 import {
   assertValid,
   type Check,
@@ -15,8 +17,9 @@ import {
   toTimeLimit,
 } from '../base/check.js';
 import type { Context } from '../base/context.js';
+import { DEFAULT_LIMITS, type Limits } from '../base/limits.js';
 import { createLog, type Log, type Logger } from '../base/logger.js';
-import { DEFAULT_LIMITS, type Limits } from '../brick/runtime.js';
+import { withFastKeys } from '../base/shapes.js';
 import type { HandlebarsOptions, Helper } from '../engines/engine.js';
 import type { EngineChoice } from '../engines/templates.js';
 import type { Authenticate } from '../http/sign-in.js';
@@ -47,6 +50,8 @@ export interface SiteOptions {
   deadline?: number;
   /** How many bricks of one page or pipeline may be at work at once. */
   concurrency?: number;
+  /** Wraps every brick's data handler, outside the brick's own `around`. The first is the outermost. */
+  around?: Around[];
   /** Lets every route answer JSON. */
   json?: boolean | ((data: never) => unknown);
   etag?: boolean;
@@ -73,6 +78,10 @@ export interface SiteOptions {
   /** The URL of the socket whose messages call `ws` routes. */
   socket?: string;
   store?: Store;
+  /** Stylesheets for the whole site, beside `root`. They are not scoped. */
+  styles?: string[];
+  /** PostCSS plugins, for those and for the bricks' styles. */
+  postcss?: AcceptedPlugin[];
   rootClass?: 'auto' | 'always';
   limits?: { [Name in keyof Limits]?: Name extends 'depth' | 'bricks' | 'uploadFiles' ? number : Size };
   logger?: Logger;
@@ -101,6 +110,7 @@ const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   timeout: is.time,
   deadline: is.time,
   concurrency: is.count,
+  around: AROUND_CHECK,
   json: either(is.boolean, is.function),
   etag: is.boolean,
   routes: listOf(is.object),
@@ -117,6 +127,8 @@ const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   defaultMethods: listOf(is.text),
   socket: is.text,
   store: ['a store, such as redisStore(url)', isStore],
+  styles: listOf(is.text),
+  postcss: listOf(['a PostCSS plugin', (value) => Object(value) === value]),
   rootClass: either(exactly('auto'), exactly('always')),
   limits: shape(
     Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, counts.includes(name) ? is.count : is.size])),
@@ -140,6 +152,8 @@ type Defaulted =
   | 'middleware'
   | 'trustedOrigins'
   | 'defaultMethods'
+  | 'styles'
+  | 'postcss'
   | 'debug';
 
 /** The options with their defaults filled in, their paths absolute and their sizes in bytes. */
@@ -161,8 +175,10 @@ export function toSettings(options: SiteOptions): Settings {
     root,
     views: path.resolve(options.views ?? path.join(root, '..', 'views')),
     public: path.resolve(options.public ?? path.join(root, '..', 'public')),
+    styles: (options.styles ?? []).map((file) => path.resolve(root, '..', file)),
+    postcss: options.postcss ?? [],
     helpers: options.helpers ?? {},
-    locals: options.locals ?? {},
+    locals: withFastKeys(options.locals ?? {}),
     timeout: toTimeLimit(options.timeout ?? 10_000),
     deadline: toTimeLimit(options.deadline ?? 30_000),
     concurrency: options.concurrency ?? Infinity,

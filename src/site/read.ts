@@ -1,16 +1,18 @@
 import { type Assets, buildAssets } from '../assets/index.js';
 import { outermostFirst } from '../assets/order.js';
 import { Mistakes } from '../base/mistakes.js';
+import { FEATURES } from '../define/features.js';
 import { Templates } from '../engines/templates.js';
-import { declareRoutes } from '../routes/declare.js';
+import { Declarations } from '../routes/declare.js';
 import { resolveMiddleware } from '../routes/record.js';
 import type { Middleware, MiddlewareList, Route } from '../routes/route.js';
 import { RouteTable } from '../routes/table.js';
 import { type UrlBuilder, urlBuilder } from '../routes/url.js';
+import { Catalogue } from './catalogue.js';
 import { checkDoubts } from './doubts.js';
-import { checkLinks, spreadTraits } from './link.js';
-import { type Catalogue, loadCatalogue } from './load.js';
+import { loadFolders } from './folders.js';
 import type { Settings } from './options.js';
+import { checkReferences } from './references.js';
 import { checkStrayViews } from './stray-views.js';
 
 /** What a site's files come to, before anything is opened. */
@@ -31,8 +33,12 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
     { ...settings, warn: mistakes.warn.bind(mistakes, 'BAD_TEMPLATE') },
     settings.engines,
   );
-  const catalogue = await loadCatalogue(settings, templates, mistakes);
-  const routes = declareRoutes(catalogue.folders, settings, mistakes);
+  const folders = await loadFolders(settings, templates, mistakes);
+  const declarations = new Declarations(folders, settings, mistakes);
+  const catalogue = new Catalogue(settings, templates, mistakes);
+  for (const folder of folders.values()) catalogue.addFolder(folder, declarations.isPrivate(folder));
+  catalogue.addTemplates();
+  const routes = declarations.toRoutes(catalogue.bricks);
   const table = new RouteTable(routes);
   const resolve = (list: MiddlewareList): Middleware[] =>
     mistakes.attempt(undefined, () => resolveMiddleware(list, settings.middleware)) ?? [];
@@ -42,8 +48,8 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
     .filter(({ asset }) => asset)
     .map(({ name, rootClass }) => ({ ...catalogue.folders.get(name)!.files, className: rootClass! }));
   const assets = await buildAssets(sources, settings, mistakes);
-  checkLinks(catalogue, table, settings, mistakes);
-  spreadTraits(catalogue);
+  checkReferences(catalogue, table, settings, mistakes);
+  for (const feature of FEATURES) mistakes.attempt(undefined, () => feature.verify?.(catalogue, mistakes));
   checkStrayViews(catalogue, routes, settings, mistakes);
   checkDoubts(catalogue, table, mistakes);
   mistakes.throwIfAny();

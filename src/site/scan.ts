@@ -8,7 +8,7 @@ import type { Settings } from './options.js';
 export type Role = 'router' | 'data' | 'view' | 'fallback' | 'loading' | 'style' | 'client';
 
 /** A brick's folder: its name, and the absolute path of each file that it has. */
-export interface BrickFolder extends Partial<Record<Role, string>> {
+export interface BrickFiles extends Partial<Record<Role, string>> {
   name: string;
   folder: string;
   /** The files that have no role. */
@@ -26,7 +26,7 @@ interface Listing {
   files: string[];
 }
 
-export function findBricks(settings: Settings, templates: Templates, mistakes: Mistakes): BrickFolder[] {
+export function findBricks(settings: Settings, templates: Templates, mistakes: Mistakes): BrickFiles[] {
   const isTemplate = (extension: string): boolean =>
     templates.handles(`x${extension}`) || USUAL_TEMPLATES.test(extension);
   const extensions: Record<Role, (extension: string) => boolean> = {

@@ -2,7 +2,7 @@ import path from 'node:path';
 import { distance } from 'fastest-levenshtein';
 import type { Mistakes } from '../base/mistakes.js';
 import type { Route } from '../routes/route.js';
-import type { Catalogue, LoadedBrick } from './load.js';
+import type { Catalogue, LoadedBrick } from './catalogue.js';
 import type { Settings } from './options.js';
 
 const USUAL_NAMES = ['view', 'index', 'template', 'page', 'main'];
@@ -34,7 +34,7 @@ export function checkStrayViews(
 
       const message = `The brick has no view, and this file is not one. ${howToMend(name, isTemplate, expected)}`;
       const answersRaw = routes.filter(({ brick, json }) => brick === folder.brick && json === false);
-      const leaks = answersRaw.some(({ method }) => looksMeant || (folder.hasData && method === 'GET'));
+      const leaks = answersRaw.some(({ method }) => looksMeant || (folder.files.data && method === 'GET'));
       if (leaks) mistakes.add('BAD_BRICK', `${message} As it is, the brick's URL would send its data as JSON.`, file);
       else if (looksMeant || !folder.router) mistakes.warn('BAD_BRICK', message, file);
     }

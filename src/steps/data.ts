@@ -1,10 +1,13 @@
 import type { Request } from 'express';
-import { type Context, fieldsOf } from '../base/context.js';
+import { type Context, fieldsOf, isThenable } from '../base/context.js';
 import type { Step } from '../brick/brick.js';
-import { requestOf } from '../brick/request.js';
 import type { Run } from '../brick/run.js';
-import type { View } from '../brick/view.js';
+import type { Task } from '../brick/task.js';
+import type { View } from '../html/view.js';
 import { takeLateLocals } from './late-locals.js';
+import { failOrRedirect } from './redirect.js';
+import { requestOf } from './request.js';
+import { addResult } from './results.js';
 
 /** The second argument of a data handler. */
 export interface DataContext {
@@ -19,49 +22,67 @@ export type DataHandler<Params = Context, Data = unknown> = (
   context: DataContext,
 ) => Data | PromiseLike<Data>;
 
-/** Marks a data handler that brings its own step. It is registered, since two copies of brickpipe may meet. */
-export const SOURCE = Symbol.for('brickpipe.source');
+/** Where a brick's data comes from: a data handler, or whatever a feature puts in its place. */
+export interface Source {
+  /** Gives the data, or a promise of it. It may be called again for the same run. */
+  fetch(params: Context, context: DataContext, task: Task): unknown;
+  /** The user's function that gets `params`, if nothing else does. */
+  readonly handler?: Function;
+  /** Is used when the brick has no view of its own. */
+  readonly view?: View;
+  /** Many instances make one call, so they don't queue for `concurrency`. */
+  readonly sharesCalls?: boolean;
+}
 
-export interface DataSource {
-  /** Ends by calling `acceptData`. */
-  step: Step;
-  /** Used when the brick has no view of its own. */
-  view?: View;
-  /** It reads the request, so inside a cached brick it is a hole. */
-  perRequest: boolean;
+export function sourceOf(handler: DataHandler): Source {
+  return { fetch: (params, context) => handler(params, context), handler };
 }
 
 /** Getters, so that a handler that doesn't ask for the signal doesn't pay for one. */
 class LazyContext implements DataContext {
   readonly #run: Run;
+  #usedRequest = false;
 
   constructor(run: Run) {
     this.#run = run;
   }
 
   get req(): Request {
-    this.#run.sawRequest = true;
+    this.#usedRequest = true;
     return requestOf(this.#run);
   }
 
   get signal(): AbortSignal {
     return this.#run.signal;
   }
+
+  static accept(context: LazyContext, task: Task, result: unknown): void {
+    if (context.#usedRequest) takeLateLocals(task.run);
+    acceptData(task, result);
+  }
 }
 
-export function dataStep(handler: DataHandler): Step {
-  return (run) => run.after(handler(paramsOf(run), new LazyContext(run)), acceptData);
-}
-
-export function paramsOf(run: Run): Context {
-  return run.visit.isolation?.watch(run, run.context) ?? run.context;
+export function dataStep(source: Source): Step {
+  return (task) => {
+    const { run } = task;
+    const context = new LazyContext(run);
+    let result: unknown;
+    try {
+      result = source.fetch(run.visit.hooks.watch?.(run, run.context) ?? run.context, context, task);
+    } catch (thrown) {
+      return failOrRedirect(task, thrown);
+    }
+    if (isThenable(result))
+      task.await(result, (_task, data) => LazyContext.accept(context, task, data), failOrRedirect);
+    else LazyContext.accept(context, task, result);
+  };
 }
 
 /** Takes a data handler's result, and goes on to the view. */
-export function acceptData(run: Run, result: unknown): void {
-  run.produce(result);
-  if (run.sawRequest) takeLateLocals(run);
+export function acceptData(task: Task, result: unknown): void {
+  const { run } = task;
+  addResult(task, result);
+  const isShown = run.shown.view !== undefined && !run.shown.isolated && run.wants.view;
   // A copy, because the handler may have kept its `params` or put them in its result.
-  if (run.shown.view && run.wants.view && !run.brick.isolated) run.context = run.inherit(fieldsOf(result));
-  run.next();
+  task.next(isShown ? run.visit.derive(run.context, fieldsOf(result)) : undefined);
 }

@@ -16,8 +16,8 @@ export function hasRenderHooks(res: Response | undefined): res is Response {
   return res !== undefined && Object.hasOwn(res, 'render');
 }
 
-/** Calls those wrappers as Express would. They end in `app.render`, whose place is taken for that moment. */
-export function callRenderHooks(run: Run, res: Response, view: string): Promise<void> {
+/** Calls those wrappers as Express would. They end in `app.render`, whose place is taken for that moment. Gives the view's context. */
+export function callRenderHooks(run: Run, res: Response): Promise<Context> {
   const { req } = res;
   const ownApp = Object.getOwnPropertyDescriptor(req, 'app');
   return new Promise<Context | void>((resolve) => {
@@ -25,7 +25,7 @@ export function callRenderHooks(run: Run, res: Response, view: string): Promise<
     const render = (_view: string, { _locals, ...options }: Context): void => resolve(options);
     req.app = Object.create(req.app, { render: { value: render } }) as typeof req.app;
     try {
-      const returned: unknown = res.render(view, {}, done);
+      const returned: unknown = res.render(run.shown.name, {}, done);
       if (isThenable(returned)) returned.then(done, done);
     } catch {
       // One that replaces `res.render` with an engine of its own doesn't know this view, and has nothing to add.
@@ -35,6 +35,6 @@ export function callRenderHooks(run: Run, res: Response, view: string): Promise<
     if (ownApp) Object.defineProperty(req, 'app', ownApp);
     else Reflect.deleteProperty(req, 'app');
     takeLateLocals(run);
-    if (options) run.context = merge(merge({}, options), run.context);
+    return options ? merge(merge({}, options), run.context) : run.context;
   });
 }

@@ -1,21 +1,29 @@
+import pLimit, { type LimitFunction } from 'p-limit';
+import type { Resource } from '../base/resources.js';
 import type { Run } from '../brick/run.js';
+import type { Task } from '../brick/task.js';
+
+const QUEUE: Resource<LimitFunction, number> = { name: 'queue', open: (concurrency) => pLimit(concurrency) };
 
 /** Holds a brick back while its page or pipeline has as many at work as `concurrency` allows. */
-export function queueStep(run: Run): void {
-  const { limit } = run.group;
-  if (!limit) return run.next();
-  const idle = (): Promise<Run> => new Promise((resolve) => run.whenIdle(resolve));
+export function queueStep(task: Task): void {
+  const { concurrency, resources } = task.run.group;
+  if (concurrency === Infinity) task.next();
+  else queue(task, resources.get(QUEUE, concurrency));
+}
 
+function queue(task: Task, limit: LimitFunction): void {
+  const { run } = task;
+  const idle = (): Promise<Run> => new Promise((resolve) => run.whenIdle(resolve));
   if (limit.activeCount < limit.concurrency) {
     // p-limit always starts a task later. Starting first keeps a synchronous brick synchronous.
-    run.next();
+    task.next();
     if (run.working) void limit(idle);
     return;
   }
-  run.pauseClock();
+  task.pauseClock();
   void limit(() => {
-    run.resumeClock();
-    run.next();
+    task.next();
     return idle();
   });
 }

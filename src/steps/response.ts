@@ -1,12 +1,13 @@
 import { ServerResponse } from 'node:http';
 import type { Response } from 'express';
-import { type Context, merge, mergeResult } from '../base/context.js';
-import { BrickpipeError } from '../base/errors.js';
+import type { Context } from '../base/context.js';
+import { BrickpipeError, toError } from '../base/errors.js';
 import { report } from '../brick/failure.js';
-import { noRequest } from '../brick/request.js';
-import type { Run } from '../brick/run.js';
+import type { Task } from '../brick/task.js';
 import { takeLateLocals } from './late-locals.js';
-import { chooseView, type RenderCallback, renderToText, warnOfViewName } from './named-view.js';
+import { BEFORE_FIRST_BYTE, failOrRedirect } from './redirect.js';
+import { render } from './render.js';
+import { noRequest } from './request.js';
 
 const ENDS = new Set(['send', 'json', 'jsonp', 'end', 'redirect', 'sendStatus', 'sendFile', 'sendfile', 'download']);
 const SENDS_FILE = /^(sendFile|sendfile|download)$/;
@@ -24,73 +25,67 @@ type Method = (...args: unknown[]) => unknown;
 export class OwnResponse {
   locals: Context;
   readonly render: (...args: unknown[]) => void;
-  readonly #run: Run;
-  readonly #turn: number;
+  readonly #task: Task;
+  /** Whether the brick has taken the response, and whether it has said all that it has to say. */
+  #answer: 'none' | 'begun' | 'ended' = 'none';
   /** Middleware that the handler called has wrapped `end`, and will send the page through this object. */
   #wrapped = false;
 
-  constructor(run: Run) {
-    this.#run = run;
-    this.#turn = run.turn;
-    this.locals = run.context;
+  constructor(task: Task) {
+    this.#task = task;
+    this.locals = task.run.context;
     // Bound, so that `promise.then(res.render)` works. V8 would put an arrow function that is assigned to a
     // property straight into the old generation, from where it keeps the whole request alive.
     this.render = this.#render.bind(this);
   }
 
   lego(options?: unknown): unknown {
-    takeLateLocals(this.#run);
-    return this.#run.visit.runtime.lego(this.#run, options);
+    const { run } = this.#task;
+    takeLateLocals(run);
+    return run.visit.runtime.lego(this.#task, options);
   }
 
-  /** Whether the brick has taken the response, and has not yet said all that it has to say. */
-  static isAnswering(run: Run): boolean {
-    const { answeredBy, answerEnded, res } = run.visit;
-    return answeredBy === run && !answerEnded && !res!.writableEnded;
+  /** Static, like `pass`, so that it hides no member that middleware has added to the real response. */
+  static fail(own: OwnResponse, thrown: unknown): void {
+    failOrRedirect(own.#task, thrown);
+    if (!own.#isAnswering()) return;
+    // Nothing else would ever end an answer that has begun.
+    own.#answer = 'ended';
+    const { res, hooks } = own.#task.run.visit;
+    if (hooks.lost && !res!.headersSent) hooks.lost(toError(thrown));
+    else res!.destroy();
   }
 
-  /** Logs the error of a brick that has answered. If that answer is unfinished, nothing else would ever end it. */
-  static failLate(run: Run, error: Error): void {
-    report(run, error, 'failed after it had answered');
-    if (!OwnResponse.isAnswering(run)) return;
-    const { visit } = run;
-    visit.answerEnded = true;
-    if (visit.streamer && !visit.res!.headersSent) visit.streamer.lost(error);
-    else visit.res!.destroy();
+  static pass(own: OwnResponse, to: 'route' | 'router'): void {
+    own.#task.finish('', to);
+    const { req, res } = own.#task.run.visit;
+    // A handler that took the response for a file, and could not send it, may still leave the request to others.
+    if (!own.#isAnswering() || res!.headersSent) return;
+    own.#answer = 'ended';
+    req!.next?.(to);
+  }
+
+  #isAnswering(): boolean {
+    return this.#answer === 'begun' && !this.#task.run.visit.res!.writableEnded;
   }
 
   #render(first?: unknown, second?: unknown, third?: unknown): void {
-    const run = this.#run;
-    if (run.turn !== this.#turn) {
-      if (!OwnResponse.isAnswering(run)) return;
-      const message = 'res.render was used after the handler began an answer of its own. To flush early, set "stream".';
-      return OwnResponse.failLate(run, new BrickpipeError('HEADERS_SENT', message));
-    }
-    const namesView = typeof first === 'string' && (typeof second === 'object' || typeof second === 'function');
-    const [context, callback] = !namesView
-      ? [first]
-      : typeof second === 'function'
-        ? [{}, second]
-        : [second ?? {}, third];
     try {
-      takeLateLocals(run);
-      if (namesView && typeof callback === 'function') {
-        return renderToText(run, first, mergeResult(merge({}, this.locals), context), callback as RenderCallback);
+      if (this.#task.active) render(this.#task, this.locals, first, second, third);
+      else if (this.#isAnswering()) {
+        const message =
+          'res.render was used after the handler began an answer of its own. To flush early, set "stream".';
+        throw new BrickpipeError('HEADERS_SENT', message);
       }
-      if (namesView) chooseView(run, first);
-      else if (typeof first === 'string') warnOfViewName(run, first);
-      run.context = mergeResult(this.locals === run.context ? this.locals : merge({}, this.locals), context);
-      run.produce(context);
-    } catch (error) {
-      return run.fail(error);
+    } catch (thrown) {
+      OwnResponse.fail(this, thrown);
     }
-    run.next();
   }
 
   #real(key: string): Response & Record<string, unknown> {
-    const { res } = this.#run.visit;
-    if (!res) throw noRequest(this.#run, `res.${key}`);
-    return res as Response & Record<string, unknown>;
+    const { run } = this.#task;
+    if (!run.visit.res) throw noRequest(run, `res.${key}`);
+    return run.visit.res as Response & Record<string, unknown>;
   }
 
   #read(key: string): unknown {
@@ -105,7 +100,7 @@ export class OwnResponse {
   }
 
   #call(res: Response, name: string, method: Method, args: unknown[]): unknown {
-    if (this.#wrapped && this.#run.turn !== this.#turn && !res.writableEnded) return method.apply(res, args);
+    if (this.#wrapped && !this.#task.active && !res.writableEnded) return method.apply(res, args);
     if (!READS.test(name) && !this.#mayChange(res, name)) return this;
     const sentBefore = res.headersSent;
     // `format` hands its `this` to callbacks, which must get the brick's own `render`.
@@ -117,31 +112,30 @@ export class OwnResponse {
   }
 
   #mayChange(res: Response, name: string): boolean {
-    const run = this.#run;
-    const owner = run.visit.answeredBy === run;
-    if (owner ? !OwnResponse.isAnswering(run) : run.turn !== this.#turn) return false;
-    if (!res.headersSent || (owner && CONTINUES.has(name))) return true;
+    const isOwner = this.#answer !== 'none';
+    if (isOwner ? !this.#isAnswering() : !this.#task.active) return false;
+    if (!res.headersSent || (isOwner && CONTINUES.has(name))) return true;
 
-    const mend = owner ? 'Call it before writing.' : 'Do it in the page\'s own handler, or drop "defer" and "stream".';
+    const mend = isOwner ? 'Call it before writing.' : BEFORE_FIRST_BYTE;
     const error = new BrickpipeError('HEADERS_SENT', `res.${name} was used after the first byte was sent. ${mend}`);
     // A brick that meant to end the page, as a guard does, must not go on as if it had.
-    if (!owner && (ENDS.has(name) || BEGINS.has(name))) run.fail(error);
-    else if (ENDS.has(name)) OwnResponse.failLate(run, error);
-    else report(run, error, 'was too late');
+    if (ENDS.has(name) || (!isOwner && BEGINS.has(name))) OwnResponse.fail(this, error);
+    else report(this.#task.run, error, 'was too late');
     return false;
   }
 
   #take(res: Response, ended: boolean): void {
-    const run = this.#run;
-    run.visit.answerEnded ||= ended;
-    if (run.visit.answeredBy) return;
-    run.answer();
-    if (!ended) res.once('close', () => res.writableFinished || run.abort('The visitor has left.'));
+    const isFirst = this.#answer === 'none';
+    if (isFirst && !this.#task.active) return;
+    if (isFirst || ended) this.#answer = ended ? 'ended' : 'begun';
+    if (!isFirst) return;
+    const abort = this.#task.answer();
+    if (!ended) res.once('close', () => res.writableFinished || abort('The visitor has left.'));
   }
 
   static {
     const isOwn = (receiver: object, key: string | symbol): receiver is OwnResponse =>
-      #run in receiver && typeof key === 'string' && key !== 'then';
+      #task in receiver && typeof key === 'string' && key !== 'then';
 
     const passOn: ProxyHandler<object> = {
       getPrototypeOf: () => ServerResponse.prototype,

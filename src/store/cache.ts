@@ -1,22 +1,35 @@
 import type { Log } from '../base/logger.js';
 import { Memory } from './memory.js';
-import type { Lifetime, Shared } from './shared.js';
+import type { Lifetime, Shared, SharedEntry } from './shared.js';
 
 export type { Lifetime };
 
 export interface Produced<Value> {
   value: Value;
+  /** The form in which the shared store gets it, if that is another. */
+  stored?: unknown;
   /** When false, those waiting get the value, but it isn't stored, and a stale copy stays in place. */
   keep: boolean;
   /** In ms, for a value that was made from an earlier copy, and so must end with it. */
   age?: number;
 }
 
-interface Order<Value> {
+export interface LookUp<Value> {
+  /** The most ms to spend on asking the shared store. */
+  maxWait?: number;
+  /** Makes a value of its stored form. If it throws, that is a miss. */
+  decode?: (stored: unknown) => Value;
+}
+
+interface Order<Value> extends LookUp<Value> {
   key: string;
   lifetime: Lifetime;
   produce: () => Promise<Produced<Value>>;
-  patience: number | undefined;
+}
+
+interface Aged<Value> {
+  value: Value;
+  age: number;
 }
 
 /** One value on its way. It may be joined, and may store its result, only while it is the key's current flight. */
@@ -60,25 +73,22 @@ export class Cache {
   async copyOf<Value>(
     key: string,
     lifetime: Lifetime,
-    patience: number,
-  ): Promise<{ value: Value; age: number } | undefined> {
+    { maxWait, decode }: LookUp<Value>,
+  ): Promise<Aged<Value> | undefined> {
     const entry = this.#memory.get(key);
-    const own = entry && { value: entry.value, age: performance.now() - entry.madeAt };
-    const copy = this.#shared ? (await this.#shared.lookUp(key, lifetime, patience))?.copy : own;
-    return copy && copy.age < lifetime.ttl ? (copy as { value: Value; age: number }) : undefined;
+    const own = entry && { value: entry.value as Value, age: performance.now() - entry.madeAt };
+    const copy = this.#shared ? decoded(await this.#shared.lookUp(key, lifetime, maxWait), decode) : own;
+    return copy && copy.age < lifetime.ttl ? copy : undefined;
   }
 
-  /**
-   * A stale copy comes back at once, while one refresh runs behind it. `patience` is the most ms to spend on asking
-   * the shared store before producing the value here.
-   */
+  /** A stale copy comes back at once, while one refresh runs behind it. */
   get<Value>(
     key: string,
     lifetime: Lifetime,
     produce: () => Promise<Produced<Value>>,
-    { patience }: { patience?: number } = {},
+    lookUp: LookUp<Value> = {},
   ): Value | Promise<Value> {
-    const order = { key, lifetime, produce, patience };
+    const order = { key, lifetime, produce, ...lookUp };
     const entry = this.#memory.get(key);
     const now = performance.now();
     if (entry === undefined || now >= entry.usableUntil) return this.#join(order, { acceptStale: true });
@@ -122,17 +132,17 @@ export class Cache {
     const { key, lifetime } = order;
     const land = (): boolean => this.#flights.get(key) === flight && this.#flights.delete(key);
     try {
-      const slot = this.#shared && (await this.#shared.lookUp(key, lifetime, order.patience));
-      const copy = slot?.copy;
+      const entry = this.#shared && (await this.#shared.lookUp(key, lifetime, order.maxWait));
+      const copy = decoded(entry, order.decode);
       if (copy && (acceptStale || copy.age < lifetime.ttl)) {
         if (land()) {
           this.#remember(order, copy.value, copy.age);
           if (copy.age >= lifetime.ttl) this.#refresh(order);
         }
-        return copy.value as Value;
+        return copy.value;
       }
-      const { value, keep, age = 0 } = await order.produce();
-      if (land() && keep && this.#remember(order, value, age)) slot?.fill(value, age);
+      const { value, stored = value, keep, age = 0 } = await order.produce();
+      if (land() && keep && this.#remember(order, value, age)) entry?.fill(stored, age);
       return value;
     } finally {
       land();
@@ -151,5 +161,16 @@ export class Cache {
       );
     }
     return false;
+  }
+}
+
+function decoded<Value>(
+  entry: SharedEntry | undefined,
+  decode = (stored: unknown) => stored as Value,
+): Aged<Value> | undefined {
+  try {
+    return entry?.copy && { value: decode(entry.copy.value), age: entry.copy.age };
+  } catch {
+    return undefined;
   }
 }

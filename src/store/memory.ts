@@ -65,6 +65,7 @@ export class Memory {
 function sizeOf(value: unknown): number {
   if (typeof value === 'string') return VALUE_OVERHEAD + value.length * (/[\u0100-\uffff]/.test(value) ? 2 : 1);
   if (typeof value !== 'object' || value === null) return VALUE_OVERHEAD;
+  if ('byteSize' in value) return TABLE_OVERHEAD + Number(value.byteSize);
   if (ArrayBuffer.isView(value)) return BUFFER_OVERHEAD + value.byteLength;
   const parts: unknown[] = Array.isArray(value) ? value : Object.entries(value).flat();
   return parts.reduce((size: number, part) => size + sizeOf(part), VALUE_OVERHEAD);

@@ -7,15 +7,15 @@ export interface Lifetime {
 
 /** What a process can do to the others that share its store. */
 export interface Shared {
-  /** Never rejects: a store that fails, or takes more than `patience` ms, gives nothing. */
-  lookUp(key: string, lifetime: Lifetime, patience?: number): Promise<Slot | undefined>;
+  /** Never rejects: a store that fails, or takes more than `maxWait` ms, gives nothing. */
+  lookUp(key: string, lifetime: Lifetime, maxWait?: number): Promise<SharedEntry | undefined>;
   invalidate(tag: string): Promise<void>;
   publish(topic: string, json: string): Promise<void>;
   close(): Promise<void>;
 }
 
 /** A key's place in the shared cache, as it was at the moment of a look-up. */
-export interface Slot {
+export interface SharedEntry {
   /** `age` is in ms. */
   copy?: { value: unknown; age: number };
   /** Stores a value in the background, unless one of its tags has been invalidated since the look-up. */

@@ -1,9 +1,49 @@
 import type { Log } from '../base/logger.js';
-import type { Runtime } from '../brick/runtime.js';
-import { combineTraces } from './combine.js';
+import type { Tracer } from '../brick/runtime.js';
+import type { Visit } from '../brick/visit.js';
 import { serverTimingTrace } from './server-timing.js';
 import { spanTrace } from './spans.js';
 
-export function createTrace(settings: { root: string; log: Log; serverTiming?: boolean }): Runtime['trace'] {
-  return combineTraces(spanTrace(settings), settings.serverTiming ? serverTimingTrace() : undefined);
+/** Gives the tracer for a visit, if it has an interest in that one. */
+export type Trace = (visit: Visit) => Tracer | undefined;
+
+/** All who watch a site's bricks. */
+export class Tracing {
+  readonly #traces: Trace[];
+
+  constructor(settings: { root: string; log: Log; serverTiming?: boolean }) {
+    this.#traces = [spanTrace(settings), ...(settings.serverTiming ? [serverTimingTrace()] : [])];
+  }
+
+  add(trace: Trace): void {
+    this.#traces.push(trace);
+  }
+
+  readonly tracerFor: Trace = (visit) => {
+    let all: Tracer | undefined;
+    for (const trace of this.#traces) {
+      const tracer = trace(visit);
+      all = all && tracer ? both(all, tracer) : (all ?? tracer);
+    }
+    return all;
+  };
+}
+
+function both(outer: Tracer, inner: Tracer): Tracer {
+  return {
+    started(run) {
+      outer.started(run);
+      inner.started(run);
+    },
+    within: (run, action) => outer.within(run, () => inner.within(run, action)),
+    noted(run, name, value) {
+      outer.noted(run, name, value);
+      inner.noted(run, name, value);
+    },
+    ended(run) {
+      inner.ended(run);
+      outer.ended(run);
+    },
+    headersFor: (run) => ({ ...outer.headersFor?.(run), ...inner.headersFor?.(run) }),
+  };
 }

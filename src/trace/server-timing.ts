@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import type { Brick, Step } from '../brick/brick.js';
+import type { Brick } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
-import type { Runtime, Tracer } from '../brick/runtime.js';
+import type { Tracer } from '../brick/runtime.js';
 import type { Visit } from '../brick/visit.js';
 
 /** Proxies refuse an answer whose headers are large: nginx, by default, at 4 kB for all of them. */
@@ -17,19 +17,15 @@ interface Timing {
 }
 
 /** Adds a `Server-Timing` header with the slowest bricks, as far as they are known when the headers go. */
-export function serverTimingTrace(): Runtime['trace'] {
+export function serverTimingTrace(): (visit: Visit) => Tracer | undefined {
   // An error page, or the filling of a cache, is another visit for the same answer.
   const byResponse = new WeakMap<ServerResponse, Timings>();
   return (visit) => {
-    const res = responseOf(visit);
+    const { res } = visit.outermost;
     if (!res || res.headersSent) return undefined;
     if (!byResponse.has(res)) byResponse.set(res, new Timings(res));
     return byResponse.get(res);
   };
-}
-
-function responseOf({ res, cacheMiss }: Visit): ServerResponse | undefined {
-  return cacheMiss ? responseOf(cacheMiss.visit) : res;
 }
 
 class Timings implements Tracer {
@@ -48,15 +44,19 @@ class Timings implements Tracer {
   started(run: Run): void {
     const { brick, parent, visit } = run;
     const timing = this.#byName.get(brick.name) ?? { brick, longest: 0, count: 0, notes: new Set() };
-    const fillsCache = visit.cacheMiss && !parent;
+    const fillsCache = visit.origin && !parent;
     if (fillsCache || brick === timing.brick.fallback || brick === timing.brick.loading) return;
     timing.count++;
     this.#byName.set(brick.name, timing);
     this.#startedAt.set(run, performance.now());
   }
 
-  within(run: Run, step: Step): void {
-    step(run);
+  within(_run: Run, action: () => void): void {
+    action();
+  }
+
+  noted(run: Run, name: string, value: boolean | string): void {
+    if (name === 'brick.cache.hit' && value) this.#byName.get(run.brick.name)?.notes.add('cached');
   }
 
   ended(run: Run): void {
@@ -66,7 +66,6 @@ class Timings implements Tracer {
     const timing = this.#byName.get(run.brick.name)!;
     timing.longest = Math.max(timing.longest, performance.now() - startedAt);
     if (run.status !== 'success') timing.notes.add(run.status ?? 'pending');
-    else if (run.fromCache) timing.notes.add('cached');
   }
 
   #header(): string {

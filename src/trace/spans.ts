@@ -2,15 +2,16 @@ import type * as Otel from '@opentelemetry/api';
 import { BrickpipeError, statusOf, toError } from '../base/errors.js';
 import type { Log } from '../base/logger.js';
 import { loadPeer } from '../base/packages.js';
-import type { Brick, Step } from '../brick/brick.js';
+import type { Brick } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
-import type { Runtime, Tracer } from '../brick/runtime.js';
+import type { Tracer } from '../brick/runtime.js';
+import type { Visit } from '../brick/visit.js';
 import { registered } from './registered.js';
 
 const OPEN_SPAN = Symbol('brickpipe span');
 
 /** A span for each brick, for as long as an SDK is registered. */
-export function spanTrace({ root, log }: { root: string; log: Log }): Runtime['trace'] {
+export function spanTrace({ root, log }: { root: string; log: Log }): (visit: Visit) => Tracer | undefined {
   let spans: Spans | undefined;
   let tried = false;
   return () => {
@@ -44,13 +45,9 @@ class Spans implements Tracer {
 
   started(run: Run): void {
     const { brick, parent, visit } = run;
-    const missed = !parent && visit.cacheMiss && this.#contexts.get(visit.cacheMiss);
-    if (missed) {
-      // Filling the cache is the work of the brick that missed it, and not a second brick.
-      const { span, ended } = spanIn(missed)!;
-      if (!ended) span.setAttribute('brick.cache.hit', false);
-      return void this.#contexts.set(run, missed);
-    }
+    const missed = !parent && visit.origin && this.#contexts.get(visit.origin);
+    // Filling the cache is the work of the brick that missed it, and not a second brick.
+    if (missed) return void this.#contexts.set(run, missed);
 
     if (brick.fallback) this.#standIns.set(brick.fallback, 'fallback');
     if (brick.loading) this.#standIns.set(brick.loading, 'loading');
@@ -63,24 +60,29 @@ class Spans implements Tracer {
     this.#contexts.set(run, trace.setSpan(above, span).setValue(OPEN_SPAN, own));
   }
 
-  within(run: Run, step: Step): void {
+  within(run: Run, action: () => void): void {
     const { context } = this.#api;
-    context.with(this.#contexts.get(run) ?? context.active(), step, undefined, run);
+    context.with(this.#contexts.get(run) ?? context.active(), action);
+  }
+
+  noted(run: Run, name: string, value: boolean | string): void {
+    const context = this.#contexts.get(run);
+    const own = context && spanIn(context);
+    if (own && !own.ended) own.span.setAttribute(name, value);
   }
 
   ended(run: Run): void {
     const context = this.#contexts.get(run);
     const own = context && spanIn(context);
-    const { cacheMiss } = run.visit;
-    if (!own || own.ended || (cacheMiss && context === this.#contexts.get(cacheMiss))) return;
+    const { origin } = run.visit;
+    if (!own || own.ended || (origin && context === this.#contexts.get(origin))) return;
     own.ended = true;
     const { span } = own;
     span.setAttribute('brick.status', run.status!);
-    if (run.fromCache) span.setAttribute('brick.cache.hit', true);
     if (run.failure) {
-      const { error, origin } = run.failure;
+      const { error } = run.failure;
       span.setAttribute('error.type', error instanceof BrickpipeError ? error.code : error.name);
-      if (origin === run) span.recordException(error);
+      if (run.failure.origin === run) span.recordException(error);
       // As for a server's own span, a 4xx is the visitor's doing.
       if (statusOf(error) >= 500) span.setStatus({ code: this.#api.SpanStatusCode.ERROR, message: error.message });
     }

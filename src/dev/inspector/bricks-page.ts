@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { shortPath } from '../../base/mistakes.js';
-import type { Catalogue, LoadedBrick } from '../../site/load.js';
+import type { Catalogue, LoadedBrick } from '../../site/catalogue.js';
 import { type Html, markup } from '../html.js';
 import type { History } from './history.js';
 import { BASE, brickLink, brickUrl, current, empty, frame } from './parts.js';
@@ -40,11 +40,12 @@ function kindOf(loaded: LoadedBrick | undefined): string {
 
 function facts(loaded: LoadedBrick | undefined): Html {
   if (!loaded) return markup`<p class="facts soft">A plain template.</p>`;
-  const { brick, needs } = loaded;
+  const { brick } = loaded;
+  const needs = (brick.options.needs ?? []) as string[];
   const { name: _name, others: _others, folder, ...files } = loaded.files;
   const traits = [
     brick.auth && 'auth',
-    brick.defer && 'defer',
+    brick.options.defer === true && 'defer',
     brick.critical && 'critical',
     brick.timeout !== undefined && `timeout ${brick.timeout} ms`,
   ];

@@ -3,7 +3,7 @@ import type { Request, Response } from 'express';
 import { type Context, isRecord } from '../../base/context.js';
 import { BrickpipeError } from '../../base/errors.js';
 import { Visit } from '../../brick/visit.js';
-import { requestLocals } from '../../http/reply.js';
+import { requestLocals } from '../../http/locals.js';
 import { render } from '../../page/render.js';
 import type { Assembly } from '../../site/assemble.js';
 import { documentOf, Html, markup, sendPage, styleTag } from '../html.js';
@@ -23,16 +23,16 @@ export function preview(site: Assembly, styles: string[], query: URLSearchParams
     const params = parseParams(query.get('params') || '{}');
     const form = query.get('as') ?? 'page';
     standAsRoute(req, params);
-    const visit = new Visit(runtime, { req, res, locals: requestLocals(runtime, req, res) });
     const wants = { data: true, view: form !== 'data', layout: false };
-    const { html, data, passed } = await render(visit, brick, params, { wants });
+    const visit = new Visit(runtime, { req, res, locals: requestLocals(runtime, req, res), hooks: { wants } });
+    const { html, data, passed } = await render(visit, brick, params);
 
     if (passed) return plain(markup`<p class="soft">Its handler called next().</p>`);
     if (form === 'data' || brick.view === undefined) return plain(markup`<pre>${show(data)}</pre>`);
     if (form === 'html') return plain(markup`<pre>${html.trim()}</pre>`);
     // A brick seldom looks right without the styles that its layout links.
     const links = styles.map((href) => markup`<link rel="stylesheet" href="${href}">`);
-    const own = runtime.assetTags([...(visit.assets ?? [])], { base: '', nonce: undefined }).join('');
+    const own = runtime.assetTags([...(visit.assets ?? [])], { base: '', nonce: undefined, whole: true }).join('');
     return documentOf(brick.name, [links, new Html(own), styleTag('body { margin: 20px; }')], new Html(html));
   }
 

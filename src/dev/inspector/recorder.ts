@@ -3,6 +3,7 @@ import { type Failure, pathOf } from '../../brick/failure.js';
 import type { Run } from '../../brick/run.js';
 import type { Tracer } from '../../brick/runtime.js';
 import type { Visit } from '../../brick/visit.js';
+import { MARKERS } from '../../page/markers.js';
 import type { Assembly } from '../../site/assemble.js';
 import { type Problem, problemOf } from '../problem.js';
 import type { History } from './history.js';
@@ -30,8 +31,8 @@ export class Recorder {
 
   trace(visit: Visit): Tracer | undefined {
     // Nobody waits for the refresh of a stale copy, but it is still this request's doing.
-    if (visit.cacheMiss) return this.trace(visit.cacheMiss.visit);
-    return visit.req && this.#timelines.get(visit.req);
+    const { req } = visit.outermost;
+    return req && this.#timelines.get(req);
   }
 
   watch(req: Request, res: Response): void {
@@ -129,7 +130,7 @@ function sampleOf({ context, visit }: Run): string {
   const fits = (value: unknown): boolean => {
     try {
       const json = JSON.stringify(value);
-      return json.length <= LONGEST_SAMPLE && !visit.markers?.foundIn(json);
+      return json.length <= LONGEST_SAMPLE && !visit.resources.peek(MARKERS)?.foundIn(json);
     } catch {
       return false;
     }

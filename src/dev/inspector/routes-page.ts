@@ -1,4 +1,4 @@
-import type { RouteInfo } from '../../routes/route.js';
+import type { RouteInfo } from '../../types/site.js';
 import { type Html, markup } from '../html.js';
 import { brickLink, empty, frame } from './parts.js';
 

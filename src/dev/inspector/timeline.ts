@@ -1,6 +1,7 @@
-import type { Brick, Step } from '../../brick/brick.js';
+import type { Brick } from '../../brick/brick.js';
 import type { Run } from '../../brick/run.js';
 import type { Tracer } from '../../brick/runtime.js';
+import { neededRuns } from '../../needs/shared.js';
 import type { Span } from './history.js';
 
 const MOST_SPANS = 2000;
@@ -10,7 +11,7 @@ interface Timing {
   start: number;
   worked?: number;
   end?: number;
-  missed?: boolean;
+  cache?: Span['cache'];
 }
 
 /** Times the bricks of one request, and of the cache misses that it causes. */
@@ -33,8 +34,7 @@ export class Timeline implements Tracer {
   }
 
   started(run: Run): void {
-    const miss = missBehind(run);
-    if (miss) return void Object.assign(this.#timings.get(miss) ?? {}, { missed: true });
+    if (missBehind(run)) return;
     if (this.#timings.size >= MOST_SPANS) return void this.leftOut++;
     this.#onStart(run);
     const timing: Timing = { index: this.#timings.size, start: this.now };
@@ -42,8 +42,13 @@ export class Timeline implements Tracer {
     run.whenIdle(() => (timing.worked ??= this.now));
   }
 
-  within(run: Run, step: Step): void {
-    step(run);
+  within(_run: Run, action: () => void): void {
+    action();
+  }
+
+  noted(run: Run, name: string, value: boolean | string): void {
+    const timing = this.#timings.get(run);
+    if (timing && name === 'brick.cache.hit') timing.cache = value ? 'hit' : 'miss';
   }
 
   ended(run: Run): void {
@@ -54,9 +59,10 @@ export class Timeline implements Tracer {
 
   spans(): Span[] {
     const { now } = this;
-    return [...this.#timings].map(([run, { start, end = now, worked = end, missed }]) => {
+    return [...this.#timings].map(([run, { start, end = now, worked = end, cache }]) => {
       const parent = run.parent && this.#timings.get(missBehind(run.parent) ?? run.parent);
-      const needed = run.brick.needs(run.visit.runtime).flatMap((brick) => run.group.needed?.get(brick) ?? []);
+      const uses = run.brick.uses(run.visit.runtime.find);
+      const needed = neededRuns(run.group).filter(({ brick }) => uses.includes(brick));
       return {
         name: run.brick.name,
         parent: parent?.index,
@@ -67,7 +73,7 @@ export class Timeline implements Tracer {
         status: run.status ?? 'cancelled',
         role:
           this.#roleOf(run) ?? (parent?.end !== undefined && end > parent.end && !run.stopped ? 'streamed' : undefined),
-        cache: run.fromCache ? 'hit' : missed ? 'miss' : undefined,
+        cache,
       };
     });
   }
@@ -77,11 +83,11 @@ export class Timeline implements Tracer {
     if (run.brick === main?.fallback) return 'fallback';
     if (run.brick === main?.loading) return 'loading';
     if (run.block !== undefined) return 'layout';
-    return run.group.needed?.get(run.brick) === run ? 'need' : undefined;
+    return neededRuns(run.group).includes(run) ? 'need' : undefined;
   }
 }
 
 /** A cached brick runs a second time to fill the cache. The two are shown as one. */
 function missBehind(run: Run): Run | undefined {
-  return run.parent ? undefined : run.visit.cacheMiss;
+  return run.parent ? undefined : run.visit.origin;
 }

@@ -1,4 +1,4 @@
-import type { Reference, View } from '../../brick/view.js';
+import type { Reference, View } from '../../html/view.js';
 import { type EngineSetup, hiddenByHelper } from '../engine.js';
 import { isPageFunction } from './page-functions.js';
 import type { Call, Usage } from './usage.js';

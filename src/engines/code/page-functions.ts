@@ -1,5 +1,5 @@
 import { type Context, copy } from '../../base/context.js';
-import type { ViewHost } from '../../brick/view.js';
+import type { ViewHost } from '../../html/view.js';
 import type { Helper } from '../engine.js';
 import type { Usage } from './usage.js';
 

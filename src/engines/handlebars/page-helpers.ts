@@ -1,5 +1,5 @@
 import { type Context, isRecord, merge } from '../../base/context.js';
-import type { ViewHost } from '../../brick/view.js';
+import type { ViewHost } from '../../html/view.js';
 import { escape } from './escape.js';
 import type { Environment } from './syntax.js';
 

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { BrickpipeError } from '../../base/errors.js';
 import { readTextFile } from '../../base/text-file.js';
-import type { View } from '../../brick/view.js';
+import type { View } from '../../html/view.js';
 import type { EngineSetup } from '../engine.js';
 import type { Template } from './read.js';
 import type { Registered } from './registered.js';

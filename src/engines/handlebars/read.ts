@@ -1,5 +1,5 @@
 import { BrickpipeError } from '../../base/errors.js';
-import type { Reference } from '../../brick/view.js';
+import type { Reference } from '../../html/view.js';
 import type { HandlebarsOptions } from '../engine.js';
 import { BUILT_IN } from './expressions.js';
 import { reserved } from './page-helpers.js';

@@ -1,5 +1,5 @@
 import type { Context } from '../../base/context.js';
-import type { ViewHost } from '../../brick/view.js';
+import type { ViewHost } from '../../html/view.js';
 import { locate } from './errors.js';
 import { escape } from './escape.js';
 import type { LookupProperty } from './lookup.js';

@@ -1,7 +1,7 @@
 import type { HelperOptions, RuntimeOptions } from 'handlebars';
 import type { Context } from '../../base/context.js';
 import { BrickpipeError } from '../../base/errors.js';
-import type { ViewHost } from '../../brick/view.js';
+import type { ViewHost } from '../../html/view.js';
 import { locate } from './errors.js';
 import { quote } from './expressions.js';
 import type { LookupProperty } from './lookup.js';

@@ -1,6 +1,6 @@
 import type * as LiquidJs from 'liquidjs';
 import { suggest } from '../../base/suggest.js';
-import type { Reference, View } from '../../brick/view.js';
+import type { Reference, View } from '../../html/view.js';
 import type { EngineSetup } from '../engine.js';
 import type { Library, PageTag } from './naming-tag.js';
 

@@ -1,7 +1,7 @@
 import type * as LiquidJs from 'liquidjs';
 import type { Context } from '../../base/context.js';
 import { escapeHtml } from '../../base/escape.js';
-import type { ViewHost } from '../../brick/view.js';
+import type { ViewHost } from '../../html/view.js';
 import type { EngineSetup } from '../engine.js';
 import { includeTag } from './include-tag.js';
 import { LayoutFiles } from './layout-files.js';

@@ -3,7 +3,7 @@ import type * as Pug from 'pug';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadDependency } from '../../base/packages.js';
 import { readTextFile } from '../../base/text-file.js';
-import type { Reference } from '../../brick/view.js';
+import type { Reference } from '../../html/view.js';
 import { describe, referencesIn } from '../code/describe.js';
 import { Functions } from '../code/page-functions.js';
 import { placeFinder, readScript, type Script } from '../code/script.js';

@@ -5,18 +5,6 @@ import { charsetOf, decodeJson, parseJson } from './body-text.js';
 import { decodeForm, parseForm } from './form.js';
 import { readMultipart } from './multipart.js';
 
-/** A file of `req.files`, held in memory. All but its size and bytes are the sender's word. */
-export interface UploadedFile {
-  /** The name of the form's field. */
-  fieldname: string;
-  /** The file's name on the sender's machine, without its folders. */
-  originalname: string;
-  mimetype: string;
-  encoding: string;
-  size: number;
-  buffer: Buffer;
-}
-
 /** Sizes are in bytes. */
 export interface BodyOptions {
   limit: number;

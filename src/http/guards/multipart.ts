@@ -3,9 +3,10 @@ import type { Request, Response } from 'express';
 import type Multer from 'multer';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadDependency } from '../../base/packages.js';
+import type { UploadedFile } from '../../types/request.js';
 import { broken, maxFields, overLimit, tooLarge, tooManyFields, unsupported } from './body-errors.js';
 import { decodeField } from './body-text.js';
-import type { BodyOptions, UploadedFile } from './body.js';
+import type { BodyOptions } from './body.js';
 import { decodeForm, markNumericKeys, MAX_DEPTH } from './form.js';
 
 /** Room for a part's headers, and for what shares a network read with its neighbours. */

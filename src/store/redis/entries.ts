@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { serialize } from 'node:v8';
-import type { Lifetime, Slot } from '../shared.js';
+import type { Lifetime, SharedEntry } from '../shared.js';
 import type { Connection } from './connection.js';
 import { type Names, readValue, writeValue } from './format.js';
 import { FILL, LOOK_UP } from './scripts.js';
@@ -21,7 +21,7 @@ export async function lookUp(
   key: string,
   lifetime: Lifetime,
   report: (error: unknown) => void,
-): Promise<Slot> {
+): Promise<SharedEntry> {
   const keys = [names.entry(key), names.everything, ...lifetime.tags.map(names.tag)];
   const life = Math.max(1, wholeMs(lifetime.ttl) + wholeMs(lifetime.stale));
   const scope = `${connection.runId} ${V8_FORMAT} ${life}`;

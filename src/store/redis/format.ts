@@ -47,7 +47,9 @@ export function readMessage(text: string): (Message & { from: unknown }) | undef
 
 /** JSON in which every array names its kind first, which makes room for what JSON lacks. */
 export function writeValue(value: unknown): string {
-  return JSON.stringify(pack(value));
+  // A kind that the first release doesn't know, so that it takes what it would misread for a miss.
+  const isRevised = typeof value === 'object' && value !== null && 'revision' in value;
+  return JSON.stringify(isRevised ? ['revised', pack(value)] : pack(value));
 }
 
 export function readValue(text: string): { value: unknown } | undefined {
@@ -72,6 +74,7 @@ function unpack(packed: unknown): unknown {
   if (!Array.isArray(packed)) return mapFields(packed, unpack);
   const [kind, first] = packed as unknown[];
   if (kind === 'list') return packed.slice(1).map(unpack);
+  if (kind === 'revised') return unpack(first);
   if (kind === 'undefined') return undefined;
   if (kind === 'number' && typeof first === 'string') return Number(first);
   if (kind === 'bytes' && typeof first === 'string') return fromBase64(first);

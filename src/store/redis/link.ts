@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pTimeout from 'p-timeout';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import type { Log } from '../../base/logger.js';
-import type { Lifetime, Peers, Shared, Slot } from '../shared.js';
+import type { Lifetime, Peers, Shared, SharedEntry } from '../shared.js';
 import { Connection, type CreateClient } from './connection.js';
 import { lookUp } from './entries.js';
 import { type Names, readMessage, writeMessage } from './format.js';
@@ -51,14 +51,14 @@ export class Link implements Shared {
     await pTimeout(attempted, { milliseconds: ANSWER_MS, message: false });
   }
 
-  async lookUp(key: string, lifetime: Lifetime, patience = LOOK_UP_MS): Promise<Slot | undefined> {
+  async lookUp(key: string, lifetime: Lifetime, maxWait = LOOK_UP_MS): Promise<SharedEntry | undefined> {
     const connection = this.#ready;
-    if (!connection?.alive || connection.lagging || patience < 1) return undefined;
+    if (!connection?.alive || connection.lagging || maxWait < 1) return undefined;
     const report = (error: unknown): undefined => {
       if (connection.alive) this.#warn('refused', `did not take part in the cache: ${toError(error).message}`);
     };
-    const slot = lookUp(connection, this.#server.names, key, lifetime, report).catch(report);
-    return pTimeout(slot, { milliseconds: Math.min(patience, LOOK_UP_MS), message: false });
+    const entry = lookUp(connection, this.#server.names, key, lifetime, report).catch(report);
+    return pTimeout(entry, { milliseconds: Math.min(maxWait, LOOK_UP_MS), message: false });
   }
 
   async invalidate(tag: string): Promise<void> {

@@ -1,0 +1,63 @@
+import { is, listOf } from '../base/check.js';
+import { type Context, isRecord } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import type { Task } from '../brick/task.js';
+import type { DataContext, Source } from '../steps/data.js';
+import type { Feature } from '../steps/feature.js';
+
+/**
+ * Wraps a brick's data handler, its item of a batch, or its remote request. `next` may be called again, or not at all.
+ *
+ * @example
+ * const retry: Around = (params, { signal }, next) => next().catch((error) => (signal.aborted ? Promise.reject(error) : next()));
+ */
+export type Around = (params: Context, brick: AroundContext, next: (params?: Context) => Promise<unknown>) => unknown;
+
+export interface AroundContext {
+  /** The brick's name. */
+  readonly name: string;
+  /** Aborts on a timeout, at the page's deadline, or when the visitor leaves. */
+  readonly signal: AbortSignal;
+}
+
+export const AROUND_CHECK = listOf(is.function);
+
+export const around: Feature<{ around?: readonly Around[] }> = {
+  checks: { around: AROUND_CHECK },
+  givesWay: true,
+  apply({ around: own = [] }, plan) {
+    const { source } = plan;
+    if (!source) return;
+    plan.source = {
+      ...source,
+      handler: own.length === 0 ? source.handler : undefined,
+      fetch(params, context, task) {
+        // Asked each time, since a brick made in code may run in any site.
+        const outer = task.run.visit.runtime.options.around as Around[] | undefined;
+        if (!outer && own.length === 0) return source.fetch(params, context, task);
+        return callThrough([...(outer ?? []), ...own], source, params, context, task);
+      },
+    };
+  },
+};
+
+function callThrough(wrappers: Around[], source: Source, params: Context, context: DataContext, task: Task): unknown {
+  const brick: AroundContext = {
+    name: task.run.brick.name,
+    get signal() {
+      return context.signal;
+    },
+  };
+  function call(index: number, given: Context): unknown {
+    const wrapper = wrappers[index];
+    if (!wrapper) return source.fetch(given, context, task);
+    return wrapper(given, brick, async (changed: unknown = given) => {
+      // A loop of retries must not go on calling the back end for a brick that has timed out.
+      if (!task.active)
+        throw context.signal.reason ?? new BrickpipeError('CANCELLED', 'The brick has answered already.');
+      // So that `promise.catch(next)` and `sleep().then(next)` mean what they look like.
+      return call(index + 1, isRecord(changed) ? changed : given);
+    });
+  }
+  return call(0, params);
+}

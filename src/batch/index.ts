@@ -1,0 +1,76 @@
+import type DataLoader from 'dataloader';
+import { abortByBrickpipe } from '../base/abort.js';
+import { is } from '../base/check.js';
+import type { Context } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import { loadDependency } from '../base/packages.js';
+import type { Resource } from '../base/resources.js';
+import type { Run } from '../brick/run.js';
+import type { DataContext, Source } from '../steps/data.js';
+import type { Feature } from '../steps/feature.js';
+
+/** Fetches many instances of a brick in one call, and gives a result or an `Error` for each, in order. */
+export type BatchHandler<Params = Context, Data = unknown> = (
+  paramsList: Params[],
+  context: DataContext,
+) => readonly (Data | Error)[] | PromiseLike<readonly (Data | Error)[]>;
+
+interface Item {
+  params: Context;
+  context: DataContext;
+  run: Run;
+}
+
+export const batch: Feature<{ batch?: BatchHandler }> = {
+  checks: { batch: is.function },
+  apply({ batch: handler }, plan) {
+    if (handler) plan.source = batchSource(handler);
+  },
+};
+
+function batchSource(handler: BatchHandler): Source {
+  const open = (): DataLoader<Item, unknown> => {
+    const Loader = loadDependency<typeof DataLoader>('dataloader');
+    // Waiting out the event loop's turn also gathers the instances that sat behind a quick asynchronous step.
+    return new Loader((items) => fetchAll(handler, items), { cache: false, batchScheduleFn: setImmediate });
+  };
+  // A page's cache misses are batched too, but apart from the instances that may see the request.
+  const forRequest: Resource<DataLoader<Item, unknown>> = { open };
+  const forAll: Resource<DataLoader<Item, unknown>> = { open };
+
+  return {
+    sharesCalls: true,
+    fetch(params, context, { run }) {
+      const { outermost, origin } = run.visit;
+      return outermost.resources.get(origin ? forAll : forRequest, undefined).load({ params, context, run });
+    },
+  };
+}
+
+async function fetchAll(handler: BatchHandler, items: readonly Item[]): Promise<unknown[]> {
+  const waiting = items.filter(({ run }) => run.working);
+  if (waiting.length === 0) return items.map(() => undefined);
+
+  const paramsList = waiting.map(({ params }) => params);
+  const [req] = waiting.map(({ context }) => context.req);
+  const results: unknown = await handler(paramsList, { req: req!, signal: signalOfAll(waiting) });
+  if (!Array.isArray(results) || results.length !== waiting.length) {
+    const gave = Array.isArray(results) ? `${results.length} results` : 'no list';
+    const mend = 'Return a list with one result or Error for each, in the same order.';
+    throw new BrickpipeError('BAD_BRICK', `"batch" was given ${waiting.length} items and returned ${gave}. ${mend}`);
+  }
+  const resultOf = new Map<Item, unknown>(waiting.map((item, index) => [item, results[index]]));
+  return items.map((item) => resultOf.get(item));
+}
+
+/** Aborts once none of the runs wants the answer any more. */
+function signalOfAll(items: Item[]): AbortSignal {
+  const controller = new AbortController();
+  let left = items.length;
+  const leave = ({ stopped, failure }: Run): void => {
+    if (!stopped || --left > 0) return;
+    abortByBrickpipe(controller, failure?.error ?? new BrickpipeError('CANCELLED', 'The page is over.'));
+  };
+  for (const { run } of items) run.whenIdle(leave);
+  return controller.signal;
+}

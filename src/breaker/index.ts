@@ -1,0 +1,83 @@
+import { is, shape } from '../base/check.js';
+import { BrickpipeError, statusOf } from '../base/errors.js';
+import { isRedirect } from '../base/redirect.js';
+import type { Resource } from '../base/resources.js';
+import type { Run } from '../brick/run.js';
+import type { Task } from '../brick/task.js';
+import type { Feature } from '../steps/feature.js';
+
+export interface BreakerOptions {
+  /** How many failures in a row open the breaker. */
+  failures: number;
+  /** How many ms it then stays open before it lets one trial through. */
+  cooldown: number;
+}
+
+export const breaker: Feature<{ breaker?: BreakerOptions }> = {
+  checks: { breaker: shape({ failures: is.count, cooldown: is.time }, ['failures', 'cooldown']) },
+  apply({ breaker: options }, plan) {
+    if (!options) return;
+    const own: Resource<Breaker> = { open: () => new Breaker(options) };
+    plan.guards.push((task) => task.run.visit.runtime.resources.get(own, undefined).guard(task));
+  },
+};
+
+class Breaker {
+  readonly #options: BreakerOptions;
+  #failures = 0;
+  /** While it is open: when the next trial is due. */
+  #retryAt: number | undefined;
+  #inTrial = false;
+
+  constructor(options: BreakerOptions) {
+    this.#options = options;
+  }
+
+  guard(task: Task): void {
+    if (this.#retryAt === undefined) task.run.whenIdle((run) => this.#count(verdictOn(run)));
+    else if (this.#inTrial || performance.now() < this.#retryAt) throw this.#refusal();
+    else {
+      this.#inTrial = true;
+      task.run.whenIdle((run) => this.#endTrial(run));
+    }
+    task.next();
+  }
+
+  #count(verdict: Verdict): void {
+    if (verdict === 'unknown' || this.#retryAt !== undefined) return;
+    this.#failures = verdict === 'broken' ? this.#failures + 1 : 0;
+    if (this.#failures >= this.#options.failures) this.#open();
+  }
+
+  #endTrial(run: Run): void {
+    this.#inTrial = false;
+    // A trial whose visitor left proved nothing, so the next run takes it over.
+    if (run.status === 'cancelled') return;
+    if (verdictOn(run) === 'broken') this.#open();
+    else this.#retryAt = undefined;
+  }
+
+  #open(): void {
+    this.#failures = 0;
+    this.#retryAt = performance.now() + this.#options.cooldown;
+  }
+
+  #refusal(): BrickpipeError {
+    const { failures, cooldown } = this.#options;
+    const message = `Its breaker is open after ${failures} failures in a row. It is tried again every ${cooldown} ms.`;
+    return new BrickpipeError('BREAKER_OPEN', message, { status: 503 });
+  }
+}
+
+type Verdict = 'healthy' | 'broken' | 'unknown';
+
+/** A visitor leaving and a 4xx say nothing about the back end, and a failing view comes after it has answered. */
+function verdictOn(run: Run): Verdict {
+  if (!run.stopped || run.rendering) return 'healthy';
+  if (run.failure?.origin !== run || isRedirect(run.failure.error)) return 'unknown';
+  const { error } = run.failure;
+  // Another service's 4xx is a 502 to the page, and has that answer as its cause.
+  const answered =
+    (error as BrickpipeError).code === 'REMOTE_FAILED' && error.cause instanceof Error ? error.cause : error;
+  return statusOf(answered) >= 500 ? 'broken' : 'unknown';
+}

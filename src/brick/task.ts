@@ -1,0 +1,88 @@
+import { type Context, isThenable } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import type { Brick } from './brick.js';
+import { reportLate } from './failure.js';
+import type { Output } from './output.js';
+import type { RunState } from './run-state.js';
+import type { Run } from './run.js';
+
+/**
+ * One step's say over its run. It lasts until the step ends or the run stops, and from then on every call does
+ * nothing, so no step has to ask whether it is too late.
+ */
+export class Task {
+  readonly #run: RunState;
+
+  constructor(run: RunState) {
+    this.#run = run;
+  }
+
+  get run(): Run {
+    return this.#run;
+  }
+
+  get active(): boolean {
+    return this.#run.task === this && this.#run.status === undefined;
+  }
+
+  /** Goes on to the next step, with another context if one is given. */
+  next(context?: Context): void {
+    if (!this.active) return;
+    if (context) this.#run.context = context;
+    this.#run.next();
+  }
+
+  /** Skips the steps that are left. */
+  finish(output: Output = '', passed?: Run['passed']): void {
+    if (!this.active) return;
+    this.#run.output = output;
+    this.#run.passed = passed;
+    this.#run.finish();
+  }
+
+  /** An error that comes too late to fail the run is logged, unless it only echoes what stopped the run. */
+  fail(thrown: unknown): void {
+    if (this.active) this.#run.fail(toError(thrown));
+    else reportLate(this.#run, thrown);
+  }
+
+  /** Ends the run, and the page with it, because the step has taken the response. Returns what aborts its signal. */
+  answer(): (reason: string) => void {
+    if (this.active) this.#run.answer();
+    return (reason) => this.#run.abort(reason);
+  }
+
+  /** Goes on with a value at once, or with a promise's when it comes. */
+  await<Value>(
+    value: Value | PromiseLike<Value>,
+    then: (task: Task, value: Value) => void,
+    otherwise: (task: Task, thrown: unknown) => void = (task, thrown) => task.fail(thrown),
+  ): void {
+    if (!isThenable(value)) return then(this, value);
+    value.then(
+      (result) => this.active && this.#run.attempt((task) => then(task, result as Value), this),
+      (thrown: unknown) => this.#run.attempt((task) => otherwise(task, thrown), this),
+    );
+  }
+
+  /** Stops the timeout, but not the page's deadline, until the step ends or the result is called. */
+  pauseClock(): () => void {
+    if (this.active) this.#run.pause(1);
+    return () => this.active && this.#run.pause(-1);
+  }
+
+  setData(data: unknown): void {
+    if (this.active) this.#run.data = data;
+  }
+
+  showViewOf(brick: Brick): void {
+    if (this.active) this.#run.shown = brick;
+  }
+
+  /** Says that the data is complete, so that whatever fails from here on is the view. */
+  beginView(context?: Context): void {
+    if (!this.active) return;
+    this.#run.rendering = true;
+    if (context) this.#run.context = context;
+  }
+}

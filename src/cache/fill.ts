@@ -1,0 +1,113 @@
+import { outsideAnyRequest } from '../base/async-context.js';
+import { type Context, merge } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import { isRedirect } from '../base/redirect.js';
+import type { Brick, Step } from '../brick/brick.js';
+import { report } from '../brick/failure.js';
+import type { Output, Part } from '../brick/output.js';
+import { startRun } from '../brick/run-state.js';
+import type { Run, Wants } from '../brick/run.js';
+import { Visit, type VisitHooks } from '../brick/visit.js';
+import { trait } from '../page/graph.js';
+import type { Produced } from '../store/cache.js';
+import { Copy } from './copy.js';
+import { BLOCK, dataEntryOf, entryOf, Hole } from './entry.js';
+import { pack } from './pack.js';
+import { Withheld } from './withheld.js';
+
+/** A failure is shared among those who waited for it, and never stored. */
+export interface CacheFailure {
+  error: Error;
+  isRedirect?: boolean;
+  /** There if only the HTML failed. */
+  data?: Buffer;
+  /** It was the brick's own view that failed, not a child or a layout. */
+  inView?: boolean;
+}
+
+const staysHole = trait(
+  ({ perRequest }) => perRequest,
+  (brick, find) => brick.uses(find),
+);
+
+/** The running of a cached brick for all visitors, in a visit that sees nothing of the one that missed the cache. */
+export class Fill implements VisitHooks {
+  readonly params: Context;
+  readonly wants: Wants;
+  hasRun = false;
+  readonly #miss: Run;
+  readonly #withheld: Withheld;
+  #hasFailures = false;
+
+  constructor(miss: Run, by: readonly string[], dataAlone: boolean) {
+    const { context, visit, wants } = miss;
+    // Copied, since what one visitor's handlers go on to do with these must not show in everyone's HTML.
+    const given = by
+      .filter((name) => Object.hasOwn(context, name))
+      .map((name) => [name, structuredClone(context[name])]);
+    this.params = merge(merge({}, visit.runtime.locals), Object.fromEntries(given));
+    this.wants = { data: true, view: !dataAlone, layout: wants.layout || !wants.view };
+    this.#miss = miss;
+    this.#withheld = new Withheld(miss, this.params, by);
+  }
+
+  get whyNoRequest(): string {
+    return (
+      `inside the cached brick "${this.#miss.brick.name}", whose result every visitor shares. Read it in a router ` +
+      'handler and list the value in "cache.by", or give a child "cache = false".'
+    );
+  }
+
+  run(steps: Step[]): Promise<Produced<Copy | CacheFailure>> {
+    const miss = this.#miss;
+    const { runtime, base, tracer } = miss.visit;
+    this.hasRun = true;
+    tracer?.noted(miss, 'brick.cache.hit', false);
+    return new Promise((resolve) =>
+      outsideAnyRequest(() => {
+        const visit = new Visit(runtime, { base, origin: miss, hooks: this });
+        const onEnd = (run: Run): void => {
+          resolve(this.#resultOf(run));
+          visit.close();
+        };
+        const group = { ...visit.group, timeout: miss.group.timeout };
+        const block = miss.block === undefined ? undefined : [BLOCK];
+        startRun(visit, { brick: miss.brick, context: this.params, onEnd, steps, group, block });
+      }),
+    );
+  }
+
+  place(parent: Run, brick: Brick, context: Context, args: Context | undefined, block?: Output): Part | undefined {
+    return staysHole(brick, parent.visit.runtime) ? new Hole(brick, context, args, block) : undefined;
+  }
+
+  derived(context: Context, from: Context, added: (Context | undefined)[]): void {
+    this.#withheld.derived(context, from, added);
+  }
+
+  watch(run: Run, context: Context, reads?: readonly string[]): Context {
+    return this.#withheld.watch(run, context, reads);
+  }
+
+  failed(): void {
+    this.#hasFailures = true;
+  }
+
+  #resultOf(run: Run): Produced<Copy | CacheFailure> {
+    try {
+      if (run.failure) return { value: failureOf(run), keep: false };
+      const stored = this.wants.view ? entryOf(run, (context) => this.#withheld.ownPartOf(context)) : dataEntryOf(run);
+      return { value: new Copy(stored, run.visit.runtime.shapes), stored, keep: !this.#hasFailures };
+    } catch (thrown) {
+      const error = toError(thrown);
+      report(run, error);
+      return { value: { error }, keep: false };
+    }
+  }
+}
+
+function failureOf(run: Run): CacheFailure {
+  const { error, origin } = run.failure!;
+  if (isRedirect(error)) return { error, isRedirect: true };
+  return run.rendering ? { error, data: pack(run.data), inView: origin === run } : { error };
+}

@@ -1,0 +1,34 @@
+import { around } from '../around/index.js';
+import { type Checks, is } from '../base/check.js';
+import { batch } from '../batch/index.js';
+import { breaker } from '../breaker/index.js';
+import { cache } from '../cache/index.js';
+import { needs } from '../needs/index.js';
+import { remoteBricks } from '../remote/index.js';
+import type { Feature } from '../steps/feature.js';
+import { streaming } from '../streaming/index.js';
+
+/** Everything that a brick can ask for. Each applies to the plan that those before it have left. */
+export const FEATURES: readonly Feature<never>[] = [
+  needs,
+  // Where the data comes from.
+  batch,
+  remoteBricks,
+  // What stands around that, from the inside out.
+  around,
+  breaker,
+  cache,
+  // How the HTML is sent.
+  streaming,
+];
+
+/** What `data.ts` may export beside its handler. */
+export const DATA_CHECKS: Checks = Object.assign(
+  { timeout: is.time, critical: is.boolean },
+  ...FEATURES.map(({ checks }) => checks),
+);
+
+/** The options that a module may have exported for its own ends before they were options. */
+export const NEW_OPTIONS: readonly string[] = FEATURES.flatMap(({ givesWay, checks }) =>
+  givesWay ? Object.keys(checks) : [],
+);

@@ -1,0 +1,42 @@
+import type { Context } from '../base/context.js';
+
+/** What a template may ask of the page that it is part of. Each string that comes back is HTML, to print as it is. */
+export interface ViewHost {
+  /** `scope` holds the template's own variables at that point, such as a loop's item; `args` win over it. */
+  include(name: unknown, args?: Context, scope?: Context): string;
+  layout(name: unknown, args?: Context): void;
+  contentFor(slot: unknown, html: string): string;
+  contentOf(slot: unknown): string;
+  assets(): string;
+  /** The one result that is text, not HTML: the engine escapes it like any value. */
+  url(name: unknown, params?: Context): string;
+}
+
+/** A name that a template spells out, which can therefore be checked at load. */
+export interface Reference {
+  kind: 'brick' | 'route';
+  name: string;
+  line: number;
+  /** The brick goes around the template, not inside it. */
+  layout?: boolean;
+  /** The names of the arguments that it spells out. */
+  args?: string[];
+}
+
+/** A compiled template. */
+export interface View {
+  render(context: Context, host: ViewHost): string | Promise<string>;
+  references: Reference[];
+  /** True when it calls `contentFor`, or might through a partial or a brick whose name is computed. */
+  mayFillSlots: boolean;
+  /** False only where it is certain that the template never prints `block`. */
+  printsBlock?: boolean;
+  /** The fields that it names at the top of its context, from an engine that renders a copy of the context. */
+  reads?: string[];
+  /** The same view with this class on its first element, if the template spells that element out. */
+  withRootClass?(className: string): View | undefined;
+  /** Its first element has been given the brick's class as it was compiled. */
+  hasRootClass?: boolean;
+  /** Other files that were compiled into it. */
+  partials?: string[];
+}

@@ -1,0 +1,38 @@
+import type { Request, RequestHandler } from 'express';
+import type { Format } from './negotiate.js';
+
+/** What the site remembers about a request from one step to the next, and from `express` to `errorHandler`. */
+export class RequestState {
+  /** The path that the site is mounted on. */
+  base: string;
+  /** Set once the request has been through `site.express`, and so past whatever the host app has in front of that. */
+  dispatch: RequestHandler | undefined;
+  /** Whether the site's `use` has run. */
+  used = false;
+  /** Whether `use.all` alone has run, as it does for a file. */
+  usedForFile = false;
+  /** The methods that the URL has routes for, when the request's is not among them. */
+  allowed: string[] | undefined;
+  /** What the request is being answered with, once that is known. Its errors follow that too. */
+  format: Format | 'events' | undefined;
+  /** The error that a brick has logged already. */
+  logged: Error | undefined;
+  /** The one call of `authenticate` for this request. */
+  signIn: Promise<void> | undefined;
+
+  constructor(base: string) {
+    this.base = base;
+  }
+}
+
+/** A request gets its state on first use, or `fresh` in place of the one that it would inherit. */
+export type StateOf = (req: Request, fresh?: RequestState) => RequestState;
+
+/** Each site has its own, so that two sites in one app don't take each other's word. */
+export function stateKeeper(): StateOf {
+  const key = Symbol('brickpipe');
+  return (req, fresh) => {
+    const holder = req as { [key]?: RequestState };
+    return fresh ? (holder[key] = fresh) : (holder[key] ??= new RequestState(req.baseUrl));
+  };
+}

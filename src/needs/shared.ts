@@ -1,0 +1,64 @@
+import { type Context, fieldsOf } from '../base/context.js';
+import type { Resource } from '../base/resources.js';
+import type { Brick } from '../brick/brick.js';
+import { startRun } from '../brick/run-state.js';
+import { DATA, type Group, type Run } from '../brick/run.js';
+import type { Task } from '../brick/task.js';
+import { addResult } from '../steps/results.js';
+import { NeedReads } from './reads.js';
+
+/** The one run that a needed brick gets in a page or a pipeline. */
+interface Shared {
+  run: Run;
+  /** In debug: what it has read. */
+  reads: NeedReads | undefined;
+}
+
+const NEEDED: Resource<Map<Brick, Shared>> = { name: 'needed', open: () => new Map() };
+
+export function neededRuns({ resources }: Group): Run[] {
+  return Array.from(resources.peek(NEEDED)?.values() ?? [], ({ run }) => run);
+}
+
+/** Waits for the shared run of each brick, with the asker's clock stopped, and then calls `then`. */
+export function awaitShared(task: Task, bricks: Brick[], each: (needed: Shared) => void, then: () => void): void {
+  let waiting = bricks.length + 1;
+  const arrived = (): void => void (--waiting === 0 && task.active && then());
+  for (const brick of bricks) {
+    const shared = share(task.run, brick);
+    shared.run.whenIdle(() => {
+      if (task.active) each(shared);
+      arrived();
+    });
+  }
+  if (waiting > 1) task.pauseClock();
+  arrived();
+}
+
+/** The step for a piped brick that others need too: it takes its data from the one shared run. */
+export function shareData(task: Task): void {
+  const { run } = task;
+  let context: Context | undefined;
+  function take({ run: shared }: Shared): void {
+    if (shared.failure) return run.failWith(shared.failure);
+    if (shared.stopped) return run.cancel('The pipeline has been given up.');
+    task.showViewOf(shared.shown);
+    addResult(task, shared.data);
+    context = run.visit.derive(shared.context, fieldsOf(shared.data));
+    if (shared.passed) task.finish();
+  }
+  awaitShared(task, [run.brick], take, () => task.next(context));
+}
+
+function share(asker: Run, brick: Brick): Shared {
+  const { visit, group } = asker;
+  const all = group.resources.get(NEEDED, undefined);
+  if (!all.has(brick)) {
+    const reads = visit.runtime.debug && !visit.origin ? new NeedReads(asker.context) : undefined;
+    const context = reads?.context ?? visit.derive(asker.context);
+    // Others may come to wait for it, so it outlives the brick that asked first.
+    const run = startRun(visit, { brick, context, onEnd() {}, parent: asker, tie: 'detached', wants: DATA });
+    all.set(brick, { run, reads });
+  }
+  return all.get(brick)!;
+}

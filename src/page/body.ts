@@ -1,0 +1,68 @@
+import { hash } from 'node:crypto';
+import { encode } from '../base/encode.js';
+import type { Output, Part, Placeholder } from '../brick/output.js';
+import type { Run } from '../brick/run.js';
+import { nonceOf, type Pieces, Printer } from './printer.js';
+
+export type Tagger = (bytes: Buffer) => string | undefined;
+
+/** The tag that Express makes by default, with one call in place of three. */
+export const weakTag: Tagger = (bytes) =>
+  `W/"${bytes.length.toString(16)}-${hash('sha1', bytes, 'base64').slice(0, 27)}"`;
+
+/** An answer's bytes. */
+export class Body {
+  readonly buffers: Buffer[] = [];
+  readonly length: number = 0;
+  #tagger: Tagger | undefined;
+  #tag: string | undefined;
+
+  constructor(pieces: Pieces) {
+    for (const piece of pieces) {
+      if (typeof piece === 'string') encode(piece, this.buffers);
+      else this.buffers.push(piece);
+    }
+    for (const { length } of this.buffers) this.length += length;
+  }
+
+  etag(tagger: Tagger): string | undefined {
+    if (tagger !== this.#tagger) this.#tag = tagger(this.join());
+    this.#tagger = tagger;
+    return this.#tag;
+  }
+
+  /** Makes one buffer of all, and gives it. */
+  join(): Buffer {
+    if (this.buffers.length !== 1) this.buffers.splice(0, Infinity, Buffer.concat(this.buffers, this.length));
+    return this.buffers[0]!;
+  }
+}
+
+/** HTML that is the same for every request. If it is all of a page, that page's bytes and ETag are kept with it. */
+export interface Constant extends Placeholder {
+  /** How many assets it links. */
+  readonly assets: number;
+  body: Body | undefined;
+}
+
+export function constant(output: Output, assets: number): Constant {
+  return { kind: 'placeholder', output, assets, body: undefined };
+}
+
+/** The whole page of a run that has ended. */
+export function bodyOf({ output, visit, wants }: Run): Body {
+  const only = typeof output !== 'string' && output.length === 1 ? output[0] : undefined;
+  const isConstant = isConstantPart(only) && only.assets === (visit.assets?.size ?? 0) && nonceOf(visit) === undefined;
+  if (isConstant && only.body) return only.body;
+
+  const printer = new Printer(visit, output).print(output);
+  // A fragment has no layout to link its styles and scripts.
+  if (!wants.layout) printer.printAssets();
+  const body = new Body(printer.take());
+  if (isConstant) (only.body = body).join();
+  return body;
+}
+
+function isConstantPart(part: Part | undefined): part is Constant {
+  return typeof part === 'object' && 'body' in part;
+}

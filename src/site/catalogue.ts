@@ -1,0 +1,87 @@
+import path from 'node:path';
+import { BrickpipeError } from '../base/errors.js';
+import type { Mistakes } from '../base/mistakes.js';
+import { suggest } from '../base/suggest.js';
+import type { Brick, FindBrick } from '../brick/brick.js';
+import type { View } from '../html/view.js';
+import { defineBrick } from '../define/brick.js';
+import type { Templates } from '../engines/templates.js';
+import { STAND_IN_CLASS } from '../html/marks.js';
+import type { LoadedSite } from '../steps/feature.js';
+import { handlerStep, type RouterHandler } from '../steps/handler.js';
+import type { Folder } from './folders.js';
+import { classOf, keyOf } from './names.js';
+import type { Settings } from './options.js';
+import { findTemplates } from './scan.js';
+
+export interface LoadedBrick extends Folder {
+  brick: Brick;
+}
+
+/** Stands in for a view that didn't compile, so that the search for other mistakes can go on. */
+const BROKEN_VIEW: View = { render: () => '', references: [], mayFillSlots: false };
+
+/** A site's bricks and compiled templates. */
+export class Catalogue implements LoadedSite {
+  readonly folders: Map<string, LoadedBrick> = new Map();
+  readonly bricks: Map<string, Brick> = new Map();
+  readonly views: Map<string, View> = new Map();
+  readonly #settings: Settings;
+  readonly #templates: Templates;
+  readonly #mistakes: Mistakes;
+
+  constructor(settings: Settings, templates: Templates, mistakes: Mistakes) {
+    this.#settings = settings;
+    this.#templates = templates;
+    this.#mistakes = mistakes;
+  }
+
+  readonly find: FindBrick = (name) => {
+    const brick = this.bricks.get(name as string) ?? this.bricks.get(String(name).normalize());
+    if (brick) return brick;
+    const message = `There is no brick or template called "${String(name)}".${suggest(String(name), this.bricks.keys())}`;
+    throw new BrickpipeError('UNKNOWN_BRICK', message);
+  };
+
+  addFolder(folder: Folder, auth: boolean): void {
+    const { name, files, router, data } = folder;
+    const hasAssets = (files.style ?? files.client) !== undefined;
+    const look = {
+      name,
+      asset: hasAssets ? ({ kind: 'brick', name, client: files.client !== undefined } as const) : undefined,
+      rootClass: hasAssets || this.#settings.rootClass === 'always' ? classOf(name) : undefined,
+    };
+    const standInClass = files.client ? `${look.rootClass} ${STAND_IN_CLASS}` : look.rootClass;
+    const standIn = (file: string | undefined): Brick | undefined =>
+      file ? defineBrick({ ...look, rootClass: standInClass, view: this.#compile(file) }) : undefined;
+    const get = router?.handler('get');
+
+    const brick = defineBrick({
+      ...data,
+      ...look,
+      key: keyOf(name),
+      get: get && handlerStep(get as RouterHandler),
+      auth,
+      view: files.view && this.#compile(files.view),
+      fallback: standIn(files.fallback),
+      loading: standIn(files.loading),
+    });
+    this.folders.set(name, { ...folder, brick });
+    this.bricks.set(name, brick);
+  }
+
+  /** Comes after the folders, whose names go first, and whose views may define partials that these use. */
+  addTemplates(): void {
+    for (const { name, file } of findTemplates(this.#settings.views, this.#templates)) {
+      const stem = name.slice(0, -path.extname(name).length);
+      const brick = defineBrick({ name, key: keyOf(stem), view: this.#compile(file) });
+      for (const alias of [name, stem]) if (!this.bricks.has(alias)) this.bricks.set(alias, brick);
+    }
+  }
+
+  #compile(file: string): View {
+    const view = this.#mistakes.attempt(file, () => this.#templates.load(file)) ?? BROKEN_VIEW;
+    this.views.set(file, view);
+    return view;
+  }
+}

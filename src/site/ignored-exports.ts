@@ -1,0 +1,58 @@
+import { distance } from 'fastest-levenshtein';
+import type { Checks } from '../base/check.js';
+import { DATA_CHECKS } from '../define/features.js';
+import { MODULE_CHECKS } from '../routes/checks.js';
+
+/** An export that would be ignored, though its author most likely meant it as an option. */
+export interface IgnoredExport {
+  message: string;
+  /** It stops the start. Otherwise it may be the module's own business, and only gets a warning. */
+  certain: boolean;
+}
+
+/** Ignoring one of these would leave a route open. */
+const GUARDS = ['auth', 'middleware', 'input'];
+
+const ROLES = {
+  router: {
+    checks: MODULE_CHECKS,
+    other: 'data',
+    strays: ['timeout', 'critical', 'needs', 'defer', 'cache', 'breaker'],
+  },
+  data: { checks: DATA_CHECKS, other: 'router', strays: [...GUARDS, 'json', 'stream'] },
+} as const;
+
+export function findIgnoredExports(exports: object, role: keyof typeof ROLES): IgnoredExport[] {
+  const { checks, other, strays } = ROLES[role];
+  const telling = ['default', ...Object.keys(checks), ...strays];
+  if (role === 'data' && typeof exports !== 'function' && !telling.some((name) => name in exports)) {
+    return [{ message: 'It has no default export and no option, so it does nothing.', certain: false }];
+  }
+  return Object.entries(exports).flatMap(([name, value]): IgnoredExport[] => {
+    if (Object.hasOwn(checks, name)) return [];
+    if (
+      strays.some((stray) => stray === name) &&
+      typeof value !== 'function' &&
+      fits(value, name, ROLES[other].checks)
+    ) {
+      return [{ message: `"${name}" does nothing here. Export it from ${other}.ts.`, certain: true }];
+    }
+    const meant = Object.keys(checks).find(
+      (option) => !(option in exports) && isNear(name, value, option) && fits(value, option, checks),
+    );
+    if (meant === undefined) return [];
+    if (GUARDS.includes(meant)) return [{ message: `"${name}" is not an option. Name it "${meant}".`, certain: true }];
+    return [{ message: `The export "${name}" is ignored. Did you mean "${meant}"?`, certain: false }];
+  });
+}
+
+function fits(value: unknown, option: string, checks: Checks): boolean {
+  // An empty object passes for a map of anything.
+  return checks[option]![1](value) && !(value?.constructor === Object && Object.keys(value).length === 0);
+}
+
+function isNear(name: string, value: unknown, option: string): boolean {
+  const [written, known] = [name.toLowerCase(), option.toLowerCase()];
+  if (written === known) return true;
+  return typeof value !== 'function' && (distance(written, known) === 1 || written.replace(/r?ed$/, '') === known);
+}

@@ -1,0 +1,37 @@
+import type { Context } from '../base/context.js';
+import { onceEach } from '../base/once.js';
+import { Resources } from '../base/resources.js';
+import { Shapes } from '../base/shapes.js';
+import type { Runtime } from '../brick/runtime.js';
+import type { StateOf } from '../http/request-state.js';
+import { users } from '../http/sign-in.js';
+import { Lego, type LegoOptions } from '../pipeline/lego.js';
+import type { Tracing } from '../trace/index.js';
+import type { Mount } from './mount.js';
+import type { Blueprint } from './read.js';
+
+export function createRuntime(blueprint: Blueprint, stateOf: StateOf, mount: Mount, tracing: Tracing): Runtime {
+  const { settings, templates, catalogue, urls, assets } = blueprint;
+  const { locals, timeout, deadline, concurrency, limits, debug, log } = settings;
+  return {
+    locals,
+    timeout,
+    deadline,
+    concurrency,
+    limits,
+    debug,
+    options: settings as object as Context,
+    log,
+    warn: onceEach((message) => log.warn(message)),
+    resources: new Resources(),
+    shapes: new Shapes(),
+    find: catalogue.find,
+    view: (path) => templates.find(path),
+    url: (name, params) => urls.build(name, params),
+    mountPath: mount.path,
+    users: users(settings.authenticate, stateOf, log),
+    assetTags: assets.tags,
+    lego: (caller, options) => Lego.within(caller.run.visit.runtime, caller, options as LegoOptions),
+    trace: tracing.tracerFor,
+  };
+}

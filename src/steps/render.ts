@@ -1,0 +1,67 @@
+import { type Context, merge, mergeResult } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import type { Brick } from '../brick/brick.js';
+import { startRun } from '../brick/run-state.js';
+import type { Run } from '../brick/run.js';
+import type { Task } from '../brick/task.js';
+import { htmlOf } from '../page/render.js';
+import { takeLateLocals } from './late-locals.js';
+import { addResult } from './results.js';
+import { viewStep } from './view.js';
+
+/** Other text is most likely meant as data, and may be a visitor's. */
+const VIEW_NAME = /^[a-z][a-z_./-]{0,60}\d{0,3}$|^[a-z]+([A-Z][a-z]+){1,3}$|^[45]\d\d$/;
+
+type Callback = (error: Error | null, html?: string) => void;
+
+/** `res.render(context)`, or as in Express `res.render(name, context)`, with or without a callback. */
+export function render(task: Task, locals: Context, first: unknown, second: unknown, third: unknown): void {
+  const { run } = task;
+  takeLateLocals(run);
+  let result = first;
+  if (typeof first === 'string' && (typeof second === 'object' || typeof second === 'function')) {
+    const shown = viewCalled(run, first);
+    const callback = [second, third].find((argument) => typeof argument === 'function') as Callback | undefined;
+    result = second === callback ? {} : (second ?? {});
+    if (callback) return renderToText(task, shown, mergeResult(merge({}, locals), result), callback);
+    task.showViewOf(shown);
+    if (!run.parent) run.visit.hooks.viewChosen?.();
+  } else if (typeof first === 'string' && VIEW_NAME.test(first)) warnOfViewName(run, first);
+
+  const context = mergeResult(locals === run.context ? locals : merge({}, locals), result);
+  addResult(task, result);
+  task.next(context);
+}
+
+function renderToText(task: Task, shown: Brick, context: Context, callback: Callback): void {
+  const parent = task.run;
+  function show(own: Task): void {
+    own.showViewOf(shown);
+    viewStep(own);
+  }
+  function onEnd(run: Run): void {
+    if (!task.active) return;
+    try {
+      if (run.failure) callback(run.failure.error);
+      else callback(null, htmlOf(run));
+    } catch (thrown) {
+      task.fail(thrown);
+    }
+  }
+  // A group of its own, as a pipeline has, since it too hands over complete HTML.
+  startRun(parent.visit, { brick: parent.brick, context, onEnd, parent, steps: [show], group: { ...parent.group } });
+}
+
+function warnOfViewName({ brick, visit }: Run, text: string): void {
+  const mend = `To render the view of that name, pass a context too: res.render('${text}', {}).`;
+  visit.runtime.warn(
+    `Brick "${brick.name}" called res.render('${text}'), so the text is its data. ${mend}`,
+    brick.name,
+  );
+}
+
+function viewCalled({ visit }: Run, name: string): Brick {
+  const brick = visit.runtime.find(name);
+  if (typeof brick.options.view === 'object') return brick;
+  throw new BrickpipeError('BAD_ARGUMENT', `res.render was given the brick "${name}", which has no view. Give it one.`);
+}

@@ -1,0 +1,46 @@
+import type { Context } from '../base/context.js';
+import type { Brick } from '../brick/brick.js';
+import type { Output, Part, Placeholder } from '../brick/output.js';
+import { startRun } from '../brick/run-state.js';
+import type { Run } from '../brick/run.js';
+import { contain, include } from '../page/include.js';
+
+export function isDeferred(brick: Brick, args: Context | undefined): boolean {
+  return Boolean(args?.defer === undefined ? brick.options.defer : args.defer);
+}
+
+/** A brick that the page doesn't wait for. Its `loading` view stands in until it is ready. */
+export class Deferred implements Placeholder {
+  readonly kind = 'placeholder';
+  readonly run: Run;
+  pending = true;
+  /** Set by the printer that has left a place for it. */
+  onReady: (() => void) | undefined;
+  #loading: Output = '';
+
+  static start(parent: Run, brick: Brick, context: Context): Part {
+    const { visit } = parent;
+    const before = brick.loading && visit.derive(context);
+    const part = new Deferred(parent, brick, context);
+    if (!part.pending) return part.run;
+    if (brick.asset) visit.addAsset(brick.asset);
+    if (before && !parent.stopped) part.#loading = [include(parent, brick.loading!, before)];
+    return part;
+  }
+
+  private constructor(parent: Run, brick: Brick, context: Context) {
+    const onEnd = (run: Run): void => contain(run, (last) => this.#arrived(last));
+    this.run = startRun(parent.visit, { brick, context, onEnd, parent });
+  }
+
+  get output(): Output {
+    return this.pending ? this.#loading : [this.run];
+  }
+
+  #arrived({ failure, parent, visit }: Run): void {
+    if (failure) return parent!.status ? visit.hooks.lost?.(failure.error) : parent!.failWith(failure);
+    this.pending = false;
+    this.onReady?.();
+    visit.hooks.progress?.();
+  }
+}

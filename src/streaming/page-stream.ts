@@ -1,0 +1,97 @@
+import type { Response } from 'express';
+import type * as IsBot from 'isbot';
+import type { Context } from '../base/context.js';
+import { toError } from '../base/errors.js';
+import { loadDependency } from '../base/packages.js';
+import type { Brick } from '../brick/brick.js';
+import type { Part } from '../brick/output.js';
+import type { Run } from '../brick/run.js';
+import { eachContent } from '../page/printer.js';
+import { mayAskForUser } from '../steps/auth.js';
+import { ChunkWriter } from './chunks.js';
+import { Deferred } from './deferred.js';
+import { InOrderPrinter } from './in-order.js';
+import { OutOfOrderPrinter } from './out-of-order.js';
+import type { PiecePrinter } from './piece-printer.js';
+
+export interface StreamSetup {
+  res: Response;
+  /** The route has `stream`. Otherwise only deferred bricks make the page go out in pieces. */
+  inOrder: boolean;
+  beforeFirstByte(): void;
+  fail(error: Error): void;
+}
+
+/** The sending of one page in pieces, unless it turns out to be ready all at once, or its reader is a crawler. */
+export class PageStream {
+  readonly #setup: StreamSetup;
+  readonly #isCrawler: boolean;
+  #writer: ChunkWriter | undefined;
+
+  constructor(setup: StreamSetup) {
+    this.#setup = setup;
+    this.#isCrawler = isCrawler(setup.res.req.headers['user-agent']);
+  }
+
+  /** Whether the first byte has gone. */
+  get started(): boolean {
+    return this.#writer?.started ?? false;
+  }
+
+  /** Starts a brick that the page won't wait for, if this page can do without it. */
+  defer(parent: Run, brick: Brick, context: Context): Part | undefined {
+    return this.#isCrawler || this.#setup.inOrder ? undefined : Deferred.start(parent, brick, context);
+  }
+
+  /** Takes a page that is still at work. */
+  follow(page: Run): void {
+    if (this.#setup.inOrder && !this.#isCrawler) this.#write(page, new InOrderPrinter(page.visit, [page]));
+  }
+
+  /** Takes a page that has ended. Returns false if it has nothing to stream, so that the page should be sent whole. */
+  finish(page: Run): boolean {
+    if (this.started) this.progress();
+    else if (hasPending(page)) this.#write(page, new OutOfOrderPrinter(page.visit, page.output));
+    else return false;
+    return true;
+  }
+
+  progress(): void {
+    this.#writer?.schedule();
+  }
+
+  stop(): void {
+    this.#writer?.stop();
+  }
+
+  breakOff(): void {
+    this.#writer?.breakOff();
+  }
+
+  #write({ brick, visit: { runtime } }: Run, printer: PiecePrinter): void {
+    const { res, beforeFirstByte, fail } = this.#setup;
+    function onStart(): void {
+      beforeFirstByte();
+      // A brick that asks for the user may not have started yet.
+      if (mayAskForUser(brick, runtime)) runtime.users.markPersonal(res.req);
+    }
+    function onError(thrown: unknown): void {
+      runtime.log.error(`The page "${brick.name}" could not be sent.`, toError(thrown));
+      fail(toError(thrown));
+    }
+    this.#writer = new ChunkWriter(res, printer, onStart, onError);
+    this.#writer.schedule();
+  }
+}
+
+function hasPending(page: Run): boolean {
+  let found = false;
+  eachContent(page, (part) => (found ||= part.kind === 'placeholder'));
+  return found;
+}
+
+/** Tools such as curl count as bots to isbot, but are how people look at a stream. */
+function isCrawler(agent: string | undefined): boolean {
+  if (agent === undefined || /^(?:curl\/|node$|undici$)|HeadlessChrome/.test(agent)) return false;
+  return loadDependency<typeof IsBot>('isbot').isbot(agent);
+}
