@@ -151,7 +151,8 @@ describe('the package', () => {
     }
 
     beforeAll(async () => {
-      const others = [...PACKAGES, 'tsx', 'vitest'].map((name) => `${name}@${manifest.devDependencies[name]}`);
+      const ranges = { ...manifest.dependencies, ...manifest.devDependencies };
+      const others = [...PACKAGES, 'tsx', 'vitest'].map((name) => `${name}@${ranges[name]}`);
       await install(project, tarball, ...others);
       for (const version of VERSIONS) await install(path.join(scratch, `node-${version}`), `node@${version}`);
     }, 600_000);
