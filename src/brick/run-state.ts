@@ -39,6 +39,7 @@ export class RunState implements Run, Timed {
   task: Task | undefined;
   readonly #options: RunOptions;
   readonly #depth: number;
+  #steps: readonly Step[];
   #stepsTaken = 0;
   /** Its own steps, and each awaited child. */
   #unfinished = 1;
@@ -58,6 +59,7 @@ export class RunState implements Run, Timed {
     this.block = options.block;
     this.context = options.context;
     this.#options = options;
+    this.#steps = options.steps ?? options.brick.steps;
     const above = parent ?? (visit.origin?.parent as RunState | undefined);
     this.#depth = above ? above.#depth + 1 : 0;
   }
@@ -90,6 +92,7 @@ export class RunState implements Run, Timed {
     const { visit, parent, tie } = this;
     if (tie === 'awaited') parent!.#unfinished++;
     visit.tracer?.started(this);
+    if (visit.tracer?.stepsFor) this.#steps = visit.tracer.stepsFor(this, this.#steps);
     if (visit.closed !== undefined) return this.cancel(visit.closed);
     if (parent?.stopped && tie !== 'detached') return this.cancel(`Brick "${parent.brick.name}" has stopped.`);
     const pastLimit = visit.count(this.brick, this.#depth);
@@ -103,7 +106,7 @@ export class RunState implements Run, Timed {
   }
 
   next(): void {
-    const step = (this.#options.steps ?? this.brick.steps)[this.#stepsTaken++];
+    const step = this.#steps[this.#stepsTaken++];
     if (!step) return this.finish();
     // A pause ends with the step that asked for it.
     if (this.#pauses > 0) this.pause(-this.#pauses);

@@ -4,7 +4,7 @@ import type { Limits } from '../base/limits.js';
 import type { Log } from '../base/logger.js';
 import type { Resources } from '../base/resources.js';
 import type { Shapes } from '../base/shapes.js';
-import type { FindBrick } from './brick.js';
+import type { FindBrick, Step } from './brick.js';
 import type { Asset } from './output.js';
 import type { Run } from './run.js';
 import type { Task } from './task.js';
@@ -14,6 +14,8 @@ import type { Visit } from './visit.js';
 /** Watches the bricks of one visit, for spans, timings and the inspector. */
 export interface Tracer {
   started(run: Run): void;
+  /** May give a run other steps, as a test's stub does. */
+  stepsFor?(run: Run, steps: readonly Step[]): readonly Step[];
   /** Must call `action`, once and at once. */
   within(run: Run, action: () => void): void;
   /** A feature tells something of a run, under the name of a span's attribute. */

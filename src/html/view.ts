@@ -3,13 +3,22 @@ import type { Context } from '../base/context.js';
 /** What a template may ask of the page that it is part of. Each string that comes back is HTML, to print as it is. */
 export interface ViewHost {
   /** `scope` holds the template's own variables at that point, such as a loop's item; `args` win over it. */
-  include(name: unknown, args?: Context, scope?: Context): string;
+  include(name: unknown, args?: Context, scope?: Context, more?: IncludeExtras): string;
   layout(name: unknown, args?: Context): void;
-  contentFor(slot: unknown, html: string): string;
+  contentFor(slot: unknown, html: string, key?: unknown): string;
   contentOf(slot: unknown): string;
   assets(): string;
   /** The one result that is text, not HTML: the engine escapes it like any value. */
   url(name: unknown, params?: Context): string;
+}
+
+export interface IncludeExtras {
+  /** The template has passed `scope` in so many words, so its fields may be props. */
+  passesScope?: boolean;
+  /** The caller's HTML, for a brick that wraps it. */
+  block?: string;
+  /** The same for each fill that was given. */
+  fills?: Record<string, string>;
 }
 
 /** A name that a template spells out, which can therefore be checked at load. */
@@ -21,6 +30,8 @@ export interface Reference {
   layout?: boolean;
   /** The names of the arguments that it spells out. */
   args?: string[];
+  /** It may pass others too: by a spread, a variable or a scope. */
+  moreArgs?: boolean;
 }
 
 /** A compiled template. */

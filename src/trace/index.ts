@@ -35,6 +35,10 @@ function both(outer: Tracer, inner: Tracer): Tracer {
       outer.started(run);
       inner.started(run);
     },
+    stepsFor(run, steps) {
+      const own = inner.stepsFor?.(run, steps) ?? steps;
+      return outer.stepsFor?.(run, own) ?? own;
+    },
     within: (run, action) => outer.within(run, () => inner.within(run, action)),
     noted(run, name, value) {
       outer.noted(run, name, value);
