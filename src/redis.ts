@@ -1,8 +1,8 @@
 import { assertValid, is } from './base/check.js';
+import { isRecord } from './base/context.js';
 import { BrickpipeError } from './base/errors.js';
-import { loadPeer } from './base/packages.js';
-import { namesUnder } from './store/redis/format.js';
-import { Link, type Server } from './store/redis/link.js';
+import { type Setup, setupFromClient, setupFromUrl } from './store/redis/setup.js';
+import { SharedRedis } from './store/redis/shared-redis.js';
 import type { Store } from './store/store.js';
 
 export interface RedisStoreOptions {
@@ -10,38 +10,50 @@ export interface RedisStoreOptions {
   prefix?: string;
 }
 
+export interface RedisClientOptions extends RedisStoreOptions {
+  /**
+   * Makes an ioredis `Redis` or `Cluster`. The store opens connections of its own with that client's settings, and
+   * calls the function again whenever it reconnects.
+   */
+  client: () => { readonly isCluster: boolean; disconnect(): void };
+}
+
+/**
+ * Shares the cache, `invalidate` and `publish` among all processes, through your own ioredis set-up: TLS, Sentinel
+ * or Cluster.
+ *
+ * @example
+ * const store = redisStore({ client: () => new Redis({ name: 'shop', sentinels: [{ host: 'sentinel', port: 26379 }] }) });
+ */
+export function redisStore(options: RedisClientOptions): Store;
 /**
  * Shares the cache, `invalidate` and `publish` among all processes that use the same Redis and prefix.
  *
  * @example
  * const site = await createSite({ store: redisStore('redis://localhost:6379', { prefix: 'shop' }) });
  */
-export function redisStore(url: string, options: RedisStoreOptions = {}): Store {
-  const address = addressOf(url);
+export function redisStore(url: string, options?: RedisStoreOptions): Store;
+export function redisStore(target: string | RedisClientOptions, options: RedisStoreOptions = {}): Store {
   assertValid(options, { prefix: is.text }, 'redisStore()');
-  const names = namesUnder(options.prefix ?? 'brickpipe');
-  const { Redis } = loadPeer<typeof import('ioredis')>('ioredis', 'redisStore()');
-  const server: Server = { address, names, createClient: (settings) => new Redis(url, settings) };
+  const { prefix = 'brickpipe' } = options;
+  const createSetup = isRecord(target) ? withClient(target, prefix) : setupFromUrl(target, prefix);
   return {
     kind: 'brickpipe-store',
     async connect(peers, log) {
-      const link = new Link(server, peers, log);
-      await link.open();
-      return link;
+      const shared = new SharedRedis(createSetup, peers, log);
+      await shared.open();
+      return shared;
     },
   };
 }
 
-/** The part of the URL that is safe to log. A bad URL is not quoted, since it may hold a password. */
-function addressOf(url: unknown): string {
-  if (typeof url === 'string' && /^\/[^/]/.test(url)) return url.replace(/\?.*/s, '');
-  if (typeof url === 'string' && /^rediss?:\/\//.test(url) && URL.canParse(url)) {
-    const { host, pathname, hash } = new URL(url);
-    if (host !== '' && /^\/?\d*$/.test(pathname) && hash === '') return host;
+function withClient(options: object, defaultPrefix: string): () => Setup {
+  const { client, prefix = defaultPrefix } = options as Partial<RedisClientOptions>;
+  // What was given is not quoted, since a client or its options may hold a password.
+  if (typeof client !== 'function' || 'isCluster' in options) {
+    const message = 'redisStore() needs a URL, or a function that makes a client: { client: () => new Redis(…) }.';
+    throw new BrickpipeError('BAD_ARGUMENT', message);
   }
-  throw new BrickpipeError(
-    'BAD_ARGUMENT',
-    'redisStore() needs a URL like redis://user:password@host:6379/0 (rediss:// for TLS), or the path of a socket, ' +
-      (typeof url === 'string' ? 'with any special characters in the password percent-encoded.' : `not ${typeof url}.`),
-  );
+  assertValid(options, { client: is.function, prefix: is.text }, 'redisStore()');
+  return () => setupFromClient(client, prefix);
 }

@@ -16,10 +16,13 @@ export interface Shared {
 
 /** A key's place in the shared cache, as it was at the moment of a look-up. */
 export interface SharedEntry {
-  /** `age` is in ms. */
-  copy?: { value: unknown; age: number };
-  /** Stores a value in the background, unless one of its tags has been invalidated since the look-up. */
-  fill(value: unknown, age: number): void;
+  /** `age` is in ms. `tags` are the extra tags that it was filled with, none of which has been invalidated since. */
+  copy?: { value: unknown; age: number; tags: string[] };
+  /**
+   * Stores a value, unless one of its tags has been invalidated since the look-up began, by any process. That goes for
+   * `extraTags` too, which the look-up didn't know. It need not be awaited: it never rejects, and tells whether it stored.
+   */
+  fill(value: unknown, age: number, extraTags?: readonly string[]): Promise<boolean>;
 }
 
 /** What the other processes can do to this one. */

@@ -1,7 +1,7 @@
 import type { Log } from '../base/logger.js';
 import type { Peers, Shared } from './shared.js';
 
-/** Where a site's processes share their cache and messages. `redisStore(url)` from `brickpipe/redis` makes one. */
+/** Where a site's processes share their cache and messages. `redisStore` from `brickpipe/redis` makes one. */
 export interface Store {
   readonly kind: 'brickpipe-store';
   /** @internal Each site gets connections of its own, so one store can be given to several. */

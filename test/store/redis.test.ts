@@ -1,28 +1,13 @@
-import { createHash } from 'node:crypto';
 import { serialize } from 'node:v8';
 import { redisStore } from 'brickpipe/redis';
 import fc from 'fast-check';
 import { Redis } from 'ioredis';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { isStore } from '../../src/store/store.js';
+import { eventually } from '../support/cli.js';
 import { describeWithRedis, freePort, startRedis, startRelay } from '../support/redis.js';
 import { heldFetch, open } from './open.js';
-
-const tagged = { tags: ['x'] };
-const unreachable = { code: 'STORE_UNREACHABLE' };
-const eventually = (check) => vi.waitFor(check, { timeout: 15_000, interval: 20 });
-const sha256 = (text) => createHash('sha256').update(text).digest('hex');
-
-/** Resolves once `from` is connected, Redis has run all that it sent, and `to` has heard all of it. */
-async function inStep(from, to = from) {
-  const listener = vi.fn();
-  const stop = to.topics.subscribe('step', listener);
-  await eventually(async () => {
-    await from.topics.publish('step');
-    expect(listener).toHaveBeenCalled();
-  });
-  stop();
-}
+import { inStep, keyOf, tagged, unreachable } from './sides.js';
 
 async function openPair(options) {
   const redis = await startRedis(options);
@@ -134,7 +119,7 @@ describeWithRedis('a shared store', () => {
     const old = heldFetch();
     const early = b.get('page', old.fetch, tagged);
     await old.started;
-    await redis.command('del', `brickpipe:v1:tag:${sha256('"x"')}`);
+    await redis.command('del', keyOf('tag', 'x'));
     old.finish('old');
     await early;
     await inStep(b);
@@ -172,7 +157,7 @@ describeWithRedis('outages', () => {
     await a.cache.invalidate('x');
     await redis.kill();
     await redis.start();
-    expect(await redis.command('dbsize')).toBe(3);
+    expect(await redis.command('exists', keyOf('entry', 'page'), keyOf('tag', 'x'))).toBe(2);
     await inStep(a, b);
     for (const side of [a, b, await open(store)]) {
       expect(await side.get('page', 'new', { ...tagged, keep: false })).toBe('new');
@@ -273,8 +258,8 @@ describeWithRedis('outages', () => {
 
 // Processes of different releases share one Redis during a deploy. If these must change, so must the version.
 describeWithRedis('format version 1', () => {
-  const entry = `brickpipe:v1:entry:${sha256('"page"')}`;
-  const tag = `brickpipe:v1:tag:${sha256('"x"')}`;
+  const entry = keyOf('entry', 'page');
+  const tag = keyOf('tag', 'x');
   const channel = 'brickpipe:v1:messages:0';
   const value = { html: 'é', parts: [1, true, null, undefined, NaN], bytes: Buffer.from('hi') };
   const json = '{"html":"é","parts":["list",1,true,null,["undefined"],["number","NaN"]],"bytes":["bytes","aGk="]}';

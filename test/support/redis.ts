@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
@@ -24,19 +24,24 @@ export async function freePort() {
   return port;
 }
 
-/** A real Redis on a free loopback port, until the test ends. It restarts from its last `SAVE`, if there was one. */
-export async function startRedis({ password } = {}) {
+/**
+ * A real Redis on a free loopback port, until the test ends. It restarts from its last `SAVE`, if there was one.
+ * `config` is more lines for its configuration file.
+ */
+export async function startRedis({ password, config = [], sentinel = false } = {}) {
   const folder = mkdtempSync(path.join(tmpdir(), 'brickpipe-redis-'));
   const port = await freePort();
   const url = `redis://${password ? `:${password}@` : ''}127.0.0.1:${port}`;
-  const args = ['--port', port, '--bind', '127.0.0.1', '--dir', folder, '--save', '', '--requirepass', password ?? ''];
+  const file = path.join(folder, 'redis.conf');
+  const own = sentinel ? [] : ['save ""', `requirepass "${password ?? ''}"`, 'repl-diskless-sync-delay 0'];
+  writeFileSync(file, [`port ${port}`, 'bind 127.0.0.1', `dir "${folder}"`, ...own, ...config].join('\n'));
   let child;
 
   function start() {
-    child = spawn(executable, args.map(String), { stdio: ['ignore', 'pipe', 'inherit'] });
+    child = spawn(executable, sentinel ? [file, '--sentinel'] : [file], { stdio: ['ignore', 'pipe', 'inherit'] });
     let output = '';
     return new Promise((resolve, reject) => {
-      child.stdout.on('data', (text) => (output += text).includes('Ready to accept connections') && resolve());
+      child.stdout.on('data', (text) => /Ready to accept connections|\+monitor/.test((output += text)) && resolve());
       child.on('exit', () => reject(new Error(`redis-server did not start:\n${output}`)));
     });
   }
@@ -62,13 +67,16 @@ export async function startRedis({ password } = {}) {
   return { url, port, start, kill, command, freeze: () => child.kill('SIGSTOP'), thaw: () => child.kill('SIGCONT') };
 }
 
-/** Another way to the same Redis, which can be cut for its users alone. */
+/** Another way to the same Redis, which can be cut for its users alone, or lead new connections to another. */
 export async function startRelay(redis) {
   const sockets = new Set();
   let open = true;
+  let target = redis;
+  const subscribers = new Set();
   const server = net.createServer((near) => {
     if (!open) return near.destroy();
-    const far = net.connect(redis.port, '127.0.0.1');
+    const far = net.connect(target.port, '127.0.0.1');
+    near.on('data', (bytes) => bytes.includes('\r\nsubscribe\r\n') && subscribers.add(far));
     for (const [from, to] of [
       [near, far],
       [far, near],
@@ -89,5 +97,14 @@ export async function startRelay(redis) {
     cut();
     server.close();
   });
-  return { url: `redis://127.0.0.1:${server.address().port}`, cut, mend: () => (open = true) };
+  return {
+    url: `redis://127.0.0.1:${server.address().port}`,
+    port: server.address().port,
+    cut,
+    mend: () => (open = true),
+    pointAt: (other) => (target = other),
+    /** Keeps back what Redis sends to subscribers, while commands are still answered. */
+    holdMessages: () => subscribers.forEach((socket) => socket.pause()),
+    releaseMessages: () => subscribers.forEach((socket) => socket.resume()),
+  };
 }

@@ -25,3 +25,5 @@ export const findChromium = () =>
   findProgram(['chromium', 'chromium-browser', 'google-chrome'], 'apt-get install chromium');
 
 export const findRedis = () => findProgram(['redis-server'], 'apt-get install redis-server (or brew install redis)');
+
+export const findOpenssl = () => findProgram(['openssl'], 'apt-get install openssl');

@@ -1,95 +1,119 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Redis, RedisOptions } from 'ioredis';
+import type { Redis } from 'ioredis';
 import pTimeout from 'p-timeout';
 import { toError } from '../../base/errors.js';
+import { RecentInvalidations } from '../recent-invalidations.js';
+import { ClusterTopology, discover } from './cluster.js';
 import type { Names } from './format.js';
-
-export type CreateClient = (options: RedisOptions) => Redis;
+import { Server } from './server.js';
+import { isCluster, type Setup } from './setup.js';
+import { type Command, singleServer, type Topology } from './topology.js';
 
 const HEARTBEAT_MS = 1000;
 const DEAD_AFTER_MS = 3000;
-const LAGGING_AFTER_MS = 250;
-const MAX_WAITING_WHILE_LAGGING = 1000;
 
-// ioredis must not reconnect, queue or move to another server unseen: each of those could hide a missed message.
-const CLIENT_OPTIONS: RedisOptions = {
-  lazyConnect: true,
-  retryStrategy: null,
-  enableOfflineQueue: false,
-  enableReadyCheck: false,
-  maintNotifications: 'disabled',
-  disconnectTimeout: 50,
-};
+/** Answers that mean that the primaries are no longer the ones that were connected to. */
+const WRONG_SERVER = /\b(READONLY|MOVED|ASK|CLUSTERDOWN)\b/;
+const CLUSTER_ONLY = /\b(MOVED|CROSSSLOT)\b/;
 
 /**
- * One unbroken stretch of contact with one run of a Redis server, over a socket for commands and one for messages.
- * While it lasts, commands run in order and no message is missed. The first fault ends it for good.
+ * One unbroken stretch of contact with one run of a Redis server, or of each primary of a cluster.
+ * While it lasts, no message is missed. The first fault ends it for good.
  */
 export class Connection {
   /** Resolves to the reason. */
   readonly ended: Promise<Error>;
-  readonly channel: string;
-  /** Changes when the server restarts, perhaps from a snapshot that holds what has since been invalidated. */
+  readonly names: Names;
+  /** Those that were sent or heard on this connection. */
+  readonly invalidations = new RecentInvalidations();
+  /** Entries that were stored under another one don't count. */
   runId = '';
-  readonly #commands: Redis;
-  readonly #messages: Redis;
+  readonly #template: Setup['template'];
+  readonly #onMessage: (text: string) => void;
   readonly #life = new AbortController();
-  #waiting = 0;
-  #waitingSince = 0;
+  readonly #servers: Server[] = [];
+  #topology!: Topology;
 
-  constructor(createClient: CreateClient, names: Names, onMessage: (text: string) => void) {
+  /** Until `open` has resolved, it can only be ended. */
+  constructor({ template, names }: Setup, onMessage: (text: string) => void) {
     const { signal } = this.#life;
     this.ended = new Promise((resolve) => signal.addEventListener('abort', () => resolve(signal.reason as Error)));
-    this.#commands = createClient(CLIENT_OPTIONS);
-    this.#messages = createClient(CLIENT_OPTIONS);
-    this.channel = names.channel(this.#commands.options.db ?? 0);
-    this.#messages.on('message', (_channel: string, text: string) => onMessage(text));
-    for (const client of [this.#commands, this.#messages]) {
-      client.on('error', (error) => this.end(error));
-      client.on('end', () => this.end(new Error('the connection closed')));
-    }
+    this.names = names;
+    this.#template = template;
+    this.#onMessage = onMessage;
   }
 
   get alive(): boolean {
     return !this.#life.signal.aborted;
   }
 
-  /** Whether Redis has owed an answer for so long that asking it more would only keep pages waiting. */
   get lagging(): boolean {
-    return this.#waiting > 0 && performance.now() - this.#waitingSince > LAGGING_AFTER_MS;
+    return this.#servers.some((server) => server.lagging);
+  }
+
+  /** If so, a command may name only one key. */
+  get sharded(): boolean {
+    return isCluster(this.#template);
   }
 
   async open(): Promise<void> {
-    await this.#inTime(Promise.all([this.#commands.connect(), this.#messages.connect()]));
-    const [info] = await this.#inTime(
-      Promise.all([this.#commands.info('server'), this.#messages.subscribe(this.channel)]),
-    );
-    this.runId = /^run_id:(\w+)/m.exec(info)?.[1] ?? 'unknown';
+    const topology = (this.#topology = await this.#inTime(this.#findPrimaries()));
+    this.#life.signal.throwIfAborted();
+    await this.#inTime(Promise.all(this.#servers.map((server) => server.open((runId) => topology.channel(runId)))));
+    await this.#inTime(topology.check());
+    this.runId = topology.runId();
     this.#keepChecking().catch((error: unknown) => this.end(error));
   }
 
-  async send<Reply>(command: (redis: Redis) => Promise<Reply>): Promise<Reply> {
-    if (this.#waiting >= MAX_WAITING_WHILE_LAGGING && this.lagging) throw new Error('too many commands are waiting');
-    if (this.#waiting++ === 0) this.#waitingSince = performance.now();
+  /** Runs a command on the server that has the key. */
+  async send<Reply>(key: string, command: Command<Reply>): Promise<Reply> {
     try {
-      return await command(this.#commands);
-    } finally {
-      this.#waiting--;
-      this.#waitingSince = performance.now();
+      return await this.#topology.send(key, command);
+    } catch (thrown) {
+      const { message } = toError(thrown);
+      const needsCluster = !this.sharded && CLUSTER_ONLY.test(message);
+      const error = needsCluster
+        ? new Error(`${message}. It is a cluster, which needs redisStore({ client: () => new Cluster(…) })`)
+        : thrown;
+      if (WRONG_SERVER.test(message)) this.end(error);
+      throw error;
     }
+  }
+
+  /** Resolves when every message that Redis had sent by now has been heard. */
+  async catchUp(): Promise<void> {
+    await Promise.all(this.#servers.map((server) => server.catchUp()));
+  }
+
+  /** Waits for the commands under way, as each server answers in order. */
+  async drain(): Promise<void> {
+    await Promise.all(this.#servers.map((server) => server.send((redis) => redis.ping())));
   }
 
   end(reason: unknown): void {
     if (!this.alive) return;
     this.#life.abort(toError(reason));
-    for (const client of [this.#commands, this.#messages]) if (client.status !== 'end') client.disconnect();
+    for (const server of this.#servers) server.close();
+  }
+
+  async #findPrimaries(): Promise<Topology> {
+    const template = this.#template;
+    if (!isCluster(template)) return singleServer(this.#addServer(template), this.names, template.options.db ?? 0);
+    const map = await discover(template, this.#life.signal);
+    return new ClusterTopology(map, this.names, (node) => this.#addServer(node));
+  }
+
+  #addServer(template: Redis): Server {
+    const server = new Server(template, { message: this.#onMessage, broken: (reason) => this.end(reason) });
+    this.#servers.push(server);
+    return server;
   }
 
   /** A frozen server or a cut cable closes no socket, so only silence gives it away. */
   async #keepChecking(): Promise<never> {
     for (;;) {
       await sleep(HEARTBEAT_MS, undefined, { signal: this.#life.signal });
-      await this.#inTime(Promise.all([this.send((redis) => redis.ping()), this.#messages.ping()]));
+      await this.#inTime(this.#topology.check());
     }
   }
 

@@ -8,10 +8,13 @@ export interface Names {
   tag(tag: string): string;
   /** The tag that every entry has. */
   everything: string;
-  channel(database: number): string;
+  /** A key that never exists. */
+  nothing: string;
+  /** For a database's number, or in a cluster for a primary's run. */
+  channel(scope: number | string): string;
 }
 
-export function namesUnder(prefix: string): Names {
+export function namesUnder(prefix: string, channelPrefix = prefix): Names {
   const base = `${prefix}:v${VERSION}`;
   // As JSON, since UTF-8 would make all unpaired surrogates alike.
   const digest = (text: string): string => createHash('sha256').update(JSON.stringify(text)).digest('hex');
@@ -19,8 +22,9 @@ export function namesUnder(prefix: string): Names {
     entry: (key) => `${base}:entry:${digest(key)}`,
     tag: (tag) => `${base}:tag:${digest(tag)}`,
     everything: `${base}:everything`,
+    nothing: `${base}:nothing`,
     // Unlike keys, channels are common to all of a server's databases.
-    channel: (database) => `${base}:messages:${database}`,
+    channel: (scope) => `${channelPrefix}:v${VERSION}:messages:${scope}`,
   };
 }
 
@@ -45,19 +49,32 @@ export function readMessage(text: string): (Message & { from: unknown }) | undef
   }
 }
 
-/** JSON in which every array names its kind first, which makes room for what JSON lacks. */
-export function writeValue(value: unknown): string {
-  // A kind that the first release doesn't know, so that it takes what it would misread for a miss.
+/** A tag that was named during the fetch, and the token that it had. */
+export type ExtraTag = [tag: string, token: string];
+
+/**
+ * JSON in which every array names its kind first, which makes room for what JSON lacks. The first release knows
+ * neither `revised` nor `tagged`, so it takes what it would misread for a miss.
+ */
+export function writeValue(value: unknown, extraTags: ExtraTag[] = []): string {
   const isRevised = typeof value === 'object' && value !== null && 'revision' in value;
-  return JSON.stringify(isRevised ? ['revised', pack(value)] : pack(value));
+  const packed = isRevised ? ['revised', pack(value)] : pack(value);
+  return JSON.stringify(extraTags.length > 0 ? ['tagged', packed, ...extraTags] : packed);
 }
 
-export function readValue(text: string): { value: unknown } | undefined {
+export function readValue(text: string): { value: unknown; extraTags: ExtraTag[] } | undefined {
   try {
-    return { value: unpack(JSON.parse(text)) };
+    const json: unknown = JSON.parse(text);
+    if (!Array.isArray(json) || json[0] !== 'tagged') return { value: unpack(json), extraTags: [] };
+    const [, packed, ...extraTags] = json as unknown[];
+    return extraTags.length > 0 && extraTags.every(isExtraTag) ? { value: unpack(packed), extraTags } : undefined;
   } catch {
     return undefined;
   }
+}
+
+function isExtraTag(pair: unknown): pair is ExtraTag {
+  return Array.isArray(pair) && pair.length === 2 && pair.every((part) => typeof part === 'string');
 }
 
 function pack(value: unknown): unknown {

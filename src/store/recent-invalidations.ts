@@ -1,0 +1,38 @@
+const MAX_TAGS = 10_000;
+
+/**
+ * Tells whether a tag was invalidated after some moment, for tags that were not known at that moment.
+ * Only the latest tags are remembered. For a moment before those, the answer is yes.
+ */
+export class RecentInvalidations {
+  /** Oldest first. */
+  readonly #momentByTag = new Map<string, number>();
+  #now = 0;
+  #knownSince = 0;
+
+  /** A moment to give to `since` later. */
+  get now(): number {
+    return this.#now;
+  }
+
+  add(tag: string): void {
+    this.#momentByTag.delete(tag);
+    this.#momentByTag.set(tag, ++this.#now);
+    if (this.#momentByTag.size <= MAX_TAGS) return;
+    // Half at a time, since finding the first entry of a Map is slow after many deletions.
+    for (const [oldest, moment] of this.#momentByTag) {
+      if (this.#momentByTag.size <= MAX_TAGS / 2) break;
+      this.#momentByTag.delete(oldest);
+      this.#knownSince = moment;
+    }
+  }
+
+  addAll(): void {
+    this.#momentByTag.clear();
+    this.#knownSince = ++this.#now;
+  }
+
+  since(moment: number, tags: readonly string[]): boolean {
+    return tags.some((tag) => (this.#momentByTag.get(tag) ?? this.#knownSince) > moment);
+  }
+}
