@@ -93,7 +93,8 @@ export class Templates {
       }
       return view.render(context, host);
     };
-    return { ...view, render };
+    // An edit may move the root tag, so its class is added in each rendering.
+    return { ...view, render, withRootClass: undefined };
   }
 }
 

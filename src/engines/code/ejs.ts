@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { type Context, copy, merge } from '../../base/context.js';
+import { type Context, merge } from '../../base/context.js';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadPeer } from '../../base/packages.js';
 import { readTextFile } from '../../base/text-file.js';
@@ -7,7 +7,7 @@ import type { Engine, EngineSetup } from '../engine.js';
 import { describe, withoutRoutes } from './describe.js';
 import { callName, Functions } from './page-functions.js';
 import { placeFinder, readScript } from './script.js';
-import { addUsage, emptyUsage, type Usage } from './usage.js';
+import { addUsage, emptyUsage, needsWholeContext, type Usage } from './usage.js';
 
 interface Ejs {
   Template: new (source: string, options: object) => EjsTemplate;
@@ -111,7 +111,7 @@ export function ejsEngine(setup: EngineSetup): Engine {
     }
     const reached = new Set<string>();
     const usage = withPartials(template.usage, reached, [file]);
-    const localsFor = functions.forRenamedCalls(usage);
+    const localsFor = functions.forRenamedCalls(usage, needsWholeContext(usage) ? undefined : [...usage.mentioned]);
     return {
       render: (context, host) => template.render(localsFor(context, host)),
       ...withoutRoutes(describe(usage, file, setup)),
@@ -122,7 +122,7 @@ export function ejsEngine(setup: EngineSetup): Engine {
 
 /** A function that is passed to a partial takes the place of the helper of its name. */
 function withArguments(locals: Context, args: Context | undefined): Context {
-  const merged = merge(copy(locals), args);
+  const merged = merge(merge({}, locals), args);
   for (const name in args) if (typeof args[name] === 'function') merged[callName(name)] = args[name];
   return merged;
 }

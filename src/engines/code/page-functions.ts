@@ -1,10 +1,19 @@
-import { type Context, copy } from '../../base/context.js';
+import type { Context } from '../../base/context.js';
+import { Shapes } from '../../base/shapes.js';
 import type { ViewHost } from '../../html/view.js';
 import type { Helper } from '../engine.js';
 import type { Usage } from './usage.js';
 
 type Maker = (host: ViewHost) => Helper;
 export type LocalsMaker = (context: Context, host: ViewHost) => Context;
+
+/** A name that a template is given beside its context. */
+export interface Variable {
+  name: string;
+  make(host: ViewHost): Helper | undefined;
+  /** A field of the same name wins. */
+  isDefault: boolean;
+}
 
 /** For engines whose templates hold code: the page, as functions to call. */
 const PAGE_FUNCTIONS: Record<string, Maker> = {
@@ -25,6 +34,7 @@ export const callName = (name: string): string => `brickpipe$${name}`;
 export class Functions {
   readonly #helpers: Record<string, Helper>;
   readonly #makers: Map<string, Maker>;
+  readonly #shapes = new Shapes();
 
   constructor(helpers: Record<string, Helper>) {
     const own = Object.entries(helpers).map(([name, helper]): [string, Maker] => [name, () => helper]);
@@ -43,24 +53,29 @@ export class Functions {
   /** The name by which a call reaches its function. */
   readonly rename = (name: string): string => (this.has(name) ? callName(name) : name);
 
-  /** For a template whose calls have been renamed. A plain name means the field, if there is one. */
-  forRenamedCalls({ calls, values, handedOn, incomplete }: Usage): LocalsMaker {
+  /** The functions that a template needs once its calls have been renamed. A plain name means the field, if there is one. */
+  variablesFor({ calls, values, handedOn, incomplete }: Usage): Variable[] {
     const called = new Set(calls.map(({ name }) => name));
     const all = [...this.#makers];
     const callees = all
       .filter(([name]) => incomplete || called.has(name))
-      .map(([name, make]) => [callName(name), make] as const);
+      .map(([name, make]) => ({ name: callName(name), make, isDefault: false }));
     const defaults = all
       .filter(([name]) => incomplete || values.has(name) || handedOn.has(name))
       .map(([name, make]) => {
         // `if url` asks about a field that may be absent, and the page's function must not answer for it.
         const isField = values.has(name) && !handedOn.has(name) && !this.isHelper(name);
-        return [name, isField ? undefined : make] as const;
+        return { name, make: isField ? () => undefined : make, isDefault: true };
       });
+    return [...callees, ...defaults];
+  }
+
+  /** Adds those variables to a copy of the context, or of only the `fields` named. */
+  forRenamedCalls(usage: Usage, fields?: string[]): LocalsMaker {
+    const variables = this.variablesFor(usage);
     return (context, host) => {
-      const locals = copy(context);
-      for (const [name, make] of callees) locals[name] = make(host);
-      for (const [name, make] of defaults) if (!(name in locals)) locals[name] = make?.(host);
+      const locals = fields ? pick(context, fields) : this.#shapes.copy(context);
+      for (const { name, make, isDefault } of variables) if (!isDefault || !(name in locals)) locals[name] = make(host);
       return locals;
     };
   }
@@ -70,7 +85,7 @@ export class Functions {
     const called = new Set(calls.map(({ name }) => name));
     const all = [...this.#makers];
     return (context, host) => {
-      const locals = copy(context);
+      const locals = this.#shapes.copy(context);
       for (const [name, make] of all) {
         if (!(name in locals)) locals[name] = make(host);
         else if (called.has(name)) locals[name] = printingAs(locals[name], make(host));
@@ -83,6 +98,12 @@ export class Functions {
   idle(): Context {
     return Object.fromEntries([...this.#makers.keys()].map((name) => [name, () => '']));
   }
+}
+
+function pick(context: Context, fields: string[]): Context {
+  const picked: Context = {};
+  for (const name of fields) if (Object.hasOwn(context, name)) picked[name] = context[name];
+  return picked;
 }
 
 function printingAs(field: unknown, helper: Helper): Helper {

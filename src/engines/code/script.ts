@@ -44,7 +44,8 @@ export function readScript(code: string, placeOf: (offset: number, spelled?: str
   const usage = emptyUsage();
   const callees: Acorn.Identifier[] = [];
   const typeTested = new Set<string>();
-  const { free, assigned } = freeNames(tree);
+  const { free, assigned, mentioned } = freeNames(tree);
+  usage.mentioned = mentioned;
   for (const identifier of free) {
     const { name } = identifier;
     const parent = parents.get(identifier);
@@ -85,7 +86,7 @@ export function readScript(code: string, placeOf: (offset: number, spelled?: str
  * Each mention of a name that comes from outside, in order. A top-level `var` shares its variable with the local of
  * that name, so it is the template's own only if it is assigned before it is read.
  */
-function freeNames(tree: Acorn.Program): { free: Acorn.Identifier[]; assigned: Set<string> } {
+function freeNames(tree: Acorn.Program): { free: Acorn.Identifier[]; assigned: Set<string>; mentioned: Set<string> } {
   const { globalScope } = loadDependency<EslintScope>('eslint-scope').analyze(tree, {
     ecmaVersion: 2024,
     ignoreEval: true,
@@ -107,7 +108,7 @@ function freeNames(tree: Acorn.Program): { free: Acorn.Identifier[]; assigned: S
       assigned.add(name);
     }
   }
-  return { free, assigned };
+  return { free, assigned, mentioned: new Set(globalScope.through.map(({ identifier }) => identifier.name)) };
 }
 
 /** Whether a value goes where it may be called, as opposed to being printed, tested or looked into. */

@@ -19,12 +19,19 @@ export interface Usage {
   values: Set<string>;
   /** Those of `values` that may be called later, as in `names.map(brick)`. */
   handedOn: Set<string>;
+  /** Every name that it takes from outside in any way. Only known of JavaScript. */
+  mentioned: Set<string>;
   /** True if some of its code is out of sight, as a partial with a computed name is. */
   incomplete: boolean;
 }
 
 export function emptyUsage(): Usage {
-  return { calls: [], values: new Set(), handedOn: new Set(), incomplete: false };
+  return { calls: [], values: new Set(), handedOn: new Set(), mentioned: new Set(), incomplete: false };
+}
+
+/** Whether JavaScript may reach fields that it doesn't name, or change the object that holds them. */
+export function needsWholeContext({ incomplete, mentioned }: Usage): boolean {
+  return incomplete || mentioned.has('locals');
 }
 
 /** Adds what a partial uses to its caller's usage, but for the names that the caller gives it. */
@@ -32,5 +39,6 @@ export function addUsage(usage: Usage, partial: Usage, given: ReadonlySet<string
   usage.calls.push(...partial.calls.filter(({ name }) => !given.has(name)));
   for (const name of partial.values) if (!given.has(name)) usage.values.add(name);
   for (const name of partial.handedOn) usage.handedOn.add(name);
+  for (const name of partial.mentioned) usage.mentioned.add(name);
   usage.incomplete ||= partial.incomplete;
 }

@@ -1,4 +1,5 @@
 import { loadDependency } from '../../base/packages.js';
+import type { View } from '../../html/view.js';
 import type { Engine, EngineSetup } from '../engine.js';
 import { helperChecker } from './check-helpers.js';
 import { createCompiler } from './compile.js';
@@ -9,6 +10,7 @@ import { createPageHelpers } from './page-helpers.js';
 import { type PartialFile, Partials } from './partials.js';
 import { readTemplate, type Template } from './read.js';
 import { Registered } from './registered.js';
+import { withRootClass } from './root-class.js';
 import { createRuntime } from './runtime.js';
 import { SiteCode } from './site-code.js';
 import { createStockCompiler } from './stock.js';
@@ -52,14 +54,21 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
     });
   }
 
+  function rendererOf(template: Template): View['render'] {
+    const render = compile(template) ?? compileStock(template).render;
+    return (context, host) => render(context, host, context, { root: context });
+  }
+
   return (source, file) => {
-    const { template, render } = load(source, file, (template) => ({
-      template,
-      render: compile(template) ?? compileStock(template).render,
-    }));
+    const { template, render } = load(source, file, (template) => ({ template, render: rendererOf(template) }));
+    const description = partials.link(template);
     return {
-      render: (context, host) => render(context, host, context, { root: context }),
-      ...partials.link(template),
+      ...description,
+      render,
+      withRootClass(className) {
+        const program = withRootClass(template.program, className, usersHelpers);
+        return program && { ...description, render: rendererOf({ ...template, program }), hasRootClass: true };
+      },
     };
   };
 }

@@ -7,8 +7,12 @@ import type { Engine, EngineSetup } from '../engine.js';
 import { helpersFromHandlebars } from '../handlebars/registered.js';
 import { isInheritedValue } from '../inherited.js';
 import { describe } from './describe.js';
-import { type Library, RENDERING, renderingOf } from './naming-tag.js';
+import { type Library, type Parsing, RENDERING, renderingOf, type TagClass } from './naming-tag.js';
 import { pageTags } from './tags.js';
+
+interface CounterTag extends LiquidJs.Tag {
+  render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): void;
+}
 
 export function liquidEngine(setup: EngineSetup): Engine {
   const { helpers, views, root, debug } = setup;
@@ -29,6 +33,8 @@ export function liquidEngine(setup: EngineSetup): Engine {
     if (!givesWay) liquid.registerFilter(name, helper as (...args: unknown[]) => unknown);
   }
   for (const [name, tag] of Object.entries(pageTags(library, setup))) liquid.registerTag(name, tag);
+  liquid.registerTag('increment', counterTag(library.IncrementTag));
+  liquid.registerTag('decrement', counterTag(library.DecrementTag));
   const Scope = watchfulScope(library, setup);
 
   return (source, file) => {
@@ -43,16 +49,26 @@ export function liquidEngine(setup: EngineSetup): Engine {
     return {
       ...describe(library, liquid, { templates, file }, setup),
       render(context, host) {
-        // Globals are the one thing that also reaches a `render`ed partial. Liquid's counters write to the scope.
+        // Globals are the one thing that also reaches a `render`ed partial.
         const options = { sync: true, globals: { [RENDERING]: { host, file } } };
         try {
-          return liquid.renderSync(templates, new Scope({ ...context }, liquid.options, options, { liquid })) as string;
+          return liquid.renderSync(templates, new Scope(context, liquid.options, options, { liquid })) as string;
         } catch (error) {
           const { originalError } = error as Partial<LiquidJs.LiquidError>;
           throw originalError && 'status' in originalError ? originalError : error;
         }
       },
     };
+  };
+}
+
+/** A counter is the one thing that writes to a view's context, so it is what makes the copy. */
+function counterTag(Counter: new (...parsing: Parsing) => CounterTag): TagClass {
+  return class extends Counter {
+    override render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): void {
+      scope.environments = { ...scope.environments };
+      super.render(scope, emitter);
+    }
   };
 }
 

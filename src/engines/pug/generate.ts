@@ -1,6 +1,11 @@
 import path from 'node:path';
+import type { Context } from '../../base/context.js';
 import { loadDependency } from '../../base/packages.js';
-import type { Node } from './syntax.js';
+import type { ViewHost } from '../../html/view.js';
+import type { Variable } from '../code/page-functions.js';
+import { isConstant, type Node, topLevel } from './syntax.js';
+
+type Template = (locals: Context, host: ViewHost) => string;
 
 interface Generator {
   /** Whether the doctype is HTML's: it decides both `<br>` against `<br/>`, and how a true attribute is written. */
@@ -9,6 +14,7 @@ interface Generator {
   dynamicMixins: boolean;
   buf: string[];
   compile(): string;
+  visit(node: Node, parent?: Node): void;
   visitAttributes(attributes: unknown, blocks: unknown): void;
 }
 
@@ -28,6 +34,10 @@ export function generateBody(tree: Node, file: string, { keepUnusedMixins = fals
   // `self` spares Pug the search for free variables.
   const generator = new (codeGen().CodeGenerator)(tree, { self: true });
   generator.dynamicMixins = keepUnusedMixins;
+  // Text that no note of a line interrupts is printed in one piece.
+  const { visit } = generator;
+  generator.visit = (node, parent) =>
+    visit.call(generator, cannotThrow(node) ? { ...node, debug: false } : node, parent);
   // Pug takes a template for XHTML until it meets `doctype html`, which a brick's view seldom holds.
   if (isHtml(tree, file)) {
     const { visitAttributes } = generator;
@@ -42,9 +52,21 @@ export function generateBody(tree: Node, file: string, { keepUnusedMixins = fals
   return generator.buf.join('\n');
 }
 
-/** Makes a template function of such statements. */
-export function generateFunction(body: string, options: object): string {
-  return codeGen()({ type: 'Block', nodes: [{ type: 'Code', val: body }] }, options);
+/**
+ * Makes a template function of such statements. Pug reads each name from the locals, or else from the scope around,
+ * which is where the `variables` are put. So the locals need not be copied to be added to.
+ */
+export function generateFunction(body: string, runtime: unknown, variables: Variable[]): Template {
+  const globals = variables.filter(({ isDefault }) => !isDefault).map(({ name }) => name);
+  const declarations = variables.map(({ name }, index) => `var ${name} = pug_make${index}(pug_host);`).join('');
+  const tree = { type: 'Block', nodes: [{ type: 'Code', val: body }] };
+  const code = codeGen()(tree, { globals }).replace('(locals) {', () => `(locals, pug_host) {${declarations}`);
+  const build = new Function('pug', ...variables.map((_, index) => `pug_make${index}`), `${code}\nreturn template;`);
+  return build(runtime, ...variables.map(({ make }) => make)) as Template;
+}
+
+function cannotThrow({ type, attrs, attributeBlocks }: Node): boolean {
+  return type === 'Text' || (type === 'Tag' && attributeBlocks!.length === 0 && attrs!.every(isConstant));
 }
 
 function isHtml(tree: Node, file: string): boolean {
@@ -55,8 +77,4 @@ function isHtml(tree: Node, file: string): boolean {
   if (nodes.some(({ type, val }) => (type === 'Text' || type === 'Code') && val?.includes('<?xml'))) return false;
   const root = nodes.find(({ type }) => type === 'Tag');
   return !root || !(XML_ROOT.test(root.name!) || root.attrs!.some(({ name }) => name === 'xmlns'));
-}
-
-function topLevel(node: Node): Node[] {
-  return node.nodes?.flatMap(topLevel) ?? [node];
 }

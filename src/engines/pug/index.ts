@@ -3,14 +3,15 @@ import type * as Pug from 'pug';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadDependency } from '../../base/packages.js';
 import { readTextFile } from '../../base/text-file.js';
-import type { Reference } from '../../html/view.js';
+import type { View } from '../../html/view.js';
 import { describe, referencesIn } from '../code/describe.js';
 import { Functions } from '../code/page-functions.js';
 import { placeFinder, readScript, type Script } from '../code/script.js';
-import type { Usage } from '../code/usage.js';
+import { needsWholeContext, type Usage } from '../code/usage.js';
 import type { Engine, EngineSetup } from '../engine.js';
 import { generateBody, generateFunction } from './generate.js';
 import { fromJade, legacyEach, resolveJade } from './jade.js';
+import { withRootClass } from './root-class.js';
 import type { Node, Token } from './syntax.js';
 
 /** Lets `+contentFor('head')` capture an indented block, by lending it an empty output for a moment. */
@@ -24,15 +25,14 @@ const LINE_MARK = /^;pug_debug_line = (\d+);pug_debug_filename = (".*");$/gm;
 
 export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
   const { views } = setup;
-  const pug = loadDependency<typeof Pug>('pug');
+  const pug = loadDependency<typeof Pug & { runtime: unknown }>('pug');
   const functions = new Functions(setup.helpers);
 
   return (source, file) => {
     const isJade = (one: string): boolean =>
       /\.jade$/i.test(one) || (dialect === 'jade' && (one === file || !/\.pug$/i.test(one)));
     const mixinsCalled = new Set<unknown>();
-    let usage!: Usage;
-    let references!: Reference[];
+    let tree!: Node;
 
     const plugin = {
       read: readTextFile,
@@ -46,26 +46,39 @@ export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
         for (const { type, val } of tokens) if (type === 'call') mixinsCalled.add(val);
         return tokens;
       },
-      generateCode(tree: Node, options: object): string {
-        if (mixinsCalled.has('contentFor')) tree.nodes!.unshift(...parse(pug, CAPTURE_MIXIN).nodes!);
-        const body = generateBody(tree, file);
-        const script = read(body, file, source);
-        // A file of mixins calls none of them, and the names in it are checked all the same.
-        const whole = generateBody(tree, file, { keepUnusedMixins: true });
-        usage = script.usage;
-        references = referencesIn((whole === body ? usage : usageOf(whole, file, source)) ?? usage, file, setup);
-        return generateFunction(script.renameCalls(functions.rename), options);
-      },
+      // Pug is asked only for the tree.
+      generateCode: (linked: Node) => ((tree = linked), 'function template() {}'),
     };
 
-    try {
-      const template = pug.compile(source, { filename: file, basedir: views, plugins: [plugin] } as Pug.Options);
+    function rendererOf({ usage, renameCalls }: Script): View['render'] {
+      const body = renameCalls(functions.rename);
+      if (!needsWholeContext(usage)) return generateFunction(body, pug.runtime, functions.variablesFor(usage));
+      const template = generateFunction(body, pug.runtime, []);
       const localsFor = functions.forRenamedCalls(usage);
+      return (context, host) => template(localsFor(context, host), host);
+    }
+
+    try {
+      const stub = pug.compile(source, { filename: file, basedir: views, plugins: [plugin] } as Pug.Options);
+      if (mixinsCalled.has('contentFor')) tree.nodes!.unshift(...parse(pug, CAPTURE_MIXIN).nodes!);
+      const body = generateBody(tree, file);
+      const script = read(body, file, source);
+      // A file of mixins calls none of them, and the names in it are checked all the same.
+      const whole = generateBody(tree, file, { keepUnusedMixins: true });
+      const named = (whole === body ? undefined : usageOf(whole, file, source)) ?? script.usage;
+      const description = {
+        ...describe(script.usage, file, setup),
+        references: referencesIn(named, file, setup),
+        partials: (stub as { dependencies?: string[] }).dependencies,
+      };
       return {
-        render: (context, host) => template(localsFor(context, host)),
-        ...describe(usage, file, setup),
-        references,
-        partials: (template as { dependencies?: string[] }).dependencies,
+        ...description,
+        render: rendererOf(script),
+        withRootClass(className) {
+          const classed = withRootClass(tree, className);
+          const render = classed && rendererOf(read(generateBody(classed, file), file, source));
+          return render && { ...description, render, hasRootClass: true };
+        },
       };
     } catch (thrown) {
       if (thrown instanceof BrickpipeError) throw thrown;

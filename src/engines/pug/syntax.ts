@@ -7,10 +7,34 @@ export interface Token {
   key?: string | null;
 }
 
+export interface Attribute {
+  name: string;
+  /** Its value's code. */
+  val: string | boolean;
+  mustEscape: boolean;
+}
+
 export interface Node {
   type: string;
   name?: string;
   val?: string;
-  attrs?: { name: string }[];
+  attrs?: Attribute[];
+  attributeBlocks?: unknown[];
   nodes?: Node[];
+  block?: Node | null;
+  /** Whether code or a comment is printed. */
+  buffer?: boolean;
+  /** Whether a mixin is called here, and not defined. */
+  call?: boolean;
+  /** If false, the generated code doesn't note the node's line. */
+  debug?: boolean;
+}
+
+export function topLevel(node: Node): Node[] {
+  return node.nodes?.flatMap(topLevel) ?? [node];
+}
+
+/** Whether a value is a flag, or a string with no quotes in it. */
+export function isConstant({ val }: Attribute): boolean {
+  return typeof val === 'boolean' || /^(['"])[^'"\\]*\1$/.test(val);
 }

@@ -1,0 +1,49 @@
+import { canBeRoot } from '../../html/root-class.js';
+import { acorn } from '../code/script.js';
+import { type Attribute, isConstant, type Node, topLevel } from './syntax.js';
+
+/** The tree with a class on its root tag, if it spells that tag out. */
+export function withRootClass(tree: Node, className: string): Node | undefined {
+  const nodes = topLevel(tree);
+  const root = nodes.find((node) => !printsNoElement(node));
+  if (root?.type !== 'Tag' || !/^[a-z]/i.test(root.name!) || !canBeRoot(root.name!)) return undefined;
+  if (root.attributeBlocks!.length > 0 || root.attrs!.some(mayHideClass)) return undefined;
+  // Pug joins a tag's classes in order, and prints them before its other attributes.
+  const attrs = [{ name: 'class', val: JSON.stringify(className), mustEscape: false }, ...root.attrs!];
+  return { ...tree, nodes: nodes.with(nodes.indexOf(root), { ...root, attrs }) };
+}
+
+function printsNoElement({ type, val = '', buffer, block, call }: Node): boolean {
+  switch (type) {
+    case 'Doctype':
+    case 'Text':
+      return !/[<>]/.test(val);
+    case 'Comment':
+    case 'BlockComment':
+      return !buffer || (!val.includes('>') && (block?.nodes ?? []).every(isPlainText));
+    case 'Mixin':
+      return !call;
+    case 'Code':
+      return !buffer && !block && isWholeStatement(val);
+    default:
+      return false;
+  }
+}
+
+const isPlainText = (node: Node): boolean => node.type === 'Text' && printsNoElement(node);
+
+/** Unlike `- if (shown) {`, it has no say in whether the next line is printed. */
+function isWholeStatement(code: string): boolean {
+  try {
+    acorn().parse(code, { ecmaVersion: 'latest' });
+    return !/\b(?:pug_\w+|eval)\b/.test(code);
+  } catch {
+    return false;
+  }
+}
+
+function mayHideClass(attribute: Attribute): boolean {
+  const { name, mustEscape } = attribute;
+  if (name === 'class') return false;
+  return !/^[\w:@.-]+$/.test(name) || name.toLowerCase() === 'class' || !(mustEscape || isConstant(attribute));
+}
