@@ -27,6 +27,8 @@ export const is = {
   size: ["a number of bytes, or a size such as '2mb'", isSize],
 } satisfies Checks;
 
+export const isSchema = (value: unknown): boolean => Object(value) === value && '~standard' in (value as object);
+
 export const exactly = (wanted: unknown): Check => [inspect(wanted), (value) => value === wanted];
 
 export function either(...checks: Check[]): Check {

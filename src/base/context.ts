@@ -31,6 +31,13 @@ export function copy(context: Context): Context {
   return Object.assign({}, context);
 }
 
+/** Those of the named fields that an object has. */
+export function pick(source: Context, names: readonly string[]): Context {
+  const picked: Context = {};
+  for (const name of names) if (Object.hasOwn(source, name) && name !== '__proto__') picked[name] = source[name];
+  return picked;
+}
+
 /** What a step's result adds to a context: its fields if it has any, else the whole of it as `data`. */
 export function fieldsOf(result: unknown): Context | undefined {
   return isRecord(result) || result === undefined ? result : { data: result };

@@ -8,6 +8,7 @@ export type ErrorCode =
   | 'BAD_INPUT'
   | 'BAD_MESSAGE'
   | 'BAD_OPTION'
+  | 'BAD_PROPS'
   | 'BAD_ROUTE'
   | 'BAD_TEMPLATE'
   | 'BAD_URL'

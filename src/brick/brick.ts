@@ -6,8 +6,8 @@ import type { View } from '../html/view.js';
 /** One thing that a brick does. It ends by telling its task so, at once or later, or by throwing. */
 export type Step = (task: Task) => void;
 
-/** Throws `UNKNOWN_BRICK` unless the name is a brick's or a plain template's. */
-export type FindBrick = (name: unknown) => Brick;
+/** Throws `UNKNOWN_BRICK` unless the name is a brick's or a plain template's, as `from` would mean it. */
+export type FindBrick = (name: unknown, from?: Brick) => Brick;
 
 /** A brick, whether it came from a folder, from `Brick.create` or from a plain template. */
 export interface Brick {
@@ -26,6 +26,8 @@ export interface Brick {
   readonly loading: Brick | undefined;
   readonly timeout: number | undefined;
   readonly critical: boolean;
+  /** It sees nothing of its parent's context. `names` are those of its props, where they are known. */
+  readonly boundary: { readonly names: readonly string[] | undefined } | undefined;
   /** It asks for a user wherever it is shown. */
   readonly auth: boolean;
   /** What it shows may differ from one request to the next, whatever its context. */

@@ -10,6 +10,8 @@ export type Part = Output | Buffer | Run | Content | Slot | AssetSlot | Placehol
 export interface Content {
   readonly kind: 'content';
   readonly slot: string;
+  /** Of a slot's entries with one key, only the last of those made in the fewest `layouts` shows. */
+  readonly keyed?: { readonly key: string; readonly layouts: number } | undefined;
   readonly output: Output;
 }
 

@@ -24,8 +24,11 @@ export class RunState implements Run, Timed {
   readonly parent: RunState | undefined;
   readonly tie: RunOptions['tie'];
   readonly group: Group;
-  readonly block: Output | undefined;
+  readonly args: Run['args'];
+  readonly block: Run['block'];
+  readonly fills: Run['fills'];
   context: Context;
+  props: Context | undefined;
   shown: Brick;
   data: unknown;
   output: Output = '';
@@ -56,7 +59,9 @@ export class RunState implements Run, Timed {
     this.parent = parent;
     this.tie = options.tie;
     this.group = options.group ?? parent?.group ?? visit.group;
+    this.args = options.args;
     this.block = options.block;
+    this.fills = options.fills;
     this.context = options.context;
     this.#options = options;
     this.#steps = options.steps ?? options.brick.steps;

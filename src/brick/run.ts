@@ -27,7 +27,18 @@ export interface Group {
   readonly resources: Resources;
 }
 
-export interface RunOptions {
+/** What a caller hands to a brick. */
+export interface Call {
+  readonly args?: Context | undefined;
+  /** The HTML that it goes around. */
+  readonly block?: Output | undefined;
+  /** More of that, by name. It is there, though it may be empty, unless the brick is a layout. */
+  readonly fills?: Readonly<Record<string, Output>> | undefined;
+}
+
+export const isLayout = ({ block, fills }: Call): boolean => block !== undefined && fills === undefined;
+
+export interface RunOptions extends Call {
   readonly brick: Brick;
   /** The run's own, to change as it likes. */
   readonly context: Context;
@@ -41,18 +52,18 @@ export interface RunOptions {
   readonly wants?: Wants | undefined;
   /** By default, the parent's. */
   readonly group?: Group | undefined;
-  /** For a layout: the page that it wraps. */
-  readonly block?: Output | undefined;
 }
 
 /** One running of one brick, as others see it. Only its steps move it on. docs/architecture.md draws its states. */
-export interface Run extends Pick<RunOptions, 'brick' | 'context' | 'parent' | 'tie' | 'block'> {
+export interface Run extends Call, Pick<RunOptions, 'brick' | 'context' | 'parent' | 'tie'> {
   readonly kind: 'run';
   readonly visit: Visit;
   readonly group: Group;
   readonly wants: Wants;
   /** The brick whose view it shows: itself, unless its handler names another. */
   readonly shown: Brick;
+  /** For a brick with a boundary: what has been let in. */
+  readonly props: Context | undefined;
   /** What the brick itself produced, if that is wanted. */
   readonly data: unknown;
   readonly output: Output;

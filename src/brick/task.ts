@@ -71,6 +71,12 @@ export class Task {
     return () => this.active && this.#run.pause(-1);
   }
 
+  setContext(context: Context, props: Context | undefined = this.#run.props): void {
+    if (!this.active) return;
+    this.#run.context = context;
+    this.#run.props = props;
+  }
+
   setData(data: unknown): void {
     if (this.active) this.#run.data = data;
   }
@@ -80,9 +86,7 @@ export class Task {
   }
 
   /** Says that the data is complete, so that whatever fails from here on is the view. */
-  beginView(context?: Context): void {
-    if (!this.active) return;
-    this.#run.rendering = true;
-    if (context) this.#run.context = context;
+  beginView(): void {
+    if (this.active) this.#run.rendering = true;
   }
 }

@@ -5,8 +5,8 @@ import { Resources } from '../base/resources.js';
 import type { Brick } from './brick.js';
 import { Clock } from './clock.js';
 import type { Failure } from './failure.js';
-import type { Asset, Output, Part } from './output.js';
-import { type Group, HTML, type Run, type Wants } from './run.js';
+import type { Asset, Part } from './output.js';
+import { type Call, type Group, HTML, type Run, type Wants } from './run.js';
 import type { Runtime, Tracer } from './runtime.js';
 
 export interface VisitOptions {
@@ -16,6 +16,8 @@ export interface VisitOptions {
   readonly base?: string;
   /** The request's own context: the site's locals, the path parameters and what middleware added. */
   readonly locals?: Context;
+  /** Makes the same without the path parameters. By default that is `locals`. */
+  readonly shared?: () => Context;
   /** The run of another visit that this one works for. */
   readonly origin?: Run;
   readonly hooks?: VisitHooks;
@@ -27,8 +29,8 @@ export interface VisitHooks {
   readonly wants?: Wants;
   /** Ends the sentence "The brick used req, …" where there is no request. */
   readonly whyNoRequest?: string;
-  /** May put a part of its own in the place of an include, or with `block`, of a layout. */
-  place?(parent: Run, brick: Brick, context: Context, args: Context | undefined, block?: Output): Part | undefined;
+  /** May put a part of its own in the place of an include or a layout. */
+  place?(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined;
   /** `context` has been made of `from` and the fields of `added`. */
   derived?(context: Context, from: Context, added: (Context | undefined)[]): void;
   /** What to hand to a data handler or a view in place of its context. */
@@ -62,14 +64,16 @@ export class Visit {
   #answeredBy: Run | undefined;
   #closed: string | undefined;
   #clock: Clock | undefined;
+  #shared: Context | (() => Context);
   #bricks = 0;
 
-  constructor(runtime: Runtime, { req, res, base, locals, origin, hooks }: VisitOptions = {}) {
+  constructor(runtime: Runtime, { req, res, base, locals, shared, origin, hooks }: VisitOptions = {}) {
     this.runtime = runtime;
     this.req = req;
     this.res = res;
     this.base = base ?? runtime.mountPath();
     this.locals = locals ?? runtime.locals;
+    this.#shared = shared ?? this.locals;
     this.origin = origin;
     this.hooks = hooks ?? {};
     this.group = { timeout: undefined, concurrency: runtime.concurrency, resources: this.resources };
@@ -78,6 +82,11 @@ export class Visit {
 
   get wants(): Wants {
     return this.hooks.wants ?? HTML;
+  }
+
+  /** What even a brick with a boundary sees. */
+  get shared(): Context {
+    return typeof this.#shared === 'function' ? (this.#shared = this.#shared()) : this.#shared;
   }
 
   /** The visit that this one works for in the end, or else itself. */

@@ -1,12 +1,12 @@
 import type { Context } from '../base/context.js';
 import type { Shapes } from '../base/shapes.js';
 import type { Asset, Output, Part } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import { constant } from '../page/body.js';
-import { extend, include, includeWith } from '../page/include.js';
+import { layoutsAround } from '../page/include.js';
 import type { Entry, StoredPart } from './entry.js';
 import { REVISION, unpack, unpackContexts } from './pack.js';
+import { type KeptPart, revive } from './revive.js';
 import { Snapshot } from './snapshot.js';
 
 /** Shorter HTML is kept as text, to be joined to its neighbours. A buffer of its own would cost more than it saves. */
@@ -14,8 +14,6 @@ const WORTH_A_BUFFER = 2048;
 /** Roughly what V8 spends on a part beyond its text, and on objects for each byte that they take when serialized. */
 const PART_OVERHEAD = 100;
 const UNPACKED_GROWTH = 3;
-
-type KeptPart = StoredPart<string | Buffer>;
 
 /** An entry as one process holds it, ready to be given to reader after reader. */
 export class Copy {
@@ -26,6 +24,7 @@ export class Copy {
   readonly #contexts: Snapshot | undefined;
   readonly #parts: KeptPart[];
   readonly #assets: Asset[];
+  readonly #hasKeys: boolean;
   /** All of its HTML, if that is the same for every request. */
   readonly #constant: Output | undefined;
 
@@ -40,6 +39,7 @@ export class Copy {
     this.#assets = assets;
 
     const all = flatten(parts);
+    this.#hasKeys = all.some((part) => 'keyed' in part);
     const isConstant = !contexts && !all.some((part) => 'kind' in part && part.kind === 'block');
     const [first = '', second] = this.#parts;
     if (isConstant && typeof first === 'string' && second === undefined) this.#constant = first;
@@ -63,33 +63,13 @@ export class Copy {
   show(task: Task, context: Context): void {
     const { run } = task;
     const { visit } = run;
-    task.beginView(context);
+    task.setContext(context);
+    task.beginView();
     for (const asset of this.#assets) visit.addAsset(asset);
-    if (this.#constant !== undefined) return task.finish(this.#constant);
-
-    const outer = run.brick.isolated ? visit.locals : context;
-    const inner = this.#contexts?.read() as Context[];
-    function revive(part: KeptPart, parent: Run): Part {
-      if (typeof part === 'string' || Buffer.isBuffer(part) || part.kind === 'slot' || part.kind === 'assets')
-        return part;
-      if (part.kind === 'block') return run.block!;
-      if (part.kind === 'content') return { kind: 'content', slot: part.slot, output: reviveAll(part.parts, parent) };
-
-      const block = part.kind === 'layout' ? reviveAll(part.parts, parent) : '';
-      if (parent.status) return '';
-      const brick = visit.runtime.find(part.brick);
-      const own = visit.derive(outer, inner[part.context]);
-      if (part.kind === 'hole') return include(parent, brick, own, part.defer ? DEFERRED : IN_PLACE);
-      if (part.kind === 'layout') return extend(parent, brick, own, block);
-      return includeWith(parent, brick, own, [(boundary) => boundary.finish(reviveAll(part.parts, boundary.run))]);
-    }
-    const reviveAll = (parts: KeptPart[], parent: Run): Part[] => parts.map((part) => revive(part, parent));
-    task.finish(reviveAll(this.#parts, run));
+    const isConstant = this.#constant !== undefined && (!this.#hasKeys || layoutsAround(run) === 0);
+    task.finish(isConstant ? this.#constant : revive(this.#parts, run, this.#contexts?.read() as Context[]));
   }
 }
-
-const DEFERRED = { defer: true };
-const IN_PLACE = { defer: false };
 
 function toKept(part: StoredPart): KeptPart {
   if (Buffer.isBuffer(part)) return part.length < WORTH_A_BUFFER ? part.toString() : part;
@@ -99,7 +79,7 @@ function toKept(part: StoredPart): KeptPart {
 /** For the parts that start no brick. */
 function toPart(part: KeptPart): Part {
   if (typeof part === 'string' || Buffer.isBuffer(part) || part.kind !== 'content') return part as Part;
-  return { kind: 'content', slot: part.slot, output: part.parts.map(toPart) };
+  return { kind: 'content', slot: part.slot, keyed: part.keyed, output: part.parts.map(toPart) };
 }
 
 function flatten(parts: StoredPart[]): StoredPart[] {

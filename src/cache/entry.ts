@@ -1,10 +1,10 @@
-import type { Context } from '../base/context.js';
+import { type Context, merge } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Brick } from '../brick/brick.js';
-import type { Asset, AssetSlot, Output, Part, Placeholder, Slot } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
+import type { Asset, AssetSlot, Content, Part, Placeholder, Slot } from '../brick/output.js';
+import type { Call, Run } from '../brick/run.js';
 import { MARKERS } from '../page/markers.js';
-import { pack, packContexts, survivesPacking } from './pack.js';
+import { pack, packContexts, REVISION, survivesPacking } from './pack.js';
 
 /** What a shared store holds for a brick. This is a stored format: see docs/redis.md. */
 export interface Entry {
@@ -15,38 +15,65 @@ export interface Entry {
   assets: Asset[];
   /** On a copy of the data alone: a view would render from it just what it would from the handler's result. */
   exact?: boolean;
-  /** 2 if the contexts share texts. */
+  /** 2 if it has what the first release would misread: shared texts, props, wrapped markup or keys. */
   revision?: number;
+}
+
+interface StoredBrick {
+  brick: string;
+  /** Its place in `contexts`. */
+  context: number;
+  /** It has props, or is inside a brick that has, so it gets nothing of the reader's context. */
+  bounded?: boolean;
 }
 
 export type StoredPart<Text = Buffer> =
   | Text
   | Slot
   | AssetSlot
-  | { kind: 'block' }
-  | { kind: 'content'; slot: string; parts: StoredPart<Text>[] }
-  | { kind: 'hole'; brick: string; context: number; defer: boolean }
-  | { kind: 'layout'; brick: string; context: number; parts: StoredPart<Text>[] }
+  | { kind: 'block'; fill?: string }
+  | { kind: 'content'; slot: string; keyed?: Content['keyed']; parts: StoredPart<Text>[] }
+  | (StoredBrick & { kind: 'hole'; defer: boolean })
+  | (StoredBrick & { kind: 'layout'; parts: StoredPart<Text>[] })
+  /** A hole that wraps markup. Its parts are its fills, and then its block. */
+  | (StoredBrick & { kind: 'wrap'; defer: boolean; parts: StoredPart<Text>[] })
+  | { kind: 'fill'; name: string; parts: StoredPart<Text>[] }
   /** A brick with a fallback, which must still show if a hole inside it fails. */
-  | { kind: 'boundary'; brick: string; context: number; parts: StoredPart<Text>[] };
+  | (StoredBrick & { kind: 'boundary'; parts: StoredPart<Text>[] });
 
-/** In a cached layout, where each request's page goes. */
-export const BLOCK: Placeholder = { kind: 'placeholder', output: '' };
+/** In a cached brick, where each caller's markup goes: its block, or the fill of this name. */
+class BlockSlot implements Placeholder {
+  readonly kind = 'placeholder';
+  readonly output = '';
+  readonly fill: string | undefined;
 
-/** A brick inside a cached one that has to run for each request. With `block`, it is a layout. */
+  constructor(fill?: string) {
+    this.fill = fill;
+  }
+}
+
+/** Stands in for what a caller has given. What is empty stays so, since the key tells that. */
+export function blockSlotsFor({ block, fills }: Call): Call {
+  if (!fills) return { block: block === undefined ? undefined : [new BlockSlot()] };
+  const slots = Object.entries(fills).map(([name, fill]) => [name, fill && [new BlockSlot(name)]]);
+  return { block: block && [new BlockSlot()], fills: Object.fromEntries(slots) };
+}
+
+/** A brick inside a cached one that has to run for each request. */
 export class Hole implements Placeholder {
   readonly kind = 'placeholder';
   readonly output = '';
+  readonly parent: Run;
   readonly brick: Brick;
   readonly context: Context;
-  readonly defer: boolean;
-  readonly block: Output | undefined;
+  readonly call: Call;
 
-  constructor(brick: Brick, context: Context, args: Context | undefined, block: Output | undefined) {
+  constructor(parent: Run, brick: Brick, context: Context, call: Call) {
+    this.parent = parent;
     this.brick = brick;
     this.context = context;
-    this.defer = Boolean(args?.defer === undefined ? brick.options.defer : args.defer);
-    this.block = block;
+    // A template may go on to change the object that it has passed.
+    this.call = { ...call, args: merge({}, call.args) };
   }
 }
 
@@ -57,10 +84,36 @@ export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Ent
   const contexts: Context[] = [];
   const texts = new Set<unknown>();
 
-  function keep({ brick, context }: Hole | Run): { brick: string; context: number } {
-    const own = ownPartOf(context);
+  let revision: number | undefined;
+
+  function keep(brick: Brick, parent: Run, own: Context): StoredBrick {
     for (const value of Object.values(own)) if (typeof value === 'string') texts.add(value);
-    return { brick: brick.name, context: contexts.push(own) - 1 };
+    const bounded = brick.boundary !== undefined || hasBoundaryAbove(parent);
+    if (bounded) revision = REVISION;
+    return { brick: brick.name, context: contexts.push(own) - 1, ...(bounded && { bounded }) };
+  }
+
+  function storeHole({ parent, brick, context, call: { args = {}, block, fills } }: Hole): StoredPart {
+    const kept = keep(brick, parent, brick.boundary ? args : ownPartOf(context));
+    const defer = Boolean(args.defer === undefined ? brick.options.defer : args.defer);
+    if (fills) revision = REVISION;
+    if (block === undefined) return { kind: 'hole', ...kept, defer };
+    if (!fills) return { kind: 'layout', ...kept, parts: storeAll(block) };
+    const stored = Object.entries(fills).map(([name, fill]) => ({
+      kind: 'fill' as const,
+      name,
+      parts: storeAll(fill),
+    }));
+    return { kind: 'wrap', ...kept, defer, parts: [...stored, ...storeAll(block)] };
+  }
+
+  function storeBoundary({ parent, brick, context, output }: Run): StoredPart {
+    return { kind: 'boundary', ...keep(brick, parent!, ownPartOf(context)), parts: storeAll(output) };
+  }
+
+  function storeContent({ slot, keyed, output }: Content): StoredPart {
+    if (keyed) revision = REVISION;
+    return { kind: 'content', slot, ...(keyed && { keyed }), parts: storeAll(output) };
   }
 
   function storeAll(output: Part): StoredPart[] {
@@ -75,13 +128,10 @@ export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Ent
       if (typeof part === 'string' || Buffer.isBuffer(part)) text += part.toString();
       else if (Array.isArray(part)) part.forEach(add);
       else if (part.kind === 'slot' || part.kind === 'assets') push(part);
-      else if (part.kind === 'content') push({ kind: 'content', slot: part.slot, parts: storeAll(part.output) });
-      else if (part === BLOCK) push({ kind: 'block' });
-      else if (part instanceof Hole) {
-        if (part.block === undefined) push({ kind: 'hole', ...keep(part), defer: part.defer });
-        else push({ kind: 'layout', ...keep(part), parts: storeAll(part.block) });
-      } else if (part.kind === 'run' && isBoundary(part))
-        push({ kind: 'boundary', ...keep(part), parts: storeAll(part.output) });
+      else if (part.kind === 'content') push(storeContent(part));
+      else if (part instanceof BlockSlot) push({ kind: 'block', ...(part.fill !== undefined && { fill: part.fill }) });
+      else if (part instanceof Hole) push(storeHole(part));
+      else if (part.kind === 'run' && guardsHoles(part)) push(storeBoundary(part));
       else add(part.output);
     };
     add(output);
@@ -91,7 +141,13 @@ export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Ent
 
   const parts = storeAll(run.output);
   for (const text of texts) if (markers?.foundIn(text as string)) throw unfinishedHtml();
-  return { data: pack(run.data), parts, ...packContexts(contexts), assets: [...(assets ?? [])] };
+  return {
+    data: pack(run.data),
+    parts,
+    ...packContexts(contexts),
+    assets: [...(assets ?? [])],
+    ...(revision && { revision }),
+  };
 }
 
 export function dataEntryOf({ data, visit }: Run): Entry {
@@ -111,7 +167,12 @@ export function unfinishedHtml(): BrickpipeError {
   return new BrickpipeError('NOT_CACHEABLE', message);
 }
 
-function isBoundary({ brick, block, output }: Run): boolean {
+/** Below the cached brick, that is, whose own boundary each reader has passed already. */
+function hasBoundaryAbove({ brick, parent }: Run): boolean {
+  return parent !== undefined && (brick.boundary !== undefined || hasBoundaryAbove(parent));
+}
+
+function guardsHoles({ brick, block, output }: Run): boolean {
   return brick.fallback !== undefined && block === undefined && hasHole(output);
 }
 

@@ -4,14 +4,14 @@ import { toError } from '../base/errors.js';
 import { isRedirect } from '../base/redirect.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { report } from '../brick/failure.js';
-import type { Output, Part } from '../brick/output.js';
+import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
-import type { Run, Wants } from '../brick/run.js';
+import type { Call, Run, Wants } from '../brick/run.js';
 import { Visit, type VisitHooks } from '../brick/visit.js';
-import { trait } from '../page/graph.js';
+import { shownBy, trait } from '../page/graph.js';
 import type { Produced } from '../store/cache.js';
 import { Copy } from './copy.js';
-import { BLOCK, dataEntryOf, entryOf, Hole } from './entry.js';
+import { blockSlotsFor, dataEntryOf, entryOf, Hole } from './entry.js';
 import { pack } from './pack.js';
 import { Withheld } from './withheld.js';
 
@@ -28,6 +28,12 @@ export interface CacheFailure {
 const staysHole = trait(
   ({ perRequest }) => perRequest,
   (brick, find) => brick.uses(find),
+);
+
+/** A view that may fill slots may also include a brick by a computed name. */
+const mayHaveHoles = trait(
+  ({ perRequest, view }) => perRequest || (typeof view === 'object' && view.mayFillSlots),
+  (brick, find) => [...shownBy(brick, find), ...brick.uses(find)],
 );
 
 /** The running of a cached brick for all visitors, in a visit that sees nothing of the one that missed the cache. */
@@ -71,14 +77,16 @@ export class Fill implements VisitHooks {
           visit.close();
         };
         const group = { ...visit.group, timeout: miss.group.timeout };
-        const block = miss.block === undefined ? undefined : [BLOCK];
-        startRun(visit, { brick: miss.brick, context: this.params, onEnd, steps, group, block });
+        startRun(visit, { brick: miss.brick, context: this.params, onEnd, steps, group, ...blockSlotsFor(miss) });
       }),
     );
   }
 
-  place(parent: Run, brick: Brick, context: Context, args: Context | undefined, block?: Output): Part | undefined {
-    return staysHole(brick, parent.visit.runtime) ? new Hole(brick, context, args, block) : undefined;
+  place(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined {
+    const { runtime } = parent.visit;
+    // Stored flat, a wrapping brick's holes could not be told from its caller's, whose failures aren't for its fallback.
+    const isHole = staysHole(brick, runtime) || (call.fills && brick.fallback && mayHaveHoles(brick, runtime));
+    return isHole ? new Hole(parent, brick, context, call) : undefined;
   }
 
   derived(context: Context, from: Context, added: (Context | undefined)[]): void {

@@ -1,34 +1,28 @@
 import { BrickpipeError } from '../base/errors.js';
+import { keyOf } from '../base/value-key.js';
+import type { Run } from '../brick/run.js';
 
-/** Spells a parameter out with its type, so that no two values share a key. */
-export function keyOf(value: unknown, name: string, within: readonly unknown[] = []): string {
-  switch (typeof value) {
-    case 'string':
-      // A lone surrogate would not survive UTF-8 on its way to Redis; JSON escapes it.
-      return JSON.stringify(value);
-    case 'number':
-      return Object.is(value, -0) ? '-0' : String(value);
-    case 'bigint':
-      return `${value}n`;
-    case 'boolean':
-    case 'undefined':
-      return String(value);
+/** The part of a key that stands for what the brick is given. */
+export function valuesOf({ context, props }: Run, by: readonly string[] | undefined): string {
+  let values = '';
+  for (const name of by ?? Object.keys(props ?? {}).sort()) {
+    const value = keyOf(context[name], () => refuse(name, by));
+    values += by ? `,${value}` : `,${JSON.stringify(name)}:${value}`;
   }
-  if (value === null) return 'null';
-  if (value instanceof Date) return `Date(${value.getTime()})`;
-  if (!within.includes(value)) {
-    const inner = (item: unknown): string => keyOf(item, name, [...within, value]);
-    if (Array.isArray(value)) return `[${Array.from(value, inner).join()}]`;
-    if (isPlain(value)) {
-      const fields = Object.keys(value).sort();
-      return `{${fields.map((field) => `${JSON.stringify(field)}:${inner(value[field])}`).join()}}`;
-    }
-  }
-  const mend = 'Use strings, numbers, booleans, dates, and lists or plain objects of them; an id is best.';
-  throw new BrickpipeError('NOT_CACHEABLE', `"${name}" in "cache.by" can't be part of a key. ${mend}`);
+  return values;
 }
 
-function isPlain(value: unknown): value is Record<string, unknown> {
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
+/** The part of a key that stands for what goes around the brick, and what it goes around. */
+export function frameOf({ wants, block, fills }: Run): string {
+  const frame = wants.view && !wants.layout ? 'f' : '';
+  if (!fills) return block === undefined ? frame : `${frame}l`;
+  // A view may ask whether each was given, and whether it is empty.
+  const given = Object.entries(fills).map(([name, fill]) => JSON.stringify([name, fill === '']));
+  return `${frame}w${block === '' ? 0 : 1}${given.sort().join('')}`;
+}
+
+function refuse(name: string, by: readonly string[] | undefined): never {
+  const what = by ? `"${name}" in "cache.by"` : `The prop "${name}" of a cached brick`;
+  const mend = 'Use strings, numbers, booleans, dates, and lists or plain objects of them; an id is best.';
+  throw new BrickpipeError('NOT_CACHEABLE', `${what} can't be part of a key. ${mend}`);
 }

@@ -14,13 +14,13 @@ import { Cache, type Produced } from '../store/cache.js';
 import { Copy } from './copy.js';
 import { type Entry, unfinishedHtml } from './entry.js';
 import { type CacheFailure, Fill } from './fill.js';
-import { keyOf } from './key.js';
+import { frameOf, valuesOf } from './key.js';
 import { unpack } from './pack.js';
 
 export interface CacheOptions<Params = Context> {
   /** How many ms a copy is fresh. */
   ttl: number;
-  /** The parameters that it depends on, which are the only ones that it sees. */
+  /** The parameters that it depends on, which are the only ones that it sees. Default: its props. */
   by?: readonly string[];
   /** For how many ms after `ttl` the old copy is served while it refreshes. */
   stale?: number;
@@ -39,17 +39,14 @@ type Found = Copy | CacheFailure;
 /** Answers from the cache. On a miss, takes `steps` in a visit of their own, which has no request to leak. */
 export function cacheStep(id: string, options: CacheOptions, steps: Step[]): Step {
   const name = JSON.stringify(id);
-  const { by = [] } = options;
 
   return (task) => {
     const { run } = task;
-    const { context, visit, wants, block } = run;
-    let values = '';
-    for (const parameter of by) values += `,${keyOf(context[parameter], parameter)}`;
+    const { visit } = run;
+    const values = valuesOf(run, options.by);
     if (visit.resources.peek(MARKERS)?.foundIn(values)) throw unfinishedHtml();
     // The HTML also depends on how it is framed, and on where its links point.
-    const frame = `${wants.view && !wants.layout ? 'f' : ''}${block === undefined ? '' : 'l'}`;
-    const whole = `${name}${frame}${values};${visit.base}`;
+    const whole = `${name}${frameOf(run)}${values};${visit.base}`;
 
     const cache = visit.runtime.resources.get(CACHE, visit.runtime);
     let fresh = cache.peek<Copy>(whole);
@@ -74,9 +71,9 @@ function fetch(
   steps: Step[],
 ): void {
   const { run } = task;
-  const { ttl, by = [], stale = 0, tags = [] } = options;
+  const { ttl, stale = 0, tags = [] } = options;
   const dataAlone = wantsDataAlone(run);
-  const fill = new Fill(run, by, dataAlone);
+  const fill = new Fill(run, options.by ?? Object.keys(run.props ?? {}), dataAlone);
   const lifetime = { ttl, stale, tags: tagsFor(tags, fill.params) };
   const decode = (entry: unknown): Copy => new Copy(entry as Entry, run.visit.runtime.shapes);
   const lookUp = { maxWait: run.timeout / 4, decode };

@@ -27,26 +27,28 @@ const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((s
 /** Puts a brick's steps in order. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
 export function defineBrick(definition: Definition): Brick {
   const { name, get, auth = false, isolated = false, timeout } = definition;
-  const { source, before, guards, wrap, perRequest, uses } = planOf(definition);
+  const { source, boundary, before, guards, wrap, perRequest, uses } = planOf(definition);
   const view = withRootClass(definition.view, definition.rootClass) ?? source?.view;
   const fetch = source && dataStep(source);
   // The guards go inside what wraps the source, so that a cache still answers while a breaker is open.
   const wrapped = wrap?.(present([...guards, fetch, viewStep]));
 
-  function stepsAround(handler: Step | undefined, authAfterHandler: boolean): Step[] {
+  function stepsAround(handler: Step | undefined, authAfterHandler: boolean, authFirst = false): Step[] {
     const queue = (handler ?? source) !== undefined && !source?.sharesCalls && queueStep;
     const lateAuth = authAfterHandler && (source ?? view) !== undefined && authStep;
     const own = wrapped ? [handler, lateAuth, wrapped] : [...guards, handler, lateAuth, fetch];
-    return present([...before, queue, ...own, viewStep]);
+    return present([boundary?.step, authFirst && authStep, ...before, queue, ...own, viewStep]);
   }
 
   const onlyReader =
-    !get && !wrap && before.length === 0 && (isolated || !view) && !definition.fallback ? source?.handler : undefined;
+    !boundary && !get && !wrap && before.length === 0 && (isolated || !view) && !definition.fallback
+      ? source?.handler
+      : undefined;
   let reads: { fields: string[] | undefined } | undefined;
-  return {
+  const brick: Brick = {
     name,
     key: definition.key ?? name,
-    steps: present([auth && authStep, ...stepsAround(get, false)]),
+    steps: stepsAround(get, false, auth),
     stepsAround,
     view,
     isolated,
@@ -54,20 +56,32 @@ export function defineBrick(definition: Definition): Brick {
     loading: definition.loading,
     timeout: timeout === undefined ? undefined : toTimeLimit(timeout),
     critical: definition.critical ?? false,
+    boundary,
     auth,
     perRequest,
     rootClass: definition.rootClass,
     asset: definition.asset,
     options: definition,
-    uses,
-    reads: () => (reads ??= { fields: onlyReader && fieldsReadBy(onlyReader) }).fields,
+    uses: (find) => uses((other) => find(other, brick)),
+    reads: () => boundary?.names ?? (reads ??= { fields: onlyReader && fieldsReadBy(onlyReader) }).fields,
   };
+  return brick;
 }
 
 function planOf(definition: Definition): Plan {
   const { name, isolated = false, get, auth = false, data, source = data && sourceOf(data) } = definition;
   const perRequest = get !== undefined || auth;
-  const plan: Plan = { name, isolated, source, before: [], guards: [], wrap: undefined, perRequest, uses: () => [] };
+  const plan: Plan = {
+    name,
+    isolated,
+    source,
+    boundary: undefined,
+    before: [],
+    guards: [],
+    wrap: undefined,
+    perRequest,
+    uses: () => [],
+  };
   for (const feature of FEATURES) feature.apply?.(definition as never, plan);
   return plan;
 }

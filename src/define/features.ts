@@ -4,12 +4,15 @@ import { batch } from '../batch/index.js';
 import { breaker } from '../breaker/index.js';
 import { cache } from '../cache/index.js';
 import { needs } from '../needs/index.js';
+import { props } from '../props/index.js';
 import { remoteBricks } from '../remote/index.js';
 import type { Feature } from '../steps/feature.js';
 import { streaming } from '../streaming/index.js';
 
 /** Everything that a brick can ask for. Each applies to the plan that those before it have left. */
 export const FEATURES: readonly Feature<never>[] = [
+  // What it starts from.
+  props,
   needs,
   // Where the data comes from.
   batch,

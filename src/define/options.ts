@@ -2,9 +2,12 @@ import type { Around } from '../around/index.js';
 import type { Context } from '../base/context.js';
 import type { BreakerOptions } from '../breaker/index.js';
 import type { CacheOptions } from '../cache/step.js';
+import type { Props } from '../props/schema.js';
 
 /** What `data.ts` may export beside its handler, and what `Brick.create` takes. */
 export interface DataOptions<Params = Context> {
+  /** What it takes from its caller, of whose context it then sees nothing else. */
+  props?: Props;
   /** In ms; 0 for none. */
   timeout?: number;
   /** Its failure is never contained: it fails its parent, or rejects its pipeline. */

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import path from 'node:path';
+import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
 import { readTextFile } from '../base/text-file.js';
@@ -46,6 +47,9 @@ export class Templates {
   handles(file: string): boolean {
     return this.#choices.has(path.extname(file).toLowerCase());
   }
+
+  /** Comes before any `load`, for the views that are modules. */
+  async prepare(_files: string[], _importModule: (file: string) => Promise<Context>): Promise<void> {}
 
   /** Compiles a file once; in development, again whenever it has changed. */
   load(file: string): View {

@@ -1,23 +1,22 @@
 import type { NextFunction, Request, Response } from 'express';
 import { type Context, isThenable } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
-import { HTML_TYPE } from '../base/response.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { report } from '../brick/failure.js';
-import type { Output, Part } from '../brick/output.js';
+import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
-import { DATA, FRAGMENT, HTML, type Run, type Wants } from '../brick/run.js';
+import { type Call, DATA, FRAGMENT, HTML, isLayout, type Run, type Wants } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
-import { Visit, type VisitHooks } from '../brick/visit.js';
-import { Body, bodyOf } from '../page/body.js';
+import type { Visit, VisitHooks } from '../brick/visit.js';
+import { Body, bodyOf, contentTypeOf, isHtml } from '../page/body.js';
 import { isDeferred } from '../streaming/deferred.js';
 import { PageStream } from '../streaming/page-stream.js';
 import type { InFlight } from './in-flight.js';
 import { toJson } from './json.js';
-import { requestLocals } from './locals.js';
 import { negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
 import type { RequestState, StateOf } from './request-state.js';
 import { type EtagSetting, send } from './send.js';
+import { visitFor } from './visit.js';
 
 export interface ReplySetup {
   runtime: Runtime;
@@ -56,8 +55,7 @@ export class Reply implements VisitHooks {
     this.#res = res;
     this.#next = next;
     this.#state = setup.stateOf(req);
-    const locals = requestLocals(setup.runtime, req, res);
-    this.#visit = new Visit(setup.runtime, { req, res, locals, base: this.#state.base, hooks: this });
+    this.#visit = visitFor(setup.runtime, req, res, this.#state.base, this);
   }
 
   get wants(): Wants {
@@ -71,7 +69,7 @@ export class Reply implements VisitHooks {
     if (brick.view === undefined) this.#state.format = 'json';
     else this.viewChosen();
     const context = visit.derive(visit.locals, params);
-    this.#run = startRun(visit, { brick, context, onEnd: (run) => this.#ended(run), steps });
+    this.#run = startRun(visit, { brick, context, onEnd: (run) => this.#ended(run), steps, args: params });
     if (visit.closed !== undefined) return;
 
     this.#stream?.follow(this.#run);
@@ -87,10 +85,11 @@ export class Reply implements VisitHooks {
     if (this.#run) stream?.follow(this.#run);
   }
 
-  place(parent: Run, brick: Brick, context: Context, args: Context | undefined, block?: Output): Part | undefined {
+  place(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined {
     // A pipeline, which has a group of its own, hands over complete HTML.
-    if (block !== undefined || !isDeferred(brick, args) || parent.group !== this.#visit.group) return undefined;
-    return this.#openStream()?.defer(parent, brick, context);
+    if (!isDeferred(brick, call.args) || isLayout(call) || parent.group !== this.#visit.group) return undefined;
+    // Only HTML can have the script that moves a late brick into place.
+    return isHtml(pageOf(parent).shown) ? this.#openStream()?.defer(parent, brick, context, call) : undefined;
   }
 
   progress(): void {
@@ -128,7 +127,7 @@ export class Reply implements VisitHooks {
     }
     try {
       if (!run.wants.view) this.#send('application/json; charset=utf-8', new Body([this.#jsonOf(run)]));
-      else if (!this.#stream?.finish(run)) this.#send(HTML_TYPE, bodyOf(run));
+      else if (!this.#stream?.finish(run)) this.#send(contentTypeOf(run.shown), bodyOf(run));
     } catch (thrown) {
       const error = toError(thrown);
       report(run, error, 'could not be sent');
@@ -168,4 +167,8 @@ export class Reply implements VisitHooks {
     this.#over = true;
     this.#visit.close(reason);
   }
+}
+
+function pageOf(run: Run): Run {
+  return run.parent ? pageOf(run.parent) : run;
 }

@@ -43,7 +43,7 @@ function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res:
       setup.stateOf(req).signIn = undefined;
       if (auth) await setup.runtime.users.require(req);
       const { html, passed } = await withVisit(setup, { req, res, signal, wants: FRAGMENT }, (visit) =>
-        render(visit, brick, params),
+        render(visit, brick, params ?? {}),
       );
       fill(passed ? '' : formatEvent(html, options));
     } catch (error) {

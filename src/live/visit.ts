@@ -1,8 +1,8 @@
 import type { Request, Response } from 'express';
 import type { Wants } from '../brick/run.js';
-import { Visit } from '../brick/visit.js';
-import { requestLocals } from '../http/locals.js';
+import type { Visit } from '../brick/visit.js';
 import type { ReplySetup } from '../http/reply.js';
+import { visitFor } from '../http/visit.js';
 
 /** Runs one rendering for a connection: it sees the request, and is cancelled when `signal` aborts. */
 export async function withVisit<Result>(
@@ -11,13 +11,7 @@ export async function withVisit<Result>(
   work: (visit: Visit) => Promise<Result>,
 ): Promise<Result> {
   signal.throwIfAborted();
-  const visit = new Visit(runtime, {
-    req,
-    res,
-    base: stateOf(req).base,
-    locals: requestLocals(runtime, req, res),
-    hooks: { wants },
-  });
+  const visit = visitFor(runtime, req, res, stateOf(req).base, { wants });
   const cancel = (): void => visit.close('The visitor has left.');
   signal.addEventListener('abort', cancel);
   try {

@@ -1,5 +1,6 @@
-import { type Context, fieldsOf } from '../base/context.js';
+import { type Context, fieldsOf, pick } from '../base/context.js';
 import type { Resource } from '../base/resources.js';
+import { keyOf } from '../base/value-key.js';
 import type { Brick } from '../brick/brick.js';
 import { startRun } from '../brick/run-state.js';
 import { DATA, type Group, type Run } from '../brick/run.js';
@@ -7,17 +8,18 @@ import type { Task } from '../brick/task.js';
 import { addResult } from '../steps/results.js';
 import { NeedReads } from './reads.js';
 
-/** The one run that a needed brick gets in a page or a pipeline. */
+/** The one run that a needed brick gets in a page or a pipeline, for each set of props. */
 interface Shared {
   run: Run;
   /** In debug: what it has read. */
   reads: NeedReads | undefined;
 }
 
-const NEEDED: Resource<Map<Brick, Shared>> = { name: 'needed', open: () => new Map() };
+const NEEDED: Resource<Map<Brick, Map<unknown, Shared>>> = { name: 'needed', open: () => new Map() };
+const MODEL_IDS: Resource<Map<unknown, number>> = { name: 'model ids', open: () => new Map() };
 
 export function neededRuns({ resources }: Group): Run[] {
-  return Array.from(resources.peek(NEEDED)?.values() ?? [], ({ run }) => run);
+  return [...(resources.peek(NEEDED)?.values() ?? [])].flatMap((runs) => Array.from(runs.values(), ({ run }) => run));
 }
 
 /** Waits for the shared run of each brick, with the asker's clock stopped, and then calls `then`. */
@@ -53,12 +55,24 @@ export function shareData(task: Task): void {
 function share(asker: Run, brick: Brick): Shared {
   const { visit, group } = asker;
   const all = group.resources.get(NEEDED, undefined);
-  if (!all.has(brick)) {
-    const reads = visit.runtime.debug && !visit.origin ? new NeedReads(asker.context) : undefined;
-    const context = reads?.context ?? visit.derive(asker.context);
+  const runs = all.get(brick) ?? new Map<unknown, Shared>();
+  all.set(brick, runs);
+  const { boundary } = brick;
+  const props = boundary?.names && pick(asker.context, boundary.names);
+  // Where the names of its props aren't known, nothing tells that two askers give the same.
+  const key = props ? keyOfProps(props, group) : boundary && asker;
+  if (!runs.has(key)) {
+    const reads = visit.runtime.debug && !visit.origin && !boundary ? new NeedReads(asker.context) : undefined;
+    const context = props ?? reads?.context ?? visit.derive(asker.context);
     // Others may come to wait for it, so it outlives the brick that asked first.
     const run = startRun(visit, { brick, context, onEnd() {}, parent: asker, tie: 'detached', wants: DATA });
-    all.set(brick, { run, reads });
+    runs.set(key, { run, reads });
   }
-  return all.get(brick)!;
+  return runs.get(key)!;
+}
+
+/** Plain values count by what they hold, and models by which they are. */
+function keyOfProps(props: Context, { resources }: Group): string {
+  const ids = resources.get(MODEL_IDS, undefined);
+  return keyOf(props, (model) => `#${ids.get(model) ?? ids.set(model, ids.size).size - 1}`);
 }

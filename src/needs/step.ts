@@ -10,7 +10,7 @@ export function needsStep(task: Task): void {
   const { run } = task;
   const { req, runtime } = run.visit;
   const needs = run.brick.uses(runtime.find);
-  const missing = needs.filter(({ key }) => !hasValue(run, key));
+  const missing = needs.filter((need) => !isSupplied(run, need));
   const skippedGuards = needs.filter((need) => req && !missing.includes(need) && isGuarded(need, runtime.find));
   if (skippedGuards.length === 0) return fetchAll(task, missing);
 
@@ -36,6 +36,11 @@ function fetchAll(task: Task, bricks: Brick[]): void {
     },
     () => task.next(),
   );
+}
+
+/** An inherited result of a need with props may be for other props. */
+function isSupplied(run: Run, { key, boundary }: Brick): boolean {
+  return hasValue(run, key) && (!boundary || Object.hasOwn(run.props ?? run.args ?? {}, key));
 }
 
 function isGuarded(brick: Brick, find: FindBrick): boolean {

@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto';
 import { encode } from '../base/encode.js';
+import { HTML_TYPE } from '../base/response.js';
+import type { Brick } from '../brick/brick.js';
 import type { Output, Part, Placeholder } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
 import { nonceOf, type Pieces, Printer } from './printer.js';
@@ -50,18 +52,25 @@ export function constant(output: Output, assets: number): Constant {
 }
 
 /** The whole page of a run that has ended. */
-export function bodyOf({ output, visit, wants }: Run): Body {
+export function bodyOf({ output, visit, wants, shown }: Run): Body {
   const only = typeof output !== 'string' && output.length === 1 ? output[0] : undefined;
   const isConstant = isConstantPart(only) && only.assets === (visit.assets?.size ?? 0) && nonceOf(visit) === undefined;
   if (isConstant && only.body) return only.body;
 
   const printer = new Printer(visit, output).print(output);
   // A fragment has no layout to link its styles and scripts.
-  if (!wants.layout) printer.printAssets();
+  if (!wants.layout && isHtml(shown)) printer.printAssets();
   const body = new Body(printer.take());
   if (isConstant) (only.body = body).join();
   return body;
 }
+
+/** The `Content-Type` of a page with this brick's view. */
+export function contentTypeOf({ options }: Brick): string {
+  return (options.contentType as string | undefined) ?? HTML_TYPE;
+}
+
+export const isHtml = (brick: Brick): boolean => contentTypeOf(brick) === HTML_TYPE;
 
 function isConstantPart(part: Part | undefined): part is Constant {
   return typeof part === 'object' && 'body' in part;

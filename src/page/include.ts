@@ -1,25 +1,25 @@
 import type { Context } from '../base/context.js';
 import type { Brick, Step } from '../brick/brick.js';
-import type { Output, Part } from '../brick/output.js';
+import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
-import type { Run } from '../brick/run.js';
+import { type Call, isLayout, type Run } from '../brick/run.js';
 
-/** Starts a brick inside `parent`, which ends no sooner than it. Returns what stands in its place in the page. */
-export function include(parent: Run, brick: Brick, context: Context, args?: Context): Part {
-  return parent.visit.hooks.place?.(parent, brick, context, args) ?? includeWith(parent, brick, context);
+/** Starts an include or a layout inside `parent`, which ends no sooner than it. Returns what stands in its place in the page. */
+export function include(parent: Run, brick: Brick, context: Context, call: Call = {}): Part {
+  return parent.visit.hooks.place?.(parent, brick, context, call) ?? includeWith(parent, brick, context, call);
 }
 
 /** Like `include`, here and now, and with other steps if they are given. */
-export function includeWith(parent: Run, brick: Brick, context: Context, steps?: Step[]): Part {
-  return partOf(startRun(parent.visit, { brick, context, onEnd: includeEnded, parent, tie: 'awaited', steps }));
+export function includeWith(parent: Run, brick: Brick, context: Context, call: Call, steps?: Step[]): Part {
+  const { args, block, fills } = call;
+  const onEnd = isLayout(call) ? layoutEnded : includeEnded;
+  const run = startRun(parent.visit, { brick, context, onEnd, parent, tie: 'awaited', steps, args, block, fills });
+  return run.status && typeof run.output === 'string' ? run.output : run;
 }
 
-/** Starts a layout around `block`, which is the output of `page`. */
-export function extend(page: Run, brick: Brick, context: Context, block: Output): Part {
-  const placed = page.visit.hooks.place?.(page, brick, context, undefined, block);
-  return (
-    placed ?? partOf(startRun(page.visit, { brick, context, onEnd: layoutEnded, parent: page, tie: 'awaited', block }))
-  );
+/** How many of the run and those above it are layouts. */
+export function layoutsAround(run: Run | undefined): number {
+  return run ? layoutsAround(run.parent) + Number(isLayout(run)) : 0;
 }
 
 /**
@@ -29,18 +29,14 @@ export function extend(page: Run, brick: Brick, context: Context, block: Output)
 export function contain(run: Run, then: (last: Run) => void): void {
   const { fallback, critical } = run.brick;
   if (!run.failure || !fallback || critical || !run.wants.view || run.parent?.stopped) return then(run);
-  const { visit, parent, tie, group } = run;
+  const { visit, parent, tie, group, block, fills } = run;
   const onEnd = (standIn: Run): void => {
     run.replaceWith([standIn]);
     then(standIn);
   };
   run.replaceWith([
-    startRun(visit, { brick: fallback, context: visit.derive(run.context), onEnd, parent, tie, group }),
+    startRun(visit, { brick: fallback, context: visit.derive(run.context), onEnd, parent, tie, group, block, fills }),
   ]);
-}
-
-function partOf(run: Run): Part {
-  return run.status && typeof run.output === 'string' ? run.output : run;
 }
 
 function includeEnded(run: Run): void {

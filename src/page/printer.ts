@@ -27,9 +27,12 @@ export function nonceOf({ res }: Visit): string | undefined {
 class SlotIndex {
   readonly #bySlot = new Map<string, SlotSource[]>();
   readonly #pending: Placeholder[] = [];
+  /** For each slot and key, the entry that shows. */
+  readonly #winners = new Map<string, Content>();
 
   constructor(source: Part) {
     eachContent(source, (part) => {
+      if (part.kind === 'content' && part.keyed) this.#compete(part);
       if (part.kind === 'placeholder') {
         this.#pending.push(part);
         for (const list of this.#bySlot.values()) list.push(part);
@@ -41,6 +44,19 @@ class SlotIndex {
   sourcesOf(slot: string): SlotSource[] {
     return this.#bySlot.get(slot) ?? this.#pending;
   }
+
+  shows(content: Content): boolean {
+    return !content.keyed || this.#winners.get(idOf(content)) === content;
+  }
+
+  #compete(content: Content): void {
+    const rival = this.#winners.get(idOf(content));
+    if (!rival || content.keyed!.layouts <= rival.keyed!.layouts) this.#winners.set(idOf(content), content);
+  }
+}
+
+function idOf({ slot, keyed }: Content): string {
+  return JSON.stringify([slot, keyed!.key]);
 }
 
 /** Turns parts into HTML: each brick's output in its place, captured content in its slots, and the asset links. */
@@ -118,11 +134,22 @@ export class Printer {
     const filling = (this.#filling ??= []);
     // Content for a slot may itself ask for that slot.
     if (filling.includes(name)) return;
+    filling.push(name);
+    for (const part of this.#indexOf(source).sourcesOf(name)) {
+      if (part.kind !== 'content' || this.shows(part)) this.printInSlot(name, part);
+    }
+    filling.pop();
+  }
+
+  /** Whether no other entry of the page, as it is now, overrides this one. */
+  protected shows(content: Content): boolean {
+    return !content.keyed || this.#indexOf(this.page).shows(content);
+  }
+
+  #indexOf(source: Part): SlotIndex {
     const slots = (this.#slots ??= new Map<Part, SlotIndex>());
     if (!slots.has(source)) slots.set(source, new SlotIndex(source));
-    filling.push(name);
-    for (const part of slots.get(source)!.sourcesOf(name)) this.printInSlot(name, part);
-    filling.pop();
+    return slots.get(source)!;
   }
 
   protected printInSlot(_name: string, part: SlotSource): void {

@@ -21,7 +21,7 @@ export function render(visit: Visit, brick: Brick, params?: Context, steps?: rea
       else resolve({ data, passed, html: htmlOf(run), hasView: shown.view !== undefined });
       visit.close();
     }
-    startRun(visit, { brick, context: visit.derive(visit.locals, params), onEnd, steps });
+    startRun(visit, { brick, context: visit.derive(visit.locals, params), onEnd, steps, args: params });
   });
 }
 

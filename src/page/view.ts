@@ -1,11 +1,11 @@
-import { type Context, mergeResult } from '../base/context.js';
+import { type Context, merge, mergeResult, pick } from '../base/context.js';
 import type { Brick } from '../brick/brick.js';
 import type { Content, Output, Part } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
+import type { Call, Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
-import type { View, ViewHost } from '../html/view.js';
+import type { IncludeExtras, View, ViewHost } from '../html/view.js';
 import { addRootClass } from '../html/root-class.js';
-import { extend, include } from './include.js';
+import { include, layoutsAround } from './include.js';
 import { MARKERS } from './markers.js';
 import { PIPED } from './piped.js';
 
@@ -13,7 +13,8 @@ import { PIPED } from './piped.js';
 export function renderView(task: Task, context: Context): void {
   const { run } = task;
   const { shown, visit } = run;
-  task.beginView(shown.isolated ? mergeResult({}, run.data) : context);
+  task.setContext(shown.isolated ? mergeResult({}, run.data) : context);
+  task.beginView();
   if (shown.asset) visit.addAsset(shown.asset);
 
   const view = typeof shown.view === 'string' ? visit.runtime.view(shown.view) : shown.view!;
@@ -34,6 +35,8 @@ class Host implements ViewHost {
   #captured: Map<Content, Part | undefined> | undefined;
   #lastPart: Part | undefined;
   #piped: Content[] | undefined;
+  /** The markup that it has given to bricks that wrap it. */
+  #handedOn: Output[] | undefined;
 
   constructor(task: Task, rootClass: string | undefined) {
     this.#task = task;
@@ -51,24 +54,28 @@ class Host implements ViewHost {
         if (Object.hasOwn(context, key)) context[`${key}View`] ??= this.#print(render());
       }
     }
-    const own = block === undefined ? context : visit.derive(context, { block: this.#print(block) });
+    const own = block === undefined ? context : visit.derive(context, this.#blocks(block));
     return visit.hooks.watch && !run.shown.isolated ? visit.hooks.watch(run, own, view.reads) : own;
   }
 
-  include(name: unknown, args?: Context, scope?: Context): string {
+  include(name: unknown, args?: Context, scope?: Context, more?: IncludeExtras): string {
     // A guard that was included earlier may have failed this brick, or answered the request.
     if (!this.#task.active) return '';
-    const run = this.#run;
-    const { visit } = run;
-    return this.#print(include(run, visit.runtime.find(name), visit.derive(run.context, scope, args), args));
+    const brick = this.#find(name);
+    const names = more?.passesScope ? brick.boundary?.names : undefined;
+    const spread = brick.boundary && more?.passesScope && scope && (names ? pick(scope, names) : scope);
+    const call = { args: spread ? merge(merge({}, spread), args) : args };
+    const wraps = more?.block !== undefined || more?.fills !== undefined;
+    return this.#print(this.#start(brick, wraps ? { ...call, ...this.#wrapped(more) } : call, scope));
   }
 
   layout(name: unknown, args?: Context): void {
-    this.#layout = { brick: this.#run.visit.runtime.find(name), args };
+    this.#layout = { brick: this.#find(name), args };
   }
 
-  contentFor(slot: unknown, html: string): string {
-    const content: Content = { kind: 'content', slot: String(slot), output: this.#split(html) };
+  contentFor(slot: unknown, html: string, key?: unknown): string {
+    const keyed = key == null ? undefined : { key: String(key), layouts: layoutsAround(this.#run) };
+    const content: Content = { kind: 'content', slot: String(slot), keyed, output: this.#split(html) };
     (this.#captured ??= new Map()).set(content, this.#lastPart);
     return this.#print(content);
   }
@@ -90,13 +97,37 @@ class Host implements ViewHost {
     if (!this.#task.active) return;
     const run = this.#run;
     let output = this.#split(this.#rootClass ? addRootClass(html, this.#rootClass) : html);
-    if (this.#captured) output = withCaptured(output, this.#captured);
+    if (this.#captured) output = withCaptured(output, this.#captured, this.#handedOn);
     if (this.#piped?.length) output = [this.#piped, output];
     if (this.#layout && run.wants.layout) {
-      const page = extend(run, this.#layout.brick, run.visit.derive(run.context, this.#layout.args), output);
+      const page = this.#start(this.#layout.brick, { args: this.#layout.args, block: output });
       output = typeof page === 'string' ? page : [page];
     }
     this.#task.finish(output);
+  }
+
+  #find(name: unknown): Brick {
+    return this.#run.visit.runtime.find(name, this.#run.shown);
+  }
+
+  #start(brick: Brick, call: Call, scope?: Context): Part {
+    const run = this.#run;
+    if (!brick.boundary) return include(run, brick, run.visit.derive(run.context, scope, call.args), call);
+    return include(run, brick, {}, call.args ? call : { ...call, args: {} });
+  }
+
+  #wrapped({ block: html = '', fills: given = {} }: IncludeExtras): Call {
+    const block = this.#split(html);
+    const fills = Object.fromEntries(Object.entries(given).map(([name, fill]) => [name, this.#split(fill)]));
+    (this.#handedOn ??= []).push(block, ...Object.values(fills));
+    return { block, fills };
+  }
+
+  #blocks(block: Output): Context {
+    const { fills } = this.#run;
+    if (!fills) return { block: this.#print(block) };
+    const blocks = Object.entries(fills).map(([name, fill]) => [name, this.#print(fill)]);
+    return { block: this.#print(block), blocks: Object.fromEntries(blocks) };
   }
 
   /** What the template should print for a part. */
@@ -113,9 +144,9 @@ class Host implements ViewHost {
 }
 
 /** `contentFor` counts also when it is called as a statement, and its result is never printed. */
-function withCaptured(output: Output, captured: Map<Content, Part | undefined>): Part[] {
+function withCaptured(output: Output, captured: Map<Content, Part | undefined>, handedOn: Output[] = []): Part[] {
   const parts = typeof output === 'string' ? [output] : output;
-  const printed = new Set([...parts, ...[...captured.keys()].flatMap((content) => content.output)]);
+  const printed = new Set([...parts, ...handedOn.flat(), ...[...captured.keys()].flatMap((content) => content.output)]);
   const placed = new Set(parts);
   const following = new Map<Part | undefined, Content[]>();
   for (const [content, after] of captured) {

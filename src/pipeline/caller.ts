@@ -30,5 +30,5 @@ function renderLate({ brick, shown, context, data, failure, visit }: Run, caller
     task.setData(data);
     renderView(task, own);
   }
-  return includeWith(caller, brick, own, [show]);
+  return includeWith(caller, brick, own, {}, [show]);
 }

@@ -3,7 +3,7 @@ import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { destructures } from '../base/parameters.js';
 import type { BatchHandler } from '../batch/index.js';
-import type { Brick as InnerBrick, FindBrick } from '../brick/brick.js';
+import type { Brick as InnerBrick } from '../brick/brick.js';
 import { defineBrick, type Definition } from '../define/brick.js';
 import { DATA_CHECKS } from '../define/features.js';
 import type { DataOptions } from '../define/options.js';
@@ -77,7 +77,9 @@ function create(first: unknown, handler?: unknown, options: unknown = {}): CodeB
   const { given, source } = isRecord(first) ? { given: first } : fromArguments(first, handler, options);
   const definition = withNumericTimeout(given);
   assertValid({ ...definition, name: definition.name ?? '' }, CHECKS, 'Brick.create', 'BAD_ARGUMENT');
-  const needs = (definition.needs as Needs | undefined)?.map((need) => (find: FindBrick) => findPipeable(need, find));
+  const needs = (definition.needs as Needs | undefined)?.map(
+    (need) => (find: (name: string) => InnerBrick) => findPipeable(need, find),
+  );
 
   const inner = defineBrick({ ...(definition as Definition), source, needs, isolated: true });
   const brick: CodeBrick = Object.defineProperty({ Name: inner.name }, INNER, { value: inner });
@@ -96,7 +98,7 @@ function fromArguments(name: unknown, handler: unknown, options: unknown): { giv
 }
 
 /** A brick made in code may name one of the site's folder bricks, or another made in code. */
-function findPipeable(need: CodeBrick | string, find: FindBrick): InnerBrick {
+function findPipeable(need: CodeBrick | string, find: (name: string) => InnerBrick): InnerBrick {
   if (typeof need !== 'string') return innerOf(need)!;
   try {
     return find(need);

@@ -1,4 +1,4 @@
-import { type Context, merge } from '../base/context.js';
+import { type Context, merge, pick } from '../base/context.js';
 import type { Brick } from '../brick/brick.js';
 import { startRun } from '../brick/run-state.js';
 import { BOTH, DATA, type Group, type Run } from '../brick/run.js';
@@ -98,14 +98,9 @@ export class Execution {
   #contextFor(brick: Brick): Context {
     const { visit, caller } = this.#place;
     const outer = caller?.context ?? visit.locals;
-    const isLong = this.#owners.size >= MANY_FIELDS && !visit.runtime.options.around && !this.#needed.has(brick);
-    const fields = isLong ? brick.reads() : undefined;
-    if (!fields) return visit.derive(outer, this.data);
-    const context: Context = {};
-    for (const source of [outer, this.data]) {
-      for (const name of fields) if (Object.hasOwn(source, name) && name !== '__proto__') context[name] = source[name];
-    }
-    return context;
+    const isLong = this.#owners.size >= MANY_FIELDS && !visit.runtime.options.around;
+    const fields = (isLong || brick.boundary) && !this.#needed.has(brick) ? brick.reads() : undefined;
+    return fields ? merge(pick(outer, fields), pick(this.data, fields)) : visit.derive(outer, this.data);
   }
 
   #ended(run: Run, last: Run, index: number, startedAt: number): void {

@@ -152,7 +152,7 @@ export class Lego<Data = object> {
   }
 
   #find(brick: unknown, method: string): InnerBrick {
-    const found = typeof brick === 'string' ? this.#runtime.find(brick) : innerOf(brick);
+    const found = typeof brick === 'string' ? this.#runtime.find(brick, this.#caller?.run.brick) : innerOf(brick);
     if (found) return found;
     throw badArgument(
       `${method}() takes a brick from Brick.create, or a brick's name, not ${inspect(brick, { depth: 0 })}.`,

@@ -12,6 +12,8 @@ export interface Routable {
   router: RouterModule | undefined;
   /** It has a view or a data module. */
   renders: boolean;
+  /** Otherwise it is a package's, and only the site's table leads to it. */
+  declaresRoutes: boolean;
 }
 
 /** A method, and the handler that answers it. */

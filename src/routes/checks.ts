@@ -1,8 +1,5 @@
-import { type Check, type Checks, either, is, listOf, mapOf, shape } from '../base/check.js';
+import { type Check, type Checks, either, is, isSchema, listOf, mapOf, shape } from '../base/check.js';
 import { STREAMING_ROUTE_CHECKS } from '../streaming/index.js';
-
-export const isSchema = (value: unknown): boolean =>
-  (typeof value === 'object' || typeof value === 'function') && value !== null && '~standard' in value;
 
 const oneOrMore = ([expected, test]: Check): Check => [
   `${expected}, or a list of one or more`,

@@ -26,13 +26,15 @@ export class Declarations {
   constructor(folders: ReadonlyMap<string, Routable>, site: RouteSources, mistakes: Mistakes) {
     this.#site = site;
     this.#mistakes = mistakes;
-    this.#all = [
+    const all = [
       ...[...folders.values()].flatMap((folder) => fromModule(folder, site.defaultMethods, mistakes)),
       ...fromTable(site.routes, folders, site.defaultMethods, mistakes),
       ...(site.socket ? [socketAt(site.socket)] : []),
     ];
     for (const name of folders.keys()) this.#byFolder.set(name, []);
-    for (const one of this.#all) this.#byFolder.get(one.folder)?.push(one);
+    // The routes that a package would have still tell what its `auth` is for.
+    for (const one of all) this.#byFolder.get(one.folder)?.push(one);
+    this.#all = all.filter(({ file, folder }) => file === undefined || folders.get(folder!)!.declaresRoutes);
   }
 
   /** Whether a brick asks for a user wherever it is shown. */

@@ -1,7 +1,7 @@
-import { faultsIn, settingsOf } from '../base/check.js';
+import { faultsIn, isSchema, settingsOf } from '../base/check.js';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
-import { isSchema, MODULE_CHECKS } from './checks.js';
+import { MODULE_CHECKS } from './checks.js';
 import type { Route, RouteOptions, Url } from './route.js';
 
 export interface RouterModule {

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import { BrickpipeError } from '../base/errors.js';
 import type { Mistakes } from '../base/mistakes.js';
+import { HTML_TYPE } from '../base/response.js';
 import { suggest } from '../base/suggest.js';
 import type { Brick, FindBrick } from '../brick/brick.js';
 import type { View } from '../html/view.js';
@@ -12,7 +13,7 @@ import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import type { Folder } from './folders.js';
 import { classOf, keyOf } from './names.js';
 import type { Settings } from './options.js';
-import { findTemplates } from './scan.js';
+import { contentTypeOf } from './view-types.js';
 
 export interface LoadedBrick extends Folder {
   brick: Brick;
@@ -29,15 +30,22 @@ export class Catalogue implements LoadedSite {
   readonly #settings: Settings;
   readonly #templates: Templates;
   readonly #mistakes: Mistakes;
+  readonly #folderNames: ReadonlySet<string>;
+  /** Packages' bricks as their own package knows them, which is with no prefix in their keys. */
+  readonly #inPackage = new Map<string, Brick>();
 
-  constructor(settings: Settings, templates: Templates, mistakes: Mistakes) {
+  constructor(settings: Settings, templates: Templates, folderNames: ReadonlySet<string>, mistakes: Mistakes) {
+    this.#folderNames = folderNames;
     this.#settings = settings;
     this.#templates = templates;
     this.#mistakes = mistakes;
   }
 
-  readonly find: FindBrick = (name) => {
-    const brick = this.bricks.get(name as string) ?? this.bricks.get(String(name).normalize());
+  readonly find: FindBrick = (name, from) => {
+    const prefix = from?.options.package as string | undefined;
+    const brick =
+      (prefix !== undefined && this.#inPackage.get(`${prefix}/${String(name).normalize()}`)) ||
+      (this.bricks.get(name as string) ?? this.bricks.get(String(name).normalize()));
     if (brick) return brick;
     const message = `There is no brick or template called "${String(name)}".${suggest(String(name), this.bricks.keys())}`;
     throw new BrickpipeError('UNKNOWN_BRICK', message);
@@ -46,14 +54,19 @@ export class Catalogue implements LoadedSite {
   addFolder(folder: Folder, auth: boolean): void {
     const { name, files, router, data } = folder;
     const hasAssets = (files.style ?? files.client) !== undefined;
+    // A brick that the site adds beside a package's is one of the family.
+    const prefix = Object.keys(this.#settings.packages ?? {}).find((one) => name.startsWith(`${one}/`));
+    const contentType = files.view && contentTypeOf(files.view);
+    const isAlwaysMarked = this.#settings.rootClass === 'always' && (contentType ?? HTML_TYPE) === HTML_TYPE;
     const look = {
       name,
+      package: prefix,
       asset: hasAssets ? ({ kind: 'brick', name, client: files.client !== undefined } as const) : undefined,
-      rootClass: hasAssets || this.#settings.rootClass === 'always' ? classOf(name) : undefined,
+      rootClass: hasAssets || isAlwaysMarked ? classOf(name) : undefined,
     };
     const standInClass = files.client ? `${look.rootClass} ${STAND_IN_CLASS}` : look.rootClass;
     const standIn = (file: string | undefined): Brick | undefined =>
-      file ? defineBrick({ ...look, rootClass: standInClass, view: this.#compile(file) }) : undefined;
+      file ? defineBrick({ ...look, rootClass: standInClass, view: this.#compile(file, prefix) }) : undefined;
     const get = router?.handler('get');
 
     const brick = defineBrick({
@@ -62,26 +75,47 @@ export class Catalogue implements LoadedSite {
       key: keyOf(name),
       get: get && handlerStep(get as RouterHandler),
       auth,
-      view: files.view && this.#compile(files.view),
+      view: files.view && this.#compile(files.view, prefix),
+      contentType,
       fallback: standIn(files.fallback),
       loading: standIn(files.loading),
     });
     this.folders.set(name, { ...folder, brick });
     this.bricks.set(name, brick);
+    if (prefix !== undefined) this.#inPackage.set(name, { ...brick, key: keyOf(name.slice(prefix.length + 1)) });
   }
 
   /** Comes after the folders, whose names go first, and whose views may define partials that these use. */
-  addTemplates(): void {
-    for (const { name, file } of findTemplates(this.#settings.views, this.#templates)) {
+  addTemplates(templates: { name: string; file: string }[]): void {
+    for (const { name, file } of templates) {
       const stem = name.slice(0, -path.extname(name).length);
-      const brick = defineBrick({ name, key: keyOf(stem), view: this.#compile(file) });
+      const brick = defineBrick({
+        name,
+        key: keyOf(stem),
+        view: this.#compile(file),
+        contentType: contentTypeOf(file),
+      });
       for (const alias of [name, stem]) if (!this.bricks.has(alias)) this.bricks.set(alias, brick);
     }
   }
 
-  #compile(file: string): View {
-    const view = this.#mistakes.attempt(file, () => this.#templates.load(file)) ?? BROKEN_VIEW;
+  #compile(file: string, prefix?: string): View {
+    const compiled = this.#mistakes.attempt(file, () => this.#templates.load(file)) ?? BROKEN_VIEW;
+    const view = prefix === undefined ? compiled : this.#withFullNames(compiled, prefix);
     this.views.set(file, view);
     return view;
+  }
+
+  /** So that the checks at load needn't know whose view names a brick. */
+  #withFullNames(view: View, prefix: string): View {
+    const references = view.references.map((reference) => {
+      const name = `${prefix}/${reference.name.normalize()}`;
+      return reference.kind === 'brick' && this.#folderNames.has(name) ? { ...reference, name } : reference;
+    });
+    const withRootClass = (className: string): View | undefined => {
+      const marked = view.withRootClass?.(className);
+      return marked && { ...marked, references };
+    };
+    return { ...view, references, withRootClass };
   }
 }

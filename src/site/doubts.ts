@@ -28,8 +28,8 @@ function checkLayouts({ views, bricks }: Catalogue, mistakes: Mistakes): void {
 
 function checkUnroutedHandlers({ folders }: Catalogue, table: RouteTable<Route>, mistakes: Mistakes): void {
   const routed = new Set(table.routes.map(({ brick }) => brick));
-  for (const { brick, router } of folders.values()) {
-    if (!router || routed.has(brick)) continue;
+  for (const { brick, router, declaresRoutes } of folders.values()) {
+    if (!router || !declaresRoutes || routed.has(brick)) continue;
     // `get` also runs for an include.
     const unreachable = ['post', 'put', 'patch', 'delete', 'events', 'connection', 'ws'].filter(router.handler);
     if (unreachable.length === 0) continue;

@@ -6,12 +6,12 @@ import { BrickpipeError } from '../base/errors.js';
 import { type Mistakes, shortPath } from '../base/mistakes.js';
 import { DATA_CHECKS, NEW_OPTIONS } from '../define/features.js';
 import type { Templates } from '../engines/templates.js';
-import { moduleLoader } from '../loader/index.js';
 import type { Routable } from '../routes/declare.js';
 import { readRouterModule } from '../routes/router-module.js';
 import { findIgnoredExports } from './ignored-exports.js';
 import type { Settings } from './options.js';
-import { type BrickFiles, findBricks } from './scan.js';
+import { findAllBricks } from './packages.js';
+import type { BrickFiles } from './scan.js';
 
 /** A brick's folder, with its modules loaded. */
 export interface Folder extends Routable {
@@ -23,14 +23,13 @@ export interface Folder extends Routable {
 export async function loadFolders(
   settings: Settings,
   templates: Templates,
+  importModule: (file: string) => Promise<Context>,
   mistakes: Mistakes,
 ): Promise<Map<string, Folder>> {
-  if (!isFolder(settings.root)) {
-    if (settings.routes.length > 0) return new Map();
+  if (!isFolder(settings.root) && settings.routes.length === 0) {
     const mend = 'Create it, or name another with the "root" option.';
     throw new BrickpipeError('BAD_OPTION', `There is no folder of bricks at ${shortPath(settings.root)}. ${mend}`);
   }
-  const importModule = moduleLoader(settings.root, settings.load);
 
   async function read<Module>(
     file: string | undefined,
@@ -52,7 +51,7 @@ export async function loadFolders(
 
   const folders = new Map<string, Folder>();
   // One at a time: a module that two bricks import must have finished loading before the second sees it.
-  for (const files of findBricks(settings, templates, mistakes)) {
+  for (const files of findAllBricks(settings, templates, mistakes)) {
     const router = await read(files.router, 'router', (exports, file) =>
       readRouterModule(exports, file, settings.dependencies),
     );
@@ -62,6 +61,7 @@ export async function loadFolders(
       files,
       router,
       data,
+      declaresRoutes: files.routable ?? true,
       renders: (files.view ?? files.data) !== undefined,
     });
   }

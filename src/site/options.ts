@@ -31,6 +31,8 @@ import { isStore, type Store } from '../store/store.js';
 export interface SiteOptions {
   /** The folder of bricks. Default `'bricks'`. */
   root?: string;
+  /** Packages of bricks, each under the prefix that its bricks' names get: `{ ui: '@acme/bricks' }`. */
+  packages?: Record<string, string>;
   /** The folder of plain templates. Default `views`, beside `root`. */
   views?: string;
   /** The folder of static files. Default `public`, beside `root`. */
@@ -99,6 +101,7 @@ const counts = ['depth', 'bricks', 'uploadFiles'];
 
 const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   root: is.text,
+  packages: mapOf(is.text),
   views: is.text,
   public: is.text,
   view: names,

@@ -3,6 +3,7 @@ import { outermostFirst } from '../assets/order.js';
 import { Mistakes } from '../base/mistakes.js';
 import { FEATURES } from '../define/features.js';
 import { Templates } from '../engines/templates.js';
+import { moduleLoader } from '../loader/index.js';
 import { Declarations } from '../routes/declare.js';
 import { resolveMiddleware } from '../routes/record.js';
 import type { Middleware, MiddlewareList, Route } from '../routes/route.js';
@@ -13,6 +14,7 @@ import { checkDoubts } from './doubts.js';
 import { loadFolders } from './folders.js';
 import type { Settings } from './options.js';
 import { checkReferences } from './references.js';
+import { findTemplates } from './scan.js';
 import { checkStrayViews } from './stray-views.js';
 
 /** What a site's files come to, before anything is opened. */
@@ -33,11 +35,18 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
     { ...settings, warn: mistakes.warn.bind(mistakes, 'BAD_TEMPLATE') },
     settings.engines,
   );
-  const folders = await loadFolders(settings, templates, mistakes);
+  const importModule = moduleLoader(settings.root, settings.load);
+  const folders = await loadFolders(settings, templates, importModule, mistakes);
+  const plain = findTemplates(settings.views, templates);
+  const own = [...folders.values()].flatMap(({ files }) => [files.view, files.fallback, files.loading]);
+  await templates.prepare(
+    [...own.filter((file) => file !== undefined), ...plain.map(({ file }) => file)],
+    importModule,
+  );
   const declarations = new Declarations(folders, settings, mistakes);
-  const catalogue = new Catalogue(settings, templates, mistakes);
+  const catalogue = new Catalogue(settings, templates, new Set(folders.keys()), mistakes);
   for (const folder of folders.values()) catalogue.addFolder(folder, declarations.isPrivate(folder));
-  catalogue.addTemplates();
+  catalogue.addTemplates(plain);
   const routes = declarations.toRoutes(catalogue.bricks);
   const table = new RouteTable(routes);
   const resolve = (list: MiddlewareList): Middleware[] =>

@@ -4,6 +4,7 @@ import { isFolder, statOf } from '../base/disk.js';
 import type { Mistakes } from '../base/mistakes.js';
 import type { Templates } from '../engines/templates.js';
 import type { Settings } from './options.js';
+import { contentTypeOf } from './view-types.js';
 
 export type Role = 'router' | 'data' | 'view' | 'fallback' | 'loading' | 'style' | 'client';
 
@@ -13,6 +14,8 @@ export interface BrickFiles extends Partial<Record<Role, string>> {
   folder: string;
   /** The files that have no role. */
   others: { name: string; isTemplate: boolean }[];
+  /** False where the router module is a package's, and so declares no routes. */
+  routable?: boolean;
 }
 
 const MODULE = /^\.[cm]?[jt]s$/;
@@ -26,7 +29,11 @@ interface Listing {
   files: string[];
 }
 
-export function findBricks(settings: Settings, templates: Templates, mistakes: Mistakes): BrickFiles[] {
+export function findBricks(
+  settings: Pick<Settings, 'root' | 'view' | 'router'>,
+  templates: Templates,
+  mistakes: Mistakes,
+): BrickFiles[] {
   const isTemplate = (extension: string): boolean =>
     templates.handles(`x${extension}`) || USUAL_TEMPLATES.test(extension);
   const extensions: Record<Role, (extension: string) => boolean> = {
@@ -45,9 +52,13 @@ export function findBricks(settings: Settings, templates: Templates, mistakes: M
       const { name: stem, ext, base } = path.parse(file.toLowerCase());
       return base === name.toLowerCase() ? name.includes('.') : stem === name.toLowerCase() && extensions[role](ext);
     };
-    const found = [chosen ?? role]
-      .flat()
-      .map((name) => files.filter(isCalled(name)))
+    const isTyped = (name: string) => (file: string) => {
+      const { name: stem, ext } = path.parse(file);
+      return extensions[role] === isTemplate && isCalled(name)(path.parse(stem).name + ext) && !!contentTypeOf(file);
+    };
+    const names = [chosen ?? role].flat();
+    const found = [...names.map(isCalled), ...names.map(isTyped)]
+      .map((matches) => files.filter(matches))
       .find((matches) => matches.length > 0);
     if (found && found.length > 1)
       mistakes.add('BAD_BRICK', `The brick has both ${found.join(' and ')}. Keep one.`, folder);

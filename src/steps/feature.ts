@@ -11,6 +11,8 @@ export interface Plan {
   readonly isolated: boolean;
   /** Where its data comes from. */
   source: Source | undefined;
+  /** Its very first step, which makes its context of its props. */
+  boundary: { step: Step; names: readonly string[] | undefined } | undefined;
   /** These come before its router handler. */
   readonly before: Step[];
   /** These come just before whatever may call a back end. */
@@ -18,7 +20,7 @@ export interface Plan {
   /** Makes one step of the guards, the source and the view, to run them in its own way. */
   wrap: ((steps: Step[]) => Step) | undefined;
   perRequest: boolean;
-  uses: (find: FindBrick) => Brick[];
+  uses: (find: (name: string) => Brick) => Brick[];
 }
 
 /** A loaded site, for the checks that look beyond one brick. */

@@ -60,8 +60,8 @@ function warnOfViewName({ brick, visit }: Run, text: string): void {
   );
 }
 
-function viewCalled({ visit }: Run, name: string): Brick {
-  const brick = visit.runtime.find(name);
+function viewCalled(run: Run, name: string): Brick {
+  const brick = run.visit.runtime.find(name, run.brick);
   if (typeof brick.options.view === 'object') return brick;
   throw new BrickpipeError('BAD_ARGUMENT', `res.render was given the brick "${name}", which has no view. Give it one.`);
 }

@@ -2,7 +2,7 @@ import type { Context } from '../base/context.js';
 import type { Brick } from '../brick/brick.js';
 import type { Output, Part, Placeholder } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
-import type { Run } from '../brick/run.js';
+import type { Call, Run } from '../brick/run.js';
 import { contain, include } from '../page/include.js';
 
 export function isDeferred(brick: Brick, args: Context | undefined): boolean {
@@ -18,19 +18,22 @@ export class Deferred implements Placeholder {
   onReady: (() => void) | undefined;
   #loading: Output = '';
 
-  static start(parent: Run, brick: Brick, context: Context): Part {
+  static start(parent: Run, brick: Brick, context: Context, call: Call): Part {
     const { visit } = parent;
-    const before = brick.loading && visit.derive(context);
-    const part = new Deferred(parent, brick, context);
+    const before = brick.loading && !brick.boundary && visit.derive(context);
+    const part = new Deferred(parent, brick, context, call);
     if (!part.pending) return part.run;
     if (brick.asset) visit.addAsset(brick.asset);
-    if (before && !parent.stopped) part.#loading = [include(parent, brick.loading!, before)];
+    if (brick.loading && !parent.stopped) {
+      const own = before || visit.derive(visit.shared, part.run.props);
+      part.#loading = [include(parent, brick.loading, own, { block: call.block, fills: call.fills })];
+    }
     return part;
   }
 
-  private constructor(parent: Run, brick: Brick, context: Context) {
+  private constructor(parent: Run, brick: Brick, context: Context, call: Call) {
     const onEnd = (run: Run): void => contain(run, (last) => this.#arrived(last));
-    this.run = startRun(parent.visit, { brick, context, onEnd, parent });
+    this.run = startRun(parent.visit, { ...call, brick, context, onEnd, parent });
   }
 
   get output(): Output {

@@ -1,5 +1,5 @@
 import type { Content, Part } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
+import { isLayout, type Run } from '../brick/run.js';
 import type { SlotSource } from '../page/printer.js';
 import { mayFillSlots, PiecePrinter } from './piece-printer.js';
 
@@ -71,7 +71,7 @@ export class InOrderPrinter extends PiecePrinter {
 
 /** Whether a brick's own output is there, and can no longer give way to its fallback. */
 function isCertain(run: Run): boolean {
-  return run.status !== undefined || !(run.working || (run.brick.fallback && run.parent && run.block === undefined));
+  return run.status !== undefined || !(run.working || (run.brick.fallback && run.parent && !isLayout(run)));
 }
 
 function findUncertain(part: Part, matters: (run: Run) => boolean, found: Run[]): void {
@@ -80,7 +80,7 @@ function findUncertain(part: Part, matters: (run: Run) => boolean, found: Run[])
   // Content is printed whole, so all that it includes must have arrived.
   if (part.kind === 'content') return findUncertain(part.output, () => true, found);
   if (part.kind !== 'run') return;
-  // A layout that is still at work hides the page inside it.
+  // A brick that is still at work hides the markup that it wraps.
   if (!isCertain(part) && (matters(part) || part.block !== undefined)) found.push(part);
   else findUncertain(part.output, matters, found);
 }

@@ -70,7 +70,7 @@ export class OutOfOrderPrinter extends PiecePrinter {
 
   protected override printInSlot(name: string, part: SlotSource): void {
     if (!(part instanceof Deferred)) return super.printInSlot(name, part);
-    if (!mayFillSlots(part.run.brick, this.visit.runtime)) return;
+    if (part.run.block === undefined && !mayFillSlots(part.run.brick, this.visit.runtime)) return;
     this.#catchUp();
     if (this.trail.isBetweenTags()) this.#placesOf(part).slots.push([name, this.#printPlace()]);
   }

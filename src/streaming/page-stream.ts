@@ -5,7 +5,8 @@ import { toError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
 import type { Brick } from '../brick/brick.js';
 import type { Part } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
+import type { Call, Run } from '../brick/run.js';
+import { contentTypeOf } from '../page/body.js';
 import { eachContent } from '../page/printer.js';
 import { mayAskForUser } from '../steps/auth.js';
 import { ChunkWriter } from './chunks.js';
@@ -39,8 +40,8 @@ export class PageStream {
   }
 
   /** Starts a brick that the page won't wait for, if this page can do without it. */
-  defer(parent: Run, brick: Brick, context: Context): Part | undefined {
-    return this.#isCrawler || this.#setup.inOrder ? undefined : Deferred.start(parent, brick, context);
+  defer(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined {
+    return this.#isCrawler || this.#setup.inOrder ? undefined : Deferred.start(parent, brick, context, call);
   }
 
   /** Takes a page that is still at work. */
@@ -68,10 +69,15 @@ export class PageStream {
     this.#writer?.breakOff();
   }
 
-  #write({ brick, visit: { runtime } }: Run, printer: PiecePrinter): void {
+  #write(page: Run, printer: PiecePrinter): void {
+    const {
+      brick,
+      visit: { runtime },
+    } = page;
     const { res, beforeFirstByte, fail } = this.#setup;
     function onStart(): void {
       beforeFirstByte();
+      if (!res.hasHeader('Content-Type')) res.setHeader('Content-Type', contentTypeOf(page.shown));
       // A brick that asks for the user may not have started yet.
       if (mayAskForUser(brick, runtime)) runtime.users.markPersonal(res.req);
     }

@@ -42,7 +42,7 @@ function facts(loaded: LoadedBrick | undefined): Html {
   if (!loaded) return markup`<p class="facts soft">A plain template.</p>`;
   const { brick } = loaded;
   const needs = (brick.options.needs ?? []) as string[];
-  const { name: _name, others: _others, folder, ...files } = loaded.files;
+  const { name: _name, others: _others, routable: _routable, folder, ...files } = loaded.files;
   const traits = [
     brick.auth && 'auth',
     brick.options.defer === true && 'defer',

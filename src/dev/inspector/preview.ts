@@ -2,8 +2,7 @@ import { inspect } from 'node:util';
 import type { Request, Response } from 'express';
 import { type Context, isRecord } from '../../base/context.js';
 import { BrickpipeError } from '../../base/errors.js';
-import { Visit } from '../../brick/visit.js';
-import { requestLocals } from '../../http/locals.js';
+import { visitFor } from '../../http/visit.js';
 import { render } from '../../page/render.js';
 import type { Assembly } from '../../site/assemble.js';
 import { documentOf, Html, markup, sendPage, styleTag } from '../html.js';
@@ -24,7 +23,7 @@ export function preview(site: Assembly, styles: string[], query: URLSearchParams
     const form = query.get('as') ?? 'page';
     standAsRoute(req, params);
     const wants = { data: true, view: form !== 'data', layout: false };
-    const visit = new Visit(runtime, { req, res, locals: requestLocals(runtime, req, res), hooks: { wants } });
+    const visit = visitFor(runtime, req, res, '', { wants });
     const { html, data, passed } = await render(visit, brick, params);
 
     if (passed) return plain(markup`<p class="soft">Its handler called next().</p>`);

@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express';
+import { pick } from '../../base/context.js';
 import { type Failure, pathOf } from '../../brick/failure.js';
 import type { Run } from '../../brick/run.js';
 import type { Tracer } from '../../brick/runtime.js';
@@ -122,7 +123,9 @@ function onFirstChunk(res: Response, listener: (chunk: unknown) => void): void {
 }
 
 /** What a brick was given, less what any request gives it anyway and what JSON can't hold. */
-function sampleOf({ context, visit }: Run): string {
+function sampleOf({ brick, args, context: inherited, visit }: Run): string {
+  const names = brick.boundary?.names;
+  const context = names ? pick(args ?? inherited, names) : inherited;
   const given = (key: string): boolean =>
     !Object.hasOwn(visit.locals, key) ||
     Object.hasOwn(visit.req?.params ?? {}, key) ||

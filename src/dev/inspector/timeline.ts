@@ -1,5 +1,5 @@
 import type { Brick } from '../../brick/brick.js';
-import type { Run } from '../../brick/run.js';
+import { isLayout, type Run } from '../../brick/run.js';
 import type { Tracer } from '../../brick/runtime.js';
 import { neededRuns } from '../../needs/shared.js';
 import type { Span } from './history.js';
@@ -82,7 +82,7 @@ export class Timeline implements Tracer {
     const main = this.#bricks.get(run.brick.name);
     if (run.brick === main?.fallback) return 'fallback';
     if (run.brick === main?.loading) return 'loading';
-    if (run.block !== undefined) return 'layout';
+    if (isLayout(run)) return 'layout';
     return neededRuns(run.group).includes(run) ? 'need' : undefined;
   }
 }

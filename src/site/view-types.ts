@@ -1,0 +1,11 @@
+import path from 'node:path';
+import type * as MimeTypes from 'mime-types';
+import { loadDependency } from '../base/packages.js';
+
+/** The `Content-Type` that the middle extension of `view.xml.hbs` stands for. */
+export function contentTypeOf(file: string): string | undefined {
+  const extension = path.extname(path.parse(file).name);
+  const type = extension !== '' && loadDependency<typeof MimeTypes>('mime-types').lookup(extension);
+  // Only text can come from a template, so `view.old.hbs` and the like mean nothing.
+  return type && /^text\/|[/+](xml|json)$|javascript$/.test(type) ? `${type}; charset=utf-8` : undefined;
+}

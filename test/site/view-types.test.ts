@@ -1,0 +1,41 @@
+import { expect, test } from 'vitest';
+import { brick, serve, sleep } from '../support/site.js';
+
+const router = { url: '/' };
+
+test.each([
+  ['view.xml.hbs', '<feed/>', 'application/xml'],
+  ['view.txt.pug', '| <feed/>', 'text/plain'],
+  ['VIEW.RSS.liquid', '<feed/>', 'application/rss+xml'],
+  ['view.svg.hbs', '<feed/>', 'image/svg+xml'],
+])('the middle extension of %s gives the Content-Type', async (file, source, type) => {
+  const { request } = await serve(brick('feed', { router, [file]: source }), { rootClass: 'always' });
+  const { headers, text } = await request('/');
+  expect([headers.get('content-type'), text]).toEqual([`${type}; charset=utf-8`, '<feed/>']);
+});
+
+test.each([
+  ['deferred', router],
+  ['streamed', { ...router, stream: true }],
+])('such a page has no script, and keeps its type, when a part is %s', async (_how, own) => {
+  const { request } = await serve({
+    ...brick('feed', { router: own, 'view.xml.hbs': "<feed>{{include 'item'}}</feed>" }),
+    ...brick('item', { data: { defer: true, default: () => sleep(20) }, view: '<item/>' }),
+  });
+  const { headers, text } = await request('/');
+  expect([headers.get('content-type'), text]).toEqual(['application/xml; charset=utf-8', '<feed><item/></feed>']);
+});
+
+test('a template that res.render names gives its type, and a handler may still set another', async () => {
+  const get = (req, res) => (req.query.own ? res.type('text/csv') : res).render('map.xml', {});
+  const { request } = await serve({ 'views/map.xml.hbs': '<map/>', ...brick('map', { router: { ...router, get } }) });
+  const types = await Promise.all(
+    ['/', '/?own=1'].map(async (url) => (await request(url)).headers.get('content-type')),
+  );
+  expect(types).toEqual(['application/xml; charset=utf-8', 'text/csv; charset=utf-8']);
+});
+
+test('a plain view wins over such a file beside it', async () => {
+  const { text } = await serve(brick('page', { router, view: 'page', 'view.txt.hbs': 'mail' }));
+  expect(await text('/')).toBe('page');
+});
