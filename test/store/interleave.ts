@@ -72,7 +72,7 @@ export async function interleave(seed, sides, relays) {
       expect(isCurrent(copy.value), `seed ${seed}: a stale copy was given out`).toBe(true);
       expect(copy.tags).toEqual(Object.keys(copy.value).slice(1).map(named));
     },
-    hold: ({ pick }) => relays[pick % relays.length].holdMessages(),
+    hold: () => relays.forEach((relay) => relay.holdMessages()),
     release,
   };
 

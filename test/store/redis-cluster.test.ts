@@ -71,7 +71,7 @@ describeWithRedis('Redis Cluster', () => {
       cluster.nodes.map(({ port }, index) => [`127.0.0.1:${port}`, { host: '127.0.0.1', port: relays[index].port }]),
     );
     const sides = [await connect(storesOf(cluster)[0]), await connect(storesOf(cluster, { natMap })[1])];
-    for (const seed of [1, 2]) {
+    for (const seed of [1, 2, 3, 4]) {
       const { stored, refused, hits } = await interleave(seed, sides, relays);
       expect(Math.min(stored, refused, hits)).toBeGreaterThan(10);
     }

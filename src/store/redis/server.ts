@@ -28,8 +28,6 @@ export class Server {
       client.on('error', (error) => events.broken(error));
       client.on('end', () => events.broken(new Error('the connection closed')));
     }
-    // ioredis 5 would leave open the failover detector of a socket that connected while it was being closed.
-    if (template.options.sentinels) this.#commands.once('end', () => this.#commands.disconnect());
   }
 
   /** Whether it has owed an answer for so long that asking it more would only keep pages waiting. */
@@ -68,7 +66,11 @@ export class Server {
   }
 
   close(): void {
-    for (const client of [this.#commands, this.#messages]) if (client.status !== 'end') client.disconnect();
+    for (const client of [this.#commands, this.#messages]) {
+      // In ioredis 5 only `disconnect` stops a failover detector, and a socket that is still connecting may yet start one.
+      if (client.status === 'connecting') client.once('end', () => client.disconnect());
+      client.disconnect();
+    }
   }
 }
 
