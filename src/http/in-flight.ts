@@ -5,10 +5,13 @@ import type { Log } from '../base/logger.js';
 /** The longest pause between two looks at the open responses, in ms. */
 const SWEEP = 1000;
 
-/** How far a reader had got when bytes were first seen waiting for it, and when that was. */
-interface Progress {
-  taken: number;
-  since: number;
+interface Entry {
+  res: Response;
+  /** Its place in the list. */
+  index: number;
+  onClose: (() => void) | undefined;
+  /** How far its reader had got when bytes were first seen waiting for it, and when that was. */
+  progress: { taken: number; since: number } | undefined;
 }
 
 /**
@@ -16,57 +19,79 @@ interface Progress {
  * that has stalled. They share one timer, which stops when it finds none.
  */
 export class InFlight {
-  readonly #open = new Map<Response, Progress | undefined>();
-  readonly #stallLimit: { deadline: number; log: Log };
+  /** Not a Map, whose outgrown tables would keep finished requests alive until the next full collection. */
+  readonly #open: Entry[] = [];
+  readonly #key = Symbol('in flight');
+  readonly #deadline: number;
+  readonly #log: Log;
   #timer: NodeJS.Timeout | undefined;
   #onEmpty: (() => void) | undefined;
 
   /** Cuts each reader that takes nothing for `deadline` ms. */
-  constructor(limit: { deadline: number; log: Log }) {
-    this.#stallLimit = limit;
+  constructor({ deadline, log }: { deadline: number; log: Log }) {
+    this.#deadline = deadline;
+    this.#log = log;
   }
 
-  /** `onClose` is called when the response is complete, or its visitor has left. */
+  /** `onClose` is called when the response is complete, or its visitor has left. It replaces any earlier one. */
   add(res: Response, onClose?: () => void): void {
     if (res.closed) return onClose?.();
-    if (this.#open.has(res)) return void (onClose && res.on('close', onClose));
-    this.#open.set(res, undefined);
-    res.on('close', () => {
-      onClose?.();
-      this.delete(res);
-    });
-    this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.#stallLimit.deadline / 2, SWEEP)).unref();
+    const entry = this.#entryOf(res) ?? this.#follow(res);
+    entry.onClose = onClose ?? entry.onClose;
+    if (entry.index === -1) entry.index = this.#open.push(entry) - 1;
+    this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.#deadline / 2, SWEEP)).unref();
   }
 
   delete(res: Response): void {
-    if (this.#open.delete(res) && this.#open.size === 0) this.#onEmpty?.();
+    const entry = this.#entryOf(res);
+    if (!entry || entry.index === -1) return;
+    const last = this.#open.pop()!;
+    if (last !== entry) this.#open[(last.index = entry.index)] = last;
+    entry.index = -1;
+    if (this.#open.length === 0) this.#onEmpty?.();
   }
 
   drained(): Promise<void> {
     this.#sweep();
-    return new Promise((resolve) => (this.#open.size === 0 ? resolve() : (this.#onEmpty = resolve)));
+    return new Promise((resolve) => (this.#open.length === 0 ? resolve() : (this.#onEmpty = resolve)));
+  }
+
+  #entryOf(res: Response): Entry | undefined {
+    return (res as object as Record<symbol, Entry | undefined>)[this.#key];
+  }
+
+  #follow(res: Response): Entry {
+    const entry: Entry = { res, index: -1, onClose: undefined, progress: undefined };
+    (res as object as Record<symbol, Entry>)[this.#key] = entry;
+    res.on('close', () => {
+      entry.onClose?.();
+      this.delete(res);
+    });
+    return entry;
   }
 
   #sweep(): void {
     const now = performance.now();
-    for (const [res, progress] of this.#open) {
+    for (const entry of this.#open.slice()) {
+      const { res } = entry;
       // A response that waits behind another on its connection never hears of that connection's end.
       if (res.req.socket.destroyed || isEventStream(res)) this.delete(res);
-      else this.#check(res, progress, now);
+      else this.#check(entry, now);
     }
-    if (this.#open.size > 0) return;
+    if (this.#open.length > 0) return;
     clearInterval(this.#timer);
     this.#timer = undefined;
   }
 
-  #check(res: Response, progress: Progress | undefined, now: number): void {
-    const { socket } = res;
-    if (!socket?.writableLength) return void this.#open.set(res, undefined);
+  #check(entry: Entry, now: number): void {
+    const { socket } = entry.res;
+    if (!socket?.writableLength) return void (entry.progress = undefined);
     const taken = bytesTaken(socket);
-    if (taken !== progress?.taken) return void this.#open.set(res, { taken, since: now });
-    const { deadline, log } = this.#stallLimit;
-    if (now - progress.since < deadline) return;
-    log.warn(`A connection was cut: its reader took nothing for the length of "deadline" (${deadline} ms).`);
+    if (taken !== entry.progress?.taken) return void (entry.progress = { taken, since: now });
+    if (now - entry.progress.since < this.#deadline) return;
+    this.#log.warn(
+      `A connection was cut: its reader took nothing for the length of "deadline" (${this.#deadline} ms).`,
+    );
     cut(socket);
   }
 }
