@@ -1,4 +1,5 @@
 import { isBuiltin } from 'node:module';
+import { pathToFileURL } from 'node:url';
 import { isModuleNamespaceObject } from 'node:util/types';
 import { commonJsModule } from './commonjs.js';
 import { GRAPH_KEY, sourceOf } from './header.js';
@@ -16,6 +17,8 @@ import type { Project, Resolved } from './project.js';
 import { StackMapper } from './stacks.js';
 import { type Graph, type Target, UserModule } from './user-module.js';
 
+const codeOf = (error: unknown): unknown => (error as NodeJS.ErrnoException | undefined)?.code;
+
 /** There is one for the process, as there is one of each of Node's caches of modules. */
 export function moduleGraph(): ModuleGraph {
   if (!(GRAPH_KEY in realGlobal)) Object.defineProperty(realGlobal, GRAPH_KEY, { value: new ModuleGraph() });
@@ -31,10 +34,8 @@ export class ModuleGraph implements Graph {
   readonly hooks = new Hooks();
   readonly #stacks = new StackMapper();
   readonly #import = importFrom(import.meta.filename);
-  /** The ES modules that a `require` is in the middle of. */
-  readonly #requiring = new Set<UserModule>();
-  /** The files that are known to have run to their end. */
-  readonly #finished = new Set<string>();
+  /** The ES modules whose imports are being run ahead of them, or that a `require` is in the middle of. */
+  readonly #underway = new Set<UserModule>();
 
   /** Compiles a module, and an ES module's imports with it. If any of them is at fault, none is kept. */
   targetOf(resolved: Resolved | undefined, project: Project): Target {
@@ -46,10 +47,8 @@ export class ModuleGraph implements Graph {
   }
 
   async import(module: UserModule): Promise<object> {
-    this.hooks.register();
-    const namespace = await this.#import(module.url);
-    this.#markFinished({ kind: 'module', module });
-    return (module.namespace = namespace);
+    await this.load(module);
+    return (module.namespace = await this.#import(module.url));
   }
 
   /** Like `import`, for a caller that only reads the exports. */
@@ -69,9 +68,9 @@ export class ModuleGraph implements Graph {
   /** Runs an ES module at once, unless it has run. In the middle of a cycle, there is nothing to give yet. */
   namespaceOf(module: UserModule): object {
     try {
-      return module.namespace ?? (this.#requiring.has(module) ? {} : this.#requireModule(module));
+      return module.namespace ?? (this.#underway.has(module) ? {} : this.#requireModule(module));
     } catch (error) {
-      if ((error as NodeJS.ErrnoException | undefined)?.code === 'ERR_REQUIRE_CYCLE_MODULE') return {};
+      if (codeOf(error) === 'ERR_REQUIRE_CYCLE_MODULE') return {};
       throw error;
     }
   }
@@ -112,40 +111,45 @@ export class ModuleGraph implements Graph {
     });
   }
 
+  /** Where the hooks are slow, a module is run as `require` would run it, after each of its imports in turn. */
   async #load(module: UserModule): Promise<object> {
-    // A module that imports nothing new can do without the hooks.
-    const isReady = (target: Target): boolean => {
-      if (target.kind === 'module') return this.#finished.has(target.module.file);
-      return target.kind === 'foreign' && target.file === undefined
-        ? !target.missing
-        : this.#finished.has(target.file!);
-    };
-    if (this.hooks.areWorthSkipping && !module.started && !module.assignsExports && module.targets.every(isReady)) {
+    let needsHooks = !this.hooks.areWorthSkipping || isInCycle(module);
+    if (!needsHooks) {
+      await this.#loadImportsOf(module);
+      const hadStarted = module.started;
       try {
         return runAtOnce(module.file, this.hooks.sources.get(module.url)!);
       } catch (error) {
-        // If it never began, it has a top-level `await`, or the host is in the middle of importing it.
-        if (module.started) throw error;
+        if (module.started && !hadStarted) throw error;
+        // One with a top-level `await` is in Node's cache by now, and an import runs it.
+        needsHooks = codeOf(error) !== 'ERR_REQUIRE_ASYNC_MODULE';
       }
     }
-    return this.import(module);
+    if (needsHooks) this.hooks.register();
+    return this.#import(module.url);
   }
 
-  #markFinished(target: Target): void {
-    const { file } = target.kind === 'module' ? target.module : target;
-    if (file === undefined || this.#finished.has(file)) return;
-    this.#finished.add(file);
-    if (target.kind === 'module') for (const next of target.module.targets) this.#markFinished(next);
+  async #loadImportsOf(importer: UserModule): Promise<void> {
+    this.#underway.add(importer);
+    try {
+      for (const [index, target] of importer.targets.entries()) {
+        if (target.kind === 'module') await this.load(target.module);
+        else if (target.kind === 'required') importer.view(index);
+        else if (target.file) await this.#import(pathToFileURL(target.file).href);
+      }
+    } finally {
+      this.#underway.delete(importer);
+    }
   }
 
   #requireModule(module: UserModule): object {
-    this.#requiring.add(module);
+    this.#underway.add(module);
     try {
       if (this.hooks.reachRequire) this.hooks.register();
       const postponed = this.hooks.reachRequire || module.started ? [] : this.#requireImportsOf(module);
       return (module.namespace = runAtOnce(module.file, sourceOf(module, postponed)));
     } finally {
-      this.#requiring.delete(module);
+      this.#underway.delete(module);
     }
   }
 
@@ -154,7 +158,7 @@ export class ModuleGraph implements Graph {
     return importer.targets.filter((target, index) => {
       if (target.kind === 'required') importer.view(index);
       else if (target.kind === 'foreign') void (target.file && requireFrom(importer.file)(target.file));
-      else if (this.#requiring.has(target.module)) return true;
+      else if (this.#underway.has(target.module)) return true;
       else this.namespaceOf(target.module);
       return false;
     });
@@ -176,4 +180,17 @@ export class ModuleGraph implements Graph {
       throw error;
     }
   }
+}
+
+/** Whether its imports lead back to it. One that is loading already has been through this. */
+function isInCycle(module: UserModule): boolean {
+  const reached = new Set([module]);
+  for (const { targets } of reached) {
+    for (const target of targets) {
+      if (target.kind !== 'module') continue;
+      if (target.module === module) return true;
+      if (!target.module.loading) reached.add(target.module);
+    }
+  }
+  return false;
 }

@@ -79,9 +79,12 @@ function urlOf(module: UserModule, index: number, { specifier, optional }: Reque
 }
 
 /** For a host that imports this module too, Node finds what names it can in CommonJS that needs no compiling. */
-function starUrlOf({ project }: UserModule, target: Target, url: string | undefined): string | undefined {
+function starUrlOf({ project, graph }: UserModule, target: Target, url: string | undefined): string | undefined {
   if (target.kind !== 'required') return url;
-  return project.isNative(target.file, 'commonjs') ? pathToFileURL(target.file).href : undefined;
+  const { file } = target;
+  // One that the host has required may be an ES module in its source, which Node would run again.
+  const isCommonJs = graph.modules.has(file) || file.endsWith('.cjs');
+  return isCommonJs && project.isNative(file, 'commonjs') ? pathToFileURL(file).href : undefined;
 }
 
 /** Node refuses to re-export a name that it can't find before the code runs, so a module in between declares it. */

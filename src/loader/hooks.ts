@@ -29,7 +29,7 @@ export class Hooks {
   /** Whether the hooks also see what a `require`d ES module imports. */
   readonly reachRequire = hasSoundHooks();
   /**
-   * In a thread they cost a millisecond for each module. But in Node 22.12 and 23, a module that throws as it is
+   * In a thread they cost a millisecond for each module, also the host's and its packages'. But in Node 22.12 and 23, a module that throws as it is
    * required may also leave an unhandled rejection.
    */
   readonly areWorthSkipping = !this.reachRequire && !/^(22\.12|23)\./.test(process.versions.node);

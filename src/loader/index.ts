@@ -25,12 +25,11 @@ export function moduleLoader(folder: string, load?: (file: string) => unknown): 
   };
 }
 
-/** Loads the compiler and starts the hooks, in a process that has time to spare before its first module. */
+/** Loads the compiler, in a process that has time to spare before its first module. */
 export function warmUpLoader(): void {
   const source = "import { sep } from 'node:path'; export default (text: string) => text + sep;";
   compile('warm.ts', source, compileOptions('warm.ts', true));
   for (const name of ['get-tsconfig', 'oxc-resolver']) loadDependency(name);
-  moduleGraph().hooks.register();
 }
 
 async function importFile(file: string, project: Project): Promise<Context> {

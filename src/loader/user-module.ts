@@ -18,6 +18,7 @@ export type Target =
 
 /** What a module asks of the graph that it is in. */
 export interface Graph {
+  readonly modules: ReadonlyMap<string, UserModule>;
   targetOf(resolved: Resolved | undefined, project: Project): Target;
   import(module: UserModule): Promise<object>;
   require(file: string, project: Project, parent?: CommonJsModule): unknown;

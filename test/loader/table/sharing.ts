@@ -27,15 +27,16 @@ export const SHARING = {
         `db.${extension}, which the host has imported`,
         {
           files: {
-            [`db.${extension}`]: db(extension),
+            [`db.${extension}`]: `${db(extension)} (globalThis.${extension}Runs ??= []).push('run');`,
             [`before.${extension}`]: `import { pool } from './db.${extension}'; pool.push('host');`,
             'barrel.ts': `export * from './db.${extension}';`,
             'bricks/a/data.ts': `import db, { pool, state, connect } from '../../db.${extension}';
               import * as barrel from '../../barrel.ts';
               await Promise.resolve();
-              export default () => [pool, db.pool === pool, state, barrel.state, connect() ?? state, barrel.state];`,
+              export default () => [pool, db.pool === pool, state, barrel.state, connect() ?? state, barrel.state,
+                globalThis.${extension}Runs];`,
           },
-          gives: [['host'], true, 'shut', 'shut', 'open', 'open'],
+          gives: [['host'], true, 'shut', 'shut', 'open', 'open', ['run']],
         },
       ],
       [

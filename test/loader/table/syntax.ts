@@ -184,8 +184,17 @@ export const SYNTAX = {
     },
     gives: 'ioioio',
   },
+  'a cycle with a top-level await, entered from both ends': data(
+    `import { a } from '../../a'; import { b } from '../../b';
+     export default async () => [a(), b(), (await import('../../b')).b === b];`,
+    [2, 1, true],
+    {
+      'a.ts': `import { two } from './b'; export const one = await 1, a = () => two;`,
+      'b.ts': `import { one } from './a'; export const two = 2, b = () => one;`,
+    },
+  ),
   'a cycle between an ES module and CommonJS': data(`export { default } from '../../es';`, 'es', {
-    'es.ts': `import { ask } from './common.cjs'; export const name = 'es'; export default () => ask();`,
+    'es.ts': `import { ask } from './common.cjs'; const kept = ask; export const name = 'es'; export default () => kept();`,
     'common.cjs': `const es = require('./es'); exports.ask = () => es.name;`,
   }),
 };
