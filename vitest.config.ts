@@ -7,7 +7,8 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^brickpipe$/, replacement: source('index') },
-      { find: /^brickpipe\/(lego|redis)$/, replacement: source('$1') },
+      { find: /^brickpipe\/(lego|redis|jsx|testing)$/, replacement: source('$1') },
+      { find: /^brickpipe\/jsx\/jsx(-dev)?-runtime$/, replacement: source('jsx-runtime') },
     ],
   },
   test: { include: ['test/**/*.test.ts'], exclude: ['test/.tmp/**'], testTimeout: 30_000, hookTimeout: 60_000 },

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { BrickpipeError, toError } from '../base/errors.js';
+import { isList, type Props } from '../props/schema.js';
 import type { Blueprint } from '../site/read.js';
 import type { LoadedBrick } from '../site/catalogue.js';
 
@@ -25,15 +26,43 @@ type DataOf<Module> = unknown extends Module
 type Routed<Data> = [Data] extends [readonly unknown[] | string | number | boolean | null | undefined]
   ? unknown
   : Data & Record<string, unknown>;
+
+type HandlerOf<Module> = Module extends { default: infer Main }
+  ? HandlerOf<Main>
+  : Module extends (...args: never) => unknown
+    ? Module
+    : unknown;
+
+type ParamsOf<Module> = Module extends { batch: (all: infer All extends readonly unknown[], ...rest: never) => unknown }
+  ? All[number]
+  : HandlerOf<Module> extends (params: infer Params, ...rest: never) => unknown
+    ? Params
+    : unknown;
+
+/** A list has only names, so their types are those of the handler's parameter. */
+type Listed<Module, Needed extends string, Optional extends string, Params = ParamsOf<Module>> = {
+  [Name in Needed]: Name extends keyof Params ? Exclude<Params[Name], undefined> : unknown;
+} & { [Name in Optional]?: Name extends keyof Params ? Params[Name] | undefined : unknown };
+
+type Schema<Module, Side extends 'input' | 'output'> = unknown extends Module
+  ? Record<string, unknown>
+  : Module extends { props: { '~standard': { types?: infer Types } } }
+    ? NonNullable<NonNullable<Types>[Side]>
+    : Module extends { default: infer Main }
+      ? Schema<Main, Side>
+      : Record<string, unknown>;
 `;
 
-/** Writes the bricks.d.ts that types `pipe('name')`, beside the folder of bricks. Returns its path. */
+/** Writes the bricks.d.ts that types `pipe('name')` and TSX views, beside the folder of bricks. Returns its path. */
 export function writeBrickTypes({ settings, catalogue }: Blueprint): string {
   const folder = path.dirname(settings.root);
   const file = path.join(folder, 'bricks.d.ts');
-  const members = [...catalogue.bricks].map(([name, { view }]) => {
-    const data = dataType(catalogue.folders.get(name), folder);
-    return `    ${JSON.stringify(name)}: { data: ${data}; view: ${view !== undefined} };\n`;
+  const members = [...catalogue.bricks].map(([name, { view, options }]) => {
+    const brick = catalogue.folders.get(name);
+    const module = brick?.files.data && moduleType(brick.files.data, folder);
+    const fields = [`data: ${dataType(brick, module)}`, `view: ${view !== undefined}`];
+    if (module && options.props) fields.push(...propsFields(options.props as Props, module));
+    return `    ${JSON.stringify(name)}: { ${fields.join('; ')} };\n`;
   });
   const text = `${HEAD}\ndeclare module 'brickpipe' {\n  interface Bricks {\n${members.join('')}  }\n}\n`;
 
@@ -56,10 +85,24 @@ function update(file: string, text: string): void {
   if (before !== text) writeFileSync(file, text);
 }
 
-function dataType(brick: LoadedBrick | undefined, from: string): string {
+function moduleType(file: string, from: string): string {
+  const specifier = path.relative(from, file).replaceAll(path.sep, '/').replace(/ts$/, 'js');
+  return `typeof import(${JSON.stringify(`./${specifier}`)})`;
+}
+
+function dataType(brick: LoadedBrick | undefined, module: string | undefined): string {
   const routed = brick?.router?.handler('get') !== undefined;
-  if (!brick?.files.data) return routed ? 'unknown' : 'null';
-  const specifier = path.relative(from, brick.files.data).replaceAll(path.sep, '/').replace(/ts$/, 'js');
-  const data = `DataOf<typeof import(${JSON.stringify(`./${specifier}`)})>`;
-  return routed ? `Routed<${data}>` : data;
+  if (!module) return routed ? 'unknown' : 'null';
+  return routed ? `Routed<DataOf<${module}>>` : `DataOf<${module}>`;
+}
+
+/** A caller passes `args`, and the brick sees `props`. `View<typeof data>` finds its brick by `handler`. */
+function propsFields(props: Props, module: string): string[] {
+  const union = (names: string[]): string => names.map((name) => JSON.stringify(name)).join(' | ') || 'never';
+  function side(which: 'input' | 'output'): string {
+    if (!isList(props)) return `Schema<${module}, '${which}'>`;
+    const optional = props.filter((name) => name.endsWith('?')).map((name) => name.slice(0, -1));
+    return `Listed<${module}, ${union(props.filter((name) => !name.endsWith('?')))}, ${union(optional)}>`;
+  }
+  return [`args: ${side('input')}`, `props: ${side('output')}`, `handler: HandlerOf<${module}>`];
 }

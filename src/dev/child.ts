@@ -59,7 +59,8 @@ export async function runChild(loadSettings: () => Promise<Settings>): Promise<v
     site = new DevSite(assembly, version, history);
     loaded.collectRequired();
     const files = [...assembly.catalogue.views].flatMap(([file, { partials = [] }]) => [file, ...partials]);
-    void report({ kind: 'templates', files });
+    // A TSX view is a module, which only a new process can load again.
+    void report({ kind: 'templates', files: files.filter((file) => !/\.[cm]?[jt]sx?$/i.test(file)) });
     await report({ kind: 'ready' });
   }
 

@@ -10,6 +10,8 @@ import { consolidateEngine, consolidateNames, type ExpressEngine, expressEngine 
 import { nunjucksEngine } from './code/nunjucks.js';
 import type { Engine, EngineSetup } from './engine.js';
 import { handlebarsEngine } from './handlebars/index.js';
+import { JsxViews } from './jsx/index.js';
+import { isTsxView } from './jsx/recognise.js';
 import { liquidEngine } from './liquid/index.js';
 import { pugEngine } from './pug/index.js';
 
@@ -26,6 +28,9 @@ const DIRECT: Record<string, (setup: EngineSetup) => Engine> = {
   nunjucks: nunjucksEngine,
 };
 
+/** Its views are modules, which are imported and not compiled from their text. */
+const TSX = 'tsx';
+
 const DEFAULTS = { '.hbs': 'handlebars', '.html': 'handlebars', '.pug': 'pug', '.jade': 'jade', '.liquid': 'liquid' };
 
 /** Compiles template files, each with the engine for its extension. An engine is loaded with its first template. */
@@ -34,9 +39,11 @@ export class Templates {
   readonly #choices: Map<string, EngineChoice>;
   readonly #engines = new Map<EngineChoice, Engine>();
   readonly #views = new Map<string, View>();
+  readonly #jsx: JsxViews;
 
   constructor(setup: EngineSetup, engines: Record<string, EngineChoice> = {}) {
     this.#setup = setup;
+    this.#jsx = new JsxViews(setup);
     const chosen = Object.entries({ ...DEFAULTS, ...engines });
     this.#choices = new Map(
       chosen.map(([extension, choice]) => [extension.toLowerCase().replace(/^\.?/, '.'), choice]),
@@ -44,17 +51,26 @@ export class Templates {
     for (const choice of this.#choices.values()) assertKnown(choice);
   }
 
+  /** Unless `engines` names that extension, a .tsx file is judged by what it holds, and so needs its absolute path. */
   handles(file: string): boolean {
-    return this.#choices.has(path.extname(file).toLowerCase());
+    if (this.#choices.has(extensionOf(file))) return true;
+    if (!this.#isModule(file) || !path.isAbsolute(file)) return false;
+    return isTsxView(file, this.#jsx.isPlainTemplate(file), (other) => this.handles(other));
   }
 
   /** Comes before any `load`, for the views that are modules. */
-  async prepare(_files: string[], _importModule: (file: string) => Promise<Context>): Promise<void> {}
+  async prepare(files: string[], importModule: (file: string) => Promise<Context>): Promise<void> {
+    // One at a time: a module that two views import must have finished loading before the second sees it.
+    for (const file of files) if (this.#isModule(file)) await this.#jsx.import(file, importModule);
+  }
 
   /** Compiles a file once; in development, again whenever it has changed. */
   load(file: string): View {
     let view = this.#views.get(file);
-    if (!view) this.#views.set(file, (view = this.#setup.debug ? this.#watch(file) : this.#compile(file)));
+    if (view) return view;
+    if (this.#isModule(file)) view = this.#jsx.compile(file);
+    else view = this.#setup.debug ? this.#watch(file) : this.#compile(file);
+    this.#views.set(file, view);
     return view;
   }
 
@@ -63,7 +79,7 @@ export class Templates {
     const known = this.#views.get(name);
     if (known) return known;
     const inViews = path.join(this.#setup.views, name);
-    const extensions = ['', ...(defaultExtension ? [defaultExtension] : []), ...this.#choices.keys()];
+    const extensions = ['', ...(defaultExtension ? [defaultExtension] : []), ...this.#choices.keys(), '.tsx'];
     const places = [...extensions.map((extension) => inViews + extension), ...(path.isAbsolute(name) ? [name] : [])];
     const file = places.find((place) => statSync(place, { throwIfNoEntry: false })?.isFile());
     if (!file) {
@@ -73,8 +89,13 @@ export class Templates {
     return this.load(file);
   }
 
+  #isModule(file: string): boolean {
+    const extension = extensionOf(file);
+    return (this.#choices.get(extension) ?? extension.slice(1)) === TSX;
+  }
+
   #compile(file: string): View {
-    const extension = path.extname(file).toLowerCase();
+    const extension = extensionOf(file);
     const choice = this.#choices.get(extension);
     if (!choice) {
       const mend = `Name one in the options: engines: { '${extension}': '${extension.slice(1)}' }.`;
@@ -102,9 +123,12 @@ export class Templates {
   }
 }
 
+const extensionOf = (file: string): string => path.extname(file).toLowerCase();
+
 function assertKnown(choice: EngineChoice): void {
-  if (typeof choice === 'function' || Object.hasOwn(DIRECT, choice) || consolidateNames().includes(choice)) return;
-  const known = [...Object.keys(DIRECT), ...consolidateNames()];
+  if (typeof choice === 'function' || choice === TSX || Object.hasOwn(DIRECT, choice)) return;
+  const known = [...Object.keys(DIRECT), TSX, ...consolidateNames()];
+  if (known.includes(choice)) return;
   throw new BrickpipeError('BAD_OPTION', `There is no view engine called "${choice}".${suggest(choice, known)}`);
 }
 

@@ -31,8 +31,9 @@ export interface CodeBrick<
 }
 
 /**
- * The site's folder bricks, each as `'order-list': { data: Order[]; view: true }`. The `bricks.d.ts` that
- * `brickpipe check` writes fills this in; without it, any name is accepted.
+ * The site's folder bricks, each as `'order-list': { data: Order[]; view: true }`. One that declares props also has
+ * `args`, which its callers pass, and `props`, which it sees. The `bricks.d.ts` that `brickpipe check` writes fills
+ * this in; without it, any name is accepted.
  */
 // oxlint-disable-next-line typescript/no-empty-object-type
 export interface Bricks {}

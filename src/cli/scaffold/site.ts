@@ -33,6 +33,8 @@ SITE_NAME="My site"
     compilerOptions: {
       target: 'es2023',
       module: 'preserve',
+      jsx: 'preserve',
+      jsxImportSource: 'brickpipe/jsx',
       strict: true,
       noEmit: true,
       allowImportingTsExtensions: true,

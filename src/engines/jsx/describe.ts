@@ -1,0 +1,146 @@
+import path from 'node:path';
+import type * as Oxc from 'oxc-parser';
+import { isFile } from '../../base/disk.js';
+import { readTextFile } from '../../base/text-file.js';
+import type { Reference, View } from '../../html/view.js';
+import { ENTRY_POINT, nameOf, Source, spelled, tagNameOf } from './source.js';
+
+type Description = Pick<View, 'references' | 'mayFillSlots' | 'printsBlock'>;
+
+/** The components through which a slot can be filled. */
+const FILLERS = new Set(['ContentFor', 'Include', 'Layout']);
+const NOT_ARGUMENTS = new Set(['brick', 'key', 'children']);
+const EXTENSIONS = ['.tsx', '.ts', '.jsx', '.js'];
+
+/** What the core needs to know of a view. `imported` keeps what has been found out about other modules. */
+export function describe(source: Source, file: string, imported: Map<string, Usage>): Description {
+  const { references, fillsSlots, modules } = usageOf(source, file);
+  const reached = new Set(modules);
+  let mayFillSlots = fillsSlots;
+  for (const module of reached) {
+    if (mayFillSlots) break;
+    if (!imported.has(module)) imported.set(module, usageOf(new Source(module, readTextFile(module)), module));
+    const usage = imported.get(module)!;
+    // `references` lead only to the bricks that the view itself names.
+    mayFillSlots = usage.fillsSlots || usage.references.some(({ kind }) => kind === 'brick');
+    for (const next of usage.modules) reached.add(next);
+  }
+  return { references, mayFillSlots, printsBlock: mayReadBlock(source) };
+}
+
+export interface Usage {
+  references: Reference[];
+  /** It may fill a slot, otherwise than through its references and modules. */
+  fillsSlots: boolean;
+  /** The files that it imports by a relative path. */
+  modules: string[];
+}
+
+function usageOf(source: Source, file: string): Usage {
+  const usage: Usage = { references: [], fillsSlots: false, modules: [] };
+  const local = localNames(source);
+  const builtInOf = (node: Oxc.Node): string | undefined =>
+    local.has(rootNameOf(node)) ? undefined : source.builtInOf(node);
+  const isInSight = (name: string): boolean =>
+    !local.has(name) && (source.declared.has(name) || source.imports.get(name)?.from.startsWith('.') === true);
+  const follow = (node: { source: Oxc.Node | null; importKind?: string | null; exportKind?: string | null }): void => {
+    const from = spelled(node.source);
+    if (from === undefined || (node.importKind ?? node.exportKind) === 'type') return;
+    if (from.startsWith('.')) usage.modules.push(...resolve(from, file));
+    // What it passes on is used under names that can't be traced.
+    else if (node.exportKind) usage.fillsSlots = true;
+  };
+  /** Where a built-in's name stands without being a use of it as a value. */
+  const accounted = new Set<number>();
+
+  source.visit({
+    ImportDeclaration(node) {
+      follow(node);
+      for (const { local: name, start } of node.specifiers) accounted.add(name.start).add(start);
+    },
+    ExportNamedDeclaration: follow,
+    ExportAllDeclaration: follow,
+    JSXOpeningElement(node) {
+      const builtIn = builtInOf(node.name);
+      if (builtIn === undefined) usage.fillsSlots ||= !tagNameOf(node) && !isInSight(rootNameOf(node.name));
+      if (!FILLERS.has(builtIn!)) return;
+      const reference = builtIn === 'ContentFor' ? undefined : brickIn(node, source.lineOf(node));
+      if (reference) usage.references.push(builtIn === 'Layout' ? { ...reference, layout: true } : reference);
+      else usage.fillsSlots = true;
+    },
+    CallExpression(node) {
+      const name = spelled(node.arguments[0]);
+      if (builtInOf(node.callee) === 'url' && name)
+        usage.references.push({ kind: 'route', name, line: source.lineOf(node) });
+      usage.fillsSlots ||= nameOf(node.callee) === 'require';
+    },
+    MemberExpression(node) {
+      const builtIn = source.builtInOf(node);
+      if (builtIn && !FILLERS.has(builtIn)) accounted.add(node.start);
+    },
+    Identifier({ name, start }) {
+      const imported = source.imports.get(name);
+      if (imported?.from !== ENTRY_POINT || accounted.has(start)) return;
+      usage.fillsSlots ||= imported.name === '*' || FILLERS.has(imported.name);
+    },
+  });
+  return usage;
+}
+
+function brickIn({ attributes }: Oxc.JSXOpeningElement, line: number): Reference | undefined {
+  const named = attributes.filter((attribute) => attribute.type === 'JSXAttribute');
+  const brick = named.findLast(({ name }) => nameOf(name) === 'brick');
+  const name = spelled(brick?.value);
+  if (name === undefined) return undefined;
+  const args = named.flatMap((attribute) => nameOf(attribute.name) ?? []).filter((arg) => !NOT_ARGUMENTS.has(arg));
+  return { kind: 'brick', name, line, args, moreArgs: named.length < attributes.length };
+}
+
+/** The names that a parameter or a variable inside a function has, which may hide an import. */
+function localNames(source: Source): Set<string> {
+  const names = new Set<string>();
+  let depth = 0;
+  function add(node: Oxc.Node | null): void {
+    if (node?.type === 'Identifier') names.add(node.name);
+    if (node?.type === 'AssignmentPattern') add(node.left);
+    if (node?.type === 'RestElement') add(node.argument);
+    if (node?.type === 'Property') add(node.value);
+    if (node?.type === 'ObjectPattern') node.properties.forEach(add);
+    if (node?.type === 'ArrayPattern') node.elements.forEach(add);
+  }
+  function enter({ id, params }: Oxc.Function | Oxc.ArrowFunctionExpression): void {
+    if (depth++ > 0) add(id);
+    params.forEach(add);
+  }
+  const leave = (): void => void depth--;
+  source.visit({
+    ArrowFunctionExpression: enter,
+    FunctionDeclaration: enter,
+    FunctionExpression: enter,
+    'ArrowFunctionExpression:exit': leave,
+    'FunctionDeclaration:exit': leave,
+    'FunctionExpression:exit': leave,
+    VariableDeclarator: ({ id }) => void (depth > 0 && add(id)),
+  });
+  return names;
+}
+
+function rootNameOf(node: Oxc.Node): string {
+  return 'object' in node ? rootNameOf(node.object) : (nameOf(node) ?? '');
+}
+
+/** False only if the view takes its context apart in its parameter, and `block` is not among the parts. */
+function mayReadBlock({ main }: Source): boolean {
+  if (!main) return true;
+  const [context] = main.params;
+  if (context?.type !== 'ObjectPattern') return context !== undefined;
+  return context.properties.some(
+    (field) => field.type === 'RestElement' || field.computed || (nameOf(field.key) ?? spelled(field.key)) === 'block',
+  );
+}
+
+/** The modules that a relative import may mean. */
+function resolve(specifier: string, importer: string): string[] {
+  const stem = path.resolve(path.dirname(importer), specifier).replace(/\.[jt]sx?$/, '');
+  return EXTENSIONS.flatMap((extension) => [stem + extension, path.join(stem, `index${extension}`)]).filter(isFile);
+}

@@ -1,0 +1,107 @@
+import path from 'node:path';
+import { isAsyncFunction } from 'node:util/types';
+import { type Context, isRecord } from '../../base/context.js';
+import { type BrickpipeError, toError } from '../../base/errors.js';
+import { readTextFile } from '../../base/text-file.js';
+import type { View, ViewHost } from '../../html/view.js';
+import type { EngineSetup } from '../engine.js';
+import { describe, type Usage } from './describe.js';
+import { type Component, RawHtml } from './nodes.js';
+import { namesEntryPoint } from './recognise.js';
+import { renderView } from './render.js';
+import { beginsWithElement } from './root.js';
+import { Source } from './source.js';
+import { badView } from './text.js';
+
+const XML_VIEW = /\.(xml|svg|rss|atom)\.\w+$/i;
+
+/** Views that are modules. Those load asynchronously, so each is imported before it is asked for. */
+export class JsxViews {
+  readonly #setup: EngineSetup;
+  readonly #modules = new Map<string, { exports: Context } | { error: unknown }>();
+  readonly #usages = new Map<string, Usage>();
+
+  constructor(setup: EngineSetup) {
+    this.#setup = setup;
+  }
+
+  /** A failure is kept for `compile`, so that it is told among the site's other mistakes. */
+  async import(file: string, importModule: (file: string) => Promise<Context>): Promise<void> {
+    try {
+      this.#modules.set(file, { exports: await importModule(file) });
+    } catch (error) {
+      this.#modules.set(file, { error });
+    }
+  }
+
+  compile(file: string): View {
+    const text = readTextFile(file);
+    try {
+      return this.#viewOf(this.#componentIn(file), new Source(file, text), file);
+    } catch (error) {
+      // Nothing says that this one was meant as a view, so it doesn't stop the start.
+      if (namesEntryPoint(text) || !this.isPlainTemplate(file)) throw error;
+      this.#setup.warn(`This file can't be used as a view. ${toError(error).message}`, file);
+      const render = (): never => {
+        throw error;
+      };
+      return { render, references: [], mayFillSlots: false };
+    }
+  }
+
+  isPlainTemplate(file: string): boolean {
+    const { views, root } = this.#setup;
+    return file.startsWith(views + path.sep) && !(root && file.startsWith(root + path.sep));
+  }
+
+  #componentIn(file: string): Component {
+    const module = this.#modules.get(file);
+    if (!module) throw badView("A TSX view must be in a site's folder of bricks or views when the site starts.", file);
+    if ('error' in module) throw module.error;
+    const main = module.exports.default ?? module.exports;
+    const component = isRecord(main) ? main.default : main;
+    if (typeof component !== 'function')
+      throw badView('The default export must be a function: export default ({ title }) => <h1>{title}</h1>.', file);
+    if (isAsyncFunction(component))
+      throw badView("A view can't be async. Load its data in the brick's data handler.", file);
+    return component as Component;
+  }
+
+  #viewOf(component: Component, source: Source, file: string): View {
+    const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
+    const description = describe(source, file, this.#usages);
+    const renderer =
+      (rootClass?: string): View['render'] =>
+      (context, host) => {
+        try {
+          return renderView(component, withMarkup(context, host), host, syntax, rootClass);
+        } catch (error) {
+          throw placed(error, file);
+        }
+      };
+    const withRootClass = (name: string): View => ({ ...description, render: renderer(name), hasRootClass: true });
+    return { ...description, render: renderer(), ...(beginsWithElement(source) && { withRootClass }) };
+  }
+}
+
+/** Marks the caller's markup as HTML. It comes from the host, since a field of the data may be called `block` too. */
+function withMarkup(context: Context, { markup }: ViewHost & { markup?: Markup }): Context {
+  if (!markup) return context;
+  // An empty one stays falsy, as in every other engine.
+  const marked = (html: string): unknown => html && new RawHtml(html);
+  context.block = marked(markup.block);
+  if (markup.blocks)
+    context.blocks = Object.fromEntries(Object.entries(markup.blocks).map(([name, html]) => [name, marked(html)]));
+  return context;
+}
+
+interface Markup {
+  block: string;
+  blocks?: Record<string, string>;
+}
+
+/** The renderer doesn't know which file it is rendering. */
+function placed(error: unknown, file: string): unknown {
+  const isOurs = error instanceof Error && (error as BrickpipeError).code === 'BAD_TEMPLATE';
+  return isOurs && !(error as BrickpipeError).file ? Object.assign(error, { file }) : error;
+}

@@ -1,0 +1,71 @@
+import { badView } from './text.js';
+
+/** How a browser reads an element's contents. */
+export type Contents = 'normal' | 'void' | 'script' | 'style' | 'preformatted' | 'foreign' | 'html' | 'document';
+
+export interface Tag {
+  contents: Contents;
+  open: string;
+  close: string;
+}
+
+export interface Attribute {
+  /** `worded` takes "true" and "false" as its values, and `handler` holds code. */
+  kind: 'plain' | 'worded' | 'handler' | 'class' | 'style' | 'ignored';
+  /** The name, after a space. */
+  bare: string;
+  /** The same, up to the opening quote. */
+  open: string;
+}
+
+const TAG_NAME = /^[a-z][\w.:\u00b7-\uffff-]*$/i;
+const ATTRIBUTE_NAME = /^[^\s\p{Cc}"'<>/=\\]+$/u;
+const VOID = 'area base br col embed hr img input link meta param source track wbr'.split(' ');
+const CONTENTS = new Map<string, Contents>([
+  ...VOID.map((name) => [name, 'void'] as const),
+  ['script', 'script'],
+  ['style', 'style'],
+  ['pre', 'preformatted'],
+  ['textarea', 'preformatted'],
+  ['svg', 'foreign'],
+  ['math', 'foreign'],
+  ['foreignobject', 'html'],
+  ['html', 'document'],
+]);
+const REACT_NAMES = new Map([
+  ['className', 'class'],
+  ['htmlFor', 'for'],
+]);
+/** Names may come from data, so there is a limit to how many are kept. */
+const REMEMBERED = 1000;
+
+export const tagOf: (name: string) => Tag = remembering((name) => {
+  if (!TAG_NAME.test(name)) throw badView(`${JSON.stringify(name)} is not a name that an element can have.`);
+  return { contents: CONTENTS.get(name.toLowerCase()) ?? 'normal', open: `<${name}`, close: `</${name}>` };
+});
+
+export const attributeOf: (name: string) => Attribute = remembering((written) => {
+  const name = REACT_NAMES.get(written) ?? written;
+  return { kind: kindOf(name), bare: ` ${name}`, open: ` ${name}="` };
+});
+
+function kindOf(written: string): Attribute['kind'] {
+  if (written === 'children' || written === 'key' || !ATTRIBUTE_NAME.test(written)) return 'ignored';
+  const name = written.toLowerCase();
+  if (name === 'class' || name === 'style') return name;
+  if (/^on[a-z]{3,}$|^srcdoc$/.test(name)) return 'handler';
+  return /^(aria|data)-|^(contenteditable|draggable|spellcheck|writingsuggestions|value)$/.test(name)
+    ? 'worded'
+    : 'plain';
+}
+
+function remembering<Result>(work: (name: string) => Result): (name: string) => Result {
+  const known = new Map<string, Result>();
+  return (name) => {
+    let result = known.get(name);
+    if (result !== undefined) return result;
+    if (known.size === REMEMBERED) known.clear();
+    known.set(name, (result = work(name)));
+    return result;
+  };
+}

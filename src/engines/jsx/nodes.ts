@@ -1,0 +1,51 @@
+import type { Context } from '../../base/context.js';
+
+// A view may import another copy of brickpipe than the one that renders it, so nothing here goes by `instanceof`.
+// No JSON holds a symbol or a function, so a visitor's data can't pose as markup.
+export const ELEMENT: unique symbol = Symbol.for('brickpipe.jsx.element');
+export const BUILT_IN: unique symbol = Symbol.for('brickpipe.jsx.builtIn');
+
+export type BuiltIn = 'Fragment' | 'Include' | 'Layout' | 'Fill' | 'ContentFor' | 'ContentOf' | 'Assets';
+
+export interface Component {
+  (props: Context): unknown;
+  /** The renderer does this one's work itself. */
+  [BUILT_IN]?: BuiltIn;
+}
+
+/** What a JSX expression makes. Nothing has been called or printed yet. */
+export interface Element {
+  readonly kind: typeof ELEMENT;
+  readonly type: string | Component;
+  readonly props: Context;
+  readonly key: unknown;
+}
+
+/** Markup that is printed as it is. Handlebars knows its own safe strings by the same method. */
+export interface Html {
+  toHTML(): string;
+}
+
+export class RawHtml implements Html {
+  readonly html: string;
+
+  constructor(html: string) {
+    this.html = html;
+  }
+
+  toHTML(): string {
+    return this.html;
+  }
+
+  toString(): string {
+    return this.html;
+  }
+}
+
+export function isElement(value: unknown): value is Element {
+  return (value as Element | undefined)?.kind === ELEMENT;
+}
+
+export function isHtml(value: unknown): value is Html {
+  return typeof (value as Html | undefined)?.toHTML === 'function';
+}

@@ -1,0 +1,205 @@
+import { type Context, isThenable } from '../../base/context.js';
+import type { ViewHost } from '../../html/view.js';
+import { attributes } from './attributes.js';
+import { current } from './current.js';
+import { tagOf } from './names.js';
+import { BUILT_IN, type BuiltIn, type Component, type Element, isElement, isHtml, RawHtml } from './nodes.js';
+import { badView, escape, scriptText, styleText, textOf } from './text.js';
+
+/** `foreign` is SVG or MathML inside HTML. There, as in XML, no element is void and all text is escaped. */
+export type Syntax = 'html' | 'foreign' | 'xml';
+
+/** Renders a view's component, whose first element is given `rootClass`. */
+export function renderView(
+  view: Component,
+  context: Context,
+  host: ViewHost,
+  syntax: Syntax,
+  rootClass?: string,
+): string {
+  const outer = current.host;
+  current.host = host;
+  try {
+    return new Renderer(host, syntax, rootClass).document(call(view, context));
+  } finally {
+    current.host = outer;
+  }
+}
+
+export function renderElement(element: Element): string {
+  return new Renderer(current.host, 'html', undefined).document(element);
+}
+
+/** Prints one tree of elements, in the order of the document. */
+class Renderer {
+  readonly #host: ViewHost | undefined;
+  #syntax: Syntax;
+  /** The class that the next element gets. */
+  #rootClass: string | undefined;
+  /** Those of the nearest `Include` around this point. */
+  #fills: Map<string, string> | undefined;
+  #hasHtmlElement = false;
+
+  constructor(host: ViewHost | undefined, syntax: Syntax, rootClass: string | undefined) {
+    this.#host = host;
+    this.#syntax = syntax;
+    this.#rootClass = rootClass;
+  }
+
+  /** JSX can't spell a doctype, and a page without one is laid out in quirks mode. */
+  document(root: unknown): string {
+    const html = this.#print(root);
+    return this.#hasHtmlElement && !/^\s*<!doctype/i.test(html) ? `<!DOCTYPE html>${html}` : html;
+  }
+
+  #print(child: unknown): string {
+    if (typeof child === 'string') return escape(child);
+    if (typeof child === 'number') return String(child);
+    if (child == null || typeof child === 'boolean') return '';
+    if (Array.isArray(child)) {
+      let html = '';
+      for (let index = 0; index < child.length; index++) html += this.#print(child[index]);
+      return html;
+    }
+    if (isElement(child)) {
+      const { type, props } = child;
+      if (typeof type === 'string') return this.#element(type, props);
+      if (typeof type !== 'function') throw badView(`A tag is ${String(type)}, not a component. Check its import.`);
+      const builtIn = type[BUILT_IN];
+      return builtIn ? this.#builtIn(builtIn, child) : this.#print(call(type, props));
+    }
+    if (isHtml(child)) return child.toHTML();
+    return isIterable(child) ? this.#print([...child]) : escape(textOf(child, 'A child'));
+  }
+
+  #element(name: string, props: Context): string {
+    const { open, close, contents } = tagOf(name);
+    const start = `${open}${attributes(props, this.#rootClass, this.#syntax === 'xml')}>`;
+    const { children } = props;
+    this.#rootClass = undefined;
+    if (contents === 'normal' || this.#syntax === 'xml') return start + this.#print(children) + close;
+    if (contents === 'foreign' || contents === 'html') return start + this.#printAs(contents, children) + close;
+    if (this.#syntax === 'foreign' && contents !== 'void') return start + this.#print(children) + close;
+
+    switch (contents) {
+      case 'void':
+        if (this.#print(children) === '') return start;
+        throw badView(`<${name}> can have no children. Put them after it.`);
+      case 'script':
+        return start + scriptText(this.#code(name, children), props.type) + close;
+      case 'style':
+        return start + styleText(this.#code(name, children)) + close;
+      case 'preformatted': {
+        // A browser drops the first line break.
+        const html = this.#print(children);
+        return start + (/^[\n\r]/.test(html) && !isHtml(children) ? '\n' : '') + html + close;
+      }
+      case 'document':
+        this.#hasHtmlElement = true;
+        return start + this.#print(children) + close;
+    }
+  }
+
+  #printAs(syntax: Syntax, children: unknown): string {
+    const outer = this.#syntax;
+    this.#syntax = syntax;
+    const html = this.#print(children);
+    this.#syntax = outer;
+    return html;
+  }
+
+  /** The contents of a script or a style, not escaped. */
+  #code(name: string, child: unknown): string {
+    if (child == null || typeof child === 'boolean') return '';
+    if (isHtml(child)) return child.toHTML();
+    if (isIterable(child)) return Array.from(child, (one) => this.#code(name, one)).join('');
+    if (!isElement(child)) return textOf(child, `A child of <${name}>`);
+    const { type, props } = child;
+    if (typeof type !== 'function') throw badView(`<${name}> holds text, so it can't hold <${String(type)}>.`);
+    const builtIn = type[BUILT_IN];
+    if (builtIn === 'Fragment') return this.#code(name, props.children);
+    return builtIn ? this.#builtIn(builtIn, child) : this.#code(name, call(type, props));
+  }
+
+  #builtIn(name: BuiltIn, { props, key }: Element): string {
+    if (name === 'Fragment') return this.#print(props.children);
+    const host = this.#host;
+    if (!host) throw badView(`<${name}> works only while a view is rendering.`);
+    switch (name) {
+      case 'Include':
+        return this.#include(host, props);
+      case 'Layout':
+        host.layout(nameIn(props, name, 'brick'), this.#argsOf(props));
+        return this.#print(props.children);
+      case 'Fill':
+        return this.#fill(nameIn(props, name, 'name'), props.children);
+      case 'ContentFor':
+        return host.contentFor(nameIn(props, name, 'name'), this.#printAside(props.children), props.key ?? key);
+      case 'ContentOf':
+        return host.contentOf(nameIn(props, name, 'name'));
+      case 'Assets':
+        return host.assets();
+    }
+  }
+
+  #include(host: ViewHost, props: Context): string {
+    const name = nameIn(props, 'Include', 'brick');
+    const args = this.#argsOf(props);
+    if (props.children === undefined) return host.include(name, args);
+    const outer = this.#fills;
+    const fills = (this.#fills = new Map<string, string>());
+    const block = this.#print(props.children);
+    this.#fills = outer;
+    return host.include(name, args, undefined, { block, fills: Object.fromEntries(fills) });
+  }
+
+  #fill(name: string, children: unknown): string {
+    const fills = this.#fills;
+    if (!fills)
+      throw badView(`<Fill name="${name}"> must be inside an <Include>. For a layout's slot, use <ContentFor>.`);
+    const html = this.#print(children);
+    fills.set(name, (fills.get(name) ?? '') + html);
+    return '';
+  }
+
+  /** Markup among the arguments is rendered here, so that it is the caller's, and any engine can print it. */
+  #argsOf(props: Context): Context {
+    const args: Context = {};
+    for (const name in props) {
+      if (name === 'brick' || name === 'children' || name === 'key' || name === '__proto__') continue;
+      const value = props[name];
+      args[name] = isElement(value) ? new RawHtml(this.#printAside(value)) : value;
+    }
+    return args;
+  }
+
+  /** Prints what will stand elsewhere in the page, and so is not the brick's root. */
+  #printAside(children: unknown): string {
+    const rootClass = this.#rootClass;
+    this.#rootClass = undefined;
+    const html = this.#print(children);
+    this.#rootClass = rootClass;
+    return html;
+  }
+}
+
+function call(component: Component, props: Context): unknown {
+  const result = component(props);
+  if (!isThenable(result)) return result;
+  // Nobody will wait for it, and an unhandled rejection would end the process.
+  if (result instanceof Promise) result.catch(() => {});
+  const which = component.name && component.name !== 'default' ? `"${component.name}"` : 'The view';
+  throw badView(`${which} is async, and a component can't be. Load its data in a data handler, or make it a brick.`);
+}
+
+function nameIn(props: Context, component: BuiltIn, attribute: string): string {
+  const name = props[attribute];
+  if (typeof name === 'string') return name;
+  throw badView(
+    `<${component}> needs a string as its "${attribute}", and was given ${name === null ? 'null' : typeof name}.`,
+  );
+}
+
+function isIterable(value: unknown): value is Iterable<unknown> {
+  return typeof value === 'object' && Symbol.iterator in value! && !ArrayBuffer.isView(value);
+}

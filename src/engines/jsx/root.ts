@@ -1,0 +1,32 @@
+import type * as Oxc from 'oxc-parser';
+import { addRootClass } from '../../html/root-class.js';
+import { type Source, tagNameOf, withoutTypes } from './source.js';
+
+/** Whether every result of the view begins with an element that it spells out, and that may take the brick's class. */
+export function beginsWithElement(source: Source): boolean {
+  const body = source.main?.body;
+  if (!body) return false;
+  if (body.type !== 'BlockStatement') return begins(body, source);
+  // Any other statement might hold a `return` of its own.
+  const isPlain = ({ type }: Oxc.Node): boolean => type === 'VariableDeclaration' || type === 'ExpressionStatement';
+  const last = body.body.find((statement) => !isPlain(statement));
+  return last?.type === 'ReturnStatement' && begins(last.argument, source);
+}
+
+function begins(written: Oxc.Node | null | undefined, source: Source): boolean {
+  const node = withoutTypes(written);
+  if (node?.type === 'ConditionalExpression') return begins(node.consequent, source) && begins(node.alternate, source);
+  if (node?.type !== 'JSXElement' && node?.type !== 'JSXFragment') return false;
+  if (node.type === 'JSXElement') {
+    const tag = tagNameOf(node.openingElement);
+    if (tag) return addRootClass(`<${tag}>`, 'root') === `<${tag} class="root">`;
+    if (source.builtInOf(node.openingElement.name) !== 'Layout') return false;
+  }
+  const printsNothingHere = (child: Oxc.JSXChild): boolean =>
+    child.type === 'JSXText' ||
+    (child.type === 'JSXElement' && source.builtInOf(child.openingElement.name) === 'ContentFor');
+  return begins(
+    node.children.find((child) => !printsNothingHere(child)),
+    source,
+  );
+}

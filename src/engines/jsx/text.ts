@@ -1,0 +1,46 @@
+import { isThenable } from '../../base/context.js';
+import { BrickpipeError } from '../../base/errors.js';
+import { escapeHtml } from '../../base/escape.js';
+
+const SPECIAL = /[&<>"']/;
+/** What would end a script, or an element around it whose contents are not parsed either. */
+const ENDS_SCRIPT = /(?<=<\/?)s(?=cript)|(?<=<\/)(?=no(?:script|embed|frames)|textarea|title|style|iframe|xmp)./gi;
+const JSON_TYPE = /json|^(importmap|speculationrules)$/i;
+
+export function badView(message: string, file?: string): BrickpipeError {
+  return new BrickpipeError('BAD_TEMPLATE', message, { file });
+}
+
+export function escape(text: string): string {
+  return SPECIAL.test(text) ? escapeHtml(text) : text;
+}
+
+/** The text of a value that is not a string, such as a number or a URL. Throws for one that has none to show. */
+export function textOf(value: unknown, place: string): string {
+  if (typeof value === 'function') {
+    throw badView(`${place} is a function. Call it, or write a component as <${value.name || 'Name'} />.`);
+  }
+  if (isThenable(value)) throw badView(`${place} is a promise. Await it in the brick's data handler.`);
+  if (typeof value === 'object' && (value!.toString === Object.prototype.toString || !isCallable(value!.toString))) {
+    const mend =
+      '$$typeof' in value! || '__k' in value!
+        ? 'It was made by the JSX of another library: render it with that library, and pass the result to raw().'
+        : 'Print one of its fields, or use JSON.stringify().';
+    throw badView(`${place} is an object. ${mend}`);
+  }
+  return String(value);
+}
+
+const isCallable = (value: unknown): boolean => typeof value === 'function';
+const hex = (character: string): string => character.charCodeAt(0).toString(16);
+
+/** A browser decodes no entities in a script, so what would end it gets an escape of JavaScript's own. */
+export function scriptText(code: string, type: unknown): string {
+  const unsafe = typeof type === 'string' && JSON_TYPE.test(type) ? /</g : ENDS_SCRIPT;
+  return code.replace(unsafe, (character) => `\\u00${hex(character)}`);
+}
+
+/** The same for CSS, where every tag can be disarmed without a change of meaning. */
+export function styleText(css: string): string {
+  return css.replace(/(?<=<)[a-z/!?]/gi, (character) => `\\${hex(character)} `);
+}

@@ -1,0 +1,4 @@
+/** @ts-ignore As in index.cts. */
+import runtime = require('./jsx-runtime.js');
+
+export = runtime;

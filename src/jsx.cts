@@ -1,0 +1,4 @@
+/** @ts-ignore As in index.cts. */
+import jsx = require('./jsx.js');
+
+export = jsx;
