@@ -22,7 +22,7 @@ const DATA_AND_FRAGMENT: Wants = { data: true, view: true, layout: false };
 
 /** The handler of the site's `socket`: each message goes the upgrade's way, as a request whose method is `WS`. */
 export function routeMessages(setup: ReplySetup): SocketHandler {
-  const { runtime, stateOf } = setup;
+  const { stateOf } = setup;
   const sendProblem: ErrorRequestHandler = errorHandler(setup, undefined);
 
   async function call(
@@ -49,12 +49,8 @@ export function routeMessages(setup: ReplySetup): SocketHandler {
     if (message.fault) return fail(message.fault);
     stateOf(upgrade).dispatch!(req, res, (error?: unknown) => fail(error ?? noRoute(message)));
     if (res.writableEnded) return;
-    // Bricks keep the deadline themselves. This is for middleware that never goes on.
-    await pTimeout(answered, {
-      signal,
-      milliseconds: runtime.deadline + 1000,
-      fallback: () => fail(unanswered(runtime.deadline)),
-    });
+    // Middleware and bricks keep the deadline themselves. This ends the wait if the socket closes first.
+    await pTimeout(answered, { signal, milliseconds: Infinity }).catch(() => {});
   }
 
   return (socket, req, res, connection) => {
@@ -95,9 +91,4 @@ function noRoute({ url }: Message): BrickpipeError {
   return new BrickpipeError('NOT_FOUND', `No route with the method "ws" answers ${url.split('?')[0]}.`, {
     status: 404,
   });
-}
-
-function unanswered(deadline: number): BrickpipeError {
-  const message = `The message was not answered within the "deadline" of ${deadline} ms. Does its middleware call next()?`;
-  return new BrickpipeError('DEADLINE', message, { status: 504 });
 }

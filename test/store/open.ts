@@ -11,9 +11,9 @@ export async function open(store, { cacheBytes = 1_000_000 } = {}) {
   onTestFinished(() => opened.close());
 
   /** The cached value, or else `value`: which may be a function that makes it. */
-  function get(key, value, { keep = true, patience, ...lifetime } = {}) {
+  function get(key, value, { keep = true, maxWait, ...lifetime } = {}) {
     const produce = async () => ({ value: await (typeof value === 'function' ? value() : value), keep });
-    return opened.cache.get(key, { ttl: MINUTE, stale: 0, tags: [], ...lifetime }, produce, { patience });
+    return opened.cache.get(key, { ttl: MINUTE, stale: 0, tags: [], ...lifetime }, produce, { maxWait });
   }
   return { ...opened, logs, get };
 }

@@ -187,7 +187,7 @@ describeWithRedis('outages', () => {
     const { redis, store, a, b } = await openPair();
     await prime(a, b);
     redis.freeze();
-    expect(await a.get('other', 'made here', { patience: 20 })).toBe('made here');
+    expect(await a.get('other', 'made here', { maxWait: 20 })).toBe('made here');
     await wait(a);
     await expect(a.cache.invalidate('x')).rejects.toMatchObject(unreachable);
     expect(await a.get('page', 'new', tagged)).toBe('new');
