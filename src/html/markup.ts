@@ -2,6 +2,7 @@
 
 /** Elements whose content is text, whatever it looks like. */
 const RAW_TEXT = /^(?:script|style|title|textarea|xmp|iframe|noembed|noframes)$/;
+const CODE_TYPE = /json|javascript|module|importmap|speculationrules/i;
 
 export interface Token {
   /** `other` is a comment, a doctype or the like. A start tag of raw text takes in that text and its end tag. */
@@ -39,6 +40,20 @@ export function endsBetweenTags(html: string): boolean {
   let end = 0;
   for (let token = nextToken(html, 0); token; token = nextToken(html, end)) end = token.end;
   return end !== Infinity;
+}
+
+/** Whether what is appended to the HTML would be inside a `<script>` that holds JavaScript or JSON. */
+export function endsInScript(html: string): boolean {
+  let last = nextToken(html, 0);
+  while (last && last.end !== Infinity) last = nextToken(html, last.end);
+  if (last?.kind !== 'start' || last.name !== 'script') return false;
+  let at = pastName(html, last.start + 1);
+  for (let found = nextAttribute(html, at); found; found = nextAttribute(html, at)) {
+    const isType = html.slice(found.nameStart, found.nameEnd).toLowerCase() === 'type';
+    if (isType && !CODE_TYPE.test(html.slice(found.nameEnd, found.end))) return false;
+    at = found.end;
+  }
+  return html.includes('>', at);
 }
 
 /** Follows HTML as it is printed, to tell where a comment can stand. It reads only when it is asked. */

@@ -92,3 +92,21 @@ test.each([
     false,
   ]);
 });
+
+test.each([
+  ['hbs', "{{include 'a'}}{{#include 'a' id=1}}{{/include}}", "{{include 'a' item}}{{extend 'a' this id=1}}"],
+  ['pug', "!= brick('a')\n+brick('a', { id })\n  p", "+brick('a', item)\n- layout('a', { id, ...rest })"],
+  [
+    'ejs',
+    "<%- brick('a', null, html) + brick('a', { id }) %>",
+    "<%- brick('a', ...all) + brick('a', { id, [k]: 1 }) %>",
+  ],
+  ['njk', "{{ brick('a') }}{{ brick('a', id=1) }}", "{{ brick('a', item) }}"],
+  ['liquid', "{% include 'a' %}{% wrap 'a' id: 1 %}{% endwrap %}", ''],
+])('a reference in .%s says whether its arguments are all that it passes', (extension, whole, partial) => {
+  const { references } = viewOf(extension, `${whole}\n${partial}`);
+  expect(references.slice(0, 2).map(({ args }) => args)).toEqual([[], ['id']]);
+  expect(references.map(({ moreArgs = false }) => moreArgs)).toEqual(
+    references.map(({ line }) => line > whole.split('\n').length),
+  );
+});

@@ -221,7 +221,7 @@ describe('at load', () => {
     ['what Handlebars finds only when it compiles', '\n{{> a b c}}', 2, 'number of partial arguments'],
     ['a partial that does not exist', '\n\n{{#if a}}{{> nowhere}}{{/if}}', 3, 'no partial "nowhere"'],
     ['an include without a name', '\n{{include a=1}}', 2, "{{include 'card'"],
-    ['an include with a block', "{{#include 'page'}}{{/include}}", 1, "{{include 'card'"],
+    ['an include with an else', "{{#include 'page'}}{{else}}x{{/include}}", 1, "{{include 'card'"],
     ['a contentFor without content', "{{contentFor 'head'}}", 1, '{{#contentFor'],
   ])('%s is reported with its file and line', async (_mistake, view, line, words) => {
     expect(await mistakesOf({ 'bricks/page/view.hbs': view })).toEqual([

@@ -63,11 +63,11 @@ describe('a class that is compiled in is the one that would be added afterwards'
   const value = fc.constantFrom(...VALUES);
   const contexts = fc.array(fc.record({ a: value, b: value }), { minLength: 6, maxLength: 6 });
 
-  function holds(engine, parts, numRuns) {
+  function shareTaken(engine, parts, numRuns) {
     let taken = 0;
     const check = (pieces, data) => void (takesClass(engine, pieces.join(''), data) && taken++);
     fc.assert(fc.property(fc.tuple(...parts), contexts, check), { numRuns });
-    expect(taken).toBeGreaterThan(numRuns / 20);
+    return taken / numRuns;
   }
 
   test('in Handlebars', { timeout: 60_000 }, () => {
@@ -76,7 +76,8 @@ describe('a class that is compiled in is the one that would be added afterwards'
     const inside = [' ', '/', '=', '"', "'", '>', 'x', ' class', ' CLASS=', ' class="', ' id="{{a}}"', " id='{{b}}'"];
     const name = fc.constantFrom('<p', '<P ', '<textarea', '<lin', '<br ');
     const end = fc.constantFrom('>', '">{{{a}}}', '');
-    holds('hbs', [some([...before, ...code], 2), name, some([...inside, ...inside, ...code], 5), end], 1000);
+    const parts = [some([...before, ...code], 2), name, some([...inside, ...inside, ...code], 5), end];
+    expect(shareTaken('hbs', parts, 1000)).toBeGreaterThan(0.05);
   });
 
   test('in Pug', { timeout: 60_000 }, () => {
@@ -84,7 +85,8 @@ describe('a class that is compiled in is the one that would be added afterwards'
     const lines = [...before, '= a', 'if a\n  i', 'link', 'mixin m\n  u', '//\n  --><b>'].map((line) => `${line}\n`);
     const attributes = ['class=a', 'class!=b', "class=''", 'class', 'CLASS=a', 'id=a', 'rel!=b', 'hidden', 'style=b'];
     const list = fc.subarray(attributes, { maxLength: 3 }).map((chosen) => `(${chosen.join(', ')})`);
-    holds('pug', [some(lines, 2), fc.constantFrom('p', '.x.y', 'br', 'html', 'Script', '_x'), list], 200);
+    const name = fc.constantFrom('p', '.x.y', 'br', 'html', 'Script', '_x');
+    expect(shareTaken('pug', [some(lines, 2), name, list], 200)).toBeGreaterThan(0.05);
   });
 });
 

@@ -1,12 +1,13 @@
 import type { Reference, View } from '../../html/view.js';
 import { type EngineSetup, hiddenByHelper } from '../engine.js';
-import { isPageFunction } from './page-functions.js';
+import { isPageFunction, mixinName } from './page-functions.js';
 import type { Call, Usage } from './usage.js';
 
 type Description = Omit<View, 'render' | 'partials'>;
 
 const KINDS = new Map<string, Reference['kind']>([
   ['brick', 'brick'],
+  [mixinName('brick'), 'brick'],
   ['layout', 'brick'],
   ['url', 'route'],
 ]);
@@ -38,10 +39,17 @@ export function describe(usage: Usage, file: string, setup: EngineSetup): Descri
 
 /** The bricks and routes that `file` names outright. */
 export function referencesIn({ calls }: Usage, file: string, { helpers }: EngineSetup): Reference[] {
-  return calls.flatMap(({ name, spelled, args, line, file: caller }) => {
+  return calls.flatMap(({ name, spelled, args, moreArgs, line, file: caller }) => {
     const kind = KINDS.get(name);
     if (!kind || !spelled || caller !== file || Object.hasOwn(helpers, name)) return [];
-    return { kind, name: spelled, line, args, ...(name === 'layout' && { layout: true }) };
+    return {
+      kind,
+      name: spelled,
+      line,
+      args,
+      ...(moreArgs && { moreArgs }),
+      ...(name === 'layout' && { layout: true }),
+    };
   });
 }
 

@@ -83,7 +83,8 @@ export function readNunjucks(tree: NunjucksNode, entry: string, load: Load): Usa
     given.forEach(handOn);
     const pairs = given[1]?.children?.filter(({ typename }) => typename === 'Pair') ?? [];
     const args = pairs.map(({ key }) => String((key as NunjucksNode).value));
-    usage.calls.push({ name, spelled: textOf(given[0]), args, file: files.at(-1)!, line: callee.lineno + 1 });
+    const moreArgs = given[1] !== undefined && !['Dict', 'KeywordArgs', 'Literal'].includes(given[1].typename);
+    usage.calls.push({ name, spelled: textOf(given[0]), args, moreArgs, file: files.at(-1)!, line: callee.lineno + 1 });
   }
 
   function visitPartial(node: NunjucksNode, own: Set<string>): void {

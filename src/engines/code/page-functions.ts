@@ -1,10 +1,10 @@
-import type { Context } from '../../base/context.js';
+import { type Context, isRecord } from '../../base/context.js';
 import { Shapes } from '../../base/shapes.js';
-import type { ViewHost } from '../../html/view.js';
+import type { IncludeExtras, ViewHost } from '../../html/view.js';
 import type { Helper } from '../engine.js';
 import type { Usage } from './usage.js';
 
-type Maker = (host: ViewHost) => Helper;
+export type Maker = (host: ViewHost) => Helper;
 export type LocalsMaker = (context: Context, host: ViewHost) => Context;
 
 /** A name that a template is given beside its context. */
@@ -17,15 +17,34 @@ export interface Variable {
 
 /** For engines whose templates hold code: the page, as functions to call. */
 const PAGE_FUNCTIONS: Record<string, Maker> = {
-  brick: (host) => (name: unknown, args?: Context) => host.include(name, args),
+  brick: (host) => (name: unknown, args?: Context, html?: unknown, fills?: unknown) =>
+    host.include(name, args, undefined, markupOf(html, fills)),
   layout: (host) => (name: unknown, args?: Context) => (host.layout(name, args), ''),
-  contentFor: (host) => (slot: unknown, html: unknown) => host.contentFor(slot, String(html ?? '')),
+  contentFor: (host) => (slot: unknown, html: unknown, options?: unknown) =>
+    host.contentFor(slot, String(html ?? ''), isRecord(options) ? options.key : options),
   contentOf: (host) => (slot: unknown) => host.contentOf(slot),
   assets: (host) => () => host.assets(),
   url: (host) => (name: unknown, params?: Context) => host.url(name, params),
 };
 
-export const isPageFunction = (name: string): boolean => Object.hasOwn(PAGE_FUNCTIONS, name);
+/** What a brick is to wrap, if anything. A list is no markup: `names.map(brick)` passes one in its place. */
+function markupOf(html: unknown, fills: unknown): IncludeExtras | undefined {
+  if (Array.isArray(html) || (html == null && fills == null)) return undefined;
+  const given = Object.entries(isRecord(fills) ? fills : {}).filter(([, fill]) => isGiven(fill));
+  return {
+    block: isGiven(html) ? String(html) : '',
+    fills: Object.fromEntries(given.map(([name, fill]) => [name, String(fill)])),
+  };
+}
+
+/** So that `{ footer: isAdmin && html }` is a fill inside a condition. */
+const isGiven = (html: unknown): boolean => html != null && html !== false;
+
+/** The function behind one of the page's mixins in Pug. */
+export const mixinName = (name: string): string => `mixin$${name}`;
+
+export const isPageFunction = (name: string): boolean =>
+  Object.hasOwn(PAGE_FUNCTIONS, name) || name.startsWith(mixinName(''));
 
 /** These engines have one namespace for data and functions. Calls go by a second name, so `url` can also be a field. */
 export const callName = (name: string): string => `brickpipe$${name}`;
@@ -36,10 +55,10 @@ export class Functions {
   readonly #makers: Map<string, Maker>;
   readonly #shapes = new Shapes();
 
-  constructor(helpers: Record<string, Helper>) {
+  constructor(helpers: Record<string, Helper>, mixins?: Record<string, Maker>) {
     const own = Object.entries(helpers).map(([name, helper]): [string, Maker] => [name, () => helper]);
     this.#helpers = helpers;
-    this.#makers = new Map([...Object.entries(PAGE_FUNCTIONS), ...own]);
+    this.#makers = new Map([...Object.entries({ ...PAGE_FUNCTIONS, ...mixins }), ...own]);
   }
 
   has(name: string): boolean {

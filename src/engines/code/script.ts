@@ -1,7 +1,7 @@
 import type * as Acorn from 'acorn';
 import type * as AcornWalk from 'acorn-walk';
 import { loadDependency } from '../../base/packages.js';
-import { emptyUsage, type Place, type Usage } from './usage.js';
+import { type Call, emptyUsage, type Place, type Usage } from './usage.js';
 
 /** As much of eslint-scope as is used here. */
 interface EslintScope {
@@ -57,8 +57,7 @@ export function readScript(code: string, placeOf: (offset: number, spelled?: str
     } else if (parent?.type === 'CallExpression' && parent.callee === identifier) {
       const [first, second] = parent.arguments;
       const spelled = first?.type === 'Literal' && typeof first.value === 'string' ? first.value : undefined;
-      const args = second?.type === 'ObjectExpression' ? second.properties.flatMap((one) => keyOf(one) ?? []) : [];
-      usage.calls.push({ name, spelled, args, ...placeOf(identifier.start, spelled) });
+      usage.calls.push({ name, spelled, ...keysOf(second), ...placeOf(identifier.start, spelled) });
       callees.push(identifier);
     } else {
       addValue(name, identifier);
@@ -130,6 +129,15 @@ function isHandedOn(node: Acorn.Node, parent: Acorn.AnyNode): boolean {
 function isGenerated(node: Acorn.AnyNode): boolean {
   if (node.type === 'MemberExpression') return isGenerated(node.object);
   return node.type === 'Identifier' && GENERATED.test(node.name);
+}
+
+function keysOf(node: Acorn.AnyNode | undefined): Pick<Call, 'args' | 'moreArgs'> {
+  if (node?.type !== 'ObjectExpression') {
+    const isNothing = !node || node.type === 'Literal' || (node.type === 'Identifier' && node.name === 'undefined');
+    return { args: [], moreArgs: !isNothing };
+  }
+  const args = node.properties.flatMap((property) => keyOf(property) ?? []);
+  return { args, moreArgs: args.length < node.properties.length };
 }
 
 function keyOf(node: Acorn.MemberExpression | Acorn.Property | Acorn.SpreadElement): string | undefined {

@@ -62,7 +62,14 @@ export function readTags(source: string, file: string, engine = ''): { usage: Us
     try {
       usage.calls.push(...read([call]).calls.slice(0, 1));
     } catch {
-      usage.calls.push({ name: call.name, spelled: call.spelled, args: [], file, line: lineAt(call.start) });
+      usage.calls.push({
+        name: call.name,
+        spelled: call.spelled,
+        args: [],
+        moreArgs: true,
+        file,
+        line: lineAt(call.start),
+      });
     }
   }
   return { usage, isParsed: false };

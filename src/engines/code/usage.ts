@@ -10,6 +10,8 @@ export interface Call extends Place {
   spelled: string | undefined;
   /** The keys that its second argument spells out. */
   args: string[];
+  /** Whether that argument may have other keys too. */
+  moreArgs: boolean;
 }
 
 /** What a template's code asks of its locals. */

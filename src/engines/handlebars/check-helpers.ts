@@ -1,6 +1,7 @@
 import { distance } from 'fastest-levenshtein';
 import { suggest } from '../../base/suggest.js';
 import { type EngineSetup, hiddenByHelper } from '../engine.js';
+import { DEFAULT_HELPERS } from './default-helpers.js';
 import { BUILT_IN } from './expressions.js';
 import { PAGE_HELPERS, type Template } from './read.js';
 import type { Registered } from './registered.js';
@@ -36,7 +37,7 @@ export function helperChecker(
     );
     if ((hasMiddleware && !isTypo) || code.mentions(name)) return undefined;
     return (
-      `There is no helper called "${name}".${suggest(name, known).replace(/^ Known.*/, '')} ` +
+      `There is no helper called "${name}".${suggest(name, [...known, ...DEFAULT_HELPERS]).replace(/^ Known.*/, '')} ` +
       'Add it to "helpers". If it is a function that each request brings, give it a default in "locals".'
     );
   }

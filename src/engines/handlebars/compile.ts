@@ -135,7 +135,7 @@ class Programs {
     if (!isHelper && (block.program?.blockParams || block.inverse?.blockParams)) throw new NotCovered();
     const main = this.#branch(block.program, scope);
     const inverse = this.#branch(block.inverse, scope);
-    const pageCall = expressions.pageCall(block, scope, main.run);
+    const pageCall = expressions.pageCall(block, scope, main.run(SELF));
     if (pageCall) return pageCall;
 
     const blocks = `fn: ${main.bound}, inverse: ${inverse.bound}, `;

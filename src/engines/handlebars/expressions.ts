@@ -98,13 +98,13 @@ export class Expressions {
     );
   }
 
-  /** A call of a page helper, or undefined if it is another's. `render` wraps the second argument of a block's. */
-  pageCall(call: Call, scope: Scope, render = (code: string) => code): string | undefined {
+  /** A call of a page helper, or undefined if it is another's. `block` is the code that renders its block. */
+  pageCall(call: Call, scope: Scope, block?: string): string | undefined {
     const helper = this.#pageHelpers.get(calleeOf(call).original);
     if (!helper) return undefined;
     const [first, second = 'undefined'] = call.params.map((param) => this.expression(param, scope));
     const hash = this.#hash(call, scope) ?? 'undefined';
-    return `${this.constant(helper)}(host, root, ${first}, ${render(second)}, ${hash})`;
+    return `${this.constant(helper)}(host, root, ${first}, ${second}, ${hash}${block ? `, () => ${block}` : ''})`;
   }
 
   /** The HTML of a partial whose name is literal. Such a partial is always a file: inline ones are not covered. */

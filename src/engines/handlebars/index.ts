@@ -1,8 +1,10 @@
 import { loadDependency } from '../../base/packages.js';
 import type { View } from '../../html/view.js';
 import type { Engine, EngineSetup } from '../engine.js';
+import { Wraps } from '../wraps.js';
 import { helperChecker } from './check-helpers.js';
 import { createCompiler } from './compile.js';
+import { createDefaultHelpers } from './default-helpers.js';
 import { liquidHint, syntaxError } from './errors.js';
 import { registerHelpers } from './helpers.js';
 import { createLookup } from './lookup.js';
@@ -19,11 +21,12 @@ import type { Environment } from './syntax.js';
 /** Handlebars parses every template. Most are then compiled straight to JavaScript, and it renders the rest itself. */
 export function handlebarsEngine(setup: EngineSetup): Engine {
   const handlebars = loadDependency<Environment>('handlebars').create();
-  const registered = new Registered(setup);
+  const wraps = new Wraps("{{#include 'card'}}{{#fill 'footer'}}…{{/fill}}{{/include}}");
+  const registered = new Registered(setup, createDefaultHelpers(wraps));
   const code = new SiteCode(setup.root);
   const usersHelpers = registerHelpers(handlebars, setup, registered);
   const checkHelpers = helperChecker(setup, registered, code);
-  const pageHelpers = createPageHelpers(handlebars);
+  const pageHelpers = createPageHelpers(handlebars, wraps, registered);
   const partials = new Partials(setup, loadPartial, registered, code);
   partials.serve(handlebars);
 

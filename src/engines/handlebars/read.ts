@@ -1,21 +1,13 @@
 import { BrickpipeError } from '../../base/errors.js';
+import { endsInScript } from '../../html/markup.js';
 import type { Reference } from '../../html/view.js';
 import type { HandlebarsOptions } from '../engine.js';
+import { DEFAULT_HELPERS } from './default-helpers.js';
 import { BUILT_IN } from './expressions.js';
-import { reserved } from './page-helpers.js';
 import type { Registered } from './registered.js';
-import { calleeOf, hasArguments, isWord, pathTo } from './syntax.js';
-import type {
-  Call,
-  Decorator,
-  Environment,
-  Expression,
-  Literal,
-  PartialCall,
-  Path,
-  Program,
-  Statement,
-} from './syntax.js';
+import { rewriteJsonInScript, rewritePageCall, withIndentAsText } from './rewrite.js';
+import { calleeOf, hasArguments, isWord } from './syntax.js';
+import type { Call, Decorator, Environment, Expression, Literal, PartialCall, Path, Program } from './syntax.js';
 
 /** A parsed template, and what can be told of it without rendering it. */
 export interface Template {
@@ -37,7 +29,10 @@ export interface Template {
 }
 
 export const PAGE_HELPERS = new Map<string, { least: number; most: number; usage: string; names?: Reference['kind'] }>([
-  ['include', { least: 1, most: 2, usage: "{{include 'card' product=this}}", names: 'brick' }],
+  [
+    'include',
+    { least: 1, most: 2, usage: "{{include 'card' product=this}} or {{#include 'card'}}…{{/include}}", names: 'brick' },
+  ],
   ['extend', { least: 1, most: 2, usage: "{{extend 'shell' title='Shop'}}", names: 'brick' }],
   ['url', { least: 1, most: 2, usage: "{{url 'post' id=7}}", names: 'route' }],
   [
@@ -66,6 +61,8 @@ export function readTemplate(
     partials: [],
     inlines: [],
   };
+  /** The template's own text so far. */
+  let text = '';
   visitProgram(program, []);
   return template;
 
@@ -75,11 +72,13 @@ export function readTemplate(
     if (preventIndent) node.body = node.body.flatMap(withIndentAsText);
     const params = [...outer, ...(node.blockParams ?? [])];
     for (const statement of node.body) {
+      if (statement.type === 'ContentStatement') text += statement.value;
       if (!('params' in statement)) continue;
       visitArguments(statement, params);
       if (statement.type === 'MustacheStatement' || statement.type === 'BlockStatement') visitCall(statement, params);
       else if ('name' in statement) visitPartial(statement, params);
       else visitDecorator(statement);
+      if (statement.type === 'MustacheStatement') text += 'x';
       if ('program' in statement) visitProgram(statement.program, params);
       if ('inverse' in statement) visitProgram(statement.inverse, params);
     }
@@ -127,12 +126,18 @@ export function readTemplate(
     // handlebars-helpers' `(extend a b)` is an expression, and the page's is not.
     const isOwnUse = name === 'extend' && call.type === 'SubExpression';
     if (isHelper && fits && !isOwnUse) template.hiddenCalls.push({ name, line });
-    if (isCall && isWord(callee) && !callee.data && !isHelper && !params.includes(name)) {
-      template.unknownCalls.push({ name, line });
-    }
+    const isUnknown = isCall && isWord(callee) && !callee.data && !isHelper && !params.includes(name);
+    if (isUnknown && DEFAULT_HELPERS.has(name) && !registered.helper(name)) return visitDefaultCall(call, name);
+    if (isUnknown) template.unknownCalls.push({ name, line });
     // A helper can read its whole context.
     const runsUsersCode = (isCall || isHelper || registered.helper(name) !== undefined) && !BUILT_IN.has(name);
     template.printsBlock ||= runsUsersCode || callee.parts.includes('block');
+  }
+
+  function visitDefaultCall(call: Call, name: string): void {
+    if (name !== 'json' || call.type !== 'MustacheStatement' || !call.escaped) return;
+    // In a string of the script's, JSON's own quotes would end that string.
+    if (endsInScript(text) && !/["'`]$/.test(text)) rewriteJsonInScript(call);
   }
 
   function visitPageCall(call: Call, name: string, kind: Reference['kind'] | undefined): void {
@@ -141,50 +146,24 @@ export function readTemplate(
     if (kind && spelled !== undefined) {
       const args = call.hash?.pairs.map(({ key }) => key) ?? [];
       const role = name === 'extend' && { layout: true };
-      template.references.push({ kind, name: spelled, line: call.loc.start.line, args, ...role });
+      const more = call.params.length > 1 && { moreArgs: true };
+      template.references.push({ kind, name: spelled, line: call.loc.start.line, args, ...role, ...more });
     }
     if (name === 'contentFor' || (kind === 'brick' && spelled === undefined)) template.mayFillSlots = true;
-    rewrite(call, name);
+    rewritePageCall(call, name);
   }
 }
 
 function fitsUsage(call: Call, name: string, { least, most }: { least: number; most: number }): boolean {
   const count = call.params.length;
-  if (call.type === 'BlockStatement') return name === 'contentFor' && count === 1 && !call.inverse;
-  return count >= least && count <= most;
+  const fits = count >= least && count <= most;
+  if (call.type !== 'BlockStatement') return fits;
+  if (call.inverse) return false;
+  return name === 'include' ? fits && !call.program?.blockParams : name === 'contentFor' && count === 1;
 }
 
 /** Whether an argument is `block`, its name, or a whole context. */
 function mayHoldBlock(node: Path | Literal): boolean {
   if (node.type !== 'PathExpression') return node.value === 'block';
   return node.parts.includes('block') || node.parts.length === 0 || (node.data && node.parts.at(-1) === 'root');
-}
-
-/** Prints the indent before a partial once, as Handlebars' `preventIndent` does. */
-function withIndentAsText(statement: Statement): Statement[] {
-  if (statement.type !== 'PartialStatement' || !statement.indent) return [statement];
-  return [
-    { type: 'ContentStatement', value: statement.indent, loc: statement.loc },
-    { ...statement, indent: '' },
-  ];
-}
-
-function rewrite(call: Call, name: string): void {
-  const { loc } = call;
-  const isBlock = call.type === 'BlockStatement';
-  const nothing: Literal = { type: 'UndefinedLiteral', value: undefined, original: undefined, loc };
-  const escaped = call.type !== 'MustacheStatement' || call.escaped;
-  const takesContext = isBlock || name === 'include' || name === 'assets';
-
-  call.path = pathTo([reserved(isBlock ? 'contentForBlock' : name)], call);
-  call.params[0] ??= { type: 'BooleanLiteral', value: escaped, original: escaped, loc };
-  call.params[1] ??= takesContext ? pathTo([], call) : nothing;
-  // Handlebars fills a hash from its last pair to its first, which would turn a URL's query around.
-  call.hash?.pairs.reverse();
-
-  if (name === 'url') return;
-  if (call.type === 'MustacheStatement') call.escaped = false;
-  if (call.type === 'SubExpression') {
-    Object.assign(call, { path: pathTo([reserved('safe')], call), params: [{ ...call }, nothing], hash: undefined });
-  }
 }

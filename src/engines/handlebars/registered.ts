@@ -9,7 +9,11 @@ export class Registered {
   /** The project's copy of Handlebars, and ours if that is another. */
   readonly copies: Environment[];
 
-  constructor({ views }: EngineSetup) {
+  readonly #defaults: ReadonlyMap<string, Helper>;
+
+  /** `defaults` are called where nothing is registered. */
+  constructor({ views }: EngineSetup, defaults: ReadonlyMap<string, Helper> = new Map()) {
+    this.#defaults = defaults;
     const theirs = loadPeer<Environment>('handlebars', 'A Handlebars view', path.resolve(views));
     this.copies = [...new Set([theirs, loadDependency<Environment>('handlebars')])];
   }
@@ -23,7 +27,7 @@ export class Registered {
 
   /** What a call with arguments calls. In `{{date date}}`, a field that is no function gives way to the helper. */
   readonly callee = (field: unknown, name: string): unknown =>
-    typeof field === 'function' ? field : (this.helper(name) ?? field);
+    typeof field === 'function' ? field : (this.helper(name) ?? this.#defaults.get(name) ?? field);
 
   helperNames(): string[] {
     return this.copies.flatMap(({ helpers }) => Object.keys(helpers));

@@ -4,7 +4,7 @@ import { reserved } from './page-helpers.js';
 import { calleeOf, type Program, type Statement, type Text } from './syntax.js';
 
 /** These print no HTML where they stand. */
-const SILENT = new Set(['extend', 'contentFor', 'contentForBlock'].map(reserved));
+const SILENT = new Set(['extend', 'contentFor'].map(reserved));
 const CONTROL = new Set(['if', 'unless', 'each', 'with']);
 
 /** The program with a class on its root tag, if it spells that tag out. `ownHelpers` may replace `if` and the like. */

@@ -1,5 +1,6 @@
 import type { Context } from '../../base/context.js';
 import type { ViewHost } from '../../html/view.js';
+import { isTruthy } from './default-helpers.js';
 import { locate } from './errors.js';
 import { escape } from './escape.js';
 import type { LookupProperty } from './lookup.js';
@@ -64,7 +65,7 @@ export function createRuntime(
     ours: registered.copies.at(-1),
     isRegistered: (name: string) => registered.helper(name) !== undefined,
     callee: registered.callee,
-    isTruthy: (value: unknown) => (Array.isArray(value) ? value.length > 0 : Boolean(value)),
+    isTruthy,
     lookup: (parent: unknown, name: unknown) => parent && lookupProperty(parent, name),
     indent: (html: string, margin: string) => html && margin + html.replace(/\n(?!$)/g, () => `\n${margin}`),
 

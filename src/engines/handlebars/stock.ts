@@ -106,15 +106,26 @@ class Instance {
 
   constructor(template: StockTemplate['asPartial'], pageHelpers: Map<string, PageHelper>) {
     this.template = template;
+    const currentPage = this.#currentPage.bind(this);
     for (const [name, helper] of pageHelpers) {
-      this.helpers[name] = (first: unknown, second: unknown, { fn, hash = {} }: Partial<HelperOptions>) => {
-        if (!this.page) {
-          const message = 'A helper ran its block after the template had finished. Call options.fn before returning.';
-          throw new BrickpipeError('BAD_TEMPLATE', message);
-        }
-        const { host, root } = this.page;
-        return helper(host, root, first, fn ? fn(second) : second, Object.keys(hash).length > 0 ? hash : undefined);
+      this.helpers[name] = function (this: unknown, first: unknown, second: unknown, options: Partial<HelperOptions>) {
+        const { host, root } = currentPage();
+        const { fn, hash = {} } = options;
+        return helper(
+          host,
+          root,
+          first,
+          second,
+          Object.keys(hash).length > 0 ? hash : undefined,
+          fn && (() => fn(this)),
+        );
       };
     }
+  }
+
+  #currentPage(): NonNullable<Instance['page']> {
+    if (this.page) return this.page;
+    const message = 'A helper ran its block after the template had finished. Call options.fn before returning.';
+    throw new BrickpipeError('BAD_TEMPLATE', message);
   }
 }

@@ -29,25 +29,29 @@ export function includeTag(library: Library): TagClass {
 
     *render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): Steps<void> {
       const [name, args] = yield* this.#naming.read(scope);
-      for (const bound of yield* this.#bindings(scope, name)) {
+      for (const [bound, loop] of yield* this.#bindings(scope, name)) {
         if (this.#own) {
-          scope.push(bound);
+          scope.push({ ...bound, ...loop });
           yield this.#own.render(scope, emitter);
           scope.pop();
         } else {
-          emitter.write(renderingOf(scope).host.include(name, { ...args, ...bound }, variablesOf(scope)));
+          const variables = Object.assign(variablesOf(scope), loop);
+          emitter.write(renderingOf(scope).host.include(name, Object.assign({}, args, bound), variables));
         }
       }
     }
 
-    /** The variables that `with` or `for` sets, for each time that the tag includes. */
-    *#bindings(scope: LiquidJs.Context, name: unknown): Steps<Context[]> {
+    /** The variables that `with` or `for` sets, for each time that the tag includes. `forloop` is no argument. */
+    *#bindings(scope: LiquidJs.Context, name: unknown): Steps<[bound: Context, loop?: Context][]> {
       const { binding } = this.#naming;
-      if (!binding) return [{}];
+      if (!binding) return [[{}]];
       const variable = binding.alias ?? variableFor(name);
       const value: unknown = toValue(yield evalToken(binding.value, scope));
-      if (binding.keyword === 'with') return [{ [variable]: value }];
-      return itemsOf(value).map((item, index, { length }) => ({ [variable]: item, forloop: loopAt(index, length) }));
+      if (binding.keyword === 'with') return [[{ [variable]: value }]];
+      return itemsOf(value).map((item, index, { length }) => [
+        { [variable]: item },
+        { forloop: loopAt(index, length) },
+      ]);
     }
 
     #given(): string[] {
@@ -71,7 +75,7 @@ export function includeTag(library: Library): TagClass {
 }
 
 /** What `for`, `assign` and `capture` have set, which Liquid's own `include` also passes on. */
-function variablesOf(scope: LiquidJs.Context): Context {
+export function variablesOf(scope: LiquidJs.Context): Context {
   return Object.assign({}, ...(scope as unknown as { scopes: object[] }).scopes) as Context;
 }
 

@@ -77,6 +77,10 @@ export class Naming {
     return Object.keys(this.hash.hash);
   }
 
+  referenceTo(kind: Reference['kind']): PageTag['reference'] {
+    return this.spelled === undefined ? undefined : { kind, name: this.spelled, args: this.keys };
+  }
+
   /** Every value that the tag evaluates. */
   get values(): LiquidJs.ValueToken[] {
     const values = [this.#name, this.binding?.value, ...Object.values(this.hash.hash)];

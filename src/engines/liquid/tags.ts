@@ -3,7 +3,8 @@ import type { Context } from '../../base/context.js';
 import { escapeHtml } from '../../base/escape.js';
 import type { ViewHost } from '../../html/view.js';
 import type { EngineSetup } from '../engine.js';
-import { includeTag } from './include-tag.js';
+import { Wraps } from '../wraps.js';
+import { includeTag, variablesOf } from './include-tag.js';
 import { LayoutFiles } from './layout-files.js';
 import { blockTag, layoutTag } from './layout-tags.js';
 import {
@@ -18,7 +19,8 @@ import {
 
 /** The tags by which a template speaks to the page. */
 export function pageTags(library: Library, setup: EngineSetup): Record<string, TagClass> {
-  const { Tag, TypeGuards } = library;
+  const { Tag, TypeGuards, toValueSync } = library;
+  const wraps = new Wraps("{% wrap 'card' %}{% fill 'footer' %}…{% endfill %}{% endwrap %}");
 
   abstract class NamingTag extends Tag {
     protected readonly naming: Naming;
@@ -41,35 +43,59 @@ export function pageTags(library: Library, setup: EngineSetup): Record<string, T
     };
 
   class UrlTag extends printingTag((host, name, args) => escapeHtml(host.url(name, args))) implements PageTag {
-    get reference(): PageTag['reference'] {
-      const { spelled, keys } = this.naming;
-      return spelled === undefined ? undefined : { kind: 'route', name: spelled, args: keys };
-    }
+    readonly reference = this.naming.referenceTo('route');
   }
 
-  class ContentForTag extends NamingTag implements PageTag {
-    readonly mayFillSlots = true;
+  /** A tag that has an end tag. */
+  abstract class EnclosingTag extends NamingTag {
     readonly #body: LiquidJs.Template[] = [];
 
     constructor(...parsing: Parsing) {
       super(...parsing);
       const [token, rest, , parser] = parsing;
+      const end = `end${token.name}`;
       for (let next = rest.shift(); next; next = rest.shift()) {
-        if (TypeGuards.isTagToken(next) && next.name.toLowerCase() === 'endcontentfor') return;
+        if (TypeGuards.isTagToken(next) && next.name.toLowerCase() === end.toLowerCase()) return;
         this.#body.push(parser.parseToken(next, rest));
       }
-      throw new Error(`${token.getText()} is not closed. Add {% endcontentFor %}`);
+      throw new Error(`${token.getText()} is not closed. Add {% ${end} %}`);
     }
 
+    protected abstract print(scope: LiquidJs.Context, name: unknown, args: Context, body: () => string): string;
+
     *render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): Steps<void> {
-      const [slot] = yield* this.naming.read(scope);
-      const html: string = yield this.liquid.renderer.renderTemplates(this.#body, scope);
-      emitter.write(renderingOf(scope).host.contentFor(slot, html));
+      const [name, args] = yield* this.naming.read(scope);
+      const body = (): string => toValueSync(this.liquid.renderer.renderTemplates(this.#body, scope)) as string;
+      emitter.write(this.print(scope, name, args, body));
     }
 
     // oxlint-disable-next-line require-yield -- Liquid asks for a generator
     *children(): Steps<LiquidJs.Template[]> {
       return this.#body;
+    }
+  }
+
+  class ContentForTag extends EnclosingTag implements PageTag {
+    readonly mayFillSlots = true;
+
+    protected print(scope: LiquidJs.Context, slot: unknown, { key }: Context, body: () => string): string {
+      return renderingOf(scope).host.contentFor(slot, body(), key);
+    }
+  }
+
+  class WrapTag extends EnclosingTag implements PageTag {
+    readonly reference = this.naming.referenceTo('brick');
+    readonly mayFillSlots = this.naming.spelled === undefined;
+
+    protected print(scope: LiquidJs.Context, name: unknown, args: Context, body: () => string): string {
+      const { host } = renderingOf(scope);
+      return host.include(name, args, variablesOf(scope), wraps.capture(host, body));
+    }
+  }
+
+  class FillTag extends EnclosingTag {
+    protected print(scope: LiquidJs.Context, name: unknown, _args: Context, body: () => string): string {
+      return wraps.fill(renderingOf(scope).host, name, body);
     }
   }
 
@@ -81,6 +107,8 @@ export function pageTags(library: Library, setup: EngineSetup): Record<string, T
 
   return {
     include: includeTag(library),
+    wrap: WrapTag,
+    fill: FillTag,
     layout: layoutTag(library, new LayoutFiles(library, setup)),
     block: blockTag(library),
     url: UrlTag,

@@ -2,7 +2,7 @@ import path from 'node:path';
 import type { Context } from '../../base/context.js';
 import { loadDependency } from '../../base/packages.js';
 import type { ViewHost } from '../../html/view.js';
-import type { Variable } from '../code/page-functions.js';
+import { mixinName, type Variable } from '../code/page-functions.js';
 import { isConstant, type Node, topLevel } from './syntax.js';
 
 type Template = (locals: Context, host: ViewHost) => string;
@@ -15,12 +15,20 @@ interface Generator {
   buf: string[];
   compile(): string;
   visit(node: Node, parent?: Node): void;
+  visitMixin(node: Node): void;
+  error(message: string, code: string, node: Node): never;
   visitAttributes(attributes: unknown, blocks: unknown): void;
 }
 
 interface CodeGen {
   (tree: Node, options: object): string;
   CodeGenerator: new (tree: Node, options: object) => Generator;
+}
+
+interface BodyOptions {
+  /** The names of the page's mixins that the template hasn't taken for its own. */
+  pageMixins: ReadonlySet<unknown>;
+  keepUnusedMixins?: boolean;
 }
 
 const XML_FILE = /\.(?:xml|svg|rss|atom|xhtml)\.\w+$/i;
@@ -30,14 +38,16 @@ const XML_ROOT = /^(?:rss|channel|item|feed|entry|urlset|sitemapindex|url)$|:/;
 const codeGen = (): CodeGen => loadDependency('pug-code-gen');
 
 /** The statements that print a template, with its locals as free variables. */
-export function generateBody(tree: Node, file: string, { keepUnusedMixins = false } = {}): string {
+export function generateBody(tree: Node, file: string, { pageMixins, keepUnusedMixins = false }: BodyOptions): string {
   // `self` spares Pug the search for free variables.
   const generator = new (codeGen().CodeGenerator)(tree, { self: true });
   generator.dynamicMixins = keepUnusedMixins;
   // Text that no note of a line interrupts is printed in one piece.
-  const { visit } = generator;
+  const { visit, visitMixin } = generator;
   generator.visit = (node, parent) =>
     visit.call(generator, cannotThrow(node) ? { ...node, debug: false } : node, parent);
+  generator.visitMixin = (node) =>
+    pageMixins.has(node.name) ? callPageMixin(generator, node) : visitMixin.call(generator, node);
   // Pug takes a template for XHTML until it meets `doctype html`, which a brick's view seldom holds.
   if (isHtml(tree, file)) {
     const { visitAttributes } = generator;
@@ -63,6 +73,21 @@ export function generateFunction(body: string, runtime: unknown, variables: Vari
   const code = codeGen()(tree, { globals }).replace('(locals) {', () => `(locals, pug_host) {${declarations}`);
   const build = new Function('pug', ...variables.map((_, index) => `pug_make${index}`), `${code}\nreturn template;`);
   return build(runtime, ...variables.map(({ make }) => make)) as Template;
+}
+
+/** The block is lent an empty output. What was printed before is safe meanwhile, on the left of the `+`. */
+function callPageMixin(generator: Generator, node: Node): void {
+  const { name, args, block, attrs, attributeBlocks } = node;
+  if (attrs!.length + attributeBlocks!.length > 0) {
+    generator.error(`+${name} takes no attributes. Pass arguments, as in +brick('card', { title }).`, 'MIXIN', node);
+  }
+  generator.buf.push(`pug_html = pug_html + ${mixinName(name!)}(${args ?? ''})(`);
+  if (block) {
+    generator.buf.push("() => { pug_html = '';");
+    generator.visit(block, node);
+    generator.buf.push(';return pug_html; }');
+  }
+  generator.buf.push(');');
 }
 
 function cannotThrow({ type, attrs, attributeBlocks }: Node): boolean {

@@ -11,14 +11,15 @@ import { needsWholeContext, type Usage } from '../code/usage.js';
 import type { Engine, EngineSetup } from '../engine.js';
 import { generateBody, generateFunction } from './generate.js';
 import { fromJade, legacyEach, resolveJade } from './jade.js';
+import { createPageMixins, PAGE_MIXINS } from './mixins.js';
 import { withRootClass } from './root-class.js';
 import type { Node, Token } from './syntax.js';
 
 /** Lets `+contentFor('head')` capture an indented block, by lending it an empty output for a moment. */
-const CAPTURE_MIXIN = `mixin contentFor(slot)
+const CAPTURE_MIXIN = `mixin contentFor(slot, options)
   - var before = pug_html; pug_html = ''
   block
-  - pug_html = before + contentFor(slot, pug_html)
+  - pug_html = before + contentFor(slot, pug_html, options ?? attributes)
 `;
 
 const LINE_MARK = /^;pug_debug_line = (\d+);pug_debug_filename = (".*");$/gm;
@@ -26,12 +27,13 @@ const LINE_MARK = /^;pug_debug_line = (\d+);pug_debug_filename = (".*");$/gm;
 export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
   const { views } = setup;
   const pug = loadDependency<typeof Pug & { runtime: unknown }>('pug');
-  const functions = new Functions(setup.helpers);
+  const functions = new Functions(setup.helpers, createPageMixins());
 
   return (source, file) => {
     const isJade = (one: string): boolean =>
       /\.jade$/i.test(one) || (dialect === 'jade' && (one === file || !/\.pug$/i.test(one)));
     const mixinsCalled = new Set<unknown>();
+    const pageMixins = new Set<unknown>(PAGE_MIXINS);
     let tree!: Node;
 
     const plugin = {
@@ -43,7 +45,10 @@ export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
       lex: { each: (lexer: { input: string; filename: string }) => isJade(lexer.filename) && legacyEach(lexer) },
       postLex(tokens: Token[], { filename }: { filename: string }): Token[] {
         if (isJade(filename)) fromJade(tokens);
-        for (const { type, val } of tokens) if (type === 'call') mixinsCalled.add(val);
+        for (const { type, val } of tokens) {
+          if (type === 'call') mixinsCalled.add(val);
+          if (type === 'mixin') pageMixins.delete(val);
+        }
         return tokens;
       },
       // Pug is asked only for the tree.
@@ -61,10 +66,10 @@ export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
     try {
       const stub = pug.compile(source, { filename: file, basedir: views, plugins: [plugin] } as Pug.Options);
       if (mixinsCalled.has('contentFor')) tree.nodes!.unshift(...parse(pug, CAPTURE_MIXIN).nodes!);
-      const body = generateBody(tree, file);
+      const body = generateBody(tree, file, { pageMixins });
       const script = read(body, file, source);
       // A file of mixins calls none of them, and the names in it are checked all the same.
-      const whole = generateBody(tree, file, { keepUnusedMixins: true });
+      const whole = generateBody(tree, file, { pageMixins, keepUnusedMixins: true });
       const named = (whole === body ? undefined : usageOf(whole, file, source)) ?? script.usage;
       const description = {
         ...describe(script.usage, file, setup),
@@ -76,7 +81,7 @@ export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
         render: rendererOf(script),
         withRootClass(className) {
           const classed = withRootClass(tree, className);
-          const render = classed && rendererOf(read(generateBody(classed, file), file, source));
+          const render = classed && rendererOf(read(generateBody(classed, file, { pageMixins }), file, source));
           return render && { ...description, render, hasRootClass: true };
         },
       };

@@ -18,6 +18,8 @@ export interface Node {
   type: string;
   name?: string;
   val?: string;
+  /** The code of a mixin's arguments. */
+  args?: string | null;
   attrs?: Attribute[];
   attributeBlocks?: unknown[];
   nodes?: Node[];

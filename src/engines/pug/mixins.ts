@@ -1,0 +1,18 @@
+import type { Context } from '../../base/context.js';
+import { type Maker, mixinName } from '../code/page-functions.js';
+import { Wraps } from '../wraps.js';
+
+type Block = () => string;
+
+/** The mixins that a template has unless it defines its own. `+name(…)` becomes a call of `mixinName(name)`. */
+export const PAGE_MIXINS = ['brick', 'fill'];
+
+/** Each takes the mixin's arguments, and then its block. */
+export function createPageMixins(): Record<string, Maker> {
+  const wraps = new Wraps("+fill('footer') goes under +brick('card').");
+  return {
+    [mixinName('brick')]: (host) => (name: unknown, args?: Context) => (block?: Block) =>
+      host.include(name, args, undefined, block && wraps.capture(host, block)),
+    [mixinName('fill')]: (host) => (name: unknown) => (block?: Block) => wraps.fill(host, name, block ?? (() => '')),
+  };
+}
