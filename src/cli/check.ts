@@ -1,10 +1,9 @@
 import { shortPath } from '../base/mistakes.js';
 import { writeBrickTypes } from '../dev/brick-types.js';
+import { type ConfigOption, loadSettings } from '../site/config.js';
 import { readSite } from '../site/read.js';
-import { type ConfigOption, loadSettings } from './config.js';
 import { exit } from './exit.js';
-
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+import { counted } from './output.js';
 
 export async function check(options: ConfigOption & { strict?: boolean }): Promise<never> {
   const site = await readSite(await loadSettings(options), options);

@@ -1,10 +1,14 @@
+import { Writable } from 'node:stream';
 import { inspect } from 'node:util';
 import { BrickpipeError } from '../base/errors.js';
 import { withPlace } from '../base/mistakes.js';
 
 /** Ends the process once its output is written. A site's modules may hold it open, with a database pool for one. */
 export async function exit(code: number): Promise<never> {
-  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+  // Not `stream.write`, which a command may have diverted.
+  const flush = (stream: Writable): Promise<unknown> =>
+    new Promise((done) => Writable.prototype.write.call(stream, '', 'utf8', done));
+  await Promise.all([process.stdout, process.stderr].map(flush));
   process.exit(code);
 }
 

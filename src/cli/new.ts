@@ -3,8 +3,9 @@ import path from 'node:path';
 import { isFolder } from '../base/disk.js';
 import { BrickpipeError } from '../base/errors.js';
 import { shortPath } from '../base/mistakes.js';
+import { parametersOf } from '../routes/pattern-form.js';
 import { compilePattern } from '../routes/pattern.js';
-import { type ConfigOption, loadSettings } from './config.js';
+import { type ConfigOption, loadSettings } from '../site/config.js';
 import { exit } from './exit.js';
 import { writeNew } from './scaffold/write.js';
 
@@ -14,7 +15,7 @@ export async function newBrick(name: string, options: ConfigOption & { url?: str
   const { url } = options;
   if (!NAME.test(name)) refuse(`"${name}" can't name a brick. Use letters, digits and dashes, with "/" for a group.`);
   if (url !== undefined && !url.startsWith('/')) refuse(`The URL must start with a slash: --url /${url}`);
-  if (url !== undefined) compilePattern(url, {});
+  const props = url === undefined ? ['title?'] : parametersIn(url);
 
   const settings = await loadSettings(options);
   if (!isFolder(settings.root))
@@ -30,7 +31,7 @@ export async function newBrick(name: string, options: ConfigOption & { url?: str
   const view = fileName(settings.view, 'view', '.hbs');
   const files = {
     ...(url && { [fileName(settings.router, 'router', '.ts')]: `export const url = ${literal(url)};\n` }),
-    'data.ts': `export default function () {\n  return { title: ${literal(titleOf(name))} };\n}\n`,
+    'data.ts': dataSource(props, titleOf(name), url !== undefined),
     [view]: viewSource(view),
     'style.css':
       '/* These rules apply inside this brick only. & is its root element. */\n& {\n  margin-block: 1rem;\n}\n',
@@ -49,6 +50,23 @@ function refuse(message: string): never {
 function fileName(chosen: string | string[] | undefined, usual: string, extension: string): string {
   const [name = usual] = [chosen ?? []].flat();
   return path.extname(name) ? name : name + extension;
+}
+
+/** A page's props: the parameters of its URL, with `?` after those that it may lack. */
+function parametersIn(url: string): string[] {
+  const forms = compilePattern(url, {}).forms.map(parametersOf);
+  return [...new Set(forms.flat())].map((name) => (forms.every((form) => form.includes(name)) ? name : `${name}?`));
+}
+
+function dataSource(props: string[], title: string, isPage: boolean): string {
+  const from = isPage ? 'the parameters of its URL' : 'what a view passes when it includes this brick';
+  const handler = isPage
+    ? `() {\n  return { title: ${literal(title)} };`
+    : `({ title = ${literal(title)} }: { title?: string }) {\n  return { title };`;
+  return (
+    `// Its props are ${from}. A name that ends in ? may be left out.\n` +
+    `export const props = [${props.map(literal).join(', ')}];\n\nexport default function ${handler}\n}\n`
+  );
 }
 
 function viewSource(file: string): string {

@@ -67,6 +67,17 @@ export async function runCommand(argv: string[]): Promise<void> {
     .addOption(env())
     .action(async (options) => (await import('./routes.js')).routes(options));
 
+  program
+    .command('rehearse')
+    .description('find out what each page does when its bricks fail or time out')
+    .argument('[urls...]', 'the pages to ask for (default: every GET page without parameters)')
+    .option('--user <json>', 'ask as this signed-in user, such as \'{"id":1}\'', jsonValue)
+    .option('--strict', 'exit with 1 if a brick that is not critical takes a page down')
+    .option('--json', 'print it as data')
+    .addOption(config())
+    .addOption(env())
+    .action(async (urls: string[], options) => (await import('./rehearse/index.js')).rehearse(urls, options));
+
   program.hook('preAction', (_program, command) => applyEnv(command));
   // A reader that has seen enough, such as `head`, is no reason to crash.
   process.stdout.on('error', () => {});
@@ -111,4 +122,12 @@ function wholeNumber(least: number, most: number): (text: string) => number {
     if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
   };
+}
+
+function jsonValue(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new InvalidArgumentError('Give JSON, such as \'{"id":1}\'.');
+  }
 }

@@ -1,9 +1,9 @@
 import cluster from 'node:cluster';
 import type { AddressInfo } from 'node:net';
 import { assemble } from '../site/assemble.js';
+import { type ConfigOption, loadSettings } from '../site/config.js';
 import { drainLimit } from '../site/server.js';
 import { type Address, listenError, urlOf } from './address.js';
-import { type ConfigOption, loadSettings } from './config.js';
 import { exit, fail, onStopSignal } from './exit.js';
 import type { WorkerMessage } from './workers.js';
 
@@ -19,7 +19,7 @@ export async function start(options: Address & ConfigOption & { workers?: number
   const { port, host, workers = 1 } = options;
   const settings = await loadSettings(options);
   cluster.worker?.send({ drainLimit: drainLimit(settings) } satisfies WorkerMessage);
-  const site = (await assemble(settings, LINGER)).site;
+  const site = (await assemble(settings, { linger: LINGER })).site;
   const stop = (): void => void site.close().then(() => exit(0), fail);
 
   if (cluster.isPrimary) onStopSignal(stop);

@@ -45,6 +45,7 @@ export function toRoutes(declaration: Declaration, brick: Brick, authPoint: Auth
 
   const listed = [...layers, module].flatMap((layer) => settingFor(layer.middleware, handlerName) ?? []);
   const auth = authPoint === 'first';
+  const authAfterHandler = authPoint === 'after handler';
   const input = innermost((layer) => settingFor(layer.input, handlerName));
   const uploads = innermost((layer) => layer.uploads);
   const uploadLimits = typeof uploads === 'object' ? uploads : {};
@@ -70,7 +71,8 @@ export function toRoutes(declaration: Declaration, brick: Brick, authPoint: Auth
     brick,
     handler,
     auth,
-    steps: brick.stepsAround(handler && handlerStep(handler as RouterHandler), authPoint === 'after handler'),
+    authAfterHandler,
+    steps: brick.stepsAround(handler && handlerStep(handler as RouterHandler), authAfterHandler),
     input,
     rawBody: innermost((layer) => layer.rawBody) ?? false,
     numericKeys: innermost((layer) => layer.numericKeys) ?? site.numericKeys,

@@ -59,6 +59,8 @@ export interface Route extends Addressed {
   middleware: Middleware[];
   /** It asks for a user before the body is read. */
   auth: boolean;
+  /** It asks for one only if its handler goes on to the brick's data and view. */
+  authAfterHandler: boolean;
   input: StandardSchemaV1 | true | undefined;
   rawBody: boolean;
   /** Undefined where neither the route nor the site has chosen. */

@@ -1,4 +1,4 @@
-import type { ErrorRequestHandler, RequestHandler } from 'express';
+import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import pTimeout from 'p-timeout';
 import { assertValid, is } from '../base/check.js';
 import { BrickpipeError } from '../base/errors.js';
@@ -27,28 +27,39 @@ import { createRuntime } from './runtime.js';
 import { drainLimit, OwnServers } from './server.js';
 import { watchRequests } from './watch.js';
 
-/** A site, and the working parts behind it that the dev server looks into. */
+/** A site, and the working parts behind it that the dev server and the test kit look into. */
 export interface Assembly extends Blueprint {
   site: Site;
   runtime: Runtime;
   tracing: Tracing;
   dispatcher: Dispatcher;
   stateOf: StateOf;
+  replies: ReplySetup;
+  /** Takes a request all the way to its answer, as the site's own server does. */
+  serve(req: Request, res: Response): void;
 }
 
-/** `linger` is for how many ms `close` lets a kept-alive connection send one last request. */
-export async function assemble(settings: Settings, linger = 0): Promise<Assembly> {
+export interface WireOptions {
+  /** For how many ms `close` lets a kept-alive connection send one last request. */
+  linger?: number;
+  /** Makes the last step of a route that answers with its brick. */
+  answerWith?: typeof pageEndpoint;
+}
+
+export async function assemble(settings: Settings, options?: WireOptions): Promise<Assembly> {
   const blueprint = await readSite(settings);
   const store = await openStore(settings.store, { cacheBytes: settings.limits.cache, log: settings.log });
   try {
-    return wire(blueprint, store, linger);
+    return wire(blueprint, store, options);
   } catch (error) {
     await store.close();
     throw error;
   }
 }
 
-function wire(blueprint: Blueprint, store: OpenStore, linger: number): Assembly {
+/** Makes a working site of a blueprint. Two that are made of the same one share no state but the store's. */
+export function wire(blueprint: Blueprint, store: OpenStore, options: WireOptions = {}): Assembly {
+  const { linger = 0, answerWith = pageEndpoint } = options;
   const { settings, catalogue, table, assets, use } = blueprint;
   const stateOf = stateKeeper();
   const mount = new Mount();
@@ -72,7 +83,7 @@ function wire(blueprint: Blueprint, store: OpenStore, linger: number): Assembly 
     prepare: (req) => addRequestMembers(req, members),
     trustedOrigins: settings.trustedOrigins,
     files: (path) => assets.files(path) ?? inPublic(path),
-    endpoint: (route) => live.endpoint(route) ?? pageEndpoint(route, replies),
+    endpoint: (route) => live.endpoint(route) ?? answerWith(route, replies),
   });
   const handle = watchRequests(dispatcher.handle, inFlight, mount.path);
   const answerError = errorHandler(replies, catalogue.bricks.get('error'));
@@ -82,10 +93,11 @@ function wire(blueprint: Blueprint, store: OpenStore, linger: number): Assembly 
     addRequestMembers(req, members);
     if (!redirect(error, req, res)) answerError(error, req, res, next);
   };
-  const servers = new OwnServers(settings, (req, res) => {
+  function serve(req: Request, res: Response): void {
     const fail = (error: unknown): void => void handleError(error, req, res, fail);
     handle(req, res, (error?: unknown) => (error ? fail(error) : void dispatcher.notFound(req, res, fail)));
-  });
+  }
+  const servers = new OwnServers(settings, serve);
 
   let closed: Promise<void> | undefined;
   async function close(): Promise<void> {
@@ -110,7 +122,7 @@ function wire(blueprint: Blueprint, store: OpenStore, linger: number): Assembly 
     attach: (server) => live.attach(server),
     close: () => (closed ??= close()),
   } satisfies Omit<Site, keyof typeof members>);
-  return { ...blueprint, site, runtime, tracing, dispatcher, stateOf };
+  return { ...blueprint, site, runtime, tracing, dispatcher, stateOf, replies, serve };
 }
 
 function requestlessMembers(
@@ -128,7 +140,7 @@ function requestlessMembers(
   };
 }
 
-function pageEndpoint(route: Route, setup: ReplySetup): RequestHandler {
+export function pageEndpoint(route: Route, setup: ReplySetup): RequestHandler {
   return (req, res, next) => new Reply(setup, route, req, res, next).start();
 }
 

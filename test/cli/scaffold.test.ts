@@ -38,6 +38,19 @@ describe('init', () => {
     expect(await request('/nothing')).toMatchObject({ status: 404, text: expect.stringContaining('the home page') });
   });
 
+  test('makes a site whose test passes, and fails once the page is wrong', async () => {
+    const folder = makeFolder();
+    await run(folder, ['init', '.']);
+    mkdirSync(path.join(folder, 'node_modules'));
+    symlinkSync(repository, path.join(folder, 'node_modules/brickpipe'));
+    expect(JSON.parse(read(folder, 'package.json')).scripts.test).toBe('node --test');
+    const npmTest = () => run(folder, [], { command: '--test' });
+
+    expect(await npmTest()).toMatchObject({ code: 0, stdout: expect.stringContaining('pass 1') });
+    writeFiles(folder, { 'bricks/card/view.hbs': '<p>{{text}}</p>' });
+    expect(await npmTest()).toMatchObject({ code: 1, stdout: expect.stringContaining('fail 1') });
+  });
+
   test('makes a site that reads .env, keeps it out of git, and takes numbers in a form as keys', async () => {
     const folder = makeFolder();
     expect((await run(folder, ['init', '.'])).stdout).not.toContain('.gitignore');
@@ -102,6 +115,21 @@ describe('new', () => {
     });
     expect((await run(folder, ['new', 'shop/order-list'])).stdout).toContain('Wrote parts/shop/order-list/index.pug');
     expect(await (await serveWith(['start'], folder)).text('/')).toContain('<h2>Order list</h2>');
+  });
+
+  test("writes a brick with props, which are a page's parameters", async () => {
+    const folder = makeFolder({
+      ...HOME,
+      'bricks/home/data.ts': `export default () => ({ title: 'Home' });`,
+      'bricks/home/view.hbs': `{{include 'note'}}{{include 'note' title='Mine'}}`,
+    });
+    await run(folder, ['new', 'note']);
+    await run(folder, ['new', 'book', '--url', '/books/:id/:tab?']);
+    expect(read(folder, 'bricks/book/data.ts')).toContain(`export const props = ['id', 'tab?'];`);
+
+    const { text } = await serveWith(['start'], folder);
+    expect((await text('/')).match(/<h2>.*/g)).toEqual(['<h2>Note</h2>', '<h2>Mine</h2>']);
+    expect(await text('/books/7')).toContain('<h2>Book</h2>');
   });
 
   test('leaves a brick that exists as it is', async () => {

@@ -17,6 +17,7 @@ export function packageJson(folderName: string, spec: string): string {
       dev: 'brickpipe dev',
       start: 'brickpipe start --env .env',
       check: 'brickpipe check --strict --env .env',
+      test: 'node --test',
     },
     dependencies: { brickpipe: spec },
   });
@@ -28,6 +29,21 @@ export const PROJECT_FILES: Files = {
   '.env': `# Settings and secrets for this machine. Keep this file out of git.
 # A variable that is set in the real environment wins.
 SITE_NAME="My site"
+`,
+  'test/home.test.mjs': `import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { testSite } from 'brickpipe/testing';
+
+const site = await testSite();
+
+test('the home page shows a card for each step', async () => {
+  // A stub stands in for a brick's data, so the test needs no database.
+  const steps = [{ heading: 'Write a test', text: 'Like this one.', code: 'npm test' }];
+  const { status, html } = await site.show('home', { stub: { home: { steps } } });
+
+  assert.equal(status, 200);
+  assert.ok(html.includes('<h2>Write a test</h2>'));
+});
 `,
   'tsconfig.json': json({
     compilerOptions: {
@@ -97,12 +113,17 @@ export default function () {
   <h1>Your first bricks are laid.</h1>
   <p class="lead">This page is a brick, and so is each card on it.</p>
   <div class="cards">
-    {{#each steps}}{{include 'card'}}{{/each}}
+    {{#each steps}}
+      {{include 'card' heading=heading text=text code=code link=link}}
+    {{/each}}
   </div>
 </section>
 `,
   'bricks/home/style.css': HOME_STYLE,
 
+  'bricks/card/data.ts': `// What a view passes when it includes this brick. A name that ends in ? may be left out.
+export const props = ['heading', 'text', 'code?', 'link?'];
+`,
   'bricks/card/view.hbs': `<article>
   <h2>{{heading}}</h2>
   <p>{{text}}</p>

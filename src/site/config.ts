@@ -3,7 +3,7 @@ import path from 'node:path';
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
 import { moduleLoader } from '../loader/index.js';
-import { type Settings, toSettings } from '../site/options.js';
+import { type Settings, toSettings } from './options.js';
 
 export interface ConfigOption {
   config?: string;

@@ -1,0 +1,4 @@
+/** @ts-ignore As in index.cts. */
+import testing = require('./testing.js');
+
+export = testing;

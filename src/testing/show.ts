@@ -1,0 +1,101 @@
+import type { NextFunction, RequestHandler } from 'express';
+import qs from 'qs';
+import { type Context, isRecord, merge } from '../base/context.js';
+import { statusOf, toError } from '../base/errors.js';
+import type { Brick } from '../brick/brick.js';
+import { BOTH, HTML, type Wants } from '../brick/run.js';
+import { type Page, Reply, type ReplySetup } from '../http/reply.js';
+import type { Route } from '../routes/route.js';
+import type { Harness, TestCall } from './harness.js';
+import { pageUrl } from './pages.js';
+import type { Recording } from './recording.js';
+import type { ShowOptions, Shown } from './types.js';
+
+/** Asks for a brick at its own URL if it has one, so that its route's guards and `input` apply, and else alone. */
+export async function show(harness: Harness, brick: Brick, options: ShowOptions, recording: Recording): Promise<Shown> {
+  const { props = {}, query, locals, user } = options;
+  const ownUrl = urlOf(brick, harness.assembly.table.routes, props);
+  const call: TestCall = { user, recording };
+  if (ownUrl === undefined) call.serve = servingAlone(brick, options, recording);
+  else
+    call.answer = (route, replies) => (route.brick === brick ? answerWith(route, replies, props, locals) : undefined);
+
+  const response = await harness.request((ownUrl ?? '/') + searchOf(query), {}, call);
+  const text = await response.text();
+  const { status, headers } = response;
+  const isRedirect = status >= 300 && headers.has('location');
+  const isData = brick.view === undefined && /^application\/(problem\+)?json/.test(headers.get('content-type') ?? '');
+  return {
+    html: isRedirect || isData ? '' : text,
+    data: recording.runOf(brick)?.data,
+    status,
+    bricks: recording.bricks.map((run) => ({ name: run.brick.name, status: run.status ?? 'cancelled' })),
+  };
+}
+
+/** After the site's middleware, runs the brick as a page would include it: a failure shows its fallback. */
+function servingAlone(brick: Brick, { props = {}, locals }: ShowOptions, recording: Recording): TestCall['serve'] {
+  return ({ dispatcher, replies, site }, req, res) => {
+    const fail: NextFunction = (error?: unknown) => void site.errorHandler(error, req, res, fail);
+    const contain: NextFunction = (error?: unknown) => {
+      const { fallback, critical } = brick;
+      if (error === 'route' || error === 'router') return void res.end();
+      if (!fallback || critical || res.headersSent) return fail(error);
+      res.status(statusOf(toError(error)));
+      const { context } = recording.runOf(brick)!;
+      answerWith({ brick: fallback, steps: fallback.steps }, replies, context, locals)(req, res, fail);
+    };
+    dispatcher.afterSiteMiddleware(req, res, [], (error?: unknown) => {
+      if (error) return fail(error);
+      req.params = pathParameters(props);
+      answerWith({ brick, steps: brick.steps }, replies, props, locals)(req, res, contain);
+    });
+  };
+}
+
+function answerWith(
+  { brick, steps }: Pick<Page, 'brick' | 'steps'>,
+  replies: ReplySetup,
+  args: Context,
+  locals: Context | undefined,
+): RequestHandler {
+  return (req, res, next) => {
+    merge(res.locals, locals);
+    new WholeReply(replies, { brick, steps, json: false, stream: false }, req, res, next).start(args);
+  };
+}
+
+/** Keeps the data beside the HTML, and waits for deferred bricks, so that a test finds each in its place. */
+class WholeReply extends Reply {
+  override get wants(): Wants {
+    return super.wants === HTML ? BOTH : super.wants;
+  }
+
+  override place(): undefined {
+    return undefined;
+  }
+}
+
+/** Of a brick's routes, the one that takes most from the props, since `/books/:id` says more than `/books`. */
+function urlOf(brick: Brick, routes: readonly Route[], props: Context): string | undefined {
+  const urls = routes
+    .filter((route) => route.brick === brick)
+    .flatMap((route) => {
+      const url = pageUrl(route, props);
+      return url === undefined
+        ? []
+        : { url, taken: Object.keys(route.pattern.match(new URL(url, 'http://site').pathname) ?? {}).length };
+    });
+  return urls.sort((a, b) => b.taken - a.taken)[0]?.url;
+}
+
+/** A router's `get` reads its parameters from the request, where they are always text. */
+function pathParameters(props: Context): Record<string, string> {
+  const simple = Object.entries(props).filter(([, value]) => typeof value === 'string' || typeof value === 'number');
+  return Object.fromEntries(simple.map(([name, value]) => [name, String(value)]));
+}
+
+function searchOf(query: ShowOptions['query']): string {
+  const text = isRecord(query) ? qs.stringify(query, { arrayFormat: 'repeat' }) : String(new URLSearchParams(query));
+  return text && `?${text}`;
+}

@@ -1,0 +1,43 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { types } from 'node:util';
+import { isThenable } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import type { Brick, Step } from '../brick/brick.js';
+import type { Task } from '../brick/task.js';
+import { defineBrick, type Definition } from '../define/brick.js';
+import type { Route } from '../routes/route.js';
+import type { Source } from '../steps/data.js';
+import { handlerStep, type RouterHandler } from '../steps/handler.js';
+
+/** The brick with a stub for its `get` and its data. All else is real, but for its cache. */
+export function stubbed({ options }: Brick, stub: unknown): Brick {
+  const replaced = { get: undefined, data: undefined, batch: undefined, cache: undefined };
+  return defineBrick({ ...(options as Definition), ...replaced, source: sourceOf(stub) });
+}
+
+/** The steps that a route would have with that brick. A handler that changes something, such as `post`, still runs. */
+export function routeSteps({ handler, authAfterHandler }: Route, brick: Brick, method: string | undefined): Step[] {
+  const keepsHandler = handler && method !== 'GET' && method !== 'HEAD';
+  return brick.stepsAround(keepsHandler ? handlerStep(handler as RouterHandler) : undefined, authAfterHandler);
+}
+
+function sourceOf(stub: unknown): Source {
+  return {
+    fetch(params, context, task) {
+      const result: unknown = typeof stub === 'function' ? stub(params, context) : stub;
+      return isThenable(result) ? result.then((value) => settle(value, task)) : settle(result, task);
+    },
+  };
+}
+
+function settle(result: unknown, task: Task): unknown {
+  // Some test runners have an `Error` class of their own.
+  if (result instanceof Error || types.isNativeError(result)) throw result;
+  return result === 'timeout' ? timeOut(task) : result;
+}
+
+/** As with a real timeout, the rest of the page goes ahead first, and no `around` can catch it. */
+async function timeOut(task: Task): Promise<void> {
+  await nextTurn();
+  if (task.active) task.fail(new BrickpipeError('TIMEOUT', 'It timed out, as its stub asks.', { status: 504 }));
+}
