@@ -10,6 +10,9 @@ interface Order {
   placed: string;
 }
 
+// In a pipeline, props come from the data of the earlier stages.
+export const props = ['user'];
+
 export default async function ({ user }: { user: User }) {
   const orders = await query<Order>(
     `select orders.id, book_id as bookId, title, paid, status, placed

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import type { Book } from '../_lib/books.ts';
 import { query } from '../_lib/db.ts';
 
-export const needs = ['book'];
+export const props = ['book'];
 
 // The page goes out with loading.hbs here. Then view.hbs streams in, or after the timeout fallback.hbs.
 export const defer = true;

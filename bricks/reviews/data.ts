@@ -1,7 +1,10 @@
 import type { Book } from '../_lib/books.ts';
 import { findReviews } from '../_lib/reviews.ts';
 
-// Inside the book's page, `book` is there already. At this brick's own URL, it is fetched first.
+// From the include inside the book's page, and from the path at this brick's own URL.
+export const props = ['bookId'];
+
+// The page needs the same book, and the two share one run.
 export const needs = ['book'];
 
 export default async function ({ book }: { book: Book }) {

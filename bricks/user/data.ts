@@ -7,6 +7,8 @@ export interface User {
   joined: string;
 }
 
+export const props = ['userId'];
+
 // Without a user the later stages make no sense, so a failure here rejects the pipeline.
 export const critical = true;
 

@@ -1,12 +1,19 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { run } from '../support/cli.js';
 import { project } from './shop.js';
 
 it('type-checks strictly', () => {
   const tsc = ['node_modules/typescript/bin/tsc', '--project', 'bricks'];
   const { stdout, status } = spawnSync(process.execPath, tsc, { cwd: project, encoding: 'utf8' });
   expect({ stdout, status }).toEqual({ stdout: '', status: 0 });
+});
+
+it('passes a strict rehearsal, on every page', { timeout: 120_000 }, async () => {
+  const urls = ['/', '/sign-in', '/account', '/books/dracula', '/books/dracula/reviews', '/books/dracula/cover'];
+  const { code, stdout } = await run(project, ['rehearse', '--strict', '--user', '{"id":1}', ...urls]);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('Rehearsed 6 pages.')]);
 });
 
 it('is served by `brickpipe start`, at the address that it prints', async () => {
