@@ -1,20 +1,35 @@
+import { isFile } from '../base/disk.js';
 import type { Mistakes } from '../base/mistakes.js';
-import type { AssetSource, Built } from './built.js';
+import type { AssetSettings, AssetSource, Built } from './built.js';
 import { Bundler } from './bundler.js';
 import { buildClients } from './clients.js';
-import { buildStyles } from './styles.js';
+import { buildBrickStyles, buildSiteStyles } from './styles.js';
 
-export async function build(
-  sources: AssetSource[],
-  settings: { root: string; debug: boolean },
-  mistakes: Mistakes,
-): Promise<Built> {
+export async function build(sources: AssetSource[], settings: AssetSettings, mistakes: Mistakes): Promise<Built> {
   const bundler = new Bundler(settings, mistakes);
   try {
-    const [styles, clients] = await Promise.all([buildStyles(sources, bundler), buildClients(sources, bundler)]);
+    const [siteStyles, styles, clients] = await Promise.all([
+      buildSiteStyles(stylesheetsAmong(settings.styles, mistakes), bundler),
+      buildBrickStyles(sources, bundler),
+      buildClients(sources, bundler),
+    ]);
     const links = new Map(sources.map(({ name }) => [name, { style: styles.get(name), ...clients.get(name) }]));
-    return { files: bundler.files, links };
+    return { files: bundler.files, siteStyles, links, inputs: bundler.origins.files };
   } finally {
     await bundler.stop();
   }
+}
+
+function stylesheetsAmong(files: string[], mistakes: Mistakes): string[] {
+  return files.filter((file) => {
+    const problem = problemWith(file);
+    if (problem) mistakes.add('BAD_ASSET', `The "styles" option names this file, but ${problem}`, file);
+    return !problem;
+  });
+}
+
+function problemWith(file: string): string | undefined {
+  if (!isFile(file))
+    return "it is not there. Paths start beside the bricks folder. For a package's file, @import it from one of yours.";
+  return /\.(css|less)$/i.test(file) ? undefined : 'only .css and .less files can be built.';
 }

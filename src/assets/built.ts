@@ -1,7 +1,17 @@
 import { createHash } from 'node:crypto';
+import type { AcceptedPlugin } from 'postcss';
 
 /** Where the built files are served, below the mount path. */
 export const ASSET_PATH = '/_assets/';
+
+export interface AssetSettings {
+  root: string;
+  views: string;
+  /** The whole site's stylesheets, as absolute paths. */
+  styles: string[];
+  postcss: AcceptedPlugin[];
+  debug: boolean;
+}
 
 export interface AssetSource {
   name: string;
@@ -25,7 +35,11 @@ export interface Links {
 
 export interface Built {
   files: Files;
+  /** The names of the files that every whole page links. */
+  siteStyles: string[];
   links: Map<string, Links>;
+  /** The files that the styles were made from. */
+  inputs: string[];
 }
 
 /** Adds a file under a name that changes whenever its content does, and returns that name. */

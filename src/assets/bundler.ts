@@ -4,9 +4,10 @@ import path from 'node:path';
 import type * as Esbuild from 'esbuild';
 import { BrickpipeError } from '../base/errors.js';
 import type { Mistakes } from '../base/mistakes.js';
-import { readTextFile } from '../base/text-file.js';
-import type { Files } from './built.js';
+import type { AssetSettings, Files } from './built.js';
+import { Origins } from './origins.js';
 import { sourceFiles } from './source-files.js';
+import type { StyleReader } from './style-reader.js';
 
 /** Newer syntax, such as CSS nesting, is rewritten for these. */
 const BROWSERS = ['chrome100', 'firefox100', 'safari15.6'];
@@ -20,14 +21,18 @@ export interface Output {
 /** esbuild, for the length of one site's build. What it finds wrong becomes the site's mistakes. */
 export class Bundler {
   readonly files: Files = new Map();
+  readonly origins = new Origins();
   readonly debug: boolean;
   readonly root: string;
   readonly #esbuild = loadOwnEsbuild();
   readonly #mistakes: Mistakes;
+  readonly #settings: AssetSettings;
+  #styleReader: StyleReader | undefined;
 
-  constructor({ root, debug }: { root: string; debug: boolean }, mistakes: Mistakes) {
-    this.root = realpathSync(root);
-    this.debug = debug;
+  constructor(settings: AssetSettings, mistakes: Mistakes) {
+    this.root = realpathSync(settings.root);
+    this.debug = settings.debug;
+    this.#settings = settings;
     this.#mistakes = mistakes;
   }
 
@@ -37,7 +42,6 @@ export class Bundler {
       const { outputFiles, metafile, warnings } = await this.#esbuild.build({
         target: BROWSERS,
         ...options,
-        // esbuild's hashes cover the sources' paths, which are the same everywhere only when taken from here.
         absWorkingDir: this.root,
         outdir: '.',
         allowOverwrite: true,
@@ -46,7 +50,7 @@ export class Bundler {
         metafile: true,
         logLevel: 'silent',
         logOverride: { 'invalid-@import': 'error' },
-        plugins: [...plugins, sourceFiles(this.files, this.root)],
+        plugins: [...plugins, sourceFiles(this.files, this.root, (file) => this.#readStyle(file))],
       });
       for (const warning of warnings) this.#warn(warning);
       return outputFiles.map((file) => {
@@ -71,6 +75,12 @@ export class Bundler {
     return this.#esbuild.stop();
   }
 
+  async #readStyle(file: string): Promise<string> {
+    const { StyleReader } = await import('./style-reader.js');
+    this.#styleReader ??= new StyleReader(this.#settings, this.origins, this.#mistakes);
+    return this.#styleReader.read(file);
+  }
+
   #warn(message: Esbuild.Message): void {
     const { file, line, message: text } = this.#toError(message);
     if (file) this.#mistakes.warn('BAD_ASSET', text, file, line);
@@ -81,16 +91,12 @@ export class Bundler {
     // Generated modules have a namespace, and are no place that an author could look at.
     if (!location || location.file.startsWith('brickpipe:')) return new BrickpipeError('BAD_ASSET', text);
     const file = path.resolve(this.root, location.file);
-    const line = /\.less$/i.test(file) ? lineInLess(file, location) : location.line;
-    return new BrickpipeError('BAD_ASSET', text, { file, line });
+    if (!this.origins.isRewritten(file)) return new BrickpipeError('BAD_ASSET', text, { file, line: location.line });
+    const { lineText, column, length } = location;
+    // Of a path, only the last part is sure to be as it was written.
+    const culprit = /([^/"'()]+)["')]*$/.exec(lineText.slice(column, column + length))?.[1] ?? '';
+    return new BrickpipeError('BAD_ASSET', text, this.origins.find(file, culprit) ?? { file });
   }
-}
-
-/** esbuild counts the lines of the compiled CSS, so the text that it points at is looked up in the source. */
-function lineInLess(file: string, { lineText, column, length }: Esbuild.Location): number | undefined {
-  const text = lineText.slice(column, column + length);
-  const lines = readTextFile(file).split('\n');
-  return lines.findIndex((line) => text !== '' && line.includes(text)) + 1 || undefined;
 }
 
 /** A copy with a child process of its own, since stopping the shared one would break builds that others have begun. */

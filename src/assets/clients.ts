@@ -2,6 +2,7 @@ import path from 'node:path';
 import type { Plugin } from 'esbuild';
 import { type AssetSource, type Links, safeStem } from './built.js';
 import type { Bundler, Output } from './bundler.js';
+import { nameByContent } from './content-names.js';
 import { WATCH_SCRIPT } from './watch-script.js';
 
 const NAMESPACE = 'brickpipe';
@@ -13,7 +14,7 @@ export async function buildClients(sources: AssetSource[], bundler: Bundler): Pr
   const clients = sources.filter(({ client }) => client).sort((a, b) => (a.name < b.name ? -1 : 1));
   if (clients.length === 0) return new Map();
 
-  const outputs = await bundler.bundle({
+  const bundled = await bundler.bundle({
     entryPoints: clients.map(({ name }) => ({ in: `${NAMESPACE}:${name}`, out: safeStem(name) })),
     entryNames: '[name]-[hash]',
     chunkNames: 'chunk-[hash]',
@@ -23,6 +24,7 @@ export async function buildClients(sources: AssetSource[], bundler: Bundler): Pr
     sourcemap: bundler.debug && 'inline',
     plugins: [starters(clients, bundler.root)],
   });
+  const outputs = nameByContent(bundled);
   for (const { name, content } of outputs) bundler.files.set(name, content);
 
   const byName = new Map(outputs.map((output) => [output.name, output]));

@@ -1,14 +1,16 @@
-import type { AtRule, Container, Node as CssNode, Rule } from 'postcss';
+import type { AtRule, ChildNode, Container, Node as CssNode, Rule } from 'postcss';
 import parseSelectors, { type Node, type Selector } from 'postcss-selector-parser';
 import parseValue from 'postcss-value-parser';
 
+type Block = AtRule & { nodes: ChildNode[] };
+
 /** Whether the at-rule only puts a condition or a layer around rules that could stand without it. */
-export function isGroup(node: CssNode): node is AtRule {
+export function isGroup(node: CssNode): node is Block {
   return isAtRule(node, /^(media|supports|layer|container|starting-style)$/i) && node.nodes !== undefined;
 }
 
-export function isScope(node: CssNode): node is AtRule {
-  return isAtRule(node, /^scope$/i);
+export function isScope(node: CssNode): node is Block {
+  return isAtRule(node, /^scope$/i) && node.nodes !== undefined;
 }
 
 export function isKeyframes(node: CssNode): node is AtRule {
@@ -64,5 +66,9 @@ export function rewriteScopeStart(scope: AtRule, rewrite: (selector: Selector) =
   if (!scope.params.startsWith('(')) return;
   const [start] = parseValue(scope.params).nodes;
   const list = scope.params.slice(1, start!.sourceEndIndex - 1);
-  scope.params = `(${selectorsOf(list).map(rewrite).join()})${scope.params.slice(start!.sourceEndIndex)}`;
+  try {
+    scope.params = `(${selectorsOf(list).map(rewrite).join()})${scope.params.slice(start!.sourceEndIndex)}`;
+  } catch {
+    // It is no selector, so a browser skips the whole block.
+  }
 }

@@ -1,23 +1,25 @@
 import type { Mistakes } from '../base/mistakes.js';
 import type { Runtime } from '../brick/runtime.js';
-import type { AssetSource, Built } from './built.js';
+import type { AssetSettings, AssetSource, Built } from './built.js';
 import { type FileHandlers, serveFiles } from './serve.js';
 import { tagMaker } from './tags.js';
 
 export interface Assets {
   tags: Runtime['assetTags'];
   files: FileHandlers;
+  /** The files that the styles were made from, those that a plugin has read included. */
+  inputs: string[];
 }
 
-/** Builds the bricks' styles and scripts in memory. Pages link them in the order of `sources`. */
+/** Builds the site's styles and its bricks' assets in memory. Pages link the bricks' in the order of `sources`. */
 export async function buildAssets(
   sources: AssetSource[],
-  settings: { root: string; debug: boolean },
+  settings: AssetSettings,
   mistakes: Mistakes,
 ): Promise<Assets> {
   const built: Built =
-    sources.length === 0
-      ? { files: new Map(), links: new Map() }
+    sources.length === 0 && settings.styles.length === 0
+      ? { files: new Map(), siteStyles: [], links: new Map(), inputs: [] }
       : await (await import('./build.js')).build(sources, settings, mistakes);
-  return { tags: tagMaker(built.links), files: serveFiles(built.files) };
+  return { tags: tagMaker(built), files: serveFiles(built.files), inputs: built.inputs };
 }

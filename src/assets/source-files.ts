@@ -13,7 +13,7 @@ const MEDIA = /\.(png|jpe?g|gif|svg|webp|avif|ico|woff2?|ttf|otf|mp3|mp4|ogg|wav
 const ABSOLUTE = /^([a-z][a-z\d+.-]*:|[/#]|$)/i;
 
 /** Teaches esbuild to read a site's files. Images and fonts are added to `files`. */
-export function sourceFiles(files: Files, root: string): Plugin {
+export function sourceFiles(files: Files, root: string, readStyle: (file: string) => Promise<string>): Plugin {
   function copy(file: string): string {
     const { name, ext } = path.parse(file);
     return `./${addFile(files, name, ext, readFileSync(file))}`;
@@ -39,8 +39,7 @@ export function sourceFiles(files: Files, root: string): Plugin {
         return args.kind === 'url-token' ? resolveUrl(build, args) : undefined;
       });
       build.onLoad({ filter: STYLE, namespace: 'file' }, async ({ path: file }) => {
-        const { readStyle } = await import('./read-style.js');
-        return { contents: await readStyle(file, root), loader: /\.module\.\w+$/.test(file) ? 'local-css' : 'css' };
+        return { contents: await readStyle(file), loader: /\.module\.\w+$/.test(file) ? 'local-css' : 'css' };
       });
       build.onLoad({ filter: SCRIPT, namespace: 'file' }, ({ path: file }) => {
         if (file.split(path.sep).includes('node_modules') && !file.startsWith(root)) return undefined;

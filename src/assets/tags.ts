@@ -1,7 +1,7 @@
 import { escapeHtml } from '../base/escape.js';
 import type { Asset } from '../brick/output.js';
 import type { Runtime } from '../brick/runtime.js';
-import { ASSET_PATH, type Links } from './built.js';
+import { ASSET_PATH, type Built, type Links } from './built.js';
 
 type Form = (url: string, nonce: string) => string;
 
@@ -50,12 +50,13 @@ class Tag {
   }
 }
 
-/** The site's own tags come in the order of `links`, whatever the order of rendering; other services' follow. */
-export function tagMaker(links: Map<string, Links>): Runtime['assetTags'] {
+/** The site's styles come first, then its bricks' tags in the order of `links`, and then other services'. */
+export function tagMaker({ siteStyles, links }: Built): Runtime['assetTags'] {
+  const onEveryPage = siteStyles.map((file, index) => new Tag(index - siteStyles.length, stylesheet, file));
   const byBrick = tagsByBrick(links);
   return (assets, page) => {
     const nonce = page.nonce === undefined ? '' : ` nonce="${escapeHtml(page.nonce)}"`;
-    const own: Tag[] = [];
+    const own = page.whole ? onEveryPage.slice() : [];
     let remote: Set<string> | undefined;
     for (const { kind, name } of assets) {
       if (kind !== 'brick') (remote ??= new Set()).add(REMOTE[kind](escapeHtml(name), nonce));

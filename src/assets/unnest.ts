@@ -30,9 +30,9 @@ function flatten(nodes: ChildNode[], parents: string[] | undefined): ChildNode[]
       flat.push(replaceChildren(node, (children) => flatten(children, [SCOPE_ROOT])));
     } else if (isGroup(node)) {
       flat.push(replaceChildren(node, (children) => flatten(children, parents)));
-    } else if (parents) {
+    } else if (parents && !(node.type === 'atrule' && parents[0] === SCOPE_ROOT)) {
       if (!declarations || declarations !== flat.at(-1))
-        flat.push((declarations = postcss.rule({ selectors: parents })));
+        flat.push((declarations = postcss.rule({ selectors: parents, raws: { semicolon: true } })));
       declarations.append(node);
     } else flat.push(node);
   }
@@ -51,10 +51,11 @@ function resolve(selector: Selector, parents: string[] | undefined): string {
   if (!parents) return String(selector);
   const isAnchor = (node: Node): boolean =>
     node.type === 'nesting' || (parents[0] === SCOPE_ROOT && isPseudo(node, ':scope'));
+  const [first, second] = selector.nodes;
   const anyParent = `:is(${parents.join()})`;
-  // At the start, a single parent needs no brackets.
-  const leading = parents.length === 1 ? parents[0]! : anyParent;
-  const { first } = selector;
+  // At the start, a single parent needs no brackets, unless a name follows that would run into it.
+  const runsOn = first?.type === 'nesting' && second?.type === 'tag';
+  const leading = parents.length === 1 && !runsOn ? parents[0]! : anyParent;
   const isRelative = parseSelectors.isCombinator(first) || !mentions(selector, isAnchor);
   selector.walkNesting((node) => void (node.value = (node === first ? leading : anyParent) as '&'));
   return isRelative ? `${leading} ${selector}` : String(selector);

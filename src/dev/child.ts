@@ -1,10 +1,11 @@
 import type { Socket } from 'node:net';
+import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import type * as Esbuild from 'esbuild';
 import { toError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
 import { warmUpLoader } from '../loader/index.js';
-import { assemble } from '../site/assemble.js';
+import { assemble, type Assembly } from '../site/assemble.js';
 import type { Settings } from '../site/options.js';
 import { writeBrickTypes } from './brick-types.js';
 import { DevSite } from './dev-site.js';
@@ -28,6 +29,16 @@ const WARM_UPS: (() => unknown)[] = [
   () => setTimeout(1000),
   () => loadDependency<{ compile(source: string): unknown }>('pug').compile('if warm\n  p(id=warm)= warm'),
 ];
+
+const STYLE_OR_MARKUP = /\.(css|less|html?|mdx?|svg|hbs|handlebars|pug|jade|liquid|ejs|njk)$/i;
+
+/** What else the styles are made from, such as a page in public/ that Tailwind has read. Code is watched already. */
+function styleInputs({ assets, settings: { root, views } }: Assembly): string[] {
+  const isWatched = (file: string): boolean => [root, views].some((folder) => file.startsWith(folder + path.sep));
+  return assets.inputs.filter(
+    (file) => STYLE_OR_MARKUP.test(file) && !isWatched(file) && !file.split(path.sep).includes('node_modules'),
+  );
+}
 
 const report = (message: Report): Promise<void> => new Promise((sent) => process.send!(message, () => sent()));
 
@@ -60,7 +71,8 @@ export async function runChild(loadSettings: () => Promise<Settings>): Promise<v
     loaded.collectRequired();
     const files = [...assembly.catalogue.views].flatMap(([file, { partials = [] }]) => [file, ...partials]);
     // A TSX view is a module, which only a new process can load again.
-    void report({ kind: 'templates', files: files.filter((file) => !/\.[cm]?[jt]sx?$/i.test(file)) });
+    const templates = files.filter((file) => !/\.[cm]?[jt]sx?$/i.test(file));
+    void report({ kind: 'templates', files: [...templates, ...styleInputs(assembly)] });
     await report({ kind: 'ready' });
   }
 

@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { symlinkSync } from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import express from 'express';
@@ -121,6 +122,70 @@ describe('the files', () => {
     expect((await linksOf({ ...site, 'node_modules/kit/index.js': 'export const word = 1;' }))[1]).not.toBe(script);
   });
 
+  test('keep their names wherever a package is installed', async () => {
+    const kit = {
+      'index.ts': `import './look.css'; export const word: string = 'kit'; export const more = () => import('./more.js');`,
+      'more.js': `export { word } from './index.ts';`,
+      'look.css': 'p { background: url(dot.gif) }',
+      'dot.gif': PIXEL,
+      'package.json': '{ "main": "index.ts" }',
+    };
+    async function linksOf(place) {
+      const folder = makeFolder({
+        ...Object.fromEntries(
+          Object.entries(site).flatMap(([name, text]) => (name.includes('kit') ? [] : [[`app/${name}`, text]])),
+        ),
+        ...Object.fromEntries(Object.entries(kit).map(([name, text]) => [`${place}/${name}`, text])),
+        'app/package.json': '{}',
+        'app/node_modules/.keep': '',
+        'app/bricks/page/router.js': `exports.url = '/';`,
+        'app/bricks/card/style.css': `@import 'kit/look.css';`,
+        'app/bricks/card/client.ts': `import { more } from 'kit'; export default more;`,
+      });
+      if (place.startsWith('store')) symlinkSync(path.join(folder, place), path.join(folder, 'app/node_modules/kit'));
+      return linksIn(await (await serve({}, { root: path.join(folder, 'app/bricks') })).text('/'));
+    }
+    const links = await linksOf('app/node_modules/kit');
+    expect(links.length).toBeGreaterThan(3);
+    expect([await linksOf('node_modules/kit'), await linksOf('store/kit@1.0.0')]).toEqual([links, links]);
+  });
+
+  test('are built for a brick that lies in a package, under the same names wherever that is', async () => {
+    async function linksOf(place) {
+      const folder = makeFolder({
+        ...pageOf(`{{include 'ui/card'}}`),
+        'bricks/page/router.js': `exports.url = '/';`,
+        'package.json': '{}',
+        [`${place}/package.json`]: '{ "sideEffects": false }',
+        [`${place}/bricks/card/view.hbs`]: '<p></p>',
+        [`${place}/bricks/card/style.less`]: 'background: url(dot.gif);',
+        [`${place}/bricks/card/dot.gif`]: PIXEL,
+        [`${place}/bricks/card/client.ts`]: `export default (root: HTMLElement) => (root.title = 'packed');`,
+      });
+      if (place.includes('.store')) symlinkSync(path.join(folder, place), path.join(folder, 'node_modules/kit'));
+      const { text } = await serve({}, { root: path.join(folder, 'bricks'), packages: { ui: 'kit' } });
+      const links = linksIn(await text('/'));
+      expect([await text(links[0]), await text(links[1])]).toEqual([
+        expect.stringContaining('.brk-ui-card{'),
+        expect.stringContaining('packed'),
+      ]);
+      return links;
+    }
+    expect(await linksOf('node_modules/.store/kit@1/node_modules/kit')).toEqual(await linksOf('node_modules/kit'));
+  });
+
+  test('are two for two modules with the same text, since each has its own state', async () => {
+    const { text } = await serve({
+      ...pageOf(`{{include 'card'}}`),
+      ...styled('card'),
+      'bricks/card/client.ts': `export default () => [import('./a/count.js'), import('./b/count.js')];`,
+      'bricks/card/a/count.js': 'export const seen = [];',
+      'bricks/card/b/count.js': 'export const seen = [];',
+    });
+    const script = await text(linksIn(await text('/'))[1]);
+    expect(new Set(script.match(/import\(".*?\)/g)).size).toBe(2);
+  });
+
   test.each(['css', 'less'])('take in relative url()s of a .%s file, and leave the others', async (extension) => {
     const untouched = [
       '/logo.png',
@@ -177,6 +242,11 @@ describe('the build', () => {
   test('logs what is only doubtful', async () => {
     const { logs } = await makeSite({ 'bricks/a/style.css': 'p {\n  colr: red;\n}' });
     expect(logs).toEqual([expect.stringMatching(/style\.css:2: "colr" is not a known CSS property/)]);
+  });
+
+  test('only warns of a @scope that a browser would skip', async () => {
+    const { logs } = await makeSite({ 'bricks/a/style.css': '\n@scope (!) { p { top: 0 } }' });
+    expect(logs).toEqual([expect.stringMatching(/style\.css:2: Unexpected "!"/)]);
   });
 
   test('of one site leaves that of another alone', async () => {

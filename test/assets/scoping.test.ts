@@ -131,6 +131,7 @@ describeInBrowser('scoping', (newTab) => {
       'a transition from @starting-style',
       'p { order: 1; transition: order 999s steps(1); @starting-style { order: 5 } }',
     ],
+    ['keyframes inside @scope', '@scope (.card) { @keyframes a { from, to { order: 5 } } p { animation: a 99s } }'],
     ['a style query', '@keyframes on {} #root { --mode: on } @container style(--mode: on) { p { order: 5 } }'],
     ['a theme that is nested in :root', ':root { --n: 1; &:has(#root) { --n: 5 } } p { order: var(--n) }'],
     ['a theme on <body> over one on :root', 'body:has(#root) { --n: 5 } :root { --n: 1 } p { order: var(--n) }'],

@@ -1,3 +1,5 @@
+import path from 'node:path';
+
 export const shell = '<!DOCTYPE html><html><head>{{assets}}</head><body>{{{block}}}</body></html>';
 
 /** The files of a page at `/` that has this body, in a layout that links its assets. */
@@ -20,3 +22,13 @@ export function gate(options = {}) {
 }
 
 export const PIXEL = Buffer.from('R0lGODlhAQABAIAAAAAAAP///yH5BAEAAAAALAAAAAABAAEAAAIBRAA7', 'base64');
+
+/** The text of each stylesheet that the page at `/` links. */
+export async function stylesOf(text) {
+  const links = linksIn(await text('/')).filter((url) => url.endsWith('.css'));
+  return Promise.all(links.map((url) => text(url)));
+}
+
+/** Where a failed start found its mistakes, such as `style.css:3`. */
+export const placesOf = ({ mistakes }) =>
+  mistakes.map(({ file, line }) => path.basename(file) + (line ? `:${line}` : '')).toSorted();
