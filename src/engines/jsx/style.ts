@@ -8,9 +8,9 @@ const UNITLESS = new RegExp(
     'grid-(area|(row|column)(-start|-end)?)|(border-image|mask-border)-(outset|slice|width)|' +
     'stroke-(dasharray|dashoffset|miterlimit|width))$',
 );
-/** An escape, an unquoted URL, a string, or one character that may open, close or end something. */
+/** An unquoted URL, a string, or one character that may open, close or end something. */
 const TOKEN =
-  /\\[^]|(?<![\w\\\u0080-\uffff#@-])url\([^"'()\\]*\)|"(?:[^"\\\n\r\f]|\\[^])*"|'(?:[^'\\\n\r\f]|\\[^])*'|\/\*|[;"'\\()[\]{}]/gi;
+  /(?<![\w\\\u0080-\uffff#@-])url\([^"'()\\]*\)|"(?:[^"\\\n\r\f]|\\[^])*"|'(?:[^'\\\n\r\f]|\\[^])*'|\/\*|[;"'\\()[\]{}]/gi;
 const CLOSERS: Record<string, string> = { '(': ')', '[': ']' };
 
 /** The declarations of a `style` object. One that would spill into the next is left out, as `element.style` does. */

@@ -4,8 +4,10 @@ import { Brick, createSite, type Handler, Lego, type SiteOptions } from 'brickpi
 import DefaultLego from 'brickpipe/lego';
 import { redisStore } from 'brickpipe/redis';
 import express from 'express';
+import { greeting } from './view.js';
 import { visit } from './visit.cjs';
 
+assert.equal(String(greeting({ name: '<Ada>' })), '<p style="margin-top:1px;">&lt;Ada&gt;<br></p>');
 assert.equal(DefaultLego, Lego);
 assert.equal(createRequire(import.meta.url)('brickpipe').Lego, Lego);
 assert.throws(() => redisStore('redis://127.0.0.1'), /npm install ioredis/);

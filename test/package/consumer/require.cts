@@ -1,10 +1,13 @@
 import assert from 'node:assert/strict';
 import { createSite, Lego as NamedLego, type Site } from 'brickpipe';
+import { raw } from 'brickpipe/jsx';
+import { jsxDEV } from 'brickpipe/jsx/jsx-dev-runtime';
 import Lego = require('brickpipe/lego');
 import { redisStore } from 'brickpipe/redis';
 import express from 'express';
 import { visit } from './visit.cjs';
 
+assert.equal(String(jsxDEV('p', { children: raw('<br>') })), '<p><br></p>');
 assert.equal(Lego, NamedLego);
 assert.throws(() => redisStore('redis://127.0.0.1'), /npm install ioredis/);
 
