@@ -21,7 +21,7 @@ export function attributes(props: Context, rootClass: string | undefined, isXml:
       html += `${attribute.open}${rootClass} ${valueOf(attribute, name, value)}"`;
       rootClass = undefined;
     } else {
-      html += `${attribute.open}${valueOf(attribute, name, value)}"`;
+      html += attribute.open + valueOf(attribute, name, value) + '"';
     }
   }
   return rootClass === undefined ? html : ` class="${rootClass}"${html}`;

@@ -5,7 +5,10 @@ export type Contents = 'normal' | 'void' | 'script' | 'style' | 'preformatted' |
 
 export interface Tag {
   contents: Contents;
+  /** The start tag, up to its attributes. */
   open: string;
+  /** The whole start tag, where it has none. */
+  bare: string;
   close: string;
 }
 
@@ -41,7 +44,12 @@ const REMEMBERED = 1000;
 
 export const tagOf: (name: string) => Tag = remembering((name) => {
   if (!TAG_NAME.test(name)) throw badView(`${JSON.stringify(name)} is not a name that an element can have.`);
-  return { contents: CONTENTS.get(name.toLowerCase()) ?? 'normal', open: `<${name}`, close: `</${name}>` };
+  return {
+    contents: CONTENTS.get(name.toLowerCase()) ?? 'normal',
+    open: `<${name}`,
+    bare: `<${name}>`,
+    close: `</${name}>`,
+  };
 });
 
 export const attributeOf: (name: string) => Attribute = remembering((written) => {

@@ -73,8 +73,9 @@ class Renderer {
   }
 
   #element(name: string, props: Context): string {
-    const { open, close, contents } = tagOf(name);
-    const start = `${open}${attributes(props, this.#rootClass, this.#syntax === 'xml')}>`;
+    const { open, bare, close, contents } = tagOf(name);
+    const given = attributes(props, this.#rootClass, this.#syntax === 'xml');
+    const start = given === '' ? bare : open + given + '>';
     const { children } = props;
     this.#rootClass = undefined;
     if (contents === 'normal' || this.#syntax === 'xml') return start + this.#print(children) + close;
