@@ -1,9 +1,11 @@
-import { escapeHtml } from '../base/escape.js';
-import type { Placeholder } from '../brick/output.js';
+import type { Content, Placeholder } from '../brick/output.js';
+import type { Run } from '../brick/run.js';
+import { contentTypeOf } from '../page/body.js';
 import { nonceOf, type SlotSource } from '../page/printer.js';
 import { Deferred } from './deferred.js';
+import type { Piece } from './piece.js';
 import { mayFillSlots, PiecePrinter } from './piece-printer.js';
-import { SWAP_SCRIPT } from './swap-script.js';
+import { Updates } from './updates.js';
 
 /** A deferred brick's places in the page: wherever it is printed, and one in each slot that it may add to. */
 interface Places {
@@ -14,76 +16,96 @@ interface Places {
 /** Prints a page with its unfinished deferred bricks left out, and then each of them as it arrives. */
 export class OutOfOrderPrinter extends PiecePrinter {
   readonly #awaited = new Map<Deferred, Places>();
+  /** The `own` places of those bricks. */
+  readonly #awaitedPlaces = new Set<number>();
   readonly #arrived: Deferred[] = [];
-  readonly #lateAssets: number[] = [];
+  /** The entries with a key that are showing, by their places. A brick that arrives may override them. */
+  readonly #keyed = new Map<number, Content>();
+  readonly #piece: Piece = [];
+  readonly #type: string;
+  #lateAssets: number | undefined;
+  #updates: Updates | undefined;
   #places = 0;
-  #printed = '';
-  #ending = '';
-  #begun = false;
-  #scriptSent = false;
+
+  constructor(page: Run) {
+    super(page.visit, page.output);
+    this.#type = contentTypeOf(page.shown);
+  }
 
   get done(): boolean {
-    return this.#begun && this.#awaited.size === 0;
+    return this.#updates !== undefined && this.#awaited.size === 0;
   }
 
   protected printReady(): string {
-    return this.#begun ? this.#arrivals() : this.#first();
-  }
-
-  /** The page as far as it is ready. Its closing tags are held back, so that a page that breaks off looks it. */
-  #first(): string {
-    const html = this.#collect(() => this.print(this.page));
-    this.#begun = true;
-    const end = this.done ? null : /<\/body\s*>\s*(?:<\/html\s*>\s*)?$/i.exec(html.slice(-200));
-    this.#ending = end?.[0] ?? '';
-    // Without a body, the templates and their script would be parsed into the head. A second <body> tag does nothing.
-    const body = this.done || /<body[\s>]/i.test(html) ? '' : '<body>';
-    return html.slice(0, html.length - this.#ending.length) + body;
-  }
-
-  /** The bricks that have arrived since the last call, with the script that moves them into place. */
-  #arrivals(): string {
-    let templates = '';
-    for (const part of this.#arrived) {
-      const { own, slots } = this.#awaited.get(part)!;
-      this.#awaited.delete(part);
-      for (const [name, place] of slots) templates += this.#template(place, () => this.printSlot(name, part.run));
-      for (const place of own) templates += this.#template(place, () => this.print(part.run));
+    const updates = (this.#updates ??= this.#printPage());
+    this.#printLateAssets(updates);
+    for (const part of this.#arrived.splice(0)) this.#printArrival(part, updates);
+    for (const [place, content] of this.#keyed) {
+      if (this.shows(content)) continue;
+      this.#keyed.delete(place);
+      updates.replace(place, []);
     }
-    this.#arrived.length = 0;
-    if (templates === '' && !this.done) return '';
-
-    const assetPlace = this.#lateAssets.pop();
-    if (assetPlace !== undefined) templates = this.#template(assetPlace, () => this.#printLateAssets()) + templates;
-    const nonce = nonceOf(this.visit);
-    const script = `${this.#scriptSent ? '' : SWAP_SCRIPT}$bp()`;
-    this.#scriptSent = true;
-    const tag = `<script${nonce === undefined ? '' : ` nonce="${escapeHtml(nonce)}"`}>${script}</script>`;
-    return templates + tag + (this.done ? this.#ending : '');
+    // Only in HTML can a script move content into place.
+    if (!this.done && !this.#isHtml()) return '';
+    return updates.take((place) => this.#awaitedPlaces.has(place), this.done);
   }
 
   protected override printAssetSlot(): void {
-    const isFirst = !this.hasAssetSlot;
     super.printAssetSlot();
-    if (isFirst) this.#lateAssets.push(this.#printPlace());
+    this.#lateAssets ??= this.#printPlace();
   }
 
   protected override printInSlot(name: string, part: SlotSource): void {
-    if (!(part instanceof Deferred)) return super.printInSlot(name, part);
-    if (part.run.block === undefined && !mayFillSlots(part.run.brick, this.visit.runtime)) return;
-    this.#catchUp();
-    if (this.trail.isBetweenTags()) this.#placesOf(part).slots.push([name, this.#printPlace()]);
+    const print = (): void => super.printInSlot(name, part);
+    if (part.kind === 'content') {
+      if (part.keyed) this.#keyed.set(this.#printPlace(print), part);
+      else print();
+    } else if (part instanceof Deferred && this.#mayFillSlots(part)) {
+      this.#placesOf(part).slots.push([name, this.#printPlace()]);
+    }
   }
 
   protected override printPlaceholder(part: Placeholder): void {
     const print = (): void => super.printPlaceholder(part);
-    if (part instanceof Deferred && part.pending) this.#placesOf(part).own.push(this.#printPlace(print));
-    else print();
+    if (!(part instanceof Deferred && part.pending)) return print();
+    const place = this.#printPlace(print);
+    this.#placesOf(part).own.push(place);
+    this.#awaitedPlaces.add(place);
   }
 
-  #printLateAssets(): void {
-    this.printAssets();
-    if (!this.done) this.#lateAssets.push(this.#printPlace());
+  #printPage(): Updates {
+    const page = this.print(this.page).#takePiece();
+    return new Updates(page, nonceOf(this.visit));
+  }
+
+  #printArrival(part: Deferred, updates: Updates): void {
+    const { own, slots } = this.#awaited.get(part)!;
+    this.#awaited.delete(part);
+    for (const [name, place] of slots) {
+      this.printSlot(name, part.run);
+      updates.replace(place, this.#takePiece());
+    }
+    for (const place of own) {
+      this.#awaitedPlaces.delete(place);
+      updates.replace(place, this.print(part.run).#takePiece());
+    }
+  }
+
+  #printLateAssets(updates: Updates): void {
+    const place = this.#lateAssets;
+    if (place === undefined || this.#arrived.length === 0) return;
+    const tags = this.printAssets().#takePiece();
+    if (tags.length === 0) return;
+    this.#lateAssets = this.#printPlace();
+    updates.replace(place, [...tags, ...this.#takePiece()]);
+  }
+
+  #mayFillSlots({ run }: Deferred): boolean {
+    return run.block !== undefined || mayFillSlots(run.brick, this.visit.runtime);
+  }
+
+  #isHtml(): boolean {
+    return /^text\/html\b/i.test(String(this.visit.res?.getHeader('Content-Type') ?? this.#type));
   }
 
   #placesOf(part: Deferred): Places {
@@ -96,27 +118,19 @@ export class OutOfOrderPrinter extends PiecePrinter {
 
   #printPlace(printInside?: () => void): number {
     const place = this.#places++;
-    this.print(`<!--bp:${place}-->`);
+    this.#catchUp().push(place);
     printInside?.();
-    this.print(`<!--/bp:${place}-->`);
+    this.#catchUp().push(~place);
     return place;
   }
 
-  #template(place: number, print: () => void): string {
-    return `<template data-bp="${place}">${this.#collect(print)}</template>`;
+  #takePiece(): Piece {
+    return this.#catchUp().splice(0);
   }
 
-  #collect(print: () => void): string {
-    print();
-    this.#catchUp();
-    const html = this.#printed;
-    this.#printed = '';
-    return html;
-  }
-
-  #catchUp(): void {
+  #catchUp(): Piece {
     const html = this.takeText();
-    this.#printed += html;
-    this.trail.add(html);
+    if (html !== '') this.#piece.push(html);
+    return this.#piece;
   }
 }

@@ -52,7 +52,7 @@ export class PageStream {
   /** Takes a page that has ended. Returns false if it has nothing to stream, so that the page should be sent whole. */
   finish(page: Run): boolean {
     if (this.started) this.progress();
-    else if (hasPending(page)) this.#write(page, new OutOfOrderPrinter(page.visit, page.output));
+    else if (hasPending(page)) this.#write(page, new OutOfOrderPrinter(page));
     else return false;
     return true;
   }

@@ -1,51 +1,85 @@
 /**
- * Runs in the browser, from the script that follows a deferred brick's templates. Each template names a place in
- * the page, marked by the comments `<!--bp:ID-->` and `<!--/bp:ID-->`, and replaces all from one to the other.
+ * Runs in the browser. `$bp()` is called by the script that follows a deferred brick's templates. Each template names a
+ * place in the page, marked by the comments `<!--bp:ID-->` and `<!--/bp:ID-->`, and replaces all from one to the other.
  * It leaves nothing of its own behind, so the page ends with the DOM that it would have had in one piece.
- * A comment doesn't open the `<tbody>`, `<head>` or `<body>` that an element would have; the branches make up for that.
+ *
+ * A brick's scripts follow in the response itself, so the browser's parser runs them by its usual rules of order and
+ * security. Observers are called before the parser runs a script, which is when it is moved to its stand-in.
+ *
+ * htmx starts when the whole page has been parsed, so until then it is told of each part. Version 2 hasn't read its
+ * settings by then either.
  */
 export const SWAP_SCRIPT = minify(`
-  self.$bp = () => {
-    const script = document.currentScript;
-    const belongsInHead = ({ childNodes }) => [...childNodes].every((node) =>
-      /^(link|meta|script|style|title|#comment)$/i.test(node.nodeName) || !(node.localName || node.data.trim()));
-    const templates = [];
-    for (let node = script.previousSibling; node?.dataset?.bp; node = node.previousSibling) templates.unshift(node);
-    const places = (self.$bp.places ??= new Map());
-    for (const template of templates) {
+  {
+    const marks = new Map();
+    const findMarks = () => {
+      const walker = document.createTreeWalker(document, NodeFilter.SHOW_COMMENT);
+      for (let node; (node = walker.nextNode()); ) if (/^\\/?bp:\\d+$/.test(node.data)) marks.set(node.data, node);
+    };
+    const unmark = (mark) => {
+      const { previousSibling: before, nextSibling: after } = mark;
+      mark.remove();
+      if (!(before instanceof Text && after instanceof Text)) return;
+      before.appendData(after.data);
+      after.remove();
+    };
+    const swap = (template) => {
       const id = 'bp:' + template.dataset.bp;
-      if (!places.get('/' + id)?.isConnected) {
-        const walker = document.createTreeWalker(document, NodeFilter.SHOW_COMMENT);
-        while (walker.nextNode()) places.set(walker.currentNode.data, walker.currentNode);
-      }
-      const start = places.get(id);
-      const end = places.get('/' + id);
       template.remove();
-      if (!start || !end) continue;
-      const range = document.createRange();
+      if (!marks.get('/' + id)?.isConnected) findMarks();
+      const start = marks.get(id);
+      const end = marks.get('/' + id);
+      if (!start?.isConnected || !end?.isConnected) return;
+      const range = new Range();
       range.setStartAfter(start);
       range.setEndBefore(end);
       range.deleteContents();
-      let content = template.content;
-      const parent = end.parentNode;
-      if (parent instanceof SVGElement) {
-        range.selectNode(end);
-        content = range.createContextualFragment(template.innerHTML);
+      let { content } = template;
+      if ('wrapped' in template.dataset) {
+        range.selectNodeContents(content.firstChild);
+        content = range.extractContents();
       }
-      if (parent.localName == 'table' && content.firstElementChild?.localName == 'tr') {
-        const next = end.nextElementSibling;
-        const body = next?.localName == 'tbody' ? next : parent.insertBefore(document.createElement('tbody'), end);
-        body.prepend(content);
-      } else if (!document.body.contains(end) && !(parent == document.head && belongsInHead(content))) {
-        (belongsInHead(content) ? document.head : document.body).prepend(content);
-      } else end.before(content);
-      start.remove();
-      end.remove();
-    }
-    script.remove();
-  };
+      for (const element of content.children) $bp.added.push(element);
+      end.before(content);
+      unmark(start);
+      unmark(end);
+    };
+    self.$bp = () => {
+      const script = document.currentScript;
+      const templates = [];
+      for (let node = script.previousSibling; node?.dataset?.bp; node = node.previousSibling) templates.unshift(node);
+      script.remove();
+      templates.forEach(swap);
+    };
+    $bp.added = [document.body];
+    $bp.unmark = () => {
+      findMarks();
+      marks.forEach(unmark);
+    };
+    let isConfigured;
+    $bp.ready = () => {
+      if (!self.htmx?.process) return;
+      const settings = !isConfigured && htmx.version < '4' && document.querySelector('meta[name=htmx-config]');
+      isConfigured = true;
+      if (settings) Object.assign(htmx.config, JSON.parse(settings.content));
+      for (const element of $bp.added.splice(0)) if (element.isConnected) htmx.process(element);
+    };
+    const observer = new MutationObserver((records) => {
+      for (const { addedNodes } of records) for (const node of addedNodes) {
+        const label = node.previousSibling;
+        const id = node.localName == 'script' && label instanceof Comment && /^bp-script:(\\d+)$/.exec(label.data);
+        if (!id) continue;
+        (node instanceof SVGElement ? node.parentNode : label).remove();
+        node.remove();
+        document.querySelector('script[data-bp-script="' + id[1] + '"]')?.replaceWith(node);
+      }
+    });
+    $bp.end = document.currentScript.parentNode;
+    observer.observe($bp.end, { childList: true, subtree: true });
+    document.addEventListener('DOMContentLoaded', () => observer.disconnect());
+  }
 `);
 
-function minify(script: string): string {
+export function minify(script: string): string {
   return script.replace(/\n\s*/g, '');
 }

@@ -179,6 +179,44 @@ describe('defer', () => {
     expect(await text('/')).toContain(`${before}${marked ? '<!--bp:0--><!--/bp:0-->' : ''}${after}</head>`);
   });
 
+  test.each([
+    ['a textarea', '<textarea>@</textarea>'],
+    ['an attribute', '<a title="@"></a>'],
+    ['a template', '<template>@</template>'],
+    ['a script', '<script>@</script>'],
+    ['noscript', '<noscript>@</noscript>'],
+  ])('waits for a brick in %s', async (_where, place) => {
+    const { text } = await serve({
+      ...page(place.replace('@', "{{include 'late'}}")),
+      ...slow('late', { wait: () => sleep(20) }, { view: 'late', loading: 'loading' }),
+    });
+    expect(await text('/')).toBe(
+      `<html><head></head><body>${place.replace('@', 'late')}<footer></footer></body></html>`,
+    );
+  });
+
+  test('goes on deferring the other bricks once such a brick has arrived', async () => {
+    const other = gate();
+    const { origin } = await serve({
+      ...page("<textarea>{{include 'late'}}</textarea>{{include 'other'}}"),
+      ...slow('late', { wait: () => sleep(20) }, { view: 'late' }),
+      ...slow('other', other),
+    });
+    const stream = await openStream(origin);
+    await stream.until('<textarea>late</textarea>');
+    other.open();
+    await stream.until('<p>other</p>');
+  });
+
+  test('waits in a page that is not HTML', async () => {
+    const get = (req, res) => res.type('xml').render();
+    const { text } = await serve({
+      ...brick('page', { router: { url: '/', get }, view: "<feed>{{include 'late'}}</feed>" }),
+      ...slow('late', { wait: () => sleep(20) }),
+    });
+    expect(await text('/')).toBe('<feed><p>late</p></feed>');
+  });
+
   test("has no effect in a piped brick's fallback", async () => {
     const get = (req, res) => res.lego().pipe('broken').done();
     const { text } = await serve({
