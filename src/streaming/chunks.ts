@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Response } from 'express';
 import { encode } from '../base/encode.js';
 import { endEmpty, hasBody, HTML_TYPE } from '../base/response.js';
@@ -54,7 +55,8 @@ export class ChunkWriter {
     this.stop();
     const res = this.#res;
     // What has been written gets a moment to leave, so that the visitor sees how far the page got.
-    setTimeout(() => res.socket?.end(), 'flush' in res ? COMPRESSION_LAG : 0).unref();
+    if (res.chunkedEncoding) setTimeout(() => res.socket?.end(), 'flush' in res ? COMPRESSION_LAG : 0).unref();
+    else setTimeout(() => reset(res.socket), 2 * COMPRESSION_LAG).unref();
     setTimeout(() => res.destroy(), COMPRESSION_LAG + 1000).unref();
   }
 
@@ -90,5 +92,15 @@ export class ChunkWriter {
     // Asks nginx not to gather the chunks.
     res.setHeader('X-Accel-Buffering', 'no');
     res.on('drain', () => this.#state === 'blocked' && this.write());
+  }
+}
+
+/** HTTP/1.0, which nginx speaks by default, has no chunks. There a closed connection means a whole answer. */
+function reset(socket: Socket | null): void {
+  try {
+    socket?.resetAndDestroy();
+  } catch {
+    // Only plain TCP can be reset.
+    socket?.destroy();
   }
 }
