@@ -13,10 +13,16 @@ export const REPAIR_SCRIPT = minify(`
   {
     let policy = { createHTML: (html) => html };
     try { policy = trustedTypes.createPolicy('brickpipe', policy); } catch {}
+    const tokens = new RegExp([
+      /<!\\--[^]*?-->/,
+      /<(script|style|textarea|title|iframe)[\\s>][^]*?<\\/\\1/,
+      /<noscript([\\s>][^]*?)<\\/noscript/,
+      /<[a-z](?:[^>=]+|=\\s*(?:"[^"]*"|'[^']*')?)*/,
+    ].map(({ source }) => source).join('|'), 'gi');
     const parse = () => {
-      const html = policy.createHTML($bp.source.filter((item) => typeof item == 'string').join('').replace(
-        /<!\\--[^]*?-->|<(script|style|textarea|title)\\b[^]*?<\\/\\1|<noscript(?=[\\s>])([^]*?)<\\/noscript/gi,
-        (all, raw, rest) => (rest ? '<noframes data-bp' + rest + '</noframes' : all)));
+      const source = $bp.source.filter((item) => typeof item == 'string').join('');
+      const html = policy.createHTML(
+        source.replace(tokens, (all, raw, rest) => (rest ? '<noframes data-bp' + rest + '</noframes' : all)));
       const page = /shadowrootmode/i.test(html) && Document.parseHTMLUnsafe?.(html, { sanitizer: { comments: true } }) ||
         new DOMParser().parseFromString(html, 'text/html');
       const restore = (root) => {

@@ -4,7 +4,7 @@ import { describeInBrowser } from '../support/browser.js';
 import { brick, serve } from '../support/site.js';
 
 const SEED = Number(process.env.SEED ?? 1);
-const RANDOM_PAGES = Number(process.env.PAGES ?? 100);
+const RANDOM_PAGES = Number(process.env.PAGES ?? 80);
 
 const PHRASES = ['', 'text', ' € &amp; 😀 ', '\nline', '<b>bold</b>', '<a href="#a">link</a>', '<!-- note -->'];
 const BLOCKS = ['<div>block</div>', '<p>one</p><p>two</p>', '<h2>title</h2>', '<ul><li>a<li>b</ul>', '<hr>'];

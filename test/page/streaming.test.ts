@@ -205,7 +205,7 @@ describe('defer', () => {
     const stream = await openStream(origin);
     await stream.until('<textarea>late</textarea>');
     other.open();
-    await stream.until('<p>other</p>');
+    expect([await stream.ended, stream.text]).toEqual([true, expect.stringMatching(/<footer>.*<p>other<\/p>/)]);
   });
 
   test('waits in a page that is not HTML', async () => {
