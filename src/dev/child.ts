@@ -23,8 +23,8 @@ const WARM_UPS: (() => unknown)[] = [
   warmUpLoader,
   () => loadDependency<{ precompile(source: string): unknown }>('handlebars').precompile('{{#if warm}}{{warm}}{{/if}}'),
   () => loadDependency<typeof Esbuild>('esbuild').transform('a{top:0}', { loader: 'css' }),
-  () => ['postcss', 'postcss-selector-parser'].map(loadDependency),
-  () => Promise.all([import('../index.js'), import('../assets/build.js')]),
+  () => ['postcss', 'postcss-selector-parser', 'acorn', 'acorn-walk'].map(loadDependency),
+  () => Promise.all([import('../index.js'), import('../assets/build.js'), import('../assets/scope.js')]),
   // Pug takes long to load and many sites have none, so it waits until edits have stopped coming.
   () => setTimeout(1000),
   () => loadDependency<{ compile(source: string): unknown }>('pug').compile('if warm\n  p(id=warm)= warm'),
