@@ -26,7 +26,10 @@ export const REPAIR_SCRIPT = minify(`
       const page = /shadowrootmode/i.test(html) && Document.parseHTMLUnsafe?.(html, { sanitizer: { comments: true } }) ||
         new DOMParser().parseFromString(html, 'text/html');
       const restore = (root) => {
-        for (const template of root.querySelectorAll('template')) restore(holder(template));
+        for (const element of root.querySelectorAll('*')) {
+          const inside = element.shadowRoot ?? holder(element);
+          if (inside != element) restore(inside);
+        }
         for (const alias of root.querySelectorAll('noframes[data-bp]')) {
           const element = page.createElementNS(alias.namespaceURI, 'noscript');
           alias.removeAttribute('data-bp');
