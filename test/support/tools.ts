@@ -12,7 +12,8 @@ function isExecutable(file) {
 
 /** The path of a program that some tests need. Without it they are skipped, except in CI, where that is a failure. */
 function findProgram(names, howToInstall) {
-  const folders = (process.env.PATH ?? '').split(path.delimiter);
+  // Debian keeps servers in /usr/sbin, which is on root's PATH only.
+  const folders = [...(process.env.PATH ?? '').split(path.delimiter), '/usr/sbin'];
   const found = names.flatMap((name) => folders.map((folder) => path.join(folder, name))).find(isExecutable);
   if (found) return found;
   const message = `${names[0]} is not on PATH. Install it with: ${howToInstall}`;
@@ -27,3 +28,5 @@ export const findChromium = () =>
 export const findRedis = () => findProgram(['redis-server'], 'apt-get install redis-server (or brew install redis)');
 
 export const findOpenssl = () => findProgram(['openssl'], 'apt-get install openssl');
+
+export const findNginx = () => findProgram(['nginx'], 'apt-get install nginx-light (or brew install nginx)');
