@@ -3,7 +3,7 @@ import qs from 'qs';
 import { type Context, isRecord, merge } from '../base/context.js';
 import { statusOf, toError } from '../base/errors.js';
 import type { Brick } from '../brick/brick.js';
-import { BOTH, HTML, type Wants } from '../brick/run.js';
+import type { Wants } from '../brick/run.js';
 import { type Page, Reply, type ReplySetup } from '../http/reply.js';
 import type { Route } from '../routes/route.js';
 import type { Harness, TestCall } from './harness.js';
@@ -68,7 +68,7 @@ function answerWith(
 /** Keeps the data beside the HTML, and waits for deferred bricks, so that a test finds each in its place. */
 class WholeReply extends Reply {
   override get wants(): Wants {
-    return super.wants === HTML ? BOTH : super.wants;
+    return { ...super.wants, data: true };
   }
 
   override place(): undefined {

@@ -33,7 +33,7 @@ export interface FetchOptions extends CallOptions, RequestInit {}
 
 export interface ShowOptions<Name extends string = string> extends CallOptions {
   /** The brick's props, or the parameters of its URL. */
-  props?: Declared<Name, 'props', Context>;
+  props?: Declared<Name, 'args', Context>;
   /** Becomes the query string, and so `req.query`. */
   query?: Context | URLSearchParams | string;
   /** Is added to `res.locals`, after the middleware has run. */

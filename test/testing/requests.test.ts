@@ -62,6 +62,14 @@ describe('show', () => {
     expect(await site.show('books', { query: { shut: 1 } })).toMatchObject({ status: 403, bricks: [] });
   });
 
+  test('leaves out the layout for a fragment, and keeps the data', async () => {
+    const { site } = await makeTestSite({
+      'views/shell.hbs': '<main>{{{block}}}</main>',
+      ...brick('part', { data: () => ({ a: 1 }), view: `{{extend 'shell'}}{{a}}` }),
+    });
+    expect(await site.show('part', { query: { format: 'fragment' } })).toMatchObject({ html: '1', data: { a: 1 } });
+  });
+
   test('has no HTML for a brick with no view, one that passes, or one that redirects', async () => {
     const { site } = await makeTestSite({
       ...brick('list', { data: () => [1, 2] }),

@@ -76,6 +76,8 @@ test('bricks.d.ts types the names, the stubs and the data', async () => {
       data.title satisfies string;
       await site.fetch('/', { method: 'POST', stub: { book: new Error(), news: 'timeout', Orders: [] } });
       // @ts-expect-error
+      await site.show('book', { props: { id: '7' } });
+      // @ts-expect-error
       await site.show('boko');
       // @ts-expect-error
       await site.show('book', { stub: { boko: 'timeout' } });

@@ -36,6 +36,12 @@ const ROADS = {
     ...brick('middle', { view: `{{include 'part'}}`, data: { cache } }),
     ...part(),
   },
+  "a cached brick's wrapped markup": {
+    ...page(`{{#include 'box'}}{{include 'part'}}{{/include}}`),
+    ...brick('box', { view: '{{{block}}}', data: { cache } }),
+    ...part(),
+  },
+  'a brick that wraps markup': { ...page(`{{#include 'part'}}body{{/include}}`), ...part({ default: real, cache }) },
   'a hole': { ...page(`{{include 'part'}}`, { data: { cache } }), ...part({ default: real, cache: false }) },
   'a deferred brick': { ...included, ...part({ default: async () => real(), defer: true }) },
   'a brick with a breaker': { ...included, ...part({ default: real, breaker: { failures: 1, cooldown: 60_000 } }) },

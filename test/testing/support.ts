@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { format } from 'node:util';
+import { testSite } from 'brickpipe/testing';
 import { onTestFinished } from 'vitest';
-import { testSite } from '../../src/testing.js';
 import { makeFolder } from '../support/site.js';
 
 /** Like `makeSite`, but through the test kit. */
