@@ -1,5 +1,5 @@
-import { expect, test, vi } from 'vitest';
-import { brick, gate, makeSite, serve } from '../support/site.js';
+import { describe, expect, test, vi } from 'vitest';
+import { brick, gate, makeSite, serve, throwing } from '../support/site.js';
 
 const files = (data, more) => ({
   ...brick('list', {
@@ -49,4 +49,47 @@ test('the signal aborts once every instance has timed out', async () => {
 
 test('a default handler beside `batch` stops the start', async () => {
   await expect(makeSite(files({ batch() {}, default() {} }))).rejects.toThrow('Keep one of them');
+});
+
+test('a list that is too long fails every item too', async () => {
+  const { text } = await serve(files({ batch: () => [{ title: 'A' }, { title: 'A again' }, { title: 'B' }] }));
+  expect(await text('/a,b')).toBe('[-][-]');
+});
+
+test('two requests that reach the brick in the same turn each get a call, with their own request', async () => {
+  const session = gate();
+  const get = vi.fn(() => session.wait());
+  const batch = (list, { req }) => list.map(() => ({ title: req.path }));
+  const { text } = await serve(files({ batch }, { router: { get } }));
+  const pages = Promise.all([text('/a'), text('/b')]);
+  await vi.waitFor(() => expect(get).toHaveBeenCalledTimes(2), 10_000);
+  session.open({});
+  expect(await pages).toEqual(['[/a]', '[/b]']);
+});
+
+describe('an instance whose parent fails', () => {
+  const siteWith = (batch, fail) =>
+    makeSite({
+      ...files({ batch }),
+      ...brick('page', { view: "{{include 'box'}}{{include 'card' id='b'}}{{include 'card' id='c'}}" }),
+      ...brick('box', { view: "{{include 'card' id='a'}}{{include 'broken'}}", fallback: '[no box]' }),
+      ...brick('broken', { data: fail }),
+    });
+
+  test('before the call is left out, and the others still get their own results', async () => {
+    const batch = titles();
+    const { site } = await siteWith(batch, throwing('down'));
+    expect([await site.render('page'), idsOf(batch)]).toEqual(['[no box][B][C]', ['b,c']]);
+  });
+
+  test('during the call does not abort it for the others', async () => {
+    const [call, broken] = [gate(), gate()];
+    const { site, logs } = await siteWith(call.wait, broken.wait);
+    const html = site.render('page');
+    const [list, { signal }] = await call.reached;
+    broken.fail(new Error('down'));
+    await vi.waitFor(() => expect(logs).toHaveLength(1));
+    call.open(list.map(({ id }) => ({ title: id })));
+    expect([await html, signal.aborted]).toEqual(['[no box][b][c]', false]);
+  });
 });

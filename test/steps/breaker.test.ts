@@ -1,4 +1,4 @@
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { brick, gate, never, serve, sleep, throwing } from '../support/site.js';
 
 async function guarded(options) {
@@ -73,4 +73,21 @@ test('stands behind the cache, whose stale copy is served while it is open', asy
   await tried(works);
   await sleep(5);
   expect([await tried(fails), await tried(works), await text('/')]).toEqual([true, false, 'feed']);
+});
+
+test('counts from zero once it has closed again', async () => {
+  const { tried } = await guarded({ breaker: { failures: 2, cooldown: 1 } });
+  for (const behaviour of [fails, fails]) await tried(behaviour);
+  const now = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 10);
+  onTestFinished(() => now.mockRestore());
+  expect([await tried(works), await tried(fails), await tried(works)]).toEqual([true, true, true]);
+});
+
+test("doesn't count a view that fails, since the back end has answered", async () => {
+  const load = vi.fn(works);
+  const data = { breaker: { failures: 1, cooldown: 60_000 }, default: load };
+  const files = brick('feed', { router: { url: '/' }, data, view: '{{price}}' });
+  const { request } = await serve(files, { helpers: { price: throwing('No currency') } });
+  expect([(await request('/')).status, (await request('/')).status]).toEqual([500, 500]);
+  expect(load).toHaveBeenCalledTimes(2);
 });
