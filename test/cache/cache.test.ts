@@ -71,6 +71,13 @@ test('keys never collide', async () => {
   await expect(site.render('box', { a: new Map() })).rejects.toThrow('"a" in "cache.by"');
 });
 
+test('two optional props with the same value have a copy each', async () => {
+  const data = { props: ['author?', 'book?'], cache: { ttl } };
+  const { site } = await makeSite(brick('reviews', { data, view: 'author {{author}}, book {{book}}' }));
+  expect(await site.render('reviews', { author: 7 })).toBe('author 7, book ');
+  expect(await site.render('reviews', { book: 7 })).toBe('author , book 7');
+});
+
 describe('isolation', () => {
   test("it sees only `by` and the site's locals, and so do its children", async () => {
     const show = '{{id}}/{{shop}}/{{visitor}}';

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Brick, Lego } from 'brickpipe';
 import Decimal from 'decimal.js';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { brick, gate, makeSite, never, serve, sleep } from '../support/site.js';
 
 const cache = { ttl: 60_000 };
@@ -192,6 +192,27 @@ describe('the data of a cached brick', () => {
     now.mockRestore();
     expect(answers).toEqual(['{"n":1}', '1', '2']);
   });
+
+  test.each([
+    ['before', [50_000, 70_000], [1, 2]],
+    ['only after', [70_000], [2]],
+  ])(
+    'does not outlive the ttl of the HTML that it came with, if asked for %s that ends',
+    async (_when, times, seen) => {
+      let n = 0;
+      const { request } = await serve({ ...shelf({ default: () => ({ n: ++n }) }), ...brick('child', { view: '' }) });
+      const start = performance.now();
+      const now = vi.spyOn(performance, 'now').mockReturnValue(start);
+      onTestFinished(() => now.mockRestore());
+      await request('/');
+      const answers = [];
+      for (const ms of times) {
+        now.mockReturnValue(start + ms);
+        answers.push((await request('/?format=json')).json.n);
+      }
+      expect(answers).toEqual(seen);
+    },
+  );
 
   test('is fetched again for a view, if the copy has lost something of a model', async () => {
     const model = Object.assign(Object.create({ toJSON: () => ({}) }), { n: 'hidden from JSON' });

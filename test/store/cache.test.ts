@@ -126,6 +126,16 @@ describe('the memory cache', () => {
     expect(['a', 'b', 'c'].filter((key) => cache.peek(key))).toEqual(['a', 'c']);
   });
 
+  it('drops a stale copy whose refresh is above the bound', async () => {
+    const { get } = await open(undefined, { cacheBytes: 5000 });
+    const lifetime = { ttl: 100, stale: 1000 };
+    await get('a', 'old', lifetime);
+    vi.advanceTimersByTime(100);
+    expect(get('a', 'x'.repeat(6000), lifetime)).toBe('old');
+    await settle();
+    expect(await get('a', 'new', lifetime)).toBe('new');
+  });
+
   it('serves a value above the bound without storing it, and warns once', async () => {
     const { get, cache, logs } = await open(undefined, { cacheBytes: 5000 });
     await get('small', 'small');

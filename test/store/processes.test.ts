@@ -6,7 +6,7 @@ import { deserialize } from 'node:v8';
 import { redisStore } from 'brickpipe/redis';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { describeWithRedis, startRedis } from '../support/redis.js';
-import { clientOf, listen, makeFolder, serve } from '../support/site.js';
+import { brick, clientOf, listen, makeFolder, serve } from '../support/site.js';
 
 const eventually = (check) => vi.waitFor(check, { timeout: 15_000, interval: 20 });
 
@@ -139,5 +139,27 @@ describeWithRedis('a cached brick in format version 1', () => {
       ],
       assets: ['list'],
     });
+  });
+});
+
+describeWithRedis("the data that one site takes from another's cached HTML", () => {
+  // On a loaded machine a look-up may run out of time, and the site then fetches for itself.
+  it('ends when that HTML does', { retry: 2 }, async () => {
+    const redis = await startRedis();
+    const data = { cache: { ttl: 600_000 }, default: vi.fn(() => ({ n: 1 })) };
+    const files = brick('count', { router: { url: '/', json: true }, data, view: '{{n}}' });
+    const [a, b] = await Promise.all([1, 2].map(() => serve(files, { store: redisStore(redis.url) })));
+    const entries = (count) =>
+      eventually(async () => {
+        const keys = await redis.command('keys', 'brickpipe:v1:entry:*');
+        expect(keys).toHaveLength(count);
+        return keys;
+      });
+
+    await a.text('/');
+    const [html] = await entries(1);
+    await redis.command('pexpire', html, 60_000);
+    expect([await b.text('/?format=json'), data.default.mock.calls.length]).toEqual(['{"n":1}', 1]);
+    for (const key of await entries(2)) expect(await redis.command('pttl', key)).toBeLessThanOrEqual(120_000);
   });
 });
