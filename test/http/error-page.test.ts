@@ -30,3 +30,13 @@ describe.each([
     }
   });
 });
+
+it.each([
+  ['are sent if it is one of http-errors', { expose: true }, '5'],
+  ["are kept back if it is an HTTP client's, since they are another server's", {}, null],
+])("an error's headers %s", async (_what, fields, sent) => {
+  const data = throwing('Slow down', { status: 429, headers: { 'Retry-After': '5' }, ...fields });
+  const { request } = await serve(brick('a', { router: { url: '/' }, data, view: '' }));
+  const { status, headers } = await request('/');
+  expect([status, headers.get('retry-after')]).toEqual([429, sent]);
+});

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
+import { gate } from '../support/site.js';
 import { hosts, serveLive } from './clients.js';
 
 async function open(files, options, settings) {
@@ -141,6 +142,18 @@ it('cancels its bricks when the socket closes', async () => {
   socket.close();
   await vi.waitFor(() => expect(signal.aborted).toBe(true));
   expect(logs).toEqual([]);
+});
+
+it('drops the messages that are still queued when the site closes', async () => {
+  const held = gate();
+  const middleware = vi.fn((_req, _res, next) => held.wait().then(() => next()));
+  const { site, socket } = await open(route(() => ({}), { middleware: [middleware] }));
+  for (let id = 0; id < 33; id++) socket.send(JSON.stringify({ id, url: '/a' }));
+  await vi.waitFor(() => expect(middleware).toHaveBeenCalledTimes(32), 10_000);
+  await site.close();
+  held.open();
+  await setImmediate();
+  expect(middleware).toHaveBeenCalledTimes(32);
 });
 
 describe('a message that is not well formed', () => {

@@ -11,7 +11,7 @@ import morgan from 'morgan';
 import { describe, expect, it, vi } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { z } from 'zod';
-import { makeSite } from '../support/site.js';
+import { gate, makeSite } from '../support/site.js';
 import { controlHeartbeat, hosts, serveLive } from './clients.js';
 
 const echo = (socket) => socket.on('message', (data) => socket.send(`${data}`));
@@ -121,6 +121,19 @@ describe.each([
     expect((await refusal('/shop/chat', { origin: 'https://other.example' })).status).toBe(403);
     expect((await refusal('/shop/chat?banned=1')).status).toBe(403);
   });
+});
+
+it('refuses an upgrade that was still in its middleware when the site closed', async () => {
+  const held = gate();
+  const middleware = [(_req, _res, next) => held.wait().then(() => next())];
+  const { site, refusal } = await serveLive(chat(echo, { middleware }), {
+    host: (own) => express().use(own.express, own.errorHandler),
+  });
+  const refused = refusal('/chat');
+  await held.reached;
+  await site.close();
+  held.open();
+  expect((await refused).status).toBe(503);
 });
 
 it('serves two sites on one server', async () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import { serveLive } from '../live/clients.js';
-import { brick, makeSite, serve } from '../support/site.js';
+import { brick, makeSite, serve, sleep } from '../support/site.js';
 
 const authenticate = (req) => req.get('x-user');
 const ADA = { 'x-user': 'ada' };
@@ -139,6 +139,22 @@ describe.each([
   );
 });
 
+test.each([
+  ["auth = { '*': true }, and no route", { auth: { '*': true } }],
+  ['a guarded `ws` handler as its only route', { routes: { 'ws /vault': 'show' }, auth: { show: true }, show: render }],
+])('a brick with %s is included for a user alone', async (_what, router) => {
+  const files = { ...page('includes', "{{include 'vault'}}"), ...brick('vault', { router, view: 'SECRET' }) };
+  const { request, text } = await serve(files, { authenticate, socket: '/ws' });
+  expect([(await request('/includes')).status, await text('/includes', { headers: ADA })]).toEqual([401, 'SECRET']);
+});
+
+test('of the groups and the entry that set `auth`, the innermost counts', async () => {
+  const group = (prefix, outer, inner) => ({ prefix, auth: outer, routes: [{ url: '/a', brick: 'a', auth: inner }] });
+  const routes = [group('/open', false, true), group('/closed', true, false)];
+  const { request } = await serve(brick('a', { view: 'a' }), { authenticate, routes });
+  expect([(await request('/open/a')).status, (await request('/closed/a')).status]).toEqual([401, 200]);
+});
+
 describe('a handler that `auth` leaves out', () => {
   const vault = (router) => brick('vault', { router, data: () => ({ secret: 'SECRET' }), view: '{{secret}}' });
 
@@ -168,6 +184,15 @@ describe('a handler that `auth` leaves out', () => {
     expect(await text('/', { method })).toBe('SECRET');
   });
 
+  test("does not let off an entry's own function of the same name", async () => {
+    const files = vault({ url: '/', auth: { get: true, post: false }, post: (_req, res) => res.send('thanks') });
+    const post = (_req, res) => res.render({});
+    const routes = [{ url: '/entry', method: 'post', brick: 'vault', handler: post }];
+    const { request, text } = await serve(files, { authenticate, routes });
+    expect((await request('/entry', { method: 'POST' })).status).toBe(401);
+    expect(await text('/entry', { method: 'POST', headers: ADA })).toBe('SECRET');
+  });
+
   test('is the whole answer of a brick with no data and no view', async () => {
     const router = { url: '/', auth: { get: true }, get: () => ({}), post: () => ({ ok: true }) };
     const { request } = await serve(brick('api', { router }), { authenticate });
@@ -195,6 +220,7 @@ describe('an answer that depends on `auth`', () => {
   test.each([
     ['public, max-age=60', 'private, max-age=60'],
     ['Public', 'private'],
+    ['public, no-cache', 'private, no-cache'],
     ['max-age=5, s-maxage=600', 'private, max-age=5'],
   ])('is private though a handler says "%s", with one warning', async (given, sent) => {
     const { request, logs } = await serve(files({ get: cacheControl(given) }), { authenticate });
@@ -210,6 +236,26 @@ describe('an answer that depends on `auth`', () => {
     const { request } = await serve(files({ ...router, get: cacheControl('public') }, view), { authenticate });
     const { headers, text } = await request('/', { headers: ADA });
     expect([headers.get('cache-control'), /me|page/.test(text)]).toEqual(['private', true]);
+  });
+
+  test('is private also when a part that starts late only needs a brick with auth', async () => {
+    const { request } = await serve(
+      {
+        ...files({ stream: true, get: cacheControl('public') }, "top {{include 'late'}}"),
+        ...brick('late', { data: () => sleep(30), view: "{{include 'greeting'}}" }),
+        ...brick('greeting', { data: { needs: ['account'] }, view: '{{account.name}}' }),
+        ...brick('account', { router: { auth: true, get: (req) => ({ name: req.user }) } }),
+      },
+      { authenticate },
+    );
+    const { headers, text } = await request('/', { headers: ADA });
+    expect([headers.get('cache-control'), text]).toEqual(['private', 'top ada']);
+  });
+
+  test('is private when `Expires` alone would let a shared cache keep it', async () => {
+    const expires = cacheControl('Fri, 01 Jan 2100 00:00:00 GMT', 'Expires');
+    const { request } = await serve(files({ get: expires }), { authenticate });
+    expect((await request('/', { headers: ADA })).headers.get('cache-control')).toBe('private');
   });
 
   test('leaves the part out if it was not foreseen, and a public page has gone out', async () => {
