@@ -26,11 +26,6 @@ export function merge(target: Context, source: object | undefined): Context {
   return target;
 }
 
-/** A shallow copy to add to. Not a spread, whose result Node 20 is slow to add fields to. */
-export function copy(context: Context): Context {
-  return Object.assign({}, context);
-}
-
 /** Those of the named fields that an object has. */
 export function pick(source: Context, names: readonly string[]): Context {
   const picked: Context = {};

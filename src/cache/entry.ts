@@ -42,7 +42,7 @@ export type StoredPart<Text = Buffer> =
   | (StoredBrick & { kind: 'boundary'; parts: StoredPart<Text>[] });
 
 /** In a cached brick, where each caller's markup goes: its block, or the fill of this name. */
-class BlockSlot implements Placeholder {
+class BlockPlaceholder implements Placeholder {
   readonly kind = 'placeholder';
   readonly output = '';
   readonly fill: string | undefined;
@@ -53,10 +53,10 @@ class BlockSlot implements Placeholder {
 }
 
 /** Stands in for what a caller has given. What is empty stays so, since the key tells that. */
-export function blockSlotsFor({ block, fills }: Call): Call {
-  if (!fills) return { block: block === undefined ? undefined : [new BlockSlot()] };
-  const slots = Object.entries(fills).map(([name, fill]) => [name, fill && [new BlockSlot(name)]]);
-  return { block: block && [new BlockSlot()], fills: Object.fromEntries(slots) };
+export function blockPlaceholdersFor({ block, fills }: Call): Call {
+  if (!fills) return { block: block === undefined ? undefined : [new BlockPlaceholder()] };
+  const placeholders = Object.entries(fills).map(([name, fill]) => [name, fill && [new BlockPlaceholder(name)]]);
+  return { block: block && [new BlockPlaceholder()], fills: Object.fromEntries(placeholders) };
 }
 
 /** A brick inside a cached one that has to run for each request. */
@@ -129,7 +129,8 @@ export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Ent
       else if (Array.isArray(part)) part.forEach(add);
       else if (part.kind === 'slot' || part.kind === 'assets') push(part);
       else if (part.kind === 'content') push(storeContent(part));
-      else if (part instanceof BlockSlot) push({ kind: 'block', ...(part.fill !== undefined && { fill: part.fill }) });
+      else if (part instanceof BlockPlaceholder)
+        push({ kind: 'block', ...(part.fill !== undefined && { fill: part.fill }) });
       else if (part instanceof Hole) push(storeHole(part));
       else if (part.kind === 'run' && guardsHoles(part)) push(storeBoundary(part));
       else add(part.output);

@@ -11,7 +11,7 @@ import { Visit, type VisitHooks } from '../brick/visit.js';
 import { shownBy, trait } from '../page/graph.js';
 import type { Produced } from '../store/cache.js';
 import { Copy } from './copy.js';
-import { blockSlotsFor, dataEntryOf, entryOf, Hole } from './entry.js';
+import { blockPlaceholdersFor, dataEntryOf, entryOf, Hole } from './entry.js';
 import { pack } from './pack.js';
 import { Withheld } from './withheld.js';
 
@@ -77,7 +77,14 @@ export class Fill implements VisitHooks {
           visit.close();
         };
         const group = { ...visit.group, timeout: miss.group.timeout };
-        startRun(visit, { brick: miss.brick, context: this.params, onEnd, steps, group, ...blockSlotsFor(miss) });
+        startRun(visit, {
+          brick: miss.brick,
+          context: this.params,
+          onEnd,
+          steps,
+          group,
+          ...blockPlaceholdersFor(miss),
+        });
       }),
     );
   }

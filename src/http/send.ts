@@ -11,27 +11,27 @@ const LARGE = 128 * 1024;
 export type EtagSetting = boolean | undefined;
 
 /** An answer that is ready. A `Content-Type` or `ETag` that a handler has set wins. */
-export interface Answer {
+export interface Payload {
   type: string;
   body: Body;
   vary?: string;
 }
 
 /** What `res.send` does, with less work for each answer. */
-export function send(req: Request, res: Response, answer: Answer, setting: EtagSetting): void {
+export function send(req: Request, res: Response, payload: Payload, setting: EtagSetting): void {
   if (res.headersSent) return;
-  const { buffers: body, length } = answer.body;
-  const headers: OutgoingHttpHeaders = { 'Content-Type': answer.type, 'Content-Length': length };
+  const { buffers: body, length } = payload.body;
+  const headers: OutgoingHttpHeaders = { 'Content-Type': payload.type, 'Content-Length': length };
   const tagger = setting === undefined ? taggerOf(req) : setting && weakTag;
-  const tag = tagger && answer.body.etag(tagger);
+  const tag = tagger && payload.body.etag(tagger);
   if (tag) headers.ETag = tag;
 
   const conditional = (req.headers['if-none-match'] ?? req.headers['if-modified-since']) !== undefined;
   if (!conditional && isUntouched(res)) {
-    if (answer.vary) headers.Vary = answer.vary;
+    if (payload.vary) headers.Vary = payload.vary;
     res.writeHead(200, headers);
   } else {
-    if (answer.vary) vary(res, answer.vary);
+    if (payload.vary) vary(res, payload.vary);
     res.setHeader('Content-Length', length);
     for (const name in headers) if (!res.hasHeader(name)) res.setHeader(name, headers[name]!);
     if (conditional && req.fresh) res.statusCode = 304;

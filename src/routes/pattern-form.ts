@@ -10,7 +10,7 @@ export interface Form {
   trailingSlash: boolean;
 }
 
-export type Piece = Text | Slot;
+export type Piece = Text | Capture;
 
 export interface Text {
   kind: 'text';
@@ -20,8 +20,8 @@ export interface Text {
 }
 
 /** A stretch of the path that varies. */
-export interface Slot {
-  kind: 'slot';
+export interface Capture {
+  kind: 'capture';
   /** The parameter that it fills; `(dog|cat)` and `b+` fill none. */
   name?: string;
   mayBeEmpty: boolean;
@@ -42,8 +42,8 @@ export interface Slot {
   excludes?: string;
 }
 
-/** What the parser gives: slots, and text as its author wrote it. */
-export type Part = string | Slot;
+/** What the parser gives: captures, and text as its author wrote it. */
+export type Part = string | Capture;
 
 export function toForm(parts: Part[]): Form {
   const joined: Part[] = [];
@@ -60,15 +60,15 @@ export function toForm(parts: Part[]): Form {
 }
 
 /**
- * Divides a segment among its slots as Express does: in `:from-:to` the last hyphen separates, in `:kind-*rest` the
+ * Divides a segment among its captures as Express does: in `:from-:to` the last hyphen separates, in `:kind-*rest` the
  * first, and in `:name:number(\d+)` the number gets all the digits.
  */
 function shareSegment(piece: Piece, index: number, pieces: Piece[]): Piece {
   if (piece.kind === 'text' || piece.crossesSlashes || isConstrained(piece)) return piece;
   const [before, after, second] = [pieces[index - 1], pieces[index + 1], pieces[index + 2]];
   const isModest = isSeparator(after)
-    ? second?.kind === 'slot' && second.crossesSlashes
-    : after?.kind === 'slot' && isConstrained(after);
+    ? second?.kind === 'capture' && second.crossesSlashes
+    : after?.kind === 'capture' && isConstrained(after);
   return { ...piece, isModest, excludes: isSeparator(before) ? before.lowerCase : undefined };
 }
 
@@ -82,9 +82,9 @@ export function toText(written: string): Text {
 }
 
 export function parametersOf({ pieces }: Form): string[] {
-  return pieces.flatMap((piece) => (piece.kind === 'slot' && piece.name !== undefined ? [piece.name] : []));
+  return pieces.flatMap((piece) => (piece.kind === 'capture' && piece.name !== undefined ? [piece.name] : []));
 }
 
-export function isConstrained(slot: Slot): boolean {
-  return slot.constraint !== undefined || slot.rule !== undefined;
+export function isConstrained(capture: Capture): boolean {
+  return capture.constraint !== undefined || capture.rule !== undefined;
 }

@@ -1,25 +1,25 @@
 import { decode } from '../base/percent.js';
 import { BrickpipeError } from '../base/errors.js';
-import { type Form, isConstrained, type Piece, type Slot } from './pattern-form.js';
+import { type Form, isConstrained, type Piece, type Capture } from './pattern-form.js';
 import { encodePath } from './percent.js';
 
 export type Params = Record<string, string | string[]>;
 
-/** Only constrained slots that can begin and end in many places come near this, and only on a path made for it. */
+/** Only constrained captures that can begin and end in many places come near this, and only on a path made for it. */
 const MAX_STEPS = 1_000_000;
 const NO_RANGE = [0, -1] as const;
 
 /**
- * Fits a path to the forms of one pattern. Each slot takes the longest stretch that lets the rest fit. A regular
- * expression would do the same, but in polynomial time for `/*a/*b/*c`; here a slot skips the ends that have failed.
+ * Fits a path to the forms of one pattern. Each capture takes the longest stretch that lets the rest fit. A regular
+ * expression would do the same, but in polynomial time for `/*a/*b/*c`; here a capture skips the ends that have failed.
  */
 export class Matcher {
   readonly #path: string;
   readonly #lowerCase: string;
   #pieces: Piece[] = [];
-  /** For each slot, the latest range of ends from which the rest does not fit. */
+  /** For each capture, the latest range of ends from which the rest does not fit. */
   #deadEnds: [from: number, to: number][] = [];
-  /** Where each slot starts and ends. */
+  /** Where each capture starts and ends. */
   #bounds: number[] = [];
   #steps = 0;
 
@@ -38,9 +38,9 @@ export class Matcher {
     return undefined;
   }
 
-  /** After a match, what a slot took, as it was sent. */
-  textOf(slot: Slot): string {
-    const index = this.#pieces.indexOf(slot);
+  /** After a match, what a capture took, as it was sent. */
+  textOf(capture: Capture): string {
+    const index = this.#pieces.indexOf(capture);
     return index === -1 ? '' : this.#path.slice(this.#bounds[2 * index], this.#bounds[2 * index + 1]);
   }
 
@@ -59,41 +59,41 @@ export class Matcher {
     const piece = this.#pieces[index];
     if (!this.#canStart(piece, at)) return false;
     if (piece === undefined) return true;
-    return piece.kind === 'text' ? this.#fits(index + 1, at + piece.text.length) : this.#fitsSlot(piece, index, at);
+    return piece.kind === 'text' ? this.#fits(index + 1, at + piece.text.length) : this.#fitsCapture(piece, index, at);
   }
 
   #canStart(piece: Piece | undefined, at: number): boolean {
     const path = this.#lowerCase;
     if (piece === undefined) return at === path.length || (at === path.length - 1 && path[at] === '/');
-    return piece.kind === 'slot' || path.startsWith(piece.lowerCase, at);
+    return piece.kind === 'capture' || path.startsWith(piece.lowerCase, at);
   }
 
-  #fitsSlot(slot: Slot, index: number, start: number): boolean {
-    const nearest = slot.mayBeEmpty ? start : start + 1;
-    const constrained = isConstrained(slot);
-    const reach = this.#reach(slot, start);
+  #fitsCapture(capture: Capture, index: number, start: number): boolean {
+    const nearest = capture.mayBeEmpty ? start : start + 1;
+    const constrained = isConstrained(capture);
+    const reach = this.#reach(capture, start);
     const [from, to] = this.#deadEnds[index] ?? NO_RANGE;
     const overlaps = from <= reach && reach <= to;
     const furthest = overlaps ? from - 1 : reach;
     for (let step = 0; step <= furthest - nearest; step++) {
-      const end = slot.isModest ? nearest + step : furthest - step;
+      const end = capture.isModest ? nearest + step : furthest - step;
       this.#spend(1);
       if (!this.#canStart(this.#pieces[index + 1], end) || splitsCharacter(this.#lowerCase, end)) continue;
       if (constrained) {
         this.#spend(end - start);
-        if (!accepts(slot, this.#path.slice(start, end))) continue;
+        if (!accepts(capture, this.#path.slice(start, end))) continue;
       }
       if (!this.#fits(index + 1, end)) continue;
       this.#bounds[2 * index] = start;
       this.#bounds[2 * index + 1] = end;
       return true;
     }
-    // What a constrained slot refuses from one start, it may accept from another.
+    // What a constrained capture refuses from one start, it may accept from another.
     if (!constrained) this.#deadEnds[index] = overlaps ? [Math.min(from, nearest), to] : [nearest, reach];
     return false;
   }
 
-  #reach({ crossesSlashes, excludes }: Slot, start: number): number {
+  #reach({ crossesSlashes, excludes }: Capture, start: number): number {
     const path = this.#lowerCase;
     const slash = crossesSlashes ? -1 : path.indexOf('/', start);
     const end = slash === -1 ? path.length : slash;
@@ -117,7 +117,7 @@ function splitsCharacter(path: string, at: number): boolean {
 }
 
 /** A broken escape passes a rule, and is left for `decodeParam` to report. */
-export function accepts({ constraint, rule }: Slot, raw: string): boolean {
+export function accepts({ constraint, rule }: Capture, raw: string): boolean {
   const value = decode(raw);
   if (constraint && !constraint.test(raw)) {
     // As in Express 4 a constraint sees the path as sent, but for the characters that can only be sent escaped.

@@ -1,5 +1,5 @@
 import { BrickpipeError, toError } from '../base/errors.js';
-import type { Part, Slot } from './pattern-form.js';
+import type { Part, Capture } from './pattern-form.js';
 import { canMatchSlash, textOf, tokensOf, whole } from './pattern-regexp.js';
 
 const MAX_LENGTH = 2000;
@@ -66,7 +66,8 @@ class Parser {
     const word = this.#read(WORD);
     if (word) return [[word]];
     const characterClass = this.#read(CHARACTER_CLASS);
-    if (characterClass) return this.#optional([[this.#slot(characterClass + (this.#read(REPETITION) ?? ''), start)]]);
+    if (characterClass)
+      return this.#optional([[this.#capture(characterClass + (this.#read(REPETITION) ?? ''), start)]]);
     return this.#optional([[this.#character()]]);
   }
 
@@ -88,25 +89,26 @@ class Parser {
     }
     const character = written.replace(/^\\/, '');
     if (!this.#read(/\+/y)) return character;
-    return { ...this.#slot(`(?:${character.replace(/[^\w]/, '\\$&')})+`, start), sample: character };
+    return { ...this.#capture(`(?:${character.replace(/[^\w]/, '\\$&')})+`, start), sample: character };
   }
 
   #parameter(): Part[] {
     const start = this.#at - 1;
     const name = this.#name() ?? this.#fail(start, `has no name after it. Write one, as in ":id"${orEscape(':')}`);
-    let slot: Slot = { kind: 'slot', name, mayBeEmpty: false, crossesSlashes: false };
+    let capture: Capture = { kind: 'capture', name, mayBeEmpty: false, crossesSlashes: false };
     const open = this.#at;
-    if (this.#read(ANYTHING)) slot = anything(name);
-    else if (this.#source[open] === '(' && !this.#opensParts()) slot = { ...this.#slot(this.#enclosed(), open), name };
+    if (this.#read(ANYTHING)) capture = anything(name);
+    else if (this.#source[open] === '(' && !this.#opensParts())
+      capture = { ...this.#capture(this.#enclosed(), open), name };
 
     if (this.#source[this.#at] === '+') this.#fail(this.#at, `cannot repeat a parameter. Write "*${name}" instead.`);
-    return this.#read(/\*(?=[/?]|$)/y) ? [slot, anything(this.#nextNumber())] : [slot];
+    return this.#read(/\*(?=[/?]|$)/y) ? [capture, anything(this.#nextNumber())] : [capture];
   }
 
-  #wildcard(): Slot {
+  #wildcard(): Capture {
     const name = this.#name();
     if (name === undefined) return anything(this.#nextNumber());
-    return { kind: 'slot', name, mayBeEmpty: false, crossesSlashes: true, isList: true };
+    return { kind: 'capture', name, mayBeEmpty: false, crossesSlashes: true, isList: true };
   }
 
   #name(): string | undefined {
@@ -137,7 +139,7 @@ class Parser {
     const [first = '', ...others] = body.replace(/^\?:/, '').split('|');
     const sample = textOf(first);
     const isFixed = sample !== undefined && others.length === 0 && !repetition;
-    return [[{ ...this.#slot(`(${body})${repetition}`, start), name, sample, isFixed }]];
+    return [[{ ...this.#capture(`(${body})${repetition}`, start), name, sample, isFixed }]];
   }
 
   /** Whether the parenthesis here holds parameters, as in `/post(/:id)?`, rather than a regular expression. */
@@ -165,10 +167,15 @@ class Parser {
     return this.#fail(start, `is never closed. Add a "${closer}"${orEscape(this.#source.charAt(start))}`);
   }
 
-  #slot(expression: string, start: number): Slot {
+  #capture(expression: string, start: number): Capture {
     try {
       const constraint = whole(new RegExp(expression, 'i'));
-      return { kind: 'slot', constraint, mayBeEmpty: constraint.test(''), crossesSlashes: canMatchSlash(expression) };
+      return {
+        kind: 'capture',
+        constraint,
+        mayBeEmpty: constraint.test(''),
+        crossesSlashes: canMatchSlash(expression),
+      };
     } catch (thrown) {
       return this.#fail(start, `starts a regular expression that needs mending. ${toError(thrown).message}.`);
     }
@@ -191,8 +198,8 @@ class Parser {
   }
 }
 
-function anything(name: string): Slot {
-  return { kind: 'slot', name, mayBeEmpty: true, crossesSlashes: true };
+function anything(name: string): Capture {
+  return { kind: 'capture', name, mayBeEmpty: true, crossesSlashes: true };
 }
 
 function orEscape(character: string): string {

@@ -1,5 +1,5 @@
 import { BrickpipeError } from '../base/errors.js';
-import { type Form, isConstrained, parametersOf, type Part, type Piece, type Slot, toForm } from './pattern-form.js';
+import { type Form, isConstrained, parametersOf, type Part, type Piece, type Capture, toForm } from './pattern-form.js';
 import { decodeParam, Matcher, type Params } from './pattern-matcher.js';
 import { badPattern, parsePattern } from './pattern-parser.js';
 import { groupNames, leadingText, whole } from './pattern-regexp.js';
@@ -55,7 +55,7 @@ function fromRegExp(prefix: string, url: RegExp, rules: Map<string, RegExp>): Pa
   checkNames(source, [...new Set(names)]);
 
   const prefixes = parsePattern(prefix).map((parts) => withRules(parts, rules));
-  const rest: Slot = { kind: 'slot', mayBeEmpty: true, crossesSlashes: true };
+  const rest: Capture = { kind: 'capture', mayBeEmpty: true, crossesSlashes: true };
   const prefixForms = prefixes.flatMap((parts) => [toForm([...parts, '/', rest]), checked(source, toForm(parts))]);
   const lead = /^\/[\w\-./~]*/.exec(leadingText(regexp.source))?.[0] ?? '/';
   const forms = prefixes.map((parts) => toForm([...parts, lead, { ...rest, constraint: regexp }]));
@@ -106,8 +106,8 @@ function checked(source: string, form: Form): Form {
   return form;
 }
 
-function isFree(piece: Piece | undefined): piece is Slot {
-  return piece?.kind === 'slot' && !isConstrained(piece);
+function isFree(piece: Piece | undefined): piece is Capture {
+  return piece?.kind === 'capture' && !isConstrained(piece);
 }
 
 function checkNames(source: string, names: string[]): void {

@@ -10,7 +10,7 @@ interface Shelf<Item> {
 class Branch<Item> {
   /** The branches for a literal segment, by its text. */
   readonly literal = new Map<string, Branch<Item>>();
-  /** The branches for a segment with slots, by the text before the first. */
+  /** The branches for a segment with captures, by the text before the first. */
   readonly variable = new Map<string, Branch<Item>>();
   readonly leadLengths: number[] = [];
   /** What fits a path that ends here. */
@@ -26,13 +26,13 @@ export class SegmentTree<Item> {
 
   add([beforeSlash, ...segments]: Segment[], item: Item): void {
     let branch = this.#root;
-    let isOpen = beforeSlash !== undefined && beforeSlash.slots.length > 0;
-    for (const { lead, slots } of segments) {
+    let isOpen = beforeSlash !== undefined && beforeSlash.captures.length > 0;
+    for (const { lead, captures } of segments) {
       if (isOpen) break;
-      isOpen = slots.some((slot) => slot.crossesSlashes);
+      isOpen = captures.some((capture) => capture.crossesSlashes);
       if (isOpen && lead === '') break;
-      if (slots.length > 0 && !branch.leadLengths.includes(lead.length)) branch.leadLengths.push(lead.length);
-      const branches = slots.length > 0 ? branch.variable : branch.literal;
+      if (captures.length > 0 && !branch.leadLengths.includes(lead.length)) branch.leadLengths.push(lead.length);
+      const branches = captures.length > 0 ? branch.variable : branch.literal;
       branch = branches.get(lead) ?? new Branch();
       branches.set(lead, branch);
     }

@@ -1,6 +1,6 @@
 import { BrickpipeError } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
-import { type Form, parametersOf, type Slot } from './pattern-form.js';
+import { type Form, parametersOf, type Capture } from './pattern-form.js';
 import { accepts } from './pattern-matcher.js';
 import type { Pattern } from './pattern.js';
 import { encodePath, encodeValue, escapeAll } from './percent.js';
@@ -123,7 +123,7 @@ function fill({ pieces, trailingSlash }: Form, values: Values, encode: (text: st
 }
 
 /** A wildcard takes a list of segments, or one text with slashes in it. */
-function segmentsFor({ name = '', crossesSlashes }: Slot, values: Values): string[] {
+function segmentsFor({ name = '', crossesSlashes }: Capture, values: Values): string[] {
   const { texts = [], isList } = values.get(name) ?? {};
   return crossesSlashes && !isList ? texts.flatMap((text) => text.split('/')) : texts;
 }
@@ -156,20 +156,20 @@ function queryOf(values: Values, used: string[]): string {
 }
 
 function whyRefused({ pattern, form, parameters }: Template, values: Values): string {
-  const slots = form.pieces.filter((piece) => piece.kind === 'slot');
-  for (const slot of slots) {
-    const { name, sample, constraint, rule } = slot;
+  const captures = form.pieces.filter((piece) => piece.kind === 'capture');
+  for (const capture of captures) {
+    const { name, sample, constraint, rule } = capture;
     if (name === undefined) {
-      if (sample !== undefined || slot.mayBeEmpty) continue;
+      if (sample !== undefined || capture.mayBeEmpty) continue;
       return `a part of ${pattern.source} varies and has no name. Make it a parameter.`;
     }
-    const segments = segmentsFor(slot, values);
+    const segments = segmentsFor(capture, values);
     const raw = segments.map(encodeLeast).join('/');
     const parameter = `the parameter "${name}" of ${pattern.source}`;
-    if (segments.length > 1 && !slot.crossesSlashes) return `${parameter} is a list. Give one value.`;
-    if (raw === '' && !slot.mayBeEmpty) return `${parameter} is empty. Give it a value.`;
-    if (accepts(slot, raw)) continue;
-    const broken = accepts({ ...slot, rule: undefined }, raw) ? rule : constraint;
+    if (segments.length > 1 && !capture.crossesSlashes) return `${parameter} is a list. Give one value.`;
+    if (raw === '' && !capture.mayBeEmpty) return `${parameter} is empty. Give it a value.`;
+    if (accepts(capture, raw)) continue;
+    const broken = accepts({ ...capture, rule: undefined }, raw) ? rule : constraint;
     return `${parameter} is ${quote(values, name)}, which does not match /${broken?.source.slice(4, -2)}/.`;
   }
   const given = parameters.map((name) => `"${name}" as ${quote(values, name)}`).join(' and ') || 'no parameters';

@@ -184,3 +184,25 @@ test('an entry larger than limits.cache is served, but not kept', async () => {
   expect([await site.text(url), await site.text(url)]).toEqual(['1', '2']);
   await site.logs('limits.cache');
 });
+
+test('100 visitors at once get a cached article of 50,000 characters with 200 holes', async () => {
+  const site = await smallSite({
+    ...page(
+      `{{body}}{{#each comments}}{{include 'like'}}{{/each}}`,
+      `export const cache = { ttl: 600_000 };
+      export default () => ({ body: 'a'.repeat(50_000), comments: Array.from({ length: 200 }, (_, id) => ({ id })) });`,
+    ),
+    ...brick('like', {
+      view: '{{mark}}',
+      router: `let arrived = 0, release;
+        const everyone = new Promise((resolve) => (release = resolve));
+        export function get() {
+          if (++arrived === 100 * 200) release({ mark: '+' });
+          return everyone;
+        }`,
+      data: 'export const timeout = 0;',
+    }),
+  });
+  const pages = await Promise.all(Array.from({ length: 100 }, () => site.text('/page')));
+  expect(new Set(pages)).toEqual(new Set(['a'.repeat(50_000) + '+'.repeat(200)]));
+});
