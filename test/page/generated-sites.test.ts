@@ -39,6 +39,8 @@ test(
       const { pages } = await pagesOf(site);
       pages.forEach((page, index) => {
         expect(page).toContain('0:');
+        // Only bricks without props set this, and only those with props print it.
+        expect(page).not.toContain('INHERITED');
         expect(page.match(/ADA|BO|CY/g)?.filter((name) => name !== VISITORS[index % VISITORS.length]) ?? []).toEqual(
           [],
         );

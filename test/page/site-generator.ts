@@ -13,20 +13,31 @@ const values = fc.dictionary(fc.constantFrom(...FIELDS), fc.constantFrom('x', 'y
   noNullPrototype: true,
 });
 const later = fc.nat(SIZE);
+const field = fc.constantFrom(...FIELDS);
+const rarely = (arbitrary) => fc.oneof({ weight: 3, arbitrary: fc.constant(undefined) }, { weight: 1, arbitrary });
 
-const piece = fc.oneof(
-  { weight: 3, arbitrary: fc.record({ print: fc.constantFrom(...FIELDS) }) },
-  { weight: 4, arbitrary: fc.record({ include: later, args: values }) },
-  { weight: 1, arbitrary: fc.record({ loop: later, items: fc.array(values, { maxLength: 2 }) }) },
-  { weight: 1, arbitrary: fc.record({ fill: fc.constantFrom(...FIELDS) }) },
+/** What a caller wraps in another brick. */
+const inner = fc.oneof(
+  fc.record({ print: field }),
+  fc.record({ include: later, args: values }),
+  fc.record({ content: field, key: fc.constant('k') }),
+  fc.constant({ block: 'block' }),
 );
 
-const rarely = (arbitrary) => fc.oneof({ weight: 3, arbitrary: fc.constant(undefined) }, { weight: 1, arbitrary });
+const piece = fc.oneof(
+  { weight: 3, arbitrary: fc.record({ print: field }) },
+  { weight: 4, arbitrary: fc.record({ include: later, args: values }) },
+  { weight: 1, arbitrary: fc.record({ loop: later, items: fc.array(values, { maxLength: 2 }) }) },
+  { weight: 1, arbitrary: fc.record({ content: field, key: rarely(fc.constantFrom('k', 'l')) }) },
+  { weight: 3, arbitrary: fc.record({ wrap: later, args: values, body: inner, footer: rarely(inner) }) },
+  { weight: 2, arbitrary: fc.record({ block: fc.constantFrom('block', 'blocks.footer') }) },
+);
 
 const part = fc.record({
   engine: fc.constantFrom('hbs', 'hbs', 'pug', 'liquid'),
   pieces: fc.array(piece, { minLength: 1, maxLength: 4 }),
   data: values,
+  props: fc.boolean(),
   /** A router handler, which adds these and the visitor's name. */
   handler: rarely(values),
   layout: rarely(values),
@@ -52,7 +63,10 @@ const SYNTAX = {
     print: (name) => `{{${name}}}`,
     include: (name, args) => `{{include '${name}' ${pairs(args, '=').join(' ')}}}`,
     loop: (name, list) => `{{#each ${list}}}{{include '${name}'}}{{/each}}`,
-    fill: (name) => `{{#contentFor 'notes'}}+{{${name}}}{{/contentFor}}`,
+    content: (name, key) => `{{#contentFor 'notes'${key ? ` key='${key}'` : ''}}}+{{${name}}}{{/contentFor}}`,
+    wrap: (name, args, body, footer) =>
+      `{{#include '${name}' ${pairs(args, '=').join(' ')}}}[${body}]${footer ? `{{#fill 'footer'}}_${footer}{{/fill}}` : ''}{{/include}}`,
+    block: (name) => `{{{${name}}}}`,
     layout: (args) => `{{extend 'frame' ${pairs(args, '=').join(' ')}}}`,
     view: (name, pieces) => `<i>${name}:${pieces.join(',')}</i>`,
   },
@@ -60,7 +74,10 @@ const SYNTAX = {
     print: (name) => `{{ ${name} }}`,
     include: (name, args) => `{% include '${name}' ${pairs(args, ': ').join(', ')} %}`,
     loop: (name, list) => `{% for item in ${list} %}{% include '${name}' a: item.a %}{% endfor %}`,
-    fill: (name) => `{% contentFor 'notes' %}+{{ ${name} }}{% endcontentFor %}`,
+    content: (name, key) => `{% contentFor 'notes'${key ? ` key: '${key}'` : ''} %}+{{ ${name} }}{% endcontentFor %}`,
+    wrap: (name, args, body, footer) =>
+      `{% wrap '${name}' ${pairs(args, ': ').join(', ')} %}[${body}]${footer ? `{% fill 'footer' %}_${footer}{% endfill %}` : ''}{% endwrap %}`,
+    block: (name) => (name === 'block' ? '{% block %}' : `{{ ${name} | raw }}`),
     layout: (args) => `{% layout 'frame' ${pairs(args, ': ').join(', ')} %}`,
     view: (name, pieces) => `<i>${name}:${pieces.join(',')}</i>`,
   },
@@ -68,7 +85,15 @@ const SYNTAX = {
     print: (name) => `= ${name}`,
     include: (name, args) => `!= brick('${name}', ${JSON.stringify(args)})`,
     loop: (name, list) => `!= ${list}.map((item) => brick('${name}', item)).join('')`,
-    fill: (name) => `- contentFor('notes', '+' + ${name})`,
+    content: (name, key) => `- contentFor('notes', '+' + ${name}, ${JSON.stringify({ key })})`,
+    wrap: (name, args, body, footer) =>
+      [
+        `+brick('${name}', ${JSON.stringify(args)})`,
+        '| [',
+        body,
+        ...(footer ? ["+fill('footer')", '  | _', `  ${footer}`] : []),
+      ].join('\n    '),
+    block: (name) => (name === 'block' ? '!= block' : '!= blocks && blocks.footer'),
     layout: (args) => `- layout('frame', ${JSON.stringify(args)})`,
     view: (name, pieces) => `i\n  | ${name}:\n  ${pieces.join('\n  ')}`,
   },
@@ -96,19 +121,26 @@ export function filesOf({ parts, frame }, { slow = false, cached = false, stream
     const syntax = SYNTAX[part.engine];
     const nameAt = (step) => (index + 1 + step < SIZE ? `part${index + 1 + step}` : 'leaf');
     const lists = {};
-    const pieces = part.pieces.map((piece, at) => {
+    const write = (piece, at) => {
+      if (piece.block) return syntax.block(piece.block);
+      if (piece.body) {
+        const footer = piece.footer && write(piece.footer);
+        return syntax.wrap(nameAt(piece.wrap % 3), piece.args, write(piece.body), footer);
+      }
       if (piece.print) return syntax.print(piece.print);
-      if (piece.fill) return syntax.fill(piece.fill);
+      if (piece.content) return syntax.content(piece.content, piece.key);
       if (piece.args) return syntax.include(nameAt(piece.include % 3), piece.args);
       lists[`list${at}`] = piece.items;
       return syntax.loop(nameAt(piece.loop % 3), `list${at}`);
-    });
+    };
+    const pieces = part.pieces.map(write);
+    if (part.props) pieces.push(syntax.print('above'));
     if (part.handler) pieces.push(syntax.print('me'));
     if (part.needs) pieces.push(syntax.print(part.needs));
     if (part.layout) pieces.push(syntax.layout(part.layout));
     const load = () => {
       if (part.fails && index > 0) throw new Error('Down');
-      return { ...part.data, ...lists };
+      return { ...part.data, ...lists, ...(!part.props && { above: 'INHERITED' }) };
     };
     const own = [...(part.handler ? ['me'] : []), ...(part.needs === 'visitor' ? ['visitor'] : [])];
     const router = {
@@ -121,6 +153,7 @@ export function filesOf({ parts, frame }, { slow = false, cached = false, stream
         [`view.${part.engine}`]: syntax.view(index, pieces),
         data: {
           default: timed(part.delay, load),
+          ...(part.props && { props: FIELDS.map((name) => `${name}?`) }),
           needs: part.needs ? [part.needs] : [],
           ...(cached && part.cached && { cache: { ...cache, by: [...cache.by, 'who', ...own] } }),
         },
