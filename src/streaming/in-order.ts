@@ -51,7 +51,8 @@ export class InOrderPrinter extends PiecePrinter {
 
   /** Content that nothing foretold, from a pipeline in a handler, is better in the body than lost. */
   #printIfLate(content: Content): void {
-    if (this.#printedSlots.has(content.slot) && !this.#placed.has(content)) this.print(content.output);
+    const isLate = this.#printedSlots.has(content.slot) && !this.#placed.has(content);
+    if (isLate && this.shows(content)) this.print(content.output);
   }
 
   #isReady(part: Part): boolean {

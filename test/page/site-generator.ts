@@ -34,7 +34,7 @@ const piece = fc.oneof(
 );
 
 const part = fc.record({
-  engine: fc.constantFrom('hbs', 'hbs', 'pug', 'liquid'),
+  engine: fc.constantFrom('hbs', 'hbs', 'pug', 'liquid', 'tsx'),
   pieces: fc.array(piece, { minLength: 1, maxLength: 4 }),
   data: values,
   props: fc.boolean(),
@@ -80,6 +80,22 @@ const SYNTAX = {
     block: (name) => (name === 'block' ? '{% block %}' : `{{ ${name} | raw }}`),
     layout: (args) => `{% layout 'frame' ${pairs(args, ': ').join(', ')} %}`,
     view: (name, pieces) => `<i>${name}:${pieces.join(',')}</i>`,
+  },
+  tsx: {
+    print: (name) => `{c.${name}}`,
+    include: (name, args) => `<Include brick="${name}" ${pairs(args, '=').join(' ')} />`,
+    loop: (name, list) => `{c.${list}.map((item) => <Include brick="${name}" {...item} />)}`,
+    content: (name, key) => `<ContentFor name="notes"${key ? ` key="${key}"` : ''}>+{c.${name}}</ContentFor>`,
+    wrap: (name, args, body, footer) =>
+      `<Include brick="${name}" ${pairs(args, '=').join(' ')}>[${body}]${footer ? `<Fill name="footer">_${footer}</Fill>` : ''}</Include>`,
+    block: (name) => `{c.${name.replace('.', '?.')}}`,
+    layout: (args) => `<Layout brick="frame" ${pairs(args, '=').join(' ')}>`,
+    view(name, pieces) {
+      const layout = pieces.find((text) => text.startsWith('<Layout'));
+      const root = `<i>${name}:${pieces.filter((text) => text !== layout).join(',')}</i>`;
+      return `import { ContentFor, Fill, Include, Layout } from 'brickpipe/jsx';
+        export default (c) => ${layout ? `${layout}${root}</Layout>` : root};`;
+    },
   },
   pug: {
     print: (name) => `= ${name}`,
