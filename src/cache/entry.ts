@@ -5,6 +5,7 @@ import type { Asset, AssetSlot, Content, Part, Placeholder, Slot } from '../bric
 import type { Call, Run } from '../brick/run.js';
 import { MARKERS } from '../page/markers.js';
 import { pack, packContexts, REVISION, survivesPacking } from './pack.js';
+import { isBounded } from './withheld.js';
 
 /** What a shared store holds for a brick. This is a stored format: see docs/redis.md. */
 export interface Entry {
@@ -88,7 +89,7 @@ export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Ent
 
   function keep(brick: Brick, parent: Run, own: Context): StoredBrick {
     for (const value of Object.values(own)) if (typeof value === 'string') texts.add(value);
-    const bounded = brick.boundary !== undefined || hasBoundaryAbove(parent);
+    const bounded = brick.boundary !== undefined || isBounded(parent);
     if (bounded) revision = REVISION;
     return { brick: brick.name, context: contexts.push(own) - 1, ...(bounded && { bounded }) };
   }
@@ -166,11 +167,6 @@ export function unfinishedHtml(): BrickpipeError {
   const message =
     "HTML from an include was passed through a cached brick as a parameter. Pass the brick's name instead.";
   return new BrickpipeError('NOT_CACHEABLE', message);
-}
-
-/** Below the cached brick, that is, whose own boundary each reader has passed already. */
-function hasBoundaryAbove({ brick, parent }: Run): boolean {
-  return parent !== undefined && (brick.boundary !== undefined || hasBoundaryAbove(parent));
 }
 
 function guardsHoles({ brick, block, output }: Run): boolean {

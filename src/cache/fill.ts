@@ -1,5 +1,5 @@
 import { outsideAnyRequest } from '../base/async-context.js';
-import { type Context, merge } from '../base/context.js';
+import { type Context, merge, pick } from '../base/context.js';
 import { toError } from '../base/errors.js';
 import { isRedirect } from '../base/redirect.js';
 import type { Brick, Step } from '../brick/brick.js';
@@ -12,6 +12,7 @@ import { shownBy, trait } from '../page/graph.js';
 import type { Produced } from '../store/cache.js';
 import { Copy } from './copy.js';
 import { blockPlaceholdersFor, dataEntryOf, entryOf, Hole } from './entry.js';
+import { requestLocalsIn } from './key.js';
 import { pack } from './pack.js';
 import { Withheld } from './withheld.js';
 
@@ -42,11 +43,13 @@ export class Fill implements VisitHooks {
   readonly wants: Wants;
   hasRun = false;
   readonly #miss: Run;
+  readonly #shared: Context;
   readonly #withheld: Withheld;
   #hasFailures = false;
 
-  constructor(miss: Run, by: readonly string[], dataAlone: boolean) {
-    const { context, visit, wants } = miss;
+  constructor(miss: Run, declared: readonly string[] | undefined, dataAlone: boolean) {
+    const { context, visit, wants, props } = miss;
+    const by = declared ?? Object.keys(props ?? {});
     // Copied, since what one visitor's handlers go on to do with these must not show in everyone's HTML.
     const given = by
       .filter((name) => Object.hasOwn(context, name))
@@ -54,7 +57,8 @@ export class Fill implements VisitHooks {
     this.params = merge(merge({}, visit.runtime.locals), Object.fromEntries(given));
     this.wants = { data: true, view: !dataAlone, layout: wants.layout || !wants.view };
     this.#miss = miss;
-    this.#withheld = new Withheld(miss, this.params, by);
+    this.#shared = merge(merge({}, visit.runtime.locals), pick(this.params, requestLocalsIn(miss, declared)));
+    this.#withheld = new Withheld(miss, this.params, this.#shared, by);
   }
 
   get whyNoRequest(): string {
@@ -71,7 +75,7 @@ export class Fill implements VisitHooks {
     tracer?.noted(miss, 'brick.cache.hit', false);
     return new Promise((resolve) =>
       outsideAnyRequest(() => {
-        const visit = new Visit(runtime, { base, origin: miss, hooks: this });
+        const visit = new Visit(runtime, { base, origin: miss, shared: () => this.#shared, hooks: this });
         const onEnd = (run: Run): void => {
           resolve(this.#resultOf(run));
           visit.close();

@@ -3,13 +3,25 @@ import { keyOf } from '../base/value-key.js';
 import type { Run } from '../brick/run.js';
 
 /** The part of a key that stands for what the brick is given. */
-export function valuesOf({ context, props }: Run, by: readonly string[] | undefined): string {
+export function valuesOf(run: Run, by: readonly string[] | undefined): string {
+  const { context, props } = run;
   let values = '';
   for (const name of by ?? Object.keys(props ?? {}).sort()) {
     const value = keyOf(context[name], () => refuse(name, by));
     values += by ? `,${value}` : `,${JSON.stringify(name)}:${value}`;
   }
-  return values;
+  const locals = requestLocalsIn(run, by);
+  return locals.length === 0 ? values : `${values}r${JSON.stringify(locals)}`;
+}
+
+/**
+ * The names in `by` whose values middleware has set. A brick with props inside the cached one must see just those of
+ * them, as it would without the cache.
+ */
+export function requestLocalsIn({ context, visit }: Run, by: readonly string[] | undefined): string[] {
+  if (!by?.length || !visit.runtime.hasBoundaries) return [];
+  const { shared, runtime } = visit;
+  return by.filter((name) => shared[name] === context[name] && shared[name] !== runtime.locals[name]);
 }
 
 /** The part of a key that stands for what goes around the brick, and what it goes around. */

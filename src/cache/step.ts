@@ -73,7 +73,7 @@ function fetch(
   const { run } = task;
   const { ttl, stale = 0, tags = [] } = options;
   const dataAlone = wantsDataAlone(run);
-  const fill = new Fill(run, options.by ?? Object.keys(run.props ?? {}), dataAlone);
+  const fill = new Fill(run, options.by, dataAlone);
   const lifetime = { ttl, stale, tags: tagsFor(tags, fill.params) };
   const decode = (entry: unknown): Copy => new Copy(entry as Entry, run.visit.runtime.shapes);
   const lookUp = { maxWait: run.timeout / 4, decode };

@@ -1,18 +1,27 @@
 import { type Context, merge } from '../base/context.js';
 import type { Run } from '../brick/run.js';
 
+/** Whether a run has props, or is inside one that has. The cached brick's own don't count: each reader has passed those. */
+export function isBounded({ brick, parent }: Run): boolean {
+  return parent !== undefined && (brick.boundary !== undefined || isBounded(parent));
+}
+
 /** Tells what a cached brick has set itself from what it was given, and from what `by` withholds. */
 export class Withheld {
   readonly #miss: Run;
   readonly #locals: Context;
   /** What the brick would have seen without its cache, and doesn't. */
   readonly #names: string[];
+  readonly #shared: Context;
+  readonly #by: readonly string[];
   /** For each context, the site's locals that have been set again inside the cached brick. */
   readonly #setAgain = new WeakMap<Context, readonly string[]>();
 
-  constructor(miss: Run, params: Context, by: readonly string[]) {
+  constructor(miss: Run, params: Context, shared: Context, by: readonly string[]) {
     const { context } = miss;
     this.#miss = miss;
+    this.#shared = shared;
+    this.#by = by;
     this.#locals = merge({}, miss.visit.runtime.locals);
     this.#names = Object.keys(context).filter((name) => context[name] !== params[name] && !by.includes(name));
     this.#setAgain.set(params, by);
@@ -35,7 +44,7 @@ export class Withheld {
 
   /** The context to hand to a handler or a view, which warns when something withheld is read. */
   watch(run: Run, context: Context, reads?: readonly string[]): Context {
-    const names = this.#names.filter((name) => !this.#isOwn(context, name));
+    const names = (isBounded(run) ? this.#requestLocals() : this.#names).filter((name) => !this.#isOwn(context, name));
     if (reads) for (const name of names) if (reads.includes(name)) this.#warn(run, name);
     if (reads || names.length === 0) return context;
 
@@ -51,14 +60,26 @@ export class Withheld {
     return watched;
   }
 
+  /** What a brick with props would have seen without the cache around it, and doesn't. */
+  #requestLocals(): string[] {
+    const { shared } = this.#miss.visit;
+    const isPassed = (name: string): boolean => this.#by.includes(name) && this.#isOwn(this.#shared, name);
+    return Object.keys(shared).filter((name) => shared[name] !== this.#shared[name] && !isPassed(name));
+  }
+
   #warn({ brick, visit }: Run, name: string): void {
     const cached = this.#miss.brick.name;
     const reader =
       brick.name === cached ? `The cached brick "${cached}"` : `"${brick.name}", inside the cached "${cached}",`;
-    const mend =
-      typeof this.#miss.context[name] === 'function'
-        ? `A function can't be in "cache.by": put it in the site's "locals", and list what it depends on in "by".`
-        : 'Add it to "cache.by".';
-    visit.runtime.warn(`${reader} reads "${name}", but a cache shows only "by" and the site's locals. ${mend}`);
+    visit.runtime.warn(
+      `${reader} reads "${name}", but a cache shows only "by" and the site's locals. ${this.#mendFor(name)}`,
+    );
+  }
+
+  #mendFor(name: string): string {
+    if (this.#by.includes(name)) return `Its "${name}" is not the one in res.locals: rename one, or pass it as a prop.`;
+    return typeof this.#miss.context[name] === 'function'
+      ? `A function can't be in "cache.by": put it in the site's "locals", and list what it depends on in "by".`
+      : 'Add it to "cache.by".';
   }
 }

@@ -62,9 +62,7 @@ class Host implements ViewHost {
     // A guard that was included earlier may have failed this brick, or answered the request.
     if (!this.#task.active) return '';
     const brick = this.#find(name);
-    const names = more?.passesScope ? brick.boundary?.names : undefined;
-    const spread = brick.boundary && more?.passesScope && scope && (names ? pick(scope, names) : scope);
-    const call = { args: spread ? merge(merge({}, spread), args) : args };
+    const call = { args: brick.boundary && more?.passesScope ? merge(this.#propsIn(scope, brick), args) : args };
     const wraps = more?.block !== undefined || more?.fills !== undefined;
     return this.#print(this.#start(brick, wraps ? { ...call, ...this.#wrapped(more) } : call, scope));
   }
@@ -114,6 +112,10 @@ class Host implements ViewHost {
     const run = this.#run;
     if (!brick.boundary) return include(run, brick, run.visit.derive(run.context, scope, call.args), call);
     return include(run, brick, {}, call.args ? call : { ...call, args: {} });
+  }
+
+  #propsIn(scope: Context = this.#run.context, { boundary }: Brick): Context {
+    return boundary!.names ? pick(scope, boundary!.names) : merge({}, scope);
   }
 
   #wrapped({ block: html = '', fills: given = {} }: IncludeExtras): Call {

@@ -77,6 +77,7 @@ export class Setting {
       },
       options: {},
       shapes: new Shapes(),
+      hasBoundaries: false,
       log,
       resources: new Resources(),
       find(name) {

@@ -50,11 +50,20 @@ const part = fc.record({
 });
 
 /** Bricks that include only later ones. The first is the page. */
-export const sites = fc.record({
+const anySite = fc.record({
   parts: fc.array(part, { minLength: SIZE, maxLength: SIZE }),
   requestLocals: values,
   frame: fc.record({ cached: fc.boolean(), personal: fc.boolean(), delay: fc.nat(3) }),
 });
+
+// A brick with props reads the request's own "a", which a cached parent that has set "a" can't list in `by`.
+export const sites = fc
+  .tuple(anySite, fc.boolean())
+  .map(([site, hasProps]) =>
+    hasProps
+      ? { ...site, requestLocals: { locale: 'fr' } }
+      : { ...site, parts: site.parts.map((one) => ({ ...one, props: false })) },
+  );
 
 const pairs = (args, join) => Object.entries(args).map(([name, value]) => `${name}${join}'${value}'`);
 
@@ -119,7 +128,7 @@ const wait = (delay) => [undefined, Promise.resolve(), nextTurn(), sleep(3)][del
 
 /** The files of a generated site. `slow`, `cached` and `stream` are the ways to change it that must not show. */
 export function filesOf({ parts, frame }, { slow = false, cached = false, stream = false } = {}) {
-  const cache = { ttl: 60_000, by: [...FIELDS, 'shop'] };
+  const cache = { ttl: 60_000, by: [...FIELDS, 'shop', 'locale'] };
   const timed = (delay, load) => (slow && delay > 0 ? async (...args) => (await wait(delay), load(...args)) : load);
   const files = {
     ...brick('shop', { data: timed(2, () => 'open') }),
@@ -150,7 +159,7 @@ export function filesOf({ parts, frame }, { slow = false, cached = false, stream
       return syntax.loop(nameAt(piece.loop % 3), `list${at}`);
     };
     const pieces = part.pieces.map(write);
-    if (part.props) pieces.push(syntax.print('above'));
+    if (part.props) pieces.push(syntax.print('above'), syntax.print('locale'));
     if (part.handler) pieces.push(syntax.print('me'));
     if (part.needs) pieces.push(syntax.print(part.needs));
     if (part.layout) pieces.push(syntax.layout(part.layout));

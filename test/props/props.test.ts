@@ -73,6 +73,31 @@ describe.each(KINDS)('props as %s', (_kind, props) => {
     expect(logs[0]).toContain('BAD_PROPS');
   });
 
+  test("may be picked from a view's own context", async () => {
+    const { text } = await serve({ ...page("{{include 'card' this id=3}}"), ...card() }, options);
+    expect(await text('/x')).toBe('[3|parent||Folio|fr|]');
+  });
+
+  describe('inside a cached brick', () => {
+    const use = [(req, res, next) => void ((res.locals.locale = req.query.locale), next())];
+    const shelf = (by) => brick('shelf', { data: { cache: { ttl: 60_000, by } }, view: "{{include 'card' id=1}}" });
+    const files = (by, view = "{{include 'shelf'}}") => ({ ...page(view), ...shelf(by), ...card() });
+
+    test('see what middleware set, if "by" lists it', async () => {
+      const { text, logs } = await serve(files(['locale', 'title']), { use });
+      const pages = [await text('/x?locale=fr'), await text('/x?locale=de'), await text('/x?locale=fr')];
+      expect([pages, logs]).toEqual([['[1||||fr|]', '[1||||de|]', '[1||||fr|]'], []]);
+    });
+
+    test.each([
+      ['does not list it', [], undefined, 'Add it to "cache.by"'],
+      ['lists another value of that name', ['locale'], "{{include 'shelf' locale='de'}}", 'rename one'],
+    ])('warn of reading it if "by" %s', async (_how, by, view, mend) => {
+      const { text, logs } = await serve(files(by, view), { use });
+      expect([await text('/x?locale=fr'), logs]).toEqual(['[1|||||]', [expect.stringContaining(mend)]]);
+    });
+  });
+
   test('are what a cache goes by, unless it says otherwise', async () => {
     const load = vi.fn(() => ({}));
     const { site, logs } = await makeSite(
