@@ -1,5 +1,5 @@
 import { is, listOf } from '../base/check.js';
-import { type Context, isRecord } from '../base/context.js';
+import { type Context, isRecord, isThenable } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Task } from '../brick/task.js';
 import type { DataContext, Source } from '../steps/data.js';
@@ -51,7 +51,7 @@ function callThrough(wrappers: Around[], source: Source, params: Context, contex
   function call(index: number, given: Context): unknown {
     const wrapper = wrappers[index];
     if (!wrapper) return source.fetch(given, context, task);
-    return wrapper(given, brick, async (changed: unknown = given) => {
+    return callWrapper(wrapper, given, brick, async (changed: unknown = given) => {
       // A loop of retries must not go on calling the back end for a brick that has timed out.
       if (!task.active)
         throw context.signal.reason ?? new BrickpipeError('CANCELLED', 'The brick has answered already.');
@@ -60,4 +60,32 @@ function callThrough(wrappers: Around[], source: Source, params: Context, contex
     });
   }
   return call(0, params);
+}
+
+/** Refuses the two results that would leave a brick without its data, and say nothing. */
+function callWrapper(wrapper: Around, ...[params, brick, next]: Parameters<Around>): unknown {
+  /** The latest call of `next` has given data, or may yet. */
+  let hasData = false;
+  const result = wrapper(params, brick, (changed) => {
+    const data = next(changed);
+    hasData = true;
+    data.then(
+      (value) => (hasData = value !== undefined),
+      () => (hasData = false),
+    );
+    return data;
+  });
+
+  function check(value: unknown): unknown {
+    const which = wrapper.name ? `"${wrapper.name}"` : 'A function';
+    if (typeof value === 'function') {
+      throw new BrickpipeError(
+        'BAD_BRICK',
+        `${which} in "around" returned a function. If it makes a wrapper, call it.`,
+      );
+    }
+    if (value !== undefined || !hasData) return value;
+    throw new BrickpipeError('BAD_BRICK', `${which} in "around" dropped the data. Return what next() gives.`);
+  }
+  return isThenable(result) ? result.then(check) : check(result);
 }

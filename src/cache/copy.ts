@@ -60,10 +60,9 @@ export class Copy {
   }
 
   /** Finishes a run with the HTML, and starts the bricks in its holes. */
-  show(task: Task, context: Context): void {
+  show(task: Task): void {
     const { run } = task;
     const { visit } = run;
-    task.setContext(context);
     task.beginView();
     for (const asset of this.#assets) visit.addAsset(asset);
     const isConstant = this.#constant !== undefined && (!this.#hasKeys || layoutsAround(run) === 0);

@@ -40,7 +40,8 @@ type Found = Copy | CacheFailure;
 export function cacheStep(id: string, options: CacheOptions, steps: Step[]): Step {
   const name = JSON.stringify(id);
 
-  return (task) => {
+  function lookUp(task: Task, context: Context): void {
+    task.setContext(context);
     const { run } = task;
     const { visit } = run;
     const values = valuesOf(run, options.by);
@@ -55,6 +56,13 @@ export function cacheStep(id: string, options: CacheOptions, steps: Step[]): Ste
     fresh = wantsDataAlone(run) ? cache.peek<Copy>(keys.data) : undefined;
     if (fresh) use(task, fresh, true);
     else fetch(task, cache, keys, options, steps);
+  }
+
+  return (task) => {
+    const { wants, shown, brick, context } = task.run;
+    // What middleware adds as the page is rendered, such as flash messages, may be in `by`, or be missed there.
+    if (wants.view && shown === brick && brick.view !== undefined) afterRenderHooks(task, lookUp);
+    else lookUp(task, context);
   };
 }
 
@@ -118,7 +126,7 @@ function use(task: Task, found: Found, isHit: boolean): void {
   if ('error' in found) return useFailure(task, found);
   if (run.shown !== run.brick || !run.wants.view) return acceptData(task, found.data());
   if (run.wants.data) addResult(task, found.data());
-  afterRenderHooks(task, (_task, context) => found.show(task, context));
+  found.show(task);
 }
 
 function useFailure(task: Task, { error, data, inView, isRedirect }: CacheFailure): void {

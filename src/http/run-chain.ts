@@ -133,6 +133,12 @@ class ChainRun {
   }
 }
 
+/** Passes on a rejection, and a `redirect()` that was returned in place of thrown. */
 function forwardRejection(result: unknown, next: (error: Error) => void): void {
-  if (isThenable(result)) result.then(undefined, (thrown: unknown) => next(toError(thrown)));
+  if (isRedirect(result)) next(result);
+  else if (isThenable(result))
+    result.then(
+      (value) => isRedirect(value) && next(value),
+      (thrown: unknown) => next(toError(thrown)),
+    );
 }

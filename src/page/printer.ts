@@ -135,9 +135,12 @@ export class Printer {
     // Content for a slot may itself ask for that slot.
     if (filling.includes(name)) return;
     filling.push(name);
-    for (const part of this.#indexOf(source).sourcesOf(name)) {
-      if (part.kind !== 'content' || this.shows(part)) this.printInSlot(name, part);
-    }
+    const sources = this.#indexOf(source).sourcesOf(name);
+    sources.forEach((part, index) => {
+      const isKeyed = part.kind === 'content' && part.keyed;
+      // One entry is in the page twice if its brick is cached, or if a block is printed twice.
+      if (!isKeyed || (this.shows(part) && sources.lastIndexOf(part) === index)) this.printInSlot(name, part);
+    });
     filling.pop();
   }
 

@@ -60,9 +60,20 @@ function memberNames(owner: object | null): string[] {
 }
 
 function ownersIn(main: unknown, exports: Context, dependencies: unknown): Context[] {
-  const args = dependencies === undefined ? [] : [dependencies];
-  const owners = typeof main === 'function' && isClass(main) ? [new main(...args), main] : [main];
+  const owners = typeof main === 'function' && isClass(main) ? [construct(main, dependencies), main] : [main];
   return [...new Set([...owners, exports])].filter((owner) => Object(owner) === owner) as Context[];
+}
+
+function construct(Class: new (...args: unknown[]) => Context, dependencies: unknown): Context {
+  if (dependencies !== undefined) return new Class(dependencies);
+  try {
+    return new Class();
+  } catch (error) {
+    if (Class.length > 0 && error instanceof TypeError) {
+      error.message += ` Its constructor takes an argument: set the site's "dependencies".`;
+    }
+    throw error;
+  }
 }
 
 function isClass(value: Function): value is new (...args: unknown[]) => Context {

@@ -1,13 +1,28 @@
 import type { Mistakes } from '../base/mistakes.js';
+import { isTypoOf } from '../base/suggest.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import type { Catalogue } from './catalogue.js';
+import type { Settings } from './options.js';
 
 /** Warns of what loads, but can't be doing what its author meant. */
-export function checkDoubts(catalogue: Catalogue, table: RouteTable<Route>, mistakes: Mistakes): void {
+export function checkDoubts(
+  catalogue: Catalogue,
+  table: RouteTable<Route>,
+  { signIn }: Settings,
+  mistakes: Mistakes,
+): void {
   checkLayouts(catalogue, mistakes);
   checkUnroutedHandlers(catalogue, table, mistakes);
   checkCatchAlls(catalogue, table, mistakes);
+  if (signIn !== undefined) checkSignIn(signIn.split(/[?#]/)[0]!, table, mistakes);
+}
+
+/** The page may be the host app's, so only a near miss of the site's own is doubted. */
+function checkSignIn(path: string, table: RouteTable<Route>, mistakes: Mistakes): void {
+  const urls = table.routes.map(({ info }) => String(info.url));
+  const meant = urls.includes(path) ? undefined : urls.find((url) => isTypoOf(path, url) && `${url}/` !== path);
+  if (meant) mistakes.warn('BAD_OPTION', `"signIn" is "${path}", which no route answers. Did you mean "${meant}"?`);
 }
 
 function checkLayouts({ views, bricks }: Catalogue, mistakes: Mistakes): void {

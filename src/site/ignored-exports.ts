@@ -1,5 +1,5 @@
-import { distance } from 'fastest-levenshtein';
 import type { Checks } from '../base/check.js';
+import { isTypoOf } from '../base/suggest.js';
 import { DATA_CHECKS } from '../define/features.js';
 import { MODULE_CHECKS } from '../routes/checks.js';
 
@@ -54,5 +54,5 @@ function fits(value: unknown, option: string, checks: Checks): boolean {
 function isNear(name: string, value: unknown, option: string): boolean {
   const [written, known] = [name.toLowerCase(), option.toLowerCase()];
   if (written === known) return true;
-  return typeof value !== 'function' && (distance(written, known) === 1 || written.replace(/r?ed$/, '') === known);
+  return typeof value !== 'function' && (isTypoOf(written, known) || written.replace(/r?ed$/, '') === known);
 }

@@ -60,7 +60,7 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   checkReferences(catalogue, table, settings, mistakes);
   for (const feature of FEATURES) mistakes.attempt(undefined, () => feature.verify?.(catalogue, mistakes));
   checkStrayViews(catalogue, routes, settings, mistakes);
-  checkDoubts(catalogue, table, mistakes);
+  checkDoubts(catalogue, table, settings, mistakes);
   mistakes.throwIfAny();
   return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, use };
 }

@@ -1,5 +1,6 @@
 import type { Request } from 'express';
 import { type Context, fieldsOf, isThenable } from '../base/context.js';
+import { isRedirect } from '../base/redirect.js';
 import type { Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
@@ -57,6 +58,7 @@ class LazyContext implements DataContext {
   }
 
   static accept(context: LazyContext, task: Task, result: unknown): void {
+    if (isRedirect(result)) return failOrRedirect(task, result);
     if (context.#usedRequest) takeLateLocals(task.run);
     acceptData(task, result);
   }

@@ -1,5 +1,6 @@
 import type { Request } from 'express';
 import { isPlainData, isThenable } from '../base/context.js';
+import { isRedirect } from '../base/redirect.js';
 import type { Step } from '../brick/brick.js';
 import { requestOf } from './request.js';
 import { OwnResponse } from './response.js';
@@ -22,8 +23,11 @@ export function handlerStep(handler: RouterHandler): Step {
       return OwnResponse.fail(res, thrown);
     }
     if (result === undefined) return;
-    const renderIfData = (value: unknown): void => void (task.active && isPlainData(value) && res.render(value));
-    if (isThenable(result)) result.then(renderIfData, (thrown: unknown) => OwnResponse.fail(res, thrown));
-    else renderIfData(result);
+    const accept = (value: unknown): void => {
+      if (isRedirect(value)) OwnResponse.fail(res, value);
+      else if (task.active && isPlainData(value)) res.render(value);
+    };
+    if (isThenable(result)) result.then(accept, (thrown: unknown) => OwnResponse.fail(res, thrown));
+    else accept(result);
   };
 }

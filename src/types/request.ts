@@ -23,8 +23,12 @@ export interface MatchedRoute {
   readonly name: string | undefined;
 }
 
+/** The type that the site, or a package such as Passport, has declared for `user` in `Express.Request`. */
+type DeclaredUser = UserOf<Request>;
+type UserOf<Fields> = 'user' extends keyof Fields ? NonNullable<Fields['user' & keyof Fields]> : unknown;
+
 /** Express's request, with what the route's options have added. */
-export type BrickRequest<Input = unknown, User = unknown> = Omit<
+export type BrickRequest<Input = unknown, User = DeclaredUser> = Omit<
   Request,
   'body' | 'files' | 'file' | 'user' | 'route'
 > &
@@ -46,17 +50,23 @@ export type BrickRequest<Input = unknown, User = unknown> = Omit<
     files: UploadedFile[];
   };
 
+type Rendered = (error: Error | null, html: string) => void;
+
 /** Express's response, with this brick's own `locals` and `render`. */
 export interface BrickResponse extends Response {
   locals: Context;
   /** Merges `context` over `locals`, and goes on to the data handler and the view. */
   render(context?: unknown): void;
+  /** Gives the HTML of that brick's or template's view to the callback, and the handler carries on. */
+  render(name: string, callback: Rendered): void;
+  /** Shows the view of that brick or template in place of this brick's own, or gives its HTML to the callback. */
+  render(name: string, context: object | undefined, callback?: Rendered): void;
   /** A pipeline that knows the site's bricks by name, bound to this request. */
   lego(options?: LegoOptions): Lego;
 }
 
 /** A router module's `get`, `post` and so on. */
-export type Handler<Input = unknown, User = unknown> = (
+export type Handler<Input = unknown, User = DeclaredUser> = (
   req: BrickRequest<Input, User>,
   res: BrickResponse,
   next: NextFunction,

@@ -92,3 +92,20 @@ test("a module's own export of that name keeps its meaning, with a warning", asy
   const { site, logs } = await makeSite(brick('box', { data: { around: 5, default: () => 'data' } }));
   expect([await dataOf(site), logs]).toEqual(['data', [expect.stringContaining('not taken as an option')]]);
 });
+
+test.each([
+  ['is a factory', () => retry, 'returned a function'],
+  ['returns nothing', (_params, _brick, next) => void next(), 'dropped the data'],
+  ['awaits, and returns nothing', async (_params, _brick, next) => void (await next()), 'dropped the data'],
+])('a wrapper that %s fails its brick', async (_how, wrapper, message) => {
+  const { site } = await makeSite(brick('box', { data: { around: [wrapper], default: () => ({ a: 1 }) }, view: '' }));
+  await expect(site.render('box')).rejects.toThrow(message);
+});
+
+test('a wrapper may swallow a failure, or pass on that there is no data', async () => {
+  const { site } = await makeSite({
+    ...brick('down', { data: { around: [(_p, _b, next) => next().catch(() => {})], default: failsOnce() }, view: 'a' }),
+    ...brick('none', { data: { around: [retry], default: () => {} }, view: 'b' }),
+  });
+  expect([await site.render('down'), await site.render('none')]).toEqual(['a', 'b']);
+});

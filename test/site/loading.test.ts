@@ -92,11 +92,27 @@ test.each([
   ['data.js', { auth: true }, '"auth" does nothing here. Export it from router.ts'],
   ['router.js', { cache: { ttl: 5 } }, '"cache" does nothing here. Export it from data.ts'],
   ['router.js', { midleware: [() => {}] }, 'Name it "middleware"'],
+  ['router.js', { auht: true }, 'Name it "auth"'],
+  ['router.js', { middelware: [() => {}] }, 'Name it "middleware"'],
   ['router.js', { Auth: true }, 'Name it "auth"'],
   ['router.js', { url: '/', default() {} }, "can't be a function"],
   ['router.ts', "import express from 'express';\nexport default express.Router();", "can't be an Express router"],
 ])('%s with %j stops the start', async (file, exports, message) => {
   expect((await refusal({ [`bricks/a/${file}`]: exports })).message).toContain(message);
+});
+
+test("a class that wants an argument is told of the site's `dependencies`", async () => {
+  const files = { 'bricks/a/router.ts': 'export default class { constructor({ db }) {} }' };
+  expect((await refusal(files)).message).toContain('set the site\'s "dependencies"');
+});
+
+test.each([
+  ['/sing-in', ['Did you mean "/sign-in"?']],
+  ['/sign-in?via=x', []],
+  ['/host/login', []],
+])('a `signIn` of %s is doubted only if it nearly is a route', async (signIn, warnings) => {
+  const { logs } = await makeSite({ 'bricks/a/router.js': { url: '/sign-in' } }, { signIn });
+  expect(logs).toEqual(warnings.map((text) => expect.stringContaining(text)));
 });
 
 test('a data module that does nothing gets a warning', async () => {

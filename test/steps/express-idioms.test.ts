@@ -104,6 +104,12 @@ describe('throw redirect()', () => {
     ['a router handler', page(leave)],
     ['an async one', page(async () => leave())],
     ['next', page((_req, _res, next) => next(redirect('/elsewhere?q=a b')))],
+    ['a handler that returns it', page(() => redirect('/elsewhere?q=a b'))],
+    ['a data handler that returns it', page(undefined, { data: async () => redirect('/elsewhere?q=a b') })],
+    [
+      'middleware that returns it',
+      brick('page', { router: { url: '/', middleware: [async () => redirect('/elsewhere?q=a b')] } }),
+    ],
     ['a data handler', page(undefined, { data: leave })],
     ['an include with a fallback', part({ data: async () => leave() })],
     ['a batch', part({ data: { batch: leave } })],
@@ -164,6 +170,16 @@ describe.each([
     expect(await text('/?stay=1', { method: 'POST' })).toBe('[Saved]');
     const headers = { cookie: (await request('/', { method: 'POST' })).headers.get('set-cookie') };
     expect([await text('/', { headers }), await text('/', { headers })]).toEqual(['[Saved]', '[]']);
+  });
+
+  test.each([
+    [[], '[]', [expect.stringContaining('reads "messages"')]],
+    [['messages'], '[Saved]', []],
+  ])('a page that is cached by %j shows a flash message, or says why not', async (by, expected, warnings) => {
+    const get = (req, res) => (req.flash('info', 'Saved'), res.render({}));
+    const files = page(get, { data: { cache: { ttl: 60_000, by } }, view: '[{{messages.info}}]' });
+    const { text, logs } = await serve(files, flashing());
+    expect([await text('/'), logs]).toEqual([expected, warnings]);
   });
 
   test.each([

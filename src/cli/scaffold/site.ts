@@ -134,6 +134,7 @@ export const props = ['heading', 'text', 'code?', 'link?'];
 
   'bricks/error/view.hbs': `{{extend 'layout' title=error.message}}
 <h1>{{error.status}}</h1>
-<p>{{error.message}}. <a href="{{url 'home'}}">Go to the home page</a></p>
+<p>{{error.message}}</p>
+<p><a href="{{url 'home'}}">Go to the home page</a></p>
 `,
 };
