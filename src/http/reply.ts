@@ -107,8 +107,8 @@ export class Reply implements VisitHooks {
   #openStream(): PageStream | undefined {
     if (this.#stream || this.#state.format !== 'page' || this.#req.method === 'HEAD') return this.#stream;
     const res = this.#res;
-    // Crawlers get the page whole.
-    const varies = (this.#vary = `${this.#vary}, User-Agent`);
+    // Crawlers get the page whole, and so do scripts if it has deferred bricks.
+    const varies = (this.#vary = `${this.#vary}, User-Agent${this.#page.stream ? '' : ', Sec-Fetch-Dest'}`);
     const fail = (error: Error): void => this.#fail(error);
     return (this.#stream = new PageStream({
       res,

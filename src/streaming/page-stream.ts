@@ -1,3 +1,4 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Response } from 'express';
 import type * as IsBot from 'isbot';
 import type { Context } from '../base/context.js';
@@ -41,7 +42,8 @@ export class PageStream {
 
   /** Starts a brick that the page won't wait for, if this page can do without it. */
   defer(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined {
-    return this.#isCrawler || this.#setup.inOrder ? undefined : Deferred.start(parent, brick, context, call);
+    const waits = this.#isCrawler || this.#setup.inOrder || isFromScript(this.#setup.res.req.headers);
+    return waits ? undefined : Deferred.start(parent, brick, context, call);
   }
 
   /** Takes a page that is still at work. */
@@ -94,6 +96,11 @@ function hasPending(page: Run): boolean {
   let found = false;
   eachContent(page, (part) => (found ||= part.kind === 'placeholder'));
   return found;
+}
+
+/** A script that fetches a page, as `hx-boost` does, won't run the scripts that move deferred bricks into place. */
+function isFromScript(headers: IncomingHttpHeaders): boolean {
+  return headers['hx-request'] !== undefined || headers['sec-fetch-dest'] === 'empty';
 }
 
 /** Tools such as curl count as bots to isbot, but are how people look at a stream. */

@@ -54,6 +54,16 @@ describe.each(MODES)('with %s', (_mode, router) => {
     expect([await text('/?format=fragment'), await text('/?format=json')]).toEqual(['<h1></h1><p>late</p>', '{}']);
   });
 
+  test.each([{ 'hx-request': 'true', 'hx-boosted': 'true' }, { 'sec-fetch-dest': 'empty' }])(
+    'a page that a script fetches is complete: %j',
+    async (headers) => {
+      const { text } = await serve(files({ wait: () => sleep(5) }, { loading: 'loading' }));
+      expect(await text('/', { headers })).toBe(
+        '<html><head></head><body><h1></h1><p>late</p><footer></footer></body></html>',
+      );
+    },
+  );
+
   test('a failure after the first byte shows the fallback', async () => {
     const late = gate();
     const stream = await openStream((await serve(files(late, { fallback: '<p>sorry</p>' }))).origin);
