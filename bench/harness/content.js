@@ -33,13 +33,14 @@ export function assertSameContent(source, actualHtml, expectedHtml) {
   throw new Error(`${source} has other content.\n  expected: ${around(expected)}\n  received: ${around(actual)}`);
 }
 
-/** Leaves out what may differ: space between tags, optional quotes and escapes, assets' hashes, and Tailor's markers. */
+/** Leaves out what may differ: space between tags, optional quotes, slashes and escapes, hashes, Tailor's markers. */
 function canonical(html) {
   return html
     .replace(/<script data-pipe>.*?<\/script>/g, '')
     .replace(/-[\da-f]+\.css\b/g, '.css')
     .replace(/^<!doctype/i, '<!DOCTYPE')
     .replace(/>\s+</g, '><')
+    .replace(/(<(?:meta|link) [^>]*)\/>/g, '$1>')
     .replace(/="([^"\s]*)"/g, '=$1')
     .replace(/&quot;|&#34;/g, '"')
     .replaceAll('&gt;', '>')

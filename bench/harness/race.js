@@ -4,7 +4,7 @@ import { wrk } from './wrk.js';
 
 /** Loads each `{ name, server, page }` in turn, and prints a row for each. Resolves to their samples. */
 export async function race(contenders, { rounds, seconds, byCpu }) {
-  for (const { page } of contenders) await wrk(page, seconds + 1);
+  for (const { page } of contenders) await warmUp(page, seconds + 1);
   const samples = await interleave(contenders, rounds, async ({ server, page }) => {
     const before = await server.ask('usage');
     const load = await wrk(page, seconds);
@@ -23,6 +23,12 @@ export async function race(contenders, { rounds, seconds, byCpu }) {
     ]),
   );
   return samples;
+}
+
+/** V8 optimises by the count of calls, and on a busy machine a few seconds bring too few. */
+async function warmUp(page, seconds) {
+  for (let requests = 0, tries = 0; requests < 5000 && tries < 8; tries++)
+    requests += (await wrk(page, seconds)).requests;
 }
 
 /** The same for each `{ name, script, args }` that times a function in a loop. */

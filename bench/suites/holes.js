@@ -18,7 +18,7 @@ export async function run(children, plan) {
     plan,
   );
   return [
-    measure('Each card is a hole, against uncached', ratios(cards, cardsUncached), 'x', atLeast(1.3)),
-    measure("Each card's button is a hole, against uncached", ratios(buttons, buttonsUncached), 'x'),
+    measure('Each card is a hole, against uncached', ratios(cards, cardsUncached), 'x'),
+    measure("Each card's button is a hole, against uncached", ratios(buttons, buttonsUncached), 'x', atLeast(1.3)),
   ];
 }

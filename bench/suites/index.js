@@ -15,11 +15,13 @@ import * as scale from './scale.js';
 import * as startup from './startup.js';
 import * as storefront from './storefront.js';
 import * as streaming from './streaming.js';
+import * as tsx from './tsx.js';
 
 /** Each has `about`, and `run(children, plan)`, which resolves to its measures. */
 export const SUITES = {
   dressed,
   engines,
+  tsx,
   locals,
   storefront,
   async,
