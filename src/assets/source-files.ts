@@ -5,6 +5,7 @@ import { isFile } from '../base/disk.js';
 import { decode } from '../base/percent.js';
 import { readTextFile } from '../base/text-file.js';
 import { addFile, type Files } from './built.js';
+import { withBrowserJsx } from './client-jsx.js';
 
 const STYLE = /\.(css|less)$/i;
 const SCRIPT = /\.[cm]?([jt]sx?)$/i;
@@ -43,7 +44,10 @@ export function sourceFiles(files: Files, root: string, readStyle: (file: string
       });
       build.onLoad({ filter: SCRIPT, namespace: 'file' }, ({ path: file }) => {
         if (file.split(path.sep).includes('node_modules') && !file.startsWith(root)) return undefined;
-        return { contents: readTextFile(file), loader: SCRIPT.exec(file)![1]!.toLowerCase() as Loader };
+        return {
+          contents: withBrowserJsx(readTextFile(file), file),
+          loader: SCRIPT.exec(file)![1]!.toLowerCase() as Loader,
+        };
       });
       build.onLoad({ filter: MEDIA, namespace: 'file' }, ({ path: file }) => ({
         contents: `export default new URL(${JSON.stringify(copy(file))}, import.meta.url).href;`,

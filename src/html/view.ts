@@ -2,6 +2,8 @@ import type { Context } from '../base/context.js';
 
 /** What a template may ask of the page that it is part of. Each string that comes back is HTML, to print as it is. */
 export interface ViewHost {
+  /** Set if the view goes around other markup. Its context is then a copy, made for this rendering. */
+  readonly markup?: Markup;
   /** `scope` holds the template's own variables at that point, such as a loop's item; `args` win over it. */
   include(name: unknown, args?: Context, scope?: Context, more?: IncludeExtras): string;
   layout(name: unknown, args?: Context): void;
@@ -11,6 +13,12 @@ export interface ViewHost {
   /** The one result that is text, not HTML: the engine escapes it like any value. */
   url(name: unknown, params?: Context): string;
 }
+
+/** The fields of a context that are HTML, as opposed to data under the same names. */
+export type Markup = {
+  block: string;
+  blocks?: Record<string, string>;
+};
 
 export interface IncludeExtras {
   /** The template has passed `scope` in so many words, so its fields may be props. */

@@ -3,7 +3,7 @@ import type { Brick } from '../brick/brick.js';
 import type { Content, Output, Part } from '../brick/output.js';
 import type { Call, Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
-import type { IncludeExtras, View, ViewHost } from '../html/view.js';
+import type { IncludeExtras, Markup, View, ViewHost } from '../html/view.js';
 import { addRootClass } from '../html/root-class.js';
 import { include, layoutsAround } from './include.js';
 import { MARKERS } from './markers.js';
@@ -26,6 +26,7 @@ export function renderView(task: Task, context: Context): void {
 
 /** The page, as one template sees it during one rendering. */
 class Host implements ViewHost {
+  markup: Markup | undefined;
   readonly #task: Task;
   readonly #run: Run;
   /** The class that its root element has yet to be given. */
@@ -54,7 +55,8 @@ class Host implements ViewHost {
         if (Object.hasOwn(context, key)) context[`${key}View`] ??= this.#print(render());
       }
     }
-    const own = block === undefined ? context : visit.derive(context, this.#blocks(block));
+    if (block !== undefined) this.markup = this.#blocks(block);
+    const own = this.markup ? visit.derive(context, this.markup) : context;
     return visit.hooks.watch && !run.shown.isolated ? visit.hooks.watch(run, own, view.reads) : own;
   }
 
@@ -125,7 +127,7 @@ class Host implements ViewHost {
     return { block, fills };
   }
 
-  #blocks(block: Output): Context {
+  #blocks(block: Output): Markup {
     const { fills } = this.#run;
     if (!fills) return { block: this.#print(block) };
     const blocks = Object.entries(fills).map(([name, fill]) => [name, this.#print(fill)]);

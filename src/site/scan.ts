@@ -34,9 +34,9 @@ export function findBricks(
   templates: Templates,
   mistakes: Mistakes,
 ): BrickFiles[] {
-  const isTemplate = (extension: string): boolean =>
-    templates.handles(`x${extension}`) || USUAL_TEMPLATES.test(extension);
-  const extensions: Record<Role, (extension: string) => boolean> = {
+  const isTemplate = (extension: string, file = `x${extension}`): boolean =>
+    templates.handles(file) || USUAL_TEMPLATES.test(extension);
+  const extensions: Record<Role, (extension: string, file: string) => boolean> = {
     router: (extension) => MODULE.test(extension),
     data: (extension) => MODULE.test(extension),
     view: isTemplate,
@@ -48,17 +48,22 @@ export function findBricks(
 
   function fileFor(role: Role, { folder, files }: Listing): string | undefined {
     const chosen = role === 'view' || role === 'router' ? settings[role] : undefined;
-    const isCalled = (name: string) => (file: string) => {
-      const { name: stem, ext, base } = path.parse(file.toLowerCase());
-      return base === name.toLowerCase() ? name.includes('.') : stem === name.toLowerCase() && extensions[role](ext);
-    };
+    const isCalled =
+      (name: string) =>
+      (file: string, calledAs = file) => {
+        const { name: stem, ext, base } = path.parse(calledAs.toLowerCase());
+        if (base === name.toLowerCase()) return name.includes('.');
+        return stem === name.toLowerCase() && extensions[role](ext, path.join(folder, file));
+      };
     const isTyped = (name: string) => (file: string) => {
       const { name: stem, ext } = path.parse(file);
-      return extensions[role] === isTemplate && isCalled(name)(path.parse(stem).name + ext) && !!contentTypeOf(file);
+      return (
+        extensions[role] === isTemplate && isCalled(name)(file, path.parse(stem).name + ext) && !!contentTypeOf(file)
+      );
     };
     const names = [chosen ?? role].flat();
     const found = [...names.map(isCalled), ...names.map(isTyped)]
-      .map((matches) => files.filter(matches))
+      .map((matches) => files.filter((file) => matches(file)))
       .find((matches) => matches.length > 0);
     if (found && found.length > 1)
       mistakes.add('BAD_BRICK', `The brick has both ${found.join(' and ')}. Keep one.`, folder);
@@ -82,7 +87,7 @@ export function findTemplates(views: string, templates: Templates): { name: stri
   if (!isFolder(views)) return [];
   return [...walk(views, (name) => name === 'node_modules')].flatMap(({ name, folder, files }) =>
     files
-      .filter((file) => templates.handles(file))
+      .filter((file) => templates.handles(path.join(folder, file)))
       .map((file) => ({ name: path.posix.join(name, file.normalize()), file: path.join(folder, file) })),
   );
 }

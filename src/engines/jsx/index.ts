@@ -85,7 +85,7 @@ export class JsxViews {
 }
 
 /** Marks the caller's markup as HTML. It comes from the host, since a field of the data may be called `block` too. */
-function withMarkup(context: Context, { markup }: ViewHost & { markup?: Markup }): Context {
+function withMarkup(context: Context, { markup }: ViewHost): Context {
   if (!markup) return context;
   // An empty one stays falsy, as in every other engine.
   const marked = (html: string): unknown => html && new RawHtml(html);
@@ -93,11 +93,6 @@ function withMarkup(context: Context, { markup }: ViewHost & { markup?: Markup }
   if (markup.blocks)
     context.blocks = Object.fromEntries(Object.entries(markup.blocks).map(([name, html]) => [name, marked(html)]));
   return context;
-}
-
-interface Markup {
-  block: string;
-  blocks?: Record<string, string>;
 }
 
 /** The renderer doesn't know which file it is rendering. */
