@@ -8,5 +8,5 @@ export default async function ({ user }: { user: User }) {
     'select count(*) as reviewCount, round(avg(rating), 1) as meanRating from reviews where user_id = ?',
     [user.id],
   );
-  return profile;
+  return profile!;
 }
