@@ -29,57 +29,71 @@ interface Listing {
   files: string[];
 }
 
+/** `View.xml.hbs` has the stems `view.xml` and `view`, and the extension `.hbs`. */
+interface FileName {
+  file: string;
+  base: string;
+  stem: string;
+  stemWithoutType: string;
+  extension: string;
+}
+
 export function findBricks(
   settings: Pick<Settings, 'root' | 'view' | 'router'>,
   templates: Templates,
   mistakes: Mistakes,
 ): BrickFiles[] {
-  const isTemplate = (extension: string, file = `x${extension}`): boolean =>
+  const isTemplate = ({ extension, file }: FileName): boolean =>
     templates.handles(file) || USUAL_TEMPLATES.test(extension);
-  const extensions: Record<Role, (extension: string, file: string) => boolean> = {
-    router: (extension) => MODULE.test(extension),
-    data: (extension) => MODULE.test(extension),
+  const fits: Record<Role, (name: FileName) => boolean> = {
+    router: ({ extension }) => MODULE.test(extension),
+    data: ({ extension }) => MODULE.test(extension),
     view: isTemplate,
     fallback: isTemplate,
     loading: isTemplate,
-    style: (extension) => extension === '.css' || extension === '.less',
-    client: (extension) => /^\.(m?[jt]s|[jt]sx)$/.test(extension),
+    style: ({ extension }) => extension === '.css' || extension === '.less',
+    client: ({ extension }) => /^\.(m?[jt]s|[jt]sx)$/.test(extension),
   };
 
-  function fileFor(role: Role, { folder, files }: Listing): string | undefined {
+  /** For each role, the ways to recognise its file, best first. */
+  const rules = (Object.keys(fits) as Role[]).map((role) => {
     const chosen = role === 'view' || role === 'router' ? settings[role] : undefined;
-    const isCalled =
-      (name: string) =>
-      (file: string, calledAs = file) => {
-        const { name: stem, ext, base } = path.parse(calledAs.toLowerCase());
-        if (base === name.toLowerCase()) return name.includes('.');
-        return stem === name.toLowerCase() && extensions[role](ext, path.join(folder, file));
-      };
-    const isTyped = (name: string) => (file: string) => {
-      const { name: stem, ext } = path.parse(file);
-      return (
-        extensions[role] === isTemplate && isCalled(name)(file, path.parse(stem).name + ext) && !!contentTypeOf(file)
-      );
-    };
-    const names = [chosen ?? role].flat();
-    const found = [...names.map(isCalled), ...names.map(isTyped)]
-      .map((matches) => files.filter((file) => matches(file)))
-      .find((matches) => matches.length > 0);
-    if (found && found.length > 1)
-      mistakes.add('BAD_BRICK', `The brick has both ${found.join(' and ')}. Keep one.`, folder);
-    return found && path.join(folder, found[0]!);
+    const names = [chosen ?? role].flat().map((name) => name.toLowerCase());
+    const isCalled = (name: string, stem: string, file: FileName): boolean =>
+      stem + file.extension === name ? name.includes('.') : stem === name && fits[role](file);
+    const plain = names.map((name) => (file: FileName) => isCalled(name, file.stem, file));
+    const typed = names.map(
+      (name) => (file: FileName) => isCalled(name, file.stemWithoutType, file) && !!contentTypeOf(file.file),
+    );
+    return { role, tests: fits[role] === isTemplate ? [...plain, ...typed] : plain };
+  });
+
+  function filesOf({ name, folder, files }: Listing): BrickFiles[] {
+    const names = files.map((base) => fileNameOf(folder, base));
+    const roles: Partial<Record<Role, string>> = {};
+    for (const { role, tests } of rules) {
+      const test = tests.find((one) => names.some(one));
+      if (!test) continue;
+      const found = names.filter(test);
+      const both = found.map(({ base }) => base).join(' and ');
+      if (found.length > 1) mistakes.add('BAD_BRICK', `The brick has both ${both}. Keep one.`, folder);
+      roles[role] = found[0]!.file;
+    }
+    const taken = Object.values(roles);
+    const others = names
+      .filter(({ file }) => !taken.includes(file))
+      // By its extension alone: a .tsx file of another name is a component.
+      .map((other) => ({ name: other.base, isTemplate: isTemplate({ ...other, file: other.base }) }));
+    return taken.length > 0 ? [{ name, folder, others, ...roles }] : [];
   }
 
   const skipped = (name: string): boolean => name.startsWith('_') || name === 'node_modules';
-  return [...walk(settings.root, skipped)].slice(1).flatMap((listing) => {
-    const files = (Object.keys(extensions) as Role[])
-      .map((role) => [role, fileFor(role, listing)])
-      .filter(([, file]) => file);
-    const others = listing.files
-      .filter((name) => !files.some(([, file]) => path.basename(file!) === name))
-      .map((name) => ({ name, isTemplate: isTemplate(path.extname(name).toLowerCase()) }));
-    return files.length > 0 ? { name: listing.name, folder: listing.folder, others, ...Object.fromEntries(files) } : [];
-  });
+  return [...walk(settings.root, skipped)].slice(1).flatMap(filesOf);
+}
+
+function fileNameOf(folder: string, base: string): FileName {
+  const { name: stem, ext: extension } = path.parse(base.toLowerCase());
+  return { file: path.join(folder, base), base, stem, stemWithoutType: path.parse(stem).name, extension };
 }
 
 /** The plain templates, each with its path below the views folder. */
@@ -98,21 +112,23 @@ function* walk(
   skipped: (name: string) => boolean,
   name = '',
   above: string[] = [],
+  real = realpathSync.native(folder),
 ): Generator<Listing> {
-  const real = realpathSync.native(folder);
   if (above.includes(real)) return;
   const entries = readdirSync(folder, { withFileTypes: true })
     .filter((entry) => !entry.name.startsWith('.'))
     .map((entry) => ({
       file: entry.name,
+      isLink: entry.isSymbolicLink(),
       kind: entry.isSymbolicLink() ? statOf(path.join(folder, entry.name)) : entry,
     }))
     .sort((a, b) => (a.file < b.file ? -1 : 1));
 
   yield { name, folder, files: entries.filter(({ kind }) => kind?.isFile()).map(({ file }) => file) };
-  for (const { file, kind } of entries) {
+  for (const { file, kind, isLink } of entries) {
     if (!kind?.isDirectory() || skipped(file)) continue;
     // macOS may spell an accent as two characters, where a template has one.
-    yield* walk(path.join(folder, file), skipped, path.posix.join(name, file.normalize()), [...above, real]);
+    const below = path.posix.join(name, file.normalize());
+    yield* walk(path.join(folder, file), skipped, below, [...above, real], isLink ? undefined : path.join(real, file));
   }
 }

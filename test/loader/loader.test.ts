@@ -68,6 +68,16 @@ test("the log of a failed request has the user's own line", async () => {
   expect(logs.join()).toMatch(/home.data\.ts:5:9/);
 });
 
+test('a module that never finishes loading is named in a warning', async () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  const folder = makeFolder({ 'stuck.mjs': 'await new Promise(() => {});' });
+  void moduleLoader(folder)(path.join(folder, 'stuck.mjs'));
+  vi.advanceTimersByTime(10_000).useRealTimers();
+  expect(warn).toHaveBeenCalledWith(expect.stringMatching(/stuck.mjs is still loading.*createSite/));
+  warn.mockRestore();
+});
+
 describe('with `load`', () => {
   const load = (file) => import(file);
   const files = {

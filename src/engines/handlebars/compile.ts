@@ -4,6 +4,9 @@ import type { Template } from './read.js';
 import type { Render, Runtime } from './runtime.js';
 import { type Block, calleeOf, type Environment, type Program, type Statement } from './syntax.js';
 
+/** Code of up to this many characters can't be nested too deeply for V8. */
+const SURELY_COMPILES = 5000;
+
 /** Gives a function that prints what Handlebars would, or undefined for a template that it does not cover. */
 export type Compiler = (template: Template) => Render | undefined;
 
@@ -24,15 +27,23 @@ export function createCompiler(
     const expressions = new Expressions(handlebars.helpers, pageHelpers);
     try {
       const code = new Programs(expressions).module(program);
-      const runtime = runtimeFor(file);
-      const build = new Function('file', 'constants', ...Object.keys(runtime), code);
-      return build(file, [...expressions.constants.keys()], ...Object.values(runtime)) as Render;
+      const constants = [...expressions.constants.keys()];
+      if (code.length > SURELY_COMPILES) return evaluate(code, file, constants, runtimeFor(file));
+      // Most of a large site's views aren't needed for its first page.
+      let render: Render | undefined;
+      return (context, host, root, data) =>
+        (render ??= evaluate(code, file, constants, runtimeFor(file)))(context, host, root, data);
     } catch (error) {
       // Handlebars may still manage a template that is nested too deeply for this compiler.
       if (error instanceof NotCovered || error instanceof RangeError) return undefined;
       throw error;
     }
   };
+}
+
+function evaluate(code: string, file: string, constants: unknown[], runtime: Runtime): Render {
+  const build = new Function('file', 'constants', ...Object.keys(runtime), code);
+  return build(file, constants, ...Object.values(runtime)) as Render;
 }
 
 /** What each generated function passes on to those of its blocks. */
