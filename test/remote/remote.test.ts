@@ -152,7 +152,7 @@ describe('a remote brick, like any other,', () => {
     let page = '';
     for await (const chunk of (await fetch(origin)).body.pipeThrough(new TextDecoderStream())) {
       page += chunk;
-      if (!chunk.includes('loading')) continue;
+      if (!page.includes('loading') || held[0]?.writableEnded) continue;
       await vi.waitFor(() => expect(held).toHaveLength(1), 10_000);
       held[0].setHeader('link', '</late.css>; rel=stylesheet').end('<p>arrived</p>');
     }
