@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { BrickpipeError, toError } from '../base/errors.js';
+import type { Brick } from '../brick/brick.js';
 import { isList, type Props } from '../props/schema.js';
 import type { Blueprint } from '../site/read.js';
 import type { LoadedBrick } from '../site/catalogue.js';
@@ -26,6 +27,8 @@ type DataOf<Module> = unknown extends Module
 type Routed<Data> = [Data] extends [readonly unknown[] | string | number | boolean | null | undefined]
   ? unknown
   : Data & Record<string, unknown>;
+
+type Need<Data> = Data extends undefined | void ? null : Data;
 
 type HandlerOf<Module> = Module extends { default: infer Main }
   ? HandlerOf<Main>
@@ -57,11 +60,14 @@ type Schema<Module, Side extends 'input' | 'output'> = unknown extends Module
 export function writeBrickTypes({ settings, catalogue }: Blueprint): string {
   const folder = path.dirname(settings.root);
   const file = path.join(folder, 'bricks.d.ts');
-  const members = [...catalogue.bricks].map(([name, { view, options }]) => {
+  const members = [...catalogue.bricks].map(([name, made]) => {
+    const { view, options } = made;
     const brick = catalogue.folders.get(name);
     const module = brick?.files.data && moduleType(brick.files.data, folder);
     const fields = [`data: ${dataType(brick, module)}`, `view: ${view !== undefined}`];
     if (module && options.props) fields.push(...propsFields(options.props as Props, module));
+    const needs = made.uses(catalogue.find);
+    if (options.needs && needs.length > 0) fields.push(`needs: { ${needs.map(needField).join('; ')} }`);
     return `    ${JSON.stringify(name)}: { ${fields.join('; ')} };\n`;
   });
   const text = `${HEAD}\ndeclare module 'brickpipe' {\n  interface Bricks {\n${members.join('')}  }\n}\n`;
@@ -94,6 +100,11 @@ function dataType(brick: LoadedBrick | undefined, module: string | undefined): s
   const routed = brick?.router?.handler('get') !== undefined;
   if (!module) return routed ? 'unknown' : 'null';
   return routed ? `Routed<DataOf<${module}>>` : `DataOf<${module}>`;
+}
+
+/** A need that fails is `null`, unless it takes the brick down with it. */
+function needField({ key, name, critical }: Brick): string {
+  return `${JSON.stringify(key)}: Need<Bricks[${JSON.stringify(name)}]['data']>${critical ? '' : ' | null'}`;
 }
 
 /** A caller passes `args`, and the brick sees `props`. `View<typeof data>` finds its brick by `handler`. */

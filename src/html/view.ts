@@ -20,6 +20,15 @@ export type Markup = {
   blocks?: Record<string, string>;
 };
 
+export const isMarkupField = (name: unknown): name is keyof Markup => name === 'block' || name === 'blocks';
+
+/** A place where a template prints `block`, or one of `blocks`, escaped. */
+export interface EscapedMarkup {
+  field: keyof Markup;
+  file: string;
+  line: number;
+}
+
 export interface IncludeExtras {
   /** The template has passed `scope` in so many words, so its fields may be props. */
   passesScope?: boolean;
@@ -36,6 +45,8 @@ export interface Reference {
   line: number;
   /** The brick goes around the template, not inside it. */
   layout?: boolean;
+  /** The brick is given markup to wrap. */
+  wraps?: boolean;
   /** The names of the arguments that it spells out. */
   args?: string[];
   /** It may pass others too: by a spread, a variable or a scope. */
@@ -50,6 +61,8 @@ export interface View {
   mayFillSlots: boolean;
   /** False only where it is certain that the template never prints `block`. */
   printsBlock?: boolean;
+  /** Where it escapes what would be markup if it were a layout, or wrapped some, and how its engine prints HTML. */
+  escapes?: { places: EscapedMarkup[]; mend(value: string): string };
   /** The fields that it names at the top of its context, from an engine that renders a copy of the context. */
   reads?: string[];
   /** The same view with this class on its first element, if the template spells that element out. */

@@ -1,4 +1,4 @@
-import type { Html } from '../engines/jsx/nodes.js';
+import type { Element } from '../engines/jsx/nodes.js';
 import type { Bricks } from '../pipeline/types.js';
 import type { Child } from './elements.js';
 
@@ -20,18 +20,23 @@ export type View<Source extends object | keyof Bricks = object, More = unknown> 
 
 interface Markup {
   /** What a layout or a wrapping brick goes around. */
-  block?: Html | '';
+  block?: Element | '';
   /** Each `Fill` that the caller gave. */
-  blocks?: Partial<Record<string, Html | ''>>;
+  blocks: Partial<Record<string, Element | ''>>;
 }
 
 type ContextOf<Source> = [Source] extends [keyof Bricks]
-  ? Over<PropsIn<Bricks[Source]>, FieldsOf<Bricks[Source] extends { data: infer Data } ? Data : undefined>>
+  ? Over<
+      Over<PropsIn<Bricks[Source]>, NeedsIn<Bricks[Source]>>,
+      FieldsOf<Bricks[Source] extends { data: infer Data } ? Data : undefined>
+    >
   : [Source] extends [(params: infer Params, ...rest: never) => infer Result]
     ? Over<Over<Named<Params>, PropsOfHandler<Source>>, FieldsOf<Awaited<Result>>>
     : Source;
 
 type PropsIn<Brick> = Brick extends { props: infer Props } ? Props : unknown;
+
+type NeedsIn<Brick> = Brick extends { needs: infer Needs } ? Needs : unknown;
 
 /** Bricks whose handlers have the same type can't be told apart, so then this is the props of any one of them. */
 type PropsOfHandler<Handler, Found = { [Name in keyof Bricks]: IfHandledBy<Bricks[Name], Handler> }[keyof Bricks]> = [

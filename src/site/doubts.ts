@@ -1,5 +1,6 @@
 import type { Mistakes } from '../base/mistakes.js';
 import { isTypoOf } from '../base/suggest.js';
+import type { View } from '../html/view.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import type { Catalogue } from './catalogue.js';
@@ -27,9 +28,10 @@ function checkSignIn(path: string, table: RouteTable<Route>, mistakes: Mistakes)
 
 function checkLayouts({ views, bricks }: Catalogue, mistakes: Mistakes): void {
   for (const [file, { references }] of views) {
-    for (const { kind, name, line, layout } of references) {
+    for (const { kind, name, line, layout, wraps } of references) {
       const brick = kind === 'brick' ? bricks.get(name.normalize()) : undefined;
       if (!brick) continue;
+      if ((layout || wraps) && typeof brick.view === 'object') checkEscapes(brick.view, wraps === true, mistakes);
       if (
         layout &&
         (brick.view === undefined || (typeof brick.view === 'object' && brick.view.printsBlock === false))
@@ -38,6 +40,19 @@ function checkLayouts({ views, bricks }: Catalogue, mistakes: Mistakes): void {
         mistakes.warn('BAD_TEMPLATE', message, file, line);
       }
     }
+  }
+}
+
+/** Markup that is cached or still on its way passes through a template as a marker, which escaping doesn't touch. */
+function checkEscapes({ escapes }: View, hasFills: boolean, mistakes: Mistakes): void {
+  for (const { field, file, line } of escapes?.places ?? []) {
+    // In a layout, `blocks` is the site's own field.
+    if (field === 'blocks' && !hasFills) continue;
+    const value = field === 'block' ? field : 'blocks.name';
+    const message =
+      `"${field}" holds the caller's HTML, and this escapes it, except when it is cached or slow. ` +
+      `Print it as HTML: ${escapes!.mend(value)}`;
+    mistakes.warn('BAD_TEMPLATE', message, file, line);
   }
 }
 

@@ -86,7 +86,7 @@ describe('an Include with children', () => {
 test('markup passes as an argument between TSX and Handlebars', async () => {
   const files = {
     ...home('() => <Include brick="outer" label={<b>{"&"}</b>} />'),
-    ...brick('outer', { view: `{{label}}{{include 'inner' label=label}}` }),
+    ...brick('outer', { view: `{{{label}}}{{include 'inner' label=label}}` }),
     'bricks/inner/view.tsx': tsx('({ label }) => label'),
   };
   expect(await page(files)).toBe('<b>&amp;</b><b>&amp;</b>');
@@ -141,7 +141,7 @@ test.each([
     ...home(view),
     'bricks/home/style.css': 'p { top: 0 }',
     'views/other.hbs': '<b></b>',
-    'views/shell.hbs': '{{label}}{{{block}}}',
+    'views/shell.hbs': '{{{label}}}{{{block}}}',
   };
   expect(await page(files)).toBe(expected);
 });

@@ -12,8 +12,16 @@ const KINDS = new Map<string, Reference['kind']>([
   ['url', 'route'],
 ]);
 
-/** What the core needs to know of a view that holds code. Warns of a helper that takes the page's calls. */
-export function describe(usage: Usage, file: string, setup: EngineSetup): Description {
+/**
+ * What the core needs to know of a view that holds code. Warns of a helper that takes the page's calls.
+ * `mend` spells the engine's way to print a value as HTML.
+ */
+export function describe(
+  usage: Usage,
+  file: string,
+  setup: EngineSetup,
+  mend?: (value: string) => string,
+): Description {
   const isHelper = (name: string): boolean => Object.hasOwn(setup.helpers, name);
   const isFunction = (name: string): boolean => isHelper(name) || isPageFunction(name);
   for (const call of usage.calls) {
@@ -33,13 +41,14 @@ export function describe(usage: Usage, file: string, setup: EngineSetup): Descri
       usage.calls.some(hidesBrick) ||
       ['contentFor', 'brick', 'layout'].some((name) => usage.handedOn.has(name)),
     printsBlock: usage.incomplete || usage.values.has('block'),
+    escapes: mend && { places: usage.escapedMarkup, mend },
     reads: [...names].filter((name) => !(name in globalThis)),
   };
 }
 
 /** The bricks and routes that `file` names outright. */
 export function referencesIn({ calls }: Usage, file: string, { helpers }: EngineSetup): Reference[] {
-  return calls.flatMap(({ name, spelled, args, moreArgs, line, file: caller }) => {
+  return calls.flatMap(({ name, spelled, args, moreArgs, count, hasBlock, line, file: caller }) => {
     const kind = KINDS.get(name);
     if (!kind || !spelled || caller !== file || Object.hasOwn(helpers, name)) return [];
     return {
@@ -49,6 +58,7 @@ export function referencesIn({ calls }: Usage, file: string, { helpers }: Engine
       args,
       ...(moreArgs && { moreArgs }),
       ...(name === 'layout' && { layout: true }),
+      ...((count > 2 || hasBlock) && { wraps: true }),
     };
   });
 }

@@ -114,7 +114,7 @@ export function ejsEngine(setup: EngineSetup): Engine {
     const localsFor = functions.forRenamedCalls(usage, needsWholeContext(usage) ? undefined : [...usage.mentioned]);
     return {
       render: (context, host) => template.render(localsFor(context, host)),
-      ...withoutRoutes(describe(usage, file, setup)),
+      ...withoutRoutes(describe(usage, file, setup, (value) => `<%- ${value} %>`)),
       partials: [...reached],
     };
   };

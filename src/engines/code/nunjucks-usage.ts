@@ -33,6 +33,15 @@ export function readNunjucks(tree: NunjucksNode, entry: string, load: Load): Usa
       case 'Symbol':
         if (!own.has(node.value as string)) usage.values.add(node.value as string);
         return;
+      case 'Output':
+        for (const printed of node.children!) {
+          const isFill = printed.typename === 'LookupVal';
+          const { typename, value, lineno } = isFill ? (printed.target as NunjucksNode) : printed;
+          const field = isFill ? 'blocks' : 'block';
+          if (typename === 'Symbol' && value === field && !own.has(field))
+            usage.escapedMarkup.push({ field, file: files.at(-1)!, line: lineno + 1 });
+        }
+        return visitAll(node.children);
       case 'FunCall':
         return visitCall(node, own);
       case 'Filter':
@@ -84,7 +93,8 @@ export function readNunjucks(tree: NunjucksNode, entry: string, load: Load): Usa
     const pairs = given[1]?.children?.filter(({ typename }) => typename === 'Pair') ?? [];
     const args = pairs.map(({ key }) => String((key as NunjucksNode).value));
     const moreArgs = given[1] !== undefined && !['Dict', 'KeywordArgs', 'Literal'].includes(given[1].typename);
-    usage.calls.push({ name, spelled: textOf(given[0]), args, moreArgs, file: files.at(-1)!, line: callee.lineno + 1 });
+    const place = { file: files.at(-1)!, line: callee.lineno + 1 };
+    usage.calls.push({ name, spelled: textOf(given[0]), args, moreArgs, count: given.length, ...place });
   }
 
   function visitPartial(node: NunjucksNode, own: Set<string>): void {

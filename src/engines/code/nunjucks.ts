@@ -100,7 +100,7 @@ export function nunjucksEngine(setup: EngineSetup): Engine {
         locals[DATA] = context;
         return template.render(locals);
       },
-      ...withoutRoutes(describe(usage, file, setup)),
+      ...withoutRoutes(describe(usage, file, setup, (value) => `{{ ${value} | safe }}`)),
       partials: [...partials],
     };
   };

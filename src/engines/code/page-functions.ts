@@ -10,7 +10,7 @@ export type LocalsMaker = (context: Context, host: ViewHost) => Context;
 /** A name that a template is given beside its context. */
 export interface Variable {
   name: string;
-  make(host: ViewHost): Helper | undefined;
+  make(host: ViewHost): unknown;
   /** A field of the same name wins. */
   isDefault: boolean;
 }
@@ -73,7 +73,7 @@ export class Functions {
   readonly rename = (name: string): string => (this.has(name) ? callName(name) : name);
 
   /** The functions that a template needs once its calls have been renamed. A plain name means the field, if there is one. */
-  variablesFor({ calls, values, handedOn, incomplete }: Usage): Variable[] {
+  variablesFor({ calls, values, handedOn, opened, incomplete }: Usage): Variable[] {
     const called = new Set(calls.map(({ name }) => name));
     const all = [...this.#makers];
     const callees = all
@@ -86,7 +86,12 @@ export class Functions {
         const isField = values.has(name) && !handedOn.has(name) && !this.isHelper(name);
         return { name, make: isField ? () => undefined : make, isDefault: true };
       });
-    return [...callees, ...defaults];
+    // For a brick that is given nothing to wrap. A template that tests `blocks` may mean a field of the site's own.
+    const markup = [
+      ...(values.has('block') ? [{ name: 'block', make: () => undefined, isDefault: true }] : []),
+      ...(opened.get('blocks') ? [{ name: 'blocks', make: () => ({}), isDefault: true }] : []),
+    ];
+    return [...callees, ...defaults, ...markup.filter(({ name }) => !this.has(name))];
   }
 
   /** Adds those variables to a copy of the context, or of only the `fields` named. */

@@ -1,7 +1,8 @@
 import type * as Acorn from 'acorn';
 import type * as AcornWalk from 'acorn-walk';
 import { loadDependency } from '../../base/packages.js';
-import { type Call, emptyUsage, type Place, type Usage } from './usage.js';
+import { isMarkupField } from '../../html/view.js';
+import { type Call, emptyUsage, noteOpened, type Place, type Usage } from './usage.js';
 
 /** As much of eslint-scope as is used here. */
 interface EslintScope {
@@ -57,7 +58,10 @@ export function readScript(code: string, placeOf: (offset: number, spelled?: str
     } else if (parent?.type === 'CallExpression' && parent.callee === identifier) {
       const [first, second] = parent.arguments;
       const spelled = first?.type === 'Literal' && typeof first.value === 'string' ? first.value : undefined;
-      usage.calls.push({ name, spelled, ...keysOf(second), ...placeOf(identifier.start, spelled) });
+      const outer = parents.get(parent);
+      const hasBlock = outer?.type === 'CallExpression' && outer.callee === parent && outer.arguments.length > 0;
+      const count = parent.arguments.length;
+      usage.calls.push({ name, spelled, count, hasBlock, ...keysOf(second), ...placeOf(identifier.start, spelled) });
       callees.push(identifier);
     } else {
       addValue(name, identifier);
@@ -69,6 +73,12 @@ export function readScript(code: string, placeOf: (offset: number, spelled?: str
   function addValue(name: string, node: Acorn.Node): void {
     const parent = parents.get(node);
     usage.values.add(name);
+    noteOpened(usage, name, parent !== undefined && isOpened(node, parent));
+    if (isMarkupField(name)) {
+      const isFill = name === 'blocks' && parent?.type === 'MemberExpression' && parent.object === node;
+      if ((isFill || name === 'block') && isEscaped(isFill ? parent : node, parents))
+        usage.escapedMarkup.push({ field: name, ...placeOf(node.start) });
+    }
     if (parent && isHandedOn(node, parent)) usage.handedOn.add(name);
     if (parent?.type === 'UnaryExpression' && parent.operator === 'typeof') typeTested.add(name);
   }
@@ -123,6 +133,34 @@ function isHandedOn(node: Acorn.Node, parent: Acorn.AnyNode): boolean {
       return parent.object === node && ['call', 'apply', 'bind'].includes(keyOf(parent) ?? '');
     default:
       return parent.type === 'TaggedTemplateExpression';
+  }
+}
+
+function isOpened(node: Acorn.Node, parent: Acorn.AnyNode): boolean {
+  if (parent.type === 'VariableDeclarator') return parent.id.type === 'ObjectPattern';
+  return parent.type === 'MemberExpression' && parent.object === node && !parent.optional;
+}
+
+/** Whether a value goes, as it is, to Pug's or EJS's escaping. */
+function isEscaped(node: Acorn.Node, parents: Map<Acorn.Node, Acorn.AnyNode>): boolean {
+  const parent = parents.get(node);
+  switch (parent?.type) {
+    case 'CallExpression': {
+      const { callee } = parent;
+      if (callee.type === 'Identifier') return callee.name === 'escapeFn';
+      return callee.type === 'MemberExpression' && isGenerated(callee) && keyOf(callee) === 'escape';
+    }
+    case 'AssignmentExpression':
+      // Pug writes `null == (pug_interp = value) ? "" : pug_interp`.
+      return isGenerated(parent.left) && isEscaped(parents.get(parents.get(parent)!)!, parents);
+    case 'LogicalExpression':
+      return (parent.operator !== '&&' || parent.right === node) && isEscaped(parent, parents);
+    case 'ConditionalExpression':
+      return parent.test !== node && isEscaped(parent, parents);
+    case 'ChainExpression':
+      return isEscaped(parent, parents);
+    default:
+      return false;
   }
 }
 

@@ -67,6 +67,7 @@ export function readTags(source: string, file: string, engine = ''): { usage: Us
         spelled: call.spelled,
         args: [],
         moreArgs: true,
+        count: 1,
         file,
         line: lineAt(call.start),
       });

@@ -1,3 +1,5 @@
+import type { EscapedMarkup } from '../../html/view.js';
+
 export interface Place {
   file: string;
   line: number;
@@ -12,6 +14,10 @@ export interface Call extends Place {
   args: string[];
   /** Whether that argument may have other keys too. */
   moreArgs: boolean;
+  /** How many arguments it is known to have. */
+  count: number;
+  /** Whether it is one of the page's mixins in Pug, over a block. */
+  hasBlock?: boolean;
 }
 
 /** What a template's code asks of its locals. */
@@ -23,12 +29,23 @@ export interface Usage {
   handedOn: Set<string>;
   /** Every name that it takes from outside in any way. Only known of JavaScript. */
   mentioned: Set<string>;
+  /** Of each name that JavaScript reads, whether it only ever looks inside, and so would throw if that were absent. */
+  opened: Map<string, boolean>;
+  escapedMarkup: EscapedMarkup[];
   /** True if some of its code is out of sight, as a partial with a computed name is. */
   incomplete: boolean;
 }
 
 export function emptyUsage(): Usage {
-  return { calls: [], values: new Set(), handedOn: new Set(), mentioned: new Set(), incomplete: false };
+  return {
+    calls: [],
+    values: new Set(),
+    handedOn: new Set(),
+    mentioned: new Set(),
+    opened: new Map(),
+    escapedMarkup: [],
+    incomplete: false,
+  };
 }
 
 /** Whether JavaScript may reach fields that it doesn't name, or change the object that holds them. */
@@ -42,5 +59,11 @@ export function addUsage(usage: Usage, partial: Usage, given: ReadonlySet<string
   for (const name of partial.values) if (!given.has(name)) usage.values.add(name);
   for (const name of partial.handedOn) usage.handedOn.add(name);
   for (const name of partial.mentioned) usage.mentioned.add(name);
+  for (const [name, only] of partial.opened) if (!given.has(name)) noteOpened(usage, name, only);
+  usage.escapedMarkup.push(...partial.escapedMarkup.filter(({ field }) => !given.has(field)));
   usage.incomplete ||= partial.incomplete;
+}
+
+export function noteOpened({ opened }: Usage, name: string, isOpened: boolean): void {
+  opened.set(name, isOpened && opened.get(name) !== false);
 }

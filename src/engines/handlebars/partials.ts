@@ -63,7 +63,7 @@ export class Partials {
   }
 
   /** Loads every partial that a view names, however indirectly, and adds what they refer to to the view's own. */
-  link(view: Template): Pick<View, 'references' | 'mayFillSlots' | 'printsBlock'> {
+  link(view: Template): Pick<View, 'references' | 'mayFillSlots' | 'printsBlock' | 'escapes'> {
     // Each template reached, with the line of the view that leads to it.
     const reached = new Map<Template, number | undefined>([[view, undefined]]);
     const absent: { name: string; file: string; line: number }[] = [];
@@ -92,6 +92,8 @@ export class Partials {
       mayFillSlots:
         hasUnseen || templates.some((each) => each.mayFillSlots) || (this.#setup.debug && view.partials.length > 0),
       printsBlock: hasUnseen || absent.length > 0 || templates.some((each) => each.printsBlock),
+      // A partial may be called with any context, so its `block` may be anything.
+      escapes: { places: view.escapedMarkup, mend: (value) => `{{{${value}}}}` },
     };
   }
 

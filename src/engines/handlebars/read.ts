@@ -1,13 +1,23 @@
 import { BrickpipeError } from '../../base/errors.js';
 import { endsInScript } from '../../html/markup.js';
-import type { Reference } from '../../html/view.js';
+import type { EscapedMarkup, Reference } from '../../html/view.js';
 import type { HandlebarsOptions } from '../engine.js';
 import { DEFAULT_HELPERS } from './default-helpers.js';
 import { BUILT_IN } from './expressions.js';
 import type { Registered } from './registered.js';
 import { rewriteJsonInScript, rewritePageCall, withIndentAsText } from './rewrite.js';
 import { calleeOf, hasArguments, isWord } from './syntax.js';
-import type { Call, Decorator, Environment, Expression, Literal, PartialCall, Path, Program } from './syntax.js';
+import type {
+  Call,
+  Decorator,
+  Environment,
+  Expression,
+  Literal,
+  Mustache,
+  PartialCall,
+  Path,
+  Program,
+} from './syntax.js';
 
 /** A parsed template, and what can be told of it without rendering it. */
 export interface Template {
@@ -18,6 +28,7 @@ export interface Template {
   mayFillSlots: boolean;
   /** False if it neither names `block` nor hands its context to anything that could. */
   printsBlock: boolean;
+  escapedMarkup: EscapedMarkup[];
   /** The calls, with arguments, of a name that is none of the site's helpers. */
   unknownCalls: { name: string; line: number }[];
   /** The calls that look like the page's, but go to a helper of the same name. */
@@ -43,6 +54,8 @@ export const PAGE_HELPERS = new Map<string, { least: number; most: number; usage
   ['assets', { least: 0, most: 0, usage: '{{assets}}' }],
 ]);
 
+const KEEPS_CONTEXT = new Set('if unless include fill contentFor eq ne lt lte gt gte and or not'.split(' '));
+
 export function readTemplate(
   handlebars: Environment,
   source: string,
@@ -56,6 +69,7 @@ export function readTemplate(
     references: [],
     mayFillSlots: false,
     printsBlock: false,
+    escapedMarkup: [],
     unknownCalls: [],
     hiddenCalls: [],
     partials: [],
@@ -63,6 +77,8 @@ export function readTemplate(
   };
   /** The template's own text so far. */
   let text = '';
+  /** How many of the blocks around this point may have changed the context. */
+  let depth = 0;
   visitProgram(program, []);
   return template;
 
@@ -74,14 +90,28 @@ export function readTemplate(
     for (const statement of node.body) {
       if (statement.type === 'ContentStatement') text += statement.value;
       if (!('params' in statement)) continue;
+      const shifts = Number(statement.type !== 'BlockStatement' || !KEEPS_CONTEXT.has(calleeOf(statement).original));
+      if (statement.type === 'MustacheStatement') visitPrinted(statement, params);
       visitArguments(statement, params);
       if (statement.type === 'MustacheStatement' || statement.type === 'BlockStatement') visitCall(statement, params);
       else if ('name' in statement) visitPartial(statement, params);
       else visitDecorator(statement);
       if (statement.type === 'MustacheStatement') text += 'x';
+      depth += shifts;
       if ('program' in statement) visitProgram(statement.program, params);
+      depth -= shifts;
       if ('inverse' in statement) visitProgram(statement.inverse, params);
     }
+  }
+
+  function visitPrinted(mustache: Mustache, params: string[]): void {
+    if (!mustache.escaped || hasArguments(mustache)) return;
+    const path = calleeOf(mustache);
+    const parts = path.data ? path.parts.slice(1) : path.parts;
+    const isOfRoot = path.data ? path.parts[0] === 'root' : path.depth === depth && !params.includes(parts[0]!);
+    const field = parts.length === 1 ? 'block' : 'blocks';
+    if (isOfRoot && parts[0] === field && parts.length <= 2 && !Object.hasOwn(handlebars.helpers, path.original))
+      template.escapedMarkup.push({ field, file, line: mustache.loc.start.line });
   }
 
   function visitArguments({ params: positional, hash }: Call | PartialCall | Decorator, params: string[]): void {
@@ -145,7 +175,7 @@ export function readTemplate(
     const spelled = first?.type === 'StringLiteral' ? String(first.value) : undefined;
     if (kind && spelled !== undefined) {
       const args = call.hash?.pairs.map(({ key }) => key) ?? [];
-      const role = name === 'extend' && { layout: true };
+      const role = name === 'extend' ? { layout: true } : call.type === 'BlockStatement' && { wraps: true };
       const more = call.params.length > 1 && { moreArgs: true };
       template.references.push({ kind, name: spelled, line: call.loc.start.line, args, ...role, ...more });
     }

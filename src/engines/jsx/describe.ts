@@ -60,12 +60,13 @@ function usageOf(source: Source, file: string): Usage {
     },
     ExportNamedDeclaration: follow,
     ExportAllDeclaration: follow,
-    JSXOpeningElement(node) {
+    JSXElement({ openingElement: node, children }) {
       const builtIn = builtInOf(node.name);
       if (builtIn === undefined) usage.fillsSlots ||= !tagNameOf(node) && !isInSight(rootNameOf(node.name));
       if (!FILLERS.has(builtIn!)) return;
       const reference = builtIn === 'ContentFor' ? undefined : brickIn(node, source.lineOf(node));
-      if (reference) usage.references.push(builtIn === 'Layout' ? { ...reference, layout: true } : reference);
+      const role = builtIn === 'Layout' ? { layout: true } : children.length > 0 && { wraps: true };
+      if (reference) usage.references.push({ ...reference, ...role });
       else usage.fillsSlots = true;
     },
     CallExpression(node) {

@@ -6,7 +6,8 @@ import { readTextFile } from '../../base/text-file.js';
 import type { View, ViewHost } from '../../html/view.js';
 import type { EngineSetup } from '../engine.js';
 import { describe, type Usage } from './describe.js';
-import { type Component, RawHtml } from './nodes.js';
+import { type Component, Rendered } from './nodes.js';
+import { countsOnBlocks } from './fills.js';
 import { namesEntryPoint } from './recognise.js';
 import { renderView } from './render.js';
 import { beginsWithElement } from './root.js';
@@ -70,11 +71,14 @@ export class JsxViews {
   #viewOf(component: Component, source: Source, file: string): View {
     const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
     const description = describe(source, file, this.#usages);
+    const needsBlocks = countsOnBlocks(source);
     const renderer =
       (rootClass?: string): View['render'] =>
       (context, host) => {
         try {
-          return renderView(component, withMarkup(context, host), host, syntax, rootClass);
+          const marked = withMarkup(context, host);
+          const given = needsBlocks && !Object.hasOwn(marked, 'blocks') ? { ...marked, blocks: {} } : marked;
+          return renderView(component, given, host, syntax, rootClass);
         } catch (error) {
           throw placed(error, file);
         }
@@ -88,7 +92,7 @@ export class JsxViews {
 function withMarkup(context: Context, { markup }: ViewHost): Context {
   if (!markup) return context;
   // An empty one stays falsy, as in every other engine.
-  const marked = (html: string): unknown => html && new RawHtml(html);
+  const marked = (html: string): unknown => html && new Rendered(html);
   context.block = marked(markup.block);
   if (markup.blocks)
     context.blocks = Object.fromEntries(Object.entries(markup.blocks).map(([name, html]) => [name, marked(html)]));

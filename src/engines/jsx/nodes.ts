@@ -42,6 +42,32 @@ export class RawHtml implements Html {
   }
 }
 
+const FRAGMENT: Component = Object.assign(({ children }: Context) => children, { [BUILT_IN]: 'Fragment' as const });
+
+/**
+ * Markup that one view has made for another. It has no `toHTML`, so other engines escape it like any value:
+ * they may be printing it in an attribute, which its own quotes would end.
+ */
+export class Rendered implements Element {
+  readonly kind: typeof ELEMENT = ELEMENT;
+  readonly type: Component = FRAGMENT;
+  readonly props: { children: RawHtml };
+  readonly key: unknown;
+
+  constructor(html: string) {
+    this.props = { children: new RawHtml(html) };
+  }
+
+  toString(): string {
+    return this.props.children.html;
+  }
+
+  /** What Pug prints in an attribute. */
+  toJSON(): string {
+    return this.toString();
+  }
+}
+
 export function isElement(value: unknown): value is Element {
   return (value as Element | undefined)?.kind === ELEMENT;
 }

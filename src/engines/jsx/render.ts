@@ -3,7 +3,7 @@ import type { ViewHost } from '../../html/view.js';
 import { attributes } from './attributes.js';
 import { current } from './current.js';
 import { tagOf } from './names.js';
-import { BUILT_IN, type BuiltIn, type Component, type Element, isElement, isHtml, RawHtml } from './nodes.js';
+import { BUILT_IN, type BuiltIn, type Component, type Element, isElement, isHtml, Rendered } from './nodes.js';
 import { badView, escape, scriptText, styleText, textOf } from './text.js';
 
 /** `foreign` is SVG or MathML inside HTML. There, as in XML, no element is void and all text is escaped. */
@@ -93,7 +93,8 @@ class Renderer {
       case 'preformatted': {
         // A browser drops the first line break.
         const html = this.#print(children);
-        return start + (/^[\n\r]/.test(html) && !isHtml(children) ? '\n' : '') + html + close;
+        const isSource = isHtml(children) || children instanceof Rendered;
+        return start + (/^[\n\r]/.test(html) && !isSource ? '\n' : '') + html + close;
       }
       case 'document':
         this.#hasHtmlElement = true;
@@ -169,7 +170,7 @@ class Renderer {
     for (const name in props) {
       if (name === 'brick' || name === 'children' || name === 'key' || name === '__proto__') continue;
       const value = props[name];
-      args[name] = isElement(value) ? new RawHtml(this.#printAside(value)) : value;
+      args[name] = isElement(value) ? new Rendered(this.#printAside(value)) : value;
     }
     return args;
   }

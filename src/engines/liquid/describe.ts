@@ -1,8 +1,8 @@
 import type * as LiquidJs from 'liquidjs';
 import { suggest } from '../../base/suggest.js';
-import type { Reference, View } from '../../html/view.js';
+import type { EscapedMarkup, Reference, View } from '../../html/view.js';
 import type { EngineSetup } from '../engine.js';
-import type { Library, PageTag } from './naming-tag.js';
+import { type Library, missingColon, type PageTag } from './naming-tag.js';
 
 /** The template's own variables at some point. Undefined inside `{% render %}`, which sees nothing of the context. */
 type Variables = Set<string> | undefined;
@@ -15,19 +15,25 @@ export function describe(
   { warn, debug }: EngineSetup,
 ): Omit<View, 'render'> {
   const references: Reference[] = [];
+  const places: EscapedMarkup[] = [];
   const reads = new Set<string>();
   const entered: string[] = [];
   let mayFillSlots = false;
   let printsBlock = false;
   const assigned = new Set<string>();
   for (const template of view.templates) visit(template, assigned);
-  return { references, mayFillSlots, printsBlock: printsBlock || reads.has('block'), reads: [...reads] };
+  const escapes = { places, mend: (value: string) => `{{ ${value} | raw }}` };
+  return { references, mayFillSlots, escapes, printsBlock: printsBlock || reads.has('block'), reads: [...reads] };
 
   function visit(template: PageTag, own: Variables): void {
     const { token, reference, doubt } = template;
     const { file = view.file } = token;
     const lineOf = (): number => token.getPosition()[0]!;
     if (doubt) warn(doubt, file, lineOf());
+    const slip = library.TypeGuards.isTagToken(token) && missingColon(token);
+    if (slip) warn(slip, file, lineOf());
+    const field = template instanceof library.Output ? escapedField(template.token.content) : undefined;
+    if (field && own && !own.has(field)) places.push({ field, file, line: lineOf() });
     if (reference && file === view.file) references.push({ ...reference, line: lineOf() });
     // `references` lead only to the bricks that the view itself names.
     mayFillSlots ||= template.mayFillSlots === true || (reference?.kind === 'brick' && file !== view.file);
@@ -82,4 +88,10 @@ export function describe(
     if (values.length === 0) return [];
     return Object.keys(library.analyzeSync([{ token, render() {}, arguments: () => values }]).globals);
   }
+}
+
+/** The markup that an output prints with no filter but `default` or `escape`, if any. */
+function escapedField(output: string): EscapedMarkup['field'] | undefined {
+  const found = /^\s*(?:block|(blocks)(?:\.[\w-]+|\[[^\]]+\]))\s*(?:\|\s*(?:default:[^|]*|escape\s*))*$/.exec(output);
+  return found ? (found[1] ? 'blocks' : 'block') : undefined;
 }

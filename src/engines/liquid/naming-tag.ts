@@ -47,6 +47,16 @@ export function parseAs(Own: TagClass, ...parsing: Parsing): LiquidJs.Tag {
   return tag;
 }
 
+const TAGS_WITH_ARGUMENTS = new Set(['include', 'render', 'layout', 'wrap', 'fill', 'url', 'contentFor', 'contentOf']);
+
+/** What to say of a parsed tag with `name=value`. Liquid takes that for `name: true`, and reads no further. */
+export function missingColon({ name: tag, tokenizer }: LiquidJs.TagToken): string | undefined {
+  if (!TAGS_WITH_ARGUMENTS.has(tag) || !/^\s*=(?!=)/.test(tokenizer.remaining())) return undefined;
+  const before = tokenizer.input.slice(0, tokenizer.p).trimEnd();
+  const name = before.split(/[\s,'"]/).at(-1);
+  return `In {% ${tag} %}, "${name}=" loses its value and the arguments after it. Use a colon: "${name}: value".`;
+}
+
 /** `with value` or `for values`, either of which may be followed by `as alias`. */
 interface Binding {
   keyword: string;
@@ -77,8 +87,8 @@ export class Naming {
     return Object.keys(this.hash.hash);
   }
 
-  referenceTo(kind: Reference['kind']): PageTag['reference'] {
-    return this.spelled === undefined ? undefined : { kind, name: this.spelled, args: this.keys };
+  referenceTo(kind: Reference['kind'], role?: Pick<Reference, 'wraps'>): PageTag['reference'] {
+    return this.spelled === undefined ? undefined : { kind, name: this.spelled, args: this.keys, ...role };
   }
 
   /** Every value that the tag evaluates. */

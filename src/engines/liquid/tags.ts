@@ -9,6 +9,7 @@ import { LayoutFiles } from './layout-files.js';
 import { blockTag, layoutTag } from './layout-tags.js';
 import {
   type Library,
+  missingColon,
   Naming,
   type PageTag,
   type Parsing,
@@ -28,6 +29,9 @@ export function pageTags(library: Library, setup: EngineSetup): Record<string, T
     constructor(...[token, rest, liquid]: Parsing) {
       super(token, rest, liquid);
       this.naming = new Naming(library, token);
+      // The other tags only warn, since a site that starts with one must go on starting.
+      const mistake = ['wrap', 'fill'].includes(token.name) && missingColon(token);
+      if (mistake) throw new Error(mistake);
     }
 
     arguments(): LiquidJs.ValueToken[] {
@@ -84,7 +88,7 @@ export function pageTags(library: Library, setup: EngineSetup): Record<string, T
   }
 
   class WrapTag extends EnclosingTag implements PageTag {
-    readonly reference = this.naming.referenceTo('brick');
+    readonly reference = this.naming.referenceTo('brick', { wraps: true });
     readonly mayFillSlots = this.naming.spelled === undefined;
 
     protected print(scope: LiquidJs.Context, name: unknown, args: Context, body: () => string): string {

@@ -11,7 +11,7 @@ import { needsWholeContext, type Usage } from '../code/usage.js';
 import type { Engine, EngineSetup } from '../engine.js';
 import { generateBody, generateFunction } from './generate.js';
 import { fromJade, legacyEach, resolveJade } from './jade.js';
-import { createPageMixins, PAGE_MIXINS } from './mixins.js';
+import { checkMixinCalls, createPageMixins, PAGE_MIXINS } from './mixins.js';
 import { withRootClass } from './root-class.js';
 import type { Node, Token } from './syntax.js';
 
@@ -71,8 +71,9 @@ export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
       // A file of mixins calls none of them, and the names in it are checked all the same.
       const whole = generateBody(tree, file, { pageMixins, keepUnusedMixins: true });
       const named = (whole === body ? undefined : usageOf(whole, file, source)) ?? script.usage;
+      checkMixinCalls(named);
       const description = {
-        ...describe(script.usage, file, setup),
+        ...describe(script.usage, file, setup, (value) => `!= ${value}`),
         references: referencesIn(named, file, setup),
         partials: (stub as { dependencies?: string[] }).dependencies,
       };

@@ -1,5 +1,7 @@
 import type { Context } from '../../base/context.js';
+import { BrickpipeError } from '../../base/errors.js';
 import { type Maker, mixinName } from '../code/page-functions.js';
+import type { Usage } from '../code/usage.js';
 import { Wraps } from '../wraps.js';
 
 type Block = () => string;
@@ -15,4 +17,16 @@ export function createPageMixins(): Record<string, Maker> {
       host.include(name, args, undefined, block && wraps.capture(host, block)),
     [mixinName('fill')]: (host) => (name: unknown) => (block?: Block) => wraps.fill(host, name, block ?? (() => '')),
   };
+}
+
+/** Markup given as an argument would be lost. */
+export function checkMixinCalls({ calls }: Usage): void {
+  for (const { name, count, file, line } of calls) {
+    const takes =
+      (name === mixinName('fill') && count > 1 && '+fill takes only a name') ||
+      (name === mixinName('brick') && count > 2 && '+brick takes only a name and arguments');
+    if (!takes) continue;
+    const message = `${takes}. Indent its content below it: "= text", or "!= html".`;
+    throw new BrickpipeError('BAD_TEMPLATE', message, { file, line });
+  }
 }

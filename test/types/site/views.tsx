@@ -14,7 +14,8 @@ declare global {
 export const byHandler: View<typeof book> = ({ book, id, size, siteName }) => [book.title, id + 1, !size, siteName];
 export const byName: View<'book'> = ({ book, id }) => book.title + id.toFixed();
 export const output: View<typeof price> = ({ cents, currency, vat }) => cents.toFixed() + currency.length + vat;
-export const noHandler: View<'card'> = ({ title, block, blocks }) => [title.trim(), block, blocks?.footer, raw(block)];
+export const noHandler: View<'card'> = ({ title, block, blocks }) => [title.trim(), block, blocks.footer, raw(block)];
+export const needed: View<'feed'> = ({ tags, headline }) => [tags?.join(), headline.text.trim()];
 export const batched: View<'rating'> = ({ id, stars }) => id + stars;
 export const list: View<typeof tags> = ({ data }) => data.join();
 export const byFields: View<{ title: string }, { user: string }> = ({ title, user }) => title + user;
@@ -30,6 +31,8 @@ export const wrongSide: View<'price'> = ({ cents }) => cents.trim();
 export const wrongOwner: View<typeof book> = ({ cents }) => cents;
 // @ts-expect-error There is no such brick.
 export const wrongName: View<'boook'> = () => '';
+// @ts-expect-error A need that fails is null.
+export const failedNeed: View<'feed'> = ({ tags }) => tags.join();
 // @ts-expect-error A view can't wait.
 export const waiting: View = async () => <p />;
 

@@ -1,0 +1,3 @@
+export const needs = ['tags', 'headline'];
+
+export default () => ({ page: 1 });

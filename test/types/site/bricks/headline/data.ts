@@ -1,0 +1,3 @@
+export const critical = true;
+
+export default () => ({ text: 'News' });
