@@ -13,7 +13,7 @@ import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import type { Folder } from './folders.js';
 import { classOf, keyOf } from './names.js';
 import type { Settings } from './options.js';
-import { contentTypeOf } from './view-types.js';
+import { contentTypeOf, takesClasses } from './view-types.js';
 
 export interface LoadedBrick extends Folder {
   brick: Brick;
@@ -62,16 +62,20 @@ export class Catalogue implements LoadedSite {
       name,
       package: prefix,
       asset: hasAssets ? ({ kind: 'brick', name, client: files.client !== undefined } as const) : undefined,
-      rootClass: hasAssets || isAlwaysMarked ? classOf(name) : undefined,
     };
-    const standInClass = files.client ? `${look.rootClass} ${STAND_IN_CLASS}` : look.rootClass;
-    const standIn = (file: string | undefined): Brick | undefined =>
-      file ? defineBrick({ ...look, rootClass: standInClass, view: this.#compile(file, prefix) }) : undefined;
+    const className = hasAssets || isAlwaysMarked ? classOf(name) : undefined;
+    const standInClass = files.client ? `${className} ${STAND_IN_CLASS}` : className;
+    const standIn = (file: string | undefined): Brick | undefined => {
+      if (!file) return undefined;
+      const rootClass = takesClasses(contentTypeOf(file) ?? contentType) ? standInClass : undefined;
+      return defineBrick({ ...look, rootClass, view: this.#compile(file, prefix) });
+    };
     const get = router?.handler('get');
 
     const brick = defineBrick({
       ...data,
       ...look,
+      rootClass: takesClasses(contentType) ? className : undefined,
       key: keyOf(name),
       get: get && handlerStep(get as RouterHandler),
       auth,

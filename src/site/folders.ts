@@ -8,7 +8,7 @@ import { DATA_CHECKS, NEW_OPTIONS } from '../define/features.js';
 import type { Templates } from '../engines/templates.js';
 import type { Routable } from '../routes/declare.js';
 import { readRouterModule } from '../routes/router-module.js';
-import { findIgnoredExports } from './ignored-exports.js';
+import { findIgnoredExports, findMisplacedOptions } from './ignored-exports.js';
 import type { Settings } from './options.js';
 import { findAllBricks } from './packages.js';
 import type { BrickFiles } from './scan.js';
@@ -52,10 +52,13 @@ export async function loadFolders(
   const folders = new Map<string, Folder>();
   // One at a time: a module that two bricks import must have finished loading before the second sees it.
   for (const files of findAllBricks(settings, templates, mistakes)) {
-    const router = await read(files.router, 'router', (exports, file) =>
-      readRouterModule(exports, file, settings.dependencies),
-    );
+    const { router, exported = {} } =
+      (await read(files.router, 'router', (exports, file) => ({
+        router: readRouterModule(exports, file, settings.dependencies),
+        exported: exports,
+      }))) ?? {};
     const data = (await read(files.data, 'data', (exports, file) => readDataModule(exports, file, mistakes))) ?? {};
+    for (const message of findMisplacedOptions(exported, data)) mistakes.warn('BAD_BRICK', message, files.router);
     folders.set(files.name, {
       name: files.name,
       files,

@@ -1,6 +1,7 @@
 import type { Checks } from '../base/check.js';
+import type { Context } from '../base/context.js';
 import { isTypoOf } from '../base/suggest.js';
-import { DATA_CHECKS } from '../define/features.js';
+import { DATA_CHECKS, NEW_OPTIONS } from '../define/features.js';
 import { MODULE_CHECKS } from '../routes/checks.js';
 
 /** An export that would be ignored, though its author most likely meant it as an option. */
@@ -35,7 +36,7 @@ export function findIgnoredExports(exports: object, role: keyof typeof ROLES): I
       typeof value !== 'function' &&
       fits(value, name, ROLES[other].checks)
     ) {
-      return [{ message: `"${name}" does nothing here. Export it from ${other}.ts.`, certain: true }];
+      return [{ message: belongsIn(other, name), certain: true }];
     }
     const meant = Object.keys(checks).find(
       (option) => !(option in exports) && isNear(name, value, option) && fits(value, option, checks),
@@ -44,6 +45,17 @@ export function findIgnoredExports(exports: object, role: keyof typeof ROLES): I
     if (GUARDS.includes(meant)) return [{ message: `"${name}" is not an option. Name it "${meant}".`, certain: true }];
     return [{ message: `The export "${name}" is ignored. Did you mean "${meant}"?`, certain: false }];
   });
+}
+
+/** The newer options in a router module, which may be its own business, or be passed on by the data module. */
+export function findMisplacedOptions(router: Context, data: Context): string[] {
+  return NEW_OPTIONS.filter(
+    (name) => router[name] !== undefined && data[name] === undefined && fits(router[name], name, DATA_CHECKS),
+  ).map((name) => belongsIn('data', name));
+}
+
+function belongsIn(role: keyof typeof ROLES, name: string): string {
+  return `"${name}" does nothing here. Export it from ${role}.ts.`;
 }
 
 function fits(value: unknown, option: string, checks: Checks): boolean {

@@ -19,7 +19,7 @@ export function findAllBricks(settings: Settings, templates: Templates, mistakes
       const fullName = `${prefix}/${files.name}`;
       const overrides = all.get(fullName);
       const routable = overrides?.router !== undefined;
-      all.set(fullName, { ...files, others: [], ...overrides, name: fullName, routable });
+      all.set(fullName, { ...files, others: [], ...overrides, name: fullName, routable, packageFolder: files.folder });
     }
   }
   return [...all.values()];
@@ -37,11 +37,19 @@ function bricksFolderOf(prefix: string, name: string, project: string): string {
   const places = isPath ? [project] : (createRequire(path.join(project, 'index.js')).resolve.paths(name) ?? []);
   const folder = places.map((place) => path.resolve(place, name)).find(isFolder);
   if (!folder) {
-    const mend = isPath ? 'Check the path.' : `Run: npm install ${name}`;
-    throw new BrickpipeError('MISSING_PACKAGE', `"packages.${prefix}" is "${name}", which isn't there. ${mend}`);
+    const isLocal = !isPath && isFolder(path.resolve(project, name));
+    const otherwise = isPath ? 'Check the path.' : `Run: npm install ${name}`;
+    const mend = isLocal ? `For the folder of that name, write "./${name}".` : otherwise;
+    throw new BrickpipeError(
+      'MISSING_PACKAGE',
+      `"packages.${prefix}" is "${name}", which isn't ${isLocal ? 'installed' : 'there'}. ${mend}`,
+    );
   }
   const bricks = path.join(folder, 'bricks');
   if (isFolder(bricks)) return realpathSync(bricks);
-  const mend = 'A package of bricks keeps them there, and lists the folder in "files" of its package.json.';
+  const mend =
+    path.basename(folder) === 'bricks' && isPath
+      ? 'Name the folder above it.'
+      : 'A package of bricks keeps them there, and lists the folder in "files" of its package.json.';
   throw new BrickpipeError('BAD_OPTION', `"${name}" has no "bricks" folder. ${mend}`);
 }

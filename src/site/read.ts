@@ -12,10 +12,14 @@ import { type UrlBuilder, urlBuilder } from '../routes/url.js';
 import { Catalogue } from './catalogue.js';
 import { checkDoubts } from './doubts.js';
 import { loadFolders } from './folders.js';
+import { classOf } from './names.js';
 import type { Settings } from './options.js';
+import { checkOverrides } from './overrides.js';
+import { checkPageProps } from './page-props.js';
 import { checkReferences } from './references.js';
 import { findTemplates } from './scan.js';
 import { checkStrayViews } from './stray-views.js';
+import { checkStylesAreLinked } from './unlinked-styles.js';
 
 /** What a site's files come to, before anything is opened. */
 export interface Blueprint {
@@ -55,12 +59,15 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   const pages = routes.map(({ brick }) => brick);
   const sources = outermostFirst(catalogue.bricks, pages)
     .filter(({ asset }) => asset)
-    .map(({ name, rootClass }) => ({ ...catalogue.folders.get(name)!.files, className: rootClass! }));
+    .map(({ name }) => ({ ...catalogue.folders.get(name)!.files, className: classOf(name) }));
   const assets = await buildAssets(sources, settings, mistakes);
   checkReferences(catalogue, table, settings, mistakes);
   for (const feature of FEATURES) mistakes.attempt(undefined, () => feature.verify?.(catalogue, mistakes));
   checkStrayViews(catalogue, routes, settings, mistakes);
   checkDoubts(catalogue, table, settings, mistakes);
+  checkPageProps(catalogue, routes, use, mistakes);
+  checkOverrides(catalogue, routes, mistakes);
+  checkStylesAreLinked(catalogue, settings, mistakes);
   mistakes.throwIfAny();
   return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, use };
 }

@@ -3,6 +3,7 @@ import { suggest } from '../base/suggest.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import type { Catalogue } from './catalogue.js';
+import { classOf } from './names.js';
 import type { Settings } from './options.js';
 
 /** Checks what one file says of another, now that all are loaded. */
@@ -25,13 +26,14 @@ export function checkReferences(
   }
 
   const needsAuthenticate = '"auth" needs the site\'s "authenticate" option, to tell who the user is.';
-  const classes = new Map<string | undefined, string>();
+  const classes = new Map<string, string>();
   for (const { brick, files } of catalogue.folders.values()) {
     if (brick.auth && !settings.authenticate) mistakes.add('BAD_ROUTE', needsAuthenticate, files.router);
-    const twin = brick.asset && classes.get(brick.rootClass);
+    const className = classOf(brick.name);
+    const twin = brick.asset && classes.get(className);
     if (twin)
-      mistakes.add('BAD_BRICK', `Its class, ${brick.rootClass}, is also that of "${twin}". Rename one.`, files.folder);
-    if (brick.asset) classes.set(brick.rootClass, brick.name);
+      mistakes.add('BAD_BRICK', `Its class, ${className}, is also that of "${twin}". Rename one.`, files.folder);
+    if (brick.asset) classes.set(className, brick.name);
   }
 
   const fileOf = ({ info }: Route): string | undefined =>

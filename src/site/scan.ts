@@ -16,6 +16,8 @@ export interface BrickFiles extends Partial<Record<Role, string>> {
   others: { name: string; isTemplate: boolean }[];
   /** False where the router module is a package's, and so declares no routes. */
   routable?: boolean;
+  /** Where a package keeps the brick, whichever of its files the site overrides. */
+  packageFolder?: string;
 }
 
 const MODULE = /^\.[cm]?[jt]s$/;

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import { distance } from 'fastest-levenshtein';
 import type { Mistakes } from '../base/mistakes.js';
+import { readTextFile } from '../base/text-file.js';
 import type { Route } from '../routes/route.js';
 import type { Catalogue, LoadedBrick } from './catalogue.js';
 import type { Settings } from './options.js';
@@ -32,7 +33,7 @@ export function checkStrayViews(
       const looksMeant = !NOT_A_VIEW.test(name) && isNamedLikeView(stem, folder, expected);
       if (folder.brick.view !== undefined || !(isTemplate || looksMeant)) continue;
 
-      const message = `The brick has no view, and this file is not one. ${howToMend(name, isTemplate, expected)}`;
+      const message = `The brick has no view, and this file is not one. ${howToMend(file, isTemplate, expected)}`;
       const answersRaw = routes.filter(({ brick, json }) => brick === folder.brick && json === false);
       const leaks = answersRaw.some(({ method }) => looksMeant || (folder.files.data && method === 'GET'));
       if (leaks) mistakes.add('BAD_BRICK', `${message} As it is, the brick's URL would send its data as JSON.`, file);
@@ -52,9 +53,24 @@ function isNear(written: string, meant: string): boolean {
   return distance(written, meant) <= 1 || sorted(written) === sorted(meant);
 }
 
-function howToMend(name: string, isTemplate: boolean, expected: string): string {
-  const extension = path.extname(name);
+function howToMend(file: string, isTemplate: boolean, expected: string): string {
+  const extension = path.extname(file);
+  const otherwise = 'If it is something else, start its name with "_".';
+  if (/^\.[jt]sx$/i.test(extension) && !isTemplate) return `${howToMendTsx(file, expected)} ${otherwise}`;
   const rename = `Rename it to ${path.extname(expected) ? expected : expected + (isTemplate ? extension : '.hbs')}`;
   const engine = isTemplate || extension === '' ? '' : `, or name an engine for "${extension}" in "engines"`;
-  return `${rename}${engine}. If it is something else, start its name with "_".`;
+  return `${rename}${engine}. ${otherwise}`;
+}
+
+function howToMendTsx(file: string, expected: string): string {
+  const name = path.extname(expected) ? expected : `${expected}.tsx`;
+  const isNamedRightly =
+    path
+      .basename(file)
+      .replace(/\..*\./, '.')
+      .toLowerCase() === name.toLowerCase();
+  if (!isNamedRightly) return `Rename it to ${name}.`;
+  if (!/\bexport\s+default\b|\bas\s+default\b/.test(readTextFile(file)))
+    return 'Add a default export: export default ({ title }) => <h1>{title}</h1>.';
+  return "It seems to be another library's JSX. To make it a view, import from 'brickpipe/jsx' in it.";
 }

@@ -9,3 +9,8 @@ export function contentTypeOf(file: string): string | undefined {
   // Only text can come from a template, so `view.old.hbs` and the like mean nothing.
   return type && /^text\/|[/+](xml|json)$|javascript$/.test(type) ? `${type}; charset=utf-8` : undefined;
 }
+
+/** Whether a view of this type has elements that a style or a client can find by class. No type means HTML. */
+export function takesClasses(contentType: string | undefined): boolean {
+  return contentType === undefined || /^(text\/html|application\/xhtml\+xml|image\/svg\+xml);/.test(contentType);
+}

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { z } from 'zod';
 import { brick, makeSite, serve } from '../support/site.js';
 
 const book = (file, router = { url: '/' }) => brick('book', { router, data: () => ({ cost: 3 }), [file]: '<p>' });
@@ -113,4 +114,126 @@ test("`dependencies` are passed to a router's class, and nothing is without them
   const files = brick('notes', { router: { default: Notes } });
   expect((await (await serve(files, { dependencies: { db: 1 } })).request('/')).json).toEqual([{ db: 1 }]);
   expect((await (await serve(files)).request('/')).json).toEqual([]);
+});
+
+describe('an option of data.ts in a router module', () => {
+  test.each([
+    ['props', ['id']],
+    ['props', []],
+    ['props', z.object({})],
+    ['around', [(_params, _brick, next) => next()]],
+  ])('is warned of: %s', async (name, value) => {
+    const { logs } = await makeSite(brick('card', { router: { [name]: value }, view: '' }));
+    expect(logs).toEqual([expect.stringContaining(`router.js: "${name}" does nothing here. Export it from data.ts.`)]);
+  });
+
+  test.each([
+    ['is something else', { router: { props: { a: 1 }, around: () => {} } }],
+    ['is in the data module too', { router: { props: ['id'] }, data: { props: ['id'] } }],
+  ])('is not suspected if it %s', async (_why, parts) => {
+    expect((await makeSite(brick('card', parts))).logs).toEqual([]);
+  });
+});
+
+describe("a page's required prop that its URL can't give", () => {
+  const post = (router, props = ['id']) => brick('post', { router, data: { props }, view: '{{id}}' });
+
+  test.each([
+    ['another name', post({ url: '/:slug' }), /data\.js: "post" needs the prop "id", which \/:slug .*404.* has: slug/],
+    ['a near name', post({ url: '/:ids' }), /Did you mean "ids"/],
+    ['a schema', post({ url: '/' }, z.object({ id: z.string() })), /needs the prop "id"/],
+    ['one URL of two', post({ url: ['/posts', '/posts/:id'] }), /which \/posts doesn't give/],
+    ['a RegExp', post({ url: /^\/(?<slug>\w+)$/ }), /needs the prop "id"/],
+  ])('is warned of: %s', async (_what, files, message) => {
+    expect((await makeSite(files)).logs).toEqual([expect.stringMatching(message)]);
+  });
+
+  const setsId = (req, _res, next) => {
+    req.params.id = req.params.slug;
+    next();
+  };
+
+  test.each([
+    ['an optional parameter', post({ url: '/:id?' })],
+    ['a named group', post({ url: /^\/(?<id>\d+)$/ })],
+    ['a wildcard', post({ url: '/*id' })],
+    ['a default', post({ url: '/:slug' }, z.object({ id: z.string().default('7') }))],
+    ['middleware that sets it', post({ url: '/:slug', middleware: [setsId] })],
+    ["a group's prefix", post({}), { routes: [{ prefix: '/:id', routes: [{ url: '/', brick: 'post' }] }] }],
+  ])('is not suspected with %s', async (_what, files, options = {}) => {
+    const { logs, text } = await serve(files, options);
+    expect([logs, await text('/7')]).toEqual([[], '7']);
+  });
+});
+
+describe("a folder whose name just misses a package's brick", () => {
+  const logsFor = async (files) => {
+    const kit = { 'kit/bricks/icon/view.hbs': '', 'kit/bricks/h1/view.hbs': '' };
+    return (await makeSite({ ...kit, ...files }, { packages: { ui: './kit' } })).logs;
+  };
+
+  test.each(['ui/icno/view.hbs', 'ui/icons/style.css', 'iu/icon/view.pug'])('is warned of: %s', async (file) => {
+    expect(await logsFor({ [`bricks/${file}`]: '' })).toEqual([
+      expect.stringMatching(/The folder overrides nothing.*Did you mean "ui\/icon"/),
+    ]);
+  });
+
+  const icons = brick('ui/icons', { view: '' });
+  test.each([
+    ['is included', { ...icons, ...brick('home', { view: "{{include 'ui/icons'}}" }) }],
+    ['is needed', { ...icons, ...brick('home', { data: { needs: ['ui/icons'] } }) }],
+    ['has a URL', brick('ui/icons', { router: { url: '/' }, view: '' })],
+    ['differs by a number', brick('ui/h2', { view: '' })],
+    ['is a true override', brick('ui/icon', { view: '' })],
+  ])('is not suspected if it %s', async (_why, files) => {
+    expect(await logsFor(files)).toEqual([]);
+  });
+});
+
+test.each([
+  ['kit', 'For the folder of that name, write "./kit".'],
+  ['./kit/bricks', 'Name the folder above it.'],
+])('a package that is given as %s is told how to name the folder', async (ui, mend) => {
+  await expect(makeSite({ 'kit/bricks/icon/view.hbs': '' }, { packages: { ui } })).rejects.toThrow(mend);
+});
+
+test.each([
+  ['view.tsx', 'export const View = () => <p />;', 'Add a default export'],
+  ['view.xml.tsx', 'export const View = () => <p />;', 'Add a default export'],
+  ['index.tsx', 'export default () => <p />;', 'Rename it to view.tsx.'],
+  ['view.tsx', "import React from 'react'; export default () => <p />;", "import from 'brickpipe/jsx'"],
+])('a %s that is no view is told what it lacks: %s', async (file, source, mend) => {
+  await expect(makeSite(brick('book', { router: { url: '/' }, [file]: source }))).rejects.toThrow(mend);
+});
+
+describe("the site's styles", () => {
+  const logsFor = async (files) =>
+    (await makeSite({ 'app.css': 'a { color: red }', ...files }, { styles: ['app.css'] })).logs;
+
+  test.each([
+    ['shell.hbs', '<html>\n<head><link href="/assets/a.css"></head>', '<head>{{assets}}</head>'],
+    ['shell.pug', 'html\n  head\n    title A', 'html\n  head\n    != assets()'],
+    ['shell.liquid', '<html>\n<head></head>', '<head>{% assets %}</head>'],
+  ])('are warned of if no view links them: %s', async (file, without, sound) => {
+    expect(await logsFor({ [`views/${file}`]: without })).toEqual([
+      expect.stringContaining(`${file}:2: No view prints "assets"`),
+    ]);
+    expect(await logsFor({ [`views/${file}`]: sound })).toEqual([]);
+  });
+
+  test.each([
+    ['a site of fragments', { 'views/row.hbs': '<tr></tr>' }],
+    ['a second layout', { 'views/mail.hbs': '<head></head>', 'views/shell.hbs': '{{assets}}' }],
+    ['a Pug include', { 'views/shell.pug': 'head\n  include ../parts/links', 'parts/links.pug': '!= assets()' }],
+    [
+      'a component',
+      {
+        'views/shell.tsx':
+          "import 'brickpipe/jsx'; import { Links } from '../links.tsx'; export default () => <head><Links /></head>;",
+        'links.tsx': "import { Assets } from 'brickpipe/jsx'; export const Links = () => <Assets />;",
+      },
+    ],
+  ])('are not suspected with %s', async (_what, files) => {
+    expect(await logsFor(files)).toEqual([]);
+  });
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { brick, serve, sleep } from '../support/site.js';
+import { brick, serve, sleep, throwing } from '../support/site.js';
 
 const router = { url: '/' };
 
@@ -38,4 +38,28 @@ test('a template that res.render names gives its type, and a handler may still s
 test('a plain view wins over such a file beside it', async () => {
   const { text } = await serve(brick('page', { router, view: 'page', 'view.txt.hbs': 'mail' }));
   expect(await text('/')).toBe('page');
+});
+
+test.each([
+  ['view.txt.hbs', 'Hello', 'Hello'],
+  ['view.xml.hbs', '<rss></rss>', '<rss></rss>'],
+  ['view.json.liquid', '["<b>"]', '["<b>"]'],
+  ['view.svg.hbs', '<svg></svg>', '<svg class="brk-feed"></svg>'],
+  ['view.html.hbs', '<p></p>', '<p class="brk-feed"></p>'],
+])('a style gives a root class only to HTML and SVG: %s', async (file, source, sent) => {
+  const { text } = await serve(brick('feed', { router, [file]: source, 'style.css': 'margin: 0;' }));
+  expect(await text('/')).toBe(sent);
+});
+
+test('the fallback of a view that is not HTML gets no root class either', async () => {
+  const { text } = await serve({
+    ...brick('feed', { router, 'view.xml.hbs': "<feed>{{include 'item'}}</feed>" }),
+    ...brick('item', {
+      data: throwing('down'),
+      'view.xml.hbs': '<item/>',
+      fallback: '<none/>',
+      'style.css': 'margin: 0;',
+    }),
+  });
+  expect(await text('/')).toBe('<feed><none/></feed>');
 });

@@ -1,0 +1,39 @@
+import type { Mistakes } from '../base/mistakes.js';
+import { suggest } from '../base/suggest.js';
+import { namesOf, type Props } from '../props/schema.js';
+import { parametersOf } from '../routes/pattern-form.js';
+import { groupNames } from '../routes/pattern-regexp.js';
+import type { Middleware, Route } from '../routes/route.js';
+import type { Catalogue } from './catalogue.js';
+
+/** These routes don't answer with their brick as a page. */
+const LIVE = ['EVENTS', 'SOCKET', 'WS'];
+
+/** A page's props come from its path, so one that the path can't give makes every answer a 404. */
+export function checkPageProps(
+  { folders }: Catalogue,
+  routes: readonly Route[],
+  use: { routes: Middleware[] },
+  mistakes: Mistakes,
+): void {
+  for (const { method, brick, pattern, middleware, info } of routes) {
+    if (!brick.boundary || LIVE.includes(method) || [...use.routes, ...middleware].some(maySetParameters)) continue;
+    const inPath = new Set([
+      ...pattern.forms.flatMap(parametersOf),
+      ...(pattern.regexp ? groupNames(pattern.regexp.source) : []),
+    ]);
+    const files = folders.get(brick.name)?.files;
+    const { required } = namesOf(brick.options.props as Props);
+    const spare = [...inPath].filter((name) => !required.includes(name));
+    for (const prop of required.filter((name) => !inPath.has(name))) {
+      const message =
+        `"${brick.name}" needs the prop "${prop}", which ${info.url} doesn't give, so that URL always answers 404. ` +
+        `Name a parameter ":${prop}", or change the prop.${suggest(prop, spare).replace('Known:', 'The URL has:')}`;
+      mistakes.warn('BAD_PROPS', message, files?.data);
+    }
+  }
+}
+
+function maySetParameters(middleware: Middleware): boolean {
+  return /\.params(\.\w+|\[.+?\])?\s*(\?\?|\|\|)?=(?!=)|assign\(\w+\.params/.test(String(middleware));
+}
