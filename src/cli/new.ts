@@ -2,10 +2,14 @@ import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import { isFolder } from '../base/disk.js';
 import { BrickpipeError } from '../base/errors.js';
-import { shortPath } from '../base/mistakes.js';
+import { Mistakes, shortPath } from '../base/mistakes.js';
+import { Templates } from '../engines/templates.js';
 import { parametersOf } from '../routes/pattern-form.js';
 import { compilePattern } from '../routes/pattern.js';
 import { type ConfigOption, loadSettings } from '../site/config.js';
+import type { Settings } from '../site/options.js';
+import { findAllBricks } from '../site/packages.js';
+import { findTemplates } from '../site/scan.js';
 import { exit } from './exit.js';
 import { writeNew } from './scaffold/write.js';
 
@@ -27,6 +31,7 @@ export async function newBrick(name: string, options: ConfigOption & { url?: str
     readdirSync(folder, { withFileTypes: true }).some((entry) => entry.isFile() && !entry.name.startsWith('.'))
   )
     refuse(`${shortPath(folder)} exists already, so nothing was written.`);
+  refuseIfTaken(name.normalize(), folder, settings);
 
   const view = fileName(settings.view, 'view', '.hbs');
   const files = {
@@ -40,6 +45,25 @@ export async function newBrick(name: string, options: ConfigOption & { url?: str
   for (const file of Object.keys(files)) console.log(`Wrote ${shortPath(path.join(folder, file))}`);
   console.log(url ? `It answers at ${url}` : `Show it from a view with {{include '${name}'}}`);
   return exit(0);
+}
+
+/** A folder of this name would take the place of a package's brick, or of a plain template. */
+function refuseIfTaken(name: string, folder: string, settings: Settings): void {
+  const templates = new Templates({ ...settings, warn() {} }, settings.engines);
+  const packaged = findAllBricks(settings, templates, new Mistakes(settings.log)).find((files) => files.name === name);
+  if (packaged?.packageFolder) {
+    refuse(
+      `"${name}" is a package's brick, so nothing was written. To override one of its files, ` +
+        `copy that file from ${shortPath(packaged.packageFolder)} to ${shortPath(folder)}.`,
+    );
+  }
+  const hidden = findTemplates(settings.views, templates).find((one) => one.name === name + path.extname(one.name));
+  if (hidden) {
+    refuse(
+      `A brick called "${name}" would hide ${shortPath(hidden.file)}, so nothing was written. ` +
+        `Choose another name, or move that file into ${shortPath(folder)} as the brick's view.`,
+    );
+  }
 }
 
 function refuse(message: string): never {

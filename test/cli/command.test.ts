@@ -6,7 +6,7 @@ import { HOME, repository, run, serveWith } from '../support/cli.js';
 import { listen, makeFolder } from '../support/site.js';
 
 describe('help', () => {
-  test.each(['init', 'new', 'dev', 'start', 'check', 'routes'])('%s has --help', async (command) => {
+  test.each(['init', 'new', 'dev', 'start', 'check', 'routes', 'rehearse'])('%s has --help', async (command) => {
     const { code, stdout } = await run(makeFolder(), [command, '--help']);
     expect(code).toBe(0);
     expect(stdout).toContain(`Usage: brickpipe ${command}`);

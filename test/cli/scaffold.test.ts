@@ -132,6 +132,23 @@ describe('new', () => {
     expect(await text('/books/7')).toContain('<h2>Book</h2>');
   });
 
+  test.each([
+    ['ui/card', 'To override one of its files, copy that file from kit/bricks/card to bricks/ui/card.'],
+    ['layout', 'would hide views/layout.hbs'],
+    ['mail/welcome', 'would hide views/mail/welcome.pug'],
+  ])('refuses %s, which would take the place of something else', async (name, message) => {
+    const folder = makeFolder({
+      ...HOME,
+      'brickpipe.config.ts': `export default { packages: { ui: './kit' } };`,
+      'kit/bricks/card/view.hbs': '',
+      'views/layout.hbs': '',
+      'views/mail/welcome.pug': '',
+    });
+    const { code, stderr } = await run(folder, ['new', name]);
+    expect([code, stderr]).toEqual([1, expect.stringContaining(message)]);
+    expect(readdirSync(path.join(folder, 'bricks'))).toEqual(['home']);
+  });
+
   test('leaves a brick that exists as it is', async () => {
     const folder = makeFolder(HOME);
     const { code, stderr } = await run(folder, ['new', 'home']);
