@@ -5,6 +5,7 @@ import { statusOf, toError } from '../base/errors.js';
 import type { Brick } from '../brick/brick.js';
 import type { Wants } from '../brick/run.js';
 import { type Page, Reply, type ReplySetup } from '../http/reply.js';
+import { parametersOf } from '../routes/pattern-form.js';
 import type { Route } from '../routes/route.js';
 import type { Harness, TestCall } from './harness.js';
 import { pageUrl } from './pages.js';
@@ -18,7 +19,7 @@ export async function show(harness: Harness, brick: Brick, options: ShowOptions,
   const call: TestCall = { user, recording };
   if (ownUrl === undefined) call.serve = servingAlone(brick, options, recording);
   else
-    call.answer = (route, replies) => (route.brick === brick ? answerWith(route, replies, props, locals) : undefined);
+    call.answer = (route, replies) => (route.brick === brick ? answerAtUrl(route, replies, props, locals) : undefined);
 
   const response = await harness.request((ownUrl ?? '/') + searchOf(query), {}, call);
   const text = await response.text();
@@ -53,10 +54,27 @@ function servingAlone(brick: Brick, { props = {}, locals }: ShowOptions, recordi
   };
 }
 
+/** A page takes its props from its path, as text, and answers 404 if it refuses them. */
+function answerAtUrl(route: Route, replies: ReplySetup, props: Context, locals: Context | undefined): RequestHandler {
+  const { boundary } = route.brick;
+  // A name that is no prop is the test's own mistake, which only an argument would bring to light.
+  if (!boundary || Object.keys(props).some((name) => isStray(name, route)))
+    return answerWith(route, replies, props, locals);
+  return (req, res, next) => {
+    req.params = merge(merge({}, props), req.params) as typeof req.params;
+    answerWith(route, replies, undefined, locals)(req, res, next);
+  };
+}
+
+function isStray(name: string, { brick, pattern }: Route): boolean {
+  const known = brick.boundary?.names;
+  return known !== undefined && !known.includes(name) && !pattern.forms.flatMap(parametersOf).includes(name);
+}
+
 function answerWith(
   { brick, steps }: Pick<Page, 'brick' | 'steps'>,
   replies: ReplySetup,
-  args: Context,
+  args: Context | undefined,
   locals: Context | undefined,
 ): RequestHandler {
   return (req, res, next) => {

@@ -203,3 +203,26 @@ describe('user', () => {
     expect(seen).toEqual([['accept', 'connection', 'host']]);
   });
 });
+
+describe('show agrees with the URL of a page that has props', () => {
+  const post = (props) =>
+    makeTestSite(brick('post', { router: { url: '/posts/:id' }, data: { props }, view: '{{json id}}' }));
+
+  test.each([
+    ['a value that the schema refuses', z.object({ id: z.coerce.number() }), 'abc', 404],
+    ['a value that it takes', z.object({ id: z.coerce.number() }), 7, 200],
+    ['a schema that no text can pass', z.object({ id: z.number() }), 7, 404],
+    ['a number, which a path makes text', ['id'], 7, 200],
+  ])('for %s', async (_what, props, id, status) => {
+    const { site, text } = await post(props);
+    expect(await site.show('post', { props: { id } })).toMatchObject({ status, html: await text(`/posts/${id}`) });
+  });
+
+  test('and still takes a prop that is not in the path, but no unknown one', async () => {
+    const { site, logs } = await post(z.object({ id: z.string(), wide: z.boolean().optional() }));
+    expect((await site.show('post', { props: { id: '7', wide: true } })).status).toBe(200);
+    expect((await site.show('post', { props: { id: '7', wide: 'yes' } })).status).toBe(404);
+    expect((await site.show('post', { props: { id: '7', widee: true } })).status).toBe(500);
+    expect(logs.join()).toContain('Did you mean "wide"?');
+  });
+});
