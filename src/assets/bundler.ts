@@ -12,6 +12,9 @@ import type { StyleReader } from './style-reader.js';
 /** Newer syntax, such as CSS nesting, is rewritten for these. */
 const BROWSERS = ['chrome100', 'firefox100', 'safari15.6'];
 
+const TAILWIND_SET_UP =
+  'Tailwind runs as a PostCSS plugin. Install tailwindcss and @tailwindcss/postcss, and add to the options: postcss: [tailwind()].';
+
 export interface Output {
   name: string;
   content: Buffer;
@@ -86,8 +89,9 @@ export class Bundler {
     if (file) this.#mistakes.warn('BAD_ASSET', text, file, line);
   }
 
-  #toError({ text, detail, location }: Esbuild.Message): BrickpipeError {
+  #toError({ text: said, detail, location }: Esbuild.Message): BrickpipeError {
     if (detail instanceof BrickpipeError) return detail;
+    const text = /^Could not resolve "tailwindcss["/]/.test(said) ? `${said}. ${TAILWIND_SET_UP}` : said;
     // Generated modules have a namespace, and are no place that an author could look at.
     if (!location || location.file.startsWith('brickpipe:')) return new BrickpipeError('BAD_ASSET', text);
     const file = path.resolve(this.root, location.file);

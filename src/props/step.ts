@@ -20,7 +20,9 @@ export function propsStep(props: Props, names: PropNames): Step {
     if (!isList(props))
       return task.await(props['~standard'].validate(given), (_task, result) => conclude(task, given, result));
     for (const name of names.required) {
-      if (given[name] === undefined) return refuse(task, given, missingProp(run.brick.name, name));
+      if (given[name] !== undefined) continue;
+      const describe = Object.hasOwn(given, name) ? undefinedProp : missingProp;
+      return refuse(task, given, describe(run.brick.name, name));
     }
     enter(task, given);
   };
@@ -71,6 +73,10 @@ function refuse(task: Task, given: Context, message: string): void {
 
 export function missingProp(brick: string, name: string): string {
   return `"${brick}" needs the prop "${name}". Pass it, or make it optional.`;
+}
+
+function undefinedProp(brick: string, name: string): string {
+  return `"${brick}" needs the prop "${name}", but its value is undefined. Check what is passed, or make it optional: "${name}?".`;
 }
 
 export function unknownProp(brick: string, name: string, { known = [] }: PropNames): string {

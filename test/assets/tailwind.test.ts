@@ -162,3 +162,12 @@ describe('Tailwind', () => {
     expect(error.message).toContain('unknown utility class `text-bland`');
   });
 });
+
+test.each([
+  ['styles/app.css', { styles: ['styles/app.css'] }],
+  ['bricks/card/style.css', {}],
+])('Tailwind in %s without its plugin is told of the "postcss" option', async (file, options) => {
+  await expect(makeSite({ [file]: `@import 'tailwindcss';` }, options)).rejects.toThrow(
+    /\.css:1: .*postcss: \[tailwind\(\)\]/,
+  );
+});

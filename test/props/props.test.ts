@@ -212,3 +212,16 @@ test("a module's own export called props keeps its meaning, with a warning", asy
     [expect.stringContaining('not taken as an option')],
   ]);
 });
+
+test.each([
+  ['view.hbs', "{{include 'card' id=nope}}"],
+  ['view.pug', "!= brick('card', { id: nope })"],
+  ['view.liquid', "{% include 'card' id: nope %}"],
+])('a prop that %s passes as undefined is said to be undefined', async (file, view) => {
+  const { request, logs } = await serve({
+    ...page(view, file),
+    ...brick('card', { data: { props: ['id'] }, view: '' }),
+  });
+  await request('/x');
+  expect(logs.join()).toContain('"card" needs the prop "id", but its value is undefined');
+});
