@@ -67,7 +67,7 @@ describe('the manual', () => {
   });
 
   test('names everything that the package exports', () => {
-    const source = ['index', 'lego', 'redis'].map((entry) => read(`src/${entry}.ts`)).join('\n');
+    const source = ['index', 'lego', 'redis', 'testing', 'jsx'].map((entry) => read(`src/${entry}.ts`)).join('\n');
     const exported = [...source.matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, names]) => names.split(','));
     const names = exported
       .map(

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Brick, createSite, type Handler, Lego, type SiteOptions } from 'brickpipe';
 import DefaultLego from 'brickpipe/lego';
 import { redisStore } from 'brickpipe/redis';
+import { testSite } from 'brickpipe/testing';
 import express from 'express';
 import { greeting } from './view.js';
 import { visit } from './visit.cjs';
@@ -10,6 +11,7 @@ import { visit } from './visit.cjs';
 assert.equal(String(greeting({ name: '<Ada>' })), '<p style="margin-top:1px;">&lt;Ada&gt;<br></p>');
 assert.equal(DefaultLego, Lego);
 assert.equal(createRequire(import.meta.url)('brickpipe').Lego, Lego);
+assert.equal(typeof testSite, 'function');
 assert.throws(() => redisStore('redis://127.0.0.1'), /npm install ioredis/);
 
 const User = Brick.create('User', async ({ id }: { id: number }) => ({ name: `User ${id}` }));

@@ -4,11 +4,13 @@ import { raw } from 'brickpipe/jsx';
 import { jsxDEV } from 'brickpipe/jsx/jsx-dev-runtime';
 import Lego = require('brickpipe/lego');
 import { redisStore } from 'brickpipe/redis';
+import { testSite } from 'brickpipe/testing';
 import express from 'express';
 import { visit } from './visit.cjs';
 
 assert.equal(String(jsxDEV('p', { children: raw('<br>') })), '<p><br></p>');
 assert.equal(Lego, NamedLego);
+assert.equal(typeof testSite, 'function');
 assert.throws(() => redisStore('redis://127.0.0.1'), /npm install ioredis/);
 
 async function main(): Promise<void> {
