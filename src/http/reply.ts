@@ -1,5 +1,6 @@
 import type { NextFunction, Request, Response } from 'express';
 import { type Context, isThenable } from '../base/context.js';
+import { ENCODER } from '../base/encode.js';
 import { BrickpipeError, toError } from '../base/errors.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { report } from '../brick/failure.js';
@@ -126,13 +127,17 @@ export class Reply implements VisitHooks {
       return this.#next(run.passed);
     }
     try {
-      if (!run.wants.view) this.#send('application/json; charset=utf-8', new Body([this.#jsonOf(run)]));
+      if (!run.wants.view) this.#send('application/json; charset=utf-8', this.#jsonBodyOf(run));
       else if (!this.#stream?.finish(run)) this.#send(contentTypeOf(run.shown), bodyOf(run));
     } catch (thrown) {
       const error = toError(thrown);
       report(run, error, 'could not be sent');
       this.#fail(error);
     }
+  }
+
+  #jsonBodyOf(run: Run): Body {
+    return new Body([this.#jsonOf(run)], this.#setup.runtime.resources.get(ENCODER, undefined));
   }
 
   #jsonOf({ data = {} }: Run): string {

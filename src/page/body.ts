@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { encode } from '../base/encode.js';
+import { ENCODER, Encoder } from '../base/encode.js';
 import { HTML_TYPE } from '../base/response.js';
 import type { Brick } from '../brick/brick.js';
 import type { Output, Part, Placeholder } from '../brick/output.js';
@@ -19,11 +19,13 @@ export class Body {
   #tagger: Tagger | undefined;
   #tag: string | undefined;
 
-  constructor(pieces: Pieces) {
+  constructor(pieces: Pieces, encoder: Encoder = new Encoder()) {
+    const texts: string[] = [];
     for (const piece of pieces) {
-      if (typeof piece === 'string') encode(piece, this.buffers);
-      else this.buffers.push(piece);
+      if (typeof piece === 'string') texts.push(piece);
+      else (texts.length > 0 ? encoder.encode(texts.splice(0), this.buffers) : this.buffers).push(piece);
     }
+    if (texts.length > 0) encoder.encode(texts, this.buffers);
     for (const { length } of this.buffers) this.length += length;
   }
 
@@ -60,7 +62,7 @@ export function bodyOf({ output, visit, wants, shown }: Run): Body {
   const printer = new Printer(visit, output).print(output);
   // A fragment has no layout to link its styles and scripts.
   if (!wants.layout && isHtml(shown)) printer.printAssets();
-  const body = new Body(printer.take());
+  const body = new Body(printer.take(), visit.runtime.resources.get(ENCODER, undefined));
   if (isConstant) (only.body = body).join();
   return body;
 }

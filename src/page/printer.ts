@@ -1,7 +1,10 @@
 import type { Content, Output, Part, Placeholder } from '../brick/output.js';
 import type { Visit } from '../brick/visit.js';
 
-/** HTML that is ready to send. Neighbouring text is joined; HTML that was encoded already stays in its buffers. */
+/** Joining a text of this many characters to its neighbours would only copy it once more. */
+const LONG = 2048;
+
+/** HTML that is ready to send. Short texts are joined; HTML that was encoded already stays in its buffers. */
 export type Pieces = (string | Buffer)[];
 
 /** What a slot is filled from: content that is there, or a part that may yet bring some. */
@@ -79,9 +82,9 @@ export class Printer {
   }
 
   print(part: Part): this {
-    if (typeof part === 'string') this.#text += part;
+    if (typeof part === 'string' && part.length < LONG) this.#text += part;
     else if (Array.isArray(part)) for (const child of part) this.print(child);
-    else if (Buffer.isBuffer(part)) (this.#pieces = this.take()).push(part);
+    else if (typeof part === 'string' || Buffer.isBuffer(part)) (this.#pieces = this.take()).push(part);
     else if (part.kind === 'run') this.print(part.output);
     else if (part.kind === 'slot') this.printSlot(part.name, this.page);
     else if (part.kind === 'assets') this.printAssetSlot();

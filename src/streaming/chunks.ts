@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Response } from 'express';
-import { encode } from '../base/encode.js';
+import { Encoder } from '../base/encode.js';
 import { endEmpty, hasBody, HTML_TYPE } from '../base/response.js';
 
 /** A page that can be printed bit by bit. */
@@ -80,7 +80,7 @@ export class ChunkWriter {
 
   #take(): Buffer | undefined {
     const text = this.#unsent.length > 0 || (this.#source.done && this.started) ? '' : this.#source.next();
-    if (text !== '') this.#unsent = encode(text);
+    if (text !== '') this.#unsent = new Encoder().encode([text]);
     return this.#unsent.shift();
   }
 
