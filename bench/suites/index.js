@@ -9,6 +9,7 @@ import * as locals from './locals.js';
 import * as memory from './memory.js';
 import * as needs from './needs.js';
 import * as pipeline from './pipeline.js';
+import * as props from './props.js';
 import * as remote from './remote.js';
 import * as routes from './routes.js';
 import * as scale from './scale.js';
@@ -23,6 +24,7 @@ export const SUITES = {
   engines,
   tsx,
   locals,
+  props,
   storefront,
   async,
   pipeline,

@@ -1,0 +1,3 @@
+import { flags } from '../../../../harness/flags.js';
+
+export const props = flags.props ? ['product'] : undefined;
