@@ -1,5 +1,7 @@
 import type { Mistakes } from '../base/mistakes.js';
 import { isTypoOf } from '../base/suggest.js';
+import { readTextFile } from '../base/text-file.js';
+import type { Brick } from '../brick/brick.js';
 import type { View } from '../html/view.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
@@ -39,8 +41,21 @@ function checkLayouts({ views, bricks }: Catalogue, mistakes: Mistakes): void {
         const message = `The layout "${name}" never prints "block", so this view's HTML is lost. Print it there.`;
         mistakes.warn('BAD_TEMPLATE', message, file, line);
       }
+      if (wraps && dropsMarkup(brick, views)) {
+        const message = `"${name}" never prints "block" or "blocks", so the markup inside it is lost. Print it there.`;
+        mistakes.warn('BAD_TEMPLATE', message, file, line);
+      }
     }
   }
+}
+
+function dropsMarkup({ view, options }: Brick, views: Catalogue['views']): boolean {
+  // A router's `get` may choose another view.
+  if (typeof view !== 'object' || view.printsBlock !== false || options.get) return false;
+  if (view.reads) return !view.reads.includes('blocks');
+  // Its description doesn't tell of `blocks`, which a Handlebars partial may print too.
+  const [file] = [...views].find(([, one]) => one === options.view)!;
+  return !/\bblocks\b|\{\{~?#?>/.test(readTextFile(file));
 }
 
 /** Markup that is cached or still on its way passes through a template as a marker, which escaping doesn't touch. */

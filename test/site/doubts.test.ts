@@ -237,3 +237,26 @@ describe("the site's styles", () => {
     expect(await logsFor(files)).toEqual([]);
   });
 });
+
+describe('a brick that is given markup to wrap', () => {
+  const caller = brick('page', { view: "\n{{#include 'card'}}A{{#fill 'end'}}B{{/fill}}{{/include}}" });
+  const logsFor = async (file, source, more) =>
+    (await makeSite({ ...caller, ...brick('card', { [file]: source, 'style.css': 'margin: 0' }), ...more })).logs;
+  const tsx = (field, printed) => `import 'brickpipe/jsx'; export default ({ ${field} }) => <p>{${printed}}</p>;`;
+
+  test.each([
+    ['view.hbs', '<p>{{children}}</p>', '{{{block}}}', '{{{blocks.end}}}'],
+    ['view.pug', 'p= children', '!= block', '!= blocks.end'],
+    ['view.liquid', '{{ children }}', '{% block %}', '{{ blocks.end | raw }}'],
+    ['view.tsx', tsx('children', 'children'), tsx('block', 'block'), tsx('blocks', 'blocks.end')],
+  ])('is warned of if its %s prints none of it', async (file, without, ...sound) => {
+    expect(await logsFor(file, without)).toEqual([
+      expect.stringMatching(/page.view\.hbs:2: "card" never prints "block"/),
+    ]);
+    for (const source of sound) expect(await logsFor(file, source)).toEqual([]);
+  });
+
+  test('is not suspected if a partial prints a fill', async () => {
+    expect(await logsFor('view.hbs', '{{> end}}', { 'views/end.hbs': '{{{blocks.end}}}' })).toEqual([]);
+  });
+});
