@@ -50,7 +50,7 @@ export async function run(children, plan) {
 /** The page with the loading view in place, and after it the slow brick. */
 async function checkDeferred(url, html) {
   const body = await (await fetch(url, { headers: BROWSER })).text();
-  const [late = ''] = /<template[^]*<\/script>/.exec(body) ?? [];
+  const [late = ''] = /<script>[^]*(?=<\/body>)/.exec(body) ?? [];
   if (!late.includes(SLOW)) throw new Error(`${url} does not send the slow brick after the rest.`);
   const early = body.replace(late, '').replace(/<!--.*?-->/g, '');
   assertSameContent(url, early, html.replace('<ul', '<aside>Looking</aside><ul'));

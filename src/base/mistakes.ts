@@ -15,7 +15,7 @@ export class Mistakes {
     this.#strict = strict;
   }
 
-  get any(): boolean {
+  get hasAny(): boolean {
     return this.#found.size > 0;
   }
 

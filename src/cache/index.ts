@@ -22,7 +22,7 @@ export const cache: Feature<{ cache?: CacheOptions | false }> = {
 
 function warnOfUnseenArguments({ views, bricks, find }: LoadedSite, mistakes: Mistakes): void {
   // Following the views needs every name to be known.
-  if (mistakes.any) return;
+  if (mistakes.hasAny) return;
   // A router handler and needs run before the cache, and holes after it. All of those see the whole context.
   const seesAll = (brick: Brick): boolean =>
     brick.options.get !== undefined ||

@@ -11,7 +11,7 @@ const BRINGS_IN_MORE = /\{\{~?#?>|<[A-Z]|\b(include|render)\b|\w\(/;
 
 /** Warns if the site has `styles` and a `<head>` to link them in, but no view so much as names `assets`. */
 export function checkStylesAreLinked({ views }: Catalogue, { styles }: Settings, mistakes: Mistakes): void {
-  if (styles.length === 0 || mistakes.any) return;
+  if (styles.length === 0 || mistakes.hasAny) return;
   const heads: { file: string; line: number }[] = [];
   for (const file of new Set([...views].flatMap(([own, { partials = [] }]) => [own, ...partials]))) {
     const text = readTextFile(file);

@@ -70,6 +70,25 @@ async function siteOf(extension, view, files = {}, options = {}) {
 
 const render = async (...args) => (await siteOf(...args)).render('page', data);
 
+/** What is sent for a view that wraps the deferred `late` in `card`, and markup in the deferred `later`. */
+async function streamOf(extension, view) {
+  const { wait, open } = gate();
+  const deferred = { default: wait, defer: true };
+  const files = {
+    ...brick('page', { router: { url: '/' }, [`view.${extension}`]: view }),
+    ...brick('card', { view: CARDS.hbs }),
+    ...brick('late', { view: 'LATE', data: deferred, loading: 'WAIT' }),
+    ...brick('later', { view: CARDS.hbs, data: deferred, loading: 'WAIT' }),
+  };
+  const { origin } = await serve(files, { engines });
+  const { body } = await fetch(origin, { headers: { accept: 'text/html', 'user-agent': BROWSER } });
+  let html = '';
+  for await (const chunk of body.pipeThrough(new TextDecoderStream())) if ((html += chunk).includes('WAIT')) open({});
+  return html;
+}
+
+const BOTH_DEFERRED = /^(?=.*\[b\|f\]).*\[.*WAIT.*\|-\].*LATE/s;
+
 describe.each(Object.entries(CALLERS))('a caller in %s', (_name, syntax) => {
   const { extension, view, text, value, include, wrap, fill, when, each, partial } = syntax;
   const show = (parts, files) => render(extension, view(...parts), files);
@@ -127,22 +146,8 @@ describe.each(Object.entries(CALLERS))('a caller in %s', (_name, syntax) => {
   });
 
   test('may have deferred bricks on either side', async () => {
-    const { wait, open } = gate();
-    const deferred = { default: wait, defer: true };
-    const { origin } = await serve({
-      ...brick('page', {
-        router: { url: '/' },
-        [`view.${extension}`]: view(wrap('card', include('late')), wrap('later', text('b'), fill(text('f')))),
-      }),
-      ...brick('card', { view: CARDS.hbs }),
-      ...brick('late', { view: 'LATE', data: deferred, loading: 'WAIT' }),
-      ...brick('later', { view: CARDS.hbs, data: deferred, loading: 'WAIT' }),
-    });
-    const { body } = await fetch(origin, { headers: { accept: 'text/html', 'user-agent': BROWSER } });
-    let html = '';
-    for await (const chunk of body.pipeThrough(new TextDecoderStream())) if ((html += chunk).includes('WAIT')) open({});
-    expect(html).toMatch(/\[.*WAIT.*\|-\].*LATE/s);
-    expect(html).toContain('[b|f]');
+    const page = view(wrap('card', include('late')), wrap('later', text('b'), fill(text('f'))));
+    expect(await streamOf(extension, page)).toMatch(BOTH_DEFERRED);
   });
 
   test('never has its markup stored in a cached brick, and may hold one', async () => {
@@ -156,6 +161,20 @@ describe.each(Object.entries(CALLERS))('a caller in %s', (_name, syntax) => {
     expect(await site.render('page', { title: 'B', yes: true })).toBe('1[B|K]');
     expect(await site.render('page', { title: 'C', yes: false })).toBe('2[C|-]');
   });
+});
+
+test.each([
+  ['ejs', "<%- brick('card', {}, brick('late')) + brick('later', {}, 'b', { footer: 'f' }) %>"],
+  [
+    'tsx',
+    `import { Fill, Include } from 'brickpipe/jsx';
+    export default () => <>
+      <Include brick="card"><Include brick="late" /></Include>
+      <Include brick="later">b<Fill name="footer">f</Fill></Include>
+    </>;`,
+  ],
+])('a caller in .%s may have deferred bricks on either side', async (extension, view) => {
+  expect(await streamOf(extension, view)).toMatch(BOTH_DEFERRED);
 });
 
 test.each([

@@ -34,7 +34,7 @@ const piece = fc.oneof(
 );
 
 const part = fc.record({
-  engine: fc.constantFrom('hbs', 'hbs', 'pug', 'liquid', 'tsx'),
+  engine: fc.constantFrom('hbs', 'hbs', 'pug', 'liquid', 'tsx', 'ejs'),
   pieces: fc.array(piece, { minLength: 1, maxLength: 4 }),
   data: values,
   props: fc.boolean(),
@@ -89,6 +89,18 @@ const SYNTAX = {
     block: (name) => (name === 'block' ? '{% block %}' : `{{ ${name} | raw }}`),
     layout: (args) => `{% layout 'frame' ${pairs(args, ': ').join(', ')} %}`,
     view: (name, pieces) => `<i>${name}:${pieces.join(',')}</i>`,
+  },
+  // Each piece is an expression.
+  ejs: {
+    print: (name) => `(typeof ${name} === 'undefined' ? '' : ${name})`,
+    include: (name, args) => `brick('${name}', ${JSON.stringify(args)})`,
+    loop: (name, list) => `${list}.map((item) => brick('${name}', item)).join('')`,
+    content: (name, key) => `contentFor('notes', '+' + ${SYNTAX.ejs.print(name)}, ${JSON.stringify({ key })})`,
+    wrap: (name, args, body, footer) =>
+      `brick('${name}', ${JSON.stringify(args)}, '[' + ${body} + ']'${footer ? `, { footer: '_' + ${footer} }` : ''})`,
+    block: (name) => `(${name} ?? '')`,
+    layout: (args) => `layout('frame', ${JSON.stringify(args)})`,
+    view: (name, pieces) => `<i>${name}:${pieces.map((code) => `<%- ${code} %>`).join(',')}</i>`,
   },
   tsx: {
     print: (name) => `{c.${name}}`,

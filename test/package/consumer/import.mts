@@ -8,7 +8,7 @@ import express from 'express';
 import { greeting } from './view.js';
 import { visit } from './visit.cjs';
 
-assert.equal(String(greeting({ name: '<Ada>' })), '<p style="margin-top:1px;">&lt;Ada&gt;<br></p>');
+assert.equal(String(greeting({ name: '<Ada>', blocks: {} })), '<p style="margin-top:1px;">&lt;Ada&gt;<br></p>');
 assert.equal(DefaultLego, Lego);
 assert.equal(createRequire(import.meta.url)('brickpipe').Lego, Lego);
 assert.equal(typeof testSite, 'function');
