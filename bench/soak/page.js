@@ -46,5 +46,7 @@ function swappedIn(html) {
   const late = /<template data-bp="(\d+)">([^]*?)<\/template><script>[^]*?<\/script>/.exec(html);
   if (!late) return html;
   const [whole, place, content] = late;
-  return html.replace(whole, '').replace(`<!--bp:${place}--><!--/bp:${place}-->`, () => content);
+  // The script that defines the swap comes first, and removes itself too.
+  const rest = html.replace(whole, '').replace(/<script>[^]*?\$bp\(\)[^]*?<\/script>/, '');
+  return rest.replace(`<!--bp:${place}--><!--/bp:${place}-->`, () => content);
 }
