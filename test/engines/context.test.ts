@@ -41,7 +41,7 @@ test.each([
 ])('a .%s view passes each item as props: %j', async (extension, view) => {
   const { site, logs } = await makeSite({
     ...brick('page', { [`view.${extension}`]: view }),
-    ...brick('card', { view: '{{id}}', data: { props: ['id'] } }),
+    ...brick('card', { view: '{{id}}{{{block}}}', data: { props: ['id'] } }),
   });
   expect(await site.render('page', { list: [{ id: 1 }, { id: 2 }] })).toBe('12');
   expect(logs).toEqual([]);
