@@ -20,3 +20,6 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   remote: 5 * 2 ** 20,
   cache: 64 * 2 ** 20,
 };
+
+/** In ms. Node fires a timer that is set for longer at once. */
+export const LONGEST_TIMER = 2 ** 31 - 1;

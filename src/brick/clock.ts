@@ -1,6 +1,5 @@
 import { BrickpipeError } from '../base/errors.js';
-
-const LONGEST_TIMER = 2 ** 31 - 1;
+import { LONGEST_TIMER } from '../base/limits.js';
 
 export interface Timed {
   expiresAt: number | undefined;

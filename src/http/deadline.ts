@@ -1,7 +1,7 @@
 import type { Request, Response } from 'express';
 import { BrickpipeError } from '../base/errors.js';
+import { LONGEST_TIMER } from '../base/limits.js';
 
-const LONGEST_TIMER = 2 ** 31 - 1;
 const HEADER_METHODS = ['setHeader', 'setHeaders', 'appendHeader', 'removeHeader', 'writeHead'];
 
 /**

@@ -1,4 +1,4 @@
-import { type Context, isRecord } from '../../base/context.js';
+import { type Context, isRecord, pick } from '../../base/context.js';
 import { Shapes } from '../../base/shapes.js';
 import type { IncludeExtras, ViewHost } from '../../html/view.js';
 import type { Helper } from '../engine.js';
@@ -122,12 +122,6 @@ export class Functions {
   idle(): Context {
     return Object.fromEntries([...this.#makers.keys()].map((name) => [name, () => '']));
   }
-}
-
-function pick(context: Context, fields: string[]): Context {
-  const picked: Context = {};
-  for (const name of fields) if (Object.hasOwn(context, name)) picked[name] = context[name];
-  return picked;
 }
 
 function printingAs(field: unknown, helper: Helper): Helper {
