@@ -154,9 +154,11 @@ describeWithRedis('outages', () => {
     const { redis, store, a, b } = await openPair();
     await prime(a, b);
     await redis.command('save');
+    expect(await redis.command('dbsize')).toBe(3);
     await a.cache.invalidate('x');
     await redis.kill();
     await redis.start();
+    // The third key, every entry's tag, goes as soon as a process has reconnected.
     expect(await redis.command('exists', keyOf('entry', 'page'), keyOf('tag', 'x'))).toBe(2);
     await inStep(a, b);
     for (const side of [a, b, await open(store)]) {
