@@ -1,5 +1,6 @@
 /** Every kind of error that brickpipe raises. The codes are stable; the messages may improve. */
 export type ErrorCode =
+  | 'BAD_ADDRESS'
   | 'BAD_ARGUMENT'
   | 'BAD_ASSET'
   | 'BAD_BODY'
@@ -14,6 +15,7 @@ export type ErrorCode =
   | 'BAD_URL'
   | 'BREAKER_OPEN'
   | 'BRICK_FAILED'
+  | 'BULKHEAD_FULL'
   | 'CANCELLED'
   | 'CROSS_SITE'
   | 'DEADLINE'
@@ -25,6 +27,7 @@ export type ErrorCode =
   | 'NO_REQUEST'
   | 'NOT_CACHEABLE'
   | 'NOT_FOUND'
+  | 'OVERLOADED'
   | 'REMOTE_FAILED'
   | 'STORE_UNREACHABLE'
   | 'TIMEOUT'

@@ -2,6 +2,7 @@
 export interface Limits {
   depth: number;
   bricks: number;
+  requests: number;
   uploadSize: number;
   uploadFiles: number;
   message: number;
@@ -13,6 +14,7 @@ export interface Limits {
 export const DEFAULT_LIMITS: Readonly<Limits> = {
   depth: 64,
   bricks: 50_000,
+  requests: Infinity,
   uploadSize: 10 * 2 ** 20,
   uploadFiles: 10,
   message: 2 ** 20,

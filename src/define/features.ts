@@ -2,6 +2,7 @@ import { around } from '../around/index.js';
 import { type Checks, is } from '../base/check.js';
 import { batch } from '../batch/index.js';
 import { breaker } from '../breaker/index.js';
+import { bulkhead } from '../bulkhead/index.js';
 import { cache } from '../cache/index.js';
 import { needs } from '../needs/index.js';
 import { props } from '../props/index.js';
@@ -19,6 +20,7 @@ export const FEATURES: readonly Feature<never>[] = [
   remoteBricks,
   // What stands around that, from the inside out.
   around,
+  bulkhead,
   breaker,
   cache,
   // How the HTML is sent.

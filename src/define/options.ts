@@ -1,6 +1,7 @@
 import type { Around } from '../around/index.js';
 import type { Context } from '../base/context.js';
 import type { BreakerOptions } from '../breaker/index.js';
+import type { BulkheadOptions } from '../bulkhead/index.js';
 import type { CacheOptions } from '../cache/step.js';
 import type { Props } from '../props/schema.js';
 
@@ -17,6 +18,8 @@ export interface DataOptions<Params = Context> {
   /** `false` makes it run for each request even inside a cached brick. */
   cache?: CacheOptions<Params> | false;
   breaker?: BreakerOptions;
+  /** Limits how many calls of it run at once in the process. */
+  bulkhead?: BulkheadOptions;
   /** Wraps its data handler. The first is the outermost. */
   around?: readonly Around[];
 }

@@ -3,7 +3,6 @@ import pTimeout from 'p-timeout';
 import { assertValid, is } from '../base/check.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Runtime } from '../brick/runtime.js';
-import { Visit } from '../brick/visit.js';
 import { CACHE } from '../cache/step.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler } from '../http/error-page.js';
@@ -14,12 +13,11 @@ import { Reply, type ReplySetup } from '../http/reply.js';
 import { addRequestMembers } from '../http/request-members.js';
 import { stateKeeper, type StateOf } from '../http/request-state.js';
 import { Live } from '../live/index.js';
-import { render } from '../page/render.js';
-import { Lego } from '../pipeline/lego.js';
 import type { Route } from '../routes/route.js';
 import { openStore, type OpenStore } from '../store/open.js';
 import { Tracing } from '../trace/index.js';
 import type { Site } from '../types/site.js';
+import { requestlessMembers } from './members.js';
 import { Mount } from './mount.js';
 import type { Settings } from './options.js';
 import { type Blueprint, readSite } from './read.js';
@@ -125,26 +123,6 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   return { ...blueprint, site, runtime, tracing, dispatcher, stateOf, replies, serve };
 }
 
-function requestlessMembers(
-  runtime: Runtime,
-  store: OpenStore,
-  { table }: Blueprint,
-): Pick<Site, 'routes' | 'render' | 'lego' | 'url' | 'invalidate' | 'publish'> {
-  return {
-    routes: table.routes.map(({ info }) => info),
-    render: async (name, params) => (await render(new Visit(runtime), runtime.find(name), params)).html,
-    lego: (options) => Lego.within(runtime, undefined, options),
-    url: (name, params) => runtime.mountPath() + runtime.url(name, params),
-    invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
-    publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
-  };
-}
-
 export function pageEndpoint(route: Route, setup: ReplySetup): RequestHandler {
   return (req, res, next) => new Reply(setup, route, req, res, next).start();
-}
-
-function named(name: unknown, method: string, role: string): string {
-  assertValid({ [role]: name ?? null }, { [role]: is.text }, `site.${method}`, 'BAD_ARGUMENT');
-  return name as string;
 }

@@ -20,12 +20,15 @@ import type { Context } from '../base/context.js';
 import { DEFAULT_LIMITS, type Limits } from '../base/limits.js';
 import { createLog, type Log, type Logger } from '../base/logger.js';
 import { withFastKeys } from '../base/shapes.js';
+import { CDN_CHECK, type CdnOptions } from '../cdn/options.js';
 import type { HandlebarsOptions, Helper } from '../engines/engine.js';
 import type { EngineChoice } from '../engines/templates.js';
+import { HEALTH_CHECK, type HealthOptions } from '../http/health.js';
 import type { Authenticate } from '../http/sign-in.js';
 import { MIDDLEWARE_LIST } from '../routes/checks.js';
 import type { MiddlewareList, RouteEntry, RouteGroup } from '../routes/route.js';
 import { isStore, type Store } from '../store/store.js';
+import { VARY_CHECK, type VaryOptions } from '../vary/options.js';
 
 /** See docs/site.md. */
 export interface SiteOptions {
@@ -80,12 +83,20 @@ export interface SiteOptions {
   /** The URL of the socket whose messages call `ws` routes. */
   socket?: string;
   store?: Store;
+  /** Signs the addresses of bricks that update alone. Of a list, the first signs and all verify. */
+  secret?: string | string[];
+  /** The few versions that the whole site comes in, such as its languages. */
+  vary?: VaryOptions;
+  /** How to speak to the CDN in front of the site. */
+  cdn?: CdnOptions;
+  /** A URL for a load balancer to ask whether the site is ready. */
+  health?: HealthOptions;
   /** Stylesheets for the whole site, beside `root`. They are not scoped. */
   styles?: string[];
   /** PostCSS plugins, for those and for the bricks' styles. */
   postcss?: AcceptedPlugin[];
   rootClass?: 'auto' | 'always';
-  limits?: { [Name in keyof Limits]?: Name extends 'depth' | 'bricks' | 'uploadFiles' ? number : Size };
+  limits?: { [Name in keyof Limits]?: Name extends 'depth' | 'bricks' | 'uploadFiles' | 'requests' ? number : Size };
   logger?: Logger;
   /** Adds a `Server-Timing` header with the slowest bricks. */
   serverTiming?: boolean;
@@ -97,7 +108,7 @@ const logger: Check = [
   'an object with error and warn methods',
   (value) => [(value as Logger)?.error, (value as Logger)?.warn].every(is.function[1]),
 ];
-const counts = ['depth', 'bricks', 'uploadFiles'];
+const counts = ['depth', 'bricks', 'uploadFiles', 'requests'];
 
 const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   root: is.text,
@@ -130,6 +141,10 @@ const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   defaultMethods: listOf(is.text),
   socket: is.text,
   store: ['a store, such as redisStore(url)', isStore],
+  secret: names,
+  vary: VARY_CHECK,
+  cdn: CDN_CHECK,
+  health: HEALTH_CHECK,
   styles: listOf(is.text),
   postcss: listOf(['a PostCSS plugin', (value) => Object(value) === value]),
   rootClass: either(exactly('auto'), exactly('always')),

@@ -30,3 +30,5 @@ export const findRedis = () => findProgram(['redis-server'], 'apt-get install re
 export const findOpenssl = () => findProgram(['openssl'], 'apt-get install openssl');
 
 export const findNginx = () => findProgram(['nginx'], 'apt-get install nginx-light (or brew install nginx)');
+
+export const findVarnish = () => findProgram(['varnishd'], 'apt-get install varnish varnish-modules');

@@ -1,0 +1,27 @@
+import { assertValid, is } from '../base/check.js';
+import type { Runtime } from '../brick/runtime.js';
+import { Visit } from '../brick/visit.js';
+import { render } from '../page/render.js';
+import { Lego } from '../pipeline/lego.js';
+import type { OpenStore } from '../store/open.js';
+import type { Site } from '../types/site.js';
+import type { Blueprint } from './read.js';
+
+type Members = Pick<Site, 'routes' | 'render' | 'lego' | 'url' | 'invalidate' | 'publish'>;
+
+/** What a site does without a request. */
+export function requestlessMembers(runtime: Runtime, store: OpenStore, { table }: Blueprint): Members {
+  return {
+    routes: table.routes.map(({ info }) => info),
+    render: async (name, params) => (await render(new Visit(runtime), runtime.find(name), params)).html,
+    lego: (options) => Lego.within(runtime, undefined, options),
+    url: (name, params) => runtime.mountPath() + runtime.url(name, params),
+    invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
+    publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
+  };
+}
+
+function named(name: unknown, method: string, role: string): string {
+  assertValid({ [role]: name ?? null }, { [role]: is.text }, `site.${method}`, 'BAD_ARGUMENT');
+  return name as string;
+}
