@@ -1,6 +1,7 @@
 import type { Log } from '../base/logger.js';
 import type { Tracer } from '../brick/runtime.js';
 import type { Visit } from '../brick/visit.js';
+import { metricTrace } from './metrics.js';
 import { serverTimingTrace } from './server-timing.js';
 import { spanTrace } from './spans.js';
 
@@ -12,7 +13,7 @@ export class Tracing {
   readonly #traces: Trace[];
 
   constructor(settings: { root: string; log: Log; serverTiming?: boolean }) {
-    this.#traces = [spanTrace(settings), ...(settings.serverTiming ? [serverTimingTrace()] : [])];
+    this.#traces = [spanTrace(settings), metricTrace, ...(settings.serverTiming ? [serverTimingTrace()] : [])];
   }
 
   add(trace: Trace): void {

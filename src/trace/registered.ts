@@ -4,6 +4,7 @@ const KEY = Symbol.for('opentelemetry.js.api.1');
 
 interface Registered {
   trace?: Otel.TracerProvider;
+  metrics?: Otel.MeterProvider;
   context?: Otel.ContextManager;
 }
 

@@ -1,11 +1,12 @@
 import type * as Otel from '@opentelemetry/api';
-import { BrickpipeError, statusOf, toError } from '../base/errors.js';
+import { statusOf, toError } from '../base/errors.js';
 import type { Log } from '../base/logger.js';
 import { loadPeer } from '../base/packages.js';
 import type { Brick } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Tracer } from '../brick/runtime.js';
 import type { Visit } from '../brick/visit.js';
+import { errorTypeOf } from './error-type.js';
 import { registered } from './registered.js';
 
 const OPEN_SPAN = Symbol('brickpipe span');
@@ -81,7 +82,7 @@ class Spans implements Tracer {
     span.setAttribute('brick.status', run.status!);
     if (run.failure) {
       const { error } = run.failure;
-      span.setAttribute('error.type', error instanceof BrickpipeError ? error.code : error.name);
+      span.setAttribute('error.type', errorTypeOf(error));
       if (run.failure.origin === run) span.recordException(error);
       // As for a server's own span, a 4xx is the visitor's doing.
       if (statusOf(error) >= 500) span.setStatus({ code: this.#api.SpanStatusCode.ERROR, message: error.message });

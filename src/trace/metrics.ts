@@ -1,0 +1,118 @@
+import type * as Otel from '@opentelemetry/api';
+import type { Resource } from '../base/resources.js';
+import type { Run } from '../brick/run.js';
+import type { Runtime, Tracer } from '../brick/runtime.js';
+import type { Visit } from '../brick/visit.js';
+import { errorTypeOf } from './error-type.js';
+import { createInstruments, type Instruments } from './instruments.js';
+import { registered } from './registered.js';
+
+/** Each name is a series of its own, and a program can make names without end with `Brick.create`. */
+const MOST_NAMES = 1000;
+/** An error's name is any text that a library or a service chose. */
+const MOST_ERROR_TYPES = 50;
+
+/** Measures a visit's bricks, for as long as a meter provider is registered. */
+export function metricTrace(visit: Visit): Tracer | undefined {
+  const metrics = activeMetrics(visit.runtime);
+  return metrics && new Measurements(metrics);
+}
+
+/** Counts a call or a request that was turned away. Only `requests` has no brick. */
+export function countRefusal(runtime: Runtime, reason: 'breaker' | 'bulkhead' | 'requests', brick?: string): void {
+  const metrics = activeMetrics(runtime);
+  if (!metrics) return;
+  const attributes = brick === undefined ? {} : { 'brick.name': metrics.nameOf(brick) };
+  metrics.instruments.refusals.add(1, { 'brickpipe.refusal.reason': reason, ...attributes });
+}
+
+/** Notes that a brick's breaker has opened or closed. A provider that is registered later still learns of it. */
+export function noteBreaker(runtime: Runtime, brick: string, isOpen: boolean): void {
+  const metrics = runtime.resources.get(METRICS, undefined);
+  metrics.breakers.set(metrics.nameOf(brick), isOpen);
+  activeMetrics(runtime);
+}
+
+function activeMetrics({ resources }: Runtime): Metrics | undefined {
+  const provider = registered()?.metrics;
+  return provider && resources.get(METRICS, undefined).recordTo(provider);
+}
+
+const METRICS: Resource<Metrics> = { open: () => new Metrics(), close: (metrics) => metrics.stopObserving() };
+
+/** One site's metrics. */
+class Metrics {
+  readonly nameOf = atMost(MOST_NAMES);
+  readonly errorTypeOf = atMost(MOST_ERROR_TYPES);
+  /** By brick: whether its breaker is open. */
+  readonly breakers = new Map<string, boolean>();
+  #provider: Otel.MeterProvider | undefined;
+  #instruments: Instruments | undefined;
+
+  get instruments(): Instruments {
+    return this.#instruments!;
+  }
+
+  recordTo(provider: Otel.MeterProvider): this {
+    if (provider === this.#provider) return this;
+    this.stopObserving();
+    this.#provider = provider;
+    this.#instruments = createInstruments(provider);
+    this.#instruments.openBreakers.addCallback(this.#observeBreakers);
+    return this;
+  }
+
+  stopObserving(): void {
+    this.#instruments?.openBreakers.removeCallback(this.#observeBreakers);
+  }
+
+  readonly #observeBreakers = (result: Otel.ObservableResult): void => {
+    for (const [name, isOpen] of this.breakers) result.observe(isOpen ? 1 : 0, { 'brick.name': name });
+  };
+}
+
+/** Lets so many different values through, and gives OpenTelemetry's `_OTHER` for the rest. */
+function atMost(count: number): (value: string) => string {
+  const seen = new Set<string>();
+  return (value) => (seen.has(value) || (seen.size < count && seen.add(value)) ? value : '_OTHER');
+}
+
+/** The bricks of one visit. */
+class Measurements implements Tracer {
+  readonly #metrics: Metrics;
+  readonly #running = new Map<Run, { startedAt: number; hit: boolean | undefined }>();
+
+  constructor(metrics: Metrics) {
+    this.#metrics = metrics;
+  }
+
+  started(run: Run): void {
+    const { parent, visit, brick } = run;
+    // Filling the cache is the work of the brick that missed it, and not a second brick.
+    if (!parent && visit.origin?.brick === brick) return;
+    this.#running.set(run, { startedAt: performance.now(), hit: undefined });
+  }
+
+  within(_run: Run, action: () => void): void {
+    action();
+  }
+
+  noted(run: Run, name: string, value: boolean | string): void {
+    const measured = name === 'brick.cache.hit' && this.#running.get(run);
+    // A stale copy is a hit, though its refresh is noted as a miss.
+    if (measured) measured.hit ||= value === true;
+  }
+
+  ended(run: Run): void {
+    const measured = this.#running.get(run);
+    if (!measured) return;
+    this.#running.delete(run);
+    const { instruments, nameOf } = this.#metrics;
+    const name = nameOf(run.brick.name);
+    const attributes: Otel.Attributes = { 'brick.name': name, 'brick.status': run.status };
+    if (run.failure) attributes['error.type'] = this.#metrics.errorTypeOf(errorTypeOf(run.failure.error));
+    instruments.duration.record((performance.now() - measured.startedAt) / 1000, attributes);
+    if (measured.hit !== undefined)
+      instruments.cacheLookups.add(1, { 'brick.name': name, 'brick.cache.hit': measured.hit });
+  }
+}
