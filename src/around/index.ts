@@ -18,6 +18,8 @@ export interface AroundContext {
   readonly name: string;
   /** Aborts on a timeout, at the page's deadline, or when the visitor leaves. */
   readonly signal: AbortSignal;
+  /** Tags this instance's data, as a data handler's `tag` does. */
+  readonly tag: DataContext['tag'];
 }
 
 export const AROUND_CHECK = listOf(is.function);
@@ -46,6 +48,9 @@ function callThrough(wrappers: Around[], source: Source, params: Context, contex
     name: task.run.brick.name,
     get signal() {
       return context.signal;
+    },
+    get tag() {
+      return context.tag;
     },
   };
   function call(index: number, given: Context): unknown {

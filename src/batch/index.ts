@@ -1,24 +1,37 @@
 import type DataLoader from 'dataloader';
 import { abortByBrickpipe } from '../base/abort.js';
 import { is } from '../base/check.js';
-import type { Context } from '../base/context.js';
+import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
 import type { Resource } from '../base/resources.js';
 import type { Run } from '../brick/run.js';
+import type { Task } from '../brick/task.js';
 import type { DataContext, Source } from '../steps/data.js';
 import type { Feature } from '../steps/feature.js';
+import { tagData } from '../steps/tags.js';
+
+/** The second argument of a batch handler. */
+export interface BatchContext<Params = Context> extends DataContext {
+  /**
+   * Tags every item of the batch, or only the one whose parameters come first.
+   *
+   * @example
+   * list.forEach((params, index) => tag(params, `author:${books[index].authorId}`));
+   */
+  readonly tag: DataContext['tag'] & ((item: Params, ...names: string[]) => void);
+}
 
 /** Fetches many instances of a brick in one call, and gives a result or an `Error` for each, in order. */
 export type BatchHandler<Params = Context, Data = unknown> = (
   paramsList: Params[],
-  context: DataContext,
+  context: BatchContext<Params>,
 ) => readonly (Data | Error)[] | PromiseLike<readonly (Data | Error)[]>;
 
 interface Item {
   params: Context;
   context: DataContext;
-  run: Run;
+  task: Task;
 }
 
 export const batch: Feature<{ batch?: BatchHandler }> = {
@@ -40,20 +53,20 @@ function batchSource(handler: BatchHandler): Source {
 
   return {
     sharesCalls: true,
-    fetch(params, context, { run }) {
-      const { outermost, origin } = run.visit;
-      return outermost.resources.get(origin ? forAll : forRequest, undefined).load({ params, context, run });
+    fetch(params, context, task) {
+      const { outermost, origin } = task.run.visit;
+      return outermost.resources.get(origin ? forAll : forRequest, undefined).load({ params, context, task });
     },
   };
 }
 
 async function fetchAll(handler: BatchHandler, items: readonly Item[]): Promise<unknown[]> {
-  const waiting = items.filter(({ run }) => run.working);
+  const waiting = items.filter(({ task }) => task.run.working);
   if (waiting.length === 0) return items.map(() => undefined);
 
   const paramsList = waiting.map(({ params }) => params);
   const [req] = waiting.map(({ context }) => context.req);
-  const results: unknown = await handler(paramsList, { req: req!, signal: signalOfAll(waiting) });
+  const results: unknown = await handler(paramsList, { req: req!, signal: signalOfAll(waiting), tag: tagFor(waiting) });
   if (!Array.isArray(results) || results.length !== waiting.length) {
     const gave = Array.isArray(results) ? `${results.length} results` : 'no list';
     const mend = 'Return a list with one result or Error for each, in the same order.';
@@ -61,6 +74,27 @@ async function fetchAll(handler: BatchHandler, items: readonly Item[]): Promise<
   }
   const resultOf = new Map<Item, unknown>(waiting.map((item, index) => [item, results[index]]));
   return items.map((item) => resultOf.get(item));
+}
+
+/** Nothing tells which item a bare name is about, so it goes to all: that may drop too much, but never too little. */
+function tagFor(items: Item[]): BatchContext['tag'] {
+  let tasksByParams: Map<unknown, Task[]> | undefined;
+  return (...given: unknown[]) => {
+    const [first, ...names] = given;
+    const own = isRecord(first) ? (tasksByParams ??= groupByParams(items)).get(first) : undefined;
+    if (own) return tagData(own, names);
+    const tasks = items.map(({ task }) => task);
+    if (!isRecord(first) || !tasks.some(({ active }) => active)) return tagData(tasks, given);
+    const mend = 'To tag one item, pass its own parameters first: tag(list[index], name).';
+    throw new BrickpipeError('BAD_ARGUMENT', `tag() was given an object that is not in the batch's list. ${mend}`);
+  };
+}
+
+/** `around` may give several items the same object. */
+function groupByParams(items: Item[]): Map<unknown, Task[]> {
+  const groups = new Map<unknown, Task[]>(items.map(({ params }) => [params, []]));
+  for (const { params, task } of items) groups.get(params)!.push(task);
+  return groups;
 }
 
 /** Aborts once none of the runs wants the answer any more. */
@@ -71,6 +105,6 @@ function signalOfAll(items: Item[]): AbortSignal {
     if (!stopped || --left > 0) return;
     abortByBrickpipe(controller, failure?.error ?? new BrickpipeError('CANCELLED', 'The page is over.'));
   };
-  for (const { run } of items) run.whenIdle(leave);
+  for (const { task } of items) task.run.whenIdle(leave);
   return controller.signal;
 }

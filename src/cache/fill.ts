@@ -9,6 +9,7 @@ import { startRun } from '../brick/run-state.js';
 import type { Call, Run, Wants } from '../brick/run.js';
 import { Visit, type VisitHooks } from '../brick/visit.js';
 import { shownBy, trait } from '../page/graph.js';
+import { onTags } from '../steps/tags.js';
 import type { Produced } from '../store/cache.js';
 import { Copy } from './copy.js';
 import { blockPlaceholdersFor, dataEntryOf, entryOf, Hole } from './entry.js';
@@ -68,7 +69,8 @@ export class Fill implements VisitHooks {
     );
   }
 
-  run(steps: Step[]): Promise<Produced<Copy | CacheFailure>> {
+  /** `addTags` is told of every tag that the brick or one inside it names. */
+  run(steps: Step[], addTags: (tags: readonly string[]) => void): Promise<Produced<Copy | CacheFailure>> {
     const miss = this.#miss;
     const { runtime, base, tracer } = miss.visit;
     this.hasRun = true;
@@ -76,6 +78,7 @@ export class Fill implements VisitHooks {
     return new Promise((resolve) =>
       outsideAnyRequest(() => {
         const visit = new Visit(runtime, { base, origin: miss, shared: () => this.#shared, hooks: this });
+        onTags(visit, addTags);
         const onEnd = (run: Run): void => {
           resolve(this.#resultOf(run));
           visit.close();

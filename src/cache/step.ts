@@ -9,13 +9,15 @@ import { MARKERS } from '../page/markers.js';
 import { acceptData } from '../steps/data.js';
 import { failOrRedirect } from '../steps/redirect.js';
 import { addResult } from '../steps/results.js';
+import { addTags } from '../steps/tags.js';
 import { afterRenderHooks, viewStep } from '../steps/view.js';
-import { Cache, type Produced } from '../store/cache.js';
+import { Cache, type Produce } from '../store/cache.js';
 import { Copy } from './copy.js';
 import { type Entry, unfinishedHtml } from './entry.js';
 import { type CacheFailure, Fill } from './fill.js';
 import { frameOf, valuesOf } from './key.js';
 import { unpack } from './pack.js';
+import { SHOWN_COPIES } from './shown.js';
 
 export interface CacheOptions<Params = Context> {
   /** How many ms a copy is fresh. */
@@ -34,7 +36,11 @@ export const CACHE: Resource<Cache, Runtime> = {
   open: ({ limits, log }) => new Cache(limits.cache, log),
 };
 
-type Found = Copy | CacheFailure;
+/** What the cache answers with, and the tags that it depends on. */
+interface Found<Result = Copy | CacheFailure> {
+  result: Result;
+  tags: readonly string[];
+}
 
 /** Answers from the cache. On a miss, takes `steps` in a visit of their own, which has no request to leak. */
 export function cacheStep(id: string, options: CacheOptions, steps: Step[]): Step {
@@ -50,11 +56,11 @@ export function cacheStep(id: string, options: CacheOptions, steps: Step[]): Ste
     const whole = `${name}${frameOf(run)}${values};${visit.base}`;
 
     const cache = visit.runtime.resources.get(CACHE, visit.runtime);
-    let fresh = cache.peek<Copy>(whole);
-    if (fresh) return use(task, fresh, true);
+    let fresh = cache.peek<Found>(whole);
+    if (fresh) return use(task, fresh, whole, true);
     const keys = { whole, data: `${name}d${values};${visit.base}` };
-    fresh = wantsDataAlone(run) ? cache.peek<Copy>(keys.data) : undefined;
-    if (fresh) use(task, fresh, true);
+    fresh = wantsDataAlone(run) ? cache.peek<Found>(keys.data) : undefined;
+    if (fresh) use(task, fresh, keys.data, true);
     else fetch(task, cache, keys, options, steps);
   }
 
@@ -83,35 +89,42 @@ function fetch(
   const dataAlone = wantsDataAlone(run);
   const fill = new Fill(run, options.by, dataAlone);
   const lifetime = { ttl, stale, tags: tagsFor(tags, fill.params) };
-  const decode = (entry: unknown): Copy => new Copy(entry as Entry, run.visit.runtime.shapes);
+  const decode = (entry: unknown, all: string[]): Found<Copy> => ({
+    result: new Copy(entry as Entry, run.visit.runtime.shapes),
+    tags: all,
+  });
   const lookUp = { maxWait: run.timeout / 4, decode };
 
-  async function fetchData(): Promise<Produced<Found>> {
-    const whole = await cache.copyOf(keys.whole, lifetime, lookUp);
-    if (!whole) return fill.run(steps);
-    const stored = whole.value.withoutHtml();
-    return { value: decode(stored), stored, keep: true, age: whole.age };
-  }
+  /** The HTML and the data alone have a copy each. One that is made of the other takes over its age and its tags. */
+  const produce: Produce<Found> = async (report) => {
+    const mayReuse = dataAlone || cache.peek<Found<Copy>>(keys.data)?.result.exact;
+    const other = mayReuse ? await cache.copyOf(dataAlone ? keys.whole : keys.data, lifetime, lookUp) : undefined;
+    const source = dataAlone || other?.value.result.exact ? other : undefined;
+    if (source) report(source.tags);
+    if (source && dataAlone) {
+      const stored = source.value.result.withoutHtml();
+      return { value: decode(stored, source.tags), stored, keep: true, age: source.age };
+    }
+    const all = new Set(source?.tags ?? lifetime.tags);
+    const fromData: Step[] | undefined = source && [(own) => acceptData(own, source.value.result.data()), viewStep];
+    const made = await fill.run(fromData ?? steps, (named) => {
+      for (const tag of named) all.add(tag);
+      report(named);
+    });
+    return { ...made, value: { result: made.value, tags: [...all] }, age: source?.age };
+  };
 
-  async function fetchWhole(): Promise<Produced<Found>> {
-    const data = cache.peek<Copy>(keys.data)?.exact && (await cache.copyOf(keys.data, lifetime, lookUp));
-    if (!data || !data.value.exact) return fill.run(steps);
-    return { ...(await fill.run([(own) => acceptData(own, data.value.data()), viewStep])), age: data.age };
-  }
+  const key = dataAlone ? keys.data : keys.whole;
+  const found = cache.get<Found>(key, lifetime, produce, lookUp);
+  if (!(found instanceof Promise)) return use(task, found, key, true);
+  const staleWhole = dataAlone && cache.peekStale<Found>(keys.whole);
+  if (staleWhole) return use(task, staleWhole, keys.whole, true);
 
-  const found = cache.get<Found>(
-    dataAlone ? keys.data : keys.whole,
-    lifetime,
-    dataAlone ? fetchData : fetchWhole,
-    lookUp,
-  );
-  if (!(found instanceof Promise)) return use(task, found, true);
-  const staleWhole = dataAlone && cache.peekStale<Copy>(keys.whole);
-  if (staleWhole) return use(task, staleWhole, true);
-
+  // These hold even if the run times out while it waits.
+  addTags(run, lifetime.tags);
   // The fetch is timed on its own, brick by brick.
   if (run.ownTimeout === undefined) task.pauseClock();
-  task.await(found, (_task, arrived) => use(task, arrived, !fill.hasRun));
+  task.await(found, (_task, arrived) => use(task, arrived, key, !fill.hasRun));
 }
 
 function tagsFor(tags: NonNullable<CacheOptions['tags']>, params: Context): string[] {
@@ -120,13 +133,19 @@ function tagsFor(tags: NonNullable<CacheOptions['tags']>, params: Context): stri
   throw new BrickpipeError('BAD_BRICK', '"cache.tags" must give a list of strings, such as [`book:${id}`].');
 }
 
-function use(task: Task, found: Found, isHit: boolean): void {
+function use(task: Task, found: Found, key: string, isHit: boolean): void {
   const { run } = task;
-  if (isHit) run.visit.tracer?.noted(run, 'brick.cache.hit', true);
-  if ('error' in found) return useFailure(task, found);
-  if (run.shown !== run.brick || !run.wants.view) return acceptData(task, found.data());
-  if (run.wants.data) addResult(task, found.data());
-  found.show(task);
+  const { tracer, resources, runtime } = run.visit;
+  const { result, tags } = found;
+  if (isHit) tracer?.noted(run, 'brick.cache.hit', true);
+  addTags(run, tags);
+  resources
+    .peek(SHOWN_COPIES)
+    ?.set(run, { freshFor: () => runtime.resources.get(CACHE, runtime).freshFor(key, found) });
+  if ('error' in result) return useFailure(task, result);
+  if (run.shown !== run.brick || !run.wants.view) return acceptData(task, result.data());
+  if (run.wants.data) addResult(task, result.data());
+  result.show(task);
 }
 
 function useFailure(task: Task, { error, data, inView, isRedirect }: CacheFailure): void {

@@ -6,6 +6,7 @@ import { startRun } from '../brick/run-state.js';
 import { DATA, type Group, type Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import { addResult } from '../steps/results.js';
+import { addTags, tagsOf } from '../steps/tags.js';
 import { NeedReads } from './reads.js';
 
 /** The one run that a needed brick gets in a page or a pipeline, for each set of props. */
@@ -29,6 +30,9 @@ export function awaitShared(task: Task, bricks: Brick[], each: (needed: Shared) 
   for (const brick of bricks) {
     const shared = share(task.run, brick);
     shared.run.whenIdle(() => {
+      // Its tags rise by themselves only to the brick that asked first.
+      const tags = shared.run.parent === task.run ? undefined : tagsOf(shared.run);
+      if (tags?.size) addTags(task.run, [...tags]);
       if (task.active) each(shared);
       arrived();
     });

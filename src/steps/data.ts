@@ -2,13 +2,13 @@ import type { Request } from 'express';
 import { type Context, fieldsOf, isThenable } from '../base/context.js';
 import { isRedirect } from '../base/redirect.js';
 import type { Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../html/view.js';
 import { takeLateLocals } from './late-locals.js';
 import { failOrRedirect } from './redirect.js';
 import { requestOf } from './request.js';
 import { addResult } from './results.js';
+import { tagData } from './tags.js';
 
 /** The second argument of a data handler. */
 export interface DataContext {
@@ -16,6 +16,17 @@ export interface DataContext {
   readonly req: Request;
   /** Aborts on a timeout, at the page's deadline, or when the visitor leaves. */
   readonly signal: AbortSignal;
+  /**
+   * Names what was fetched. `site.invalidate(name)` then drops every cached copy that shows this data.
+   *
+   * @example
+   * export default async ({ shelf }, { tag }) => {
+   *   const books = await findBooks(shelf);
+   *   tag(...books.map(({ id }) => `book:${id}`));
+   *   return { books };
+   * };
+   */
+  readonly tag: (...names: string[]) => void;
 }
 
 export type DataHandler<Params = Context, Data = unknown> = (
@@ -39,22 +50,26 @@ export function sourceOf(handler: DataHandler): Source {
   return { fetch: (params, context) => handler(params, context), handler };
 }
 
-/** Getters, so that a handler that doesn't ask for the signal doesn't pay for one. */
+/** Getters, so that a handler that doesn't ask for the signal or for `tag` doesn't pay for them. */
 class LazyContext implements DataContext {
-  readonly #run: Run;
+  readonly #task: Task;
   #usedRequest = false;
 
-  constructor(run: Run) {
-    this.#run = run;
+  constructor(task: Task) {
+    this.#task = task;
   }
 
   get req(): Request {
     this.#usedRequest = true;
-    return requestOf(this.#run);
+    return requestOf(this.#task.run);
   }
 
   get signal(): AbortSignal {
-    return this.#run.signal;
+    return this.#task.run.signal;
+  }
+
+  get tag(): DataContext['tag'] {
+    return (...names) => tagData([this.#task], names);
   }
 
   static accept(context: LazyContext, task: Task, result: unknown): void {
@@ -67,7 +82,7 @@ class LazyContext implements DataContext {
 export function dataStep(source: Source): Step {
   return (task) => {
     const { run } = task;
-    const context = new LazyContext(run);
+    const context = new LazyContext(task);
     let result: unknown;
     try {
       result = source.fetch(run.visit.hooks.watch?.(run, run.context) ?? run.context, context, task);

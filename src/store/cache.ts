@@ -1,8 +1,21 @@
+import { toError } from '../base/errors.js';
 import type { Log } from '../base/logger.js';
+import { onceEach } from '../base/once.js';
+import { Flight } from './flight.js';
 import { Memory } from './memory.js';
+import { RecentInvalidations } from './recent-invalidations.js';
 import type { Lifetime, Shared, SharedEntry } from './shared.js';
 
 export type { Lifetime };
+
+/** The most tags that an entry may gather while it is fetched. Reading it from a shared store checks each one. */
+const MAX_TAGS = 10_000;
+
+/** Fetches a value, and passes each tag that it learns of on the way to `addTags`. */
+export type Produce<Value> = (addTags: (tags: readonly string[]) => void) => Promise<Produced<Value>>;
+
+/** Is given the tag, or `undefined` when anything may have changed. */
+export type InvalidationListener = (tag: string | undefined) => void;
 
 export interface Produced<Value> {
   value: Value;
@@ -17,40 +30,40 @@ export interface Produced<Value> {
 export interface LookUp<Value> {
   /** The most ms to spend on asking the shared store. */
   maxWait?: number;
-  /** Makes a value of its stored form. If it throws, that is a miss. */
-  decode?: (stored: unknown) => Value;
+  /** Makes a value of its stored form and all its tags. If it throws, that is a miss. */
+  decode?: (stored: unknown, tags: string[]) => Value;
 }
 
 interface Order<Value> extends LookUp<Value> {
   key: string;
   lifetime: Lifetime;
-  produce: () => Promise<Produced<Value>>;
+  produce: Produce<Value>;
+  /** The moment, among invalidations, at which it was given. */
+  askedAt: number;
 }
 
 interface Aged<Value> {
   value: Value;
   age: number;
-}
-
-/** One value on its way. It may be joined, and may store its result, only while it is the key's current flight. */
-interface Flight {
   tags: string[];
-  result?: Promise<unknown>;
 }
 
 /** Immutable plain values by key: from memory, else from the shared store, else produced once for all who wait. */
 export class Cache {
   readonly #memory: Memory;
   readonly #flights = new Map<string, Flight>();
+  readonly #invalidations = new RecentInvalidations();
+  readonly #listeners = new Set<InvalidationListener>();
   readonly #maxBytes: number;
   readonly #log: Log;
+  readonly #warn: (message: string, key: string) => void;
   #shared: Shared | undefined;
-  #warnedOfSize = false;
 
   constructor(maxBytes: number, log: Log) {
     this.#memory = new Memory(maxBytes);
     this.#maxBytes = maxBytes;
     this.#log = log;
+    this.#warn = onceEach((message) => log.warn(message));
   }
 
   shareThrough(shared: Shared): void {
@@ -69,6 +82,12 @@ export class Cache {
     return entry !== undefined && performance.now() < entry.usableUntil ? (entry.value as Value) : undefined;
   }
 
+  /** For how many ms this value stays fresh: 0 unless memory has it under the key. */
+  freshFor(key: string, value: unknown): number {
+    const entry = this.#memory.get(key);
+    return entry !== undefined && entry.value === value ? Math.max(0, entry.freshUntil - performance.now()) : 0;
+  }
+
   /** A fresh copy to make another value from. Memory may not have heard of an invalidation, so the store is asked. */
   async copyOf<Value>(
     key: string,
@@ -76,8 +95,8 @@ export class Cache {
     { maxWait, decode }: LookUp<Value>,
   ): Promise<Aged<Value> | undefined> {
     const entry = this.#memory.get(key);
-    const own = entry && { value: entry.value as Value, age: performance.now() - entry.madeAt };
-    const copy = this.#shared ? decoded(await this.#shared.lookUp(key, lifetime, maxWait), decode) : own;
+    const own = entry && { value: entry.value as Value, age: performance.now() - entry.madeAt, tags: entry.tags };
+    const copy = this.#shared ? decoded(await this.#shared.lookUp(key, lifetime, maxWait), lifetime, decode) : own;
     return copy && copy.age < lifetime.ttl ? copy : undefined;
   }
 
@@ -85,91 +104,159 @@ export class Cache {
   get<Value>(
     key: string,
     lifetime: Lifetime,
-    produce: () => Promise<Produced<Value>>,
+    produce: Produce<Value>,
     lookUp: LookUp<Value> = {},
   ): Value | Promise<Value> {
-    const order = { key, lifetime, produce, ...lookUp };
-    const entry = this.#memory.get(key);
-    const now = performance.now();
-    if (entry === undefined || now >= entry.usableUntil) return this.#join(order, { acceptStale: true });
-    if (now >= entry.freshUntil) this.#refresh(order);
-    return entry.value as Value;
+    return this.#serve({ key, lifetime, produce, askedAt: this.#invalidations.now, ...lookUp });
   }
 
   /** Takes effect in this process before it returns, and resolves once the shared store has it too. */
   async invalidate(tag: string): Promise<void> {
     this.forget(tag);
-    await this.#shared?.invalidate(tag);
+    try {
+      if (this.#shared) await this.#shared.invalidate(tag);
+    } finally {
+      // No sooner, or a listener could send someone to another process, to be given the old copy from the store.
+      this.#notify(tag);
+    }
+  }
+
+  /** Takes in an invalidation that the shared store has already. */
+  heard(tag: string | undefined): void {
+    if (tag === undefined) this.forgetAll();
+    else this.forget(tag);
+    this.#notify(tag);
+  }
+
+  /** Hears of every process's invalidations, once neither memory nor the store has the old copies. Returns what ends it. */
+  onInvalidate(listener: InvalidationListener): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /** Resolves once memory holds nothing that any process had invalidated by now. False if the store couldn't say. */
+  async catchUp(): Promise<boolean> {
+    return this.#shared?.catchUp() ?? true;
+  }
+
+  /** The invalidations that this process has made or heard of. */
+  get invalidations(): Pick<RecentInvalidations, 'now' | 'since'> {
+    return this.#invalidations;
   }
 
   /** Drops what this process holds under a tag, and disowns what it is fetching under it. */
   forget(tag: string): void {
+    this.#invalidations.add(tag);
     this.#memory.deleteTagged(tag);
-    for (const [key, flight] of this.#flights) if (flight.tags.includes(tag)) this.#flights.delete(key);
+    for (const [key, flight] of this.#flights) if (flight.tags.has(tag)) this.#flights.delete(key);
   }
 
   forgetAll(): void {
+    this.#invalidations.addAll();
     this.#memory.clear();
     this.#flights.clear();
   }
 
-  #refresh(order: Order<unknown>): void {
-    // Reporting a failure is up to `produce`.
-    if (!this.#flights.has(order.key)) this.#join(order, { acceptStale: false }).catch(() => {});
+  #notify(tag: string | undefined): void {
+    for (const listener of this.#listeners) {
+      try {
+        listener(tag);
+      } catch (error) {
+        this.#log.error('A listener for invalidations failed.', toError(error));
+      }
+    }
   }
 
-  #join<Value>(order: Order<Value>, { acceptStale }: { acceptStale: boolean }): Promise<Value> {
-    let flight = this.#flights.get(order.key);
-    if (flight?.result === undefined) {
-      flight = { tags: order.lifetime.tags };
-      this.#flights.set(order.key, flight);
-      flight.result = this.#fly(flight, order, acceptStale);
-    }
-    return flight.result as Promise<Value>;
+  #serve<Value>(order: Order<Value>): Value | Promise<Value> {
+    const entry = this.#memory.get(order.key);
+    const now = performance.now();
+    if (entry === undefined || now >= entry.usableUntil) return this.#join(order);
+    if (now >= entry.freshUntil) this.#refresh(order);
+    return entry.value as Value;
+  }
+
+  #refresh(order: Order<unknown>): void {
+    // Reporting a failure is up to `produce`.
+    if (!this.#flights.has(order.key)) this.#start(order, { acceptStale: false }).catch(() => {});
+  }
+
+  #join<Value>(order: Order<Value>): Promise<Value> {
+    const flight = this.#flights.get(order.key);
+    if (flight?.result === undefined) return this.#start(order, { acceptStale: true });
+    const result = flight.result as Promise<Value>;
+    if (flight.began >= order.askedAt) return result;
+    // Something was invalidated since it began, and it may yet name that tag. The next flight is late enough.
+    return flight.provesOutdated().then((isOutdated) => (isOutdated ? this.#serve(order) : result));
+  }
+
+  #start<Value>(order: Order<Value>, { acceptStale }: { acceptStale: boolean }): Promise<Value> {
+    const flight = new Flight(this.#invalidations.now, order.lifetime.tags);
+    this.#flights.set(order.key, flight);
+    return (flight.result = this.#fly(flight, order, acceptStale));
   }
 
   async #fly<Value>(flight: Flight, order: Order<Value>, acceptStale: boolean): Promise<Value> {
     const { key, lifetime } = order;
     const land = (): boolean => this.#flights.get(key) === flight && this.#flights.delete(key);
+    const addTags = (tags: readonly string[]): void => {
+      for (const tag of tags) flight.tags.add(tag);
+      if (!this.#invalidations.since(flight.began, tags)) return;
+      land();
+      flight.markOutdated();
+    };
     try {
       const entry = this.#shared && (await this.#shared.lookUp(key, lifetime, order.maxWait));
-      const copy = decoded(entry, order.decode);
+      const copy = decoded(entry, lifetime, order.decode);
       if (copy && (acceptStale || copy.age < lifetime.ttl)) {
+        addTags(copy.tags);
         if (land()) {
-          this.#remember(order, copy.value, copy.age);
+          this.#remember(order, copy);
           if (copy.age >= lifetime.ttl) this.#refresh(order);
         }
         return copy.value;
       }
-      const { value, stored = value, keep, age = 0 } = await order.produce();
-      if (land() && keep && this.#remember(order, value, age)) entry?.fill(stored, age);
+      const { value, stored = value, keep, age = 0 } = await order.produce(addTags);
+      const tags = [...flight.tags];
+      if (land() && keep && this.#remember(order, { value, age, tags })) entry?.fill(stored, age, tags);
       return value;
     } finally {
       land();
     }
   }
 
-  #remember({ key, lifetime: { ttl, stale, tags } }: Order<unknown>, value: unknown, age: number): boolean {
-    const madeAt = performance.now() - age;
-    const freshUntil = madeAt + ttl;
-    if (this.#memory.set(key, { value, tags, madeAt, freshUntil, usableUntil: freshUntil + stale })) return true;
-    if (!this.#warnedOfSize) {
-      this.#warnedOfSize = true;
-      this.#log.warn(
-        `The cache entry ${key.slice(0, 100)} is larger than the whole cache (${this.#maxBytes} bytes), ` +
-          'so it is served but not stored. Cache less, or raise limits.cache.',
-      );
+  #remember({ key, lifetime }: Order<unknown>, { value, age, tags }: Aged<unknown>): boolean {
+    if (tags.length > MAX_TAGS + lifetime.tags.length) {
+      this.#memory.delete(key);
+      return this.#refuse(key, `has more than ${MAX_TAGS} tags`, 'Give it one tag for the whole list.');
     }
+    const madeAt = performance.now() - age;
+    const freshUntil = madeAt + lifetime.ttl;
+    return (
+      this.#memory.set(key, { value, tags, madeAt, freshUntil, usableUntil: freshUntil + lifetime.stale }) ||
+      this.#refuse(
+        key,
+        `is larger than the whole cache (${this.#maxBytes} bytes)`,
+        'Cache less, or raise limits.cache.',
+      )
+    );
+  }
+
+  /** Warns once for each kind of fault. */
+  #refuse(key: string, fault: string, mend: string): false {
+    this.#warn(`The cache entry ${key.slice(0, 100)} ${fault}, so it is served but not stored. ${mend}`, fault);
     return false;
   }
 }
 
 function decoded<Value>(
   entry: SharedEntry | undefined,
-  decode = (stored: unknown) => stored as Value,
+  lifetime: Lifetime,
+  decode: NonNullable<LookUp<Value>['decode']> = (stored) => stored as Value,
 ): Aged<Value> | undefined {
+  if (!entry?.copy) return undefined;
+  const tags = [...lifetime.tags, ...entry.copy.tags];
   try {
-    return entry?.copy && { value: decode(entry.copy.value), age: entry.copy.age };
+    return { value: decode(entry.copy.value, tags), age: entry.copy.age, tags };
   } catch {
     return undefined;
   }

@@ -39,6 +39,10 @@ export class Memory {
     return true;
   }
 
+  delete(key: string): void {
+    this.#entries?.delete(key);
+  }
+
   deleteTagged(tag: string): void {
     for (const key of this.#keysByTag.get(tag) ?? []) this.#entries?.delete(key);
   }

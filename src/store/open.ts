@@ -18,8 +18,8 @@ export async function openStore(
   const cache = new Cache(cacheBytes, log);
   const topics = new Topics(log);
   const peers: Peers = {
-    invalidated: (tag) => cache.forget(tag),
-    invalidatedAll: () => cache.forgetAll(),
+    invalidated: (tag) => cache.heard(tag),
+    invalidatedAll: () => cache.heard(undefined),
     published: (topic, json) => topics.deliver(topic, json),
   };
   const shared = await store?.connect(peers, log);

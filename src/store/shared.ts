@@ -10,6 +10,8 @@ export interface Shared {
   /** Never rejects: a store that fails, or takes more than `maxWait` ms, gives nothing. */
   lookUp(key: string, lifetime: Lifetime, maxWait?: number): Promise<SharedEntry | undefined>;
   invalidate(tag: string): Promise<void>;
+  /** Resolves once this process has heard of every invalidation that the store has by now. False if it can't tell. */
+  catchUp(): Promise<boolean>;
   publish(topic: string, json: string): Promise<void>;
   close(): Promise<void>;
 }

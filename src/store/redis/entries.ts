@@ -52,7 +52,8 @@ export async function lookUp(
   }
 
   async function fill(value: unknown, age: number, tags: readonly string[]): Promise<boolean> {
-    const unstamped = [...new Set(tags)].filter((tag) => !lifetime.tags.includes(tag));
+    const stamped = new Set(lifetime.tags);
+    const unstamped = [...new Set(tags)].filter((tag) => !stamped.has(tag));
     const extraTags = unstamped.length > 0 ? await holdExtraTags(unstamped) : [];
     if (extraTags === undefined) return false;
     const extra = tokensOf(extraTags);

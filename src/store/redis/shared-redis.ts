@@ -85,6 +85,16 @@ export class SharedRedis implements Shared {
     await this.#confirm(sent, `"${tag}" is invalidated in this process, and will be in the others once Redis is back`);
   }
 
+  async catchUp(): Promise<boolean> {
+    const connection = this.#ready;
+    if (!connection?.alive || connection.lagging) return false;
+    const heard = connection.catchUp().then(
+      () => true,
+      () => false,
+    );
+    return pTimeout(heard, { milliseconds: LOOK_UP_MS, fallback: () => false });
+  }
+
   async publish(topic: string, json: string): Promise<void> {
     const connection = this.#ready;
     // A replica would take a bare PUBLISH and tell no one else. It refuses to delete.
