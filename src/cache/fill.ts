@@ -9,6 +9,7 @@ import { startRun } from '../brick/run-state.js';
 import type { Call, Run, Wants } from '../brick/run.js';
 import { Visit, type VisitHooks } from '../brick/visit.js';
 import { shownBy, trait } from '../page/graph.js';
+import { privateBrickOf } from '../steps/private.js';
 import { onTags } from '../steps/tags.js';
 import type { Produced } from '../store/cache.js';
 import { Copy } from './copy.js';
@@ -80,7 +81,7 @@ export class Fill implements VisitHooks {
         const visit = new Visit(runtime, { base, origin: miss, shared: () => this.#shared, hooks: this });
         onTags(visit, addTags);
         const onEnd = (run: Run): void => {
-          resolve(this.#resultOf(run));
+          resolve({ ...this.#resultOf(run), private: privateBrickOf(visit) !== undefined });
           visit.close();
         };
         const group = { ...visit.group, timeout: miss.group.timeout };

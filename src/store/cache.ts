@@ -23,6 +23,8 @@ export interface Produced<Value> {
   stored?: unknown;
   /** When false, those waiting get the value, but it isn't stored, and a stale copy stays in place. */
   keep: boolean;
+  /** It is for its own caller alone: it isn't stored, it ends a stale copy, and the others who wait each produce theirs. */
+  private?: boolean;
   /** In ms, for a value that was made from an earlier copy, and so must end with it. */
   age?: number;
 }
@@ -183,10 +185,13 @@ export class Cache {
   #join<Value>(order: Order<Value>): Promise<Value> {
     const flight = this.#flights.get(order.key);
     if (flight?.result === undefined) return this.#start(order, { acceptStale: true });
-    const result = flight.result as Promise<Value>;
-    if (flight.began >= order.askedAt) return result;
+    const take = (): Promise<Value> =>
+      flight.result!.then(async (value) =>
+        flight.isPrivate ? (await order.produce(() => {})).value : (value as Value),
+      );
+    if (flight.began >= order.askedAt) return take();
     // Something was invalidated since it began, and it may yet name that tag. The next flight is late enough.
-    return flight.provesOutdated().then((isOutdated) => (isOutdated ? this.#serve(order) : result));
+    return flight.provesOutdated().then((isOutdated) => (isOutdated ? this.#serve(order) : take()));
   }
 
   #start<Value>(order: Order<Value>, { acceptStale }: { acceptStale: boolean }): Promise<Value> {
@@ -215,7 +220,9 @@ export class Cache {
         }
         return copy.value;
       }
-      const { value, stored = value, keep, age = 0 } = await order.produce(addTags);
+      const { value, stored = value, keep, age = 0, private: isPrivate = false } = await order.produce(addTags);
+      flight.isPrivate = isPrivate;
+      if (isPrivate && land()) this.#memory.delete(key);
       const tags = [...flight.tags];
       if (land() && keep && this.#remember(order, { value, age, tags })) entry?.fill(stored, age, tags);
       return value;

@@ -5,6 +5,8 @@ export class Flight {
   /** Those that were known at the start, and those that have been named since. */
   readonly tags: Set<string>;
   result: Promise<unknown> | undefined;
+  /** Its result is not for those who have joined it. */
+  isPrivate = false;
   #isOutdated = false;
   #verdict: Promise<boolean> | undefined;
   #decide: (() => void) | undefined;

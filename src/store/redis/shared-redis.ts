@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import throttle from 'lodash/throttle.js';
 import pTimeout from 'p-timeout';
 import { BrickpipeError, toError } from '../../base/errors.js';
@@ -33,6 +33,7 @@ export class SharedRedis implements Shared {
   #latest: Connection | undefined;
   #ready: Connection | undefined;
   #lastRunId: string | undefined;
+  #nextCatchUp: Promise<boolean> | undefined;
   #fault = 'still connecting';
   #reportedDown = false;
 
@@ -85,14 +86,18 @@ export class SharedRedis implements Shared {
     await this.#confirm(sent, `"${tag}" is invalidated in this process, and will be in the others once Redis is back`);
   }
 
-  async catchUp(): Promise<boolean> {
-    const connection = this.#ready;
-    if (!connection?.alive || connection.lagging) return false;
-    const heard = connection.catchUp().then(
-      () => true,
-      () => false,
-    );
-    return pTimeout(heard, { milliseconds: LOOK_UP_MS, fallback: () => false });
+  catchUp(): Promise<boolean> {
+    // Those who ask in one turn of the event loop share a round trip, which begins after the last of them.
+    return (this.#nextCatchUp ??= nextTurn().then(() => {
+      this.#nextCatchUp = undefined;
+      const connection = this.#ready;
+      if (!connection?.alive || connection.lagging) return false;
+      const heard = connection.catchUp().then(
+        () => true,
+        () => false,
+      );
+      return pTimeout(heard, { milliseconds: LOOK_UP_MS, fallback: () => false });
+    }));
   }
 
   async publish(topic: string, json: string): Promise<void> {
