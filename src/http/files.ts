@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
-import express, { type RequestHandler, type Response } from 'express';
+import express, { type RequestHandler } from 'express';
 import { decode } from '../base/percent.js';
+import { justBeforeHeaders, makePrivate } from './shared-caches.js';
 
 /** The handler that may have a file for a path, if there is one. It passes on when it hasn't after all. */
 export type Files = (path: string) => RequestHandler | undefined;
@@ -38,25 +39,4 @@ export function privateWithCookie(serve: RequestHandler): RequestHandler {
       next(error);
     });
   };
-}
-
-/**
- * Sessions set their cookie in a wrapper around `writeHead`, and the host app's runs after any wrapper of ours. Only
- * `_storeHeader`, which Node's own `writeHead` ends with, comes later than all of them.
- */
-function justBeforeHeaders(res: Response, listener: () => void): void {
-  const internals = res as Response & { _storeHeader(...args: unknown[]): void };
-  const storeHeader = internals._storeHeader;
-  internals._storeHeader = (...args) => {
-    listener();
-    storeHeader.apply(res, args);
-  };
-}
-
-function makePrivate(res: Response): void {
-  const kept = String(res.getHeader('Cache-Control') ?? '')
-    .split(',')
-    .map((directive) => directive.trim())
-    .filter((directive) => !/^(public|private|s-maxage=.*|)$/i.test(directive));
-  res.setHeader('Cache-Control', ['private', ...kept].join(', '));
 }

@@ -31,3 +31,16 @@ export function makePrivate(res: ServerResponse): void {
   const kept = directives.filter((text) => !SHARING.test(text) && !/^private=/i.test(text));
   res.setHeader('Cache-Control', (forbidsSharing(kept) ? kept : ['private', ...kept]).join(', '));
 }
+
+/**
+ * Sessions set their cookie in a wrapper around `writeHead`, and the host app's runs after any wrapper of ours. Only
+ * `_storeHeader`, which Node's own `writeHead` ends with, comes later than all of them.
+ */
+export function justBeforeHeaders(res: ServerResponse, listener: () => void): void {
+  const internals = res as ServerResponse & { _storeHeader(...args: unknown[]): void };
+  const storeHeader = internals._storeHeader;
+  internals._storeHeader = (...args) => {
+    listener();
+    storeHeader.apply(res, args);
+  };
+}

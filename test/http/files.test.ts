@@ -48,6 +48,19 @@ it("a cookie overrules middleware's own wish for a shared cache", async () => {
   expect((await request('/docs/a.txt')).headers.get('cache-control')).toBe('private, max-age=60');
 });
 
+it.each(['CDN-Cache-Control', 'Cloudflare-CDN-Cache-Control', 'Surrogate-Control'])(
+  'a file keeps %s only if it leaves without a cookie',
+  async (name) => {
+    const share = (_req, res, next) => next(void res.set(name, 'max-age=600'));
+    const onRequest = (req, res, next) => ('cookie' in req.query ? setCookie(req, res, next) : next());
+    const { request, asset } = await serveFiles({ use: [share, onRequest] });
+    for (const url of [asset, '/docs/a.txt']) {
+      expect((await request(url)).headers.get(name)).toBe('max-age=600');
+      expect((await request(`${url}?cookie`)).headers.get(name)).toBeNull();
+    }
+  },
+);
+
 describe.each(hosts)('`use.routes`, on %s,', (_name, host) => {
   it('leaves files alone, so they stay public', async () => {
     const { request, asset } = await serveFiles({ host, use: { routes: [rolling()] } });
