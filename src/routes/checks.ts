@@ -24,6 +24,7 @@ const OPTION_CHECKS: Checks = {
   input: perHandler(['a Standard Schema, or true', (value) => value === true || isSchema(value)]),
   auth: perHandler(is.boolean),
   json: either(is.boolean, is.function),
+  cdn: is.boolean,
   ...STREAMING_ROUTE_CHECKS,
 };
 

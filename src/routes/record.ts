@@ -86,6 +86,7 @@ export function toRoutes(declaration: Declaration, brick: Brick, authPoint: Auth
       : undefined,
     json: innermost((layer) => layer.json) ?? site.json,
     stream: innermost((layer) => layer.stream) ?? false,
+    cdn: innermost((layer) => layer.cdn) ?? false,
   };
   return [declaration.url].flat().map((url) => {
     const pattern = compilePattern(url, { prefix, rules });

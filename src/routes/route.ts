@@ -32,6 +32,8 @@ export interface RouteOptions {
   auth?: PerHandler<boolean>;
   json?: boolean | ((data: never) => unknown);
   stream?: boolean;
+  /** Says that the page's `cache.by` values depend on the URL alone, so that a CDN may keep it. See docs/cdn.md. */
+  cdn?: boolean;
 }
 
 export type Url = string | RegExp | (string | RegExp)[];
@@ -69,5 +71,6 @@ export interface Route extends Addressed {
   uploads: { fileSize: number; files: number } | undefined;
   json: boolean | ((data: never) => unknown);
   stream: boolean;
+  cdn: boolean;
   info: RouteInfo;
 }
