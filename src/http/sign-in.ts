@@ -35,8 +35,9 @@ export function users(authenticate: Authenticate | undefined, stateOf: StateOf, 
     onHeaders(res, () => {
       if (asksToBeShared(res)) {
         warn(
-          `The answer to ${(route as { path?: string } | undefined)?.path ?? 'a request'} depends on "auth", so its ` +
-            "Cache-Control was made private. Don't mark it public, or move the personal part to a request of its own.",
+          `The answer to ${(route as { path?: string } | undefined)?.path ?? 'a request'} depends on "auth", or on ` +
+            "a remote's private answer, so its Cache-Control was made private. Don't mark it public, or make the " +
+            'personal part lazy.',
         );
       }
       makePrivate(res);
