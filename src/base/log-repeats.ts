@@ -11,6 +11,12 @@ const MOST_CAUSES = 5;
 
 export type Level = 'error' | 'warn';
 
+/** An open breaker, a full bulkhead and a full site say the same of every request that they refuse. */
+export function isRefusal(error: Error | undefined): boolean {
+  const code = (error as { code?: unknown } | undefined)?.code;
+  return code === 'BREAKER_OPEN' || code === 'BULKHEAD_FULL' || code === 'OVERLOADED';
+}
+
 /** What tells a repeat from a new entry. */
 export interface Occurrence {
   level: Level;
@@ -71,21 +77,24 @@ export class Repeats {
   };
 
   #tallyOf({ level, subject, error }: Occurrence): Tally {
-    const key = createHash('sha256')
-      .update(JSON.stringify([level, subject, ...traitsOf(error)]))
-      .digest('base64');
+    const refusal = isRefusal(error);
+    // Refusals come by the thousand when there is no time to spare, and their subject tells them apart.
+    const key = refusal && subject.length <= LONGEST_SUBJECT ? subject : digestOf([level, subject, ...traitsOf(error)]);
     const known = this.#tallies.get(key);
     if (known) return known;
     if (this.#tallies.size >= MOST_TALLIES) this.flush();
     this.#timer ??= setTimeout(this.flush, WINDOW).unref();
-    // An open breaker says the same of every request.
-    const printsLeft = (error as { code?: unknown } | undefined)?.code === 'BREAKER_OPEN' ? 1 : MOST_PRINTED;
+    const printsLeft = refusal ? 1 : MOST_PRINTED;
     // Through a buffer, since a slice would keep the whole of a long text alive.
     const short = Buffer.from(subject.slice(0, LONGEST_SUBJECT)).toString();
     const tally = { level, subject: short, printsLeft, pages: new WeakSet<object>(), repeats: 0 };
     this.#tallies.set(key, tally);
     return tally;
   }
+}
+
+function digestOf(texts: string[]): string {
+  return createHash('sha256').update(JSON.stringify(texts)).digest('base64');
 }
 
 /** Of an error and its causes: the text, the simple fields, and the place. Its callers may differ between repeats. */

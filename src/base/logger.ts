@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { BrickpipeError } from './errors.js';
-import { type Level, type Occurrence, Repeats } from './log-repeats.js';
+import { isRefusal, type Level, type Occurrence, Repeats } from './log-repeats.js';
 import { escapeControls, printable } from './log-text.js';
 
 /** Where failures are reported. `console`, pino, winston, bunyan, log4js and consola all fit. */
@@ -61,8 +61,8 @@ const forConsole: Dialect = (message, error) => {
   return error && !isTold(error, message) ? [line.replaceAll('%', '%%'), printable(error)] : [line];
 };
 
-/** The stack of a timeout, or of an open breaker, shows only brickpipe's insides. */
+/** The stack of a timeout, or of a refusal, shows only brickpipe's insides. */
 function isTold(error: Error, message: string): boolean {
   const { code } = error as BrickpipeError;
-  return (code === 'TIMEOUT' || code === 'DEADLINE' || code === 'BREAKER_OPEN') && message.includes(error.message);
+  return (code === 'TIMEOUT' || code === 'DEADLINE' || isRefusal(error)) && message.includes(error.message);
 }

@@ -5,6 +5,8 @@ import type { Resource } from '../base/resources.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { Feature } from '../steps/feature.js';
+import { HELD_BACK } from '../steps/held-back.js';
+import { countRefusal, noteBreaker } from '../trace/metrics.js';
 
 export interface BreakerOptions {
   /** How many failures in a row open the breaker. */
@@ -34,8 +36,8 @@ class Breaker {
   }
 
   guard(task: Task): void {
-    if (this.#retryAt === undefined) task.run.whenIdle((run) => this.#count(verdictOn(run)));
-    else if (this.#inTrial || performance.now() < this.#retryAt) throw this.#refusal();
+    if (this.#retryAt === undefined) task.run.whenIdle((run) => this.#count(run));
+    else if (this.#inTrial || performance.now() < this.#retryAt) throw this.#refusal(task.run);
     else {
       this.#inTrial = true;
       task.run.whenIdle((run) => this.#endTrial(run));
@@ -43,26 +45,30 @@ class Breaker {
     task.next();
   }
 
-  #count(verdict: Verdict): void {
+  #count(run: Run): void {
+    const verdict = verdictOn(run);
     if (verdict === 'unknown' || this.#retryAt !== undefined) return;
     this.#failures = verdict === 'broken' ? this.#failures + 1 : 0;
-    if (this.#failures >= this.#options.failures) this.#open();
+    if (this.#failures >= this.#options.failures) this.#open(run);
   }
 
   #endTrial(run: Run): void {
     this.#inTrial = false;
-    // A trial whose visitor left proved nothing, so the next run takes it over.
-    if (run.status === 'cancelled') return;
-    if (verdictOn(run) === 'broken') this.#open();
-    else this.#retryAt = undefined;
+    // A trial whose visitor left, or that never reached the back end, proved nothing. The next run takes it over.
+    if (run.status === 'cancelled' || wasHeldBack(run)) return;
+    if (verdictOn(run) === 'broken') return this.#open(run);
+    this.#retryAt = undefined;
+    noteBreaker(run.visit.runtime, run.brick.name, false);
   }
 
-  #open(): void {
+  #open(run: Run): void {
+    noteBreaker(run.visit.runtime, run.brick.name, true);
     this.#failures = 0;
     this.#retryAt = performance.now() + this.#options.cooldown;
   }
 
-  #refusal(): BrickpipeError {
+  #refusal(run: Run): BrickpipeError {
+    countRefusal(run.visit.runtime, 'breaker', run.brick.name);
     const { failures, cooldown } = this.#options;
     const message = `Its breaker is open after ${failures} failures in a row. It is tried again every ${cooldown} ms.`;
     return new BrickpipeError('BREAKER_OPEN', message, { status: 503 });
@@ -71,10 +77,14 @@ class Breaker {
 
 type Verdict = 'healthy' | 'broken' | 'unknown';
 
+function wasHeldBack(run: Run): boolean {
+  return run.stopped && run.visit.resources.peek(HELD_BACK)?.has(run) === true;
+}
+
 /** A visitor leaving and a 4xx say nothing about the back end, and a failing view comes after it has answered. */
 function verdictOn(run: Run): Verdict {
   if (!run.stopped || run.rendering) return 'healthy';
-  if (run.failure?.origin !== run || isRedirect(run.failure.error)) return 'unknown';
+  if (run.failure?.origin !== run || isRedirect(run.failure.error) || wasHeldBack(run)) return 'unknown';
   const { error } = run.failure;
   // Another service's 4xx is a 502 to the page, and has that answer as its cause.
   const answered =
