@@ -2,7 +2,7 @@ import cluster from 'node:cluster';
 import type { AddressInfo } from 'node:net';
 import { assemble } from '../site/assemble.js';
 import { type ConfigOption, loadSettings } from '../site/config.js';
-import { drainLimit } from '../site/server.js';
+import { closingTime } from '../site/lifetime.js';
 import { type Address, listenError, urlOf } from './address.js';
 import { exit, fail, onStopSignal } from './exit.js';
 import type { WorkerMessage } from './workers.js';
@@ -18,7 +18,7 @@ const UNSHARED =
 export async function start(options: Address & ConfigOption & { workers?: number }): Promise<void> {
   const { port, host, workers = 1 } = options;
   const settings = await loadSettings(options);
-  cluster.worker?.send({ drainLimit: drainLimit(settings) } satisfies WorkerMessage);
+  cluster.worker?.send({ closingTime: closingTime(settings) } satisfies WorkerMessage);
   const site = (await assemble(settings, { linger: LINGER })).site;
   const stop = (): void => void site.close().then(() => exit(0), fail);
 

@@ -11,8 +11,8 @@ const MOST_FAILED_STARTS = 3;
 const TIME_TO_EXIT = 2000;
 
 export interface WorkerMessage {
-  /** For how many ms it will wait for its requests when it is told to stop. */
-  drainLimit?: number;
+  /** The most ms that its site will take to close. */
+  closingTime?: number;
   /** The port that it has begun to listen on. */
   serving?: number;
 }
@@ -24,7 +24,7 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
   const serving = (): number => [...workers.values()].filter((since) => since !== undefined).length;
   let announcedPort: number | undefined;
   let failedStarts = 0;
-  let drainLimit = 0;
+  let closingTime = 0;
   let stopping = false;
   let killed = false;
 
@@ -35,7 +35,7 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
     // A message to a worker that has just died fails, and its exit says all there is to say.
     worker.on('error', () => {});
     worker.on('message', (message?: WorkerMessage) => {
-      drainLimit = Math.max(drainLimit, message?.drainLimit ?? 0);
+      closingTime = Math.max(closingTime, message?.closingTime ?? 0);
       if (message?.serving) listening(worker, message.serving);
     });
     worker.once('exit', (code, signal) => ended(worker, signal ?? `exit code ${code}`, earlyDeaths));
@@ -83,7 +83,7 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
       if (since === undefined) worker.process.kill();
       else worker.send('stop');
     }
-    setTimeout(killStuck, drainLimit + TIME_TO_EXIT);
+    setTimeout(killStuck, closingTime + TIME_TO_EXIT);
   });
   process.on('exit', () => workers.forEach((_since, worker) => worker.process.kill('SIGKILL')));
   fork(0);

@@ -1,10 +1,69 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Request, RequestHandler, Response } from 'express';
 import { type Check, is, shape } from '../base/check.js';
+import { LONGEST_TIMER } from '../base/limits.js';
+import { pathOf } from './match.js';
+import { upgradeOf } from './upgrade.js';
 
-/** A URL for a load balancer to ask whether the site is ready. */
+/**
+ * A URL for a load balancer to ask whether the site is ready.
+ *
+ * @example
+ * export default { health: { path: '/healthz', drain: 10_000 } };
+ */
 export interface HealthOptions {
+  /** Such as `'/healthz'`. In a mounted site it is below the mount path, like a route. */
   path: string;
-  /** For how many ms after `close()` it answers 503, while requests are still served. */
+  /** For how many ms after `close()` it answers 503, while requests are still served. Default 0. */
   drain?: number;
 }
 
-export const HEALTH_CHECK: Check = shape({ path: is.text, drain: is.time }, ['path']);
+const isPath = (value: unknown): boolean => typeof value === 'string' && /^\/[\w\-.~%!$&'+,;=@/]*$/.test(value);
+
+export const HEALTH_CHECK: Check = shape(
+  {
+    path: ["a plain path that starts with a slash, such as '/healthz'", isPath],
+    drain: ['a finite number of milliseconds', (value) => is.time[1](value) && Number(value) <= LONGEST_TIMER],
+  },
+  ['path'],
+);
+
+/** Tells a load balancer whether to send requests here. */
+export class Health {
+  readonly #options: HealthOptions | undefined;
+  #ready = true;
+
+  constructor(options: HealthOptions | undefined) {
+    this.#options = options;
+  }
+
+  /** Answers the checks, and leaves every other request to `handle`. */
+  before(handle: RequestHandler): RequestHandler {
+    if (!this.#options) return handle;
+    const bare = this.#options.path.replace(/\/$/, '');
+    const paths = [bare, `${bare}/`];
+    return (req, res, next) =>
+      paths.includes(pathOf(req)) && isCheck(req) ? this.#answer(res) : handle(req, res, next);
+  }
+
+  /** Fails every check from now on. Gives the wait for the load balancer to notice, if there is one. */
+  drain(): Promise<void> | undefined {
+    this.#ready = false;
+    return this.#options?.drain ? sleep(this.#options.drain) : undefined;
+  }
+
+  #answer(res: Response): void {
+    const body = this.#ready ? 'ready\n' : 'closing\n';
+    res.writeHead(this.#ready ? 200 : 503, {
+      'Content-Type': 'text/plain; charset=utf-8',
+      'Content-Length': body.length,
+      'Cache-Control': 'no-store',
+    });
+    res.end(res.req.method === 'HEAD' ? undefined : body);
+  }
+}
+
+/** HAProxy asks with OPTIONS unless it is told otherwise. */
+function isCheck(req: Request): boolean {
+  return /^(GET|HEAD|OPTIONS)$/.test(req.method) && !upgradeOf(req);
+}

@@ -4,11 +4,15 @@ import type { Log } from '../base/logger.js';
 
 /** The longest pause between two looks at the open responses, in ms. */
 const SWEEP = 1000;
+/** The shortest, when pages are being refused. */
+const URGENT_SWEEP = 50;
 
 interface Entry {
   res: Response;
   /** Its place in the list. */
   index: number;
+  /** It counts towards `limits.requests` while it is in the list. */
+  isPage: boolean;
   onClose: (() => void) | undefined;
   /** How far its reader had got when bytes were first seen waiting for it, and when that was. */
   progress: { taken: number; since: number } | undefined;
@@ -24,6 +28,8 @@ export class InFlight {
   readonly #key = Symbol('in flight');
   readonly #deadline: number;
   readonly #log: Log;
+  #pages = 0;
+  #sweptAt = 0;
   #timer: NodeJS.Timeout | undefined;
   #onEmpty: (() => void) | undefined;
 
@@ -38,8 +44,28 @@ export class InFlight {
     if (res.closed) return onClose?.();
     const entry = this.#entryOf(res) ?? this.#follow(res);
     entry.onClose = onClose ?? entry.onClose;
-    if (entry.index === -1) entry.index = this.#open.push(entry) - 1;
+    if (entry.index !== -1) return;
+    entry.index = this.#open.push(entry) - 1;
+    if (entry.isPage) this.#pages++;
     this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.#deadline / 2, SWEEP)).unref();
+  }
+
+  /** Adds a response as a page, unless there are `limit` of those already. */
+  addPage(res: Response, limit: number): boolean {
+    // Some ends are only found by looking.
+    if (this.#pages >= limit && performance.now() - this.#sweptAt > URGENT_SWEEP) this.#sweep();
+    if (this.#pages >= limit) return false;
+    this.add(res);
+    const entry = this.#entryOf(res);
+    if (!entry || entry.index === -1 || entry.isPage) return true;
+    entry.isPage = true;
+    this.#pages++;
+    return true;
+  }
+
+  isPage(res: Response): boolean {
+    const entry = this.#entryOf(res);
+    return entry !== undefined && entry.isPage && entry.index !== -1;
   }
 
   delete(res: Response): void {
@@ -48,6 +74,7 @@ export class InFlight {
     const last = this.#open.pop()!;
     if (last !== entry) this.#open[(last.index = entry.index)] = last;
     entry.index = -1;
+    if (entry.isPage) this.#pages--;
     if (this.#open.length === 0) this.#onEmpty?.();
   }
 
@@ -61,7 +88,7 @@ export class InFlight {
   }
 
   #follow(res: Response): Entry {
-    const entry: Entry = { res, index: -1, onClose: undefined, progress: undefined };
+    const entry: Entry = { res, index: -1, isPage: false, onClose: undefined, progress: undefined };
     (res as object as Record<symbol, Entry>)[this.#key] = entry;
     res.on('close', () => {
       entry.onClose?.();
@@ -71,7 +98,7 @@ export class InFlight {
   }
 
   #sweep(): void {
-    const now = performance.now();
+    const now = (this.#sweptAt = performance.now());
     for (const entry of this.#open.slice()) {
       const { res } = entry;
       // A response that waits behind another on its connection never hears of that connection's end.
@@ -98,6 +125,9 @@ export class InFlight {
 
 /** Those have no end to wait for, and a limit of their own. */
 function isEventStream(res: Response): boolean {
+  // What is given to `writeHead` alone is kept only as text.
+  const { _header: head } = res as { _header?: string | null };
+  if (head) return /^content-type: text\/event-stream/im.test(head);
   return String(res.getHeader('Content-Type')).startsWith('text/event-stream');
 }
 
