@@ -5,16 +5,22 @@ import type { Asset } from '../brick/output.js';
 import { announcedAssets } from './announced.js';
 import { decodeText, decompress } from './decode.js';
 import { type RemoteResponse, headerOf } from './download.js';
+import { rewriteUrls } from './rewrite-urls.js';
 
 export interface Fragment {
   html: string;
   assets: Asset[];
 }
 
+interface Reading {
+  maxBytes: number;
+  rewriteUrls: boolean;
+}
+
 const MARKUP = new Set(['', 'text/html', 'application/xhtml+xml', 'image/svg+xml']);
 
 /** The answer's body as HTML, or nothing if it is of a type that has no place in a page. */
-export function readFragment(answer: RemoteResponse, url: URL, maxBytes: number): Fragment | undefined {
+export function readFragment(answer: RemoteResponse, url: URL, reading: Reading): Fragment | undefined {
   const contentType = headerOf(answer, 'content-type');
   const type = contentType
     .replace(/[;,].*/, '')
@@ -23,10 +29,12 @@ export function readFragment(answer: RemoteResponse, url: URL, maxBytes: number)
   const isMarkup = MARKUP.has(type) || answer.body?.length === 0;
   if (!isMarkup && type !== 'text/plain') return undefined;
 
-  const text = decodeText(bytesOf(answer, url, maxBytes), contentType);
+  const text = decodeText(bytesOf(answer, url, reading.maxBytes), contentType);
   // Tailor's fragments on S3 use the second name, as S3 sets no header of the first.
   const links = headerOf(answer, 'link') || headerOf(answer, 'x-amz-meta-link');
-  return { html: isMarkup ? text : escapeHtml(text), assets: links === '' ? [] : announcedAssets(links, url) };
+  const assets = links === '' ? [] : announcedAssets(links, url);
+  if (!isMarkup) return { html: escapeHtml(text), assets };
+  return { html: reading.rewriteUrls ? rewriteUrls(text, url) : text, assets };
 }
 
 function bytesOf(answer: RemoteResponse, url: URL, maxBytes: number): Buffer {

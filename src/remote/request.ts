@@ -11,9 +11,6 @@ export interface Target {
   authorization: string | undefined;
 }
 
-/** These belong to one connection or one body, or would ask for something other than the whole fragment. */
-const UNPASSABLE =
-  /^(connection|keep-alive|upgrade|te|trailer|transfer-encoding|expect|content-length|accept-encoding|range|if-.*)$/i;
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
 const DOT_SEGMENT = /^[^?#]*[/\\](?:\.|%2e){1,2}(?:[/\\?#]|$)/i;
 
@@ -37,12 +34,6 @@ export function targetOf(address: unknown): Target {
   const authorization = `Basic ${Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64')}`;
   url.username = url.password = '';
   return { url, authorization };
-}
-
-export function passableHeader(name: string): string {
-  if (/^[\w!#$%&'*+.^`|~-]+$/.test(name) && !UNPASSABLE.test(name)) return name.toLowerCase();
-  const mend = "List the names of headers that describe the visitor, such as 'cookie' or 'accept-language'.";
-  throw new BrickpipeError('BAD_OPTION', `remote() can't pass on the header "${name}". ${mend}`);
 }
 
 export function headersFor(run: Run, { authorization }: Target, passed: string[]): Headers {

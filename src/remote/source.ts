@@ -1,0 +1,99 @@
+import type { Response } from 'express';
+import { isThenable } from '../base/context.js';
+import { pathOf } from '../brick/failure.js';
+import type { Run } from '../brick/run.js';
+import type { Task } from '../brick/task.js';
+import type { View } from '../html/view.js';
+import type { Source } from '../steps/data.js';
+import { markPrivate } from '../steps/private.js';
+import { OwnResponse } from '../steps/response.js';
+import { download, headerOf, type Headers, type RemoteResponse } from './download.js';
+import { failed, readFragment, refused } from './fragment.js';
+import type { Settings } from './options.js';
+import { cookiesIn, isMarkedPrivate } from './personal.js';
+import { POOL } from './pool.js';
+import { headersFor, type Target } from './request.js';
+
+const AS_IT_CAME: View = { render: ({ data }) => data as string, references: [], mayFillSlots: false };
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+/** A 200 leaves the page's status as it is, and the others describe the fragment's body, not the page's. */
+const NOT_FOR_THE_PAGE = new Set([200, 204, 205, 206]);
+
+/** Asks the service, and gives its HTML as the brick's data. */
+export function remoteSource(settings: Settings): Source {
+  return {
+    fetch(params, _context, task) {
+      const target = settings.targetFor(params);
+      const call = (sent: Headers): unknown =>
+        task.active &&
+        ask(task.run, target, sent, settings).then((answer) => task.active && use(task, answer, target.url, settings));
+      const sent = settings.sentFor(params);
+      return isThenable(sent) ? (sent as PromiseLike<Headers>).then(call) : call(sent);
+    },
+    view: AS_IT_CAME,
+  };
+}
+
+function ask(run: Run, target: Target, sent: Headers, { passed, primary }: Settings): Promise<RemoteResponse> {
+  const { resources, limits } = run.visit.runtime;
+  const { url } = target;
+  const headers = Object.assign(headersFor(run, target, passed), sent);
+  const wants = (status: number): boolean => hasUsableBody(run, status, primary);
+  // The run's own end stands in for its abort signal, which is costly to make and to listen to.
+  const onStart = (abandon: () => void): void => run.whenIdle(() => run.stopped && abandon());
+  return download(resources.get(POOL, undefined), { url, headers, onStart, maxBytes: limits.remote, wants }).catch(
+    (error: unknown) => Promise.reject(failed(url, error)),
+  );
+}
+
+/** A 4xx is only used where its status can go with it, so it never gets into the cache. */
+function hasUsableBody(run: Run, status: number, primary: boolean): boolean {
+  return (status >= 200 && status < 300) || (primary && run.visit.res !== undefined && status >= 400 && status < 500);
+}
+
+/** The answer's HTML. A primary's redirect has none, since it ends the page. */
+function use(task: Task, answer: RemoteResponse, url: URL, settings: Settings): string | void {
+  const { run } = task;
+  const { status } = answer;
+  const { visit } = run;
+  const { primary } = settings;
+  if (primary && visit.res && status >= 200 && !NOT_FOR_THE_PAGE.has(status)) {
+    const res = responseOf(task);
+    const location = headerOf(answer, 'location');
+    if (REDIRECTS.has(status) && location !== '') {
+      takePersonal(task, answer, settings);
+      return res.redirect(status, location);
+    }
+    if (status < 300 || (status >= 400 && status < 600)) res.status(status);
+    if (status < 300 && location !== '') res.location(location);
+  }
+
+  const reading = { maxBytes: visit.runtime.limits.remote, rewriteUrls: settings.rewriteUrls };
+  const fragment = hasUsableBody(run, status, primary) && readFragment(answer, url, reading);
+  if (!fragment) throw refused(answer, url, primary);
+  takePersonal(task, answer, settings);
+  for (const asset of fragment.assets) visit.addAsset(asset);
+  return fragment.html;
+}
+
+/** Gives the visitor the answer's cookies, and keeps an answer that is theirs alone out of every cache. */
+function takePersonal(task: Task, answer: RemoteResponse, settings: Settings): void {
+  const cookies = cookiesIn(answer, settings.cookies);
+  if (cookies.length === 0 && !isMarkedPrivate(answer)) return;
+  const { run } = task;
+  const { res, origin, runtime } = run.visit;
+  markPrivate(run);
+  if (res && cookies.length > 0) responseOf(task).append('Set-Cookie', cookies);
+  if (!origin) return;
+  const why = cookies.length > 0 ? 'sets a cookie' : 'is marked "private" or "no-store"';
+  const mend = origin.brick === run.brick ? 'drop its "cache"' : `give "${run.brick.name}" "cache = false"`;
+  runtime.warn(
+    `Brick "${origin.brick.name}" was not cached (${pathOf(run).join(' > ')}): the service's answer ${why}. ` +
+      `If that is so for every answer, ${mend}.`,
+    `private ${origin.brick.name} ${run.brick.name}`,
+  );
+}
+
+function responseOf(task: Task): Response {
+  return new OwnResponse(task) as unknown as Response;
+}
