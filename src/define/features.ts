@@ -19,8 +19,8 @@ export const FEATURES: readonly Feature<never>[] = [
   batch,
   remoteBricks,
   // What stands around that, from the inside out.
-  around,
   bulkhead,
+  around,
   breaker,
   cache,
   // How the HTML is sent.

@@ -20,6 +20,8 @@ export interface SiteChainsSetup {
   /** The site's `use`. */
   use: { all: Middleware[]; routes: Middleware[] };
   trustedOrigins: string[];
+  /** Comes before all else for a page, and may refuse it. */
+  admit?: RequestHandler | undefined;
   /** The last step of a route, which answers. */
   endpoint(route: Route): RequestHandler;
 }
@@ -29,12 +31,14 @@ type Remaining = 'both' | 'routes' | 'none';
 
 /** The steps for each kind of request. Each chain holds as much of the site's `use` as that request hasn't had yet. */
 export class SiteChains {
+  readonly #admit: LabelledMiddleware[];
   readonly #useAll: LabelledMiddleware[];
   readonly #use: Record<Remaining, LabelledMiddleware[]>;
   readonly #routes = new Map<Route, Record<Remaining, Chain>>();
 
   constructor(setup: SiteChainsSetup) {
     const { all, routes: forRoutes } = setup.use;
+    this.#admit = setup.admit ? [{ handler: setup.admit }] : [];
     this.#useAll = labelled(all, forRoutes.length === 0 ? '"use"' : '"use.all"');
     const useRoutes = labelled(forRoutes, '"use.routes"');
     this.#use = { both: [...this.#useAll, ...useRoutes], routes: useRoutes, none: [] };
@@ -45,6 +49,7 @@ export class SiteChains {
     for (const route of routes) {
       const first: LabelledMiddleware[] = /^(GET|HEAD|EVENTS|WS)$/.test(route.method) ? [] : [{ handler: origin }];
       if (route.method === 'SOCKET') first.unshift({ handler: claimUpgrade });
+      else if (!/^(EVENTS|WS)$/.test(route.method)) first.unshift(...this.#admit);
       if (withEvents.has(route.pattern.source)) first.push({ handler: varyByAccept });
       const middleware = labelled(route.middleware, `the route ${route.pattern.source}`);
       const lists = routeSteps(route, middleware, setup);
@@ -67,7 +72,7 @@ export class SiteChains {
   /** For a request that has no route. Each of `steps` must answer, refuse or go on at once. */
   withoutRoute(state: RequestState, steps: Middleware[] = []): Chain {
     const last = steps.map((handler) => ({ handler }));
-    return buildChain([this.#use[takeRemaining(state)]], [last], this.#use.both);
+    return buildChain([this.#admit, this.#use[takeRemaining(state)]], [last], this.#use.both);
   }
 }
 

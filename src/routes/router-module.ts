@@ -30,7 +30,7 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
   for (const name of ['options', 'events', 'connection', 'ws', 'head']) {
     if (typeof members[name] !== 'function') delete members[name];
   }
-  for (const name of ['rawBody', 'numericKeys']) if (typeof members[name] !== 'boolean') delete members[name];
+  for (const name of ['rawBody', 'numericKeys', 'cdn']) if (typeof members[name] !== 'boolean') delete members[name];
 
   const settings = settingsOf(members, MODULE_CHECKS);
   const faults = faultsIn(settings, MODULE_CHECKS);

@@ -38,6 +38,8 @@ export function findIgnoredExports(exports: object, role: keyof typeof ROLES): I
     ) {
       return [{ message: belongsIn(other, name), certain: true }];
     }
+    if (role === 'data' && name === 'cdn' && value === true)
+      return [{ message: belongsIn(other, name), certain: false }];
     const meant = Object.keys(checks).find(
       (option) => !(option in exports) && isNear(name, value, option) && fits(value, option, checks),
     );

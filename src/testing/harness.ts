@@ -6,6 +6,7 @@ import type { ReplySetup } from '../http/reply.js';
 import type { Authenticate } from '../http/sign-in.js';
 import type { Route } from '../routes/route.js';
 import { type Assembly, pageEndpoint, wire } from '../site/assemble.js';
+import { withoutDrain } from '../site/lifetime.js';
 import type { Settings } from '../site/options.js';
 import { type Blueprint, readSite } from '../site/read.js';
 import { OwnServers } from '../site/server.js';
@@ -50,7 +51,7 @@ export class Harness {
   }
 
   private constructor(blueprint: Blueprint, store: OpenStore) {
-    const { settings } = blueprint;
+    const settings = withoutDrain(blueprint.settings);
     this.#blueprint = { ...blueprint, settings: { ...settings, authenticate: this.#authenticator(settings) } };
     this.#store = store;
     this.#servers = new OwnServers(settings, (req, res) => this.#receive(req, res));
