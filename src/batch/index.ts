@@ -7,7 +7,7 @@ import { loadDependency } from '../base/packages.js';
 import type { Resource } from '../base/resources.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
-import type { DataContext, Source } from '../steps/data.js';
+import type { CallGate, DataContext, Source } from '../steps/data.js';
 import type { Feature } from '../steps/feature.js';
 import { tagData } from '../steps/tags.js';
 
@@ -41,11 +41,16 @@ export const batch: Feature<{ batch?: BatchHandler }> = {
   },
 };
 
-function batchSource(handler: BatchHandler): Source {
+function batchSource(handler: BatchHandler, gate?: CallGate): Source {
+  async function load(items: readonly Item[]): Promise<unknown[]> {
+    const runs = items.map(({ task }) => task.run).filter(({ working }) => working);
+    const call = (): Promise<unknown[]> => fetchAll(handler, items);
+    return gate && runs.length > 0 ? (gate(runs, call) as Promise<unknown[]>) : call();
+  }
   const open = (): DataLoader<Item, unknown> => {
     const Loader = loadDependency<typeof DataLoader>('dataloader');
     // Waiting out the event loop's turn also gathers the instances that sat behind a quick asynchronous step.
-    return new Loader((items) => fetchAll(handler, items), { cache: false, batchScheduleFn: setImmediate });
+    return new Loader(load, { cache: false, batchScheduleFn: setImmediate });
   };
   // A page's cache misses are batched too, but apart from the instances that may see the request.
   const forRequest: Resource<DataLoader<Item, unknown>> = { open };
@@ -53,6 +58,7 @@ function batchSource(handler: BatchHandler): Source {
 
   return {
     sharesCalls: true,
+    through: (given) => batchSource(handler, given),
     fetch(params, context, task) {
       const { outermost, origin } = task.run.visit;
       return outermost.resources.get(origin ? forAll : forRequest, undefined).load({ params, context, task });

@@ -2,6 +2,7 @@ import type { Request } from 'express';
 import { type Context, fieldsOf, isThenable } from '../base/context.js';
 import { isRedirect } from '../base/redirect.js';
 import type { Step } from '../brick/brick.js';
+import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../html/view.js';
 import { takeLateLocals } from './late-locals.js';
@@ -44,7 +45,12 @@ export interface Source {
   readonly view?: View;
   /** Many instances make one call, so they don't queue for `concurrency`. */
   readonly sharesCalls?: boolean;
+  /** For a source whose calls are not its fetches: the same source, making each call through `gate`. */
+  through?(gate: CallGate): Source;
 }
+
+/** Decides when a back end is called for these runs, if at all. Gives what `call` gives, or a promise of that. */
+export type CallGate = (runs: readonly Run[], call: () => unknown) => unknown;
 
 export function sourceOf(handler: DataHandler): Source {
   return { fetch: (params, context) => handler(params, context), handler };
