@@ -7,11 +7,12 @@ import { report } from '../brick/failure.js';
 import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
 import type { Call, Run, Wants } from '../brick/run.js';
-import { Visit, type VisitHooks } from '../brick/visit.js';
+import type { VisitHooks } from '../brick/visit.js';
 import { shownBy, trait } from '../page/graph.js';
 import { privateBrickOf } from '../steps/private.js';
 import { onTags } from '../steps/tags.js';
 import type { Produced } from '../store/cache.js';
+import { siteLocalsOf, variantOf, visitOf } from '../vary/index.js';
 import { Copy } from './copy.js';
 import { blockPlaceholdersFor, dataEntryOf, entryOf, Hole } from './entry.js';
 import { requestLocalsIn } from './key.js';
@@ -56,10 +57,10 @@ export class Fill implements VisitHooks {
     const given = by
       .filter((name) => Object.hasOwn(context, name))
       .map((name) => [name, structuredClone(context[name])]);
-    this.params = merge(merge({}, visit.runtime.locals), Object.fromEntries(given));
+    this.params = merge(merge({}, siteLocalsOf(visit)), Object.fromEntries(given));
     this.wants = { data: true, view: !dataAlone, layout: wants.layout || !wants.view };
     this.#miss = miss;
-    this.#shared = merge(merge({}, visit.runtime.locals), pick(this.params, requestLocalsIn(miss, declared)));
+    this.#shared = merge(merge({}, siteLocalsOf(visit)), pick(this.params, requestLocalsIn(miss, declared)));
     this.#withheld = new Withheld(miss, this.params, this.#shared, by);
   }
 
@@ -78,7 +79,12 @@ export class Fill implements VisitHooks {
     tracer?.noted(miss, 'brick.cache.hit', false);
     return new Promise((resolve) =>
       outsideAnyRequest(() => {
-        const visit = new Visit(runtime, { base, origin: miss, shared: () => this.#shared, hooks: this });
+        const visit = visitOf(runtime, variantOf(miss.visit), {
+          base,
+          origin: miss,
+          shared: () => this.#shared,
+          hooks: this,
+        });
         onTags(visit, addTags);
         const onEnd = (run: Run): void => {
           resolve({ ...this.#resultOf(run), private: privateBrickOf(visit) !== undefined });

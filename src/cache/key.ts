@@ -1,6 +1,7 @@
 import { BrickpipeError } from '../base/errors.js';
 import { keyOf } from '../base/value-key.js';
 import type { Run } from '../brick/run.js';
+import { siteLocalsOf } from '../vary/index.js';
 
 /** The part of a key that stands for what the brick is given. */
 export function valuesOf(run: Run, by: readonly string[] | undefined): string {
@@ -20,8 +21,9 @@ export function valuesOf(run: Run, by: readonly string[] | undefined): string {
  */
 export function requestLocalsIn({ context, visit }: Run, by: readonly string[] | undefined): string[] {
   if (!by?.length || !visit.runtime.hasBoundaries) return [];
-  const { shared, runtime } = visit;
-  return by.filter((name) => shared[name] === context[name] && shared[name] !== runtime.locals[name]);
+  const { shared } = visit;
+  const site = siteLocalsOf(visit);
+  return by.filter((name) => shared[name] === context[name] && shared[name] !== site[name]);
 }
 
 /** The part of a key that stands for what goes around the brick, and what it goes around. */

@@ -12,6 +12,7 @@ import { addResult } from '../steps/results.js';
 import { addTags } from '../steps/tags.js';
 import { afterRenderHooks, viewStep } from '../steps/view.js';
 import { Cache, type Produce } from '../store/cache.js';
+import { variantOf } from '../vary/index.js';
 import { Copy } from './copy.js';
 import { type Entry, unfinishedHtml } from './entry.js';
 import { type CacheFailure, Fill } from './fill.js';
@@ -52,13 +53,14 @@ export function cacheStep(id: string, options: CacheOptions, steps: Step[]): Ste
     const { visit } = run;
     const values = valuesOf(run, options.by);
     if (visit.resources.peek(MARKERS)?.foundIn(values)) throw unfinishedHtml();
-    // The HTML also depends on how it is framed, and on where its links point.
-    const whole = `${name}${frameOf(run)}${values};${visit.base}`;
+    // The HTML also depends on how it is framed, on the site's version, and on where its links point.
+    const rest = `${values}${variantOf(visit)?.key ?? ''};${visit.base}`;
+    const whole = `${name}${frameOf(run)}${rest}`;
 
     const cache = visit.runtime.resources.get(CACHE, visit.runtime);
     let fresh = cache.peek<Found>(whole);
     if (fresh) return use(task, fresh, whole, true);
-    const keys = { whole, data: `${name}d${values};${visit.base}` };
+    const keys = { whole, data: `${name}d${rest}` };
     fresh = wantsDataAlone(run) ? cache.peek<Found>(keys.data) : undefined;
     if (fresh) use(task, fresh, keys.data, true);
     else fetch(task, cache, keys, options, steps);

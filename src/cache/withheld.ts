@@ -1,5 +1,6 @@
 import { type Context, merge } from '../base/context.js';
 import type { Run } from '../brick/run.js';
+import { siteLocalsOf, variantOf } from '../vary/index.js';
 
 /** Whether a run has props, or is inside one that has. The cached brick's own don't count: each reader has passed those. */
 export function isBounded({ brick, parent }: Run): boolean {
@@ -22,7 +23,7 @@ export class Withheld {
     this.#miss = miss;
     this.#shared = shared;
     this.#by = by;
-    this.#locals = merge({}, miss.visit.runtime.locals);
+    this.#locals = merge({}, siteLocalsOf(miss.visit));
     this.#names = Object.keys(context).filter((name) => context[name] !== params[name] && !by.includes(name));
     this.#setAgain.set(params, by);
   }
@@ -71,15 +72,17 @@ export class Withheld {
     const cached = this.#miss.brick.name;
     const reader =
       brick.name === cached ? `The cached brick "${cached}"` : `"${brick.name}", inside the cached "${cached}",`;
+    const shown = variantOf(visit) ? '"by", "vary"' : '"by"';
     visit.runtime.warn(
-      `${reader} reads "${name}", but a cache shows only "by" and the site's locals. ${this.#mendFor(name)}`,
+      `${reader} reads "${name}", but a cache shows only ${shown} and the site's locals. ${this.#mendFor(name)}`,
     );
   }
 
   #mendFor(name: string): string {
     if (this.#by.includes(name)) return `Its "${name}" is not the one in res.locals: rename one, or pass it as a prop.`;
     return typeof this.#miss.context[name] === 'function'
-      ? `A function can't be in "cache.by": put it in the site's "locals", and list what it depends on in "by".`
+      ? `A function can't be in "cache.by": put it in the site's "locals", and list what it depends on in "by". ` +
+          'One that depends on the language belongs in "vary.locals".'
       : 'Add it to "cache.by".';
   }
 }

@@ -1,18 +1,30 @@
 import type { Request, Response } from 'express';
+import onHeaders from 'on-headers';
 import type { Context } from '../base/context.js';
 import type { Runtime } from '../brick/runtime.js';
-import { Visit, type VisitHooks } from '../brick/visit.js';
+import type { Visit, VisitHooks } from '../brick/visit.js';
+import { type Variant, variantsOf, varyOf, visitOf } from '../vary/index.js';
 
 /** One rendering for a request. */
 export function visitFor(runtime: Runtime, req: Request, res: Response, base: string, hooks: VisitHooks): Visit {
-  const locals = localsOf(runtime, req, res, req.params);
-  return new Visit(runtime, { req, res, base, hooks, locals, shared: () => localsOf(runtime, req, res, undefined) });
+  addVaryHeaders(runtime, res);
+  const variant = variantsOf(runtime)?.forRequest(req);
+  const locals = localsOf(runtime, req, res, variant, req.params);
+  const shared = (): Context => localsOf(runtime, req, res, variant, undefined);
+  return visitOf(runtime, variant, { req, res, base, hooks, locals, shared });
+}
+
+/** At the last moment, so that it holds however the answer is sent, and whatever a handler does to `Vary`. */
+export function addVaryHeaders(runtime: Runtime, res: Response): void {
+  const headers = varyOf(runtime)?.headers;
+  if (headers?.length && !res.headersSent) onHeaders(res, () => res.vary(headers.join(', ')));
 }
 
 function localsOf(
   { locals: site, shapes }: Runtime,
   req: Request,
   res: Response,
+  variant: Variant | undefined,
   params: Context | undefined,
 ): Context {
   const locals = shapes.copy(site);
@@ -21,6 +33,8 @@ function localsOf(
   for (const key in app) if (key !== '__proto__' && !Object.hasOwn(site, key)) locals[key] = app[key];
   addFields(locals, params);
   addFields(locals, res.locals);
+  // Last, since a cached brick sees just these, and the rest of the page must agree with it.
+  addFields(locals, variant?.fields);
   return locals;
 }
 

@@ -1,10 +1,10 @@
 import { assertValid, is } from '../base/check.js';
 import type { Runtime } from '../brick/runtime.js';
-import { Visit } from '../brick/visit.js';
 import { render } from '../page/render.js';
 import { Lego } from '../pipeline/lego.js';
 import type { OpenStore } from '../store/open.js';
 import type { Site } from '../types/site.js';
+import { visitWithoutRequest, withoutVaryValues } from '../vary/index.js';
 import type { Blueprint } from './read.js';
 
 type Members = Pick<Site, 'routes' | 'render' | 'lego' | 'url' | 'invalidate' | 'publish'>;
@@ -13,7 +13,11 @@ type Members = Pick<Site, 'routes' | 'render' | 'lego' | 'url' | 'invalidate' | 
 export function requestlessMembers(runtime: Runtime, store: OpenStore, { table }: Blueprint): Members {
   return {
     routes: table.routes.map(({ info }) => info),
-    render: async (name, params) => (await render(new Visit(runtime), runtime.find(name), params)).html,
+    async render(name, params) {
+      const brick = runtime.find(name);
+      const visit = visitWithoutRequest(runtime, params, `site.render('${brick.name}')`);
+      return (await render(visit, brick, withoutVaryValues(visit, brick, params))).html;
+    },
     lego: (options) => Lego.within(runtime, undefined, options),
     url: (name, params) => runtime.mountPath() + runtime.url(name, params),
     invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),

@@ -1,17 +1,31 @@
-import type { Request } from 'express';
+import type { Request, Response } from 'express';
 import { type Check, is, listOf, mapOf, shape } from '../base/check.js';
-import type { Context } from '../base/context.js';
 
-/** The few versions that the whole site comes in, such as its languages. */
+/**
+ * The few versions that the whole site comes in, such as its languages. Their values and locals are in every brick's
+ * context, and each combination of values is cached apart. See docs/languages.md.
+ *
+ * @example
+ * vary: {
+ *   by: { locale: (req) => req.acceptsLanguages('en', 'fr') || 'en' },
+ *   locals: ({ locale }) => ({ t: i18next.getFixedT(locale) }),
+ *   headers: ['Accept-Language'],
+ * }
+ */
 export interface VaryOptions {
-  /** Each function gives one of a few values for a request. */
+  /** Each function gives one of a few values for a request. It is called after the middleware, and can't be `async`. */
   by: Record<string, (req: Request) => unknown>;
-  /** More context for a combination of those values. It is called once for each. */
-  locals?(values: Context): Context;
+  /** More context for a combination of those values. It is called once for each, and can't be `async`. */
+  locals?(values: Response['locals']): object;
   /** The request headers that `by` reads. They go into `Vary`. */
-  headers?: string[];
+  headers?: readonly string[];
 }
 
-export const VARY_CHECK: Check = shape({ by: mapOf(is.function), locals: is.function, headers: listOf(is.text) }, [
+const headerName: Check = [
+  "one header's name",
+  (value) => typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value),
+];
+
+export const VARY_CHECK: Check = shape({ by: mapOf(is.function), locals: is.function, headers: listOf(headerName) }, [
   'by',
 ]);
