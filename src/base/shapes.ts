@@ -1,20 +1,24 @@
 import { randomUUID } from 'node:crypto';
 import { type Context, merge } from './context.js';
 
-/** Keys may come from data, so a shape earns its own function, and only so many are remembered. */
+/** Keys may come from data, so a shape earns its own functions, and only so many are remembered. */
 const USES_BEFORE_COMPILING = 20;
 const MOST_SHAPES = 2000;
 const MOST_WITH_ONE_LAST_KEY = 16;
 const MOST_KEYS = 500;
 const LONGEST_KEY = 200;
 
-type Constructor = new (source: Context) => Context;
+/** Gives `this` the fields of `source`. With `new`, `this` is a plain object that has room for them. */
+type Copier = ((this: Context, source: Context) => void) & (new (source: Context) => Context);
 
 /** One list of keys, and the quickest way to copy an object that has just those. */
 export class Shape {
   readonly keys: readonly string[];
+  /** The shape that was last asked for after this one. A loop asks in the same order each time. */
+  follower: Shape = this;
   #uses: number;
-  #Copy: Constructor | undefined;
+  #Copy: Copier | undefined;
+  #add: Copier | undefined;
 
   constructor(keys: string[], worthCompiling: boolean) {
     this.keys = keys;
@@ -29,27 +33,47 @@ export class Shape {
   }
 
   copy(source: Context): Context {
-    if (this.#Copy) return new this.#Copy(source);
-    if (++this.#uses === USES_BEFORE_COMPILING) this.#Copy = compile(this.keys);
-    return merge({}, source);
+    const Copy = (this.#Copy ??= this.#earn(source));
+    return Copy ? new Copy(source) : merge({}, source);
+  }
+
+  addTo(target: Context, source: Context): Context {
+    const add = (this.#add ??= this.#earn(source));
+    if (!add) return merge(target, source);
+    add.call(target, source);
+    return target;
+  }
+
+  #earn(source: Context): Copier | undefined {
+    // A compiled function would leave those fields behind.
+    if (this.#uses >= 0 && Object.getOwnPropertySymbols(source).length > 0) this.#uses = -Infinity;
+    return ++this.#uses >= USES_BEFORE_COMPILING ? compile(this.keys) : undefined;
   }
 }
 
 /**
  * Copies contexts, shallowly, into plain objects. Every brick gets a copy, and `Object.assign` takes twenty times as
- * long for one of 35 fields as a constructor that was written for those fields.
+ * long for one of 35 fields as a function that was written for those fields.
  */
 export class Shapes {
   readonly #byLastKey = new Map<string | undefined, Shape[]>();
-  #count = 0;
-  #latest = new Shape([], false);
+  readonly #all: Shape[] = [];
+  /** Stands for every object that isn't worth remembering. */
+  readonly #irregular = new Shape([], false);
+  #latest = this.#irregular;
 
   copy(source: Context): Context {
     return this.of(source).copy(source);
   }
 
+  merge(target: Context, source: Context | undefined): Context {
+    return source == null ? target : this.of(source).addTo(target, source);
+  }
+
   of(object: Context): Shape {
-    return this.#latest.fits(object) ? this.#latest : (this.#latest = this.#find(Object.keys(object)));
+    const latest = this.#latest;
+    if (latest.follower === this.#irregular || !latest.follower.fits(object)) latest.follower = this.#find(Object.keys(object));
+    return (this.#latest = latest.follower);
   }
 
   #find(keys: string[]): Shape {
@@ -57,15 +81,19 @@ export class Shapes {
     const alike = this.#byLastKey.get(lastKey);
     if (alike) for (const shape of alike) if (isSameList(shape.keys, keys)) return shape;
     if (keys.length > MOST_KEYS || keys.some((key) => key.length > LONGEST_KEY || key === '__proto__')) {
-      return new Shape(keys, false);
+      return this.#irregular;
     }
-    if (++this.#count > MOST_SHAPES) {
-      this.#byLastKey.clear();
-      this.#count = 1;
-    }
+    if (this.#all.length === MOST_SHAPES) this.#forgetAll();
     const shape = new Shape(keys, true);
+    this.#all.push(shape);
     this.#byLastKey.set(lastKey, [shape, ...(this.#byLastKey.get(lastKey) ?? [])].slice(0, MOST_WITH_ONE_LAST_KEY));
     return shape;
+  }
+
+  #forgetAll(): void {
+    // A cached value may keep its shape, which must not keep all that came after it.
+    for (const shape of this.#all.splice(0)) shape.follower = shape;
+    this.#byLastKey.clear();
   }
 }
 
@@ -76,12 +104,12 @@ function isSameList(a: readonly string[], b: readonly string[]): boolean {
 }
 
 /** The keys are arguments, and never part of the code. */
-function compile(keys: readonly string[]): Constructor {
+function compile(keys: readonly string[]): Copier {
   const names = keys.map((_key, index) => `key${index}`);
   const stores = names.map((name) => `this[${name}] = source[${name}];`).join('');
   // Functions with the same text would share what V8 learns, and be quick for none of their shapes.
   const make = new Function(...names, `'use strict'; return function (source) { ${stores} }; // ${randomUUID()}`);
-  const Copy = make(...keys) as Constructor;
+  const Copy = make(...keys) as Copier;
   Copy.prototype = Object.prototype;
   return Copy;
 }

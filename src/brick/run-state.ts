@@ -40,7 +40,8 @@ export class RunState implements Run, Timed {
   expiresAt: number | undefined;
   /** The step whose answer is awaited. */
   task: Task | undefined;
-  readonly #options: RunOptions;
+  readonly #wants: Wants | undefined;
+  readonly #onEnd: (run: Run) => void;
   readonly #depth: number;
   #steps: readonly Step[];
   #stepsTaken = 0;
@@ -63,14 +64,15 @@ export class RunState implements Run, Timed {
     this.block = options.block;
     this.fills = options.fills;
     this.context = options.context;
-    this.#options = options;
+    this.#wants = options.wants;
+    this.#onEnd = options.onEnd;
     this.#steps = options.steps ?? options.brick.steps;
     const above = parent ?? (visit.origin?.parent as RunState | undefined);
     this.#depth = above ? above.#depth + 1 : 0;
   }
 
   get wants(): Wants {
-    return this.#options.wants ?? (this.parent ? HTML : this.visit.wants);
+    return this.#wants ?? (this.parent ? HTML : this.visit.wants);
   }
 
   get stopped(): boolean {
@@ -173,7 +175,7 @@ export class RunState implements Run, Timed {
     this.visit.close(`Brick "${this.brick.name}" has answered the request.`, this);
     this.#idle();
     // A pipeline must still come to its end, but a page has nothing left to send.
-    if (this.parent) this.#options.onEnd(this);
+    if (this.parent) this.#onEnd(this);
   }
 
   abort(reason: Error | string): void {
@@ -221,7 +223,7 @@ export class RunState implements Run, Timed {
   #end(status: Status): void {
     this.status = status;
     this.visit.tracer?.ended(this);
-    this.#options.onEnd(this);
+    this.#onEnd(this);
     if (this.tie === 'awaited') this.parent!.#release();
   }
 }

@@ -1,5 +1,5 @@
 import type { Request, Response } from 'express';
-import { type Context, merge } from '../base/context.js';
+import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { Resources } from '../base/resources.js';
 import type { Brick } from './brick.js';
@@ -118,7 +118,8 @@ export class Visit {
 
   /** A new context: a copy of `from`, with more fields merged over it. */
   derive(from: Context, more?: Context, most?: Context): Context {
-    const context = merge(merge(this.runtime.shapes.copy(from), more), most);
+    const { shapes } = this.runtime;
+    const context = shapes.merge(shapes.merge(shapes.copy(from), more), most);
     this.hooks.derived?.(context, from, [more, most]);
     return context;
   }

@@ -1,4 +1,4 @@
-import { type Context, merge, mergeResult } from '../base/context.js';
+import { type Context, fieldsOf, merge, mergeResult } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Brick } from '../brick/brick.js';
 import { startRun } from '../brick/run-state.js';
@@ -28,7 +28,8 @@ export function render(task: Task, locals: Context, first: unknown, second: unkn
     if (!run.parent) run.visit.hooks.viewChosen?.();
   } else if (typeof first === 'string' && VIEW_NAME.test(first)) warnOfViewName(run, first);
 
-  const context = mergeResult(locals === run.context ? locals : merge({}, locals), result);
+  const { shapes } = run.visit.runtime;
+  const context = shapes.merge(locals === run.context ? locals : merge({}, locals), fieldsOf(result));
   addResult(task, result);
   task.next(context);
 }
