@@ -1,12 +1,11 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
-import pTimeout from 'p-timeout';
-import { assertValid, is } from '../base/check.js';
-import { BrickpipeError } from '../base/errors.js';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/step.js';
+import { admission } from '../http/admission.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler } from '../http/error-page.js';
 import { publicFiles } from '../http/files.js';
+import { Health } from '../http/health.js';
 import { InFlight } from '../http/in-flight.js';
 import { redirector } from '../http/redirects.js';
 import { Reply, type ReplySetup } from '../http/reply.js';
@@ -17,12 +16,12 @@ import type { Route } from '../routes/route.js';
 import { openStore, type OpenStore } from '../store/open.js';
 import { Tracing } from '../trace/index.js';
 import type { Site } from '../types/site.js';
+import { Lifetime } from './lifetime.js';
 import { requestlessMembers } from './members.js';
 import { Mount } from './mount.js';
 import type { Settings } from './options.js';
 import { type Blueprint, readSite } from './read.js';
 import { createRuntime } from './runtime.js';
-import { drainLimit, OwnServers } from './server.js';
 import { watchRequests } from './watch.js';
 
 /** A site, and the working parts behind it that the dev server and the test kit look into. */
@@ -78,12 +77,14 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     stateOf,
     use,
     redirect,
+    admit: admission(replies),
     prepare: (req) => addRequestMembers(req, members),
     trustedOrigins: settings.trustedOrigins,
     files: (path) => assets.files(path) ?? inPublic(path),
     endpoint: (route) => live.endpoint(route) ?? answerWith(route, replies),
   });
-  const handle = watchRequests(dispatcher.handle, inFlight, mount.path);
+  const health = new Health(settings.health);
+  const handle = health.before(watchRequests(dispatcher.handle, inFlight, mount.path));
   const answerError = errorHandler(replies, catalogue.bricks.get('error'));
   const handleError: ErrorRequestHandler = (error, req, res, next) => {
     // The error may be the host app's, on a request that the site has not seen.
@@ -95,30 +96,16 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     const fail = (error: unknown): void => void handleError(error, req, res, fail);
     handle(req, res, (error?: unknown) => (error ? fail(error) : void dispatcher.notFound(req, res, fail)));
   }
-  const servers = new OwnServers(settings, serve);
-
-  let closed: Promise<void> | undefined;
-  async function close(): Promise<void> {
-    const drained = Promise.all([servers.drain(linger), live.close(), inFlight.drained()]);
-    await pTimeout(drained, { milliseconds: drainLimit(settings), message: false });
-    servers.destroy();
-    await Promise.all([store.close(), runtime.resources.close()]).finally(settings.log.flush);
-  }
+  const release = (): Promise<unknown> => Promise.all([store.close(), runtime.resources.close()]);
+  const { listen, close } = new Lifetime({ settings, health, live, inFlight, linger, serve, release });
 
   const site: Site = Object.assign(members, {
     express: mount.middlewareFor(handle),
     notFound: dispatcher.notFound,
     errorHandler: handleError,
-    async listen(options = {}) {
-      assertValid(options, { port: ['a port number', Number.isInteger], host: is.text }, 'site.listen');
-      if (closed) throw new BrickpipeError('BAD_ARGUMENT', 'The site has been closed. Create another to listen again.');
-      const server = servers.create();
-      live.attach(server);
-      await servers.listen(server, options);
-      return server;
-    },
+    listen,
     attach: (server) => live.attach(server),
-    close: () => (closed ??= close()),
+    close,
   } satisfies Omit<Site, keyof typeof members>);
   return { ...blueprint, site, runtime, tracing, dispatcher, stateOf, replies, serve };
 }
