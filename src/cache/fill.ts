@@ -105,8 +105,10 @@ export class Fill implements VisitHooks {
 
   place(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined {
     const { runtime } = parent.visit;
+    const isLazy = brick.boundary && call.args?.lazy;
     // Stored flat, a wrapping brick's holes could not be told from its caller's, whose failures aren't for its fallback.
-    const isHole = staysHole(brick, runtime) || (call.fills && brick.fallback && mayHaveHoles(brick, runtime));
+    const isHole =
+      staysHole(brick, runtime) || isLazy || (call.fills && brick.fallback && mayHaveHoles(brick, runtime));
     return isHole ? new Hole(parent, brick, context, call) : undefined;
   }
 

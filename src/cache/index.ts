@@ -37,9 +37,10 @@ function warnOfUnseenArguments({ views, bricks, find }: LoadedSite, mistakes: Mi
     for (const { kind, name, line, args = [] } of references) {
       const brick = kind === 'brick' ? bricks.get(name.normalize()) : undefined;
       const options = brick?.options.cache as CacheOptions | false | undefined;
+      const isForInclude = (arg: string): boolean => arg === 'defer' || (arg === 'lazy' && !!brick!.boundary);
       const unseen =
         options && (options.by ?? !brick!.boundary)
-          ? args.filter((arg) => arg !== 'defer' && !options.by?.includes(arg))
+          ? args.filter((arg) => !isForInclude(arg) && !options.by?.includes(arg))
           : [];
       if (unseen.length === 0 || seesAll(brick!)) continue;
       for (const arg of unseen) {

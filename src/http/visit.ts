@@ -15,7 +15,7 @@ export function visitFor(runtime: Runtime, req: Request, res: Response, base: st
 }
 
 /** At the last moment, so that it holds however the answer is sent, and whatever a handler does to `Vary`. */
-export function addVaryHeaders(runtime: Runtime, res: Response): void {
+function addVaryHeaders(runtime: Runtime, res: Response): void {
   const headers = varyOf(runtime)?.headers;
   if (headers?.length && !res.headersSent) onHeaders(res, () => res.vary(headers.join(', ')));
 }
