@@ -3,6 +3,9 @@ import { loadDependency } from './packages.js';
 
 type FunctionNode = Acorn.FunctionExpression | Acorn.ArrowFunctionExpression;
 
+/** The fields that a function looks up in an object which it neither keeps nor changes; `'any'` if it computes names. */
+export type Reads = readonly string[] | 'any' | undefined;
+
 /** Whether a function takes one of its parameters apart, as `(params, { signal }) => …` does the second. */
 export function destructures(handler: Function, index: number): boolean {
   // Most handlers can be told apart without a parser.

@@ -72,7 +72,8 @@ export class Shapes {
 
   of(object: Context): Shape {
     const latest = this.#latest;
-    if (latest.follower === this.#irregular || !latest.follower.fits(object)) latest.follower = this.#find(Object.keys(object));
+    if (latest.follower === this.#irregular || !latest.follower.fits(object))
+      latest.follower = this.#find(Object.keys(object));
     return (this.#latest = latest.follower);
   }
 

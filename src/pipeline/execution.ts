@@ -1,4 +1,5 @@
 import { type Context, merge, pick } from '../base/context.js';
+import type { Reads } from '../base/parameters.js';
 import type { Brick } from '../brick/brick.js';
 import { startRun } from '../brick/run-state.js';
 import { BOTH, DATA, type Group, type Run } from '../brick/run.js';
@@ -43,6 +44,8 @@ export class Execution {
   readonly #needed: Set<Brick>;
   readonly #viewKeys: string[] = [];
   readonly #owners = new Map<string, Brick>();
+  /** One context, kept up to date, for all the handlers that only look fields up in theirs. */
+  #common: Context | undefined;
   #stage = 0;
   #runs: Run[] = [];
   #results: Result[] = [];
@@ -99,7 +102,8 @@ export class Execution {
     const { visit, caller } = this.#place;
     const outer = caller?.context ?? visit.locals;
     const isLong = this.#owners.size >= MANY_FIELDS && !visit.runtime.options.around;
-    const fields = (isLong || brick.boundary) && !this.#needed.has(brick) ? brick.reads() : undefined;
+    const fields = (isLong || brick.boundary) && !this.#needed.has(brick) ? (brick.reads() as Reads) : undefined;
+    if (fields === 'any') return (this.#common ??= merge(Object.create(outer) as Context, this.data));
     return fields ? merge(pick(outer, fields), pick(this.data, fields)) : visit.derive(outer, this.data);
   }
 
@@ -127,22 +131,31 @@ export class Execution {
 
   /** In the order of piping, so that the data doesn't depend on who was quickest. */
   #mergeStage(): void {
+    // A handler that has timed out may yet look, and must find what it was given.
+    if (this.#results.some(({ outcome }) => outcome.status !== 'success')) this.#common = undefined;
     for (const { run, data, html, outcome } of this.#results) {
       const { key } = run.brick;
       this.#claim(key, run.brick);
-      this.data[key] = data;
+      this.#set(key, data);
       this.outcomes[key] = outcome;
       if (run.shown.view === undefined) continue;
       this.#claim(`${key}View`, run.brick);
       if (run.parent) handToCaller(run, run.parent);
       if (!run.wants.view) continue;
-      this.data[`${key}View`] = html;
+      this.#set(`${key}View`, html);
       this.#viewKeys.push(`${key}View`);
     }
     for (const { key, top } of this.#plan.tops) {
       const result = this.#results.find(({ run }) => run.brick.key === key);
-      if (result) top(result.data, this.data);
+      if (!result) continue;
+      top(result.data, this.data);
+      this.#common = undefined;
     }
+  }
+
+  #set(key: string, value: unknown): void {
+    this.data[key] = value;
+    if (this.#common) this.#common[key] = value;
   }
 
   #claim(key: string, brick: Brick): void {
