@@ -8,7 +8,7 @@ export interface Instruments {
   duration: Otel.Histogram;
   cacheLookups: Otel.Counter;
   refusals: Otel.Counter;
-  openBreakers: Otel.ObservableUpDownCounter;
+  openBreakers: Otel.UpDownCounter;
 }
 
 export function createInstruments(provider: Otel.MeterProvider): Instruments {
@@ -27,8 +27,8 @@ export function createInstruments(provider: Otel.MeterProvider): Instruments {
       description: 'Calls that a breaker or a bulkhead refused, and requests past limits.requests.',
       unit: '{refusal}',
     }),
-    openBreakers: meter.createObservableUpDownCounter('brickpipe.breaker.open', {
-      description: "1 while a brick's breaker is open, and 0 once it has closed.",
+    openBreakers: meter.createUpDownCounter('brickpipe.breaker.open', {
+      description: 'The breakers that are open.',
       unit: '{breaker}',
     }),
   };

@@ -28,9 +28,7 @@ export function countRefusal(runtime: Runtime, reason: 'breaker' | 'bulkhead' | 
 
 /** Notes that a brick's breaker has opened or closed. A provider that is registered later still learns of it. */
 export function noteBreaker(runtime: Runtime, brick: string, isOpen: boolean): void {
-  const metrics = runtime.resources.get(METRICS, undefined);
-  metrics.breakers.set(metrics.nameOf(brick), isOpen);
-  activeMetrics(runtime);
+  (activeMetrics(runtime) ?? runtime.resources.get(METRICS, undefined)).setBreaker(brick, isOpen);
 }
 
 function activeMetrics({ resources }: Runtime): Metrics | undefined {
@@ -38,14 +36,13 @@ function activeMetrics({ resources }: Runtime): Metrics | undefined {
   return provider && resources.get(METRICS, undefined).recordTo(provider);
 }
 
-const METRICS: Resource<Metrics> = { open: () => new Metrics(), close: (metrics) => metrics.stopObserving() };
+const METRICS: Resource<Metrics> = { open: () => new Metrics(), close: (metrics) => metrics.close() };
 
 /** One site's metrics. */
 class Metrics {
   readonly nameOf = atMost(MOST_NAMES);
   readonly errorTypeOf = atMost(MOST_ERROR_TYPES);
-  /** By brick: whether its breaker is open. */
-  readonly breakers = new Map<string, boolean>();
+  readonly #openBreakers = new Set<string>();
   #provider: Otel.MeterProvider | undefined;
   #instruments: Instruments | undefined;
 
@@ -55,20 +52,28 @@ class Metrics {
 
   recordTo(provider: Otel.MeterProvider): this {
     if (provider === this.#provider) return this;
-    this.stopObserving();
+    this.#countOpen(this.#openBreakers, -1);
     this.#provider = provider;
     this.#instruments = createInstruments(provider);
-    this.#instruments.openBreakers.addCallback(this.#observeBreakers);
+    this.#countOpen(this.#openBreakers, 1);
     return this;
   }
 
-  stopObserving(): void {
-    this.#instruments?.openBreakers.removeCallback(this.#observeBreakers);
+  setBreaker(brick: string, isOpen: boolean): void {
+    if (isOpen === this.#openBreakers.has(brick)) return;
+    if (isOpen) this.#openBreakers.add(brick);
+    else this.#openBreakers.delete(brick);
+    this.#countOpen([brick], isOpen ? 1 : -1);
   }
 
-  readonly #observeBreakers = (result: Otel.ObservableResult): void => {
-    for (const [name, isOpen] of this.breakers) result.observe(isOpen ? 1 : 0, { 'brick.name': name });
-  };
+  close(): void {
+    for (const brick of this.#openBreakers) this.setBreaker(brick, false);
+  }
+
+  /** Counted and not observed, so that the sites of one process add up. */
+  #countOpen(bricks: Iterable<string>, change: 1 | -1): void {
+    for (const brick of bricks) this.#instruments?.openBreakers.add(change, { 'brick.name': this.nameOf(brick) });
+  }
 }
 
 /** Lets so many different values through, and gives OpenTelemetry's `_OTHER` for the rest. */
@@ -90,6 +95,8 @@ class Measurements implements Tracer {
     const { parent, visit, brick } = run;
     // Filling the cache is the work of the brick that missed it, and not a second brick.
     if (!parent && visit.origin?.brick === brick) return;
+    // A fallback or a loading view has its brick's name, and is no success of that brick.
+    if (brick.options.isStandIn) return;
     this.#running.set(run, { startedAt: performance.now(), hit: undefined });
   }
 
