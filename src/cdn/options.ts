@@ -1,11 +1,30 @@
 import { type Check, is, shape } from '../base/check.js';
 
-/** How to speak to the CDN in front of the site. */
+/**
+ * How to speak to the CDN in front of the site. See docs/cdn.md.
+ *
+ * @example
+ * cdn: {
+ *   tagHeader: 'xkey',
+ *   purge: (tags) => fetch('http://varnish', { method: 'PURGE', headers: { xkey: tags.join(' ') } }),
+ * }
+ */
 export interface CdnOptions {
-  /** The response header that carries a page's tags. */
+  /**
+   * The response header that carries a public page's tags. Default `'Surrogate-Key'`. Commas separate the tags if the
+   * name ends in `Cache-Tag`, and otherwise spaces do.
+   */
   tagHeader?: string;
-  /** Tells the CDN to drop the pages that have these tags. */
+  /**
+   * Tells the CDN to drop the pages that have any of these tags, which are spelt as in the header. It is called again
+   * if it throws, rejects, hangs, or gives a `Response` that is not `ok`.
+   */
   purge?(tags: string[]): unknown;
 }
 
-export const CDN_CHECK: Check = shape({ tagHeader: is.text, purge: is.function });
+const headerName: Check = [
+  "a header's name, such as 'Surrogate-Key'",
+  (value) => typeof value === 'string' && /^[\w-]+$/.test(value),
+];
+
+export const CDN_CHECK: Check = shape({ tagHeader: headerName, purge: is.function });

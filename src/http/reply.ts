@@ -32,6 +32,7 @@ export interface Page {
   steps: readonly Step[];
   json: boolean | ((data: never) => unknown);
   stream: boolean;
+  cdn?: boolean;
 }
 
 /** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
@@ -109,7 +110,9 @@ export class Reply implements VisitHooks {
     if (this.#stream || this.#state.format !== 'page' || this.#req.method === 'HEAD') return this.#stream;
     const res = this.#res;
     // Crawlers get the page whole, and so do scripts if it has deferred bricks.
-    const varies = (this.#vary = `${this.#vary}, User-Agent${this.#page.stream ? '' : ', Sec-Fetch-Dest'}`);
+    const varies = `${this.#vary}, User-Agent${this.#page.stream ? '' : ', Sec-Fetch-Dest'}`;
+    // A CDN is given only whole pages, which suit every reader.
+    if (!this.#page.cdn) this.#vary = varies;
     const fail = (error: Error): void => this.#fail(error);
     return (this.#stream = new PageStream({
       res,

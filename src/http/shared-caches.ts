@@ -32,6 +32,20 @@ export function makePrivate(res: ServerResponse): void {
   res.setHeader('Cache-Control', (forbidsSharing(kept) ? kept : ['private', ...kept]).join(', '));
 }
 
+/** Whether `Cache-Control` tells shared caches not to answer from a copy. */
+export function limitsSharing(res: ServerResponse): boolean {
+  return directivesOf(res).some((text) => /^(private\b|no-store$|no-cache\b|s-maxage="?0+"?$)/i.test(text));
+}
+
+/** Lets shared caches keep the answer for `seconds`, or less if it says so. Browsers get no copy that it doesn't offer. */
+export function makePublic(res: ServerResponse, seconds: number): void {
+  const directives = directivesOf(res);
+  const limits = directives.flatMap((text) => /^s-maxage="?(\d+)/i.exec(text)?.[1] ?? []).map(Number);
+  const kept = directives.filter((text) => !SHARING.test(text));
+  if (!kept.some((text) => /^max-age=/i.test(text))) kept.unshift('max-age=0');
+  res.setHeader('Cache-Control', ['public', ...kept, `s-maxage=${Math.min(seconds, ...limits)}`].join(', '));
+}
+
 /**
  * Sessions set their cookie in a wrapper around `writeHead`, and the host app's runs after any wrapper of ours. Only
  * `_storeHeader`, which Node's own `writeHead` ends with, comes later than all of them.
@@ -39,6 +53,8 @@ export function makePrivate(res: ServerResponse): void {
 export function justBeforeHeaders(res: ServerResponse, listener: () => void): void {
   const internals = res as ServerResponse & { _storeHeader(...args: unknown[]): void };
   const storeHeader = internals._storeHeader;
+  // Until Node has a table of headers, `writeHead` passes on those that it is given, and no others.
+  if (res.getHeaderNames().length === 0) res.setHeader('Vary', '').removeHeader('Vary');
   internals._storeHeader = (...args) => {
     listener();
     storeHeader.apply(res, args);
