@@ -14,6 +14,14 @@ export type MiddlewareList = (RequestHandler | CallableFunction | string)[];
 /** One setting for all of a module's handlers, or one for each by its name, with `'*'` for the rest. */
 type PerHandler<Setting> = Setting | { [handler: string]: Setting };
 
+/** A route's own limits on uploads, in place of the site's. */
+export interface UploadOptions {
+  /** The largest file. Default: `limits.uploadSize`. */
+  fileSize?: Size;
+  /** The most files in a request. Default: `limits.uploadFiles`. */
+  files?: number;
+}
+
 /** What a router module may export, and what an entry or group of the site's `routes` may hold. */
 export interface RouteOptions {
   name?: PerHandler<string>;
@@ -22,7 +30,7 @@ export interface RouteOptions {
   port?: number | number[];
   middleware?: PerHandler<MiddlewareList>;
   bodyLimit?: Size;
-  uploads?: boolean | { fileSize?: Size; files?: number };
+  uploads?: boolean | UploadOptions;
   /** Keeps the body's bytes in `req.rawBody`. */
   rawBody?: boolean;
   /** Reads a form's `qty[7]` as a key, and not as a place in a list. */
