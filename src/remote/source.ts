@@ -57,12 +57,14 @@ function use(task: Task, answer: RemoteResponse, url: URL, settings: Settings): 
   const { status } = answer;
   const { visit } = run;
   const { primary } = settings;
+  const cookies = cookiesIn(answer, settings.cookies);
   if (primary && visit.res && status >= 200 && !NOT_FOR_THE_PAGE.has(status)) {
     const res = responseOf(task);
     const location = headerOf(answer, 'location');
     if (REDIRECTS.has(status) && location !== '') {
-      takePersonal(task, answer, settings);
-      return res.redirect(status, location);
+      takePersonal(task, answer, cookies);
+      // With a body of text, Node would encode a cookie's bytes as UTF-8 a second time.
+      return cookies.length > 0 ? void res.status(status).location(location).end() : res.redirect(status, location);
     }
     if (status < 300 || (status >= 400 && status < 600)) res.status(status);
     if (status < 300 && location !== '') res.location(location);
@@ -71,14 +73,13 @@ function use(task: Task, answer: RemoteResponse, url: URL, settings: Settings): 
   const reading = { maxBytes: visit.runtime.limits.remote, rewriteUrls: settings.rewriteUrls };
   const fragment = hasUsableBody(run, status, primary) && readFragment(answer, url, reading);
   if (!fragment) throw refused(answer, url, primary);
-  takePersonal(task, answer, settings);
+  takePersonal(task, answer, cookies);
   for (const asset of fragment.assets) visit.addAsset(asset);
   return fragment.html;
 }
 
 /** Gives the visitor the answer's cookies, and keeps an answer that is theirs alone out of every cache. */
-function takePersonal(task: Task, answer: RemoteResponse, settings: Settings): void {
-  const cookies = cookiesIn(answer, settings.cookies);
+function takePersonal(task: Task, answer: RemoteResponse, cookies: string[]): void {
   if (cookies.length === 0 && !isMarkedPrivate(answer)) return;
   const { run } = task;
   const { res, origin, runtime } = run.visit;

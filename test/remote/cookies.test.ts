@@ -16,6 +16,13 @@ describe('cookies', () => {
     expect(await cookiesOf(request('/'))).toEqual(named);
   });
 
+  it.each([200, 302])('keeps the bytes of a value that is not ASCII, with a %i', async (status) => {
+    const line = Buffer.from('basket=blåbær').toString('latin1');
+    const handler = (_req, res) => res.writeHead(status, { 'set-cookie': line, location: '/' }).end(Buffer.from('ok'));
+    const { request } = await compose(handler, { options });
+    expect(await cookiesOf(request('/'))).toEqual([line]);
+  });
+
   it('are not passed on by a primary that names none', async () => {
     const { request } = await compose(setting([BASKET]), { options: { primary: true } });
     expect(await cookiesOf(request('/'))).toEqual([]);
