@@ -1,6 +1,8 @@
 import type { Mistakes } from '../base/mistakes.js';
 import type { Runtime } from '../brick/runtime.js';
-import type { AssetSettings, AssetSource, Built } from './built.js';
+import { addFile, type AssetSettings, type AssetSource, type Built } from './built.js';
+import { LATE_SCRIPT } from './late-script.js';
+import { LATE_ASSET } from './late.js';
 import { type FileHandlers, serveFiles } from './serve.js';
 import { tagMaker } from './tags.js';
 
@@ -9,6 +11,8 @@ export interface Assets {
   files: FileHandlers;
   /** The files that the styles were made from, those that a plugin has read included. */
   inputs: string[];
+  /** A brick's style, as it is served. */
+  styleOf(name: string): string | undefined;
 }
 
 /** Builds the site's styles and its bricks' assets in memory. Pages link the bricks' in the order of `sources`. */
@@ -21,5 +25,11 @@ export async function buildAssets(
     sources.length === 0 && settings.styles.length === 0
       ? { files: new Map(), siteStyles: [], links: new Map(), inputs: [] }
       : await (await import('./build.js')).build(sources, settings, mistakes);
-  return { tags: tagMaker(built), files: serveFiles(built.files), inputs: built.inputs };
+  built.links.set(LATE_ASSET.name, { script: addFile(built.files, 'late', '.js', Buffer.from(LATE_SCRIPT)) });
+  return {
+    tags: tagMaker(built),
+    files: serveFiles(built.files),
+    inputs: built.inputs,
+    styleOf: (name) => built.files.get(built.links.get(name)?.style ?? '')?.toString(),
+  };
 }

@@ -1,10 +1,12 @@
 import { PAUSE_MARK, STAND_IN_CLASS } from '../html/marks.js';
+import { LATE_SCRIPT } from './late-script.js';
 
 /**
  * The browser's half of `client.ts`: a module whose default export starts a client on each root element with a
  * class, now and whenever one appears.
  */
 export const WATCH_SCRIPT = `
+  ${LATE_SCRIPT}
   const STARTED = Symbol.for('brickpipe.started');
   const folder = new URL('.', import.meta.url).href;
   const clients = new Map();
@@ -34,8 +36,8 @@ export const WATCH_SCRIPT = `
     for (const [root, client] of waiting) {
       if (root.isConnected && !isParsed(root)) continue;
       waiting.delete(root);
-      if (!root.isConnected || root[STARTED] || root.classList.contains('${STAND_IN_CLASS}')) continue;
-      root[STARTED] = true;
+      if (!root.isConnected || root[STARTED] === client || root.classList.contains('${STAND_IN_CLASS}')) continue;
+      root[STARTED] = client;
       try {
         client(root);
       } catch (error) {
@@ -55,7 +57,7 @@ export const WATCH_SCRIPT = `
     if (node.nodeType === Node.COMMENT_NODE && '<!--' + node.data + '-->' === '${PAUSE_MARK}') pauses.push(node);
     if (node.nodeType !== Node.ELEMENT_NODE) return;
     for (const className of node.classList) if (clients.has(className)) waiting.set(node, clients.get(className));
-    // The script of a fragment that was set as innerHTML doesn't run by itself.
+    // A fragment's script may have been set as innerHTML, which doesn't run it, before this module could adopt it.
     if (node.localName === 'script' && String(node.src).startsWith(folder)) import(node.src).catch(reportError);
   }
 
@@ -72,9 +74,11 @@ export const WATCH_SCRIPT = `
   new MutationObserver((records) => {
     const added = new Set(records.flatMap((record) => [...record.addedNodes]));
     for (const node of added) if (!added.has(node.parentNode)) noticeAll(node);
+    // An element may get its class late: from a morph, or when htmx settles one whose id was in the page before.
+    for (const { type, target } of records) if (type === 'attributes') notice(target);
     if (document.readyState === 'loading') startParsed();
     else dropPauses();
-  }).observe(document, { childList: true, subtree: true });
+  }).observe(document, { childList: true, subtree: true, attributeFilter: ['class'] });
 
   noticeAll(document);
   if (document.readyState === 'loading') document.addEventListener('readystatechange', dropPauses);

@@ -6,7 +6,7 @@ import { escapeHtml } from '../base/escape.js';
 import { HTML_TYPE } from '../base/response.js';
 import type { Brick } from '../brick/brick.js';
 import { Body } from '../page/body.js';
-import { negotiate, vary } from './negotiate.js';
+import { negotiate, vary, VARY_HTML } from './negotiate.js';
 import { Reply, type ReplySetup } from './reply.js';
 import type { RequestState } from './request-state.js';
 import { send } from './send.js';
@@ -91,11 +91,13 @@ function sendProblem(req: Request, res: Response, { status, message, ...rest }: 
 
 function sendPlainPage(req: Request, res: Response, { status, message, stack }: ShownError): void {
   const title = `${status} ${STATUS_CODES[status] ?? 'Error'}`;
-  const html =
-    '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
-    `<title>${escapeHtml(title)}</title></head><body><h1>${escapeHtml(title)}</h1>` +
+  const details =
     (message === STATUS_CODES[status] ? '' : `<p>${escapeHtml(message)}</p>`) +
-    (stack ? `<pre>${escapeHtml(stack)}</pre>` : '') +
-    '</body></html>\n';
-  send(req, res, { type: HTML_TYPE, body: new Body([html]) }, false);
+    (stack ? `<pre>${escapeHtml(stack)}</pre>` : '');
+  const html =
+    negotiate(req, false) === 'fragment'
+      ? `<div role="alert"><strong>${escapeHtml(title)}</strong>${details}</div>\n`
+      : '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
+        `<title>${escapeHtml(title)}</title></head><body><h1>${escapeHtml(title)}</h1>${details}</body></html>\n`;
+  send(req, res, { type: HTML_TYPE, body: new Body([html]), vary: VARY_HTML }, false);
 }

@@ -4,7 +4,7 @@ import { compare, isNamed, type Preference, preferences } from './accept.js';
 export type Format = 'page' | 'fragment' | 'json';
 
 /** The headers by which htmx tells a request for part of a page from one for a whole page. */
-export const VARY_HTML = 'HX-Request, HX-Boosted, HX-History-Restore-Request';
+export const VARY_HTML = 'HX-Request, HX-Boosted, HX-History-Restore-Request, HX-Request-Type';
 export const VARY_HTML_OR_JSON = `Accept, ${VARY_HTML}`;
 
 export function negotiate(req: Request, offersJson: boolean): Format {
@@ -12,8 +12,14 @@ export function negotiate(req: Request, offersJson: boolean): Format {
   const asked = req.url.includes('format=') ? req.query.format : undefined;
   if (asked === 'fragment') return asked;
   if (offersJson && (asked === 'json' || (asked !== 'html' && prefersJson(req)))) return 'json';
-  const partial = headers['hx-request'] === 'true' && !headers['hx-boosted'] && !headers['hx-history-restore-request'];
-  return partial ? 'fragment' : 'page';
+  if (headers['hx-request'] !== 'true') return 'page';
+  const whole = headers['hx-boosted'] || headers['hx-history-restore-request'] || headers['hx-request-type'] === 'full';
+  return whole ? 'page' : 'fragment';
+}
+
+/** When htmx goes back in history, it may send the second header alone. */
+export function isFromHtmx({ headers }: Request): boolean {
+  return headers['hx-request'] === 'true' || headers['hx-history-restore-request'] !== undefined;
 }
 
 function prefersJson({ headers: { accept } }: Request): boolean {

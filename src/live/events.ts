@@ -1,10 +1,14 @@
 import type { Request, RequestHandler, Response } from 'express';
+import { LATE_ASSET, tagsForEvent } from '../assets/late.js';
 import type { Context } from '../base/context.js';
 import { toError } from '../base/errors.js';
 import { FRAGMENT } from '../brick/run.js';
+import type { Visit } from '../brick/visit.js';
 import { decodeField } from '../http/guards/body-text.js';
 import { toJson } from '../http/json.js';
 import type { ReplySetup } from '../http/reply.js';
+import { isHtml } from '../page/body.js';
+import { nonceOf } from '../page/printer.js';
 import { render } from '../page/render.js';
 import type { Route } from '../routes/route.js';
 import type { Connections } from './connections.js';
@@ -42,10 +46,11 @@ function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res:
       // A token may have expired since the stream opened.
       setup.stateOf(req).signIn = undefined;
       if (auth) await setup.runtime.users.require(req);
-      const { html, passed } = await withVisit(setup, { req, res, signal, wants: FRAGMENT }, (visit) =>
-        render(visit, brick, params ?? {}),
-      );
-      fill(passed ? '' : formatEvent(html, options));
+      const text = await withVisit(setup, { req, res, signal, wants: FRAGMENT }, async (visit) => {
+        const { html, passed } = await render(visit, brick, params ?? {});
+        return passed ? '' : formatEvent(html.trim() && isHtml(brick) ? html + tagsOf(visit) : html, options);
+      });
+      fill(text);
     } catch (error) {
       fill('');
       if (signal.aborted) return;
@@ -72,4 +77,14 @@ function createStream(writer: EventWriter, setup: ReplySetup, req: Request, res:
     },
     close: () => writer.finish(),
   };
+}
+
+/** In every event, since the page may use any one of them and ignore the rest. */
+function tagsOf(visit: Visit): string {
+  const { runtime, assets, base, res } = visit;
+  if (!assets) return '';
+  const page = { base, nonce: undefined, whole: false };
+  const allowsHandlers = nonceOf(visit) === undefined && !res!.hasHeader('Content-Security-Policy');
+  const [starter] = allowsHandlers ? runtime.assetTags([LATE_ASSET], page) : [];
+  return tagsForEvent(runtime.assetTags([...assets], page), starter);
 }

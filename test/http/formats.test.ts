@@ -95,7 +95,7 @@ test.each([
   const response = await request(`/1${query}`, { headers });
   expect([response.text, response.headers.get('vary')]).toEqual([
     text,
-    'Cookie, HX-Request, HX-Boosted, HX-History-Restore-Request',
+    'Cookie, HX-Request, HX-Boosted, HX-History-Restore-Request, HX-Request-Type',
   ]);
 });
 

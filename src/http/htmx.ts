@@ -1,0 +1,29 @@
+import { LATE_ASSET, tagsForHtmx } from '../assets/late.js';
+import { ENCODER } from '../base/encode.js';
+import type { Run } from '../brick/run.js';
+import { Body, bodyOf, isHtml } from '../page/body.js';
+import { nonceOf } from '../page/printer.js';
+import { htmlOf } from '../page/render.js';
+
+/** The answer to htmx, which drops a page's head, and would put a fragment's tags among the rows that it swaps in. */
+export function htmxBodyOf(run: Run): Body {
+  const { visit, wants, shown } = run;
+  const { runtime, base, assets = [], req } = visit;
+  const page = { base, nonce: nonceOf(visit), whole: wants.layout };
+  const all = runtime.assetTags([...assets], page);
+  if (all.length === 0 || !isHtml(shown)) return bodyOf(run);
+
+  const html = htmlOf(run);
+  // An empty answer is how an element is deleted.
+  if (html.trim() === '') return new Body([html]);
+  // The site's own styles are only for a page that has a place for them.
+  const tags = html.includes(all[0]!) ? all : runtime.assetTags([...assets], { ...page, whole: false });
+  const version = req!.headers['hx-request-type'] === undefined ? 2 : 4;
+  // For the sake of Back and Forward. A nonce of this request's would not let it run.
+  const keeper = version === 2 && wants.layout && tags.length > 0 && page.nonce === undefined ? [LATE_ASSET] : [];
+  const swaps = tagsForHtmx([...tags, ...runtime.assetTags(keeper, { ...page, whole: false })], version);
+
+  const bodyStart = html.search(/<\/head\s*>/i) + 1;
+  const rest = tags.reduce((text, tag) => text.replace(tag, ''), html.slice(bodyStart));
+  return new Body([html.slice(0, bodyStart), rest, swaps], runtime.resources.get(ENCODER, undefined));
+}
