@@ -6,6 +6,7 @@ import { toError } from '../base/errors.js';
 import { loadDependency } from '../base/packages.js';
 import { warmUpLoader } from '../loader/index.js';
 import { assemble, type Assembly } from '../site/assemble.js';
+import { withoutDrain } from '../site/lifetime.js';
 import type { Settings } from '../site/options.js';
 import { writeBrickTypes } from './brick-types.js';
 import { DevSite } from './dev-site.js';
@@ -61,7 +62,7 @@ export async function runChild(loadSettings: () => Promise<Settings>): Promise<v
 
   async function build(version: string, history: History): Promise<void> {
     await close();
-    const assembly = await assemble(settings!);
+    const assembly = await assemble(withoutDrain(settings!));
     try {
       writeBrickTypes(assembly);
     } catch (error) {
