@@ -1,14 +1,51 @@
-import { is, shape } from '../base/check.js';
-import type { Feature } from '../steps/feature.js';
+import { type Check, is, shape } from '../base/check.js';
+import type { Mistakes } from '../base/mistakes.js';
+import type { CallGate, Source } from '../steps/data.js';
+import type { Feature, LoadedSite } from '../steps/feature.js';
+import { Bulkhead } from './bulkhead.js';
 
+/**
+ * Bounds the calls that a brick makes at once. Past the bounds it fails with 503, so that its fallback shows.
+ *
+ * @example
+ * // bricks/reviews/data.ts
+ * export const bulkhead = { limit: 20, queue: 50 };
+ */
 export interface BulkheadOptions {
-  /** The most calls of this brick that may run at once in the process. */
+  /** The most calls of this brick that may run at once in the process. A whole `batch` is one call. */
   limit: number;
-  /** How many more may wait. Default 0. */
+  /** How many more may wait for a place, for as long as the brick's `timeout` allows. Default 0. */
   queue?: number;
 }
 
+const isLength: Check = ['a whole number from 0 up', (value) => Number.isInteger(value) && Number(value) >= 0];
+
 export const bulkhead: Feature<{ bulkhead?: BulkheadOptions }> = {
-  checks: { bulkhead: shape({ limit: is.count, queue: ['a whole number', Number.isInteger] }, ['limit']) },
+  checks: { bulkhead: shape({ limit: is.count, queue: isLength }, ['limit']) },
   givesWay: true,
+  apply({ bulkhead: options }, plan) {
+    if (!options || !plan.source) return;
+    // It is the brick's and not a site's, since a brick made in code may run in several, and outside any.
+    const places = new Bulkhead(options.limit, options.queue ?? 0);
+    plan.source = through((runs, action) => places.call(runs, action), plan.source);
+  },
+  verify,
 };
+
+function through(gate: CallGate, source: Source): Source {
+  if (source.through) return source.through(gate);
+  return { ...source, fetch: (params, context, task) => gate([task.run], () => source.fetch(params, context, task)) };
+}
+
+function verify({ folders }: LoadedSite, mistakes: Mistakes): void {
+  for (const { brick, files } of folders.values()) {
+    const { options } = brick;
+    if (!options.bulkhead || options.data || options.batch) continue;
+    const mend = "Call the back end from this file's default export, and not from a router handler.";
+    mistakes.warn(
+      'BAD_BRICK',
+      `"bulkhead" does nothing here, since the brick has no data handler. ${mend}`,
+      files.data,
+    );
+  }
+}
