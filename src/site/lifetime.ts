@@ -8,10 +8,7 @@ import type { InFlight } from '../http/in-flight.js';
 import type { Live } from '../live/index.js';
 import type { ListenOptions } from '../types/site.js';
 import type { Settings } from './options.js';
-import { OwnServers } from './server.js';
-
-/** A longer deadline is as good as none. */
-const A_DAY = 86_400_000;
+import { drainLimit, OwnServers } from './server.js';
 
 export interface LifetimeSetup {
   settings: Settings;
@@ -27,17 +24,12 @@ export interface LifetimeSetup {
 
 /** The most ms that `close` waits for: first for the load balancer, and then for requests. */
 export function closingTime(settings: Settings): number {
-  return (settings.health?.drain ?? 0) + timeForRequests(settings);
+  return (settings.health?.drain ?? 0) + drainLimit(settings);
 }
 
 /** For development and tests, where there is no load balancer to wait for. */
 export function withoutDrain(settings: Settings): Settings {
   return { ...settings, health: settings.health && { ...settings.health, drain: 0 } };
-}
-
-/** No page outlives its deadline, so whatever is left after that is stuck. */
-function timeForRequests({ deadline }: Settings): number {
-  return (deadline > A_DAY ? 60_000 : deadline) + 1000;
 }
 
 /** A site's `listen` and `close`. */
@@ -69,7 +61,7 @@ export class Lifetime {
     const draining = health.drain();
     if (draining) await draining;
     const answered = Promise.all([this.#servers.drain(linger), live.close(), inFlight.drained()]);
-    await pTimeout(answered, { milliseconds: timeForRequests(settings), message: false });
+    await pTimeout(answered, { milliseconds: drainLimit(settings), message: false });
     this.#servers.destroy();
     await release().finally(settings.log.flush);
   }

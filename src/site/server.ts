@@ -5,6 +5,14 @@ import express, { type Request, type Response } from 'express';
 import type { ListenOptions } from '../types/site.js';
 import type { Settings } from './options.js';
 
+/** A longer deadline is as good as none. */
+const A_DAY = 86_400_000;
+
+/** For how many ms `close` waits for requests. No page outlives its deadline, so whatever is left after that is stuck. */
+export function drainLimit({ deadline }: Settings): number {
+  return (deadline > A_DAY ? 60_000 : deadline) + 1000;
+}
+
 /** The servers that a site runs on its own. */
 export class OwnServers {
   readonly #servers = new Set<Server>();

@@ -153,7 +153,7 @@ describe.each(hosts)('limits.requests, on %s,', (_name, host) => {
       connect(site.server.address().port, '127.0.0.1').on('data', (piece) => (texts[index] += piece)),
     );
     onTestFinished(() => clients.forEach((client) => client.destroy()));
-    if (kind === 'open') await until(() => expect(sockets).toHaveLength(12));
+    if (kind === 'open') await vi.waitUntil(() => sockets.length === 12, 10_000);
     for (const client of clients) client.write(GET('/quick'));
     await until(() => expect(texts).not.toContain(''));
     expect(texts.map((text) => text.slice(9, 12)).sort()).toEqual([...Array(3).fill('200'), ...Array(9).fill('503')]);
