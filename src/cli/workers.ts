@@ -8,7 +8,7 @@ const LONGEST_PAUSE = 30_000;
 /** With no worker left, this many failed starts in a row end the command. */
 const MOST_FAILED_STARTS = 3;
 /** How many ms a worker gets to exit, once the time for its requests is up. */
-const TIME_TO_EXIT = 2000;
+export const TIME_TO_EXIT = 2000;
 
 export interface WorkerMessage {
   /** The most ms that its site will take to close. */

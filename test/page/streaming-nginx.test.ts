@@ -1,38 +1,13 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import compression from 'compression';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { brick, gate, makeFolder, serve } from '../support/site.js';
+import { describe, expect, test } from 'vitest';
+import { nginx, startNginx } from '../support/nginx.js';
+import { brick, gate, serve } from '../support/site.js';
 import { openStream } from '../support/stream.js';
-import { findNginx } from '../support/tools.js';
-
-const nginx = findNginx();
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Starts nginx in front of `origin`, until the test ends, and resolves to its own origin. */
 async function proxy(origin, settings) {
-  const address = `127.0.0.1:${await freePort()}`;
-  const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
-  const folder = makeFolder({
-    'nginx.conf': `daemon off; master_process off; pid nginx.pid; error_log error.log; events {}
-      http {
-        access_log off; ${folders.join(' ')}
-        server { listen ${address}; location = /up { return 204; } location / { proxy_pass ${origin}; ${settings} } }
-      }`,
-  });
-  const child = spawn(nginx, ['-p', folder, '-c', 'nginx.conf', '-e', 'error.log'], { stdio: 'inherit' });
-  const exited = once(child, 'exit');
-  onTestFinished(() => (child.kill('SIGKILL'), exited));
-  await vi.waitFor(() => fetch(`http://${address}/up`), 10_000);
-  return `http://${address}`;
+  const server = (address) => `server { listen ${address}; location / { proxy_pass ${origin}; ${settings} } }`;
+  return `http://${await startNginx(server)}`;
 }
 
 describe.skipIf(!nginx).each([
