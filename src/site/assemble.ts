@@ -1,6 +1,7 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/step.js';
+import { Cdn } from '../cdn/index.js';
 import { admission } from '../http/admission.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler } from '../http/error-page.js';
@@ -68,6 +69,8 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   const live = new Live({ replies, table, topics: store.topics });
   // Requests carry it as `req.site`, so it is there before the members that take requests.
   const members = requestlessMembers(runtime, store, blueprint);
+  const cdn = new Cdn({ runtime, cache: store.cache, tracing, stateOf });
+  members.invalidate = cdn.withPurge(members.invalidate);
 
   const inPublic = publicFiles(settings.public, settings);
   const redirect = redirector({ signIn: settings.signIn, table, stateOf, mountPath: mount.path });
@@ -81,7 +84,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     prepare: (req) => addRequestMembers(req, members),
     trustedOrigins: settings.trustedOrigins,
     files: (path) => assets.files(path) ?? inPublic(path),
-    endpoint: (route) => live.endpoint(route) ?? answerWith(route, replies),
+    endpoint: (route) => live.endpoint(route) ?? cdn.endpoint(route, answerWith(route, replies)),
   });
   const health = new Health(settings.health);
   const handle = health.before(watchRequests(dispatcher.handle, inFlight, mount.path));
@@ -96,7 +99,8 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     const fail = (error: unknown): void => void handleError(error, req, res, fail);
     handle(req, res, (error?: unknown) => (error ? fail(error) : void dispatcher.notFound(req, res, fail)));
   }
-  const release = (): Promise<unknown> => Promise.all([store.close(), runtime.resources.close()]);
+  const release = (): Promise<unknown> =>
+    cdn.close().then(() => Promise.all([store.close(), runtime.resources.close()]));
   const { listen, close } = new Lifetime({ settings, health, live, inFlight, linger, serve, release });
 
   const site: Site = Object.assign(members, {
