@@ -96,12 +96,17 @@ export interface SiteOptions {
   /** PostCSS plugins, for those and for the bricks' styles. */
   postcss?: AcceptedPlugin[];
   rootClass?: 'auto' | 'always';
-  limits?: { [Name in keyof Limits]?: Name extends 'depth' | 'bricks' | 'uploadFiles' | 'requests' ? number : Size };
+  limits?: LimitsOptions;
   logger?: Logger;
   /** Adds a `Server-Timing` header with the slowest bricks. */
   serverTiming?: boolean;
   debug?: boolean;
 }
+
+/** The site's `limits`: four counts, and sizes. See docs/production.md. */
+export type LimitsOptions = {
+  [Name in keyof Limits]?: Name extends 'depth' | 'bricks' | 'uploadFiles' | 'requests' ? number : Size;
+};
 
 const names = either(is.text, listOf(is.text));
 const logger: Check = [

@@ -10,7 +10,7 @@ function compile(folder) {
   return { stdout, status };
 }
 
-test('the types follow the pipeline, and the request', () => {
+test('the types follow the pipeline and the request, and every option has one to import', () => {
   expect(compile(import.meta.dirname)).toEqual({ stdout: '', status: 0 });
 });
 
