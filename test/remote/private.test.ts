@@ -1,4 +1,6 @@
+import { redisStore } from 'brickpipe/redis';
 import { describe, expect, it } from 'vitest';
+import { describeWithRedis, startRedis } from '../support/redis.js';
 import { gate } from '../support/site.js';
 import { answer, compose } from './service.js';
 
@@ -101,5 +103,29 @@ describe('a private answer', () => {
     const { request } = await compose(handler, { ...cached, site: { use } });
     const policy = async () => (await request('/')).headers.get('cache-control');
     expect([await policy(), await policy()]).toEqual(['private, max-age=60', 'public, max-age=60']);
+  });
+
+  it('keeps a page with "cdn" off the CDN', async () => {
+    const files = { 'bricks/page/router.js': { url: '/', cdn: true }, 'bricks/page/data.js': { cache } };
+    const handler = counting((count) => ({ 'cache-control': count === 1 ? 'no-store' : 'public' }));
+    const { request } = await compose(handler, { files, site: { cdn: { tagHeader: 'xkey' } } });
+    const policy = async () => (await request('/')).headers.get('cache-control');
+    expect([await policy(), await policy()]).toEqual([
+      expect.stringMatching(/^private/),
+      expect.stringMatching(/^public/),
+    ]);
+  });
+});
+
+describeWithRedis('a private answer', () => {
+  it('is not shared with another process, as a public one is', async () => {
+    const { url } = await startRedis();
+    const handler = counting((count) => ({ 'cache-control': count === 1 ? 'private' : 'public' }));
+    const start = () => compose(handler, { exports: { cache }, site: { store: redisStore(url) } });
+    const [one, other] = [await start(), await start()];
+    expect([await one.text('/'), await other.text('/')]).toEqual(['[1]', '[2]']);
+    // This goes over the connection that stores the copy, so the copy is there by the time it returns.
+    await other.site.invalidate('nothing');
+    expect(await one.text('/')).toBe('[2]');
   });
 });
