@@ -15,9 +15,10 @@ export class RecentInvalidations {
     return this.#now;
   }
 
-  add(tag: string): void {
+  /** Moments are counted, unless the caller always gives the time on a clock of its own. */
+  add(tag: string, now: number = this.#now + 1): void {
     this.#momentByTag.delete(tag);
-    this.#momentByTag.set(tag, ++this.#now);
+    this.#momentByTag.set(tag, (this.#now = now));
     if (this.#momentByTag.size <= MAX_TAGS) return;
     // Half at a time, since finding the first entry of a Map is slow after many deletions.
     for (const [oldest, moment] of this.#momentByTag) {
@@ -27,9 +28,9 @@ export class RecentInvalidations {
     }
   }
 
-  addAll(): void {
+  addAll(now: number = this.#now + 1): void {
     this.#momentByTag.clear();
-    this.#knownSince = ++this.#now;
+    this.#knownSince = this.#now = now;
   }
 
   since(moment: number, tags: readonly string[]): boolean {
