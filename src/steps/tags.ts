@@ -68,7 +68,7 @@ export function onTags(visit: Visit, listener: (tags: Tags) => void): void {
 export function tagData(tasks: readonly Task[], names: readonly unknown[]): void {
   const waiting = tasks.filter(({ active }) => active);
   // A late call may come from a timer, where an error would end the process.
-  if (waiting.length === 0) return warnOfLateCall(tasks);
+  if (waiting.length === 0) return warnOfLateCall(tasks, names);
   assertTags(names);
   for (const { run } of waiting) addTags(run, names);
 }
@@ -82,9 +82,10 @@ function assertTags(names: readonly unknown[]): asserts names is Tags {
   }
 }
 
-/** A handler that goes on after its brick has timed out or been cancelled has done nothing wrong. */
-function warnOfLateCall(tasks: readonly Task[]): void {
-  const run = tasks.find((task) => !task.run.stopped)?.run;
+/** Nothing is lost if the brick has timed out or been cancelled, or if an earlier attempt has named the same tags. */
+function warnOfLateCall(tasks: readonly Task[], names: readonly unknown[]): void {
+  const lacksTag = (run: Run): boolean => !run.stopped && names.some((name) => !tagsOf(run).has(name as string));
+  const run = tasks.map((task) => task.run).find(lacksTag);
   run?.visit.runtime.warn(
     `Brick "${run.brick.name}" called tag() after it had given its data, so the tag was ignored. ` +
       'Call it before the handler returns.',
