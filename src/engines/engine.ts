@@ -25,6 +25,8 @@ export interface EngineSetup {
   locals?: Context;
   /** The site's middleware, which may add locals of its own. */
   use?: { all: unknown[]; routes: unknown[] };
+  /** Its `locals` gives names that aren't known until a request comes. */
+  vary?: { locals?: unknown };
   /** Tells, once, of something doubtful in a template. At load it is a mistake under `check --strict`. */
   warn(message: string, file: string, line?: number): void;
 }

@@ -5,6 +5,7 @@ import type { Call, Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { IncludeExtras, Markup, View, ViewHost } from '../html/view.js';
 import { addRootClass } from '../html/root-class.js';
+import { variantOf } from '../vary/index.js';
 import { include, layoutsAround } from './include.js';
 import { MARKERS } from './markers.js';
 import { PIPED } from './piped.js';
@@ -13,7 +14,7 @@ import { PIPED } from './piped.js';
 export function renderView(task: Task, context: Context): void {
   const { run } = task;
   const { shown, visit } = run;
-  task.setContext(shown.isolated ? mergeResult({}, run.data) : context);
+  task.setContext(shown.isolated ? mergeResult(merge({}, variantOf(visit)?.fields), run.data) : context);
   task.beginView();
   if (shown.asset) visit.addAsset(shown.asset);
 

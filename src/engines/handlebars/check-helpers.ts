@@ -16,8 +16,8 @@ export function helperChecker(
   registered: Registered,
   code: SiteCode,
 ): (template: Template) => void {
-  const { helpers, locals = {}, use, warn } = setup;
-  const hasMiddleware = use !== undefined && use.all.length + use.routes.length > 0;
+  const { helpers, locals = {}, use, vary, warn } = setup;
+  const hasLateLocals = vary?.locals !== undefined || (use !== undefined && use.all.length + use.routes.length > 0);
   const hasOwnHook =
     Object.hasOwn(helpers, 'helperMissing') && !registered.isBuiltIn('helperMissing', helpers.helperMissing!);
 
@@ -35,7 +35,7 @@ export function helperChecker(
     const isTypo = known.some(
       (other) => distance(name.toLowerCase(), other.toLowerCase()) <= Math.min(2, name.length / 4),
     );
-    if ((hasMiddleware && !isTypo) || code.mentions(name)) return undefined;
+    if ((hasLateLocals && !isTypo) || code.mentions(name)) return undefined;
     return (
       `There is no helper called "${name}".${suggest(name, [...known, ...DEFAULT_HELPERS]).replace(/^ Known.*/, '')} ` +
       'Add it to "helpers". If it is a function that each request brings, give it a default in "locals".'
