@@ -45,7 +45,14 @@ export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): 
       reset(res, shown.status, error);
       sendPlainPage(req, res, shown);
     };
-    new Reply(setup, page, req, res, instead).start({ error: shown });
+    try {
+      new Reply(setup, page, req, res, instead).start({ error: shown });
+    } catch (cause) {
+      // A function of `vary` may be what failed, or may lack what middleware never got to set.
+      const fault = toError(cause);
+      if (fault.message !== error.message) runtime.log.error(`The error page failed: ${fault.message}`, fault);
+      instead();
+    }
   };
 }
 
