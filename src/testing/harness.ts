@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { AddressInfo } from 'node:net';
 import type { Request, RequestHandler, Response } from 'express';
+import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Authenticate } from '../http/sign-in.js';
@@ -18,6 +19,7 @@ import type { Recording } from './recording.js';
 /** What goes with one request of a test's. None of it travels: the request only carries a random name for it. */
 export interface TestCall {
   readonly user: unknown;
+  readonly vary?: Context | undefined;
   readonly recording: Recording;
   /** Takes the request in place of the site's routes. */
   serve?(site: Assembly, req: Request, res: Response): void;
@@ -52,7 +54,8 @@ export class Harness {
 
   private constructor(blueprint: Blueprint, store: OpenStore) {
     const settings = withoutDrain(blueprint.settings);
-    this.#blueprint = { ...blueprint, settings: { ...settings, authenticate: this.#authenticator(settings) } };
+    const standIns = { authenticate: this.#authenticator(settings), vary: this.#vary(settings) };
+    this.#blueprint = { ...blueprint, settings: { ...settings, ...standIns } };
     this.#store = store;
     this.#servers = new OwnServers(settings, (req, res) => this.#receive(req, res));
     this.assembly = this.#wire(store);
@@ -100,6 +103,17 @@ export class Harness {
     };
     // `bearer` keeps its challenge on the function.
     return Object.assign(asUser, authenticate);
+  }
+
+  #vary({ vary }: Settings): Settings['vary'] {
+    const by = Object.entries(vary?.by ?? {}).map(([name, usual]) => [
+      name,
+      (req: Request) => {
+        const given = this.#calls.get(req)?.vary?.[name];
+        return given === undefined ? usual(req) : given;
+      },
+    ]);
+    return vary && { ...vary, by: Object.fromEntries(by) };
   }
 
   #receive(req: Request, res: Response): void {

@@ -14,9 +14,9 @@ import type { ShowOptions, Shown } from './types.js';
 
 /** Asks for a brick at its own URL if it has one, so that its route's guards and `input` apply, and else alone. */
 export async function show(harness: Harness, brick: Brick, options: ShowOptions, recording: Recording): Promise<Shown> {
-  const { props = {}, query, locals, user } = options;
+  const { props = {}, query, locals, user, vary } = options;
   const ownUrl = urlOf(brick, harness.assembly.table.routes, props);
-  const call: TestCall = { user, recording };
+  const call: TestCall = { user, vary, recording };
   if (ownUrl === undefined) call.serve = servingAlone(brick, options, recording);
   else
     call.answer = (route, replies) => (route.brick === brick ? answerAtUrl(route, replies, props, locals) : undefined);

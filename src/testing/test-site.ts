@@ -1,4 +1,4 @@
-import { assertValid, type Check, type Checks, either, is } from '../base/check.js';
+import { assertValid, type Check, type Checks, either, is, shape } from '../base/check.js';
 import { isRecord } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
@@ -42,16 +42,17 @@ export async function testSite(options?: SiteOptions): Promise<TestSite> {
   const harness = await Harness.open(settings);
   const { assembly } = harness;
   const { url, invalidate, publish } = assembly.site;
+  const varyCheck = shape(Object.fromEntries(Object.keys(settings.vary?.by ?? {}).map((name) => [name, anything])));
 
   return {
     async show(name: string, given: ShowOptions = {}) {
-      assertValid(given, SHOW_CHECKS, 'site.show', 'BAD_ARGUMENT');
+      assertValid(given, { ...SHOW_CHECKS, vary: varyCheck }, 'site.show', 'BAD_ARGUMENT');
       return show(harness, assembly.catalogue.find(name), given, recordingFor(assembly, given));
     },
     async fetch(target, given = {}) {
-      assertValid(given, FETCH_CHECKS, 'site.fetch', 'BAD_ARGUMENT');
-      const { user, stub, ...init } = given;
-      return harness.request(target, init, { user, recording: recordingFor(assembly, { stub }) });
+      assertValid(given, { ...FETCH_CHECKS, vary: varyCheck }, 'site.fetch', 'BAD_ARGUMENT');
+      const { user, vary, stub, ...init } = given;
+      return harness.request(target, init, { user, vary, recording: recordingFor(assembly, { stub }) });
     },
     url,
     invalidate,

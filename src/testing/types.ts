@@ -25,6 +25,8 @@ export interface TestSite extends Pick<Site, 'url' | 'invalidate' | 'publish' | 
 export interface CallOptions {
   /** Stands in for what `authenticate` returns. `null` is a visitor who is signed out. */
   user?: unknown;
+  /** Stands in for what the functions of the site's `vary.by` return: `{ locale: 'fr' }`. */
+  vary?: Context;
   /** What stands in for some bricks' `get` and data handlers, in this call alone. */
   stub?: Stubs;
 }
