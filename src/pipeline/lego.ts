@@ -6,8 +6,8 @@ import { Resources } from '../base/resources.js';
 import type { Brick as InnerBrick } from '../brick/brick.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Task } from '../brick/task.js';
-import { Visit } from '../brick/visit.js';
 import { failOrRedirect } from '../steps/redirect.js';
+import { visitWithoutRequest } from '../vary/index.js';
 import { Brick } from './create.js';
 import { Execution, type Plan } from './execution.js';
 import { withNumericTimeout } from './numeric-timeout.js';
@@ -129,7 +129,7 @@ export class Lego<Data = object> {
       resources: new Resources(),
     };
     const caller = this.#caller?.run;
-    const visit = caller?.visit ?? new Visit(this.#runtime);
+    const visit = caller?.visit ?? visitWithoutRequest(this.#runtime, this.#plan.params, 'site.lego()');
     let resumeClock: (() => void) | undefined;
 
     const execution = new Execution(this.#plan, { visit, caller, group }, () => {

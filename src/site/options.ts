@@ -186,6 +186,8 @@ export interface Settings
   limits: Limits;
   bodyLimit: number;
   log: Log;
+  /** The file that they came from, if any. */
+  configFile?: string;
 }
 
 export function toSettings(options: SiteOptions): Settings {

@@ -1,13 +1,15 @@
 import type { Response } from 'express';
 import { type Context, isThenable, merge } from '../base/context.js';
 import type { Run } from '../brick/run.js';
+import { variantOf } from '../vary/index.js';
 
 /** Adds what has been written to the real `res.locals` since the page began, unless something nearer hides it. */
 export function takeLateLocals({ context, visit }: Run): void {
   const written = visit.res?.locals;
   for (const key in written) {
     const before = visit.locals[key];
-    if (written[key] !== before && context[key] === before && key !== '__proto__') context[key] = written[key];
+    if (written[key] === before || context[key] !== before || key === '__proto__') continue;
+    if (!Object.hasOwn(variantOf(visit)?.fields ?? {}, key)) context[key] = written[key];
   }
 }
 
