@@ -68,7 +68,7 @@ export class Catalogue implements LoadedSite {
     const standIn = (file: string | undefined): Brick | undefined => {
       if (!file) return undefined;
       const rootClass = takesClasses(contentTypeOf(file) ?? contentType) ? standInClass : undefined;
-      return defineBrick({ ...look, rootClass, view: this.#compile(file, prefix) });
+      return defineBrick({ ...look, rootClass, view: this.#compile(file, prefix), isStandIn: true });
     };
     const get = router?.handler('get');
 
