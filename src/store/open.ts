@@ -7,6 +7,10 @@ import { Topics } from './topics.js';
 export interface OpenStore {
   cache: Cache;
   topics: Topics;
+  /** Whether other processes take part. */
+  isShared: boolean;
+  /** The time on a clock that all processes can read, if there is one. */
+  time(): Promise<number | undefined>;
   close(): Promise<void>;
 }
 
@@ -30,6 +34,8 @@ export async function openStore(
   return {
     cache,
     topics,
+    isShared: shared !== undefined,
+    time: async () => shared?.time(),
     async close() {
       cache.forgetAll();
       topics.clear();

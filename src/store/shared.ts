@@ -12,6 +12,8 @@ export interface Shared {
   invalidate(tag: string): Promise<void>;
   /** Resolves once this process has heard of every invalidation that the store has by now. False if it can't tell. */
   catchUp(): Promise<boolean>;
+  /** The store's own clock, in ms since 1970, if it tells that soon enough to be exact. Never rejects. */
+  time(): Promise<number | undefined>;
   publish(topic: string, json: string): Promise<void>;
   close(): Promise<void>;
 }

@@ -100,6 +100,14 @@ export class SharedRedis implements Shared {
     }));
   }
 
+  async time(): Promise<number | undefined> {
+    const connection = this.#ready;
+    // In a cluster, the key makes every process ask the same server.
+    const reply = connection?.send(connection.names.nothing, (redis) => redis.time()).catch(() => undefined);
+    const time = reply && (await pTimeout(reply, { milliseconds: ANSWER_MS, message: false }));
+    return time && Number(time[0]) * 1000 + Number(time[1]) / 1000;
+  }
+
   async publish(topic: string, json: string): Promise<void> {
     const connection = this.#ready;
     // A replica would take a bare PUBLISH and tell no one else. It refuses to delete.
