@@ -12,9 +12,10 @@ import type { Visit, VisitHooks } from '../brick/visit.js';
 import { Body, bodyOf, contentTypeOf, isHtml } from '../page/body.js';
 import { isDeferred } from '../streaming/deferred.js';
 import { PageStream } from '../streaming/page-stream.js';
+import { htmxBodyOf } from './htmx.js';
 import type { InFlight } from './in-flight.js';
 import { toJson } from './json.js';
-import { negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
+import { isFromHtmx, negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
 import type { RequestState, StateOf } from './request-state.js';
 import { type EtagSetting, send } from './send.js';
 import { visitFor } from './visit.js';
@@ -108,6 +109,8 @@ export class Reply implements VisitHooks {
 
   #openStream(): PageStream | undefined {
     if (this.#stream || this.#state.format !== 'page' || this.#req.method === 'HEAD') return this.#stream;
+    // htmx reads an answer to its end before it shows any of it.
+    if (isFromHtmx(this.#req)) return undefined;
     const res = this.#res;
     // Crawlers get the page whole, and so do scripts if it has deferred bricks.
     const varies = `${this.#vary}, User-Agent${this.#page.stream ? '' : ', Sec-Fetch-Dest'}`;
@@ -131,7 +134,8 @@ export class Reply implements VisitHooks {
     }
     try {
       if (!run.wants.view) this.#send('application/json; charset=utf-8', this.#jsonBodyOf(run));
-      else if (!this.#stream?.finish(run)) this.#send(contentTypeOf(run.shown), bodyOf(run));
+      else if (!this.#stream?.finish(run))
+        this.#send(contentTypeOf(run.shown), isFromHtmx(this.#req) ? htmxBodyOf(run) : bodyOf(run));
     } catch (thrown) {
       const error = toError(thrown);
       report(run, error, 'could not be sent');
