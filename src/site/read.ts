@@ -17,6 +17,7 @@ import type { Settings } from './options.js';
 import { checkOverrides } from './overrides.js';
 import { checkPageProps } from './page-props.js';
 import { checkReferences } from './references.js';
+import { checkRoots } from './roots/index.js';
 import { findTemplates } from './scan.js';
 import { checkStrayViews } from './stray-views.js';
 import { checkStylesAreLinked } from './unlinked-styles.js';
@@ -68,6 +69,7 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   checkPageProps(catalogue, routes, use, mistakes);
   checkOverrides(catalogue, routes, mistakes);
   checkStylesAreLinked(catalogue, settings, mistakes);
+  checkRoots(catalogue, assets, settings, mistakes);
   mistakes.throwIfAny();
   return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, use };
 }
