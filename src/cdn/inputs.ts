@@ -44,5 +44,5 @@ function mayBePersonal(name: string, run: Run, page: Run, pathNames: readonly st
   if (holds(res!.locals)) return true;
   if (holds(page.context)) return ![page.props, req!.params, runtime.locals, req!.app.locals].some(holds);
   // What is missing for this visitor may be there for the next, as `user` is.
-  return !Object.hasOwn(context, name) && !isArgument && !pathNames.includes(name);
+  return !Object.hasOwn(context, name) && !pathNames.includes(name);
 }

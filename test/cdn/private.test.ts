@@ -106,6 +106,7 @@ describe('a cached part keeps a page private if it goes by', () => {
     ['a value that this visitor lacks', withPart({ data: byUser }), {}],
     ["a value that hides a site's local", withPart({ data: byUser }), { ...asAda, locals: { user: null } }],
     ['res.locals, beside its props', withPart({ data: { ...byUser, props: [] } }), asAda],
+    ['an optional prop, which res.locals may stand in for', withPart({ data: { ...byUser, props: ['user?'] } }), {}],
     ["what the page's handler gave", withPart({ data: byUser }, { router: { get: () => ({ user: 'Ada' }) } }), {}],
     ['res.locals, as a need', withNeed(byUser), asAda],
     ['res.locals, as a need with props', withNeed({ cache, props: ['user'] }), asAda],
