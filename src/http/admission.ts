@@ -1,10 +1,9 @@
-import { setImmediate } from 'node:timers';
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Request, RequestHandler, Response } from 'express';
+import type { RequestHandler, Response } from 'express';
 import { BrickpipeError } from '../base/errors.js';
 import { HTML_TYPE } from '../base/response.js';
 import { countRefusal } from '../trace/metrics.js';
 import { wantsJson } from './error-page.js';
+import { Intake } from './intake.js';
 import type { ReplySetup } from './reply.js';
 import { upgradeOf } from './upgrade.js';
 
@@ -40,39 +39,6 @@ export function admission(setup: ReplySetup): RequestHandler | undefined {
     runtime.log.error(message, error);
     refuse(res, wantsJson(req, setup.stateOf(req)) ? AS_JSON : AS_HTML);
   };
-}
-
-/**
- * When the CPU is the limit, a page ends before the next request is read. The queue is then in the kernel, where no
- * count sees it. So a page starts only once the requests that came with it have been read, and counted or refused.
- */
-class Intake {
-  readonly #mostTurns: number;
-  #sawNewConnection = false;
-  #done: Promise<void> | undefined;
-
-  constructor(mostTurns: number) {
-    this.#mostTurns = mostTurns;
-  }
-
-  note({ socket }: Request): void {
-    this.#sawNewConnection ||= socket.bytesWritten === 0;
-  }
-
-  after(start: () => void): void {
-    // A callback for each page, so that one's promises don't wait for the work of the next.
-    void (this.#done ??= this.#takeIn()).then(() => setImmediate(start));
-  }
-
-  /** One turn of the event loop reads every open connection, but accepts only one new one. */
-  async #takeIn(): Promise<void> {
-    await nextTurn();
-    for (let turn = 0; this.#sawNewConnection && turn < this.#mostTurns; turn++) {
-      this.#sawNewConnection = false;
-      await nextTurn();
-    }
-    this.#done = undefined;
-  }
 }
 
 interface Refusal {

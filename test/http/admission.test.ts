@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import express from 'express';
@@ -190,6 +191,15 @@ test('an event stream that a handler writes itself gives up its place', async ()
   const { origin, status } = await limitedTo(1, {}, brick('own', { router: { url: '/own', get } }));
   await (await openStream(`${origin}/own`)).until('hello');
   await until(async () => expect(await status('/quick')).toBe(200));
+});
+
+test("a page that has waited to start keeps its own request's async context", async () => {
+  const storage = new AsyncLocalStorage();
+  const host = (site) => express().use((req, _res, next) => storage.run(req.query.id, next), site.express);
+  const files = brick('who', { router: { url: '/who', get: () => ({ id: storage.getStore() }) } });
+  const { request } = await limitedTo(10, { host }, files);
+  const ids = [...'abcdef'];
+  expect(await Promise.all(ids.map(async (id) => (await request(`/who?id=${id}`)).json.id))).toEqual(ids);
 });
 
 test('a refusal leaves the connection fit for the next request', async () => {
