@@ -56,6 +56,32 @@ type Schema<Module, Side extends 'input' | 'output'> = unknown extends Module
       : Record<string, unknown>;
 `;
 
+const varyTypes = (config: string): string => `
+type OptionsOf<Module> = Module extends { default: infer Main }
+  ? OptionsOf<Main>
+  : Module extends () => infer Made
+    ? Awaited<Made>
+    : Awaited<Module>;
+
+type Results<By> = {
+  [Name in keyof By as string extends Name ? never : Name]: By[Name] extends (...args: never) => infer Value ? Value : unknown;
+};
+
+type VaryOf<Options> = unknown extends Options
+  ? {}
+  : Options extends { vary: { by: infer By; locals: (...args: never) => infer Locals } }
+    ? Omit<Results<By>, keyof Locals> & Locals
+    : Options extends { vary: { by: infer By } }
+      ? Results<By>
+      : {};
+
+declare global {
+  namespace Brickpipe {
+    interface Vary extends VaryOf<OptionsOf<${config}>> {}
+  }
+}
+`;
+
 /** Writes the bricks.d.ts that types `pipe('name')` and TSX views, beside the folder of bricks. Returns its path. */
 export function writeBrickTypes({ settings, catalogue }: Blueprint): string {
   const folder = path.dirname(settings.root);
@@ -70,7 +96,8 @@ export function writeBrickTypes({ settings, catalogue }: Blueprint): string {
     if (options.needs && needs.length > 0) fields.push(`needs: { ${needs.map(needField).join('; ')} }`);
     return `    ${JSON.stringify(name)}: { ${fields.join('; ')} };\n`;
   });
-  const text = `${HEAD}\ndeclare module 'brickpipe' {\n  interface Bricks {\n${members.join('')}  }\n}\n`;
+  const vary = settings.vary && settings.configFile ? varyTypes(moduleType(settings.configFile, folder)) : '';
+  const text = `${HEAD}${vary}\ndeclare module 'brickpipe' {\n  interface Bricks {\n${members.join('')}  }\n}\n`;
 
   try {
     update(file, text);

@@ -7,15 +7,20 @@ declare global {
     // oxlint-disable-next-line typescript/no-empty-object-type
     interface Locals {}
   }
+  namespace Brickpipe {
+    /** The values and locals of the site's `vary`. bricks.d.ts fills it in. */
+    // oxlint-disable-next-line typescript/no-empty-object-type
+    interface Vary {}
+  }
 }
 
 /**
  * A brick's view. `Source` says what it is given: the brick's data handler, the brick's name, or the fields themselves.
- * `More` adds fields, such as a router handler's. Those that `Express.Locals` declares are in every view.
+ * `More` adds fields, such as a router handler's. Those that `Express.Locals` declares, and those of `vary`, are in every view.
  * @example const view: View<typeof data> = ({ book }) => <h1>{book.title}</h1>;
  */
 export type View<Source extends object | keyof Bricks = object, More = unknown> = (
-  context: Over<Over<Over<Markup, Express.Locals>, ContextOf<Source>>, More>,
+  context: Over<Over<Over<Over<Markup, Express.Locals>, Brickpipe.Vary>, ContextOf<Source>>, More>,
 ) => Child;
 
 interface Markup {

@@ -24,7 +24,7 @@ export async function loadSettings({ config }: ConfigOption): Promise<Settings> 
       const value = options[name];
       if (typeof value === 'string' && value !== '') options[name] = path.resolve(path.dirname(file), value);
     }
-    return toSettings(options);
+    return { ...toSettings(options), configFile: file };
   } catch (thrown) {
     const message = toError(thrown).message.replace(/^createSite: /, '');
     throw new BrickpipeError('BAD_OPTION', message, { file, cause: thrown });
