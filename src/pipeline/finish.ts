@@ -25,7 +25,11 @@ export function finishSource(handler: (params: Context, finish: Finish) => unkno
       }
       const finish = (status: unknown, result?: unknown): void =>
         end(status === 'success' ? { data: result } : { error: errorFor(status, result) });
-      Object.defineProperties(finish, { signal: { get: () => context.signal }, req: { get: () => context.req } });
+      Object.defineProperties(finish, {
+        signal: { get: () => context.signal },
+        req: { get: () => context.req },
+        tag: { get: () => context.tag },
+      });
 
       try {
         const returned = handler(params, finish as Finish);

@@ -16,6 +16,8 @@ export interface Finish<Data = unknown> {
   (status: Status, dataOrError?: Data | Error): void;
   /** Aborts on a timeout, or when the visitor leaves. */
   readonly signal: AbortSignal;
+  /** Names what was fetched, so that `site.invalidate(name)` drops the cached copies that show it. */
+  readonly tag: (...names: string[]) => void;
 }
 
 /** A brick made by `Brick.create`. */
