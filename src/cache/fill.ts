@@ -10,7 +10,7 @@ import type { Call, Run, Wants } from '../brick/run.js';
 import type { VisitHooks } from '../brick/visit.js';
 import { shownBy, trait } from '../page/graph.js';
 import { privateBrickOf } from '../steps/private.js';
-import { onTags } from '../steps/tags.js';
+import { onTags, tagsOfVisit } from '../steps/tags.js';
 import type { Produced } from '../store/cache.js';
 import { siteLocalsOf, variantOf, visitOf } from '../vary/index.js';
 import { Copy } from './copy.js';
@@ -27,6 +27,12 @@ export interface CacheFailure {
   data?: Buffer;
   /** It was the brick's own view that failed, not a child or a layout. */
   inView?: boolean;
+}
+
+/** What the cache answers with, and the tags that it depends on. */
+export interface Found<Result = Copy | CacheFailure> {
+  result: Result;
+  tags: readonly string[];
 }
 
 const staysHole = trait(
@@ -71,8 +77,8 @@ export class Fill implements VisitHooks {
     );
   }
 
-  /** `addTags` is told of every tag that the brick or one inside it names. */
-  run(steps: Step[], addTags: (tags: readonly string[]) => void): Promise<Produced<Copy | CacheFailure>> {
+  /** The result has the `known` tags and all that are named inside the brick, of which `onNamed` is told at once. */
+  run(steps: Step[], known: readonly string[], onNamed: (tags: readonly string[]) => void): Promise<Produced<Found>> {
     const miss = this.#miss;
     const { runtime, base, tracer } = miss.visit;
     this.hasRun = true;
@@ -85,9 +91,11 @@ export class Fill implements VisitHooks {
           shared: () => this.#shared,
           hooks: this,
         });
-        onTags(visit, addTags);
+        onTags(visit, onNamed);
         const onEnd = (run: Run): void => {
-          resolve({ ...this.#resultOf(run), private: privateBrickOf(visit) !== undefined });
+          const made = this.#resultOf(run);
+          const tags = [...new Set([...known, ...tagsOfVisit(visit)])];
+          resolve({ ...made, value: { result: made.value, tags }, private: privateBrickOf(visit) !== undefined });
           visit.close();
         };
         const group = { ...visit.group, timeout: miss.group.timeout };

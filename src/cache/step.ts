@@ -15,7 +15,7 @@ import { Cache, type Produce } from '../store/cache.js';
 import { variantOf } from '../vary/index.js';
 import { Copy } from './copy.js';
 import { type Entry, unfinishedHtml } from './entry.js';
-import { type CacheFailure, Fill } from './fill.js';
+import { type CacheFailure, Fill, type Found } from './fill.js';
 import { frameOf, valuesOf } from './key.js';
 import { unpack } from './pack.js';
 import { SHOWN_COPIES } from './shown.js';
@@ -27,7 +27,7 @@ export interface CacheOptions<Params = Context> {
   by?: readonly string[];
   /** For how many ms after `ttl` the old copy is served while it refreshes. */
   stale?: number;
-  /** Names to drop it by, with `site.invalidate(tag)`. */
+  /** Names to drop it by, with `site.invalidate(tag)`. A data handler's `tag()` adds those that only the data tells. */
   tags?: readonly string[] | ((params: Params) => readonly string[]);
 }
 
@@ -36,12 +36,6 @@ export const CACHE: Resource<Cache, Runtime> = {
   name: 'cache',
   open: ({ limits, log }) => new Cache(limits.cache, log),
 };
-
-/** What the cache answers with, and the tags that it depends on. */
-interface Found<Result = Copy | CacheFailure> {
-  result: Result;
-  tags: readonly string[];
-}
 
 /** Answers from the cache. On a miss, takes `steps` in a visit of their own, which has no request to leak. */
 export function cacheStep(id: string, options: CacheOptions, steps: Step[]): Step {
@@ -97,27 +91,25 @@ function fetch(
   });
   const lookUp = { maxWait: run.timeout / 4, decode };
 
-  /** The HTML and the data alone have a copy each. One that is made of the other takes over its age and its tags. */
-  const produce: Produce<Found> = async (report) => {
-    const mayReuse = dataAlone || cache.peek<Found<Copy>>(keys.data)?.result.exact;
-    const other = mayReuse ? await cache.copyOf(dataAlone ? keys.whole : keys.data, lifetime, lookUp) : undefined;
-    const source = dataAlone || other?.value.result.exact ? other : undefined;
-    if (source) report(source.tags);
-    if (source && dataAlone) {
-      const stored = source.value.result.withoutHtml();
-      return { value: decode(stored, source.tags), stored, keep: true, age: source.age };
-    }
-    const all = new Set(source?.tags ?? lifetime.tags);
-    const fromData: Step[] | undefined = source && [(own) => acceptData(own, source.value.result.data()), viewStep];
-    const made = await fill.run(fromData ?? steps, (named) => {
-      for (const tag of named) all.add(tag);
-      report(named);
-    });
-    return { ...made, value: { result: made.value, tags: [...all] }, age: source?.age };
+  // The HTML and the data alone have a copy each. One that is made of the other takes over its age and its tags.
+  const fetchData: Produce<Found> = async (report) => {
+    const whole = await cache.copyOf(keys.whole, lifetime, lookUp);
+    if (!whole) return fill.run(steps, lifetime.tags, report);
+    report(whole.tags);
+    const stored = whole.value.result.withoutHtml();
+    return { value: decode(stored, whole.tags), stored, keep: true, age: whole.age };
+  };
+
+  const fetchWhole: Produce<Found> = async (report) => {
+    const data = cache.peek<Found<Copy>>(keys.data)?.result.exact && (await cache.copyOf(keys.data, lifetime, lookUp));
+    if (!data || !data.value.result.exact) return fill.run(steps, lifetime.tags, report);
+    report(data.tags);
+    const fromData: Step[] = [(own) => acceptData(own, data.value.result.data()), viewStep];
+    return { ...(await fill.run(fromData, data.tags, report)), age: data.age };
   };
 
   const key = dataAlone ? keys.data : keys.whole;
-  const found = cache.get<Found>(key, lifetime, produce, lookUp);
+  const found = cache.get<Found>(key, lifetime, dataAlone ? fetchData : fetchWhole, lookUp);
   if (!(found instanceof Promise)) return use(task, found, key, true);
   const staleWhole = dataAlone && cache.peekStale<Found>(keys.whole);
   if (staleWhole) return use(task, staleWhole, keys.whole, true);

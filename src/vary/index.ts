@@ -1,4 +1,4 @@
-import type { Context } from '../base/context.js';
+import { type Context, merge } from '../base/context.js';
 import type { Resource } from '../base/resources.js';
 import type { Brick } from '../brick/brick.js';
 import type { Runtime } from '../brick/runtime.js';
@@ -30,12 +30,17 @@ export function variantOf(visit: Visit): Variant | undefined {
 
 /** What a visit has in common with all others of its version: the site's `locals`, and the values and locals of `vary`. */
 export function siteLocalsOf(visit: Visit): Context {
-  return variantOf(visit)?.siteLocals ?? visit.runtime.locals;
+  return localsFor(visit.runtime, variantOf(visit));
+}
+
+/** Merged each time, since a site may change its `locals` while it runs. */
+function localsFor({ locals, shapes }: Runtime, variant: Variant | undefined): Context {
+  return variant ? merge(shapes.copy(locals), variant.fields) : locals;
 }
 
 export function visitOf(runtime: Runtime, variant: Variant | undefined, options?: VisitOptions): Visit {
   if (!variant) return new Visit(runtime, options);
-  const visit = new Visit(runtime, { locals: variant.siteLocals, ...options });
+  const visit = new Visit(runtime, { ...options, locals: options?.locals ?? localsFor(runtime, variant) });
   visit.resources.set(VARIANT, variant);
   return visit;
 }

@@ -18,8 +18,6 @@ export interface Variant {
   readonly values: Readonly<Context>;
   /** The values, and what `vary.locals` gave for them. */
   readonly fields: Readonly<Context>;
-  /** The site's `locals`, and then those fields. */
-  readonly siteLocals: Context;
   /** Its part of a cache key. */
   readonly key: string;
 }
@@ -67,7 +65,7 @@ export class Variants {
 
   #add(key: string, values: Context): Variant {
     const fields = withFastKeys(merge({ ...values }, this.#localsFor(values)));
-    const variant = { key, values, fields, siteLocals: withFastKeys(merge(merge({}, this.#runtime.locals), fields)) };
+    const variant = { key, values, fields };
     if (this.#known.size === MOST_VARIANTS && !this.#isOverfull) this.#warnOfTooMany();
     this.#known.set(key, variant);
     return variant;
