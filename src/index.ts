@@ -28,7 +28,7 @@ export type { MiddlewareList, RouteEntry, RouteGroup, RouteOptions, UploadOption
 export type { BrickRequest, BrickResponse, Handler } from './types/request.js';
 
 // data.ts
-export type { BatchHandler } from './batch/index.js';
+export type { BatchContext, BatchHandler } from './batch/index.js';
 export type { BreakerOptions } from './breaker/index.js';
 export type { BulkheadOptions } from './bulkhead/index.js';
 export type { CacheOptions } from './cache/step.js';

@@ -69,15 +69,8 @@ describe('the manual', () => {
   test('names everything that the package exports', () => {
     const source = ['index', 'lego', 'redis', 'testing', 'jsx'].map((entry) => read(`src/${entry}.ts`)).join('\n');
     const exported = [...source.matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, names]) => names.split(','));
-    const names = exported
-      .map(
-        (name) =>
-          name
-            .trim()
-            .replace(/^type /, '')
-            .split(' ')[0],
-      )
-      .filter(Boolean);
+    // The last word of `type Inner as Outer` is the one that users see.
+    const names = exported.map((name) => name.trim().split(' ').at(-1)).filter(Boolean);
     const text = pages.map(read).join('\n');
     expect(names).toContain('createSite');
     expect(names.filter((name) => !new RegExp(`\\b${name}\\b`).test(text))).toEqual([]);
