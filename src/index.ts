@@ -1,3 +1,4 @@
+export { invalid } from './actions/invalid.js';
 export { BrickpipeError } from './base/errors.js';
 export { redirect } from './base/redirect.js';
 export { bearer } from './http/guards/bearer.js';
@@ -23,8 +24,10 @@ export type { ListenOptions, RouteInfo, Site } from './types/site.js';
 export type { VaryOptions } from './vary/options.js';
 
 // router.ts and routes
+export type { Form } from './actions/types.js';
 export type { EventOptions, EventStream, SocketRequest } from './live/types.js';
 export type { MiddlewareList, RouteEntry, RouteGroup, RouteOptions, UploadOptions } from './routes/route.js';
+export type { Action, ActionContext } from './types/action.js';
 export type { BrickRequest, BrickResponse, Handler } from './types/request.js';
 
 // data.ts

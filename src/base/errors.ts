@@ -1,3 +1,5 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+
 /** Every kind of error that brickpipe raises. The codes are stable; the messages may improve. */
 export type ErrorCode =
   | 'BAD_ADDRESS'
@@ -51,6 +53,10 @@ export interface ErrorDetails {
 export interface Fault {
   path: string;
   message: string;
+}
+
+export function toFault({ path = [], message }: StandardSchemaV1.Issue): Fault {
+  return { path: path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.'), message };
 }
 
 /** An error of brickpipe's own. Its message says what went wrong and how to mend it. */

@@ -18,6 +18,8 @@ export interface Brick {
   readonly steps: readonly Step[];
   /** The same steps around another router handler, for a route, which says where it asks for a user. */
   stepsAround(handler: Step | undefined, authAfterHandler: boolean): Step[];
+  /** Only the steps that may refuse a visitor, or all with nothing around its source. By default, as it is included. */
+  stepsTo(purpose: 'admit' | 'render', route?: { handler: Step | undefined; authAfterHandler: boolean }): Step[];
   /** A compiled view, or a path in the views folder of whichever site runs the brick. */
   readonly view: View | string | undefined;
   /** The view of a brick made in code sees that brick's data alone. */

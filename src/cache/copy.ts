@@ -40,7 +40,8 @@ export class Copy {
 
     const all = flatten(parts);
     this.#hasKeys = all.some((part) => 'keyed' in part);
-    const isConstant = !contexts && !all.some((part) => 'kind' in part && part.kind === 'block');
+    const isConstant =
+      !contexts && !all.some((part) => 'kind' in part && (part.kind === 'block' || part.kind === 'address'));
     const [first = '', second] = this.#parts;
     if (isConstant && typeof first === 'string' && second === undefined) this.#constant = first;
     else if (isConstant) this.#constant = [constant(this.#parts.map(toPart), assets.length)];

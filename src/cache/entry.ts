@@ -1,3 +1,4 @@
+import { AddressPlaceholder, type StoredAddress } from '../address/parts.js';
 import { type Context, merge } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Brick } from '../brick/brick.js';
@@ -16,7 +17,7 @@ export interface Entry {
   assets: Asset[];
   /** On a copy of the data alone: a view would render from it just what it would from the handler's result. */
   exact?: boolean;
-  /** 2 if it has what the first release would misread: shared texts, props, wrapped markup or keys. */
+  /** 2 if it has what the first release would misread: shared texts, props, wrapped markup, keys or addresses. */
   revision?: number;
 }
 
@@ -32,6 +33,7 @@ export type StoredPart<Text = Buffer> =
   | Text
   | Slot
   | AssetSlot
+  | StoredAddress
   | { kind: 'block'; fill?: string }
   | { kind: 'content'; slot: string; keyed?: Content['keyed']; parts: StoredPart<Text>[] }
   | (StoredBrick & { kind: 'hole'; defer: boolean })
@@ -117,6 +119,11 @@ export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Ent
     return { kind: 'content', slot, ...(keyed && { keyed }), parts: storeAll(output) };
   }
 
+  function storeAddress({ stored }: AddressPlaceholder): StoredPart {
+    revision = REVISION;
+    return stored;
+  }
+
   function storeAll(output: Part): StoredPart[] {
     const stored: StoredPart[] = [];
     let text = '';
@@ -132,6 +139,7 @@ export function entryOf(run: Run, ownPartOf: (context: Context) => Context): Ent
       else if (part.kind === 'content') push(storeContent(part));
       else if (part instanceof BlockPlaceholder)
         push({ kind: 'block', ...(part.fill !== undefined && { fill: part.fill }) });
+      else if (part instanceof AddressPlaceholder) push(storeAddress(part));
       else if (part instanceof Hole) push(storeHole(part));
       else if (part.kind === 'run' && guardsHoles(part)) push(storeBoundary(part));
       else add(part.output);

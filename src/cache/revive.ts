@@ -1,3 +1,4 @@
+import { fillIn } from '../address/parts.js';
 import type { Context } from '../base/context.js';
 import type { Output, Part } from '../brick/output.js';
 import { type Call, isLayout, type Run } from '../brick/run.js';
@@ -28,6 +29,8 @@ export function revive(kept: KeptPart[], reader: Run, contexts: Context[]): Outp
         return part;
       case 'block':
         return part.fill === undefined ? reader.block! : reader.fills![part.fill]!;
+      case 'address':
+        return fillIn(part, reader);
       case 'fill':
         return '';
       case 'content': {

@@ -10,7 +10,7 @@ import { acceptData } from '../steps/data.js';
 import { failOrRedirect } from '../steps/redirect.js';
 import { addResult } from '../steps/results.js';
 import { addTags } from '../steps/tags.js';
-import { afterRenderHooks, viewStep } from '../steps/view.js';
+import { afterRenderHooks } from '../steps/view.js';
 import { Cache, type Produce } from '../store/cache.js';
 import { variantOf } from '../vary/index.js';
 import { Copy } from './copy.js';
@@ -104,7 +104,7 @@ function fetch(
     const data = cache.peek<Found<Copy>>(keys.data)?.result.exact && (await cache.copyOf(keys.data, lifetime, lookUp));
     if (!data || !data.value.result.exact) return fill.run(steps, lifetime.tags, report);
     report(data.tags);
-    const fromData: Step[] = [(own) => acceptData(own, data.value.result.data()), viewStep];
+    const fromData: Step[] = [(own) => acceptData(own, data.value.result.data()), steps.at(-1)!];
     return { ...(await fill.run(fromData, data.tags, report)), age: data.age };
   };
 

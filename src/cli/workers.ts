@@ -1,4 +1,5 @@
 import cluster, { type Worker } from 'node:cluster';
+import { madeUpSecretEnv } from '../address/secret.js';
 import { type Address, urlOf } from './address.js';
 import { exit, onStopSignal } from './exit.js';
 
@@ -30,7 +31,7 @@ export function runWorkers({ workers: wanted, host }: Address & { workers: numbe
 
   function fork(earlyDeaths: number): void {
     if (stopping) return;
-    const worker = cluster.fork();
+    const worker = cluster.fork(madeUpSecretEnv());
     workers.set(worker, undefined);
     // A message to a worker that has just died fails, and its exit says all there is to say.
     worker.on('error', () => {});

@@ -27,18 +27,24 @@ const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((s
 /** Puts a brick's steps in order. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
 export function defineBrick(definition: Definition): Brick {
   const { name, get, auth = false, isolated = false, timeout } = definition;
-  const { source, boundary, before, guards, wrap, perRequest, uses } = planOf(definition);
+  const { source, boundary, before, guards, wrap, view: show, perRequest, uses } = planOf(definition);
   const view = withRootClass(definition.view, definition.rootClass) ?? source?.view;
   const fetch = source && dataStep(source);
   // The guards go inside what wraps the source, so that a cache still answers while a breaker is open.
-  const wrapped = wrap?.(present([...guards, fetch, viewStep]));
+  const wrapped = wrap?.(present([...guards, fetch, show]));
 
   function stepsAround(handler: Step | undefined, authAfterHandler: boolean, authFirst = false): Step[] {
     const queue = (handler ?? source) !== undefined && !source?.sharesCalls && queueStep;
     const lateAuth = authAfterHandler && (source ?? view) !== undefined && authStep;
     const own = wrapped ? [handler, lateAuth, wrapped] : [...guards, handler, lateAuth, fetch];
-    return present([boundary?.step, authFirst && authStep, ...before, queue, ...own, viewStep]);
+    return present([boundary?.step, authFirst && authStep, ...before, queue, ...own, show]);
   }
+
+  const stepsTo: Brick['stepsTo'] = (purpose, route) => {
+    const first = [boundary?.step, !route && auth && authStep, ...before];
+    const own = [route ? route.handler : get, route?.authAfterHandler && authStep];
+    return present(purpose === 'admit' ? [...first, ...own] : [...first, queueStep, ...own, ...guards, fetch, show]);
+  };
 
   const onlyReader =
     !boundary && !get && !wrap && before.length === 0 && (isolated || !view) && !definition.fallback
@@ -50,6 +56,7 @@ export function defineBrick(definition: Definition): Brick {
     key: definition.key ?? name,
     steps: stepsAround(get, false, auth),
     stepsAround,
+    stepsTo,
     view,
     isolated,
     fallback: definition.fallback,
@@ -79,6 +86,7 @@ function planOf(definition: Definition): Plan {
     before: [],
     guards: [],
     wrap: undefined,
+    view: viewStep,
     perRequest,
     uses: () => [],
   };

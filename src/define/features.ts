@@ -1,9 +1,11 @@
+import { actions } from '../actions/index.js';
 import { around } from '../around/index.js';
 import { type Checks, is } from '../base/check.js';
 import { batch } from '../batch/index.js';
 import { breaker } from '../breaker/index.js';
 import { bulkhead } from '../bulkhead/index.js';
 import { cache } from '../cache/index.js';
+import { lazy } from '../lazy/index.js';
 import { needs } from '../needs/index.js';
 import { props } from '../props/index.js';
 import { remoteBricks } from '../remote/index.js';
@@ -25,6 +27,9 @@ export const FEATURES: readonly Feature<never>[] = [
   cache,
   // How the HTML is sent.
   streaming,
+  // How it is asked for again, without its page.
+  lazy,
+  actions,
 ];
 
 /** What `data.ts` may export beside its handler. */

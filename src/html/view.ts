@@ -10,8 +10,13 @@ export interface ViewHost {
   contentFor(slot: unknown, html: string, key?: unknown): string;
   contentOf(slot: unknown): string;
   assets(): string;
-  /** The one result that is text, not HTML: the engine escapes it like any value. */
+  /** Text, not HTML: the engine escapes it like any value. */
   url(name: unknown, params?: Context): string;
+  /** Text too. The URL to which a form sends one of the brick's actions. */
+  action(name: unknown): string;
+  /** Whether there are any actions for it to name. */
+  readonly hasActions: boolean;
+  readonly context: Context;
 }
 
 /** The fields of a context that are HTML, as opposed to data under the same names. */
@@ -40,7 +45,7 @@ export interface IncludeExtras {
 
 /** A name that a template spells out, which can therefore be checked at load. */
 export interface Reference {
-  kind: 'brick' | 'route';
+  kind: 'brick' | 'route' | 'action';
   name: string;
   line: number;
   /** The brick goes around the template, not inside it. */

@@ -1,4 +1,6 @@
 import type { NextFunction, Request, Response } from 'express';
+import onHeaders from 'on-headers';
+import { INSTANCES, type Subject } from '../address/instances.js';
 import { type Context, isThenable } from '../base/context.js';
 import { ENCODER } from '../base/encode.js';
 import { BrickpipeError, toError } from '../base/errors.js';
@@ -10,14 +12,16 @@ import { type Call, DATA, FRAGMENT, HTML, isLayout, type Run, type Wants } from 
 import type { Runtime } from '../brick/runtime.js';
 import type { Visit, VisitHooks } from '../brick/visit.js';
 import { Body, bodyOf, contentTypeOf, isHtml } from '../page/body.js';
-import { isDeferred } from '../streaming/deferred.js';
-import { PageStream } from '../streaming/page-stream.js';
+import { type Frame, isDeferred } from '../streaming/deferred.js';
+import { isCrawler, PageStream } from '../streaming/page-stream.js';
 import { htmxBodyOf } from './htmx.js';
 import type { InFlight } from './in-flight.js';
+import { isInstance, placeInstance, type Sender } from './instances/place.js';
 import { toJson } from './json.js';
 import { isFromHtmx, negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
 import type { RequestState, StateOf } from './request-state.js';
 import { type EtagSetting, send } from './send.js';
+import { makePrivate } from './shared-caches.js';
 import { visitFor } from './visit.js';
 
 export interface ReplySetup {
@@ -34,10 +38,14 @@ export interface Page {
   json: boolean | ((data: never) => unknown);
   stream: boolean;
   cdn?: boolean;
+  /** The instance that a request to an address is about. */
+  subject?: Subject;
+  /** What it is sent as, whatever the request prefers. */
+  format?: 'page' | 'fragment';
 }
 
 /** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
-export class Reply implements VisitHooks {
+export class Reply implements VisitHooks, Sender {
   readonly #setup: ReplySetup;
   readonly #page: Page;
   readonly #req: Request;
@@ -49,6 +57,7 @@ export class Reply implements VisitHooks {
   /** The request headers that the answer depends on. */
   #vary: string | undefined;
   #stream: PageStream | undefined;
+  #isForCrawler: boolean | undefined;
   #over = false;
 
   constructor(setup: ReplySetup, page: Page, req: Request, res: Response, next: NextFunction) {
@@ -59,6 +68,7 @@ export class Reply implements VisitHooks {
     this.#next = next;
     this.#state = setup.stateOf(req);
     this.#visit = visitFor(setup.runtime, req, res, this.#state.base, this);
+    if (page.subject) this.#visit.resources.get(INSTANCES, undefined).subject = page.subject;
   }
 
   get wants(): Wants {
@@ -82,17 +92,38 @@ export class Reply implements VisitHooks {
   viewChosen(): void {
     if (this.#vary !== undefined) return;
     const offersJson = this.#page.json !== false;
-    this.#state.format = negotiate(this.#req, offersJson);
+    this.#state.format = this.#page.format ?? negotiate(this.#req, offersJson);
     this.#vary = offersJson ? VARY_HTML_OR_JSON : VARY_HTML;
     const stream = this.#page.stream ? this.#openStream() : undefined;
     if (this.#run) stream?.follow(this.#run);
   }
 
   place(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined {
+    if (isInstance(parent, brick, call)) return placeInstance(parent, brick, context, call, this);
+    return this.defer(parent, brick, context, call);
+  }
+
+  get isShared(): boolean {
+    return this.#page.cdn === true;
+  }
+
+  needsAllInPlace(): boolean {
+    const { subject } = this.#page;
+    // The form that was sent without scripts may be inside a lazy brick.
+    if (subject) return !subject.alone;
+    if (this.#isForCrawler !== undefined) return this.#isForCrawler;
+    const res = this.#res;
+    this.#isForCrawler = isCrawler(this.#req.headers['user-agent']);
+    // The usual page does no harm to a crawler, so only this one has to be kept from shared caches.
+    if (this.#isForCrawler && !res.headersSent) onHeaders(res, () => makePrivate(res.vary('User-Agent')));
+    return this.#isForCrawler;
+  }
+
+  defer(parent: Run, brick: Brick, context: Context, call: Call, frame?: Frame): Part | undefined {
     // A pipeline, which has a group of its own, hands over complete HTML.
     if (!isDeferred(brick, call.args) || isLayout(call) || parent.group !== this.#visit.group) return undefined;
     // Only HTML can have the script that moves a late brick into place.
-    return isHtml(pageOf(parent).shown) ? this.#openStream()?.defer(parent, brick, context, call) : undefined;
+    return isHtml(pageOf(parent).shown) ? this.#openStream()?.defer(parent, brick, context, call, frame) : undefined;
   }
 
   progress(): void {
@@ -109,8 +140,8 @@ export class Reply implements VisitHooks {
 
   #openStream(): PageStream | undefined {
     if (this.#stream || this.#state.format !== 'page' || this.#req.method === 'HEAD') return this.#stream;
-    // htmx reads an answer to its end before it shows any of it.
-    if (isFromHtmx(this.#req)) return undefined;
+    // htmx reads an answer to its end before it shows any of it, and so does our own script.
+    if (isFromHtmx(this.#req) || this.#page.subject) return undefined;
     const res = this.#res;
     // Crawlers get the page whole, and so do scripts if it has deferred bricks.
     const varies = `${this.#vary}, User-Agent${this.#page.stream ? '' : ', Sec-Fetch-Dest'}`;

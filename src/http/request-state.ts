@@ -1,4 +1,6 @@
 import type { Request, RequestHandler } from 'express';
+import type { Route } from '../routes/route.js';
+import type { AddressRequest } from './instances/request.js';
 import type { Format } from './negotiate.js';
 
 /** What the site remembers about a request from one step to the next, and from `express` to `errorHandler`. */
@@ -11,6 +13,10 @@ export class RequestState {
   used = false;
   /** Whether `use.all` alone has run, as it does for a file. */
   usedForFile = false;
+  /** The route that has the request. */
+  route: Route | undefined;
+  /** Set if its URL is an instance's address. */
+  address: AddressRequest | undefined;
   /** The methods that the URL has routes for, when the request's is not among them. */
   allowed: string[] | undefined;
   /** What the request is being answered with, once that is known. Its errors follow that too. */

@@ -1,7 +1,11 @@
 import type { NextFunction, Request, Response } from 'express';
+import type { Signer } from '../address/signer.js';
+import { BrickpipeError } from '../base/errors.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import type { Chain } from './chain.js';
+import { showsPage } from './instances/page.js';
+import { AddressRequest } from './instances/request.js';
 import type { RequestState } from './request-state.js';
 import type { Files } from './files.js';
 import { allowedMethods, answersMethod, asksForOverride, matchRoute, methodOf, pathOf } from './match.js';
@@ -15,6 +19,8 @@ export interface RoutingSetup extends ChainSetup {
   files: Files;
   chains: SiteChains;
   redirect: Redirector;
+  /** Only on a site whose bricks have addresses. */
+  signer: Signer | undefined;
   /** Readies a request for the site's own middleware and handlers. One that is only passed on is left as it is. */
   prepare(req: Request): void;
 }
@@ -44,9 +50,12 @@ export class Routing {
   start(): void {
     this.#method = methodOf(this.#req);
     this.#path = pathOf(this.#req);
+    const { signer, chains } = this.#setup;
+    const address = signer && (this.#state.address ??= AddressRequest.read(this.#req, signer));
+    if (address?.hasNoRoute) return this.#run(chains.forAddress(undefined, this.#state), () => this.#passOn());
     const { method } = this.#req;
     const serve = method === 'GET' || method === 'HEAD' ? this.#setup.files(this.#path) : undefined;
-    if (serve) this.#run(this.#setup.chains.forFile(serve, this.#state), () => this.#tryRoutes());
+    if (serve) this.#run(chains.forFile(serve, this.#state), () => this.#tryRoutes());
     else this.#tryRoutes();
   }
 
@@ -54,7 +63,9 @@ export class Routing {
     const req = this.#req;
     const candidates = this.#setup.table.candidates(this.#path);
     for (const route of candidates) {
-      if (this.#passed?.includes(route) || !answersMethod(route, this.#method, req, candidates)) continue;
+      // Whatever its method, a request to an address goes the way of its page's GET.
+      const fits = this.#state.address ? showsPage(route) : answersMethod(route, this.#method, req, candidates);
+      if (!fits || this.#passed?.includes(route)) continue;
       let params;
       try {
         params = matchRoute(route, req, this.#path);
@@ -73,9 +84,12 @@ export class Routing {
     state.allowed = undefined;
     // A route that answers JSON refuses in JSON too.
     state.format = route.brick.view === undefined ? 'json' : route.method === 'EVENTS' ? 'events' : undefined;
+    if (state.address) state.format = undefined;
+    state.route = route;
     req.params = params;
     req.route = { path: route.pattern.source, name: route.name } satisfies MatchedRoute;
-    this.#run(this.#setup.chains.forRoute(route, state), () => {
+    const { chains } = this.#setup;
+    this.#run(state.address ? chains.forAddress(route, state) : chains.forRoute(route, state), () => {
       (this.#passed ??= []).push(route);
       if (methodOf(req) !== this.#method || pathOf(req) !== this.#path) this.#restart();
       else this.#tryRoutes();
@@ -119,7 +133,9 @@ export class Routing {
 
   #passOn(): void {
     this.#forgetRoute();
-    this.#leave();
+    // Without its `_brick`, the host app would take it for a request of its own.
+    const isOurs = this.#state.address?.isOpen;
+    this.#leave(isOurs ? new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 }) : undefined);
   }
 
   #fail(error: unknown): void {
@@ -131,7 +147,7 @@ export class Routing {
   }
 
   #forgetRoute(): void {
-    this.#state.format = undefined;
+    this.#state.format = this.#state.route = undefined;
     this.#req.params = this.#host.params;
     this.#req.route = this.#host.route;
   }

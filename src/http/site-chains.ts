@@ -1,11 +1,12 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { isThenable } from '../base/context.js';
-import { toError } from '../base/errors.js';
 import type { Log } from '../base/logger.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Middleware, Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
 import { buildChain, type Chain, labelled, type LabelledMiddleware } from './chain.js';
+import { authCheck } from './guards/auth.js';
+import { addressSteps } from './instances/guards.js';
+import type { ReplySetup } from './reply.js';
 import type { RequestState } from './request-state.js';
 import { privateWithCookie } from './files.js';
 import { bodyReader } from './guards/body.js';
@@ -17,6 +18,7 @@ import { upgradeOf } from './upgrade.js';
 export interface SiteChainsSetup {
   table: RouteTable<Route>;
   runtime: Runtime;
+  replies: ReplySetup;
   /** The site's `use`. */
   use: { all: Middleware[]; routes: Middleware[] };
   trustedOrigins: string[];
@@ -32,6 +34,8 @@ type Remaining = 'both' | 'routes' | 'none';
 /** The steps for each kind of request. Each chain holds as much of the site's `use` as that request hasn't had yet. */
 export class SiteChains {
   readonly #admit: LabelledMiddleware[];
+  readonly #replies: ReplySetup;
+  readonly #ownOriginOnly: RequestHandler;
   readonly #useAll: LabelledMiddleware[];
   readonly #use: Record<Remaining, LabelledMiddleware[]>;
   readonly #routes = new Map<Route, Record<Remaining, Chain>>();
@@ -39,6 +43,8 @@ export class SiteChains {
   constructor(setup: SiteChainsSetup) {
     const { all, routes: forRoutes } = setup.use;
     this.#admit = setup.admit ? [{ handler: setup.admit }] : [];
+    this.#replies = setup.replies;
+    this.#ownOriginOnly = originCheck(setup.trustedOrigins, { alsoReads: true });
     this.#useAll = labelled(all, forRoutes.length === 0 ? '"use"' : '"use.all"');
     const useRoutes = labelled(forRoutes, '"use.routes"');
     this.#use = { both: [...this.#useAll, ...useRoutes], routes: useRoutes, none: [] };
@@ -61,6 +67,13 @@ export class SiteChains {
 
   forRoute(route: Route, state: RequestState): Chain {
     return this.#routes.get(route)![takeRemaining(state)];
+  }
+
+  /** `route` is the GET route of the instance's page. */
+  forAddress(route: Route | undefined, state: RequestState): Chain {
+    const { first, lists, lastResort } = addressSteps(this.#replies, this.#ownOriginOnly, state.address!, route);
+    const use = this.#use[takeRemaining(state)];
+    return buildChain([first, this.#admit, use], lists, [...lastResort, ...this.#use.both]);
   }
 
   forFile(serve: RequestHandler, state: RequestState): Chain {
@@ -98,17 +111,6 @@ function routeSteps(route: Route, middleware: LabelledMiddleware[], setup: SiteC
     route.input ? [{ handler: inputCheck(route.input), label: 'the "input" schema' }] : [],
     [{ handler: endpoint(route) }],
   ];
-}
-
-function authCheck(runtime: Runtime): RequestHandler {
-  return (req, _res, next) => {
-    const checking = runtime.users.require(req);
-    if (!isThenable(checking)) return next();
-    checking.then(
-      () => next(),
-      (thrown: unknown) => next(toError(thrown)),
-    );
-  };
 }
 
 /** Warns once for the route, so that visitors can't fill the log. */

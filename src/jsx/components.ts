@@ -81,3 +81,12 @@ export function url(route: string, params?: object): string {
   if (!current.host) throw badView('url() works only while a view is rendering. Call it inside the component.');
   return current.host.url(route, params as Context | undefined);
 }
+
+/**
+ * The URL to which a form sends one of the brick's actions.
+ * @example <form method="post" action={action('add')}>…</form>
+ */
+export function action(name: string): string {
+  if (!current.host) throw badView('action() works only while a view is rendering. Call it inside the component.');
+  return current.host.action(name);
+}

@@ -11,10 +11,15 @@ export function include(parent: Run, brick: Brick, context: Context, call: Call 
 
 /** Like `include`, here and now, and with other steps if they are given. */
 export function includeWith(parent: Run, brick: Brick, context: Context, call: Call, steps?: Step[]): Part {
+  const run = startInclude(parent, brick, context, call, steps);
+  return run.status && typeof run.output === 'string' ? run.output : run;
+}
+
+/** The same, for a caller that needs the run itself. */
+export function startInclude(parent: Run, brick: Brick, context: Context, call: Call, steps?: Step[]): Run {
   const { args, block, fills } = call;
   const onEnd = isLayout(call) ? layoutEnded : includeEnded;
-  const run = startRun(parent.visit, { brick, context, onEnd, parent, tie: 'awaited', steps, args, block, fills });
-  return run.status && typeof run.output === 'string' ? run.output : run;
+  return startRun(parent.visit, { brick, context, onEnd, parent, tie: 'awaited', steps, args, block, fills });
 }
 
 /** How many of the run and those above it are layouts. */

@@ -1,3 +1,5 @@
+import { updatesAlone } from '../address/addresses.js';
+import { actionUrl, AddressPlaceholder, assertAction, ownerOf, withPageMarks } from '../address/parts.js';
 import { type Context, merge, mergeResult, pick } from '../base/context.js';
 import type { Brick } from '../brick/brick.js';
 import type { Content, Output, Part } from '../brick/output.js';
@@ -6,6 +8,7 @@ import type { Task } from '../brick/task.js';
 import type { IncludeExtras, Markup, View, ViewHost } from '../html/view.js';
 import { addRootClass } from '../html/root-class.js';
 import { variantOf } from '../vary/index.js';
+import { type Captured, withCaptured } from './captured.js';
 import { include, layoutsAround } from './include.js';
 import { MARKERS } from './markers.js';
 import { PIPED } from './piped.js';
@@ -33,8 +36,7 @@ class Host implements ViewHost {
   /** The class that its root element has yet to be given. */
   readonly #rootClass: string | undefined;
   #layout: { brick: Brick; args: Context | undefined } | undefined;
-  /** Each `contentFor`, with the last part that had been made before it. */
-  #captured: Map<Content, Part | undefined> | undefined;
+  #captured: Captured[] | undefined;
   #lastPart: Part | undefined;
   #piped: Content[] | undefined;
   /** The markup that it has given to bricks that wrap it. */
@@ -77,7 +79,7 @@ class Host implements ViewHost {
   contentFor(slot: unknown, html: string, key?: unknown): string {
     const keyed = key == null ? undefined : { key: String(key), layouts: layoutsAround(this.#run) };
     const content: Content = { kind: 'content', slot: String(slot), keyed, output: this.#split(html) };
-    (this.#captured ??= new Map()).set(content, this.#lastPart);
+    (this.#captured ??= []).push({ content, after: this.#lastPart });
     return this.#print(content);
   }
 
@@ -94,12 +96,28 @@ class Host implements ViewHost {
     return base + runtime.url(String(name), params);
   }
 
+  get context(): Context {
+    return this.#run.context;
+  }
+
+  get hasActions(): boolean {
+    return ownerOf(this.#run) !== undefined;
+  }
+
+  action(given: unknown): string {
+    const [run, action] = [this.#run, String(given)];
+    if (!run.visit.origin) return actionUrl(run, action);
+    assertAction(run, action);
+    return this.#print(new AddressPlaceholder({ kind: 'address', action }));
+  }
+
   complete(html: string): void {
     if (!this.#task.active) return;
     const run = this.#run;
     let output = this.#split(this.#rootClass ? addRootClass(html, this.#rootClass) : html);
     if (this.#captured) output = withCaptured(output, this.#captured, this.#handedOn);
     if (this.#piped?.length) output = [this.#piped, output];
+    if (!run.parent && updatesAlone(run.brick)) output = withPageMarks(output, run);
     if (this.#layout && run.wants.layout) {
       const page = this.#start(this.#layout.brick, { args: this.#layout.args, block: output });
       output = typeof page === 'string' ? page : [page];
@@ -146,28 +164,4 @@ class Host implements ViewHost {
   #split(html: string): Output {
     return this.#run.visit.resources.peek(MARKERS)?.split(html) ?? html;
   }
-}
-
-/** `contentFor` counts also when it is called as a statement, and its result is never printed. */
-function withCaptured(output: Output, captured: Map<Content, Part | undefined>, handedOn: Output[] = []): Part[] {
-  const parts = typeof output === 'string' ? [output] : output;
-  const printed = new Set([...parts, ...handedOn.flat(), ...[...captured.keys()].flatMap((content) => content.output)]);
-  const placed = new Set(parts);
-  const following = new Map<Part | undefined, Content[]>();
-  for (const [content, after] of captured) {
-    if (printed.has(content)) continue;
-    const anchor = after !== undefined && placed.has(after) ? after : undefined;
-    following.set(anchor, [content, ...(following.get(anchor) ?? [])]);
-    placed.add(content);
-  }
-  if (following.size === 0) return parts;
-
-  const all: Part[] = [];
-  const left = [...(following.get(undefined) ?? []), ...parts].reverse();
-  for (let part = left.pop(); part !== undefined; part = left.pop()) {
-    all.push(part);
-    left.push(...(following.get(part) ?? []).reverse());
-    following.delete(part);
-  }
-  return all;
 }

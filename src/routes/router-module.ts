@@ -7,6 +7,8 @@ import type { Route, RouteOptions, Url } from './route.js';
 export interface RouterModule {
   file: string;
   settings: RouteOptions & { url?: Url; routes?: Record<string, string | Route['handler']> };
+  /** As it is exported, unchecked. */
+  actions: unknown;
   /** An export that is a function, bound to the object that it belongs to. */
   handler(name: string): Route['handler'];
   handlerNames(): string[];
@@ -47,6 +49,7 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
   return {
     file,
     settings,
+    actions: ownerOf('actions')?.actions,
     handler,
     handlerNames: () => [...new Set(owners.flatMap(memberNames))].filter(handler),
     bind: (inline) => inline.bind(ownerOf('routes')),

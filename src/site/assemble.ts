@@ -78,6 +78,8 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     table,
     runtime,
     stateOf,
+    replies,
+    signer: blueprint.signer,
     use,
     redirect,
     admit: admission(replies),

@@ -8,6 +8,7 @@ import type { View } from '../html/view.js';
 import { defineBrick } from '../define/brick.js';
 import type { Templates } from '../engines/templates.js';
 import { STAND_IN_CLASS } from '../html/marks.js';
+import { readActions } from '../routes/actions.js';
 import type { LoadedSite } from '../steps/feature.js';
 import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import type { Folder } from './folders.js';
@@ -79,6 +80,7 @@ export class Catalogue implements LoadedSite {
       key: keyOf(name),
       get: get && handlerStep(get as RouterHandler),
       auth,
+      actions: readActions(router, data.props !== undefined, this.#settings, this.#mistakes),
       view: files.view && this.#compile(files.view, prefix),
       contentType,
       fallback: standIn(files.fallback),

@@ -1,3 +1,4 @@
+import type { Signer } from '../address/signer.js';
 import { type Assets, buildAssets } from '../assets/index.js';
 import { outermostFirst } from '../assets/order.js';
 import { Mistakes } from '../base/mistakes.js';
@@ -9,6 +10,7 @@ import { resolveMiddleware } from '../routes/record.js';
 import type { Middleware, MiddlewareList, Route } from '../routes/route.js';
 import { RouteTable } from '../routes/table.js';
 import { type UrlBuilder, urlBuilder } from '../routes/url.js';
+import { signerFor, withScript } from './addresses.js';
 import { Catalogue } from './catalogue.js';
 import { checkDoubts } from './doubts.js';
 import { loadFolders } from './folders.js';
@@ -30,6 +32,8 @@ export interface Blueprint {
   table: RouteTable<Route>;
   urls: UrlBuilder;
   assets: Assets;
+  /** Only for a site whose bricks have addresses. */
+  signer: Signer | undefined;
   use: { all: Middleware[]; routes: Middleware[] };
 }
 
@@ -61,7 +65,9 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   const sources = outermostFirst(catalogue.bricks, pages)
     .filter(({ asset }) => asset)
     .map(({ name }) => ({ ...catalogue.folders.get(name)!.files, className: classOf(name) }));
-  const assets = await buildAssets(sources, settings, mistakes);
+  const signer = signerFor(catalogue, settings, mistakes);
+  const built = await buildAssets(sources, settings, mistakes);
+  const assets = signer ? await withScript(built, settings, mistakes) : built;
   checkReferences(catalogue, table, settings, mistakes);
   for (const feature of FEATURES) mistakes.attempt(undefined, () => feature.verify?.(catalogue, mistakes));
   checkStrayViews(catalogue, routes, settings, mistakes);
@@ -71,5 +77,5 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   checkStylesAreLinked(catalogue, settings, mistakes);
   checkRoots(catalogue, assets, settings, mistakes);
   mistakes.throwIfAny();
-  return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, use };
+  return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, signer, use };
 }

@@ -1,8 +1,10 @@
+import { ADDRESSES } from '../address/addresses.js';
 import type { Context } from '../base/context.js';
 import { onceEach } from '../base/once.js';
 import { Resources } from '../base/resources.js';
 import { Shapes } from '../base/shapes.js';
 import type { Runtime } from '../brick/runtime.js';
+import { pageFinder } from '../http/instances/page.js';
 import type { StateOf } from '../http/request-state.js';
 import { users } from '../http/sign-in.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
@@ -11,8 +13,10 @@ import type { Mount } from './mount.js';
 import type { Blueprint } from './read.js';
 
 export function createRuntime(blueprint: Blueprint, stateOf: StateOf, mount: Mount, tracing: Tracing): Runtime {
-  const { settings, templates, catalogue, urls, assets } = blueprint;
+  const { settings, templates, catalogue, table, urls, assets, signer } = blueprint;
   const { locals, timeout, deadline, concurrency, limits, debug, log } = settings;
+  const resources = new Resources();
+  if (signer) resources.set(ADDRESSES, { signer, notes: [], pageOf: pageFinder(table, stateOf) });
   return {
     locals,
     timeout,
@@ -23,7 +27,7 @@ export function createRuntime(blueprint: Blueprint, stateOf: StateOf, mount: Mou
     options: settings as object as Context,
     log,
     warn: onceEach((message) => log.warn(message)),
-    resources: new Resources(),
+    resources,
     shapes: new Shapes(),
     find: catalogue.find,
     hasBoundaries: [...catalogue.bricks.values()].some(({ boundary }) => boundary),

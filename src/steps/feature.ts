@@ -19,6 +19,8 @@ export interface Plan {
   readonly guards: Step[];
   /** Makes one step of the guards, the source and the view, to run them in its own way. */
   wrap: ((steps: Step[]) => Step) | undefined;
+  /** Its last step. */
+  view: Step;
   perRequest: boolean;
   uses: (find: (name: string) => Brick) => Brick[];
 }

@@ -9,6 +9,9 @@ export function isDeferred(brick: Brick, args: Context | undefined): boolean {
   return Boolean(args?.defer === undefined ? brick.options.defer : args.defer);
 }
 
+/** Gives what is printed for a run: itself, and whatever goes around it. */
+export type Frame = (run: Run) => Part;
+
 /** A brick that the page doesn't wait for. Its `loading` view stands in until it is ready. */
 export class Deferred implements Placeholder {
   readonly kind = 'placeholder';
@@ -16,13 +19,14 @@ export class Deferred implements Placeholder {
   pending = true;
   /** Set by the printer that has left a place for it. */
   onReady: (() => void) | undefined;
+  readonly #framed: Output;
   #loading: Output = '';
 
-  static start(parent: Run, brick: Brick, context: Context, call: Call): Part {
+  static start(parent: Run, brick: Brick, context: Context, call: Call, frame: Frame = (run) => run): Part {
     const { visit } = parent;
     const before = brick.loading && !brick.boundary && visit.derive(context);
-    const part = new Deferred(parent, brick, context, call);
-    if (!part.pending) return part.run;
+    const part = new Deferred(parent, brick, context, call, frame);
+    if (!part.pending) return part.output;
     if (brick.asset) visit.addAsset(brick.asset);
     if (brick.loading && !parent.stopped) {
       const own = before || visit.derive(visit.shared, part.run.props);
@@ -31,13 +35,14 @@ export class Deferred implements Placeholder {
     return part;
   }
 
-  private constructor(parent: Run, brick: Brick, context: Context, call: Call) {
+  private constructor(parent: Run, brick: Brick, context: Context, call: Call, frame: Frame) {
     const onEnd = (run: Run): void => contain(run, (last) => this.#arrived(last));
     this.run = startRun(parent.visit, { ...call, brick, context, onEnd, parent });
+    this.#framed = [frame(this.run)];
   }
 
   get output(): Output {
-    return this.pending ? this.#loading : [this.run];
+    return this.pending ? this.#loading : this.#framed;
   }
 
   #arrived({ failure, parent, visit }: Run): void {

@@ -87,7 +87,7 @@ export class OutOfOrderPrinter extends PiecePrinter {
     }
     for (const place of own) {
       this.#awaitedPlaces.delete(place);
-      updates.replace(place, this.print(part.run).#takePiece());
+      updates.replace(place, this.print(part.output).#takePiece());
     }
   }
 

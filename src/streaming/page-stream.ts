@@ -11,7 +11,7 @@ import { contentTypeOf } from '../page/body.js';
 import { eachContent } from '../page/printer.js';
 import { mayAskForUser } from '../steps/auth.js';
 import { ChunkWriter } from './chunks.js';
-import { Deferred } from './deferred.js';
+import { Deferred, type Frame } from './deferred.js';
 import { InOrderPrinter } from './in-order.js';
 import { OutOfOrderPrinter } from './out-of-order.js';
 import type { PiecePrinter } from './piece-printer.js';
@@ -41,9 +41,9 @@ export class PageStream {
   }
 
   /** Starts a brick that the page won't wait for, if this page can do without it. */
-  defer(parent: Run, brick: Brick, context: Context, call: Call): Part | undefined {
+  defer(parent: Run, brick: Brick, context: Context, call: Call, frame?: Frame): Part | undefined {
     const waits = this.#isCrawler || this.#setup.inOrder || isFromScript(this.#setup.res.req.headers);
-    return waits ? undefined : Deferred.start(parent, brick, context, call);
+    return waits ? undefined : Deferred.start(parent, brick, context, call, frame);
   }
 
   /** Takes a page that is still at work. */
@@ -104,7 +104,7 @@ function isFromScript(headers: IncomingHttpHeaders): boolean {
 }
 
 /** Tools such as curl count as bots to isbot, but are how people look at a stream. */
-function isCrawler(agent: string | undefined): boolean {
+export function isCrawler(agent: string | undefined): boolean {
   if (agent === undefined || /^(?:curl\/|node$|undici$)|HeadlessChrome/.test(agent)) return false;
   return loadDependency<typeof IsBot>('isbot').isbot(agent);
 }

@@ -52,8 +52,11 @@ describe('the package', () => {
   });
 
   test('holds what src/ compiles to, and nothing else', () => {
+    // The browser's script is bundled from its sources when a site loads.
     const compiled = filesIn(path.join(clone, 'src')).flatMap((file) =>
-      ['.$1js', '.d.$1ts'].map((extension) => path.join('dist', file.replace(/\.(c?)ts$/, extension))),
+      file.startsWith('browser')
+        ? path.join('src', file)
+        : ['.$1js', '.d.$1ts'].map((extension) => path.join('dist', file.replace(/\.(c?)ts$/, extension))),
     );
     expect(filesIn(unpacked).sort()).toEqual(['LICENSE', 'README.md', 'package.json', ...compiled].sort());
   });
@@ -72,8 +75,9 @@ describe('the package', () => {
     const loading =
       /(?:^(?:import|export) [^'"]*from |\b(?:import|loadDependency|loadPeer)\()['"]((?:@[\w-]+\/)?\w[\w:.-]*)/gm;
     const used = new Set(
-      filesIn(path.join(unpacked, 'dist'))
-        .flatMap((file) => [...read(unpacked, 'dist', file).matchAll(loading)].map(([, name]) => name))
+      filesIn(unpacked)
+        .filter((file) => /^(dist|src)\b/.test(file))
+        .flatMap((file) => [...read(unpacked, file).matchAll(loading)].map(([, name]) => name))
         .filter((name) => !isBuiltin(name) && name !== 'brickpipe'),
     );
     const declared = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });

@@ -10,6 +10,7 @@ const KINDS = new Map<string, Reference['kind']>([
   [mixinName('brick'), 'brick'],
   ['layout', 'brick'],
   ['url', 'route'],
+  ['action', 'action'],
 ]);
 
 /**
@@ -25,7 +26,8 @@ export function describe(
   const isHelper = (name: string): boolean => Object.hasOwn(setup.helpers, name);
   const isFunction = (name: string): boolean => isHelper(name) || isPageFunction(name);
   for (const call of usage.calls) {
-    if (isPageFunction(call.name) && isHelper(call.name)) setup.warn(hiddenByHelper(call.name), call.file, call.line);
+    if (call.name !== 'action' && isPageFunction(call.name) && isHelper(call.name))
+      setup.warn(hiddenByHelper(call.name), call.file, call.line);
   }
 
   const called = usage.calls.map(({ name }) => name);
@@ -65,5 +67,5 @@ export function referencesIn({ calls }: Usage, file: string, { helpers }: Engine
 
 /** Outside Pug, a route's name is checked when the link is made. */
 export function withoutRoutes(description: Description): Description {
-  return { ...description, references: description.references.filter(({ kind }) => kind === 'brick') };
+  return { ...description, references: description.references.filter(({ kind }) => kind !== 'route') };
 }

@@ -25,6 +25,11 @@ const PAGE_FUNCTIONS: Record<string, Maker> = {
   contentOf: (host) => (slot: unknown) => host.contentOf(slot),
   assets: (host) => () => host.assets(),
   url: (host) => (name: unknown, params?: Context) => host.url(name, params),
+  // A function that the site has put into the context keeps its meaning.
+  action: (host) => {
+    const { action } = host.context;
+    return typeof action === 'function' ? (action as Helper) : (name: unknown) => host.action(name);
+  },
 };
 
 /** What a brick is to wrap, if anything. A list is no markup: `names.map(brick)` passes one in its place. */
@@ -84,7 +89,7 @@ export class Functions {
       .map(([name, make]) => {
         // `if url` asks about a field that may be absent, and the page's function must not answer for it.
         const isField = values.has(name) && !handedOn.has(name) && !this.isHelper(name);
-        return { name, make: isField ? () => undefined : make, isDefault: true };
+        return { name, make: isField ? () => undefined : this.#asValue(name, make), isDefault: true };
       });
     // For a brick that is given nothing to wrap. A template that tests `blocks` may mean a field of the site's own.
     const markup = [
@@ -92,6 +97,11 @@ export class Functions {
       ...(opened.get('blocks') ? [{ name: 'blocks', make: () => ({}), isDefault: true }] : []),
     ];
     return [...callees, ...defaults, ...markup.filter(({ name }) => !this.has(name))];
+  }
+
+  /** `action` is an everyday name for a field, which may be absent. */
+  #asValue(name: string, make: Maker): Variable['make'] {
+    return name === 'action' && !this.isHelper(name) ? (host) => (host.hasActions ? make(host) : undefined) : make;
   }
 
   /** Adds those variables to a copy of the context, or of only the `fields` named. */
@@ -111,6 +121,8 @@ export class Functions {
     return (context, host) => {
       const locals = this.#shapes.copy(context);
       for (const [name, make] of all) {
+        if (name === 'action' && !host.hasActions && !this.isHelper(name) && (name in locals || !called.has(name)))
+          continue;
         if (!(name in locals)) locals[name] = make(host);
         else if (called.has(name)) locals[name] = printingAs(locals[name], make(host));
       }

@@ -30,7 +30,7 @@ const OPERATORS: Record<string, [compute: (...values: never[]) => unknown, least
   json: [toJson, 1, 1],
 };
 
-export const DEFAULT_HELPERS = new Set([...Object.keys(OPERATORS), 'fill']);
+export const DEFAULT_HELPERS = new Set([...Object.keys(OPERATORS), 'fill', 'action']);
 
 /** The helpers that answer a call only when the site has no helper, and the data no function, of that name. */
 export function createDefaultHelpers(wraps: Wraps): Map<string, DefaultHelper> {

@@ -5,7 +5,7 @@ import type { HandlebarsOptions } from '../engine.js';
 import { DEFAULT_HELPERS } from './default-helpers.js';
 import { BUILT_IN } from './expressions.js';
 import type { Registered } from './registered.js';
-import { rewriteJsonInScript, rewritePageCall, withIndentAsText } from './rewrite.js';
+import { rewriteActionCall, rewriteJsonInScript, rewritePageCall, withIndentAsText } from './rewrite.js';
 import { calleeOf, hasArguments, isWord } from './syntax.js';
 import type {
   Call,
@@ -165,6 +165,14 @@ export function readTemplate(
   }
 
   function visitDefaultCall(call: Call, name: string): void {
+    if (name === 'action') {
+      const [first] = call.params;
+      const { line } = call.loc.start;
+      if (first?.type === 'StringLiteral') template.references.push({ kind: name, name: String(first.value), line });
+      // It may be a function of the site's, which can read its whole context.
+      template.printsBlock = true;
+      return rewriteActionCall(call);
+    }
     if (name !== 'json' || call.type !== 'MustacheStatement' || !call.escaped) return;
     // In a string of the script's, JSON's own quotes would end that string.
     if (endsInScript(text) && !/["'`]$/.test(text)) rewriteJsonInScript(call);

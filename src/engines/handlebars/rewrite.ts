@@ -27,6 +27,14 @@ export function rewriteJsonInScript(call: Mustache): void {
   Object.assign(call, { path: pathTo([reserved('jsonInScript')], call), params, hash: undefined, escaped: false });
 }
 
+/** See action.ts. */
+export function rewriteActionCall(call: Call): void {
+  const [name] = call.params;
+  if (!name) return;
+  const params = [name, pathTo([], call)];
+  call.params[0] = { type: 'SubExpression', path: pathTo([reserved('noteHost')], call), params, loc: call.loc };
+}
+
 /** Prints the indent before a partial once, as Handlebars' `preventIndent` does. */
 export function withIndentAsText(statement: Statement): Statement[] {
   if (statement.type !== 'PartialStatement' || !statement.indent) return [statement];

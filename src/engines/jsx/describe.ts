@@ -71,8 +71,9 @@ function usageOf(source: Source, file: string): Usage {
     },
     CallExpression(node) {
       const name = spelled(node.arguments[0]);
-      if (builtInOf(node.callee) === 'url' && name)
-        usage.references.push({ kind: 'route', name, line: source.lineOf(node) });
+      const called = builtInOf(node.callee);
+      if (name && (called === 'url' || called === 'action'))
+        usage.references.push({ kind: called === 'url' ? 'route' : called, name, line: source.lineOf(node) });
       usage.fillsSlots ||= nameOf(node.callee) === 'require';
     },
     MemberExpression(node) {

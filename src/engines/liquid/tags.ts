@@ -50,6 +50,10 @@ export function pageTags(library: Library, setup: EngineSetup): Record<string, T
     readonly reference = this.naming.referenceTo('route');
   }
 
+  class ActionTag extends printingTag((host, name) => escapeHtml(host.action(name))) implements PageTag {
+    readonly reference = this.naming.referenceTo('action');
+  }
+
   /** A tag that has an end tag. */
   abstract class EnclosingTag extends NamingTag {
     readonly #body: LiquidJs.Template[] = [];
@@ -116,6 +120,7 @@ export function pageTags(library: Library, setup: EngineSetup): Record<string, T
     layout: layoutTag(library, new LayoutFiles(library, setup)),
     block: blockTag(library),
     url: UrlTag,
+    action: ActionTag,
     contentOf: printingTag((host, slot) => host.contentOf(slot)),
     contentFor: ContentForTag,
     assets: AssetsTag,

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Request, RequestHandler } from 'express';
 import { type Context, isThenable, merge, mergeResult } from '../../base/context.js';
-import { BrickpipeError, type Fault, toError } from '../../base/errors.js';
+import { BrickpipeError, type Fault, toError, toFault } from '../../base/errors.js';
 
 const FAULTS_IN_MESSAGE = 5;
 
@@ -23,10 +23,6 @@ function gather(req: Request): Context {
   const input = mergeResult(merge({}, req.query), req.body);
   // An optional parameter that the path leaves out hides nothing.
   return merge(input, Object.fromEntries(Object.entries(req.params).filter(([, value]) => value !== undefined)));
-}
-
-function toFault({ path = [], message }: StandardSchemaV1.Issue): Fault {
-  return { path: path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.'), message };
 }
 
 function refusal(faults: Fault[]): BrickpipeError {

@@ -4,11 +4,11 @@ import { BrickpipeError } from '../../base/errors.js';
 const SAFE_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS']);
 
 /** Refuses a write or a socket that another site's page asks for, since the browser sends the visitor's cookies. */
-export function originCheck(trustedOrigins: string[]): RequestHandler {
+export function originCheck(trustedOrigins: string[], { alsoReads = false } = {}): RequestHandler {
   const trusted = new Set(trustedOrigins.map(parseTrusted));
   return (req, _res, next) => {
     const { origin, upgrade } = req.headers;
-    if (upgrade === undefined && SAFE_METHODS.has(req.method)) return next();
+    if (!alsoReads && upgrade === undefined && SAFE_METHODS.has(req.method)) return next();
     if (!isCrossSite(req) || (origin !== undefined && trusted.has(origin))) return next();
     const message =
       `A page of ${origin ?? 'another site'} may not ${upgrade ? 'open a socket' : req.method} here. ` +

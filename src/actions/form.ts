@@ -1,0 +1,66 @@
+import { deserialize, serialize } from 'node:v8';
+import { INSTANCES } from '../address/instances.js';
+import type { Signer } from '../address/signer.js';
+import { type Context, isPlainData, isRecord } from '../base/context.js';
+import type { Fault } from '../base/errors.js';
+import type { Task } from '../brick/task.js';
+import type { Form } from './types.js';
+
+const SECRET_FIELD = /password/i;
+/** In characters. Servers and proxies commonly take 8 kB for a header. */
+const LONGEST_SEALED = 4000;
+
+/** Gives the view `form`, unless the context has a field of that name. */
+export function addForm(task: Task): void {
+  const { run } = task;
+  if (!run.wants.view || run.context.form !== undefined) return;
+  const instances = run.visit.resources.peek(INSTANCES);
+  const sent = instances?.subject?.form && instances.isSubject(instances.of(run)) ? instances.subject.form : undefined;
+  task.setContext(run.visit.derive(run.context, { form: sent ?? acceptedForm(undefined, undefined) }));
+}
+
+/** It has no values, so that the fields are empty again, as they are after a redirect. */
+export function acceptedForm(action: string | undefined, result: unknown): Form {
+  return { action, values: {}, errors: {}, ...(result !== undefined && { result }) };
+}
+
+export function refusedForm(action: string, body: unknown, faults: Fault[]): Form {
+  const errors: Context = {};
+  for (const { path, message } of faults) addError(errors, path === '' ? ['_form'] : path.split('.'), message);
+  return { action, values: isRecord(body) ? (withoutSecrets(body) as Context) : {}, errors: errors as Form['errors'] };
+}
+
+function addError(errors: Context, [field, ...inner]: string[], message: string): void {
+  if (field === '__proto__') return;
+  if (!Object.hasOwn(errors, field!)) errors[field!] = inner.length === 0 ? message : {};
+  const below = errors[field!];
+  if (inner.length > 0 && isRecord(below)) addError(below, inner, message);
+}
+
+function withoutSecrets(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutSecrets);
+  if (!isPlainData(value)) return typeof value === 'object' && value !== null ? undefined : value;
+  const shown = Object.entries(value).filter(([name]) => !SECRET_FIELD.test(name) && name !== '__proto__');
+  return Object.fromEntries(shown.map(([name, inner]) => [name, withoutSecrets(inner)]));
+}
+
+/**
+ * The browser hands this back when it refreshes the instance, so that its errors or its result stay on show. It is
+ * encrypted, since a result may hold more than the view prints. Undefined if it can't be made small enough.
+ */
+export function sealForm(form: Form, instance: string, signer: Signer): string | undefined {
+  try {
+    // The fields still hold what was typed.
+    return [form, { ...form, values: {} }]
+      .map((one) => signer.seal(`form ${instance}`, serialize(one).toString('latin1')))
+      .find((sealed) => sealed.length <= LONGEST_SEALED);
+  } catch {
+    // The result is no plain data.
+    return undefined;
+  }
+}
+
+export function unsealForm(sealed: string | undefined, instance: string, signer: Signer): Form | undefined {
+  const text = sealed && signer.unseal(`form ${instance}`, sealed);
+  return text ? (deserialize(Buffer.from(text, 'latin1')) as Form) : undefined;
+}

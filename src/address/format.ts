@@ -1,0 +1,66 @@
+import { type Context, isPlainData } from '../base/context.js';
+import { BrickpipeError } from '../base/errors.js';
+import type { Signer } from './signer.js';
+
+export const PARAMETER = '_brick';
+
+/** In bytes, for the JSON of a brick's props. */
+const MOST_FOR_PROPS = 2048;
+/** Those in Base64, with room for the other fields and the signature. */
+const LONGEST_TOKEN = 4096;
+const TOKEN = /^([\w-]+)\.([\w-]+)$/;
+
+/** What an address says. It travels as JSON, which the visitor can read but not change. */
+export interface Address {
+  brick: string;
+  /** Left out if the brick is the page itself, whose props come from the path. */
+  props?: Context | undefined;
+  /** How many instances with the same props came before it on the page. */
+  nth?: number | undefined;
+  action?: string | undefined;
+  /** The view that the brick's `get` had chosen in place of its own. */
+  view?: string | undefined;
+  /** Stands for the route that made the page, and the view that it chose. An error page has none. */
+  page: string[];
+  /** The status that the page's handler had set, if that is an error's. */
+  status?: number | undefined;
+  /** Something around the instance asked for a user. */
+  auth?: true | undefined;
+}
+
+/** The value of `_brick`, which is good for this path alone. */
+export function toToken(address: Address, path: string, signer: Signer): string {
+  const payload = Buffer.from(JSON.stringify(address)).toString('base64url');
+  return `${payload}.${signer.sign('address', `${payload} ${path}`)}`;
+}
+
+/** Nothing is decoded until the signature has been found good. */
+export function fromToken(token: string, path: string, signer: Signer): Address | undefined {
+  const [, payload, signature] = (token.length <= LONGEST_TOKEN && TOKEN.exec(token)) || [];
+  if (!payload || !signer.verifies('address', `${payload} ${path}`, signature!)) return undefined;
+  return JSON.parse(Buffer.from(payload, 'base64url').toString()) as Address;
+}
+
+/** The props in a fixed order. Throws unless they would come back from an address as they went in. */
+export function portableProps(brick: string, given: Context): Context {
+  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  const [unfit] = entries.find(([, value]) => !isJson(value, [])) ?? [];
+  if (unfit !== undefined) {
+    const mend = 'Use strings, numbers, booleans, null, and lists or plain objects of them; an id is best.';
+    throw new BrickpipeError('BAD_ADDRESS', `The prop "${unfit}" of "${brick}" can't go into its address. ${mend}`);
+  }
+  const json = JSON.stringify(Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1))));
+  const size = Buffer.byteLength(json);
+  if (size <= MOST_FOR_PROPS) return JSON.parse(json) as Context;
+  const message =
+    `The props of "${brick}" take ${size} bytes, and its address holds ${MOST_FOR_PROPS}. ` +
+    'Pass an id, and fetch the rest in its data handler.';
+  throw new BrickpipeError('BAD_ADDRESS', message);
+}
+
+function isJson(value: unknown, above: unknown[]): boolean {
+  if (value === null || typeof value === 'string' || typeof value === 'boolean') return true;
+  if (!isPlainData(value) || above.includes(value)) return Number.isFinite(value);
+  const items = Array.isArray(value) ? [...value] : Object.values(value).filter((item) => item !== undefined);
+  return items.every((item) => isJson(item, [...above, value]));
+}

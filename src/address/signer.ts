@@ -1,0 +1,62 @@
+import { createCipheriv, createDecipheriv, createHmac, timingSafeEqual } from 'node:crypto';
+
+const SIGNATURE_BYTES = 18;
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
+
+/**
+ * Signs and encrypts with a site's secrets: the first makes, and all verify. The same input gives the same output in
+ * every process. What was made for one `purpose` is of no use for another.
+ */
+export class Signer {
+  readonly #secrets: readonly string[];
+
+  constructor(secrets: readonly string[]) {
+    this.#secrets = secrets;
+  }
+
+  sign(purpose: string, text: string): string {
+    return signatureOf(this.#secrets[0]!, purpose, text);
+  }
+
+  verifies(purpose: string, text: string, signature: string): boolean {
+    // Compared as text, since several spellings decode to the same bytes.
+    const given = Buffer.from(signature);
+    return this.#secrets.some((secret) => {
+      const expected = Buffer.from(signatureOf(secret, purpose, text));
+      return given.length === expected.length && timingSafeEqual(given, expected);
+    });
+  }
+
+  /** For what the browser must hand back, and must not read. The result is safe in a URL. */
+  seal(purpose: string, text: string): string {
+    const secret = this.#secrets[0]!;
+    // Made of the text, so that no two texts share one.
+    const iv = digest(secret, 'iv', purpose, text).subarray(0, IV_BYTES);
+    const cipher = createCipheriv('aes-256-gcm', digest(secret, 'key', purpose), iv);
+    return Buffer.concat([iv, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString('base64url');
+  }
+
+  unseal(purpose: string, token: string): string | undefined {
+    const bytes = Buffer.from(token, 'base64url');
+    if (bytes.length < IV_BYTES + TAG_BYTES) return undefined;
+    for (const secret of this.#secrets) {
+      const decipher = createDecipheriv('aes-256-gcm', digest(secret, 'key', purpose), bytes.subarray(0, IV_BYTES));
+      decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
+      try {
+        return Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]).toString();
+      } catch {
+        // It was sealed with another secret, or has been altered.
+      }
+    }
+    return undefined;
+  }
+}
+
+function signatureOf(secret: string, purpose: string, text: string): string {
+  return digest(secret, 'signature', purpose, text).toString('base64url', 0, SIGNATURE_BYTES);
+}
+
+function digest(secret: string, ...parts: string[]): Buffer {
+  return createHmac('sha256', secret).update(JSON.stringify(parts)).digest();
+}

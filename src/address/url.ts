@@ -1,0 +1,38 @@
+import { PARAMETER } from './format.js';
+
+/** A request's URL, taken apart as it is spelled. Nothing is resolved, so `/a/../b` can't pass for `/b`. */
+export interface PageUrl {
+  readonly path: string;
+  /** The query's `name=value` pairs, without `_brick`. */
+  readonly query: readonly string[];
+  /** Each value of `_brick`. */
+  readonly tokens: readonly string[];
+}
+
+/** What could end an attribute or a comment, and what browsers disagree on whether to encode. */
+const UNSAFE = /[^\w\-.~!$&()*+,;=:@/?%[\]]/g;
+
+export function parseUrl(url: string): PageUrl {
+  const [, path, search = ''] = /^(?:https?:\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?/i.exec(url)!;
+  const pairs = search.split('&').filter(Boolean);
+  const isToken = (pair: string): boolean => pair.startsWith(`${PARAMETER}=`);
+  return {
+    path: path || '/',
+    query: pairs.filter((pair) => !isToken(pair)),
+    tokens: pairs.filter(isToken).map((pair) => pair.slice(PARAMETER.length + 1)),
+  };
+}
+
+export function joinUrl(path: string, query: readonly string[]): string {
+  return query.length === 0 ? path : `${path}?${query.join('&')}`;
+}
+
+/** The spelling that a browser sends back unchanged. */
+export function encoded(text: string): string {
+  return text.replace(UNSAFE, (character) => `%${Buffer.from(character, 'latin1').toString('hex').toUpperCase()}`);
+}
+
+/** A link to a path of this site, even to one such as `//host`, which a browser would take for another site's. */
+export function linkTo(path: string, query: readonly string[]): string {
+  return encoded(joinUrl(path.startsWith('//') ? `/.${path}` : path, query));
+}

@@ -1,0 +1,15 @@
+import { watchForms } from './forms.js';
+import { watchHistory } from './history.js';
+import { watchInstances } from './instances.js';
+import { watchLazy } from './lazy.js';
+
+/** After an upgrade, an answer may link a newer copy of this script. */
+const STARTED = Symbol.for('brickpipe.instances');
+
+if (!(STARTED in self)) {
+  Object.assign(self, { [STARTED]: true });
+  watchForms();
+  watchLazy();
+  watchHistory();
+  watchInstances();
+}

@@ -1,0 +1,66 @@
+import { type Instance, instances, onChange, whileBusy } from './instances.js';
+import { nodesOf, rootsOf } from './marks.js';
+import { noticeOf, textFor } from './notice.js';
+import { fetchAgain } from './refresh.js';
+import { type Answer, follow } from './request.js';
+
+/** So that a brick is mostly there by the time it is seen. */
+const AHEAD = '200px';
+
+const loading = new WeakSet<Instance>();
+/** The notices of those that have failed. */
+const failed = new WeakMap<Instance, Element>();
+const watched = new WeakSet<Element>();
+
+export function watchLazy(): void {
+  onChange(() => {
+    for (const instance of instances) {
+      if (!instance.notes.lazy || loading.has(instance) || failed.get(instance)?.isConnected) continue;
+      if (instance.notes.lazy === 'visible') loadWhenSeen(instance);
+      else void load(instance);
+    }
+  });
+  const retry = (): void => instances.forEach((instance) => failed.get(instance)?.isConnected && load(instance));
+  addEventListener('online', retry);
+  addEventListener('pageshow', ({ persisted }) => persisted && retry());
+}
+
+function loadWhenSeen(instance: Instance): void {
+  // Only an element can come into view.
+  if (rootsOf(instance).length === 0) instance.start.after(document.createElement('span'));
+  const roots = rootsOf(instance).filter((root) => !watched.has(root));
+  if (roots.length === 0) return;
+  const observer = new IntersectionObserver(
+    (entries) => {
+      if (!entries.some(({ isIntersecting }) => isIntersecting)) return;
+      observer.disconnect();
+      for (const root of roots) watched.delete(root);
+      void load(instance);
+    },
+    { rootMargin: AHEAD },
+  );
+  for (const root of roots) {
+    watched.add(root);
+    observer.observe(root);
+  }
+}
+
+async function load(instance: Instance): Promise<void> {
+  if (!instance.notes.lazy || loading.has(instance)) return;
+  loading.add(instance);
+  const answer = await whileBusy(instance, fetchAgain(instance));
+  loading.delete(instance);
+  if (answer.location) follow(answer.location, instance.address);
+  else if (answer.problem) showFailure(instance, answer);
+}
+
+/** A loading view that stayed would promise what isn't coming. */
+function showFailure(instance: Instance, answer: Answer): void {
+  const notice = noticeOf(answer);
+  const button = Object.assign(document.createElement('button'), { type: 'button', textContent: textFor('retry') });
+  button.addEventListener('click', () => void load(instance));
+  notice.append(' ', button);
+  for (const node of nodesOf(instance)) node.remove();
+  instance.start.after(notice);
+  failed.set(instance, notice);
+}

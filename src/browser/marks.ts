@@ -1,0 +1,96 @@
+import { type Address, readAddress } from './address.js';
+
+const START = /^brick "(.+)"$/;
+const END = '/brick';
+
+/** What the server says of an instance, in its end mark. */
+export interface Notes {
+  lazy?: true | 'visible';
+  /** What it shows is its fallback. */
+  failed?: true;
+  /** Its `form`, sealed. */
+  form?: string;
+  faults?: { message: string }[];
+  live?: unknown;
+}
+
+/** The two comments that an instance lies between. */
+export interface Marks {
+  start: Comment;
+  end: Comment;
+}
+
+export interface Found extends Marks {
+  address: string;
+  says: Address;
+  notes: Notes;
+}
+
+export function marksIn(root: Node): Comment[] {
+  const walker = document.createTreeWalker(root, NodeFilter.SHOW_COMMENT);
+  const marks: Comment[] = [];
+  for (let node: Node | null = root; node; node = walker.nextNode()) {
+    if (node instanceof Comment && /^\/?brick\b/.test(node.data)) marks.push(node);
+  }
+  return marks;
+}
+
+/** Every whole instance below `root`, outer ones first. */
+export function findInstances(root: Node): Found[] {
+  const open: (Partial<Found> & { start: Comment })[] = [];
+  const all: Partial<Found>[] = [];
+  for (const mark of marksIn(root)) {
+    const address = START.exec(mark.data)?.[1];
+    if (address) all.push((open[open.length] = { start: mark, address, says: readAddress(address) }));
+    else if (mark.data.startsWith(END) && open.length > 0) {
+      const found = Object.assign(open.pop()!, { end: mark, notes: notesIn(mark.data) });
+      makeSiblings(found);
+    }
+  }
+  return all.filter(({ end, says }) => end && says) as Found[];
+}
+
+export function notesIn(endMark: string): Notes {
+  try {
+    return JSON.parse(endMark.slice(END.length)) as Notes;
+  } catch {
+    return {};
+  }
+}
+
+/** The parser parts the marks when it implies a tag between them, or when the view leaves an element open. */
+function makeSiblings({ start, end }: Marks): void {
+  const { body } = document;
+  if (start.isConnected && body && !body.contains(start)) {
+    const isBeforeBody = end.compareDocumentPosition(body) & Node.DOCUMENT_POSITION_FOLLOWING;
+    body.prepend(start);
+    if (isBeforeBody) start.after(end);
+  }
+  if (start.isConnected && body && !body.contains(end)) body.append(end);
+  const next = start.nextElementSibling;
+  if (next?.matches('tbody, colgroup') && next === end.parentNode) next.prepend(start);
+  while (!start.parentNode!.contains(end)) start.parentElement!.after(start);
+  while (end.parentNode !== start.parentNode) end.parentElement!.after(end);
+}
+
+export function nodesOf({ start, end }: Marks): ChildNode[] {
+  const nodes: ChildNode[] = [];
+  for (let node = start.nextSibling; node && node !== end; node = node.nextSibling) nodes.push(node);
+  return nodes;
+}
+
+export function rootsOf(marks: Marks): Element[] {
+  return nodesOf(marks).filter((node) => node instanceof Element);
+}
+
+export function holds(marks: Marks, inner: Node | null): boolean {
+  return nodesOf(marks).some((node) => node.contains(inner));
+}
+
+/** Those of the elements, and of their descendants, that match. */
+export function select<Match extends Element>(roots: Element[], selector: string): Match[] {
+  return roots.flatMap((root) => [
+    ...(root.matches(selector) ? [root] : []),
+    ...root.querySelectorAll(selector),
+  ]) as Match[];
+}

@@ -1,0 +1,42 @@
+import type { Answer } from './request.js';
+
+const CLASS = 'brick-notice';
+
+/** A page gives its own with `<meta name="brick-offline" content="…">`, and so on. */
+const TEXTS = {
+  offline: 'There is no connection. Check it, and try again.',
+  failed: 'Something went wrong. Try again.',
+  denied: 'You are not allowed to do this. You may have been signed out.',
+  'too-large': 'That is too large to send.',
+  outdated: 'This page is out of date. Copy what you have typed, and load it again.',
+  'not-shown': 'That worked, but the result could not be shown. Load the page again.',
+  retry: 'Try again',
+  done: 'Done.',
+};
+
+let region: HTMLElement | undefined;
+
+export function textFor(name: keyof typeof TEXTS): string {
+  return document.querySelector<HTMLMetaElement>(`meta[name=brick-${name}]`)?.content ?? TEXTS[name];
+}
+
+export function noticeOf({ problem = 'failed', message }: Answer): HTMLElement {
+  const notice = document.createElement('p');
+  notice.setAttribute('role', 'alert');
+  return Object.assign(notice, { className: CLASS, textContent: message || textFor(problem) });
+}
+
+export function removeNotices(parent: Element): void {
+  for (const notice of parent.querySelectorAll(`.${CLASS}`)) notice.remove();
+}
+
+/** Has a screen reader say the text. Call it with none beforehand: only a region that is there already is watched. */
+export function announce(text = ''): void {
+  if (!region?.isConnected) {
+    region = document.body.appendChild(document.createElement('div'));
+    region.setAttribute('aria-live', 'polite');
+    // Not the attribute, which a content security policy may forbid.
+    region.style.cssText = 'position:fixed;top:0;width:1px;height:1px;overflow:hidden;clip-path:inset(50%)';
+  }
+  region.textContent = text;
+}

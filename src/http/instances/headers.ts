@@ -1,0 +1,54 @@
+import type { Response } from 'express';
+import onHeaders from 'on-headers';
+import { statusOf } from '../../base/errors.js';
+import { makePrivate } from '../shared-caches.js';
+import type { AddressRequest } from './request.js';
+
+/** What the browser's script is told beside the HTML. browser/request.ts reads them. */
+export const HEADERS = {
+  /** The site has taken the request as one for an address. */
+  answer: 'Brick-Answer',
+  /** The action has run, whatever became of the rest. */
+  done: 'Brick-Done',
+  /** The address was refused before anything ran, and the page may have a newer one. */
+  stale: 'Brick-Stale',
+  /** Tags that have this one may be given the page's. */
+  nonce: 'Brick-Nonce',
+  location: 'Brick-Location',
+  message: 'Brick-Message',
+};
+
+/** Has the last word on an answer's headers, since the page's own guards may have set those that suit the page. */
+export function setAnswerHeaders(res: Response, { isFromScript }: AddressRequest): void {
+  res.setHeader(HEADERS.answer, 'true');
+  onHeaders(res, () => {
+    const isKept = !/\bno-store\b/i.test(String(res.getHeader('Cache-Control')));
+    res.setHeader('Cache-Control', isKept ? 'private, no-cache' : 'private, no-store');
+    res.removeHeader('Expires');
+    makePrivate(res);
+    res.vary('Brick-Request');
+    res.setHeader('X-Robots-Tag', 'noindex');
+    const nonce: unknown = res.locals.cspNonce;
+    if (isFromScript && typeof nonce === 'string') res.setHeader(HEADERS.nonce, nonce);
+
+    // `fetch` would follow a redirect unseen, or fail if it leads to another site.
+    const location = res.getHeader('Location');
+    if (!isFromScript || location === undefined || res.statusCode < 300 || res.statusCode >= 400) return;
+    res.removeHeader('Location');
+    res.setHeader(HEADERS.location, location);
+    res.statusCode = 200;
+  });
+}
+
+/** What described the page is false of one instance, and could make a changed one look unchanged. */
+export function forgetPageHeaders(res: Response): void {
+  for (const name of ['ETag', 'Last-Modified', 'Content-Type', 'Content-Disposition']) res.removeHeader(name);
+  res.statusCode = 200;
+}
+
+/** Passes on the message that the site's own code has given a 4xx, as an error page would show it. */
+export function tellMessage(res: Response, error: Error): void {
+  const { expose = true } = error as { expose?: boolean };
+  if (res.headersSent || statusOf(error) >= 500 || !expose || error.name === 'BrickpipeError' || !error.message) return;
+  res.setHeader(HEADERS.message, encodeURIComponent(Buffer.from(String(error.message).slice(0, 300)).toString()));
+}

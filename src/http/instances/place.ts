@@ -1,0 +1,69 @@
+import { ADDRESSES, updatesAlone } from '../../address/addresses.js';
+import { type Instance, INSTANCES } from '../../address/instances.js';
+import { endMark, marked, startMark } from '../../address/marks.js';
+import type { Context } from '../../base/context.js';
+import type { Brick, Step } from '../../brick/brick.js';
+import type { Part } from '../../brick/output.js';
+import type { Call, Run } from '../../brick/run.js';
+import { lazinessOf, standIn } from '../../lazy/stand-in.js';
+import { includeWith, startInclude } from '../../page/include.js';
+import type { Frame } from '../../streaming/deferred.js';
+import { siteLocalsOf } from '../../vary/index.js';
+
+/** What the sender of a page has to say on where its instances go. */
+export interface Sender {
+  /** All visitors may be given the same copy of it. */
+  readonly isShared: boolean;
+  /** Whether its reader won't fetch lazy bricks. Is asked only when there is one. */
+  needsAllInPlace(): boolean;
+  /** Starts the brick as a deferred one, if it is that. */
+  defer(parent: Run, brick: Brick, context: Context, call: Call, frame?: Frame): Part | undefined;
+}
+
+/** Whether an include needs `placeInstance`. */
+export function isInstance(parent: Run, brick: Brick, { args }: Call): boolean {
+  if (!brick.boundary) return false;
+  if (updatesAlone(brick) || lazinessOf(brick, args)) return true;
+  const subject = parent.visit.resources.peek(INSTANCES)?.subject;
+  return subject !== undefined && subject.alone && subject.instance.brick === brick.name && !parent.parent;
+}
+
+/** Starts a brick that has an address, or a lazy one's loading view, and puts marks around it. */
+export function placeInstance(parent: Run, brick: Brick, context: Context, given: Call, sender: Sender): Part {
+  const { visit } = parent;
+  const instances = visit.resources.get(INSTANCES, undefined);
+  let instance: Instance;
+  let call: Call;
+  try {
+    const added = instances.add(parent, brick, given.args);
+    instance = added.instance;
+    call = { ...given, args: added.args };
+  } catch (error) {
+    // The first step gives it its props, which its fallback sees.
+    return includeWith(parent, brick, context, given, [brick.steps[0]!, (task) => task.fail(error)]);
+  }
+
+  // The caller's markup can't be rendered without the caller, so the forms of a brick that wraps some are sent plainly.
+  const start = call.block === undefined ? startMark(parent, instance) : undefined;
+  const hasForm = instances.subject?.form !== undefined && instances.isSubject(instance);
+  const lazy = !hasForm && lazinessOf(brick, call.args);
+  if (lazy && start !== undefined && (isInsideItself(parent, brick) || !sender.needsAllInPlace())) {
+    const shared = sender.isShared ? siteLocalsOf(visit) : visit.shared;
+    return [start, standIn(parent, brick, shared, instance.props!), endMark({ lazy })];
+  }
+  if (lazy && !visit.runtime.resources.peek(ADDRESSES)) {
+    const mend = 'Export "lazy" from its data.ts, or give the site a "secret".';
+    visit.runtime.warn(`"${brick.name}" was rendered with its page: nothing at load said that it may be lazy. ${mend}`);
+  }
+
+  const frame: Frame = (run) => (start === undefined ? run : marked(start, run));
+  // A cached copy has no `form`.
+  const steps: Step[] | undefined = hasForm ? brick.stepsTo('render') : undefined;
+  const deferred = hasForm ? undefined : sender.defer(parent, brick, context, call, frame);
+  return deferred ?? frame(startInclude(parent, brick, context, call, steps));
+}
+
+/** A list that lazily includes its own next page might never end. */
+function isInsideItself(run: Run | undefined, brick: Brick): boolean {
+  return run !== undefined && (run.brick === brick || isInsideItself(run.parent, brick));
+}

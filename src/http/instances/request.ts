@@ -1,0 +1,62 @@
+import type { Request } from 'express';
+import { type Address, fromToken, PARAMETER } from '../../address/format.js';
+import type { Signer } from '../../address/signer.js';
+import { encoded, joinUrl, type PageUrl, parseUrl } from '../../address/url.js';
+import { upgradeOf } from '../upgrade.js';
+
+/** A request that has `_brick` in its query. */
+export class AddressRequest {
+  readonly url: PageUrl;
+  /** Undefined if it was altered, moved from another page, or signed with a secret that the site no longer has. */
+  readonly address: Address | undefined;
+  /** As it arrived, whatever middleware makes of it. */
+  readonly method: string;
+  /** It comes from our own script, and not from a form or another program. */
+  readonly isFromScript: boolean;
+  /** The site has taken it on, so it is no longer for the host app. */
+  isOpen = false;
+
+  static read(req: Request, signer: Signer): AddressRequest | undefined {
+    // A preflight is about the URL, and is answered as for the page.
+    if (!req.originalUrl.includes(`${PARAMETER}=`) || req.method === 'OPTIONS' || upgradeOf(req)) return undefined;
+    const url = parseUrl(req.originalUrl);
+    return url.tokens.length === 0 ? undefined : new AddressRequest(req, url, signer);
+  }
+
+  private constructor(req: Request, url: PageUrl, signer: Signer) {
+    this.url = url;
+    this.address = url.tokens.length === 1 ? fromToken(url.tokens[0]!, encoded(url.path), signer) : undefined;
+    this.method = req.method;
+    this.isFromScript = req.headers['brick-request'] !== undefined;
+  }
+
+  get brick(): string | undefined {
+    return this.address?.brick;
+  }
+
+  get action(): string | undefined {
+    return this.address?.action;
+  }
+
+  get isSubmit(): boolean {
+    return this.method === 'POST';
+  }
+
+  /** It is from an error page, which anyone can see, and which no route has made. */
+  get hasNoRoute(): boolean {
+    return this.address?.page.length === 0;
+  }
+
+  /** Makes the request look like one for the page, so that no schema refuses `_brick`, and no link passes it on. */
+  open(req: Request): void {
+    this.isOpen = true;
+    req.url = withoutToken(req.url);
+    req.originalUrl = withoutToken(req.originalUrl);
+    // Express 4 has parsed the query already.
+    delete req.query[PARAMETER];
+  }
+}
+
+function withoutToken(url: string): string {
+  return joinUrl(url.split('?', 1)[0]!, parseUrl(url).query);
+}

@@ -1,0 +1,68 @@
+import type { DeclaredAction, DeclaredActions } from '../actions/types.js';
+import { type Checks, either, faultsIn, is, isSchema, shape, toBytes } from '../base/check.js';
+import { type Context, isRecord } from '../base/context.js';
+import type { Mistakes } from '../base/mistakes.js';
+import type { Action } from '../types/action.js';
+import { badRoute } from './answers.js';
+import { MODULE_CHECKS } from './checks.js';
+import { resolveMiddleware, type RouteDefaults } from './record.js';
+import { type RouterModule, settingFor } from './router-module.js';
+
+type LongForm = Exclude<Action, Function>;
+
+const LONG_FORM: Checks = {
+  run: is.function,
+  input: ['a Standard Schema, or true', (value) => value === true || isSchema(value)],
+  auth: is.boolean,
+  uploads: MODULE_CHECKS.uploads!,
+  bodyLimit: is.size,
+};
+
+const ACTION = either(is.function, shape(LONG_FORM, ['run']));
+
+/** Reads a router module's `actions`. Without props the export may be the module's own business, so it stops no start. */
+export function readActions(
+  router: RouterModule | undefined,
+  hasProps: boolean,
+  site: RouteDefaults,
+  mistakes: Mistakes,
+): DeclaredActions | undefined {
+  if (!isRecord(router?.actions) || Object.keys(router.actions).length === 0) return undefined;
+  const { actions, file } = router;
+  const checks = Object.fromEntries(Object.keys(actions).map((name) => [name, ACTION]));
+  const faults = faultsIn(actions, checks, 'actions.');
+  if (!hasProps) {
+    const message =
+      '"actions" does nothing, because the brick has no props. Export "props" from its data.ts, an empty list if it takes none.';
+    if (faults.length === 0) mistakes.warn('BAD_BRICK', message, file);
+    return undefined;
+  }
+  return mistakes.attempt(file, () => {
+    if (faults.length > 0) throw badRoute(faults.join(' '));
+    const declared = Object.keys(actions).filter((name) => actions[name] !== undefined);
+    return new Map(declared.map((name) => [name, toRecord(name, actions, router, site)]));
+  });
+}
+
+/** An action is a POST, so whatever guards the module's `post` guards it too. */
+function toRecord(name: string, actions: Context, { settings }: RouterModule, site: RouteDefaults): DeclaredAction {
+  const given = actions[name] as Action;
+  const own: LongForm = typeof given === 'function' ? { run: given.bind(actions) } : given;
+  const { uploads = settings.uploads, input } = own;
+  const limits = typeof uploads === 'object' ? uploads : {};
+  return {
+    name,
+    run: own.run.bind(own) as DeclaredAction['run'],
+    input: input === true ? undefined : input,
+    auth: own.auth ?? settingFor(settings.auth, 'post') ?? false,
+    middleware: resolveMiddleware(settingFor(settings.middleware, 'post') ?? [], site.middleware),
+    bodyLimit: toBytes(own.bodyLimit ?? settings.bodyLimit ?? site.bodyLimit),
+    uploads: uploads
+      ? {
+          fileSize: toBytes(limits.fileSize ?? site.limits.uploadSize),
+          files: limits.files ?? site.limits.uploadFiles,
+        }
+      : undefined,
+    numericKeys: settings.numericKeys ?? site.numericKeys ?? false,
+  };
+}
