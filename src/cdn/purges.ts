@@ -12,7 +12,8 @@ export class Purges {
   readonly #cache: Cache;
   /** Invalidated while the store was away. */
   readonly #unconfirmed = new Set<string>();
-  readonly #checks = new Set<Promise<void>>();
+  /** What may yet lead to a purge, and so must end before the queue closes. */
+  readonly #pending = new Set<Promise<void>>();
   readonly #closing = new AbortController();
 
   constructor(queue: PurgeQueue, cache: Cache) {
@@ -23,7 +24,7 @@ export class Purges {
   /** Purges a tag after its invalidation, and ends as that did. */
   async follow(tag: string, invalidation: Promise<void>): Promise<void> {
     try {
-      await invalidation;
+      await this.#track(invalidation);
     } catch (error) {
       if ((error as BrickpipeError).code !== 'STORE_UNREACHABLE') throw error;
       this.#repeatOnceShared(tag);
@@ -46,7 +47,7 @@ export class Purges {
 
   async close(): Promise<void> {
     this.#closing.abort();
-    await Promise.all(this.#checks);
+    while (this.#pending.size > 0) await Promise.allSettled(this.#pending);
     await this.#queue.close();
   }
 
@@ -68,10 +69,15 @@ export class Purges {
       while (!(await this.#cache.catchUp()) && !signal.aborted) {
         await sleep(ASK_AGAIN_MS, undefined, { signal, ref: false }).catch(() => {});
       }
-      this.#checks.delete(check);
       action();
     };
-    const check = wait();
-    this.#checks.add(check);
+    void this.#track(wait());
+  }
+
+  #track(work: Promise<void>): Promise<void> {
+    const forget = (): void => void this.#pending.delete(work);
+    this.#pending.add(work);
+    work.then(forget, forget);
+    return work;
   }
 }

@@ -71,7 +71,10 @@ async function check(pageBy) {
       const answer = await varnish.request(url, init);
       expect(answer.status).toBe(200);
       wasShared ||= isHit(answer);
-      expect(seen(answer)).toEqual(seen(await direct.request(url, init)));
+      const own = await direct.request(url, init);
+      expect(seen(answer)).toEqual(seen(own));
+      // Varnish would itself refuse a cookie, but not every CDN does.
+      expect(own.headers.get('cache-control').includes('public') ? seen(own).join() : '').not.toMatch(/ADA|BO|CY/);
     }
     pages[wasShared ? 'shared' : 'private']++;
     await site.close();

@@ -68,6 +68,13 @@ describeWithRedis('a CDN in front of two processes', () => {
     await eventually(() => expect(b.purged().flat()).toContain('book:1'));
   });
 
+  test('is purged before close() ends, though Redis had yet to confirm the invalidation', async () => {
+    const { a } = await twoProcesses();
+    void a.site.invalidate('book:1');
+    await a.site.close();
+    expect(a.purged()).toEqual([['book:1']]);
+  });
+
   test('gets only private pages from one that has lost Redis', async () => {
     const { b } = await twoProcesses();
     b.relay.cut();

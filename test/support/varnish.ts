@@ -34,16 +34,13 @@ export async function prepareVarnish() {
     // With no jail it stays the user who started it, and so can read the folder. It has no admin port.
     const flags = ['-F', '-j', 'none', '-T', 'none', '-a', `127.0.0.1:${port}`, '-n', path.join(folder, 'work')];
     const small = ['-s', 'malloc,32m', '-p', 'vsl_space=1m', '-p', 'thread_pools=1', '-p', 'thread_pool_min=20'];
-    const child = spawn(executable, [...flags, ...small, '-f', file], {
-      stdio: ['ignore', 'ignore', 'pipe'],
-      detached: true,
-    });
+    const child = spawn(executable, [...flags, ...small, '-f', file], { stdio: ['ignore', 'ignore', 'pipe'] });
     const exited = once(child, 'exit');
     let output = '';
     child.stderr.on('data', (text) => (output += text));
     onTestFinished(async () => {
-      // Its whole group, since the cache is a second process.
-      if (child.exitCode === null) process.kill(-child.pid, 'SIGKILL');
+      // Not SIGKILL, since it has a second process to end.
+      child.kill('SIGTERM');
       await exited;
       rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
     });
