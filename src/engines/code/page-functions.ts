@@ -26,10 +26,12 @@ const PAGE_FUNCTIONS: Record<string, Maker> = {
   assets: (host) => () => host.assets(),
   url: (host) => (name: unknown, params?: Context) => host.url(name, params),
   // A function that the site has put into the context keeps its meaning.
-  action: (host) => {
-    const { action } = host.context;
-    return typeof action === 'function' ? (action as Helper) : (name: unknown) => host.action(name);
-  },
+  action:
+    (host) =>
+    (...args: unknown[]) => {
+      const { action } = host.context;
+      return typeof action === 'function' ? action(...args) : host.action(args[0]);
+    },
 };
 
 /** What a brick is to wrap, if anything. A list is no markup: `names.map(brick)` passes one in its place. */
