@@ -1,7 +1,7 @@
 // Load in an open loop. wrk waits for each answer before it asks again, so it slows down with the server and hides a
 // queue. Visitors don't.
 import { connect } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 const MOST_CONNECTIONS = 5000;
 /** For how many ms the last answers are waited for. */
@@ -18,6 +18,8 @@ export async function offer(url, { rate, seconds, keepAlive = true }) {
   const asked = [];
   for (let due = start; due < end; due -= (Math.log(1 - Math.random()) * 1000) / rate) {
     if (due > performance.now()) await sleep(due - performance.now());
+    // Behind time, it must still read its answers, or it opens a connection for each request and never catches up.
+    else if (asked.length % 4 === 0) await nextTurn();
     asked.push(pool.ask());
   }
   const offeredFor = Math.max(performance.now(), end) - start;

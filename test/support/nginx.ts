@@ -1,19 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { onTestFinished, vi } from 'vitest';
+import { freePort } from './redis.js';
 import { makeFolder } from './site.js';
 import { findNginx } from './tools.js';
 
 export const nginx = findNginx();
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Runs nginx until the test ends, with `httpBlock(address)` as its settings. Resolves to that loopback address. */
 export async function startNginx(httpBlock) {
