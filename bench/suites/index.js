@@ -8,6 +8,7 @@ import * as holes from './holes.js';
 import * as locals from './locals.js';
 import * as memory from './memory.js';
 import * as needs from './needs.js';
+import * as overload from './overload.js';
 import * as pipeline from './pipeline.js';
 import * as props from './props.js';
 import * as remote from './remote.js';
@@ -39,4 +40,5 @@ export const SUITES = {
   holes,
   article,
   remote,
+  overload,
 };
