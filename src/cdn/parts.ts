@@ -1,8 +1,10 @@
+import { outsideAnyRequest } from '../base/async-context.js';
 import type { Brick, Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Tracer } from '../brick/runtime.js';
 import type { Visit } from '../brick/visit.js';
 import { type ShownCopy, watchCopies } from '../cache/shown.js';
+import { isLazyStandIn, lazinessOf } from '../lazy/stand-in.js';
 import { privateBrickOf } from '../steps/private.js';
 import { tagsOfVisit } from '../steps/tags.js';
 import { whyInputIsPersonal } from './inputs.js';
@@ -20,7 +22,12 @@ export class Parts implements Tracer {
   #failed: Brick | undefined;
 
   /** For the visits that fill a cache for this page. A failure in there would otherwise have no name. */
-  readonly insideCopies: Tracer = { started() {}, noted() {}, within: this.within, ended: (run) => this.ended(run) };
+  readonly insideCopies: Tracer = {
+    started() {},
+    noted() {},
+    within: (_run, action) => action(),
+    ended: (run) => this.ended(run),
+  };
 
   constructor(visit: Visit, pathNames: readonly string[]) {
     this.#visit = visit;
@@ -38,8 +45,10 @@ export class Parts implements Tracer {
     return steps;
   }
 
-  within(_run: Run, action: () => void): void {
-    action();
+  within(run: Run, action: () => void): void {
+    // As in a cache, a view's helper must find no visitor in an `AsyncLocalStorage`.
+    if (isLoadingView(run)) outsideAnyRequest(action);
+    else action();
   }
 
   noted(run: Run, name: string): void {
@@ -87,12 +96,23 @@ export class Parts implements Tracer {
 
   #whyPersonal(run: Run): string | undefined {
     const { brick, parent, shown } = run;
+    if (isLazyButInline(run)) return 'is lazy, but was rendered in place, as it is for a crawler.';
     if (brick.auth) return 'has "auth".';
     if (parent && brick.options.get) return 'has a router handler, which runs for each visitor. Make it lazy.';
     if (shown !== brick) return `rendered the view of "${shown.name}", which its cache doesn't hold.`;
-    if (this.#revived.has(run)) return undefined;
+    if (this.#revived.has(run) || isLoadingView(run)) return undefined;
     if (!brick.options.cache) return parent ? 'ran for this visitor. Cache it, or make it lazy.' : 'has no "cache".';
     if (this.#asked.has(run) && this.#copies.has(run)) return this.#asked.get(run);
     return parent ? 'was not ready when the page began to go out.' : 'answered the request itself.';
   }
+}
+
+/** What stands in for a lazy brick sees nothing of the visitor. Nor does an include of it whose one step is its view. */
+function isLoadingView(run: Run): boolean {
+  const { brick, parent } = run;
+  return isLazyStandIn(run) || (brick.steps.length === 1 && parent !== undefined && isLoadingView(parent));
+}
+
+function isLazyButInline({ brick, args, block }: Run): boolean {
+  return brick.boundary !== undefined && args !== undefined && block === undefined && lazinessOf(brick, args) !== false;
 }

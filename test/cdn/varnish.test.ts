@@ -2,16 +2,17 @@ import { once } from 'node:events';
 import { request as httpRequest } from 'node:http';
 import { expect, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
+import { actionsIn, addressesIn, comments, plain, post, SCRIPT } from '../address/support.js';
 import { brick, gate } from '../support/site.js';
 import { openStream } from '../support/stream.js';
 import { describeWithVarnish, isHit, prepareVarnish } from '../support/varnish.js';
 import { bookPage, middleware, MINUTE, serveShop } from './shop.js';
 
-/** `fetched` lists the requests that have reached the site. `wrapPurge` may change the call that purges. */
+/** `fetched` lists the requests for pages that have reached the site. `wrapPurge` may change the call that purges. */
 async function behindVarnish(files, { wrapPurge = (purge) => purge, ...options } = {}) {
   const varnish = await prepareVarnish();
   const fetched = [];
-  const use = [middleware((req) => fetched.push(req.url))];
+  const use = [middleware((req) => req.get('brick-request') || fetched.push(req.url))];
   const cdn = { ...varnish.cdn, purge: wrapPurge(varnish.cdn.purge) };
   const { site, origin, logs } = await serveShop(files, { cdn, use, secret: 'x'.repeat(32), ...options });
   await varnish.start(origin);
@@ -90,6 +91,51 @@ describeWithVarnish('a site', () => {
     await site.invalidate('book:1');
     slow.open({ title: 'old' });
     expect([await first, await text('/books/1')]).toEqual(['old', 'new']);
+  });
+
+  test('keeps a lazy brick personal on a page that it fetched once, and gives a crawler all of it', async () => {
+    const { request, text, fetched } = await behindVarnish({
+      ...bookPage({ view: "{{include 'me'}}" }),
+      ...brick('me', {
+        router: { get: nameIn },
+        data: { props: [], lazy: true },
+        view: 'Hi {{name}}',
+        loading: 'Wait',
+      }),
+    });
+    for (const name of ['Ada', 'Bo']) {
+      const page = await text('/books/1', as(name, { 'user-agent': `Mozilla/5.0 (${name}) Firefox/140.0` }));
+      expect(plain(page)).toBe('Wait');
+      expect(plain(await text(addressesIn(page)[0], as(name, SCRIPT)))).toBe(`Hi ${name}`);
+    }
+    expect(fetched).toEqual(['/books/1']);
+
+    expect(plain(await text('/books/1', { headers: { 'user-agent': 'Googlebot/2.1' } }))).toBe('Hi guest');
+    const after = await request('/books/1');
+    expect([isHit(after), plain(after.text)]).toEqual([true, 'Wait']);
+  });
+
+  test('has its actions passed through, and shows their result on the next page', async () => {
+    const list = [];
+    const { files } = comments({
+      data: { cache: { ttl: MINUTE, tags: ['comments'] }, default: () => ({ list: [...list] }) },
+      add: { run: (_props, { input, req }) => (list.push(input.text), req.site.invalidate('comments')) },
+    });
+    const { request, text } = await behindVarnish({
+      ...bookPage({ view: "{{include 'comments' postId=id}}" }),
+      ...files,
+    });
+    const [action] = actionsIn(await text('/books/1'));
+
+    const refused = await request(action, post({ text: 'no' }));
+    expect([refused.status, refused.text]).toEqual([422, expect.stringContaining('Too short')]);
+    const unchanged = await request('/books/1');
+    expect([isHit(unchanged), unchanged.text.includes('Too short')]).toEqual([true, false]);
+
+    expect((await request(action, post({ text: 'First' }))).status).toBe(303);
+    expect(await text('/books/1')).toContain('<li>First</li>');
+    expect((await request(action, post({ text: 'Second' }, SCRIPT))).text).toContain('<li>Second</li>');
+    expect(await text('/books/1')).toContain('<li>Second</li>');
   });
 
   test('has its event streams and sockets passed through, also at the URL of a public page', async () => {
