@@ -23,8 +23,6 @@ export const actions: Feature<{ actions?: DeclaredActions }> = {
 function checkNames({ folders, views }: LoadedSite, mistakes: Mistakes): void {
   const bricks = [...folders.values()].map(({ brick }) => brick);
   const names = new Set(bricks.flatMap(({ options }) => [...((options.actions as DeclaredActions)?.keys() ?? [])]));
-  // On a site with no actions, `action` can only be a function of its own.
-  if (names.size === 0) return;
   const owners = new Map(bricks.map((brick) => [brick.options.view, brick]));
   for (const [file, view] of views) {
     const brick = owners.get(view);
@@ -33,8 +31,9 @@ function checkNames({ folders, views }: LoadedSite, mistakes: Mistakes): void {
       if (own) {
         if (!own.has(name)) mistakes.add('BAD_TEMPLATE', unknownAction(brick!.name, name, own), file, line);
       } else if (brick?.boundary) mistakes.warn('BAD_TEMPLATE', unknownAction(brick.name, name, own), file, line);
-      // A view without props may name an action of whichever brick includes it.
-      else if (!names.has(name)) mistakes.warn('BAD_TEMPLATE', `No brick has an action "${name}".`, file, line);
+      // A view without props may name an action of whichever brick includes it, or call a function of the site's.
+      else if (names.size > 0 && !names.has(name))
+        mistakes.warn('BAD_TEMPLATE', `No brick has an action "${name}".`, file, line);
     }
   }
 }

@@ -73,7 +73,9 @@ export class Instances {
     if (!found) return undefined;
     const { path, query, page, status } = found;
     const { signer } = run.visit.runtime.resources.peek(ADDRESSES)!;
-    const address = { brick, props, nth, ...more, page, status, auth: auth ?? found.auth };
+    // In an answer of its own, nothing is around the subject but what its address says.
+    const inherited = this.subject?.alone ? this.subject.instance.auth : undefined;
+    const address = { brick, props, nth, ...more, page, status, auth: auth ?? found.auth ?? inherited };
     return linkTo(path, [...query, `${PARAMETER}=${toToken(address, encoded(path), signer)}`]);
   }
 

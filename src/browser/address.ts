@@ -1,4 +1,5 @@
-const TOKENS = /[?&;]_brick=([\w-]+\.[\w-]+)/g;
+/** Handlebars escapes the equals sign. */
+const TOKENS = /[?&;]_brick(?:=|&#x3D;)([\w-]+\.[\w-]+)/g;
 
 /** What an address says. */
 export interface Address {

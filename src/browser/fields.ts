@@ -51,11 +51,7 @@ export function isEdited(field: Field): boolean {
 
 /** Each form and field of the old HTML with its counterpart in the new, so that typing stays in its own row. */
 export function pairFields(oldRoots: Element[], newRoots: Element[]): Map<Element, Element> {
-  const [oldForms, newForms] = [select(oldRoots, 'form'), select(newRoots, 'form')];
-  const isAlone = (form: Element): boolean =>
-    [oldForms, newForms].every((forms) => forms.filter((other) => actionOf(other) === actionOf(form)).length < 2);
-  const forms = pairBy(oldForms, newForms, (form) => actionOf(form) + (isAlone(form) ? '' : hiddenValuesOf(form)));
-
+  const forms = pairForms(select(oldRoots, 'form'), select(newRoots, 'form'));
   const numbers = new Map([...forms].flatMap((pair, index) => pair.map((form) => [form, index] as const)));
   const isPaired = (field: Field): boolean => !field.closest('form') || numbers.has(field.closest('form')!);
   const fields = pairBy(fieldsIn(oldRoots).filter(isPaired), fieldsIn(newRoots).filter(isPaired), (field) => {
@@ -63,6 +59,19 @@ export function pairFields(oldRoots: Element[], newRoots: Element[]): Map<Elemen
     return JSON.stringify([numbers.get(field.closest('form')!), field.localName, field.name || field.id, choice]);
   });
   return new Map([...forms, ...fields]);
+}
+
+/** The forms of a list's rows have one action, and differ in their hidden values. */
+function pairForms(olds: Element[], news: Element[]): Map<Element, Element> {
+  const pairs = pairBy(olds, news, (form) => actionOf(form) + hiddenValuesOf(form));
+  const taken = new Set(pairs.values());
+  // Such a value may also be what has changed. The form is then still in its place, among as many others.
+  for (const old of olds.filter((form) => !pairs.has(form))) {
+    const [before, after] = [olds, news].map((forms) => forms.filter((form) => actionOf(form) === actionOf(old)));
+    const fresh = after![before!.indexOf(old)]!;
+    if (before!.length === after!.length && !taken.has(fresh)) pairs.set(old, fresh);
+  }
+  return pairs;
 }
 
 function pairBy<Item>(olds: Item[], news: Item[], keyOf: (item: Item) => string): Map<Item, Item> {

@@ -1,9 +1,9 @@
-import { idOf, type Instance, instances, onChange } from './instances.js';
+import { type Instance, instances, onChange } from './instances.js';
 import { remembered } from './memory.js';
 import { refresh } from './refresh.js';
 
 export function noteChanged(instance: Instance): void {
-  remembered('changed').add(idOf(instance));
+  remembered('changed').add(instance.says.kind);
 }
 
 /** After Back or Forward, the browser may show its copy of the page from before an action. */
@@ -13,7 +13,7 @@ export function watchHistory(): void {
   const seen = new WeakSet<Instance>();
   onChange(() => {
     for (const instance of instances) {
-      if (!seen.has(instance) && !instance.notes.lazy && remembered('changed').has(idOf(instance)))
+      if (!seen.has(instance) && !instance.notes.lazy && remembered('changed').has(instance.says.kind))
         void refresh(instance);
       seen.add(instance);
     }

@@ -12,7 +12,10 @@ export function morph(marks: Marks, content: ParentNode, isKept: (field: Field) 
   const kept = new Map<Element, string>(
     fieldsIn(oldRoots).flatMap((one) => (isKept(one) ? [[one, stateOf(one)]] : [])),
   );
-  const pairs = [...pairFields(oldRoots, [...content.children])];
+  const paired = pairFields(oldRoots, [...content.children]);
+  const pairs = [...paired];
+  // A form that is gone must not turn into another, whose button would then have the focus.
+  for (const form of select(oldRoots, 'form:not([id])')) if (!paired.has(form)) form.setAttribute('id', 'brick-gone');
 
   // Idiomorph knows an element by its id, so each pair shares one meanwhile.
   const ids = pairs.map(([, fresh]) => fresh.getAttribute('id'));

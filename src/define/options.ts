@@ -15,6 +15,8 @@ export interface DataOptions<Params = Context> {
   critical?: boolean;
   /** The page is sent without it, and it streams into place. */
   defer?: boolean;
+  /** The page is sent with its `loading` view, and the browser fetches it: at once, or when it scrolls into view. */
+  lazy?: boolean | 'visible';
   /** `false` makes it run for each request even inside a cached brick. */
   cache?: CacheOptions<Params> | false;
   breaker?: BreakerOptions;

@@ -1,5 +1,5 @@
 import type { Checks } from '../base/check.js';
-import type { Context } from '../base/context.js';
+import { type Context, isRecord } from '../base/context.js';
 import { isTypoOf } from '../base/suggest.js';
 import { DATA_CHECKS, NEW_OPTIONS } from '../define/features.js';
 import { MODULE_CHECKS } from '../routes/checks.js';
@@ -39,6 +39,8 @@ export function findIgnoredExports(exports: object, role: keyof typeof ROLES): I
       return [{ message: belongsIn(other, name), certain: true }];
     }
     if (role === 'data' && name === 'cdn' && value === true)
+      return [{ message: belongsIn(other, name), certain: false }];
+    if (role === 'data' && name === 'actions' && 'props' in exports && isRecord(value))
       return [{ message: belongsIn(other, name), certain: false }];
     const meant = Object.keys(checks).find(
       (option) => !(option in exports) && isNear(name, value, option) && fits(value, option, checks),

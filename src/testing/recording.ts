@@ -1,6 +1,7 @@
 import type { Brick, Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Tracer } from '../brick/runtime.js';
+import { areChosen } from '../http/instances/steps.js';
 import type { Route } from '../routes/route.js';
 import type { Blueprint } from '../site/read.js';
 import { routeSteps, stubbed } from './stubs.js';
@@ -32,13 +33,15 @@ export class Recording implements Tracer {
 
     const route = run.parent ? undefined : table.routes.find((one) => one.steps === steps);
     if (route) this.#routes.set(run, route);
-    if (!route && steps !== brick.steps) return steps;
+    const chosen = areChosen(steps) ? steps : undefined;
+    if (!route && !chosen && steps !== brick.steps) return steps;
     const isTemplate = !owner && catalogue.bricks.get(brick.name) === brick;
-    if (!isTemplate) this.bricks.push(run);
+    if (!isTemplate && chosen?.purpose !== 'admit') this.bricks.push(run);
     if (!this.stubs?.has(brick.name)) return steps;
 
     if (!this.#stubbed.has(brick)) this.#stubbed.set(brick, stubbed(brick, this.stubs.get(brick.name)));
     const variant = this.#stubbed.get(brick)!;
+    if (chosen) return chosen.forStub(variant);
     return route ? routeSteps(route, variant, visit.req?.method) : variant.steps;
   }
 

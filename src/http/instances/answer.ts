@@ -14,8 +14,9 @@ import { defineBrick } from '../../define/brick.js';
 import type { ViewHost } from '../../html/view.js';
 import { negotiate } from '../negotiate.js';
 import { type Page, Reply, type ReplySetup } from '../reply.js';
-import { Gates, stepsOf } from './gates.js';
+import { Gates } from './gates.js';
 import { HEADERS } from './headers.js';
+import { stepsOf } from './steps.js';
 import type { Target } from './target.js';
 
 /** Errors that the script reads out. A schema can find thousands. */
@@ -74,7 +75,7 @@ function pageFor({ route, address }: Target, subject: Subject, isFragment: boole
     const brick = holderOf(address.brick, address.props, isFragment);
     return { brick, steps: brick.steps, json: false, stream: false, subject, format: 'page' };
   }
-  const steps = subject.form && !address.props ? stepsOf(route!, 'render') : route!.steps;
+  const steps = subject.form && !address.props ? stepsOf(route!.brick, 'render', route) : route!.steps;
   return { brick: route!.brick, steps, json: false, stream: false, subject, format: isFragment ? 'fragment' : 'page' };
 }
 

@@ -7,18 +7,12 @@ import type { Brick, Step } from '../../brick/brick.js';
 import { startRun } from '../../brick/run-state.js';
 import type { Run } from '../../brick/run.js';
 import type { Task } from '../../brick/task.js';
-import type { Route } from '../../routes/route.js';
-import { handlerStep, type RouterHandler } from '../../steps/handler.js';
 import type { ReplySetup } from '../reply.js';
 import { visitFor } from '../visit.js';
 import { forgetPageHeaders, HEADERS } from './headers.js';
 import { pageTag } from './page.js';
+import { stepsOf } from './steps.js';
 import { staleAddress, type Target } from './target.js';
-
-/** The page's steps, or those of them that may refuse a visitor. */
-export function stepsOf({ brick, handler, authAfterHandler }: Route, purpose: 'admit' | 'render'): Step[] {
-  return brick.stepsTo(purpose, { handler: handler && handlerStep(handler as RouterHandler), authAfterHandler });
-}
 
 /**
  * Runs the handlers that may refuse a request to an address, and then its action. Each method calls back only if the
@@ -58,7 +52,7 @@ export class Gates {
   passPage(then: () => void): void {
     const { route } = this.#target;
     if (!route) return then();
-    this.#run(route.brick, undefined, [...stepsOf(route, 'admit'), this.#samePage], ({ passed }) =>
+    this.#run(route.brick, undefined, stepsOf(route.brick, 'admit', route, this.#samePage), ({ passed }) =>
       passed ? this.#leave(passed) : then(),
     );
   }
@@ -76,11 +70,11 @@ export class Gates {
       then(outcome);
     };
     if (!address.props && route) {
-      const steps = [...stepsOf(route, 'admit'), this.#samePage, act];
+      const steps = stepsOf(route.brick, 'admit', route, this.#samePage, act);
       return this.#run(route.brick, undefined, steps, ({ passed }) => (passed ? this.#leave(passed) : conclude()));
     }
     this.passPage(() =>
-      this.#run(brick, address.props, [...brick.stepsTo('admit'), this.#sameView, act], ({ passed }) =>
+      this.#run(brick, address.props, stepsOf(brick, 'admit', undefined, this.#sameView, act), ({ passed }) =>
         passed ? this.#leave(new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 })) : conclude(),
       ),
     );

@@ -2,13 +2,14 @@ import { ADDRESSES, updatesAlone } from '../../address/addresses.js';
 import { type Instance, INSTANCES } from '../../address/instances.js';
 import { endMark, marked, startMark } from '../../address/marks.js';
 import type { Context } from '../../base/context.js';
-import type { Brick, Step } from '../../brick/brick.js';
+import type { Brick } from '../../brick/brick.js';
 import type { Part } from '../../brick/output.js';
 import type { Call, Run } from '../../brick/run.js';
 import { lazinessOf, standIn } from '../../lazy/stand-in.js';
 import { includeWith, startInclude } from '../../page/include.js';
 import type { Frame } from '../../streaming/deferred.js';
 import { siteLocalsOf } from '../../vary/index.js';
+import { stepsOf } from './steps.js';
 
 /** What the sender of a page has to say on where its instances go. */
 export interface Sender {
@@ -58,7 +59,7 @@ export function placeInstance(parent: Run, brick: Brick, context: Context, given
 
   const frame: Frame = (run) => (start === undefined ? run : marked(start, run));
   // A cached copy has no `form`.
-  const steps: Step[] | undefined = hasForm ? brick.stepsTo('render') : undefined;
+  const steps = hasForm ? stepsOf(brick, 'render') : undefined;
   const deferred = hasForm ? undefined : sender.defer(parent, brick, context, call, frame);
   return deferred ?? frame(startInclude(parent, brick, context, call, steps));
 }
