@@ -1,4 +1,4 @@
-// node bench/loops/scale.js <slots | holes | stages | destructuring stages> <count>
+// node bench/loops/scale.js <slots | holes | stages | whole-data stages> <count>
 import { loop } from '../harness/child.js';
 import assert from 'node:assert/strict';
 import { Brick, Lego } from '../../dist/index.js';
@@ -17,13 +17,13 @@ async function page() {
   return render;
 }
 
-/** So many stages of one brick. Each reads the one before it by a computed key, or else destructures its parameters. */
+/** So many stages of one brick. Each reads the one before it by a computed key, itself or in a function that it calls. */
 async function pipeline() {
   const bricks = Array.from({ length: count }, (_, index) => {
     const previous = `step${index}`;
     const byKey = async (data) => ({ total: data[previous].total + 1 });
-    const destructuring = async ({ step0 }) => ({ total: step0.total + index + 1 });
-    return Brick.create(`step${index + 1}`, kind === 'stages' ? byKey : destructuring);
+    const handingOn = async (data) => byKey(data);
+    return Brick.create(`step${index + 1}`, kind === 'stages' ? byKey : handingOn);
   });
   const run = () => bricks.reduce((lego, brick) => lego.pipe(brick), new Lego().start({ step0: { total: 0 } })).done();
   assert.equal((await run())[`step${count}`].total, count);

@@ -4,7 +4,7 @@ import { ratios } from '../harness/rounds.js';
 
 export const about = 'the time for ten times the slots, holes or pipeline stages';
 
-const COUNTS = { slots: [400, 4000], holes: [400, 4000], stages: [100, 1000], 'destructuring stages': [100, 1000] };
+const COUNTS = { slots: [400, 4000], holes: [400, 4000], stages: [100, 1000], 'whole-data stages': [100, 1000] };
 
 export async function run(children, plan) {
   const measures = [];

@@ -1,4 +1,5 @@
 import type * as Acorn from 'acorn';
+import type * as AcornWalk from 'acorn-walk';
 import { loadDependency } from './packages.js';
 
 type FunctionNode = Acorn.FunctionExpression | Acorn.ArrowFunctionExpression;
@@ -12,13 +13,59 @@ export function destructures(handler: Function, index: number): boolean {
   return /,\s*(\/[*/]|\{)/.test(String(handler)) && patternOf(parse(handler)?.params[index]).type === 'ObjectPattern';
 }
 
-/** The only fields of its first argument that a function can see, if its source shows that. */
-export function fieldsReadBy(handler: Function): string[] | undefined {
+/** What a function does with its first argument. Undefined unless its source shows that it only looks fields up. */
+export function fieldsReadBy(handler: Function): Reads {
   const node = parse(handler);
-  if (!node || /\b(arguments|eval)\b/.test(String(handler))) return undefined;
+  if (!node || node.generator || /\b(arguments|eval)\b/.test(String(handler))) return undefined;
   if (node.params.length === 0) return [];
   const first = patternOf(node.params[0]);
-  const names = first.type === 'ObjectPattern' ? first.properties.map(nameOf) : [undefined];
+  if (first.type === 'Identifier') return lookupsOf(first, node);
+  return first.type === 'ObjectPattern' ? namesIn(first) : undefined;
+}
+
+function lookupsOf(parameter: Acorn.Identifier, handler: FunctionNode): Reads {
+  const uses: Reads[] = [];
+  let isCaptured = false;
+  loadDependency<typeof AcornWalk>('acorn-walk').fullAncestor(handler, (node, _state, ancestors) => {
+    if (node.type !== 'Identifier' || node.name !== parameter.name || node === parameter) return;
+    const [, ...above] = ancestors.toReversed();
+    uses.push(useOf(node, above));
+    isCaptured ||= above.some((outer) => outer !== handler && /Function|Class/.test(outer.type));
+  });
+  if (uses.includes(undefined)) return undefined;
+  if (!uses.includes('any')) return uses.flat() as string[];
+  // An inner function may look long after the handler has ended.
+  return isCaptured ? undefined : 'any';
+}
+
+/** `above` are the nodes around one mention of the argument, the nearest first. */
+function useOf(mention: Acorn.Identifier, [parent, ...above]: Acorn.AnyNode[]): Reads {
+  if (parent?.type === 'VariableDeclarator' && parent.id.type === 'ObjectPattern') return namesIn(parent.id);
+  if (parent?.type !== 'MemberExpression' || parent.object !== mention || !isOnlyRead(parent, above)) return undefined;
+  return parent.computed ? 'any' : [(parent.property as Acorn.Identifier).name];
+}
+
+function isOnlyRead(field: Acorn.AnyNode, [user, ...above]: Acorn.AnyNode[]): boolean {
+  switch (user?.type) {
+    case 'ChainExpression':
+      return isOnlyRead(user, above);
+    case 'AssignmentExpression':
+    case 'AssignmentPattern':
+    case 'ForInStatement':
+    case 'ForOfStatement':
+      return user.left !== field;
+    // A method is given its object as `this`.
+    case 'CallExpression':
+      return user.callee !== field;
+    case 'UnaryExpression':
+      return user.operator !== 'delete';
+    default:
+      return !/Pattern|Rest|Update|Tagged/.test(String(user?.type));
+  }
+}
+
+function namesIn({ properties }: Acorn.ObjectPattern): string[] | undefined {
+  const names = properties.map(nameOf);
   return names.every((name) => name !== undefined) ? names : undefined;
 }
 

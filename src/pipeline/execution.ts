@@ -103,7 +103,7 @@ export class Execution {
     const outer = caller?.context ?? visit.locals;
     const isLong = this.#owners.size >= MANY_FIELDS && !visit.runtime.options.around;
     const fields = (isLong || brick.boundary) && !this.#needed.has(brick) ? (brick.reads() as Reads) : undefined;
-    if (fields === 'any') return (this.#common ??= merge(Object.create(outer) as Context, this.data));
+    if (fields === 'any') return (this.#common ??= Object.setPrototypeOf(merge({}, this.data), outer) as Context);
     return fields ? merge(pick(outer, fields), pick(this.data, fields)) : visit.derive(outer, this.data);
   }
 
@@ -155,7 +155,8 @@ export class Execution {
 
   #set(key: string, value: unknown): void {
     this.data[key] = value;
-    if (this.#common) this.#common[key] = value;
+    // Not assigned, since the locals behind it may be frozen.
+    if (this.#common) Object.defineProperty(this.#common, key, { value, writable: true });
   }
 
   #claim(key: string, brick: Brick): void {
