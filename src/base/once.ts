@@ -9,3 +9,9 @@ export function onceEach(tell: (message: string) => void): (message: string, key
     tell(message);
   };
 }
+
+/** Makes a value when it is first asked for. */
+export function lazily<Value>(make: () => Value): () => Value {
+  let made: { value: Value } | undefined;
+  return () => (made ??= { value: make() }).value;
+}

@@ -10,36 +10,62 @@ export type Reads = readonly string[] | 'any' | undefined;
 /** Whether a function takes one of its parameters apart, as `(params, { signal }) => …` does the second. */
 export function destructures(handler: Function, index: number): boolean {
   // Most handlers can be told apart without a parser.
-  return /,\s*(\/[*/]|\{)/.test(String(handler)) && patternOf(parse(handler)?.params[index]).type === 'ObjectPattern';
+  return /,\s*(\/[*/]|\{)/.test(sourceOf(handler)) && patternOf(parse(handler)?.params[index]).type === 'ObjectPattern';
 }
 
 /** What a function does with its first argument. Undefined unless its source shows that it only looks fields up. */
 export function fieldsReadBy(handler: Function): Reads {
-  const node = parse(handler);
-  if (!node || node.generator || /\b(arguments|eval)\b/.test(String(handler))) return undefined;
-  if (node.params.length === 0) return [];
-  const first = patternOf(node.params[0]);
-  if (first.type === 'Identifier') return lookupsOf(first, node);
-  return first.type === 'ObjectPattern' ? namesIn(first) : undefined;
+  return readsOfParameter(handler, 0, namesIn, useOf);
 }
 
-function lookupsOf(parameter: Acorn.Identifier, handler: FunctionNode): Reads {
+/** The same for a router handler's `res.locals`. It may do nothing else with `res` but render its own view. */
+export function localsReadBy(handler: Function): Reads {
+  return readsOfParameter(
+    handler,
+    1,
+    () => undefined,
+    (res, [member, ...above]) => {
+      if (member?.type !== 'MemberExpression' || member.object !== res || member.computed) return undefined;
+      const { name } = member.property as Acorn.Identifier;
+      if (name === 'locals') return useOf(member, above);
+      const [call] = above;
+      const isCall = call?.type === 'CallExpression' && call.callee === member;
+      const rendersOwn = isCall && call.arguments.length <= 1 && call.arguments[0]?.type !== 'SpreadElement';
+      return name === 'render' && rendersOwn ? [] : undefined;
+    },
+  );
+}
+
+/** Whether a function can see nothing of its caller's but the first `count` arguments. */
+export function seesOnlyArguments(helper: Function, count: number): boolean {
+  const params = /\bthis\b/.test(sourceOf(helper)) ? undefined : parsePlain(helper)?.params;
+  return params !== undefined && params.length <= count && params.at(-1)?.type !== 'RestElement';
+}
+
+/** `above` are the nodes around one mention of an argument, the nearest first. */
+type Use = (mention: Acorn.AnyNode, above: Acorn.AnyNode[]) => Reads;
+
+function readsOfParameter(handler: Function, index: number, takenApart: typeof namesIn, use: Use): Reads {
+  const node = parsePlain(handler);
+  if (!node || node.params.slice(0, index + 1).some(({ type }) => type === 'RestElement')) return undefined;
+  if (node.params.length <= index) return [];
+  const parameter = patternOf(node.params[index]);
+  if (parameter.type === 'ObjectPattern') return takenApart(parameter);
+  if (parameter.type !== 'Identifier') return undefined;
+
   const uses: Reads[] = [];
-  let isCaptured = false;
-  loadDependency<typeof AcornWalk>('acorn-walk').fullAncestor(handler, (node, _state, ancestors) => {
-    if (node.type !== 'Identifier' || node.name !== parameter.name || node === parameter) return;
+  loadDependency<typeof AcornWalk>('acorn-walk').fullAncestor(node, (mention, _state, ancestors) => {
+    if (mention.type !== 'Identifier' || mention.name !== parameter.name || mention === parameter) return;
     const [, ...above] = ancestors.toReversed();
-    uses.push(useOf(node, above));
-    isCaptured ||= above.some((outer) => outer !== handler && /Function|Class/.test(outer.type));
+    const reads = use(mention, above);
+    // An inner function may look long after the handler has ended, when the object has changed.
+    const isLate = reads?.length !== 0 && above.some((outer) => outer !== node && /Function|Class/.test(outer.type));
+    uses.push(isLate ? undefined : reads);
   });
-  if (uses.includes(undefined)) return undefined;
-  if (!uses.includes('any')) return uses.flat() as string[];
-  // An inner function may look long after the handler has ended.
-  return isCaptured ? undefined : 'any';
+  return uses.includes(undefined) ? undefined : uses.includes('any') ? 'any' : (uses.flat() as string[]);
 }
 
-/** `above` are the nodes around one mention of the argument, the nearest first. */
-function useOf(mention: Acorn.Identifier, [parent, ...above]: Acorn.AnyNode[]): Reads {
+function useOf(mention: Acorn.AnyNode, [parent, ...above]: Acorn.AnyNode[]): Reads {
   if (parent?.type === 'VariableDeclarator' && parent.id.type === 'ObjectPattern') return namesIn(parent.id);
   if (parent?.type !== 'MemberExpression' || parent.object !== mention || !isOnlyRead(parent, above)) return undefined;
   return parent.computed ? 'any' : [(parent.property as Acorn.Identifier).name];
@@ -78,12 +104,21 @@ function patternOf(parameter: Acorn.Pattern | undefined): Acorn.Pattern | { type
   return parameter?.type === 'AssignmentPattern' ? parameter.left : (parameter ?? { type: undefined });
 }
 
+/** Only a function that reaches its arguments by their names alone, and only while it is called. */
+function parsePlain(handler: Function): FunctionNode | undefined {
+  const node = /\b(arguments|eval)\b/.test(sourceOf(handler)) ? undefined : parse(handler);
+  return node?.generator ? undefined : node;
+}
+
+/** A wrapper's own `toString` may give the source of what it wraps. */
+const sourceOf = (handler: Function): string => Function.prototype.toString.call(handler);
+
 /** Undefined for a bound or native function, which has no source to read. */
 function parse(handler: Function): FunctionNode | undefined {
   const { parseExpressionAt } = loadDependency<typeof Acorn>('acorn');
   const options = { ecmaVersion: 'latest', allowImportExportEverywhere: true, checkPrivateFields: false } as const;
   // A method's source is an expression only inside an object.
-  for (const source of [`(${String(handler)})`, `({${String(handler)}})`]) {
+  for (const source of [`(${sourceOf(handler)})`, `({${sourceOf(handler)}})`]) {
     try {
       const node = parseExpressionAt(source, 0, options);
       const found = node.type === 'ObjectExpression' ? (node.properties[0] as Acorn.Property).value : node;

@@ -1,4 +1,6 @@
 import type { Context } from '../base/context.js';
+import type { Narrower } from '../base/narrow.js';
+import type { Reads } from '../base/parameters.js';
 import type { Asset } from './output.js';
 import type { Task } from './task.js';
 import type { View } from '../html/view.js';
@@ -41,6 +43,7 @@ export interface Brick {
   readonly options: Readonly<Context>;
   /** The bricks whose results it starts from. */
   uses(find: FindBrick): Brick[];
-  /** The only fields of its context that it can see, where that is known. */
-  reads(): readonly string[] | undefined;
+  /** What its own code can see of its context, and the way to cut one down to that, where it is known. */
+  reads(): Reads;
+  narrower(): Narrower | undefined;
 }

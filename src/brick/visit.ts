@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express';
 import type { Context } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
+import { widen } from '../base/narrow.js';
 import { Resources } from '../base/resources.js';
 import type { Brick } from './brick.js';
 import { Clock } from './clock.js';
@@ -119,7 +120,7 @@ export class Visit {
   /** A new context: a copy of `from`, with more fields merged over it. */
   derive(from: Context, more?: Context, most?: Context): Context {
     const { shapes } = this.runtime;
-    const context = shapes.merge(shapes.merge(shapes.copy(from), more), most);
+    const context = shapes.merge(shapes.merge(shapes.copy(widen(from)), more), most);
     this.hooks.derived?.(context, from, [more, most]);
     return context;
   }

@@ -1,6 +1,7 @@
 import { toTimeLimit } from '../base/check.js';
 import type { Context } from '../base/context.js';
-import { fieldsReadBy } from '../base/parameters.js';
+import { narrowerFor } from '../base/narrow.js';
+import { lazily } from '../base/once.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { authStep } from '../steps/auth.js';
 import { type DataHandler, dataStep, type Source, sourceOf } from '../steps/data.js';
@@ -8,6 +9,7 @@ import type { Plan } from '../steps/feature.js';
 import { queueStep } from '../steps/queue.js';
 import { viewStep } from '../steps/view.js';
 import { FEATURES } from './features.js';
+import { readsOf } from './reads.js';
 
 type Given =
   'key' | 'view' | 'isolated' | 'fallback' | 'loading' | 'rootClass' | 'asset' | 'auth' | 'critical' | 'timeout';
@@ -17,6 +19,8 @@ export interface Definition extends Partial<Pick<Brick, Given>>, Context {
   name: string;
   /** The router module's `get`. */
   get?: Step;
+  /** The same as its author wrote it. */
+  getSource?: Function;
   data?: DataHandler;
   /** In place of `data`. */
   source?: Source;
@@ -27,7 +31,8 @@ const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((s
 /** Puts a brick's steps in order. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
 export function defineBrick(definition: Definition): Brick {
   const { name, get, auth = false, isolated = false, timeout } = definition;
-  const { source, boundary, before, guards, wrap, view: show, perRequest, uses } = planOf(definition);
+  const plan = planOf(definition);
+  const { source, boundary, before, guards, wrap, view: show, perRequest, uses } = plan;
   const view = withRootClass(definition.view, definition.rootClass) ?? source?.view;
   const fetch = source && dataStep(source);
   // The guards go inside what wraps the source, so that a cache still answers while a breaker is open.
@@ -46,11 +51,7 @@ export function defineBrick(definition: Definition): Brick {
     return present(purpose === 'admit' ? [...first, ...own] : [...first, queueStep, ...own, ...guards, fetch, show]);
   };
 
-  const onlyReader =
-    !boundary && !get && !wrap && before.length === 0 && (isolated || !view) && !definition.fallback
-      ? source?.handler
-      : undefined;
-  let reads: { fields: string[] | undefined } | undefined;
+  const reads = lazily(() => readsOf(brick, plan));
   const brick: Brick = {
     name,
     key: definition.key ?? name,
@@ -70,7 +71,8 @@ export function defineBrick(definition: Definition): Brick {
     asset: definition.asset,
     options: definition,
     uses: (find) => uses((other) => find(other, brick)),
-    reads: () => boundary?.names ?? (reads ??= { fields: onlyReader && fieldsReadBy(onlyReader) }).fields,
+    reads,
+    narrower: lazily(() => (Array.isArray(reads()) ? narrowerFor(reads() as string[]) : undefined)),
   };
   return brick;
 }

@@ -1,4 +1,5 @@
 import type { Context } from '../base/context.js';
+import type { Reads } from '../base/parameters.js';
 
 /** What a template may ask of the page that it is part of. Each string that comes back is HTML, to print as it is. */
 export interface ViewHost {
@@ -70,6 +71,8 @@ export interface View {
   escapes?: { places: EscapedMarkup[]; mend(value: string): string };
   /** The fields that it names at the top of its context, from an engine that renders a copy of the context. */
   reads?: string[];
+  /** All the fields that it can see, where that is certain. It widens its context before other code gets it. */
+  onlyReads?(): Reads;
   /** The same view with this class on its first element, if the template spells that element out. */
   withRootClass?(className: string): View | undefined;
   /** Its first element has been given the brick's class as it was compiled. */

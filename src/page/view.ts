@@ -9,6 +9,7 @@ import type { IncludeExtras, Markup, View, ViewHost } from '../html/view.js';
 import { addRootClass } from '../html/root-class.js';
 import { variantOf } from '../vary/index.js';
 import { type Captured, withCaptured } from './captured.js';
+import { contextFor } from './context.js';
 import { include, layoutsAround } from './include.js';
 import { MARKERS } from './markers.js';
 import { PIPED } from './piped.js';
@@ -131,7 +132,7 @@ class Host implements ViewHost {
 
   #start(brick: Brick, call: Call, scope?: Context): Part {
     const run = this.#run;
-    if (!brick.boundary) return include(run, brick, run.visit.derive(run.context, scope, call.args), call);
+    if (!brick.boundary) return include(run, brick, contextFor(brick, run.visit, run.context, scope, call.args), call);
     return include(run, brick, {}, call.args ? call : { ...call, args: {} });
   }
 

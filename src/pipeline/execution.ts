@@ -1,5 +1,4 @@
 import { type Context, merge, pick } from '../base/context.js';
-import type { Reads } from '../base/parameters.js';
 import type { Brick } from '../brick/brick.js';
 import { startRun } from '../brick/run-state.js';
 import { BOTH, DATA, type Group, type Run } from '../brick/run.js';
@@ -102,7 +101,8 @@ export class Execution {
     const { visit, caller } = this.#place;
     const outer = caller?.context ?? visit.locals;
     const isLong = this.#owners.size >= MANY_FIELDS && !visit.runtime.options.around;
-    const fields = (isLong || brick.boundary) && !this.#needed.has(brick) ? (brick.reads() as Reads) : undefined;
+    const isOnlyReader = isLong && (brick.isolated || !brick.view) && !brick.fallback && !brick.boundary;
+    const fields = this.#needed.has(brick) ? undefined : isOnlyReader ? brick.reads() : brick.boundary?.names;
     if (fields === 'any') return (this.#common ??= Object.setPrototypeOf(merge({}, this.data), outer) as Context);
     return fields ? merge(pick(outer, fields), pick(this.data, fields)) : visit.derive(outer, this.data);
   }

@@ -5,6 +5,7 @@ import { suggest } from '../base/suggest.js';
 import type { Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
+import { contextFor } from '../page/context.js';
 import { isList, pathOf, type PropNames, type Props } from './schema.js';
 
 /** These arguments say how to include a brick, and are not for the brick itself. */
@@ -57,8 +58,9 @@ function conclude(task: Task, given: Context, result: StandardSchemaV1.Result<un
 }
 
 function enter(task: Task, props: Context): void {
-  const { visit } = task.run;
-  task.setContext(visit.derive(visit.shared, props), props);
+  const { brick, parent, visit } = task.run;
+  // A page has its route's steps, and not the brick's own.
+  task.setContext(parent ? contextFor(brick, visit, visit.shared, props) : visit.derive(visit.shared, props), props);
   task.next();
 }
 

@@ -11,6 +11,8 @@ export interface RouterModule {
   actions: unknown;
   /** An export that is a function, bound to the object that it belongs to. */
   handler(name: string): Route['handler'];
+  /** The same unbound, which still has its source. */
+  unbound(name: string): Function | undefined;
   handlerNames(): string[];
   /** Binds a function that stands in `routes` to the object that holds the map. */
   bind(handler: NonNullable<Route['handler']>): Route['handler'];
@@ -51,6 +53,7 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
     settings,
     actions: ownerOf('actions')?.actions,
     handler,
+    unbound: (name) => ownerOf(name)?.[name] as Function | undefined,
     handlerNames: () => [...new Set(owners.flatMap(memberNames))].filter(handler),
     bind: (inline) => inline.bind(ownerOf('routes')),
   };

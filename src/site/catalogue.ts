@@ -79,6 +79,7 @@ export class Catalogue implements LoadedSite {
       rootClass: takesClasses(contentType) ? className : undefined,
       key: keyOf(name),
       get: get && handlerStep(get as RouterHandler),
+      getSource: router?.unbound('get'),
       auth,
       actions: readActions(router, data.props !== undefined, this.#settings, this.#mistakes),
       view: files.view && this.#compile(files.view, prefix),

@@ -1,5 +1,6 @@
 import type { Request } from 'express';
 import { type Context, fieldsOf, isThenable } from '../base/context.js';
+import { isNarrow } from '../base/narrow.js';
 import { isRedirect } from '../base/redirect.js';
 import type { Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
@@ -106,6 +107,10 @@ export function acceptData(task: Task, result: unknown): void {
   const { run } = task;
   addResult(task, result);
   const isShown = run.shown.view !== undefined && !run.shown.isolated && run.wants.view;
-  // A copy, because the handler may have kept its `params` or put them in its result.
-  task.next(isShown ? run.visit.derive(run.context, fieldsOf(result)) : undefined);
+  if (!isShown) return task.next();
+  const { context, visit } = run;
+  // Other handlers may have kept their `params`, or put them in their result, so their views get a copy.
+  task.next(
+    isNarrow(context) ? visit.runtime.shapes.merge(context, fieldsOf(result)) : visit.derive(context, fieldsOf(result)),
+  );
 }

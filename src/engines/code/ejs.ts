@@ -7,7 +7,7 @@ import type { Engine, EngineSetup } from '../engine.js';
 import { describe, withoutRoutes } from './describe.js';
 import { callName, Functions } from './page-functions.js';
 import { placeFinder, readScript } from './script.js';
-import { addUsage, emptyUsage, needsWholeContext, type Usage } from './usage.js';
+import { addUsage, emptyUsage, onlyReadsOf, type Usage } from './usage.js';
 
 interface Ejs {
   Template: new (source: string, options: object) => EjsTemplate;
@@ -111,10 +111,11 @@ export function ejsEngine(setup: EngineSetup): Engine {
     }
     const reached = new Set<string>();
     const usage = withPartials(template.usage, reached, [file]);
-    const localsFor = functions.forRenamedCalls(usage, needsWholeContext(usage) ? undefined : [...usage.mentioned]);
+    const localsFor = functions.forRenamedCalls(usage, onlyReadsOf(usage));
     return {
       render: (context, host) => template.render(localsFor(context, host)),
       ...withoutRoutes(describe(usage, file, setup, (value) => `<%- ${value} %>`)),
+      onlyReads: () => onlyReadsOf(usage),
       partials: [...reached],
     };
   };

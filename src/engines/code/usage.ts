@@ -53,6 +53,10 @@ export function needsWholeContext({ incomplete, mentioned }: Usage): boolean {
   return incomplete || mentioned.has('locals');
 }
 
+export function onlyReadsOf(usage: Usage): string[] | undefined {
+  return needsWholeContext(usage) ? undefined : [...usage.mentioned];
+}
+
 /** Adds what a partial uses to its caller's usage, but for the names that the caller gives it. */
 export function addUsage(usage: Usage, partial: Usage, given: ReadonlySet<string>): void {
   usage.calls.push(...partial.calls.filter(({ name }) => !given.has(name)));

@@ -167,7 +167,8 @@ class Programs {
   #loop(main: Branch, inverse: Branch, blocks: string, scope: Scope): string {
     return this.#declare(
       `list, context, ${passed(scope)}`,
-      `if (!isArray(list)) return each.call(${SELF}, list, { ${blocks}data });
+      `if (typeof list === 'function') widen(root);
+      if (!isArray(list)) return each.call(${SELF}, list, { ${blocks}data });
       const count = list.length;
       if (count === 0) return ${inverse.run(SELF)};
       data = newFrame(data);

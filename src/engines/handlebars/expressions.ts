@@ -93,7 +93,7 @@ export class Expressions {
     const mayBeGlobal = `(theirs.helpers[${quote(name)}] ?? ours.helpers[${quote(name)}]) !== undefined`;
     const isGlobal = `value == null && ${mayBeGlobal} && isRegistered(${quote(name)}) && (value = helperMissing)`;
     return section(
-      `(typeof ${field} === 'function' || (${isGlobal}) ? value.call(${SELF}, ${options}) : value)`,
+      `(typeof ${field} === 'function' || (${isGlobal}) ? (widen(root), value.call(${SELF}, ${options})) : value)`,
       options,
     );
   }
@@ -132,7 +132,7 @@ export class Expressions {
     const helper = BUILT_IN.has(first) || isWord(path) ? this.#helper(name) : undefined;
     const field = (): string => this.#path(path, scope, true);
     const callee =
-      helper ?? `(${isWord(path) ? `callee(${field()}, ${quote(path.original)})` : field()} || helperMissing)`;
+      helper ?? `(${isWord(path) ? `callee(${field()}, ${quote(path.original)}, root)` : field()} || helperMissing)`;
     // A global block helper may set `@` variables for the helpers inside it.
     if (blocks && !helper) this.hasCustomData = true;
     const options = this.#options(call, name, this.#hash(call, scope) ?? '{}', blocks);

@@ -12,6 +12,7 @@ import { createLookup } from './lookup.js';
 import { createPageHelpers, reserved } from './page-helpers.js';
 import { type PartialFile, Partials } from './partials.js';
 import { readTemplate, type Template } from './read.js';
+import { fieldsNamedBy } from './reads.js';
 import { Registered } from './registered.js';
 import { withRootClass } from './root-class.js';
 import { createRuntime } from './runtime.js';
@@ -59,20 +60,24 @@ export function handlebarsEngine(setup: EngineSetup): Engine {
     });
   }
 
-  function rendererOf(template: Template): View['render'] {
-    const render = compile(template) ?? compileStock(template).render;
-    return (context, host) => render(context, host, context, { root: context });
+  function rendererOf(template: Template): Pick<View, 'render' | 'onlyReads'> {
+    const compiled = compile(template);
+    const render = compiled ?? compileStock(template).render;
+    return {
+      render: (context, host) => render(context, host, context, { root: context }),
+      onlyReads: () => compiled && fieldsNamedBy(template.program, handlebars.helpers),
+    };
   }
 
   return (source, file) => {
-    const { template, render } = load(source, file, (template) => ({ template, render: rendererOf(template) }));
+    const { template, renderer } = load(source, file, (template) => ({ template, renderer: rendererOf(template) }));
     const description = partials.link(template);
     return {
       ...description,
-      render,
+      ...renderer,
       withRootClass(className) {
         const program = withRootClass(template.program, className, usersHelpers);
-        return program && { ...description, render: rendererOf({ ...template, program }), hasRootClass: true };
+        return program && { ...description, ...rendererOf({ ...template, program }), hasRootClass: true };
       },
     };
   };

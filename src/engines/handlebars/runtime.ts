@@ -1,4 +1,5 @@
 import type { Context } from '../../base/context.js';
+import { isNarrow, widen } from '../../base/narrow.js';
 import type { ViewHost } from '../../html/view.js';
 import { isTruthy } from './default-helpers.js';
 import { locate } from './errors.js';
@@ -41,7 +42,7 @@ export function createRuntime(
   // What Handlebars gives a helper as `this` when the context is null or undefined.
   const nullContext = Object.seal({});
   const lambda = (value: unknown, context: unknown): unknown =>
-    typeof value === 'function' ? value.call(context) : value;
+    typeof value === 'function' ? value.call(widen(context)) : value;
 
   return {
     escape,
@@ -64,7 +65,11 @@ export function createRuntime(
     theirs: registered.copies[0],
     ours: registered.copies.at(-1),
     isRegistered: (name: string) => registered.helper(name) !== undefined,
-    callee: registered.callee,
+    callee(field: unknown, name: string, root: Context) {
+      if (isNarrow(root) && (typeof field === 'function' || registered.helper(name))) widen(root);
+      return registered.callee(field, name);
+    },
+    widen,
     isTruthy,
     lookup: (parent: unknown, name: unknown) => parent && lookupProperty(parent, name),
     indent: (html: string, margin: string) => html && margin + html.replace(/\n(?!$)/g, () => `\n${margin}`),

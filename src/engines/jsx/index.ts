@@ -2,6 +2,7 @@ import path from 'node:path';
 import { isAsyncFunction } from 'node:util/types';
 import { type Context, isRecord } from '../../base/context.js';
 import { type BrickpipeError, toError } from '../../base/errors.js';
+import { fieldsReadBy } from '../../base/parameters.js';
 import { readTextFile } from '../../base/text-file.js';
 import type { View, ViewHost } from '../../html/view.js';
 import type { EngineSetup } from '../engine.js';
@@ -70,7 +71,7 @@ export class JsxViews {
 
   #viewOf(component: Component, source: Source, file: string): View {
     const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
-    const description = describe(source, file, this.#usages);
+    const description = { ...describe(source, file, this.#usages), onlyReads: () => fieldsReadBy(component) };
     const needsBlocks = countsOnBlocks(source);
     const renderer =
       (rootClass?: string): View['render'] =>

@@ -7,7 +7,7 @@ import type { View } from '../../html/view.js';
 import { describe, referencesIn } from '../code/describe.js';
 import { Functions } from '../code/page-functions.js';
 import { placeFinder, readScript, type Script } from '../code/script.js';
-import { needsWholeContext, type Usage } from '../code/usage.js';
+import { needsWholeContext, onlyReadsOf, type Usage } from '../code/usage.js';
 import type { Engine, EngineSetup } from '../engine.js';
 import { generateBody, generateFunction } from './generate.js';
 import { fromJade, legacyEach, resolveJade } from './jade.js';
@@ -74,6 +74,7 @@ export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
       checkMixinCalls(named);
       const description = {
         ...describe(script.usage, file, setup, (value) => `!= ${value}`),
+        onlyReads: () => onlyReadsOf(script.usage),
         references: referencesIn(named, file, setup),
         partials: (stub as { dependencies?: string[] }).dependencies,
       };

@@ -1,0 +1,178 @@
+import Handlebars from 'handlebars';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { brick, serve, throwing } from '../support/site.js';
+
+// A brick whose code names all that it reads is given only those fields. No template or handler may be able to tell.
+const locals = { secret: 'S', other: 'O', key: 'secret' };
+
+/** The HTML of `card` in a page that passes it `n`, the same on each of more requests than it takes to warm up. */
+async function cardOf(card, options = {}, more = {}) {
+  const { text } = await serve(
+    {
+      ...brick('page', { view: `{{include 'card' n=1}}`, router: { url: '/' } }),
+      ...brick('card', card),
+      ...more,
+    },
+    { ...options, locals: { ...locals, ...options.locals } },
+  );
+  const answers = new Set();
+  for (let count = 0; count < 25; count++) answers.add(await text('/'));
+  expect(answers.size).toBe(1);
+  return [...answers][0];
+}
+
+function own() {
+  return this.secret;
+}
+
+describe('a Handlebars view', () => {
+  test.each([
+    ['{{secret}}{{n}}{{absent}}', 'S1'],
+    ['{{"secret"}}{{this.secret}}{{./secret}}{{@root.secret}}', 'SSSS'],
+    ['{{#each list}}{{../secret}}{{@root.other}}{{this}}{{/each}}', 'SOa'],
+    ['{{lookup this key}}', 'S'],
+    ['{{lookup @root key}}', 'S'],
+    ['{{#each list}}{{lookup .. ../key}}{{/each}}', 'S'],
+    ['{{#each none}}{{else}}{{lookup this key}}{{/each}}', 'S'],
+    ['{{#if n}}{{lookup this key}}{{/if}}', 'S'],
+    ['{{#yes}}{{lookup this key}}{{/yes}}', 'S'],
+    ['{{#with this as |all|}}{{all.secret}}{{/with}}', 'S'],
+    ['{{#each this}}{{#if (eq @key "secret")}}{{this}}{{/if}}{{/each}}', 'S'],
+    ['{{own}}', 'S'],
+    ['{{deep.own}}', 'S'],
+    ['{{#if own}}yes{{/if}}', 'yes'],
+    ['{{#if own includeZero=true}}yes{{/if}}', 'yes'],
+    ['{{#with own}}{{this}}{{/with}}', 'S'],
+    ['{{#each ownList}}{{this}}{{/each}}', 'S'],
+    ['{{own 1}}', 'S'],
+    ['{{#each inner}}{{root}}{{/each}}', 'S'],
+    ['{{not 1}}', 'S'],
+    ['{{toString}}', ''],
+  ])('%s sees all that it would in a whole context', async (view, expected) => {
+    const root = ({ data }) => data.root.secret;
+    const fields = { list: ['a'], none: [], yes: true, own, deep: { own }, inner: [{ root }], not: own };
+    const ownList = function () {
+      return [this.secret];
+    };
+    expect(await cardOf({ view }, { locals: { ...fields, ownList } })).toBe(expected);
+  });
+
+  test.each([
+    ['this', own],
+    ['its options', (_n, options) => options.data.root.secret],
+    ['the rest of its arguments', (...args) => args[1].data.root.secret],
+    ['a parameter with a default', (_n, options = {}) => options.data.root.secret],
+    ['its arguments', new Function('return arguments[1].data.root.secret')],
+    ['a bound function', ((_n, options) => options.data.root.secret).bind(null)],
+  ])('gives a helper the whole context through %s', async (_how, peek) => {
+    expect(await cardOf({ view: '{{peek n}}' }, { helpers: { peek } })).toBe('S');
+  });
+
+  test.each(['{{late}}', '{{gt n 0}}'])('%s gives it to a helper that is registered later', async (view) => {
+    const { text } = await serve(
+      { ...brick('page', { view: `{{include 'card' n=1}}`, router: { url: '/' } }), ...brick('card', { view }) },
+      { locals },
+    );
+    await text('/');
+    Handlebars.registerHelper({ late: own, gt: own });
+    onTestFinished(() => ['late', 'gt'].forEach((name) => Handlebars.unregisterHelper(name)));
+    expect(await text('/')).toBe('S');
+  });
+
+  test('keeps what a function has written to its context', async () => {
+    const write = function () {
+      this.written = this.secret;
+    };
+    expect(await cardOf({ view: '{{write}}{{written}}' }, { locals: { write } })).toBe('S');
+  });
+
+  test('gives it to a partial', async () => {
+    expect(await cardOf({ view: '{{> part}}' }, {}, { 'views/part.hbs': '{{secret}}' })).toBe('S');
+  });
+});
+
+test.each([
+  ['view.pug', '= secret + n + Math.max(1, 2) + typeof escape', 'S12undefined'],
+  ['view.pug', '= locals[key]', 'S'],
+  ['view.ejs', '<%= secret + n %>', 'S1'],
+  ['view.ejs', '<%= locals[key] %>', 'S'],
+  ['view.tsx', 'export default ({ secret, n }) => <>{secret}{n}</>;', 'S1'],
+  ['view.tsx', 'export default (props) => <>{props[props.key]}</>;', 'S'],
+  ['view.tsx', 'const A = ({ secret }) => secret; export default (props) => <A {...props} key="k" />;', 'S'],
+  ['view.tsx', 'export default ({ n, ...rest }) => <>{rest.secret}</>;', 'S'],
+])('%s: %s', async (file, source, expected) => {
+  expect(await cardOf({ [file]: source }, { locals: { escape: undefined }, engines: { '.ejs': 'ejs' } })).toBe(
+    expected,
+  );
+});
+
+test('a brick that a component includes out of sight inherits everything', async () => {
+  const more = {
+    'bricks/card/inner.tsx': `import * as jsx from 'brickpipe/jsx'; const { Include: I } = jsx;
+      export const Inner = () => <I brick="leaf" />;`,
+    ...brick('leaf', { view: '{{secret}}' }),
+  };
+  const view = `import { Inner } from './inner.tsx'; export default ({ n }) => <Inner />;`;
+  expect(await cardOf({ 'view.tsx': view }, {}, more)).toBe('S');
+});
+
+test.each([
+  '(req, res) => res.render({ out: res.locals.secret })',
+  '(req, res) => { const { secret: out } = res.locals; res.render({ out }); }',
+  '(req, res) => res.render({ out: res.locals[res.locals.key] })',
+  '(req, res) => res.render({ out: res["locals"].secret })',
+  '(req, res) => res.render({ out: res.status(200).locals.secret })',
+  '(req, res) => { const all = res.locals; return { out: all.secret }; }',
+  '(req, res) => { res.locals.out = { ...res.locals }.secret; res.render(); }',
+  '(req, { locals }) => ({ out: locals.secret })',
+  '(...args) => ({ out: args[1].locals.secret })',
+  '(req, res) => void setTimeout(() => res.render({ out: res.locals.secret }))',
+  '(req, res) => res.render("secret", {})',
+  '(req, res) => res.render(...["secret", {}])',
+  'async (req, res) => ({ out: (await res.lego().pipe("secret").done()).secretView })',
+])('the router handler %s sees all that it would in a whole context', async (source) => {
+  const card = { view: '{{out}}', router: `exports.get = ${source};` };
+  expect(await cardOf(card, {}, brick('secret', { view: '{{secret}}' }))).toBe('S');
+});
+
+test('a data handler that takes its whole object gets a plain one, with every field', async () => {
+  const seen = [];
+  await cardOf({ view: '{{n}}', data: (params) => void seen.push(params) });
+  expect(seen.at(-1)).toMatchObject({ ...locals, n: 1 });
+  expect([Object.getPrototypeOf(seen.at(-1)), Object.getOwnPropertySymbols(seen.at(-1))]).toEqual([
+    Object.prototype,
+    [],
+  ]);
+});
+
+test('a fallback, and what stands around a data handler, see every field', async () => {
+  expect(await cardOf({ view: '{{n}}', data: throwing('down'), fallback: '{{secret}}' })).toBe('S');
+  const peek = [(params) => ({ out: params.secret })];
+  expect(await cardOf({ view: '{{out}}', data: { default: () => ({}), around: peek } })).toBe('S');
+  expect(await cardOf({ view: '{{out}}', data: () => ({}) }, { around: peek })).toBe('S');
+});
+
+test("a function in a brick with props sees the site's locals, and nothing of the parent", async () => {
+  const { text } = await serve(
+    {
+      ...brick('page', { view: `{{include 'card' n=1}}`, router: { url: '/' }, data: () => ({ parents: 'P' }) }),
+      ...brick('card', { view: '{{all}}', data: { props: ['n'] } }),
+    },
+    {
+      locals: {
+        secret: 'S',
+        all() {
+          return [this.secret, this.n, this.parents].join();
+        },
+      },
+    },
+  );
+  expect(await text('/')).toBe('S,1,');
+});
+
+test('a field under a symbol is inherited, however often the page has been asked for', async () => {
+  const KEY = Symbol('key');
+  const data = (params) => ({ out: { ...params }[KEY] });
+  const more = brick('page', { view: `{{include 'card'}}`, router: { url: '/' }, data: () => ({ [KEY]: 'K' }) });
+  expect(await cardOf({ view: '{{out}}', data }, {}, more)).toBe('K');
+});
