@@ -1,4 +1,3 @@
-import type { Context } from '../base/context.js';
 import type { Shapes } from '../base/shapes.js';
 import type { Asset, Output, Part } from '../brick/output.js';
 import type { Task } from '../brick/task.js';
@@ -67,7 +66,7 @@ export class Copy {
     task.beginView();
     for (const asset of this.#assets) visit.addAsset(asset);
     const isConstant = this.#constant !== undefined && (!this.#hasKeys || layoutsAround(run) === 0);
-    task.finish(isConstant ? this.#constant : revive(this.#parts, run, this.#contexts?.read() as Context[]));
+    task.finish(isConstant ? this.#constant : revive(this.#parts, run, this.#contexts?.readItems()));
   }
 }
 

@@ -1,9 +1,12 @@
 import { fillIn } from '../address/parts.js';
 import type { Context } from '../base/context.js';
+import type { Brick } from '../brick/brick.js';
 import type { Output, Part } from '../brick/output.js';
 import { type Call, isLayout, type Run } from '../brick/run.js';
+import { narrowerOf } from '../page/context.js';
 import { include, includeWith, layoutsAround } from '../page/include.js';
 import type { StoredPart } from './entry.js';
+import type { Items } from './snapshot.js';
 
 export type KeptPart = StoredPart<string | Buffer>;
 
@@ -13,12 +16,23 @@ const DEFERRED = { defer: true };
 const IN_PLACE = { defer: false };
 
 /** Makes one reader's output of a copy's parts, and starts the bricks in its holes. `contexts` are that reader's own. */
-export function revive(kept: KeptPart[], reader: Run, contexts: Context[]): Output {
+export function revive(kept: KeptPart[], reader: Run, contexts: Items | undefined): Output {
   const { visit } = reader;
   const outer = reader.brick.isolated ? visit.locals : reader.context;
 
+  /** Text, if every hole has answered at once, which spares the caller's view a marker. */
   function all(parts: KeptPart[], parent: Run): Output {
-    return parts.length === 0 ? '' : parts.map((part) => one(part, parent));
+    const revived: Part[] = [];
+    let text = '';
+    for (const part of parts) {
+      const made = one(part, parent);
+      if (typeof made === 'string') text += made;
+      else {
+        revived.push(text, made);
+        text = '';
+      }
+    }
+    return revived.length === 0 ? text : [...revived, text];
   }
 
   function one(part: KeptPart, parent: Run): Part {
@@ -60,19 +74,27 @@ export function revive(kept: KeptPart[], reader: Run, contexts: Context[]): Outp
   function start(hole: Hole, parent: Run, markup: Call | undefined): Part {
     if (parent.status) return '';
     const brick = visit.runtime.find(hole.brick);
-    const own = contexts[hole.context]!;
     const base = hole.bounded ? visit.shared : outer;
     if (hole.kind === 'boundary') {
-      const context = visit.derive(base, own);
+      const context = visit.derive(base, contexts!(hole.context));
       return includeWith(parent, brick, context, {}, [(task) => task.finish(all(hole.parts, task.run))]);
     }
-    const args = brick.boundary ? own : 'defer' in hole && hole.defer ? DEFERRED : IN_PLACE;
+    const args = brick.boundary ? contexts!(hole.context) : 'defer' in hole && hole.defer ? DEFERRED : IN_PLACE;
     return include(
       parent,
       brick,
-      brick.boundary ? {} : visit.derive(base, own),
+      brick.boundary ? {} : contextOf(hole, brick, base),
       markup ? { ...markup, args } : { args },
     );
+  }
+
+  /** A hole has all of its parent's data, and most read little of it. */
+  function contextOf({ context: index }: Hole, brick: Brick, base: Context): Context {
+    const whole = (): Context => visit.derive(base, contexts!(index));
+    const narrow = narrowerOf(brick, visit);
+    return narrow
+      ? visit.runtime.shapes.merge(narrow(base, whole), contexts!(index, brick.reads() as string[]))
+      : whole();
   }
 
   return all(kept, reader);

@@ -1,5 +1,5 @@
 import { isDate } from 'node:util/types';
-import { type Context, isPlainData } from '../base/context.js';
+import { type Context, isPlainData, pick } from '../base/context.js';
 import type { Shape, Shapes } from '../base/shapes.js';
 
 /** One object of the value, and the places in it that hold others, by their number. */
@@ -9,6 +9,9 @@ interface Node {
   shape: Shape | undefined;
   links: { key: string | number; to: number }[];
 }
+
+/** Gives the object at an index, with all its fields or at least with those named. */
+export type Items = (index: number, names?: readonly string[]) => Context;
 
 /**
  * A value of which each reader gets a deep copy. Unpacking it for each would be slower than most handlers, and would
@@ -26,15 +29,40 @@ export class Snapshot {
   }
 
   read(): unknown {
-    if (this.#nodes === undefined) this.#nodes = nodesOf([this.#unpack()], this.#shapes);
-    const nodes = this.#nodes;
-    if (nodes === null) return this.#unpack();
-    const copies = nodes.map(copyOf);
-    for (let index = 0; index < nodes.length; index++) {
-      for (const { key, to } of nodes[index]!.links) copies[index]![key] = copies[to];
-    }
-    return copies[0]![0];
+    const nodes = this.#parsed();
+    return nodes ? deepCopy(nodes, 0, roomFor(nodes))[0] : this.#unpack();
   }
+
+  /** For a list of objects: one reader's copy, of which only as much is made as is asked for. */
+  readItems(): Items {
+    const nodes = this.#parsed();
+    if (!nodes) {
+      const items = this.#unpack() as Context[];
+      return (index) => items[index]!;
+    }
+    const copies = roomFor(nodes);
+    return (index, names) => {
+      const number = nodes[1]!.links[index]!.to;
+      if (!names) return deepCopy(nodes, number, copies);
+      const { original, links } = nodes[number]!;
+      const some = pick(original as Context, names);
+      for (const { key, to } of links) if (names.includes(key as string)) some[key] = deepCopy(nodes, to, copies);
+      return some;
+    };
+  }
+
+  #parsed(): Node[] | null {
+    return this.#nodes === undefined ? (this.#nodes = nodesOf([this.#unpack()], this.#shapes)) : this.#nodes;
+  }
+}
+
+const roomFor = (nodes: Node[]): (Context | undefined)[] => nodes.map(() => undefined);
+
+function deepCopy(nodes: Node[], number: number, copies: (Context | undefined)[]): Context {
+  if (copies[number]) return copies[number];
+  const copy = (copies[number] = copyOf(nodes[number]!));
+  for (const { key, to } of nodes[number]!.links) copy[key] = deepCopy(nodes, to, copies);
+  return copy;
 }
 
 function copyOf({ original, shape }: Node): Context {

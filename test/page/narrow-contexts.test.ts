@@ -176,3 +176,25 @@ test('a field under a symbol is inherited, however often the page has been asked
   const more = brick('page', { view: `{{include 'card'}}`, router: { url: '/' }, data: () => ({ [KEY]: 'K' }) });
   expect(await cardOf({ view: '{{out}}', data }, {}, more)).toBe('K');
 });
+
+test("a hole sees all of its cached parent's data, in a copy that is its own request's", async () => {
+  const whole = function () {
+    return `${this.secret}${this.shelf.books.push('new')}`;
+  };
+  const { text } = await serve(
+    {
+      ...brick('page', { view: `{{include 'shelf'}}`, router: { url: '/' } }),
+      ...brick('shelf', {
+        view: `{{include 'named'}}|{{include 'unnamed'}}|{{include 'named'}}`,
+        data: { cache: { ttl: 60_000 }, default: () => ({ shelf: { books: ['old'] }, title: 'T' }) },
+      }),
+      ...brick('named', {
+        view: '{{title}}{{n}}',
+        router: { get: (_req, res) => ({ n: res.locals.shelf.books.push('x') }) },
+      }),
+      ...brick('unnamed', { view: '{{whole}}', data: { cache: false } }),
+    },
+    { locals: { ...locals, whole } },
+  );
+  expect([await text('/'), await text('/'), await text('/')]).toEqual(Array(3).fill('T2|S3|T4'));
+});
