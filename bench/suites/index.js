@@ -5,6 +5,7 @@ import * as cards from './cards.js';
 import * as dressed from './dressed.js';
 import * as engines from './engines.js';
 import * as holes from './holes.js';
+import * as live from './live.js';
 import * as locals from './locals.js';
 import * as memory from './memory.js';
 import * as needs from './needs.js';
@@ -41,4 +42,5 @@ export const SUITES = {
   article,
   remote,
   overload,
+  live,
 };

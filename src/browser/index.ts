@@ -1,15 +1,19 @@
 import { watchForms } from './forms.js';
 import { watchHistory } from './history.js';
+import { watchHtmx } from './htmx.js';
 import { watchInstances } from './instances.js';
 import { watchLazy } from './lazy.js';
+import { watchLive } from './live.js';
 
 /** After an upgrade, an answer may link a newer copy of this script. */
 const STARTED = Symbol.for('brickpipe.instances');
 
 if (!(STARTED in self)) {
   Object.assign(self, { [STARTED]: true });
+  watchHtmx();
   watchForms();
   watchLazy();
+  watchLive();
   watchHistory();
   watchInstances();
 }

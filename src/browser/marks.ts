@@ -11,7 +11,10 @@ export interface Notes {
   /** Its `form`, sealed. */
   form?: string;
   faults?: { message: string }[];
-  live?: unknown;
+  /** The tickets with which the event stream follows its tags. */
+  live?: string[];
+  /** It may be out of date already, or have more tags than its tickets. */
+  again?: true;
 }
 
 /** The two comments that an instance lies between. */

@@ -29,14 +29,18 @@ export interface Answer {
 /** Asks an address for its instance, or posts `body` to it. Never rejects. The styles of the answer have been loaded. */
 export async function request(instance: Instance, url: string, body?: BodyInit, isRenewed?: true): Promise<Answer> {
   const sentAt = now();
-  const { form } = instance.notes;
+  const { form, lazy } = instance.notes;
   try {
     const response = await fetch(url, {
       method: body ? 'POST' : 'GET',
       body,
       // After Back, the browser would take any copy that it has.
       cache: 'no-cache',
-      headers: { Accept: 'text/html', 'Brick-Request': 'true', ...(form && !body && { 'Brick-Form': form }) },
+      headers: {
+        Accept: 'text/html',
+        'Brick-Request': lazy ? 'lazy' : 'true',
+        ...(form && !body && { 'Brick-Form': form }),
+      },
     });
     const header = (name: string): string | null => response.headers.get(`Brick-${name}`);
     const text = await response.text();

@@ -6,6 +6,7 @@ import { breaker } from '../breaker/index.js';
 import { bulkhead } from '../bulkhead/index.js';
 import { cache } from '../cache/index.js';
 import { lazy } from '../lazy/index.js';
+import { liveBricks } from '../live-bricks/index.js';
 import { needs } from '../needs/index.js';
 import { props } from '../props/index.js';
 import { remoteBricks } from '../remote/index.js';
@@ -30,6 +31,7 @@ export const FEATURES: readonly Feature<never>[] = [
   // How it is asked for again, without its page.
   lazy,
   actions,
+  liveBricks,
 ];
 
 /** What `data.ts` may export beside its handler. */

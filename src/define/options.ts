@@ -17,6 +17,15 @@ export interface DataOptions<Params = Context> {
   defer?: boolean;
   /** The page is sent with its `loading` view, and the browser fetches it: at once, or when it scrolls into view. */
   lazy?: boolean | 'visible';
+  /**
+   * Open pages fetch it again when one of its tags is invalidated. It needs `props`.
+   *
+   * @example
+   * export const props = ['postId'];
+   * export const live = true;
+   * export default ({ postId }, { tag }) => (tag(`comments:${postId}`), findComments(postId));
+   */
+  live?: boolean;
   /** `false` makes it run for each request even inside a cached brick. */
   cache?: CacheOptions<Params> | false;
   breaker?: BreakerOptions;

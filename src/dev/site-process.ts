@@ -1,5 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { madeUpSecretEnv } from '../address/secret.js';
 import type { Order, Report } from './messages.js';
 
 /** A process that hasn't stopped after this many ms is stuck in a loop. */
@@ -17,7 +18,7 @@ export class SiteProcess {
   readonly #started: Promise<void>;
 
   constructor(entry: URL, args: string[]) {
-    const env = { NODE_ENV: 'development', ...process.env };
+    const env = { NODE_ENV: 'development', ...process.env, ...madeUpSecretEnv() };
     const child = (this.#child = fork(entry, args, { env, stdio: ['ignore', 'inherit', 'inherit', 'ipc'] }));
     const kill = (): void => void child.kill('SIGKILL');
     process.on('exit', kill);

@@ -1,6 +1,9 @@
+import { SCRIPT } from '../address/addresses.js';
 import { LATE_ASSET, tagsForHtmx } from '../assets/late.js';
 import { ENCODER } from '../base/encode.js';
+import { escapeHtml } from '../base/escape.js';
 import type { Run } from '../brick/run.js';
+import { nextToken } from '../html/markup.js';
 import { Body, bodyOf, isHtml } from '../page/body.js';
 import { nonceOf } from '../page/printer.js';
 import { htmlOf } from '../page/render.js';
@@ -25,5 +28,19 @@ export function htmxBodyOf(run: Run): Body {
 
   const bodyStart = html.search(/<\/head\s*>/i) + 1;
   const rest = tags.reduce((text, tag) => text.replace(tag, ''), html.slice(bodyStart));
-  return new Body([html.slice(0, bodyStart), rest, swaps], runtime.resources.get(ENCODER, undefined));
+  const body = version === 2 && visit.assets?.has(SCRIPT) ? withMarksAsElements(rest) : rest;
+  return new Body([html.slice(0, bodyStart), body, swaps], runtime.resources.get(ENCODER, undefined));
+}
+
+/** In Chrome 150 to 156, the parser that htmx 2 uses drops comments. browser/htmx.ts turns these back. */
+function withMarksAsElements(html: string): string {
+  let text = '';
+  let copied = 0;
+  for (let token = nextToken(html, 0); token; token = nextToken(html, token.end)) {
+    const mark = token.kind === 'other' && /^<!--(\/?brick(?: .*)?)-->$/.exec(html.slice(token.start, token.end));
+    if (!mark) continue;
+    text += `${html.slice(copied, token.start)}<template data-bp-mark="${escapeHtml(mark[1]!)}"></template>`;
+    copied = token.end;
+  }
+  return text + html.slice(copied);
 }

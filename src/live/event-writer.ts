@@ -36,11 +36,13 @@ export class EventWriter implements Wire {
   readonly connection: Connection;
   readonly #res: Response;
   readonly #refuse: NextFunction;
+  readonly #beat: string;
   readonly #waiting: Place[] = [];
   #waitingBytes = 0;
   #state: 'open' | 'finishing' | 'over' = 'open';
 
-  constructor(connections: Connections, req: Request, res: Response, refuse: NextFunction) {
+  constructor(connections: Connections, req: Request, res: Response, refuse: NextFunction, beat = ':\n\n') {
+    this.#beat = beat;
     this.#res = res;
     this.#refuse = refuse;
     this.connection = connections.add(req, res, this);
@@ -75,7 +77,7 @@ export class EventWriter implements Wire {
   }
 
   beat(): void {
-    this.#write(':\n\n');
+    this.#write(this.#beat);
   }
 
   close(error?: Error): void {

@@ -2,12 +2,17 @@ import { Server as NetServer } from 'node:net';
 import type { Server } from 'node:http';
 import type { Request, RequestHandler } from 'express';
 import type { WebSocket } from 'ws';
+import { ADDRESSES } from '../address/addresses.js';
 import { BrickpipeError } from '../base/errors.js';
+import { WATCHER } from '../http/instances/watcher.js';
 import type { ReplySetup } from '../http/reply.js';
+import { CHANGES, Changes } from '../live-bricks/changes.js';
+import { liveNote } from '../live-bricks/note.js';
 import type { Route } from '../routes/route.js';
 import type { RouteTable } from '../routes/table.js';
-import type { Topics } from '../store/topics.js';
+import type { OpenStore } from '../store/open.js';
 import { attach } from './attach.js';
+import { ChangeStreams } from './change-streams.js';
 import { Connections } from './connections.js';
 import { eventsEndpoint } from './events.js';
 import { messageEndpoint, routeMessages } from './messages.js';
@@ -16,20 +21,24 @@ import { socketEndpoint, type SocketHandler } from './socket.js';
 export interface LiveSetup {
   replies: ReplySetup;
   table: RouteTable<Route>;
-  topics: Topics;
+  store: OpenStore;
+  hasLiveBricks: boolean;
 }
 
 const DEEPEST_MOUNT = 16;
 
-/** A site's event streams, sockets and routed messages. */
+/** A site's event streams, those for live bricks among them, its sockets and its routed messages. */
 export class Live {
+  /** Only on a site that has a live brick. */
+  readonly changes: Changes | undefined;
   readonly #setup: LiveSetup;
   readonly #connections: Connections;
   readonly #detachers = new Map<Server, () => void>();
 
   constructor(setup: LiveSetup) {
     this.#setup = setup;
-    this.#connections = new Connections(setup.replies.runtime, setup.topics);
+    this.#connections = new Connections(setup.replies.runtime, setup.store.topics);
+    if (setup.hasLiveBricks) this.changes = this.#followChanges();
   }
 
   /** The last step of an EVENTS, SOCKET or WS route; undefined for any other. */
@@ -66,7 +75,18 @@ export class Live {
   async close(): Promise<void> {
     for (const detach of this.#detachers.values()) detach();
     this.#detachers.clear();
+    this.changes?.close();
     await this.#connections.close();
+  }
+
+  #followChanges(): Changes {
+    const { replies, store } = this.#setup;
+    const { resources } = replies.runtime;
+    const changes = resources.set(CHANGES, new Changes(store));
+    const streams = new ChangeStreams({ replies, store, changes, connections: this.#connections });
+    resources.peek(ADDRESSES)!.notes.push(liveNote);
+    resources.set(WATCHER, (sent, req, res, next) => void streams.answer(sent, req, res, next).catch(next));
+    return changes;
   }
 
   #socketHandler(route: Route): SocketHandler {

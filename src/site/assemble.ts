@@ -12,6 +12,7 @@ import { redirector } from '../http/redirects.js';
 import { Reply, type ReplySetup } from '../http/reply.js';
 import { addRequestMembers } from '../http/request-members.js';
 import { stateKeeper, type StateOf } from '../http/request-state.js';
+import { isLive } from '../live-bricks/note.js';
 import { Live } from '../live/index.js';
 import type { Route } from '../routes/route.js';
 import { openStore, type OpenStore } from '../store/open.js';
@@ -66,7 +67,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   runtime.resources.set(CACHE, store.cache);
   const inFlight = new InFlight(settings);
   const replies: ReplySetup = { runtime, stateOf, inFlight, etag: settings.etag };
-  const live = new Live({ replies, table, topics: store.topics });
+  const live = new Live({ replies, table, store, hasLiveBricks: [...catalogue.bricks.values()].some(isLive) });
   // Requests carry it as `req.site`, so it is there before the members that take requests.
   const members = requestlessMembers(runtime, store, blueprint);
   const cdn = new Cdn({ runtime, cache: store.cache, tracing, stateOf });
@@ -83,7 +84,10 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     use,
     redirect,
     admit: admission(replies),
-    prepare: (req) => addRequestMembers(req, members),
+    prepare(req) {
+      addRequestMembers(req, members);
+      live.changes?.arrived(req);
+    },
     trustedOrigins: settings.trustedOrigins,
     files: (path) => assets.files(path) ?? inPublic(path),
     endpoint: (route) => live.endpoint(route) ?? cdn.endpoint(route, answerWith(route, replies)),

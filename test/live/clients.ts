@@ -32,7 +32,7 @@ export async function serveLive(files, { mount = '', ...options } = {}) {
 }
 
 /** Opens an event stream. `next()` gives the text of its next event, or undefined at its end. */
-async function listenTo(url, headers) {
+export async function listenTo(url, headers) {
   const request = http.get(url, { agent: false, headers: { accept: 'text/event-stream', ...headers } });
   onTestFinished(() => void request.destroy());
   const [response] = await once(request, 'response');

@@ -6,11 +6,12 @@ const executablePath = findChromium();
 const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'];
 
 /** A `describe` with one Chromium. Its body gets `newTab()`; the tabs of one `newTab({ sharing })` share cookies. */
-export function describeInBrowser(name, body) {
+export function describeInBrowser(name, body, { backForwardCache = false } = {}) {
   describe.skipIf(!executablePath)(`${name}, in Chromium`, () => {
     let browser;
     beforeAll(async () => {
-      browser = await chromium.launch({ executablePath, args });
+      const ignoreDefaultArgs = backForwardCache ? ['--disable-back-forward-cache'] : [];
+      browser = await chromium.launch({ executablePath, args, ignoreDefaultArgs });
     });
     afterAll(() => browser?.close());
 

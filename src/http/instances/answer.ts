@@ -17,7 +17,8 @@ import { type Page, Reply, type ReplySetup } from '../reply.js';
 import { Gates } from './gates.js';
 import { HEADERS } from './headers.js';
 import { stepsOf } from './steps.js';
-import type { Target } from './target.js';
+import { staleAddress, type Target } from './target.js';
+import { WATCHER } from './watcher.js';
 
 /** Errors that the script reads out. A schema can find thousands. */
 const MOST_FAULTS_TOLD = 20;
@@ -60,6 +61,10 @@ export function answer(setup: ReplySetup, target: Target, req: Request, res: Res
     else backToPage();
   }
 
+  if (sent.watch) {
+    const watcher = action ? undefined : setup.runtime.resources.peek(WATCHER);
+    return watcher ? gates.passPage(() => watcher(sent, req, res, next)) : next(staleAddress(res));
+  }
   if (sent.isSubmit) return gates.submit(conclude);
   // The browser's address bar shows this URL after a form was sent without scripts.
   if (action) return backToPage();

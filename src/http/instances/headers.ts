@@ -19,13 +19,15 @@ export const HEADERS = {
 };
 
 /** Has the last word on an answer's headers, since the page's own guards may have set those that suit the page. */
-export function setAnswerHeaders(res: Response, { isFromScript }: AddressRequest): void {
+export function setAnswerHeaders(res: Response, { isFromScript, watch }: AddressRequest): void {
   res.setHeader(HEADERS.answer, 'true');
   onHeaders(res, () => {
     const isKept = !/\bno-store\b/i.test(String(res.getHeader('Cache-Control')));
     res.setHeader('Cache-Control', isKept ? 'private, no-cache' : 'private, no-store');
     res.removeHeader('Expires');
     makePrivate(res);
+    // Compression would hold events back, and take memory for each open page.
+    if (watch) res.setHeader('Cache-Control', 'private, no-store, no-transform');
     res.vary('Brick-Request');
     res.setHeader('X-Robots-Tag', 'noindex');
     const nonce: unknown = res.locals.cspNonce;

@@ -9,6 +9,8 @@ export class AddressRequest {
   readonly url: PageUrl;
   /** Undefined if it was altered, moved from another page, or signed with a secret that the site no longer has. */
   readonly address: Address | undefined;
+  /** What follows the address in a request for live instances' changes, which is read in live/change-streams.ts. */
+  readonly watch: string[] | undefined;
   /** As it arrived, whatever middleware makes of it. */
   readonly method: string;
   /** It comes from our own script, and not from a form or another program. */
@@ -25,7 +27,9 @@ export class AddressRequest {
 
   private constructor(req: Request, url: PageUrl, signer: Signer) {
     this.url = url;
-    this.address = url.tokens.length === 1 ? fromToken(url.tokens[0]!, encoded(url.path), signer) : undefined;
+    const [token, ...watch] = url.tokens[0]!.split('~');
+    this.watch = watch.length > 0 ? watch : undefined;
+    this.address = url.tokens.length === 1 ? fromToken(token!, encoded(url.path), signer) : undefined;
     this.method = req.method;
     this.isFromScript = req.headers['brick-request'] !== undefined;
   }

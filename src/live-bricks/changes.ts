@@ -1,0 +1,110 @@
+import { hash, randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Resource } from '../base/resources.js';
+import type { OpenStore } from '../store/open.js';
+import { RecentInvalidations } from '../store/recent-invalidations.js';
+
+/** How often the process makes sure that it has heard all that the others have said. */
+const CHECK_MS = 1000;
+const CHECKS_PER_CLOCK_READING = 30;
+/** How far two processes' readings of the store's clock may be apart. */
+const CLOCK_ERROR_MS = 1000;
+
+/** HTML that was made after this moment shows every change that came before it. */
+export interface Moment {
+  process: string;
+  /** On that process's own clock, which is exact. */
+  own: number;
+  /** On the clock that all share. It stands still while the process can't hear the others. */
+  shared: number;
+}
+
+/** Stands for a tag. All are of one length, which tells nothing of the name. */
+export const idOf = (tag: string): string => hash('sha1', tag, 'base64url').slice(0, 8);
+
+/** When each tag was last invalidated, as far as this process has heard. */
+export class Changes {
+  /** Hears the id of each tag that is invalidated, or undefined if any may have been. */
+  listener: ((id: string | undefined) => void) | undefined;
+  readonly #store: OpenStore;
+  readonly #process = randomBytes(6).toString('base64url');
+  readonly #recent = new RecentInvalidations();
+  readonly #arrivals = new WeakMap<object, Moment>();
+  readonly #closing = new AbortController();
+  readonly #unsubscribe: () => void;
+  /** What to add to this process's clock to get the shared one. */
+  #offset = Date.now() - performance.now();
+  #heardUntil = Infinity;
+
+  constructor(store: OpenStore) {
+    this.#store = store;
+    this.#recent.addAll(performance.now());
+    this.#unsubscribe = store.cache.onInvalidate((tag) => {
+      const id = tag === undefined ? tag : idOf(tag);
+      if (id === undefined) this.#recent.addAll(performance.now());
+      else this.#recent.add(id, performance.now());
+      this.listener?.(id);
+    });
+    if (!store.isShared) return;
+    this.#heardUntil = -Infinity;
+    // It rejects when the site closes.
+    this.#keepUp().catch(() => {});
+  }
+
+  /** Is called before anything is fetched for the request, by middleware too. */
+  arrived(req: object): void {
+    if (!this.#arrivals.has(req)) this.#arrivals.set(req, this.#momentAt(performance.now()));
+  }
+
+  arrivalOf(req: object): Moment {
+    return this.#arrivals.get(req) ?? this.#momentAt(0);
+  }
+
+  /** Resolves once memory holds nothing that any process had invalidated when `req` arrived. False if it can't tell. */
+  async catchUp(req?: object): Promise<boolean> {
+    const asked = performance.now();
+    if (!(await this.#store.cache.catchUp())) return false;
+    this.#heardUntil = Math.max(this.#heardUntil, asked);
+    if (req) this.#arrivals.set(req, this.#momentAt(this.arrivalOf(req).own));
+    return true;
+  }
+
+  /** Whether one of the tags may have been invalidated since then. In doubt, the answer is yes. */
+  since({ process, own, shared }: Moment, ids: readonly string[]): boolean {
+    if (process === this.#process) return this.#recent.since(own, ids);
+    const moment = shared - this.#offset - CLOCK_ERROR_MS;
+    // A moment in the future was read from some other clock.
+    return moment > performance.now() || this.#recent.since(moment, ids);
+  }
+
+  close(): void {
+    this.#unsubscribe();
+    this.#closing.abort();
+  }
+
+  #momentAt(own: number): Moment {
+    const shared = Math.max(0, Math.floor(Math.min(own, this.#heardUntil) + this.#offset));
+    return { process: this.#process, own: Math.floor(own * 1000) / 1000, shared };
+  }
+
+  async #keepUp(): Promise<never> {
+    for (let sinceReading = Infinity; ; sinceReading++) {
+      if (sinceReading >= CHECKS_PER_CLOCK_READING) {
+        await this.#readClock();
+        sinceReading = 0;
+      }
+      // The store may come back on another machine.
+      if (!(await this.catchUp())) sinceReading = Infinity;
+      await sleep(CHECK_MS, undefined, { signal: this.#closing.signal, ref: false });
+    }
+  }
+
+  async #readClock(): Promise<void> {
+    const asked = performance.now();
+    const time = await this.#store.time();
+    if (time !== undefined) this.#offset = time - (asked + performance.now()) / 2;
+  }
+}
+
+/** Only a site with a live brick has this, so it is for `peek` alone. */
+export const CHANGES: Resource<Changes, never> = { name: 'changes', open: (none) => none };

@@ -1,0 +1,25 @@
+import { is } from '../base/check.js';
+import type { Mistakes } from '../base/mistakes.js';
+import type { Feature, LoadedSite } from '../steps/feature.js';
+import { catchUpStep } from './note.js';
+
+/** Open pages follow the brick's tags. The stream that tells them of changes is in live/change-streams.ts. */
+export const liveBricks: Feature<{ live?: boolean }> = {
+  checks: { live: is.boolean },
+  givesWay: true,
+  apply({ live }, plan) {
+    if (!live || !plan.boundary) return;
+    // Its address and its tickets differ from page to page, so a cached parent can't hold it.
+    plan.perRequest = true;
+    plan.before.unshift(catchUpStep);
+  },
+  verify,
+};
+
+function verify({ folders }: LoadedSite, mistakes: Mistakes): void {
+  for (const { brick, files } of folders.values()) {
+    if (!brick.options.live || brick.boundary) continue;
+    const mend = 'Export "props" from its data.ts, an empty list if it takes none.';
+    mistakes.warn('BAD_BRICK', `"live" does nothing, because the brick has no props. ${mend}`, files.data);
+  }
+}

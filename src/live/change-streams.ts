@@ -1,0 +1,136 @@
+import { randomBytes } from 'node:crypto';
+import type { NextFunction, Request, Response } from 'express';
+import { BrickpipeError } from '../base/errors.js';
+import type { AddressRequest } from '../http/instances/request.js';
+import { staleAddress } from '../http/instances/target.js';
+import type { ReplySetup } from '../http/reply.js';
+import type { Changes } from '../live-bricks/changes.js';
+import { keyOf, readTicket, type Ticket } from '../live-bricks/tickets.js';
+import type { OpenStore } from '../store/open.js';
+import { ChangeStream } from './change-stream.js';
+import type { Connections } from './connections.js';
+import { EVENT_HEADERS, EventWriter, formatEvent } from './event-writer.js';
+
+/** For one page. */
+const MOST_TAGS = 20_000;
+/** More than fit in the URLs that the browser's script makes. */
+const MOST_TICKETS = 100;
+const TICKET = /^[\w-]{9,}$/;
+const STREAM_ID = /^(?:[\w-]{22})?$/;
+
+/** A ticket that can't be read, or is for a signed-in user alone, only makes the page fetch its instance again. */
+type Entry = Ticket | Pick<Ticket, 'key'>;
+
+export interface ChangeStreamsSetup {
+  replies: ReplySetup;
+  connections: Connections;
+  changes: Changes;
+  store: OpenStore;
+}
+
+/**
+ * The streams that tell open pages which of their live instances have changed.
+ *
+ * A page opens one with the tickets that fit in a URL. It hands in the rest, and those of instances that come later,
+ * with further requests. Each passes the guards of its own page, and may reach any process, which passes it on.
+ */
+export class ChangeStreams {
+  readonly #setup: ChangeStreamsSetup;
+  readonly #byId = new Map<string, ChangeStream>();
+  /** For the id of each tag: the streams that watch it, by the key that they know it by. */
+  readonly #byTag = new Map<string, Map<string, Set<ChangeStream>>>();
+
+  constructor(setup: ChangeStreamsSetup) {
+    this.#setup = setup;
+    setup.changes.listener = (id) => this.#invalidated(id);
+  }
+
+  /** The URL ends in `~STREAM~TICKET~TICKET…`. With no stream's id, it opens one. */
+  async answer(sent: AddressRequest, req: Request, res: Response, next: NextFunction): Promise<void> {
+    const [id = '', ...tickets] = sent.watch!;
+    const isSound = STREAM_ID.test(id) && tickets.length <= MOST_TICKETS && tickets.every((one) => TICKET.test(one));
+    const entries = isSound && (await this.#read(tickets, sent.url.path, req));
+    if (!entries) throw staleAddress(res);
+    if (req.method === 'HEAD') return void res.set(EVENT_HEADERS).end();
+    if (id === '') return this.#open(entries, req, res, next);
+
+    const { store } = this.#setup;
+    const stream = this.#byId.get(id);
+    if (stream) this.#watch(stream, entries);
+    else if (store.isShared) await store.topics.publish(topicOf(id), entries);
+    else throw new BrickpipeError('BAD_ADDRESS', 'This event stream has ended.', { status: 410 });
+    res.set('Cache-Control', 'no-store').status(204).end();
+  }
+
+  async #read(tickets: string[], path: string, req: Request): Promise<Entry[] | undefined> {
+    const { runtime } = this.#setup.replies;
+    const read = tickets.map((text) => readTicket(runtime, path, text));
+    if (!read.some(Boolean)) return undefined;
+
+    let hasUser = true;
+    try {
+      if (read.some((ticket) => ticket?.needsUser)) await runtime.users.require(req);
+    } catch {
+      hasUser = false;
+    }
+    return read.map((ticket, index) =>
+      ticket && (hasUser || !ticket.needsUser) ? ticket : { key: keyOf(tickets[index]!) },
+    );
+  }
+
+  #open(entries: Entry[], req: Request, res: Response, next: NextFunction): void {
+    const { connections, replies } = this.#setup;
+    // The visitor may have left during the middleware, and then there is no `close` to wait for.
+    if (res.destroyed) return;
+    // An event, since a script can't see a comment, and it takes silence for a broken connection.
+    const writer = new EventWriter(connections, req, res, next, formatEvent(''));
+    if (connections.closed) return writer.close();
+    replies.inFlight.delete(res);
+
+    const id = randomBytes(16).toString('base64url');
+    const stream = new ChangeStream(writer);
+    this.#byId.set(id, stream);
+    writer.connection.signal.addEventListener('abort', () => this.#remove(id, stream));
+    writer.connection.subscribe<Entry[]>(topicOf(id), (more) => this.#watch(stream, more));
+    writer.reserve()(formatEvent(id, { event: 'ready' }));
+    this.#watch(stream, entries);
+  }
+
+  #watch(stream: ChangeStream, entries: Entry[]): void {
+    const { writer, watched } = stream;
+    for (const entry of entries) {
+      if (writer.connection.ended) return;
+      const { key } = entry;
+      if (!('ids' in entry) || this.#setup.changes.since(entry.moment, entry.ids)) stream.tell(key);
+      if (!('ids' in entry) || watched.has(key)) continue;
+      watched.set(key, entry.ids);
+      for (const id of entry.ids) {
+        const byKey = this.#byTag.get(id) ?? new Map<string, Set<ChangeStream>>();
+        this.#byTag.set(id, byKey.set(key, (byKey.get(key) ?? new Set()).add(stream)));
+      }
+      if ((stream.size += entry.ids.length) <= MOST_TAGS) continue;
+      writer.connection.warn(`was closed: its page follows more than ${MOST_TAGS} tags. Tag a list, not each item.`);
+      writer.close();
+    }
+  }
+
+  #remove(streamId: string, stream: ChangeStream): void {
+    this.#byId.delete(streamId);
+    for (const [key, ids] of stream.watched) {
+      for (const id of ids) {
+        const byKey = this.#byTag.get(id);
+        const streams = byKey?.get(key);
+        if (streams?.delete(stream) && streams.size === 0) byKey!.delete(key);
+        if (byKey?.size === 0) this.#byTag.delete(id);
+      }
+    }
+  }
+
+  #invalidated(id: string | undefined): void {
+    // Tickets that were on their way here may be lost too, so each page starts afresh.
+    if (id === undefined) for (const { writer } of this.#byId.values()) writer.close();
+    else for (const [key, streams] of this.#byTag.get(id) ?? []) for (const stream of streams) stream.tell(key);
+  }
+}
+
+const topicOf = (stream: string): string => `_brick:${stream}`;

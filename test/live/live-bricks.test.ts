@@ -1,0 +1,300 @@
+import { readFileSync } from 'node:fs';
+import { invalid } from 'brickpipe';
+import compression from 'compression';
+import express from 'express';
+import { expect, test } from 'vitest';
+import { describeInBrowser } from '../support/browser.js';
+import { brick, gate, sleep } from '../support/site.js';
+import { page, PATIENT, score, scores, serveScores, SHELL, strictPolicy, watchTab } from './live-site.js';
+
+describeInBrowser('a live brick', (newTab) => {
+  async function open(site, { at = '/', ...options } = {}) {
+    const served = await serveScores(site, options);
+    const watched = await watchTab(await newTab());
+    await watched.tab.goto(served.origin + at, { waitUntil: 'commit' });
+    return { ...served, ...watched };
+  }
+
+  const mounted = (site) =>
+    express()
+      .use(compression({ threshold: 0 }))
+      .use('/shop', site.express);
+
+  test.each([
+    ['on its own server', {}],
+    ['under a mount path, behind compression', { host: mounted, at: '/shop/?sort=new' }],
+    ['under a nonce policy', { use: [strictPolicy] }],
+  ])('follows its own tags alone, %s', async (_where, options) => {
+    const { change, db, expectText, expectStreams, fetches, errors, logs } = await open(
+      scores(score('a') + score('b')),
+      options,
+    );
+    await expectStreams(1);
+    for (const value of [1, 2]) {
+      await change('a', value);
+      await expectText('#a', String(value));
+    }
+    expect([db.reads, fetches.length, errors, logs]).toEqual([['a', 'b', 'a', 'a'], 2, [], []]);
+  });
+
+  test('works inside a cached brick, also on a hit', async () => {
+    const box = brick('box', { data: { cache: { ttl: 60_000 } }, view: `<div>${score('a')}</div>` });
+    const site = scores(`{{include 'box'}}`, { data: { cache: { ttl: 60_000 } }, files: box });
+    const { tab, change, expectText, expectStreams, db } = await open(site);
+    await expectStreams(1);
+    await tab.reload();
+    expect(db.reads).toEqual(['a']);
+    await change('a', 1);
+    await expectText('#a', '1');
+  });
+
+  test('may be the page itself', async () => {
+    const site = scores('', {
+      view: `{{extend 'shell'}}<p>{{value}}</p>`,
+      files: brick('score', { router: { url: '/s/:id' } }),
+    });
+    const { change, expectText, expectStreams } = await open(site, { at: '/s/a' });
+    await expectStreams(1);
+    await change('a', 1);
+    await expectText('body', '1');
+  });
+
+  test('follows the tags of its latest rendering, and those of its children', async () => {
+    let leader = 'a';
+    const board = brick('board', {
+      data: { props: [], live: true, default: (_props, { tag }) => (tag('leader'), { leader }) },
+      view: `<div>{{include 'score' id=leader}}</div>`,
+    });
+    const site = scores(`{{include 'board'}}`, { data: { live: false }, files: board });
+    const { site: running, change, expectText, expectStreams, db, states } = await open(site);
+    await expectStreams(1);
+    await change('a', 1);
+    await expectText('#a', '1');
+    leader = 'b';
+    await running.invalidate('leader');
+    await expectText('#b', '0');
+    await change('a', 2);
+    await change('b', 3);
+    await expectText('#b', '3');
+    expect([db.reads, await states()]).toEqual([['a', 'a', 'b', 'b'], [1]]);
+  });
+
+  test("follows a deferred child's tags, which its page didn't know", async () => {
+    const board = brick('board', { data: { props: [], live: true }, view: `<div>${score('a', 'defer=true')}</div>` });
+    const site = scores(`{{include 'board'}}`, { data: { live: false }, files: board });
+    site.db.before = () => sleep(30);
+    const { change, expectText, expectStreams } = await open(site);
+    await expectStreams(1);
+    await change('a', 1);
+    await expectText('#a', '1');
+  });
+
+  test.each(['htmx2', 'htmx4'])(
+    'shares one stream with those that come by lazy, defer, an action and %s',
+    async (htmx) => {
+      const slow = gate();
+      const site = scores(
+        `<script src="/htmx.js"></script>${score('a')}${score('b', 'lazy=true')}{{include 'adder'}}` +
+          `<button id="more" hx-get="/more" hx-swap="afterend">more</button>${score('c', 'defer=true')}`,
+        {
+          files: {
+            'public/htmx.js': readFileSync(new URL(`../../node_modules/${htmx}/dist/htmx.js`, import.meta.url)),
+            ...page('more', '/more', score('d')),
+            ...brick('adder', {
+              data: { props: [] },
+              router: { actions: { add: () => 'added' } },
+              view: `<div><form method="post" action="{{action 'add'}}"><button id="add">add</button></form>{{#if form.result}}${score('e')}{{/if}}</div>`,
+            }),
+          },
+        },
+      );
+      site.db.before = (id) => id === 'c' && slow.wait();
+      const { tab, change, expectText, expectStreams, states } = await open(site);
+      await expectStreams(1);
+      slow.open();
+      await tab.waitForLoadState();
+      await tab.click('#more');
+      await tab.click('#add');
+      for (const id of 'abcde') await expectText(`#${id}`, '0');
+      for (const id of 'abcde') await change(id, 1);
+      for (const id of 'abcde') await expectText(`#${id}`, '1');
+      expect(await states()).toEqual([1]);
+    },
+  );
+
+  test.each(['htmx2', 'htmx4'])('works on a page that %s boosts to, and after Back and Forward', async (htmx) => {
+    const site = scores('<a href="/next" hx-boost="true">next</a>', {
+      view: '<tr id="{{id}}"><td>{{value}}</td></tr>',
+      files: {
+        'views/shell.hbs': SHELL.replace('<head>', '<head><script src="/htmx.js"></script>'),
+        'public/htmx.js': readFileSync(new URL(`../../node_modules/${htmx}/dist/htmx.js`, import.meta.url)),
+        ...page('next', '/next', `<table><tbody>${score('a')}${score('b', 'lazy=true')}</tbody></table>`),
+      },
+    });
+    const { tab, change, expectText, expectStreams } = await open(site);
+    await tab.waitForLoadState();
+    await tab.click('a');
+    await change('a', 1);
+    await expectText('tbody', '10');
+    await tab.evaluate(() => history.back());
+    await expectStreams(0);
+    await change('b', 2);
+    await tab.evaluate(() => history.forward());
+    await expectText('tbody', '12');
+    expect(await tab.locator('tbody > *').count()).toBe(2);
+  });
+
+  test('shares it with hundreds of others', async () => {
+    const ids = Array.from({ length: 400 }, (_, index) => `n${index}`);
+    const site = scores(`{{#each ids}}{{include 'score' id=this}}{{/each}}`);
+    const { change, expectText, expectStreams, states, fetches } = await open(site, { locals: { ids } });
+    await expectStreams(1);
+    for (const id of ['n0', 'n200', 'n399']) await change(id, 1);
+    for (const id of ['n0', 'n200', 'n399']) await expectText(`#${id}`, '1');
+    expect([await states(), fetches.length]).toEqual([[1], 3]);
+  });
+
+  test('merges a burst, and shows its last change', async () => {
+    const { change, expectText, expectStreams, fetches } = await open(scores(score('a')));
+    await expectStreams(1);
+    const start = Date.now();
+    for (let value = 1; value <= 1000; value++) await Promise.all([change('a', value), value % 10 || sleep(5)]);
+    const events = (Date.now() - start) / 400 + 2;
+    await expectText('#a', '1000');
+    expect(fetches.length).toBeLessThanOrEqual(events);
+  });
+
+  test.each([
+    ['its page was being rendered', 0],
+    ['it was being fetched again', 1],
+  ])('shows a change that came while %s', async (_when, earlier) => {
+    const site = scores(score('a'), { data: { cache: { ttl: 60_000 } } });
+    const slow = gate();
+    site.db.before = () => site.db.reads.length === earlier + 1 && slow.wait();
+    const { origin, change } = await serveScores(site);
+    const { tab, expectText } = await watchTab(await newTab());
+    const loading = tab.goto(origin);
+    if (earlier) await loading.then(() => change('a', 1));
+    await slow.reached;
+    await change('a', 2);
+    slow.open();
+    await loading;
+    await expectText('#a', '2');
+  });
+
+  test('shows a change that an old copy of its page has missed', async () => {
+    const { origin, text, change } = await serveScores(scores(score('a') + score('b')));
+    const body = await text('/');
+    await change('a', 1);
+    const { tab, expectText, fetches } = await watchTab(await newTab());
+    await tab.route(`${origin}/`, (route) => route.fulfill({ body, contentType: 'text/html' }));
+    await tab.goto(origin);
+    await expectText('#a', '1');
+    expect(fetches).toHaveLength(1);
+  });
+
+  test('lets go of the stream in a hidden tab, and catches up when it is shown', async () => {
+    const { change, expectText, expectStreams, setVisibility, fetches } = await open(scores(score('a') + score('b')));
+    await expectStreams(1);
+    await setVisibility('hidden');
+    await expectStreams(0);
+    await change('a', 1);
+    await setVisibility('visible');
+    await expectText('#a', '1');
+    expect(fetches).toHaveLength(1);
+  });
+
+  test('catches up after the connection was cut, and after a refusal', async () => {
+    let refusals = 0;
+    const busy = (_req, res, next) => (refusals-- > 0 ? res.sendStatus(503) : next());
+    const { server, change, expectText, expectStreams } = await open(scores(score('a')), { use: [busy] });
+    await expectStreams(1);
+    refusals = 1;
+    server.closeAllConnections();
+    await change('a', 1);
+    await expectText('#a', '1');
+  });
+
+  test('tries again when a fetch fails', async () => {
+    const site = scores(score('a'), { files: brick('score', { fallback: '<p id="a">down</p>' }) });
+    site.db.before = () => site.db.reads.length === 2 && Promise.reject(new Error('down'));
+    const { change, expectText, expectStreams, db } = await open(site);
+    await expectStreams(1);
+    await change('a', 1);
+    await expectText('#a', '1');
+    expect(db.reads).toHaveLength(3);
+  });
+
+  test('catches up from the next process after its own has closed', async () => {
+    const site = scores(score('a'));
+    const { site: old, server, expectText, expectStreams } = await open(site);
+    const { port } = server.address();
+    await expectStreams(1);
+    await old.close();
+    site.db.values.a = 1;
+    const next = await serveScores(site);
+    await next.site.listen({ port, host: '127.0.0.1' });
+    await expectText('#a', '1');
+    await next.change('a', 2);
+    await expectText('#a', '2');
+  });
+
+  test('keeps the focus, what is typed, and what an action has said', async () => {
+    const add = (_props, { req }) => {
+      if (req.body.text === 'bad') throw invalid({ text: 'Refused' });
+      return served.change('a', 2).then(() => 'Thanks');
+    };
+    const site = scores(score('a'), {
+      view: `<div><b>{{value}}</b><i>{{form.errors.text}}{{form.result}}</i><form method="post" action="{{action 'add'}}"><input name="text" value="{{form.values.text}}"></form></div>`,
+      files: brick('score', { router: { actions: { add } } }),
+    });
+    const served = await open(site);
+    const { tab, change, expectText, expectStreams, fetches } = served;
+    await expectStreams(1);
+    await tab.fill('input', 'bad');
+    await tab.keyboard.press('Enter');
+    await expectText('i', 'Refused');
+    await tab.keyboard.type('ge');
+    await tab.keyboard.press('ArrowLeft');
+    await change('a', 1);
+    await expectText('b', '1');
+    await tab.keyboard.type('g');
+    expect([await tab.inputValue('input'), await tab.textContent('i')]).toEqual(['badgge', 'Refused']);
+
+    await tab.keyboard.press('Enter');
+    await expectText('i', 'Thanks');
+    await expect.poll(() => fetches.length, PATIENT).toBe(4);
+    await change('a', 3);
+    await expectText('b', '3');
+    expect(await tab.textContent('i')).toBe('Thanks');
+  });
+
+  test('closes the stream when the last instance has left the page', async () => {
+    const { tab, expectStreams, states } = await open(scores(`<div>${score('a')}</div>`));
+    await expectStreams(1);
+    await tab.evaluate(() => document.querySelector('div').remove());
+    await expect.poll(states, PATIENT).toEqual([2]);
+  });
+});
+
+describeInBrowser(
+  'a live brick in the back/forward cache',
+  (newTab) => {
+    test('catches up when the visitor comes back', async () => {
+      const { origin, change } = await serveScores(
+        scores(score('a'), { files: page('other', '/other', '<h1>other</h1>') }),
+      );
+      const { tab, expectStreams } = await watchTab(await newTab());
+      await tab.goto(origin);
+      await expectStreams(1);
+      // The page reports by itself, since Playwright loses sight of one that is restored.
+      await tab.evaluate(() => setInterval(() => (localStorage.seen = document.querySelector('#a').textContent), 20));
+      await tab.goto(`${origin}/other`);
+      await change('a', 1);
+      await tab.evaluate(() => history.back());
+      const seen = async () => (await tab.context().storageState()).origins[0]?.localStorage[0]?.value;
+      await expect.poll(seen, PATIENT).toBe('1');
+    });
+  },
+  { backForwardCache: true },
+);
