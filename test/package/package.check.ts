@@ -142,7 +142,7 @@ describe('the package', () => {
     });
   });
 
-  describe("users' modules", () => {
+  describe('with real ORMs beside it', () => {
     const project = path.join(scratch, 'modules');
     // The oldest that `engines` allows, whose hooks differ most, and the newest of each later line.
     const VERSIONS = ['20.19.0', '22.12.0', '22', '24'];
@@ -162,8 +162,23 @@ describe('the package', () => {
     }, 600_000);
 
     describe.each(VERSIONS)('on Node %s', (version) => {
+      test.each(['import', 'require'])('the test kit runs TSX, lazy and actions, by %s', async (how) => {
+        const folder = mkdtempSync(path.join(project, 'site-'));
+        cpSync(path.join(import.meta.dirname, 'site'), folder, { recursive: true });
+        const { stdout } = await run(folder, nodeOf(version), 'visit.cjs', how);
+        expect(stdout.trim()).toBe('done');
+      });
+
+      test('every entry point loads, by import and by require()', async () => {
+        const entries = Object.keys(manifest.exports).filter((entry) => !entry.endsWith('.json'));
+        const script = `for (const name of ${JSON.stringify(entries.map((entry) => path.posix.join('brickpipe', entry)))})
+          import(name).then((loaded) => console.log(Object.keys(loaded).length > 0 && require(name) && name));`;
+        const { stdout } = await run(project, nodeOf(version), '-e', script);
+        expect(stdout.match(/^brickpipe/gm)).toHaveLength(entries.length);
+      });
+
       describe.each(['node', 'tsx', 'vitest'])('with the host under %s', (host) => {
-        test.each(['module', undefined])('load in a package of type %s', async (type) => {
+        test.each(['module', undefined])("users' modules load in a package of type %s", async (type) => {
           const folder = mkdtempSync(path.join(project, 'site-'));
           const { stdout } = await run(
             folder,
