@@ -13,7 +13,7 @@ function folderOf(file) {
   return file.includes(path.sep) ? file.split(path.sep)[0] : '';
 }
 
-const [, table] = /^## Where the code is$([^]*?)^## /m.exec(
+const [, table] = /^## Where the code is$([^]*)/m.exec(
   readFileSync(path.join(root, 'docs/architecture.md'), 'utf8'),
 );
 /** Each row of the manual's table of folders, from the top. */

@@ -38,9 +38,6 @@ export function fieldsOf(result: unknown): Context | undefined {
   return isRecord(result) || result === undefined ? result : { data: result };
 }
 
-/** Merges a step's result: its fields if it has any, else the whole of it as `data`. */
 export function mergeResult(target: Context, result: unknown): Context {
-  if (isRecord(result)) return merge(target, result);
-  if (result !== undefined) target.data = result;
-  return target;
+  return merge(target, fieldsOf(result));
 }

@@ -14,15 +14,15 @@ export function isTimeout(error: Error): boolean {
 }
 
 /** The names of the bricks from the page down to this one. */
-export function pathOf(run: Run): string[] {
+export function brickPathOf(run: Run): string[] {
   const above = run.parent ?? run.visit.origin?.parent;
-  return above ? [...pathOf(above), run.brick.name] : [run.brick.name];
+  return above ? [...brickPathOf(above), run.brick.name] : [run.brick.name];
 }
 
 /** Logs an error under the brick's name and its path of includes. A 4xx is the visitor's doing, so it only warns. */
 export function report(run: Run, error: Error, what = 'failed'): void {
   const { log } = run.visit.runtime;
-  const path = pathOf(run);
+  const path = brickPathOf(run);
   const fields = { brick: run.brick.name, path };
   // A template's error has the place that its stack lacks.
   const { file, line } = error as { file?: unknown; line?: unknown };

@@ -47,7 +47,7 @@ const mayHaveHoles = trait(
 );
 
 /** The running of a cached brick for all visitors, in a visit that sees nothing of the one that missed the cache. */
-export class Fill implements VisitHooks {
+export class CacheFill implements VisitHooks {
   readonly params: Context;
   readonly wants: Wants;
   hasRun = false;

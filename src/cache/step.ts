@@ -15,7 +15,7 @@ import { Cache, type Produce } from '../store/cache.js';
 import { variantOf } from '../vary/index.js';
 import { Copy } from './copy.js';
 import { type Entry, unfinishedHtml } from './entry.js';
-import { type CacheFailure, Fill, type Found } from './fill.js';
+import { type CacheFailure, CacheFill, type Found } from './fill.js';
 import { frameOf, valuesOf } from './key.js';
 import { unpack } from './pack.js';
 import { SHOWN_COPIES } from './shown.js';
@@ -83,7 +83,7 @@ function fetch(
   const { run } = task;
   const { ttl, stale = 0, tags = [] } = options;
   const dataAlone = wantsDataAlone(run);
-  const fill = new Fill(run, options.by, dataAlone);
+  const fill = new CacheFill(run, options.by, dataAlone);
   const lifetime = { ttl, stale, tags: tagsFor(tags, fill.params) };
   const decode = (entry: unknown, all: string[]): Found<Copy> => ({
     result: new Copy(entry as Entry, run.visit.runtime.shapes),

@@ -2,7 +2,7 @@ import type { RequestHandler, Response } from 'express';
 import { BrickpipeError } from '../base/errors.js';
 import { HTML_TYPE } from '../base/response.js';
 import { countRefusal } from '../trace/metrics.js';
-import { wantsJson } from './error-page.js';
+import { plainPage, wantsJson } from './error-page.js';
 import { Intake } from './intake.js';
 import type { ReplySetup } from './reply.js';
 import { upgradeOf } from './upgrade.js';
@@ -16,11 +16,7 @@ const AS_JSON = refusalOf(
   'application/problem+json; charset=utf-8',
   JSON.stringify({ type: 'about:blank', title: TITLE, status: 503, detail: DETAIL }),
 );
-const AS_HTML = refusalOf(
-  HTML_TYPE,
-  '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
-    `<title>503 ${TITLE}</title></head><body><h1>503 ${TITLE}</h1><p>${DETAIL}</p></body></html>\n`,
-);
+const AS_HTML = refusalOf(HTML_TYPE, plainPage(`503 ${TITLE}`, `<p>${DETAIL}</p>`));
 
 /** The first step of a request for a page, which holds it to `limits.requests`. Without that limit there is none. */
 export function admission(setup: ReplySetup): RequestHandler | undefined {

@@ -104,7 +104,15 @@ function sendPlainPage(req: Request, res: Response, { status, message, stack }: 
   const html =
     negotiate(req, false) === 'fragment'
       ? `<div role="alert"><strong>${escapeHtml(title)}</strong>${details}</div>\n`
-      : '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
-        `<title>${escapeHtml(title)}</title></head><body><h1>${escapeHtml(title)}</h1>${details}</body></html>\n`;
+      : plainPage(title, details);
   send(req, res, { type: HTML_TYPE, body: new Body([html]), vary: VARY_HTML }, false);
+}
+
+/** `details` is HTML. */
+export function plainPage(title: string, details: string): string {
+  const text = escapeHtml(title);
+  return (
+    '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
+    `<title>${text}</title></head><body><h1>${text}</h1>${details}</body></html>\n`
+  );
 }

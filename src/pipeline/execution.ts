@@ -17,7 +17,7 @@ import type { Outcome } from './types.js';
 const MANY_FIELDS = 24;
 const GIVEN_UP = 'The pipeline has been given up.';
 
-export interface Plan {
+export interface Stages {
   params: Context;
   stages: Brick[][];
   tops: { key: string; top: Top }[];
@@ -36,7 +36,7 @@ export class Execution {
   readonly outcomes: Record<string, Outcome> = {};
   /** Set when a critical brick has failed. */
   error: Error | undefined;
-  readonly #plan: Plan;
+  readonly #plan: Stages;
   readonly #place: Place;
   readonly #onDone: () => void;
   /** The bricks that others need, whose data is fetched once even if they are piped as well. */
@@ -50,7 +50,7 @@ export class Execution {
   #results: Result[] = [];
   #waiting = 0;
 
-  constructor(plan: Plan, place: Place, onDone: () => void) {
+  constructor(plan: Stages, place: Place, onDone: () => void) {
     this.data = merge({}, plan.params);
     this.#plan = plan;
     this.#place = place;

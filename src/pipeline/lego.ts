@@ -9,7 +9,7 @@ import type { Task } from '../brick/task.js';
 import { failOrRedirect } from '../steps/redirect.js';
 import { visitWithoutRequest } from '../vary/index.js';
 import { Brick } from './create.js';
-import { Execution, type Plan } from './execution.js';
+import { Execution, type Stages } from './execution.js';
 import { withNumericTimeout } from './numeric-timeout.js';
 import { topOf } from './paths.js';
 import { innerOf } from './registry.js';
@@ -54,7 +54,7 @@ export class Lego<Data = object> {
   readonly #options: LegoOptions;
   #runtime = Lego.setting.runtime;
   #caller: Task | undefined;
-  #plan: Plan = { params: {}, stages: [], tops: [] };
+  #plan: Stages = { params: {}, stages: [], tops: [] };
 
   constructor(options?: LegoOptions) {
     if (options !== undefined) assertValid(withNumericTimeout(options), CHECKS, 'Lego');

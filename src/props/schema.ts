@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { type Context, isRecord, isThenable } from '../base/context.js';
+import { toFault } from '../base/errors.js';
 
 /** The names of a brick's props, with `?` after those that may be left out, or a Standard Schema for them all. */
 export type Props = readonly string[] | StandardSchemaV1;
@@ -50,14 +51,11 @@ function fieldsOf(schema: object): { known: string[] | undefined; open: boolean 
 function requiredBy(schema: StandardSchemaV1): string[] {
   try {
     const result = schema['~standard'].validate({});
-    if (!isThenable(result)) return (result.issues ?? []).map(({ path = [] }) => pathOf(path.slice(0, 1)));
+    if (!isThenable(result))
+      return (result.issues ?? []).map(({ path, message }) => toFault({ path: path?.slice(0, 1), message }).path);
     result.then(undefined, () => {});
   } catch {
     // The schema's own code has met the empty object. What is missing then shows when the brick runs.
   }
   return [];
-}
-
-export function pathOf(path: StandardSchemaV1.Issue['path'] = []): string {
-  return path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.');
 }

@@ -1,12 +1,12 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { type Context, isRecord, merge, pick } from '../base/context.js';
-import { BrickpipeError } from '../base/errors.js';
+import { BrickpipeError, toFault } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
 import type { Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import { contextFor } from '../page/context.js';
-import { isList, pathOf, type PropNames, type Props } from './schema.js';
+import { isList, type PropNames, type Props } from './schema.js';
 
 /** These arguments say how to include a brick, and are not for the brick itself. */
 export const NOT_PROPS: readonly string[] = ['defer', 'lazy'];
@@ -51,7 +51,8 @@ function conclude(task: Task, given: Context, result: StandardSchemaV1.Result<un
   if (result.issues) {
     const faults = result.issues
       .slice(0, 5)
-      .map(({ path, message }) => [pathOf(path), message].filter(Boolean).join(': '));
+      .map(toFault)
+      .map(({ path, message }) => [path, message].filter(Boolean).join(': '));
     refuse(task, given, `The props of "${name}" are not valid. ${faults.join('; ')}`);
   } else if (isRecord(result.value)) enter(task, result.value);
   else task.fail(new BrickpipeError('BAD_BRICK', `The "props" schema of "${name}" must give an object.`));

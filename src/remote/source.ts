@@ -1,6 +1,6 @@
 import type { Response } from 'express';
 import { isThenable } from '../base/context.js';
-import { pathOf } from '../brick/failure.js';
+import { brickPathOf } from '../brick/failure.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../html/view.js';
@@ -89,7 +89,7 @@ function takePersonal(task: Task, answer: RemoteResponse, cookies: string[]): vo
   const why = cookies.length > 0 ? 'sets a cookie' : 'is marked "private" or "no-store"';
   const mend = origin.brick === run.brick ? 'drop its "cache"' : `give "${run.brick.name}" "cache = false"`;
   runtime.warn(
-    `Brick "${origin.brick.name}" was not cached (${pathOf(run).join(' > ')}): the service's answer ${why}. ` +
+    `Brick "${origin.brick.name}" was not cached (${brickPathOf(run).join(' > ')}): the service's answer ${why}. ` +
       `If that is so for every answer, ${mend}.`,
     `private ${origin.brick.name} ${run.brick.name}`,
   );

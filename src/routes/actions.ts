@@ -5,7 +5,7 @@ import type { Mistakes } from '../base/mistakes.js';
 import type { Action } from '../types/action.js';
 import { badRoute } from './answers.js';
 import { MODULE_CHECKS } from './checks.js';
-import { resolveMiddleware, type RouteDefaults } from './record.js';
+import { resolveMiddleware, type RouteDefaults, uploadLimitsOf } from './record.js';
 import { type RouterModule, settingFor } from './router-module.js';
 
 type LongForm = Exclude<Action, Function>;
@@ -49,7 +49,6 @@ function toRecord(name: string, actions: Context, { settings }: RouterModule, si
   const given = actions[name] as Action;
   const own: LongForm = typeof given === 'function' ? { run: given.bind(actions) } : given;
   const { uploads = settings.uploads, input } = own;
-  const limits = typeof uploads === 'object' ? uploads : {};
   return {
     name,
     run: own.run.bind(own) as DeclaredAction['run'],
@@ -57,12 +56,7 @@ function toRecord(name: string, actions: Context, { settings }: RouterModule, si
     auth: own.auth ?? settingFor(settings.auth, 'post') ?? false,
     middleware: resolveMiddleware(settingFor(settings.middleware, 'post') ?? [], site.middleware),
     bodyLimit: toBytes(own.bodyLimit ?? settings.bodyLimit ?? site.bodyLimit),
-    uploads: uploads
-      ? {
-          fileSize: toBytes(limits.fileSize ?? site.limits.uploadSize),
-          files: limits.files ?? site.limits.uploadFiles,
-        }
-      : undefined,
+    uploads: uploadLimitsOf(uploads, site),
     numericKeys: settings.numericKeys ?? site.numericKeys ?? false,
   };
 }

@@ -24,7 +24,7 @@ const KNOWN_METHODS: Record<string, string> = {
   ...HANDLER_METHODS,
 };
 
-export function methodOf(name: string): string {
+export function toMethod(name: string): string {
   if (Object.hasOwn(KNOWN_METHODS, name.toLowerCase())) return KNOWN_METHODS[name.toLowerCase()]!;
   throw badRoute(`"${name}" is not a method.${suggest(name.toLowerCase(), Object.keys(KNOWN_METHODS))}`);
 }
@@ -33,7 +33,7 @@ export function methodOf(name: string): string {
 export function answersOf(folder: Routable, defaultMethods: string[]): MethodHandler[] {
   const exported = exportedMethods(folder);
   const renders = folder.renders || exported.length === 0;
-  const methods = new Set([...exported, ...(renders ? defaultMethods.map(methodOf) : [])]);
+  const methods = new Set([...exported, ...(renders ? defaultMethods.map(toMethod) : [])]);
   return [...methods].map((method) => answerTo(folder, method, defaultMethods));
 }
 
@@ -46,13 +46,13 @@ export function answersTo(folder: Routable, methods: string[], defaultMethods: s
 function exportedMethods({ router }: Routable): string[] {
   return Object.keys(HANDLER_METHODS)
     .filter((name) => router?.handler(name))
-    .map(methodOf);
+    .map(toMethod);
 }
 
 function answerTo({ name, router }: Routable, method: string, defaultMethods: string[]): MethodHandler {
   const handlerName = method === 'SOCKET' ? 'connection' : method.toLowerCase();
   const handler = router?.handler(handlerName);
-  if (handler || defaultMethods.map(methodOf).includes(method)) {
+  if (handler || defaultMethods.map(toMethod).includes(method)) {
     return { method, handlerName, handler, isOwn: handler !== undefined && method !== 'GET' };
   }
   if (method === 'EVENTS' || method === 'SOCKET') {

@@ -5,7 +5,7 @@ import {
   badRoute,
   checkHandlerNames,
   exportOf,
-  methodOf,
+  toMethod,
   type Routable,
 } from './answers.js';
 import type { Declaration } from './record.js';
@@ -44,5 +44,5 @@ function fromLine(line: string, folder: Routable, router: RouterModule): Located
   const handler = typeof target === 'string' ? exportOf(folder, target) : router.bind(target);
   return methods
     .split(/[,|\s]+/)
-    .map((method) => ({ method: methodOf(method), handlerName, handler, url, isOwn: true }));
+    .map((method) => ({ method: toMethod(method), handlerName, handler, url, isOwn: true }));
 }

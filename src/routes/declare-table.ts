@@ -8,7 +8,7 @@ import {
   badRoute,
   checkHandlerNames,
   exportOf,
-  methodOf,
+  toMethod,
   type Routable,
 } from './answers.js';
 import { ENTRY_CHECKS, GROUP_CHECKS } from './checks.js';
@@ -78,7 +78,7 @@ function fromEntry(
     throw badRoute(`"${place}" needs a "url", and a "brick" or a "handler".`);
   }
   const { folder, named } = targetOf(entry, place, folders);
-  const methods = entry.method === undefined ? undefined : [...new Set([entry.method].flat().map(methodOf))];
+  const methods = entry.method === undefined ? undefined : [...new Set([entry.method].flat().map(toMethod))];
 
   let answers: MethodHandler[];
   if (named) answers = (methods ?? ['GET']).map((method) => ({ method, ...named }));

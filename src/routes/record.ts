@@ -48,7 +48,6 @@ export function toRoutes(declaration: Declaration, brick: Brick, authPoint: Auth
   const authAfterHandler = authPoint === 'after handler';
   const input = innermost((layer) => settingFor(layer.input, handlerName));
   const uploads = innermost((layer) => layer.uploads);
-  const uploadLimits = typeof uploads === 'object' ? uploads : {};
   const name = innermost((layer) => settingFor(layer.name, handlerName)) ?? folder;
   const host = innermost((layer) => layer.host);
   const port = innermost((layer) => layer.port);
@@ -78,12 +77,7 @@ export function toRoutes(declaration: Declaration, brick: Brick, authPoint: Auth
     numericKeys: innermost((layer) => layer.numericKeys) ?? site.numericKeys,
     middleware: resolveMiddleware(listed, site.middleware),
     bodyLimit: toBytes(innermost((layer) => layer.bodyLimit) ?? site.bodyLimit),
-    uploads: uploads
-      ? {
-          fileSize: toBytes(uploadLimits.fileSize ?? site.limits.uploadSize),
-          files: uploadLimits.files ?? site.limits.uploadFiles,
-        }
-      : undefined,
+    uploads: uploadLimitsOf(uploads, site),
     json: innermost((layer) => layer.json) ?? site.json,
     stream: innermost((layer) => layer.stream) ?? false,
     cdn: innermost((layer) => layer.cdn) ?? false,
@@ -100,6 +94,12 @@ export function toRoutes(declaration: Declaration, brick: Brick, authPoint: Auth
     };
     return { ...shared, pattern, info };
   });
+}
+
+export function uploadLimitsOf(uploads: RouteOptions['uploads'], { limits }: RouteDefaults): Route['uploads'] {
+  if (!uploads) return undefined;
+  const { fileSize = limits.uploadSize, files = limits.uploadFiles } = uploads === true ? {} : uploads;
+  return { fileSize: toBytes(fileSize), files };
 }
 
 export function resolveMiddleware(list: MiddlewareList, named: RouteDefaults['middleware']): Middleware[] {

@@ -2,7 +2,7 @@ import type { Segment } from './pattern-segments.js';
 import { encodePath } from './percent.js';
 
 /** Some items, in the order in which they were added to the tree. */
-interface Shelf<Item> {
+interface Bucket<Item> {
   items: Item[];
   places: number[];
 }
@@ -14,9 +14,9 @@ class Branch<Item> {
   readonly variable = new Map<string, Branch<Item>>();
   readonly leadLengths: number[] = [];
   /** What fits a path that ends here. */
-  ending: Shelf<Item> | undefined;
+  ending: Bucket<Item> | undefined;
   /** What may fit any path that comes this far. */
-  open: Shelf<Item> | undefined;
+  open: Bucket<Item> | undefined;
 }
 
 /** Finds the few items that a path may fit, in a time that depends on the path and not on how many there are. */
@@ -36,10 +36,10 @@ export class SegmentTree<Item> {
       branch = branches.get(lead) ?? new Branch();
       branches.set(lead, branch);
     }
-    const shelf = (branch[isOpen ? 'open' : 'ending'] ??= { items: [], places: [] });
-    if (shelf.items.at(-1) === item) return;
-    shelf.items.push(item);
-    shelf.places.push(this.#size++);
+    const bucket = (branch[isOpen ? 'open' : 'ending'] ??= { items: [], places: [] });
+    if (bucket.items.at(-1) === item) return;
+    bucket.items.push(item);
+    bucket.places.push(this.#size++);
   }
 
   /** Each item once, in the order of adding. */
@@ -49,7 +49,7 @@ export class SegmentTree<Item> {
 }
 
 /** `at` is the place of the slash before the next segment, or the path's end. */
-function collect<Item>(branch: Branch<Item>, path: string, at: number): Shelf<Item> | undefined {
+function collect<Item>(branch: Branch<Item>, path: string, at: number): Bucket<Item> | undefined {
   let found = at >= path.length - 1 ? merge(branch.open, branch.ending) : branch.open;
   if (at >= path.length) return found;
   const slash = path.indexOf('/', at + 1);
@@ -63,9 +63,9 @@ function collect<Item>(branch: Branch<Item>, path: string, at: number): Shelf<It
   return found;
 }
 
-function merge<Item>(a: Shelf<Item> | undefined, b: Shelf<Item> | undefined): Shelf<Item> | undefined {
+function merge<Item>(a: Bucket<Item> | undefined, b: Bucket<Item> | undefined): Bucket<Item> | undefined {
   if (!a || !b) return a ?? b;
-  const merged: Shelf<Item> = { items: [], places: [] };
+  const merged: Bucket<Item> = { items: [], places: [] };
   for (let inA = 0, inB = 0; inA < a.items.length || inB < b.items.length;) {
     const placeA = a.places[inA] ?? Infinity;
     const placeB = b.places[inB] ?? Infinity;

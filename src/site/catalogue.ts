@@ -12,9 +12,9 @@ import { readActions } from '../routes/actions.js';
 import type { LoadedSite } from '../steps/feature.js';
 import { handlerStep, type RouterHandler } from '../steps/handler.js';
 import type { Folder } from './folders.js';
-import { classOf, keyOf } from './names.js';
+import { classOf, dataKeyOf } from './names.js';
 import type { Settings } from './options.js';
-import { contentTypeOf, takesClasses } from './view-types.js';
+import { contentTypeOfFile, takesClasses } from './view-types.js';
 
 export interface LoadedBrick extends Folder {
   brick: Brick;
@@ -57,7 +57,7 @@ export class Catalogue implements LoadedSite {
     const hasAssets = (files.style ?? files.client) !== undefined;
     // A brick that the site adds beside a package's is one of the family.
     const prefix = Object.keys(this.#settings.packages ?? {}).find((one) => name.startsWith(`${one}/`));
-    const contentType = files.view && contentTypeOf(files.view);
+    const contentType = files.view && contentTypeOfFile(files.view);
     const isAlwaysMarked = this.#settings.rootClass === 'always' && (contentType ?? HTML_TYPE) === HTML_TYPE;
     const look = {
       name,
@@ -68,7 +68,7 @@ export class Catalogue implements LoadedSite {
     const standInClass = files.client ? `${className} ${STAND_IN_CLASS}` : className;
     const standIn = (file: string | undefined): Brick | undefined => {
       if (!file) return undefined;
-      const rootClass = takesClasses(contentTypeOf(file) ?? contentType) ? standInClass : undefined;
+      const rootClass = takesClasses(contentTypeOfFile(file) ?? contentType) ? standInClass : undefined;
       return defineBrick({ ...look, rootClass, view: this.#compile(file, prefix), isStandIn: true });
     };
     const get = router?.handler('get');
@@ -77,7 +77,7 @@ export class Catalogue implements LoadedSite {
       ...data,
       ...look,
       rootClass: takesClasses(contentType) ? className : undefined,
-      key: keyOf(name),
+      key: dataKeyOf(name),
       get: get && handlerStep(get as RouterHandler),
       getSource: router?.unbound('get'),
       auth,
@@ -89,7 +89,7 @@ export class Catalogue implements LoadedSite {
     });
     this.folders.set(name, { ...folder, brick });
     this.bricks.set(name, brick);
-    if (prefix !== undefined) this.#inPackage.set(name, { ...brick, key: keyOf(name.slice(prefix.length + 1)) });
+    if (prefix !== undefined) this.#inPackage.set(name, { ...brick, key: dataKeyOf(name.slice(prefix.length + 1)) });
   }
 
   /** Comes after the folders, whose names go first, and whose views may define partials that these use. */
@@ -98,9 +98,9 @@ export class Catalogue implements LoadedSite {
       const stem = name.slice(0, -path.extname(name).length);
       const brick = defineBrick({
         name,
-        key: keyOf(stem),
+        key: dataKeyOf(stem),
         view: this.#compile(file),
-        contentType: contentTypeOf(file),
+        contentType: contentTypeOfFile(file),
       });
       for (const alias of [name, stem]) if (!this.bricks.has(alias)) this.bricks.set(alias, brick);
     }

@@ -1,5 +1,5 @@
 /** `order-list` is `orderList` in a pipeline's data. `CamelCase` in pipeline/types.ts does the same to types. */
-export function keyOf(name: string): string {
+export function dataKeyOf(name: string): string {
   return name.replace(/^[-_/ .]+/, '').replace(/[-_/ .]+(.?)/gu, (_match, letter: string) => letter.toUpperCase());
 }
 

@@ -2,7 +2,6 @@ import type { Signer } from '../address/signer.js';
 import { type Assets, buildAssets } from '../assets/index.js';
 import { outermostFirst } from '../assets/order.js';
 import { Mistakes } from '../base/mistakes.js';
-import { FEATURES } from '../define/features.js';
 import { Templates } from '../engines/templates.js';
 import { moduleLoader } from '../loader/index.js';
 import { Declarations } from '../routes/declare.js';
@@ -12,17 +11,11 @@ import { RouteTable } from '../routes/table.js';
 import { type UrlBuilder, urlBuilder } from '../routes/url.js';
 import { signerFor, withScript } from './addresses.js';
 import { Catalogue } from './catalogue.js';
-import { checkDoubts } from './doubts.js';
+import { checkSite } from './checks/index.js';
 import { loadFolders } from './folders.js';
 import { classOf } from './names.js';
 import type { Settings } from './options.js';
-import { checkOverrides } from './overrides.js';
-import { checkPageProps } from './page-props.js';
-import { checkReferences } from './references.js';
-import { checkRoots } from './roots/index.js';
 import { findTemplates } from './scan.js';
-import { checkStrayViews } from './stray-views.js';
-import { checkStylesAreLinked } from './unlinked-styles.js';
 
 /** What a site's files come to, before anything is opened. */
 export interface Blueprint {
@@ -68,14 +61,8 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   const signer = signerFor(catalogue, settings, mistakes);
   const built = await buildAssets(sources, settings, mistakes);
   const assets = signer ? await withScript(built, settings, mistakes) : built;
-  checkReferences(catalogue, table, settings, mistakes);
-  for (const feature of FEATURES) mistakes.attempt(undefined, () => feature.verify?.(catalogue, mistakes));
-  checkStrayViews(catalogue, routes, settings, mistakes);
-  checkDoubts(catalogue, table, settings, mistakes);
-  checkPageProps(catalogue, routes, use, mistakes);
-  checkOverrides(catalogue, routes, mistakes);
-  checkStylesAreLinked(catalogue, settings, mistakes);
-  checkRoots(catalogue, assets, settings, mistakes);
+  const site = { settings, templates, catalogue, table, assets, signer, use };
+  checkSite(site, routes, mistakes);
   mistakes.throwIfAny();
-  return { settings, templates, catalogue, table, urls: urlBuilder(routes), assets, signer, use };
+  return { ...site, urls: urlBuilder(routes) };
 }

@@ -4,7 +4,7 @@ import { isFolder, statOf } from '../base/disk.js';
 import type { Mistakes } from '../base/mistakes.js';
 import type { Templates } from '../engines/templates.js';
 import type { Settings } from './options.js';
-import { contentTypeOf } from './view-types.js';
+import { contentTypeOfFile } from './view-types.js';
 
 export type Role = 'router' | 'data' | 'view' | 'fallback' | 'loading' | 'style' | 'client';
 
@@ -65,7 +65,7 @@ export function findBricks(
       stem + file.extension === name ? name.includes('.') : stem === name && fits[role](file);
     const plain = names.map((name) => (file: FileName) => isCalled(name, file.stem, file));
     const typed = names.map(
-      (name) => (file: FileName) => isCalled(name, file.stemWithoutType, file) && !!contentTypeOf(file.file),
+      (name) => (file: FileName) => isCalled(name, file.stemWithoutType, file) && !!contentTypeOfFile(file.file),
     );
     return { role, tests: fits[role] === isTemplate ? [...plain, ...typed] : plain };
   });

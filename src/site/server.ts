@@ -32,22 +32,25 @@ export class OwnServers {
    */
   create(): Server {
     const app = express().set('trust proxy', this.#settings.trustProxy ?? false);
-    class OwnRequest extends IncomingMessage {}
-    class OwnResponse extends ServerResponse<OwnRequest> {}
-    Object.setPrototypeOf(OwnRequest.prototype, app.request);
-    Object.setPrototypeOf(OwnResponse.prototype, app.response);
+    class ExpressRequest extends IncomingMessage {}
+    class ExpressResponse extends ServerResponse<ExpressRequest> {}
+    Object.setPrototypeOf(ExpressRequest.prototype, app.request);
+    Object.setPrototypeOf(ExpressResponse.prototype, app.response);
 
-    const server = createServer({ IncomingMessage: OwnRequest, ServerResponse: OwnResponse }, (request, response) => {
-      const req = request as Request;
-      const res = response as Response;
-      req.res = res;
-      req.originalUrl = req.url;
-      req.baseUrl = '';
-      req.params = {};
-      res.locals = {};
-      if (this.#closing) res.shouldKeepAlive = false;
-      this.#handle(req, res);
-    });
+    const server = createServer(
+      { IncomingMessage: ExpressRequest, ServerResponse: ExpressResponse },
+      (request, response) => {
+        const req = request as Request;
+        const res = response as Response;
+        req.res = res;
+        req.originalUrl = req.url;
+        req.baseUrl = '';
+        req.params = {};
+        res.locals = {};
+        if (this.#closing) res.shouldKeepAlive = false;
+        this.#handle(req, res);
+      },
+    );
     // Node takes a connection for idle once its response has been ended, and would cut off what is still unsent.
     server.closeIdleConnections = () => {
       const isSending = [...this.#sockets].some((socket) => socket.writableLength > 0);

@@ -3,7 +3,7 @@ import type * as MimeTypes from 'mime-types';
 import { loadDependency } from '../base/packages.js';
 
 /** The `Content-Type` that the middle extension of `view.xml.hbs` stands for. */
-export function contentTypeOf(file: string): string | undefined {
+export function contentTypeOfFile(file: string): string | undefined {
   const extension = path.extname(path.parse(file).name);
   const type = extension !== '' && loadDependency<typeof MimeTypes>('mime-types').lookup(extension);
   // Only text can come from a template, so `view.old.hbs` and the like mean nothing.

@@ -5,7 +5,7 @@ import type { Task } from '../brick/task.js';
 
 const QUEUE: Resource<LimitFunction, number> = { name: 'queue', open: (concurrency) => pLimit(concurrency) };
 
-/** Holds a brick back while its page or pipeline has as many at work as `concurrency` allows. */
+/** Holds a brick back while its page or pipeline has as many running as `concurrency` allows. */
 export function queueStep(task: Task): void {
   const { concurrency, resources } = task.run.group;
   if (concurrency === Infinity) task.next();

@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { BrickpipeError } from '../base/errors.js';
-import { pathOf } from '../brick/failure.js';
+import { brickPathOf } from '../brick/failure.js';
 import type { Run } from '../brick/run.js';
 
 /** The run's request. Where there is none, a stand-in that explains so as soon as it is used. */
@@ -20,6 +20,6 @@ function absentRequest(run: Run): Request {
 export function noRequest(run: Run, used: string): BrickpipeError {
   const why =
     run.visit.hooks.whyNoRequest ??
-    `but "${pathOf(run)[0]}" is being run with no request. Pass the value as a parameter, or use res.lego().`;
+    `but "${brickPathOf(run)[0]}" is being run with no request. Pass the value as a parameter, or use res.lego().`;
   return new BrickpipeError('NO_REQUEST', `Brick "${run.brick.name}" used ${used}, ${why}`);
 }

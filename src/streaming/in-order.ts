@@ -81,7 +81,7 @@ function findUncertain(part: Part, matters: (run: Run) => boolean, found: Run[])
   // Content is printed whole, so all that it includes must have arrived.
   if (part.kind === 'content') return findUncertain(part.output, () => true, found);
   if (part.kind !== 'run') return;
-  // A brick that is still at work hides the markup that it wraps.
+  // A brick that is still running hides the markup that it wraps.
   if (!isCertain(part) && (matters(part) || part.block !== undefined)) found.push(part);
   else findUncertain(part.output, matters, found);
 }

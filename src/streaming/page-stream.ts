@@ -46,7 +46,7 @@ export class PageStream {
     return waits ? undefined : Deferred.start(parent, brick, context, call, frame);
   }
 
-  /** Takes a page that is still at work. */
+  /** Takes a page that is still running. */
   follow(page: Run): void {
     if (this.#setup.inOrder && !this.#isCrawler) this.#write(page, new InOrderPrinter(page.visit, [page]));
   }

@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import { pick } from '../../base/context.js';
-import { type Failure, pathOf } from '../../brick/failure.js';
+import { type Failure, brickPathOf } from '../../brick/failure.js';
 import type { Run } from '../../brick/run.js';
 import type { Tracer } from '../../brick/runtime.js';
 import type { Visit } from '../../brick/visit.js';
@@ -96,7 +96,7 @@ export class Recorder {
     const files = this.#assembly.catalogue.folders.get(origin.brick.name)?.files;
     // A timeout has no line of its own, but it has a file to look in.
     const likely = origin.rendering ? files?.view : (files?.data ?? files?.router);
-    return { ...problem, file: problem.file ?? likely, path: pathOf(origin) };
+    return { ...problem, file: problem.file ?? likely, path: brickPathOf(origin) };
   }
 
   #noteStyles(html: string, url: string): void {

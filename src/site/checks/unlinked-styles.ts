@@ -1,8 +1,8 @@
-import type { Mistakes } from '../base/mistakes.js';
-import { readTextFile } from '../base/text-file.js';
-import { needsAddresses } from './addresses.js';
-import type { Catalogue } from './catalogue.js';
-import type { Settings } from './options.js';
+import type { Mistakes } from '../../base/mistakes.js';
+import { readTextFile } from '../../base/text-file.js';
+import { needsAddresses } from '../addresses.js';
+import type { Catalogue } from '../catalogue.js';
+import type { Settings } from '../options.js';
 
 const NAMES_ASSETS = /\bassets\b(?!\/)/i;
 /** As tags, or as a line of Pug. */

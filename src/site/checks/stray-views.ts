@@ -1,10 +1,10 @@
 import path from 'node:path';
 import { distance } from 'fastest-levenshtein';
-import type { Mistakes } from '../base/mistakes.js';
-import { readTextFile } from '../base/text-file.js';
-import type { Route } from '../routes/route.js';
-import type { Catalogue, LoadedBrick } from './catalogue.js';
-import type { Settings } from './options.js';
+import type { Mistakes } from '../../base/mistakes.js';
+import { readTextFile } from '../../base/text-file.js';
+import type { Route } from '../../routes/route.js';
+import type { Catalogue, LoadedBrick } from '../catalogue.js';
+import type { Settings } from '../options.js';
 
 const USUAL_NAMES = ['view', 'index', 'template', 'page', 'main'];
 /** Files that sit beside a view under its name, and are never meant as one. */

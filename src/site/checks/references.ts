@@ -1,10 +1,10 @@
-import { type Mistakes, shortPath } from '../base/mistakes.js';
-import { suggest } from '../base/suggest.js';
-import type { Route } from '../routes/route.js';
-import type { RouteTable } from '../routes/table.js';
-import type { Catalogue } from './catalogue.js';
-import { classOf } from './names.js';
-import type { Settings } from './options.js';
+import { type Mistakes, shortPath } from '../../base/mistakes.js';
+import { suggest } from '../../base/suggest.js';
+import type { Route } from '../../routes/route.js';
+import type { RouteTable } from '../../routes/table.js';
+import type { Catalogue } from '../catalogue.js';
+import { classOf } from '../names.js';
+import type { Settings } from '../options.js';
 
 /** Checks what one file says of another, now that all are loaded. */
 export function checkReferences(

@@ -1,7 +1,7 @@
-import type { Mistakes } from '../base/mistakes.js';
-import { isTypoOf } from '../base/suggest.js';
-import type { Route } from '../routes/route.js';
-import type { Catalogue } from './catalogue.js';
+import type { Mistakes } from '../../base/mistakes.js';
+import { isTypoOf } from '../../base/suggest.js';
+import type { Route } from '../../routes/route.js';
+import type { Catalogue } from '../catalogue.js';
 
 /** Warns of a folder that nothing uses, and whose name just misses that of a package's brick. */
 export function checkOverrides(catalogue: Catalogue, routes: readonly Route[], mistakes: Mistakes): void {

@@ -1,4 +1,4 @@
-import { nextToken } from '../../html/markup.js';
+import { nextToken } from '../../../html/markup.js';
 import { type Branch, inside, needsStyle, type Root, TOP } from './root.js';
 
 /** What a piece of a template's code does. What is inside an `aside` is printed elsewhere, or who knows how. */

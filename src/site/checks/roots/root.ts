@@ -1,4 +1,4 @@
-import { canBeRoot } from '../../html/root-class.js';
+import { canBeRoot } from '../../../html/root-class.js';
 
 /** Where in a template something stands. */
 export interface Branch {

@@ -1,5 +1,5 @@
 import type * as Oxc from 'oxc-parser';
-import { nameOf, Source, tagNameOf, withoutTypes } from '../../engines/jsx/source.js';
+import { nameOf, Source, tagNameOf, withoutTypes } from '../../../engines/jsx/source.js';
 import { type Branch, inside, needsStyle, type Root, TOP } from './root.js';
 
 /** The top-level elements of what a TSX view returns. */

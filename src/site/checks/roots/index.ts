@@ -1,9 +1,9 @@
 import path from 'node:path';
-import type { Assets } from '../../assets/index.js';
-import type { Mistakes } from '../../base/mistakes.js';
-import { readTextFile } from '../../base/text-file.js';
-import type { Catalogue } from '../catalogue.js';
-import type { Settings } from '../options.js';
+import type { Assets } from '../../../assets/index.js';
+import type { Mistakes } from '../../../base/mistakes.js';
+import { readTextFile } from '../../../base/text-file.js';
+import type { Catalogue } from '../../catalogue.js';
+import type { Settings } from '../../options.js';
 import { rootsInPug } from './pug.js';
 import { type Root, secondOf } from './root.js';
 import { MUSTACHES, PERCENTS, rootsInText, SCRIPTLETS } from './text.js';

@@ -1,10 +1,10 @@
-import type { Mistakes } from '../base/mistakes.js';
-import { suggest } from '../base/suggest.js';
-import { namesOf, type Props } from '../props/schema.js';
-import { parametersOf } from '../routes/pattern-form.js';
-import { groupNames } from '../routes/pattern-regexp.js';
-import type { Middleware, Route } from '../routes/route.js';
-import type { Catalogue } from './catalogue.js';
+import type { Mistakes } from '../../base/mistakes.js';
+import { suggest } from '../../base/suggest.js';
+import { namesOf, type Props } from '../../props/schema.js';
+import { parametersOf } from '../../routes/pattern-form.js';
+import { groupNames } from '../../routes/pattern-regexp.js';
+import type { Middleware, Route } from '../../routes/route.js';
+import type { Catalogue } from '../catalogue.js';
 
 /** These routes don't answer with their brick as a page. */
 const LIVE = ['EVENTS', 'SOCKET', 'WS'];

@@ -1,6 +1,6 @@
 import type * as Pug from 'pug';
-import { loadDependency } from '../../base/packages.js';
-import type { Node } from '../../engines/pug/syntax.js';
+import { loadDependency } from '../../../base/packages.js';
+import type { Node } from '../../../engines/pug/syntax.js';
 import { type Branch, inside, needsStyle, type Root, TOP } from './root.js';
 
 type Placed = Node & { line: number; consequent?: Node; alternate?: Node };

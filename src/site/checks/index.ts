@@ -1,0 +1,37 @@
+import type { Assets } from '../../assets/index.js';
+import type { Mistakes } from '../../base/mistakes.js';
+import { FEATURES } from '../../define/features.js';
+import type { Middleware, Route } from '../../routes/route.js';
+import type { RouteTable } from '../../routes/table.js';
+import type { Catalogue } from '../catalogue.js';
+import type { Settings } from '../options.js';
+import { checkLayouts } from './layouts.js';
+import { checkOverrides } from './overrides.js';
+import { checkPageProps } from './page-props.js';
+import { checkReferences } from './references.js';
+import { checkRoots } from './roots/index.js';
+import { checkRoutes } from './routes.js';
+import { checkStrayViews } from './stray-views.js';
+import { checkStylesAreLinked } from './unlinked-styles.js';
+
+interface Loaded {
+  settings: Settings;
+  catalogue: Catalogue;
+  table: RouteTable<Route>;
+  assets: Assets;
+  use: { routes: Middleware[] };
+}
+
+/** Everything that can be checked only once the whole site is loaded. `routes` are in the order of declaring. */
+export function checkSite(site: Loaded, routes: readonly Route[], mistakes: Mistakes): void {
+  const { catalogue, table, settings, assets, use } = site;
+  checkReferences(catalogue, table, settings, mistakes);
+  for (const feature of FEATURES) mistakes.attempt(undefined, () => feature.verify?.(catalogue, mistakes));
+  checkStrayViews(catalogue, routes, settings, mistakes);
+  checkLayouts(catalogue, mistakes);
+  checkRoutes(catalogue, table, settings, mistakes);
+  checkPageProps(catalogue, routes, use, mistakes);
+  checkOverrides(catalogue, routes, mistakes);
+  checkStylesAreLinked(catalogue, settings, mistakes);
+  checkRoots(catalogue, assets, settings, mistakes);
+}
