@@ -15,7 +15,7 @@ function folderOf(file) {
 
 const [, table] = /^## Where the code is$([^]*)/m.exec(readFileSync(path.join(root, 'docs/architecture.md'), 'utf8'));
 /** Each row of the manual's table of folders, from the top. */
-const layers = [...table.matchAll(/^\| ((?:`\w+\/`(?:, )?)+)/gm)].map(([, names]) => names.match(/\w+/g));
+const layers = [...table.matchAll(/^\| ((?:`[\w-]+\/`(?:, )?)+)/gm)].map(([, names]) => names.match(/[\w-]+/g));
 const rowOf = (folder) => (folder === '' ? -1 : layers.findIndex((row) => row.includes(folder)));
 
 /** Values and types alike, static or not. */
