@@ -14,7 +14,7 @@ export type { Logger } from './base/logger.js';
 export type { CdnOptions } from './cdn/options.js';
 export type { ExpressEngine } from './engines/code/express.js';
 export type { HandlebarsOptions, Helper } from './engines/engine.js';
-export type { EngineChoice as Engine } from './engines/templates.js';
+export type { Engine } from './engines/templates.js';
 export type { BearerOptions, JwtClaims } from './http/guards/bearer.js';
 export type { HealthOptions } from './http/health.js';
 export type { Authenticate } from './http/sign-in.js';
@@ -44,5 +44,5 @@ export type { DataContext, DataHandler } from './steps/data.js';
 // Pipelines
 export type { BrickOptions } from './pipeline/create.js';
 export type { LegoOptions } from './pipeline/lego.js';
-export type { Settings as LegoSettings } from './pipeline/setting.js';
+export type { LegoSettings } from './pipeline/setting.js';
 export type { Bricks, CodeBrick, Finish, Outcome } from './pipeline/types.js';

@@ -3,6 +3,6 @@ import { Lego } from './pipeline/lego.js';
 export { Brick } from './pipeline/create.js';
 export type { BrickOptions } from './pipeline/create.js';
 export type { LegoOptions } from './pipeline/lego.js';
-export type { Settings as LegoSettings } from './pipeline/setting.js';
+export type { LegoSettings } from './pipeline/setting.js';
 export type { CodeBrick, Finish, Outcome } from './pipeline/types.js';
 export { Lego, Lego as default };

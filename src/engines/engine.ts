@@ -32,7 +32,7 @@ export interface EngineSetup {
 }
 
 /** Compiles a template once. A syntax error is thrown as a `BAD_TEMPLATE` with its file and line. */
-export type Engine = (source: string, file: string) => View;
+export type Compiler = (source: string, file: string) => View;
 
 /** What to say where a template calls one of the page's functions by name, and gets a helper instead. */
 export function hiddenByHelper(name: string): string {

@@ -8,7 +8,7 @@ import type { View } from '../html/view.js';
 import { ejsEngine } from './code/ejs.js';
 import { consolidateEngine, consolidateNames, type ExpressEngine, expressEngine } from './code/express.js';
 import { nunjucksEngine } from './code/nunjucks.js';
-import type { Engine, EngineSetup } from './engine.js';
+import type { Compiler, EngineSetup } from './engine.js';
 import { handlebarsEngine } from './handlebars/index.js';
 import { JsxViews } from './jsx/index.js';
 import { isTsxView } from './jsx/recognise.js';
@@ -16,9 +16,9 @@ import { liquidEngine } from './liquid/index.js';
 import { pugEngine } from './pug/index.js';
 
 /** An engine's name, built in or consolidate's, or an Express-style function. */
-export type EngineChoice = string | ExpressEngine;
+export type Engine = string | ExpressEngine;
 
-const DIRECT: Record<string, (setup: EngineSetup) => Engine> = {
+const DIRECT: Record<string, (setup: EngineSetup) => Compiler> = {
   handlebars: handlebarsEngine,
   hbs: handlebarsEngine,
   pug: (setup) => pugEngine(setup, 'pug'),
@@ -36,12 +36,12 @@ const DEFAULTS = { '.hbs': 'handlebars', '.html': 'handlebars', '.pug': 'pug', '
 /** Compiles template files, each with the engine for its extension. An engine is loaded with its first template. */
 export class Templates {
   readonly #setup: EngineSetup;
-  readonly #choices: Map<string, EngineChoice>;
-  readonly #engines = new Map<EngineChoice, Engine>();
+  readonly #choices: Map<string, Engine>;
+  readonly #compilers = new Map<Engine, Compiler>();
   readonly #views = new Map<string, View>();
   readonly #jsx: JsxViews;
 
-  constructor(setup: EngineSetup, engines: Record<string, EngineChoice> = {}) {
+  constructor(setup: EngineSetup, engines: Record<string, Engine> = {}) {
     this.#setup = setup;
     this.#jsx = new JsxViews(setup);
     const chosen = Object.entries({ ...DEFAULTS, ...engines });
@@ -101,8 +101,8 @@ export class Templates {
       const mend = `Name one in the options: engines: { '${extension}': '${extension.slice(1)}' }.`;
       throw new BrickpipeError('BAD_TEMPLATE', `No engine reads "${extension}" files. ${mend}`, { file });
     }
-    let engine = this.#engines.get(choice);
-    if (!engine) this.#engines.set(choice, (engine = createEngine(choice, this.#setup)));
+    let engine = this.#compilers.get(choice);
+    if (!engine) this.#compilers.set(choice, (engine = createCompiler(choice, this.#setup)));
     return engine(readTextFile(file), file);
   }
 
@@ -125,14 +125,14 @@ export class Templates {
 
 const extensionOf = (file: string): string => path.extname(file).toLowerCase();
 
-function assertKnown(choice: EngineChoice): void {
+function assertKnown(choice: Engine): void {
   if (typeof choice === 'function' || choice === TSX || Object.hasOwn(DIRECT, choice)) return;
   const known = [...Object.keys(DIRECT), TSX, ...consolidateNames()];
   if (known.includes(choice)) return;
   throw new BrickpipeError('BAD_OPTION', `There is no view engine called "${choice}".${suggest(choice, known)}`);
 }
 
-function createEngine(choice: EngineChoice, setup: EngineSetup): Engine {
+function createCompiler(choice: Engine, setup: EngineSetup): Compiler {
   if (typeof choice === 'function') return expressEngine(setup, choice);
   return Object.hasOwn(DIRECT, choice) ? DIRECT[choice]!(setup) : consolidateEngine(setup, choice);
 }

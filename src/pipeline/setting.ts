@@ -14,7 +14,7 @@ import type { Runtime } from '../brick/runtime.js';
 import { Templates } from '../engines/templates.js';
 import { codeBricks, innerOf } from './registry.js';
 
-export interface Settings {
+export interface LegoSettings {
   views: string;
   'view engine': string;
   debug: boolean;
@@ -31,7 +31,7 @@ export class Setting {
   /** @internal */
   readonly runtime: Runtime = this.#createRuntime();
 
-  get<Key extends keyof Settings>(key: Key): Settings[Key];
+  get<Key extends keyof LegoSettings>(key: Key): LegoSettings[Key];
   get(key: string): unknown;
   get(key: string): unknown {
     const debug = process.env.NODE_ENV === 'development';
@@ -46,7 +46,7 @@ export class Setting {
   }
 
   /** Any other key is kept for `get`, as in node-lego, unless it looks like a slip for one of the three. */
-  set<Key extends string>(key: Key, value: Key extends keyof Settings ? Settings[Key] : unknown): this {
+  set<Key extends string>(key: Key, value: Key extends keyof LegoSettings ? LegoSettings[Key] : unknown): this {
     const isOurs = Object.keys(CHECKS).some((name) => distance(name, String(key).toLowerCase()) <= 1);
     if (isOurs) assertValid({ [key]: value }, CHECKS, 'Lego.setting.set');
     this.#values[key] = value;

@@ -22,7 +22,7 @@ import { createLog, type Log, type Logger } from '../base/logger.js';
 import { withFastKeys } from '../base/shapes.js';
 import { CDN_CHECK, type CdnOptions } from '../cdn/options.js';
 import type { HandlebarsOptions, Helper } from '../engines/engine.js';
-import type { EngineChoice } from '../engines/templates.js';
+import type { Engine } from '../engines/templates.js';
 import { HEALTH_CHECK, type HealthOptions } from '../http/health.js';
 import type { Authenticate } from '../http/sign-in.js';
 import { MIDDLEWARE_LIST } from '../routes/checks.js';
@@ -45,7 +45,7 @@ export interface SiteOptions {
   /** The file name of a brick's router module, or several to try in order. */
   router?: string | string[];
   /** Maps an extension to an engine's name, or to an Express-style engine. */
-  engines?: Record<string, EngineChoice>;
+  engines?: Record<string, Engine>;
   helpers?: Record<string, Helper>;
   handlebars?: HandlebarsOptions;
   locals?: Context;

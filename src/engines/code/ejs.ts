@@ -3,7 +3,7 @@ import { type Context, merge } from '../../base/context.js';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadPeer } from '../../base/packages.js';
 import { readTextFile } from '../../base/text-file.js';
-import type { Engine, EngineSetup } from '../engine.js';
+import type { Compiler, EngineSetup } from '../engine.js';
 import { describe, withoutRoutes } from './describe.js';
 import { callName, Functions } from './page-functions.js';
 import { placeFinder, readScript } from './script.js';
@@ -30,7 +30,7 @@ const LINE_MARK = /^ +; __line = (\d+)$/gm;
 const INCLUDE = callName('include');
 
 /** EJS is called directly: consolidate would read some data as options. */
-export function ejsEngine(setup: EngineSetup): Engine {
+export function ejsEngine(setup: EngineSetup): Compiler {
   const { views, debug } = setup;
   const ejs = loadPeer<Ejs>('ejs', 'An EJS view', views);
   const functions = new Functions(setup.helpers);

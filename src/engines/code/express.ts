@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import path from 'node:path';
 import type { Context } from '../../base/context.js';
 import { loadDependency } from '../../base/packages.js';
-import type { Engine, EngineSetup } from '../engine.js';
+import type { Compiler, EngineSetup } from '../engine.js';
 import { describe, withoutRoutes } from './describe.js';
 import { Functions } from './page-functions.js';
 import { readTags } from './tags.js';
@@ -19,7 +19,7 @@ type Compile = (source: string, file: string, functions: Functions) => Render;
 type Consolidate = Record<string, (ExpressEngine & { render?: ExpressEngine }) | undefined>;
 
 /** Wraps an engine that knows nothing of bricks. Its templates reach the page through functions in their locals. */
-function withPageFunctions(setup: EngineSetup, compile: Compile, name?: string): Engine {
+function withPageFunctions(setup: EngineSetup, compile: Compile, name?: string): Compiler {
   const functions = new Functions(setup.helpers);
   return (source, file) => {
     const render = compile(source, file, functions);
@@ -39,7 +39,7 @@ function withPageFunctions(setup: EngineSetup, compile: Compile, name?: string):
   };
 }
 
-export function expressEngine(setup: EngineSetup, engine: ExpressEngine): Engine {
+export function expressEngine(setup: EngineSetup, engine: ExpressEngine): Compiler {
   return withPageFunctions(setup, (_source, file) => (locals) => callBack(engine, file, locals));
 }
 
@@ -53,7 +53,7 @@ export function consolidateNames(): string[] {
  * consolidate takes one object for both options and data. So each template is first rendered with no data, which
  * leaves it compiled in consolidate's cache, and the names that consolidate itself reads are never the data's.
  */
-export function consolidateEngine(setup: EngineSetup, name: string): Engine {
+export function consolidateEngine(setup: EngineSetup, name: string): Compiler {
   const engine = loadDependency<Consolidate>('@ladjs/consolidate')[name]!;
   const compile: Compile = (source, file, functions) => {
     // That cache is the process's and goes by file name, which must therefore change with the text.

@@ -2,7 +2,7 @@ import path from 'node:path';
 import type { Context } from '../../base/context.js';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadPeer } from '../../base/packages.js';
-import type { Engine, EngineSetup } from '../engine.js';
+import type { Compiler, EngineSetup } from '../engine.js';
 import { describe, withoutRoutes } from './describe.js';
 import { type NunjucksNode, readNunjucks } from './nunjucks-usage.js';
 import { callName, Functions } from './page-functions.js';
@@ -35,7 +35,7 @@ interface Scope {
 const DATA = callName('');
 
 /** Nunjucks is called directly: consolidate would compile each template again for each rendering. */
-export function nunjucksEngine(setup: EngineSetup): Engine {
+export function nunjucksEngine(setup: EngineSetup): Compiler {
   const nunjucks = loadPeer<Nunjucks>('nunjucks', 'A Nunjucks view', setup.views);
   const functions = new Functions(setup.helpers);
   const folders = [setup.views, path.dirname(setup.views)];

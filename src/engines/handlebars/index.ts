@@ -1,6 +1,6 @@
 import { loadDependency } from '../../base/packages.js';
 import type { View } from '../../html/view.js';
-import type { Engine, EngineSetup } from '../engine.js';
+import type { Compiler, EngineSetup } from '../engine.js';
 import { Wraps } from '../wraps.js';
 import { ActionHelper } from './action.js';
 import { helperChecker } from './check-helpers.js';
@@ -21,7 +21,7 @@ import { createStockCompiler } from './stock.js';
 import type { Environment } from './syntax.js';
 
 /** Handlebars parses every template. Most are then compiled straight to JavaScript, and it renders the rest itself. */
-export function handlebarsEngine(setup: EngineSetup): Engine {
+export function handlebarsEngine(setup: EngineSetup): Compiler {
   const handlebars = loadDependency<Environment>('handlebars').create();
   const wraps = new Wraps("{{#include 'card'}}{{#fill 'footer'}}…{{/fill}}{{/include}}");
   const action = new ActionHelper();

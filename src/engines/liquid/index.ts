@@ -3,7 +3,7 @@ import type * as LiquidJs from 'liquidjs';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadPeer } from '../../base/packages.js';
 import { readTextFile } from '../../base/text-file.js';
-import type { Engine, EngineSetup } from '../engine.js';
+import type { Compiler, EngineSetup } from '../engine.js';
 import { helpersFromHandlebars } from '../handlebars/registered.js';
 import { isInheritedValue } from '../inherited.js';
 import { describe } from './describe.js';
@@ -14,7 +14,7 @@ interface CounterTag extends LiquidJs.Tag {
   render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): void;
 }
 
-export function liquidEngine(setup: EngineSetup): Engine {
+export function liquidEngine(setup: EngineSetup): Compiler {
   const { helpers, views, root, debug } = setup;
   const library = loadPeer<Library>('liquidjs', 'A Liquid view', views);
   const folders = [views, path.join(views, 'partials')];

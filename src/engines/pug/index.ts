@@ -8,7 +8,7 @@ import { describe, referencesIn } from '../code/describe.js';
 import { Functions } from '../code/page-functions.js';
 import { placeFinder, readScript, type Script } from '../code/script.js';
 import { needsWholeContext, onlyReadsOf, type Usage } from '../code/usage.js';
-import type { Engine, EngineSetup } from '../engine.js';
+import type { Compiler, EngineSetup } from '../engine.js';
 import { generateBody, generateFunction } from './generate.js';
 import { fromJade, legacyEach, resolveJade } from './jade.js';
 import { checkMixinCalls, createPageMixins, PAGE_MIXINS } from './mixins.js';
@@ -24,7 +24,7 @@ const CAPTURE_MIXIN = `mixin contentFor(slot, options)
 
 const LINE_MARK = /^;pug_debug_line = (\d+);pug_debug_filename = (".*");$/gm;
 
-export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Engine {
+export function pugEngine(setup: EngineSetup, dialect: 'pug' | 'jade'): Compiler {
   const { views } = setup;
   const pug = loadDependency<typeof Pug & { runtime: unknown }>('pug');
   const functions = new Functions(setup.helpers, createPageMixins());
