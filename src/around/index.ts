@@ -2,7 +2,7 @@ import { is, listOf } from '../base/check.js';
 import { type Context, isRecord, isThenable } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Task } from '../brick/task.js';
-import type { DataContext, Source } from '../steps/data.js';
+import type { DataContext, Source, Tag } from '../steps/data.js';
 import type { Feature } from '../steps/feature.js';
 
 /**
@@ -19,7 +19,7 @@ export interface AroundContext {
   /** Aborts on a timeout, at the page's deadline, or when the visitor leaves. */
   readonly signal: AbortSignal;
   /** Tags this instance's data, as a data handler's `tag` does. */
-  readonly tag: DataContext['tag'];
+  readonly tag: Tag;
 }
 
 export const AROUND_CHECK = listOf(is.function);
@@ -43,7 +43,13 @@ export const around: Feature<{ around?: readonly Around[] }> = {
   },
 };
 
-function callThrough(wrappers: Around[], source: Source, params: Context, context: DataContext, task: Task): unknown {
+function callThrough(
+  wrappers: Around[],
+  source: Source,
+  params: Context,
+  context: Required<DataContext>,
+  task: Task,
+): unknown {
   const brick: AroundContext = {
     name: task.run.brick.name,
     get signal() {

@@ -7,7 +7,7 @@ import { loadDependency } from '../base/packages.js';
 import type { Resource } from '../base/resources.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
-import type { CallGate, DataContext, Source } from '../steps/data.js';
+import type { CallGate, DataContext, Source, Tag } from '../steps/data.js';
 import type { Feature } from '../steps/feature.js';
 import { tagData } from '../steps/tags.js';
 
@@ -19,7 +19,7 @@ export interface BatchContext<Params = Context> extends DataContext {
    * @example
    * list.forEach((params, index) => tag(params, `author:${books[index].authorId}`));
    */
-  readonly tag: DataContext['tag'] & ((item: Params, ...names: string[]) => void);
+  readonly tag: Tag & ((item: Params, ...names: string[]) => void);
 }
 
 /** Fetches many instances of a brick in one call, and gives a result or an `Error` for each, in order. */

@@ -55,7 +55,7 @@ function create<
   const Options extends string | BrickOptions<Params> = object,
 >(
   name: Name,
-  handler: Handler & ((params: Params, finish: Finish<Finished>) => unknown),
+  handler: Handler & ((params: Params, finish: Finish<Finished> & Required<Finish>) => unknown),
   options?: Options,
 ): Made<Name, Params, ResultOf<Handler, Finished>, Options>;
 function create<

@@ -1,4 +1,5 @@
 import type { Context } from '../base/context.js';
+import type { Tag } from '../steps/data.js';
 
 /** How a brick ended: `Brick.SUCCESS`, `Brick.FAIL` or `Brick.TIMEOUT`. */
 export type Status = 'success' | 'fail' | 'timeout';
@@ -17,7 +18,7 @@ export interface Finish<Data = unknown> {
   /** Aborts on a timeout, or when the visitor leaves. */
   readonly signal: AbortSignal;
   /** Names what was fetched, so that `site.invalidate(name)` drops the cached copies that show it. */
-  readonly tag: (...names: string[]) => void;
+  readonly tag?: Tag;
 }
 
 /** A brick made by `Brick.create`. */

@@ -12,7 +12,13 @@ import { requestOf } from './request.js';
 import { addResult } from './results.js';
 import { tagData } from './tags.js';
 
-/** The second argument of a data handler. */
+/** Names some data, so that `site.invalidate(name)` drops the cached copies that show it. */
+export type Tag = (...names: string[]) => void;
+
+/**
+ * The second argument of a data handler. A handler always gets `tag`, but a test that calls the handler may leave it
+ * out. To call `tag` without a check, annotate the argument as `Required<DataContext>`, or the handler as `DataHandler`.
+ */
 export interface DataContext {
   /** The request. Using it is an error in a cached brick, and in a brick that is run with none. */
   readonly req: Request;
@@ -28,18 +34,18 @@ export interface DataContext {
    *   return { books };
    * };
    */
-  readonly tag: (...names: string[]) => void;
+  readonly tag?: Tag;
 }
 
 export type DataHandler<Params = Context, Data = unknown> = (
   params: Params,
-  context: DataContext,
+  context: Required<DataContext>,
 ) => Data | PromiseLike<Data>;
 
 /** Where a brick's data comes from: a data handler, or whatever a feature puts in its place. */
 export interface Source {
   /** Gives the data, or a promise of it. It may be called again for the same run. */
-  fetch(params: Context, context: DataContext, task: Task): unknown;
+  fetch(params: Context, context: Required<DataContext>, task: Task): unknown;
   /** The user's function that gets `params`, if nothing else does. */
   readonly handler?: Function;
   /** Is used when the brick has no view of its own. */
@@ -58,7 +64,7 @@ export function sourceOf(handler: DataHandler): Source {
 }
 
 /** Getters, so that a handler that doesn't ask for the signal or for `tag` doesn't pay for them. */
-class LazyContext implements DataContext {
+class LazyContext implements Required<DataContext> {
   readonly #task: Task;
   #usedRequest = false;
 
@@ -75,7 +81,7 @@ class LazyContext implements DataContext {
     return this.#task.run.signal;
   }
 
-  get tag(): DataContext['tag'] {
+  get tag(): Tag {
     return (...names) => tagData([this.#task], names);
   }
 
