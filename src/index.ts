@@ -2,6 +2,7 @@ export { invalid } from './actions/invalid.js';
 export { BrickpipeError } from './base/errors.js';
 export { redirect } from './base/redirect.js';
 export { bearer } from './http/guards/bearer.js';
+export { localUrl } from './http/local-url.js';
 export { Brick } from './pipeline/create.js';
 export { Lego } from './pipeline/lego.js';
 export { remote } from './remote/index.js';

@@ -43,7 +43,7 @@ export function redirector({ signIn, table, stateOf, mountPath }: RedirectSetup)
     const state = stateOf(req);
     if (!page || statusOf(toError(thrown)) !== 401 || !isBrowserOnPage(req, state)) return false;
     const base = state.dispatch ? state.base : mountPath();
-    const path = localUrl((page.isRoute ? base : '') + page.url.pathname);
+    const path = pathAndQuery((page.isRoute ? base : '') + page.url.pathname);
     if (isOnPage(req, page, path)) return false;
 
     const query = new URLSearchParams(page.url.search);
@@ -74,18 +74,18 @@ function isBrowserOnPage(req: Request, { format }: RequestState): boolean {
 /** The sign-in page's own 401, as for a wrong password, must not lead to itself. */
 function isOnPage(req: Request, { origin, url }: SignInPage, path: string): boolean {
   if (origin && url.hostname !== req.hostname) return false;
-  const [here, there] = [localUrl(req.originalUrl), path].map((one) => one.split('?')[0]!.replace(/\/$/, ''));
+  const [here, there] = [pathAndQuery(req.originalUrl), path].map((one) => one.split('?')[0]!.replace(/\/$/, ''));
   return here!.toLowerCase() === there!.toLowerCase();
 }
 
 /** After signing in, a visitor wants the page that they were on, and not the fragment that it asked for. */
 function returnUrl(req: Request): string {
   const current = isHtmx(req) && !req.headers['hx-boosted'] ? req.get('hx-current-url') : undefined;
-  return localUrl(current && URL.parse(current)?.hostname === req.hostname ? current : req.originalUrl);
+  return pathAndQuery(current && URL.parse(current)?.hostname === req.hostname ? current : req.originalUrl);
 }
 
 /** A URL's path and query, in a form that no browser can take for another host's, as it would `//host` or `/\host`. */
-function localUrl(url: string): string {
+function pathAndQuery(url: string): string {
   const parsed = URL.parse(url.startsWith('/') ? LOCAL + url : url);
   return parsed ? parsed.pathname.replace(/^[/\\]*/, '/') + parsed.search : '/';
 }
