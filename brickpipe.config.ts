@@ -1,10 +1,11 @@
 import type { SiteOptions } from 'brickpipe';
 import * as helpers from './bricks/_lib/helpers.ts';
-import { sessions, visitorLocals } from './bricks/_lib/session.ts';
+import { secret, sessions, visitorLocals } from './bricks/_lib/session.ts';
 
 export default {
   locals: { shop: 'Foxed & Bound' },
   helpers: { ...helpers },
+  secret,
   use: [sessions, visitorLocals],
   authenticate: (req) => req.session.visitor,
 } satisfies SiteOptions;

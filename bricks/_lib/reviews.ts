@@ -1,5 +1,4 @@
 import { query } from './db.ts';
-import type { Visitor } from './session.ts';
 
 export interface Review {
   id: number;
@@ -18,10 +17,11 @@ export function findReviews(bookId: string): Promise<Review[]> {
   );
 }
 
-export async function addReview(bookId: string, by: Visitor, draft: Pick<Review, 'rating' | 'text'>): Promise<Review> {
-  const [saved] = await query<Omit<Review, 'reviewer'>>(
-    'insert into reviews (book_id, user_id, rating, text) values (?, ?, ?, ?) returning id, rating, text, written',
-    [bookId, by.id, draft.rating, draft.text],
-  );
-  return { ...saved!, reviewer: by.name };
+export async function addReview(bookId: string, userId: number, rating: number, text: string): Promise<void> {
+  await query('insert into reviews (book_id, user_id, rating, text) values (?, ?, ?, ?)', [
+    bookId,
+    userId,
+    rating,
+    text,
+  ]);
 }

@@ -14,9 +14,11 @@ declare module 'express-session' {
   }
 }
 
+// Sessions are kept in memory, so a secret that lasts as long as the process will do.
+export const secret = process.env.SESSION_SECRET ?? randomBytes(32).toString('hex');
+
 export const sessions = session({
-  // Sessions are kept in memory, so a secret that lasts as long as the process will do.
-  secret: process.env.SESSION_SECRET ?? randomBytes(32).toString('hex'),
+  secret,
   resave: false,
   saveUninitialized: false,
   cookie: { sameSite: 'lax', secure: 'auto' },

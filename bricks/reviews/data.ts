@@ -7,6 +7,9 @@ export const props = ['bookId'];
 // The page needs the same book, and the two share one run.
 export const needs = ['book'];
 
+// Open pages follow this brick's tags, which include that of the book it needs.
+export const live = true;
+
 export default async function ({ book }: { book: Book }) {
   return { reviews: await findReviews(book.id) };
 }

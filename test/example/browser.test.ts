@@ -1,14 +1,8 @@
 import { expect, it } from 'vitest';
 import { describeInBrowser } from '../support/browser.js';
-import { demo, openShop, png } from './shop.js';
+import { openShop, png, postReview, signIn } from './shop.js';
 
 const shop = openShop();
-
-async function signIn(page) {
-  await page.getByLabel('Email').fill(demo.email);
-  await page.getByLabel('Password').fill(demo.password);
-  await page.getByRole('button', { name: 'Sign in' }).click();
-}
 
 describeInBrowser('the bookshop', (newTab) => {
   async function signedInAt(url) {
@@ -35,41 +29,81 @@ describeInBrowser('the bookshop', (newTab) => {
     await page.getByLabel('Your review').waitFor();
     expect(page.url()).toBe(`${shop.origin}/books/dracula`);
 
-    await page.getByRole('link', { name: 'Account' }).click();
+    await page.getByRole('link', { name: 'Your account' }).click();
     await page.getByRole('button', { name: 'Sign out' }).click();
     await page.getByRole('link', { name: 'Sign in' }).waitFor();
     expect(errors).toEqual([]);
   });
 
-  it('shows what is wrong with a review, keeps what was typed, and takes it once mended', async () => {
+  it('refuses a review and then takes it in place, with the focus kept and each outcome announced', async () => {
     const page = await signedInAt('/books/frankenstein');
-    await page.getByRole('radio', { name: '4 stars' }).check();
-    await page.getByLabel('Your review').fill('Chilly.');
-    await page.getByRole('button', { name: 'Post review' }).click();
+    await page.getByRole('link', { name: 'Your account' }).waitFor();
+    const announced = page.locator('body > [aria-live]');
+    const focusedText = () => page.evaluate(() => document.activeElement.textContent);
+    const text = page.getByLabel('Your review');
 
-    expect(await page.getByRole('alert').textContent()).toContain('at least 10 characters');
-    expect(await page.getByLabel('Your review').inputValue()).toBe('Chilly.');
+    await postReview(page, 4, 'Chilly.');
+    await announced.getByText('at least 10 characters').waitFor();
+    expect(await text.getAttribute('aria-invalid')).toBe('true');
+    expect(await text.inputValue()).toBe('Chilly.');
     expect(await page.getByRole('radio', { name: '4 stars' }).isChecked()).toBe(true);
+    expect(await focusedText()).toBe('Post review');
 
-    await page.getByLabel('Your review').fill('Chilly at both ends.');
-    await page.getByRole('button', { name: 'Post review' }).click();
-    expect(await page.locator('li:target blockquote').textContent()).toBe('Chilly at both ends.');
+    await postReview(page, 4, 'Chilly at both ends.');
+    await announced.getByText('Your review is posted').waitFor();
+    await page.locator('blockquote', { hasText: 'Chilly at both ends.' }).waitFor();
+    expect(await text.inputValue()).toBe('');
+    expect(await page.locator('.problem, :checked').count()).toBe(0);
+    expect(await focusedText()).toBe('Post review');
+    expect(page.url()).toBe(`${shop.origin}/books/frankenstein`);
   });
 
-  it('shows a new review in a second tab, without a reload', async () => {
+  it('shows a new review and the new rating in a second tab, where what is being typed stays', async () => {
     const writer = await signedInAt('/books/the-wizard-of-oz');
-    const reader = await newTab();
+    const reader = await newTab({ sharing: writer });
     await reader.goto(writer.url());
-    await reader.getByText('Live', { exact: true }).waitFor();
+    await reader.getByLabel('Your review').fill('Half a thou');
     expect(await reader.getByText('No reviews yet').isVisible()).toBe(true);
 
     const text = 'The shoes are <i>silver</i>.\nWho knew?';
-    await writer.getByRole('radio', { name: '5 stars' }).check();
-    await writer.getByLabel('Your review').fill(text);
-    await writer.getByRole('button', { name: 'Post review' }).click();
-
+    await postReview(writer, 5, text);
     expect(await reader.locator('blockquote').textContent()).toBe(text);
+    await reader.locator('[aria-live]', { hasText: '5 from 1 review' }).waitFor();
     expect(await reader.getByText('No reviews yet').isVisible()).toBe(false);
+    expect(await reader.locator('textarea:focus').inputValue()).toBe('Half a thou');
+  });
+
+  it('keeps a review that can’t be sent, and says so', async () => {
+    const page = await signedInAt('/books/treasure-island');
+    await page.getByRole('link', { name: 'Your account' }).waitFor();
+    await page.context().setOffline(true);
+    await postReview(page, 5, 'Pieces of eight!');
+    expect(await page.getByRole('alert').textContent()).toContain('no connection');
+    expect(await page.getByLabel('Your review').inputValue()).toBe('Pieces of eight!');
+  });
+
+  it('signs in, takes a review and signs out with scripts off', async () => {
+    const page = await newTab({ javaScriptEnabled: false, viewport: { width: 390, height: 700 } });
+    const account = page.getByRole('link', { name: 'Account', exact: true });
+    await page.goto(shop.origin);
+    await account.click();
+    await signIn(page);
+    await page.getByRole('heading', { name: 'Hello, Demo Reader' }).waitFor();
+
+    await page.goto(`${shop.origin}/books/around-the-world`);
+    await postReview(page, 2, 'Rushed.');
+    const problem = await page.getByText('at least 10 characters').boundingBox();
+    expect(problem.y).toBeLessThan(700);
+    expect(await page.getByLabel('Your review').inputValue()).toBe('Rushed.');
+    await postReview(page, 2, 'Rushed, but that is the point.');
+    await page.locator('blockquote', { hasText: 'that is the point' }).waitFor();
+    expect(page.url()).toBe(`${shop.origin}/books/around-the-world#review-form`);
+
+    await account.click();
+    await page.getByRole('button', { name: 'Sign out' }).click();
+    await page.waitForURL(`${shop.origin}/`);
+    await account.click();
+    await page.getByLabel('Password').waitFor();
   });
 
   it('uploads a cover, which the catalogue then shows', async () => {

@@ -77,15 +77,21 @@ describe('the account page', () => {
 describe('the review form', () => {
   const review = { rating: '2', text: 'Too much <b>fog</b> & $& for me.' };
 
-  it('takes nothing from a stranger, from another site, or for an unknown book', async () => {
-    expect((await post('/books/dracula', review)).status).toBe(401);
-    expect((await post('/books/dracula', review, { ...signedIn, origin: 'https://example.com' })).status).toBe(403);
-    expect((await post('/books/ulysses', review, signedIn)).status).toBe(404);
+  async function actionOn(url) {
+    const [, action] = /<form method="post" action="([^"]+)"/.exec(await shop.text(url, { headers: signedIn }));
+    return action;
+  }
+
+  it('takes nothing from a signed-out user, from another site, or for another book', async () => {
+    const action = await actionOn('/books/dracula');
+    expect((await post(action, review)).status).toBe(401);
+    expect((await post(action, review, { ...signedIn, origin: 'https://example.com' })).status).toBe(403);
+    expect((await post(action.replace('/dracula?', '/moby-dick?'), review, signedIn)).status).toBe(400);
     expect((await dataOf('/books/dracula/reviews')).reviews).toHaveLength(2);
   });
 
   it('shows each mistake, and keeps what was typed', async () => {
-    const { status, text } = await post('/books/dracula', { text: '<Short>' }, signedIn);
+    const { status, text } = await post(await actionOn('/books/dracula'), { text: '<Short>' }, signedIn);
     expect(status).toBe(422);
     expect(text).toContain('Choose from one to five stars.');
     expect(text).toContain('at least 10 characters');
@@ -94,7 +100,7 @@ describe('the review form', () => {
 
   it('saves a review as text, and drops the cached book', async () => {
     expect((await dataOf('/books/jane-eyre')).book).toMatchObject({ rating: 5, reviewCount: 1 });
-    const { status, headers } = await post('/books/jane-eyre', review, signedIn);
+    const { status, headers } = await post(await actionOn('/books/jane-eyre'), review, signedIn);
     expect(status).toBe(303);
     const html = await shop.text(headers.get('location'));
     expect(html).toContain('Too much &lt;b&gt;fog&lt;/b&gt; &amp; $&amp; for me.');

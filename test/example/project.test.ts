@@ -10,6 +10,11 @@ it('type-checks strictly', () => {
   expect({ stdout, status }).toEqual({ stdout: '', status: 0 });
 });
 
+it('passes a strict check, also in production with no set-up', async () => {
+  const result = await run(project, ['check', '--strict'], { env: { NODE_ENV: 'production' } });
+  expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining('No mistakes') });
+});
+
 it('passes a strict rehearsal, on every page', { timeout: 120_000 }, async () => {
   const urls = ['/', '/sign-in', '/account', '/books/dracula', '/books/dracula/reviews', '/books/dracula/cover'];
   const { code, stdout } = await run(project, ['rehearse', '--strict', '--user', '{"id":1}', ...urls]);

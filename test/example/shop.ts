@@ -28,3 +28,15 @@ export function openShop() {
   afterAll(() => site?.close());
   return shop;
 }
+
+export async function signIn(page, password = demo.password) {
+  await page.getByLabel('Email').fill(demo.email);
+  await page.getByLabel('Password').fill(password);
+  await page.getByRole('button', { name: 'Sign in' }).click();
+}
+
+export async function postReview(page, stars, text) {
+  await page.getByRole('radio', { name: `${stars} stars` }).check();
+  await page.getByLabel('Your review').fill(text);
+  await page.getByRole('button', { name: 'Post review' }).click();
+}

@@ -15,8 +15,8 @@ export function describeInBrowser(name, body, { backForwardCache = false } = {})
     });
     afterAll(() => browser?.close());
 
-    body(async function newTab({ sharing } = {}) {
-      const context = sharing?.context() ?? (await browser.newContext());
+    body(async function newTab({ sharing, ...options } = {}) {
+      const context = sharing?.context() ?? (await browser.newContext(options));
       onTestFinished(() => context.close());
       return context.newPage();
     });

@@ -1,0 +1,3 @@
+export const props = ['bookId'];
+export const needs = ['book'];
+export const live = true;

@@ -1,0 +1,24 @@
+import type { Action } from 'brickpipe';
+import { z } from 'zod';
+import { addReview } from '../_lib/reviews.ts';
+
+const stars = 'Choose from one to five stars.';
+const input = z.object({
+  rating: z.coerce.number(stars).int(stars).min(1, stars).max(5, stars),
+  text: z
+    .string('Write a few words about the book.')
+    .trim()
+    .min(10, 'Say a little more: at least 10 characters.')
+    .max(1000, 'Keep it to 1,000 characters.'),
+});
+
+const add: Action<{ bookId: string }, z.infer<typeof input>> = {
+  input,
+  auth: true,
+  async run({ bookId }, { input: { rating, text }, req }) {
+    await addReview(bookId, req.session.visitor!.id, rating, text);
+    await req.site.invalidate(`book:${bookId}`);
+  },
+};
+
+export const actions = { add };
