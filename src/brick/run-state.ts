@@ -154,7 +154,7 @@ export class RunState implements Run, Timed {
   failWith(failure: Failure): void {
     if (this.status) return;
     this.failure = failure;
-    this.visit.hooks.failed?.();
+    this.visit.hooks.failed?.(this);
     this.#stop(isTimeout(failure.error) ? 'timeout' : 'fail', failure.error);
   }
 

@@ -41,7 +41,7 @@ export interface VisitHooks {
   /** Some brick has got further. */
   progress?(): void;
   /** Some brick has failed. */
-  failed?(): void;
+  failed?(run: Run): void;
   /** A brick failed when none above it was left to take the failure. */
   lost?(error: Error): void;
   closed?(): void;

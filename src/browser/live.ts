@@ -7,6 +7,8 @@ const LONGEST_URL = 6000;
 const SILENCE_MS = 40_000;
 /** Leaves one of HTTP/1.1's six connections for what the visitor does, beside the stream's. */
 const MOST_FETCHES = 4;
+/** In characters, which makes about 3,000 tags. */
+const MOST_UNUSED = 50_000;
 
 let source: EventSource | undefined;
 /** The stream's id, once it is open. */
@@ -15,6 +17,8 @@ let failures = 0;
 let timer: number | undefined;
 let silence: number | undefined;
 let isSending = false;
+/** The instance that was fetched last. After a deploy, its address may be the only one that the site still takes. */
+let proven: Instance | undefined;
 /** The tickets that the stream knows of. */
 const sent = new Set<string>();
 /** Instances to fetch, and those that are being fetched. */
@@ -26,6 +30,7 @@ const retries = new WeakMap<Instance, [attempts: number, timer: number]>();
 const ticketsOf = ({ notes }: Instance): string[] => notes.live ?? [];
 const keyOf = (ticket: string): string => ticket.slice(0, 8);
 const pageOf = ({ address }: Instance): string => address.slice(0, address.lastIndexOf('_brick='));
+const lengthOf = (tickets: Iterable<string>): number => [...tickets].join('').length;
 const isHidden = (): boolean => document.visibilityState === 'hidden';
 /** Spread out, so that a restart doesn't bring all pages back at once. */
 const pause = (attempt: number): number =>
@@ -53,20 +58,20 @@ function syncIn(ms: number): void {
 function sync(): void {
   timer = undefined;
   const all = [...instances];
-  const count = all.flatMap(ticketsOf).length;
+  const used = lengthOf(all.flatMap(ticketsOf));
   // A stream never forgets a ticket, so one that has many of instances that are gone is replaced.
-  if (isHidden() || count === 0 || sent.size > 2 * count + 500) disconnect();
+  if (isHidden() || used === 0 || lengthOf(sent) > used + MOST_UNUSED) disconnect();
   if (isHidden()) return;
   // A morph would break into what the parser is still adding.
   for (const one of document.readyState === 'loading' ? [] : all) {
-    if (one.notes.again && !busy.has(one) && !retries.has(one)) due.add(one);
+    if (one.notes.again && !busy.has(one) && !retries.has(one)) fetchLater(one, 0);
   }
   fetchDue();
 
   const waiting = all.filter((one) => ticketsOf(one).some((ticket) => !sent.has(ticket)));
   if (waiting.length === 0 || isSending || (source && !stream)) return;
   // In turn, so that one whose guards refuse doesn't hold up the rest.
-  const first = waiting[failures % waiting.length]!;
+  const first = waiting.find((one) => one === proven) ?? waiting[failures % waiting.length]!;
   let url = `${first.address}~${stream ?? ''}`;
   const batch: string[] = [];
   for (const ticket of [first, ...waiting].filter((one) => pageOf(one) === pageOf(first)).flatMap(ticketsOf)) {
@@ -84,10 +89,10 @@ function connect(url: string, first: Instance): void {
   const own = (source = new EventSource(url));
   const began = Date.now();
   const fail = (): void => {
-    // The site has refused. Fetching the instance finds out why, and recovers from a deploy.
-    if (own.readyState === EventSource.CLOSED && failures > 0) due.add(first);
+    const isRefused = own.readyState === EventSource.CLOSED;
     if (stream && Date.now() - began > 5000) failures = 0;
     disconnect();
+    if (isRefused && failures > 0) findOutWhy(first);
     retry();
   };
   const listen = (): void => {
@@ -117,8 +122,14 @@ async function handIn(url: string, batch: string[], first: Instance): Promise<vo
   const keys = batch.map(keyOf);
   for (const ticket of sent) if (keys.includes(keyOf(ticket))) sent.delete(ticket);
   if (answer?.status === 410) disconnect();
-  else due.add(first);
+  else findOutWhy(first);
   retry();
+}
+
+/** The site has refused the instance's address. Fetching the instance renews that, or shows what has become of it. */
+function findOutWhy(instance: Instance): void {
+  proven = undefined;
+  fetchSoon(instance);
 }
 
 function retry(): void {
@@ -131,6 +142,15 @@ function disconnect(): void {
   source = stream = undefined;
   sent.clear();
   clearTimeout(silence);
+}
+
+function fetchSoon(instance: Instance): void {
+  due.add(instance);
+  fetchDue();
+}
+
+function fetchLater(instance: Instance, attempts: number): void {
+  retries.set(instance, [attempts + 1, setTimeout(() => fetchSoon(instance), pause(attempts))]);
 }
 
 function fetchDue(): void {
@@ -149,19 +169,16 @@ async function update(instance: Instance): Promise<void> {
   const [attempts = 0, waiting] = retries.get(instance) ?? [];
   clearTimeout(waiting);
   retries.delete(instance);
-  const { problem } = await fetchAgain(instance);
+  const { problem, location } = await fetchAgain(instance);
   busy.delete(instance);
+  if (!problem) proven = instance;
   // The stream has been watching those keys all along, so their new tickets have nothing to tell it.
   for (const ticket of own === source ? ticketsOf(instance) : []) {
     const old = known.find((one) => keyOf(one) === keyOf(ticket));
     if (old && sent.delete(old)) sent.add(ticket);
   }
-  if (problem ? problem !== 'denied' : instance.notes.again || instance.notes.failed) {
-    const retryFetch = (): void => {
-      due.add(instance);
-      fetchDue();
-    };
-    retries.set(instance, [attempts + 1, setTimeout(retryFetch, pause(attempts))]);
-  }
+  // A redirect is how many guards turn a signed-out user away.
+  if (problem === 'denied' || location) delete instance.notes.again;
+  else if (problem || instance.notes.again) fetchLater(instance, attempts);
   fetchDue();
 }

@@ -10,7 +10,7 @@ import type { Call, Run, Wants } from '../brick/run.js';
 import type { VisitHooks } from '../brick/visit.js';
 import { shownBy, trait } from '../page/graph.js';
 import { privateBrickOf } from '../steps/private.js';
-import { onTags, tagsOfVisit } from '../steps/tags.js';
+import { onTags, tagFailure, tagsOfVisit } from '../steps/tags.js';
 import type { Produced } from '../store/cache.js';
 import { siteLocalsOf, variantOf, visitOf } from '../vary/index.js';
 import { Copy } from './copy.js';
@@ -128,8 +128,9 @@ export class CacheFill implements VisitHooks {
     return this.#withheld.watch(run, context, reads);
   }
 
-  failed(): void {
+  failed(run: Run): void {
     this.#hasFailures = true;
+    tagFailure(run);
   }
 
   #resultOf(run: Run): Produced<Copy | CacheFailure> {

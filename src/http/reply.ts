@@ -12,6 +12,7 @@ import { type Call, DATA, FRAGMENT, HTML, isLayout, type Run, type Wants } from 
 import type { Runtime } from '../brick/runtime.js';
 import type { Visit, VisitHooks } from '../brick/visit.js';
 import { Body, bodyOf, contentTypeOf, isHtml } from '../page/body.js';
+import { tagFailure } from '../steps/tags.js';
 import { type Frame, isDeferred } from '../streaming/deferred.js';
 import { isCrawler, PageStream } from '../streaming/page-stream.js';
 import { htmxBodyOf } from './htmx.js';
@@ -128,6 +129,10 @@ export class Reply implements VisitHooks, Sender {
 
   progress(): void {
     if (this.#stream && this.#visit.closed === undefined) this.#stream.progress();
+  }
+
+  failed(run: Run): void {
+    tagFailure(run);
   }
 
   lost(error: Error): void {

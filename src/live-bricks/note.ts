@@ -7,7 +7,7 @@ import type { Part } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { Visit } from '../brick/visit.js';
-import { tagsOf } from '../steps/tags.js';
+import { FAILED, tagsOf } from '../steps/tags.js';
 import { CHANGES } from './changes.js';
 import { writeTickets } from './tickets.js';
 
@@ -37,12 +37,22 @@ export function liveNote(run: Run): Context | undefined {
   const { runtime, resources, req } = run.visit;
   const instances = resources.get(INSTANCES, undefined);
   const page = instances.pageOf(run)!;
-  const live = writeTickets(runtime, page.path, tagsOf(run), {
+  const tags = new Set(tagsOf(run));
+  // A brick that has failed may not have got as far as naming its tags.
+  const isIncomplete = tags.delete(FAILED) || hasPending(run.output);
+  if (runtime.debug && tags.size === 0 && !isIncomplete && !run.stopped) runtime.warn(noTags(run.brick));
+  // In an answer of its own, only the subject's address tells what was around it.
+  const inherited = instances.subject?.alone && instances.subject.instance.auth;
+  const live = writeTickets(runtime, page.path, tags, {
     moment: runtime.resources.peek(CHANGES)!.arrivalOf(req!),
-    needsUser: run.brick.auth || (instances.of(run).auth ?? page.auth ?? false),
+    needsUser: Boolean(run.brick.auth || instances.of(run).auth || page.auth || inherited),
   });
-  return resources.peek(CATCHING_UP)?.failed || hasPending(run.output) ? { live, again: true } : { live };
+  return isIncomplete || resources.peek(CATCHING_UP)?.failed ? { live, again: true } : { live };
 }
+
+const noTags = ({ name }: Brick): string =>
+  `The live brick "${name}" was rendered with no tags, so that instance will never update. ` +
+  'Call tag() in its data handler, also when there is no data yet.';
 
 /** A deferred child has yet to name its tags. */
 function hasPending(part: Part): boolean {

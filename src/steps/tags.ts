@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { BrickpipeError } from '../base/errors.js';
+import { BrickpipeError, statusOf } from '../base/errors.js';
 import type { Resource } from '../base/resources.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
@@ -47,6 +47,14 @@ const TAGS: Resource<VisitTags> = { name: 'tags', open: () => new VisitTags() };
 /** Says that what a run shows is out of date once one of these tags is invalidated. */
 export function addTags(run: Run, tags: Tags): void {
   if (tags.length > 0) run.visit.resources.get(TAGS, undefined).add(run, tags);
+}
+
+/** Rises like any tag, from a brick that failed for a reason that may pass. No cache stores what has it. */
+export const FAILED = '\0failed';
+
+export function tagFailure(run: Run): void {
+  const status = statusOf(run.failure!.error);
+  if (status >= 500 || status === 408 || status === 429) addTags(run, [FAILED]);
 }
 
 /** The tags so far of a run, of its needs, and of every brick below it. They are complete once it has ended. */

@@ -68,6 +68,18 @@ describe("a page's stream of changes", () => {
     expect(await next()).toBe(eventFor(a));
   });
 
+  test('does not follow one inside a private brick either, after it was fetched alone', async () => {
+    const files = brick('account', { router: { auth: true }, view: score('b') });
+    const { load, follow, change } = await open(scores(`${score('a')}{{include 'account'}}`, { files }));
+    const [a, { address }] = await load('/', ADA);
+    const [b] = await load(address, ADA);
+    const { next } = await follow([a, b]);
+    expect(await next()).toBe(eventFor(b));
+    await change('b', 1);
+    await change('a', 2);
+    expect(await next()).toBe(eventFor(a));
+  });
+
   test("refuses tickets that are altered, another page's or too many, and requests from other sites", async () => {
     const { load, statusOf, logs } = await open(scores(score('a'), { files: page('other', '/other', score('b')) }));
     const [[a], [b]] = [await load(), await load('/other')];
@@ -138,6 +150,12 @@ describe('"live"', () => {
   test('is warned of on a brick without props', async () => {
     const { logs, text } = await serve(brick('a', { data: { live: true }, view: 'a', router: { url: '/' } }));
     expect([await text('/'), logs]).toEqual(['a', [expect.stringMatching(/a\/data\.js.*"live" does nothing/)]]);
+  });
+
+  test('is warned of, in debug, on an instance that has no tags', async () => {
+    const { logs, text } = await open(scores(score('a'), { data: { default: () => ({}) } }), { debug: true });
+    await text('/');
+    expect(logs).toEqual([expect.stringContaining('"score" was rendered with no tags')]);
   });
 
   test('is warned of if no view links the script', async () => {

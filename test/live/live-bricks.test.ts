@@ -2,10 +2,15 @@ import { readFileSync } from 'node:fs';
 import { invalid } from 'brickpipe';
 import compression from 'compression';
 import express from 'express';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { describeInBrowser } from '../support/browser.js';
-import { brick, gate, sleep } from '../support/site.js';
-import { page, PATIENT, score, scores, serveScores, SHELL, strictPolicy, watchTab } from './live-site.js';
+import { brick, gate, serve, sleep } from '../support/site.js';
+import { page, PATIENT, score, scores, SECRET, serveScores, SHELL, strictPolicy, watchTab } from './live-site.js';
+
+function addressOf(query) {
+  const token = new URLSearchParams(query).get('_brick');
+  return token && JSON.parse(Buffer.from(token.split('.')[0], 'base64url'));
+}
 
 describeInBrowser('a live brick', (newTab) => {
   async function open(site, { at = '/', ...options } = {}) {
@@ -223,6 +228,173 @@ describeInBrowser('a live brick', (newTab) => {
     await change('a', 1);
     await expectText('#a', '1');
     expect(db.reads).toHaveLength(3);
+  });
+
+  test.each([
+    ['it', score('a'), {}],
+    ['a child of it', `{{include 'board'}}`, { live: false }],
+    ['a child in its cached HTML', `{{include 'board'}}`, { live: false }, { ttl: 60_000 }],
+  ])('recovers when %s has failed before naming its tags', async (_what, body, data, cache = undefined) => {
+    let isDown = true;
+    const read = (_props, { tag }) => {
+      if (isDown) throw new Error('down');
+      tag('secret-tag:a');
+      return { value: site.db.values.a ?? 0 };
+    };
+    const site = scores(body, {
+      data: { ...data, default: read },
+      files: {
+        ...brick('score', { fallback: '<p id="a">down</p>' }),
+        ...brick('board', { data: { props: [], live: true, cache }, view: `<div>${score('a')}</div>` }),
+      },
+    });
+    const { change, expectText } = await open(site);
+    await expectText('#a', 'down');
+    isDown = false;
+    await expectText('#a', '0');
+    await change('a', 1);
+    await expectText('#a', '1');
+  });
+
+  const signedIn = (req) => req.get('cookie');
+  test.each([
+    ['the page has "auth"', { router: { auth: true } }, '1'],
+    ['its guard redirects', { router: { get: (req, res) => (signedIn(req) ? {} : res.redirect('/other')) } }, '1'],
+    ['it has "auth"', { files: brick('score', { router: { auth: true }, fallback: '<p id="a">out</p>' }) }, 'out'],
+  ])('shows nothing new after a sign-out, and stops asking, if %s', async (_guard, parts, shown) => {
+    const { origin, change, db } = await serveScores(scores(score('a'), parts), { authenticate: signedIn });
+    const { tab, expectText, expectStreams, fetches } = await watchTab(await newTab());
+    await tab.context().addCookies([{ name: 'user', value: 'ada', url: origin }]);
+    await tab.goto(origin);
+    await expectStreams(1);
+    await change('a', 1);
+    await expectText('#a', '1');
+    await tab.context().clearCookies();
+    await Promise.all([tab.waitForResponse(/_brick=/), change('a', 2)]);
+    await expectText('#a', shown);
+    // Three times as long as the first pause between tries.
+    await sleep(1500);
+    expect([await tab.textContent('#a'), db.reads.length, fetches.length]).toEqual([shown, 2, 2]);
+  });
+
+  test('recovers all its instances after a deploy that has retired the secret', async () => {
+    const ids = Array.from({ length: 12 }, (_, index) => `n${index}`);
+    const site = scores(`<input>${ids.map((id) => score(id)).join('')}`);
+    const { site: old, server, tab, expectText, expectStreams } = await open(site);
+    const { port } = server.address();
+    await expectStreams(1);
+    await tab.fill('input', 'typed');
+    for (const id of ids) site.db.values[id] = 1;
+    const next = await serveScores(site, { secret: 'the secret that has taken its place' });
+    await old.close();
+    await next.site.listen({ port, host: '127.0.0.1' });
+    for (const id of ids) await expectText(`#${id}`, '1');
+    await next.change('n5', 2);
+    await expectText('#n5', '2');
+    expect(await tab.inputValue('input')).toBe('typed');
+  });
+
+  test('reloads a page whose brick a deploy has removed', async () => {
+    const { site: old, server, expectStreams, tab } = await open(scores(score('a')));
+    const { port } = server.address();
+    await expectStreams(1);
+    const news = brick('news', { data: { props: [], live: true }, view: '<h1>new</h1>' });
+    const files = { 'views/shell.hbs': SHELL, ...page('home', '/', `{{include 'news'}}`), ...news };
+    const next = await serve(files, { secret: SECRET });
+    await old.close();
+    await next.site.listen({ port, host: '127.0.0.1' });
+    await tab.getByText('new').waitFor();
+  });
+
+  test("is not overwritten by its parent's older answer", async () => {
+    let round = 0;
+    const board = brick('board', {
+      data: { props: [], live: true, default: (_props, { tag }) => (tag('round'), { round }) },
+      view: `<div><b>{{round}}</b>${score('a')}</div>`,
+    });
+    const served = await open(scores(`{{include 'board'}}`, { files: board }));
+    const { tab, site, change, expectText, expectStreams } = served;
+    await expectStreams(1);
+    // The parent's first answer is held back, and its later ones never come.
+    const slow = gate();
+    const isBoard = ({ search }) => !search.includes('~') && addressOf(search)?.brick === 'board';
+    await tab.route(isBoard, async (route) => {
+      if (round > 1) return;
+      const response = await route.fetch();
+      await slow.wait();
+      await route.fulfill({ response });
+    });
+    round = 1;
+    await site.invalidate('round');
+    await slow.reached;
+    round = 2;
+    await change('a', 1);
+    await expectText('#a', '1');
+    await tab.route(/_brick=[^~]*$/, () => {});
+    slow.open();
+    await expectText('b', '1');
+    expect(await tab.textContent('#a')).toBe('1');
+  });
+
+  test('is not overwritten by a deferred child that arrives after the change', async () => {
+    const slow = gate();
+    const board = brick('board', {
+      data: { props: [], live: true, default: (_props, { tag }) => void tag('secret-tag:a') },
+      view: `<div>${score('a', 'defer=true')}</div>`,
+    });
+    const site = scores(`{{include 'board'}}`, { data: { live: false }, files: board });
+    site.db.before = () => site.db.reads.length === 1 && slow.wait();
+    const { tab, change, expectText, expectStreams, errors } = await open(site);
+    await expectStreams(1);
+    await change('a', 1);
+    await expectText('#a', '1');
+    slow.open();
+    await tab.waitForLoadState();
+    expect([await tab.locator('p').allTextContents(), errors]).toEqual([['1'], []]);
+  });
+
+  test('goes on following a list whose tags keep changing', async () => {
+    let round = 0;
+    const list = (_props, { tag }) => {
+      tag('list', ...Array.from({ length: 4500 }, (_, index) => `item:${round}:${index}`));
+      return { value: round };
+    };
+    const { site, expectText, logs } = await open(scores(score('a'), { data: { default: list } }));
+    for (; round < 6; await site.invalidate('list')) {
+      await expectText('#a', String(round));
+      await sleep(400);
+      round++;
+    }
+    await expectText('#a', '6');
+    expect(logs).toEqual([]);
+  });
+
+  test('is plain HTML with scripts off', async () => {
+    const { origin, change } = await serveScores(scores(score('a')));
+    const context = await (await newTab()).context().browser().newContext({ javaScriptEnabled: false });
+    onTestFinished(() => context.close());
+    const tab = await context.newPage();
+    await tab.goto(origin);
+    expect(await tab.innerText('body')).toBe('0');
+    await change('a', 1);
+    await tab.reload();
+    expect(await tab.innerText('body')).toBe('1');
+  });
+
+  test('keeps the scroll of the page and of a box, and the caret in what is being typed', async () => {
+    const view =
+      '<div style="height:3000px"><b>{{value}}</b><textarea name="text"></textarea>' +
+      '<p style="height:50px;overflow:auto"><i style="display:block;height:500px">{{value}}</i></p></div>';
+    const { tab, change, expectText, expectStreams } = await open(scores(score('a'), { view }));
+    await expectStreams(1);
+    await tab.fill('textarea', 'ac');
+    await tab.keyboard.press('ArrowLeft');
+    await tab.evaluate(() => (scrollTo(0, 700), document.querySelector('p').scrollTo(0, 90)));
+    await change('a', 1);
+    await expectText('b', '1');
+    expect(await tab.evaluate(() => [scrollY, document.querySelector('p').scrollTop])).toEqual([700, 90]);
+    await tab.keyboard.type('b');
+    expect(await tab.inputValue('textarea')).toBe('abc');
   });
 
   test('catches up from the next process after its own has closed', async () => {
