@@ -32,7 +32,7 @@ export class Supervisor {
   #spare: SiteProcess | undefined;
   /** Who gets connections: nobody during a swap. */
   #server: SiteProcess | StandIn | undefined;
-  #history: History = { requests: [], samples: [], styles: [] };
+  #history: History = { requests: [], lastId: 0, samples: [], styles: [] };
   #swapping = false;
   #stopped = false;
   #onLoaded: (problems: Problem[]) => void = () => {};

@@ -23,6 +23,32 @@ const SITE = {
   'bricks/card/style.css': '& { color: rgb(1, 2, 3) }',
 };
 
+const UPDATING = {
+  'state.ts': `export const state = { likes: 0, release() {} };
+    export const released = new Promise((resolve) => (state.release = resolve));`,
+  'bricks/post/router.ts': `export const url = '/posts/:id';`,
+  'bricks/post/view.hbs': `<!DOCTYPE html><html><head>{{assets}}</head><body>{{include 'greeting' lazy=true}}
+    {{include 'likes' id=id}}{{include 'like' id=id}}{{include 'slow' defer=true}}</body></html>`,
+  'bricks/greeting/data.ts': 'export const props = [];',
+  'bricks/greeting/view.hbs': '<p>Hello</p>',
+  'bricks/likes/data.ts': `import { state } from '../../state.ts';
+    export const props = ['id'], live = true;
+    export default (_props, { tag }) => (tag('likes'), { likes: state.likes });`,
+  'bricks/likes/view.hbs': '<p>{{likes}} likes</p>',
+  'bricks/like/data.ts': `export const props = ['id'];`,
+  'bricks/like/router.ts': `import { state } from '../../state.ts';
+    export const actions = { add: (_props, { req }) => (state.likes++, req.site.invalidate('likes')) };`,
+  'bricks/like/view.hbs': `<form method="post" action="{{action 'add'}}"><button>Like</button></form>`,
+  'bricks/slow/data.ts': `import { released } from '../../state.ts';
+    export const timeout = 0;
+    export default () => released;`,
+  'bricks/slow/view.hbs': 'slow',
+  'bricks/release/router.ts': `import { state } from '../../state.ts';
+    export const url = '/release';
+    export const get = () => state.release({});`,
+  'bricks/release/view.hbs': 'released',
+};
+
 test('dev listens on loopback unless told otherwise', async () => {
   const { output } = launch(makeFolder(HOME), ['dev', '--port', '0']);
   await eventually(() => expect(output.stdout).toMatch(/^Listening on http:\/\/127\.0\.0\.1:\d+\n/));
@@ -84,6 +110,43 @@ describeInBrowser('the inspector', (newTab) => {
     await expect.poll(() => text('/'), PATIENTLY).toContain('edited');
     await tab.goto(`${origin}/_bricks?request=2`);
     expect(await namesIn(tab, 'tr')).toEqual(rows);
+  });
+
+  test('shows lazy, action and live requests under their page, even one that is still being sent', async () => {
+    const { origin, text, request } = await serveWith(['dev'], UPDATING);
+    const site = await newTab();
+    await site.goto(`${origin}/posts/7?sort=new`, { waitUntil: 'commit' });
+    await site.getByText('Hello').waitFor();
+    await text('/release');
+    await site.waitForLoadState();
+    await text('/posts/8');
+    await site.getByRole('button').click();
+    await site.getByText('1 likes').waitFor();
+
+    const tab = await newTab();
+    await tab.goto(`${origin}/_bricks`);
+    const group = tab.getByRole('group', { name: 'Updates of /posts/7?sort=new' });
+    const expected = ['lazy greeting', 'action like › add', 'live likes'];
+    await expect.poll(() => group.locator('b').allTextContents(), PATIENTLY).toEqual(expected);
+    expect(await tab.getByRole('group').count()).toBe(1);
+
+    await group.getByRole('link', { name: 'like › add' }).click();
+    await tab.getByText('{"id":"7"}').waitFor();
+    expect(await namesIn(tab, 'tr')).toEqual(['post guards', 'like action', 'like']);
+
+    await request('/posts/7?sort=new&_brick=altered');
+    await group.getByRole('link', { name: '400 refresh with a bad address' }).waitFor();
+  });
+
+  test("keeps a page's latest updates, which don't crowd out the pages", async () => {
+    const { origin, text } = await serveWith(['dev'], UPDATING);
+    await text('/release');
+    const [, address] = /<!--brick "([^"]+)"/.exec(await text('/posts/7'));
+    for (let count = 0; count < 101; count++) await text(address);
+    const tab = await newTab();
+    await tab.goto(`${origin}/_bricks`);
+    expect(await tab.locator('.side > a b').allTextContents()).toEqual(['/posts/7', '/release']);
+    expect(await tab.locator('.updates a').count()).toBe(20);
   });
 
   test('lists the routes, and renders a brick alone with parameters that can be edited', async () => {

@@ -5,6 +5,7 @@ import type { Problem } from '../problem.js';
 export interface History {
   /** Newest first. */
   requests: RequestRecord[];
+  lastId: number;
   /** The parameters that each brick last ran with, as JSON. */
   samples: [brick: string, params: string][];
   /** The stylesheets that the last page linked. */
@@ -27,6 +28,21 @@ export interface RequestRecord {
   /** How many bricks ran beyond those in `spans`. */
   leftOut: number;
   problems: Problem[];
+  /** It was answered with HTML of its own, which may go on to ask for instances. */
+  isPage: boolean;
+  /** There if it was a request to an instance's address. */
+  update: Update | undefined;
+  /** The requests of that kind that this page has made, oldest first. */
+  updates: RequestRecord[];
+}
+
+export interface Update {
+  kind: 'lazy' | 'action' | 'live' | 'refresh' | 'stream';
+  /** Undefined for a stream, and for an address that was refused. */
+  brick: string | undefined;
+  /** As JSON. */
+  props: string | undefined;
+  action?: string | undefined;
 }
 
 /** One running of a brick. Times are in ms from the start of the request. */
@@ -41,6 +57,6 @@ export interface Span {
   worked: number;
   end: number;
   status: Status;
-  role: 'layout' | 'need' | 'fallback' | 'loading' | 'streamed' | undefined;
+  role: 'layout' | 'need' | 'fallback' | 'loading' | 'streamed' | 'guards' | 'action' | undefined;
   cache: 'hit' | 'miss' | undefined;
 }

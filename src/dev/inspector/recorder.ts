@@ -7,10 +7,13 @@ import type { Visit } from '../../brick/visit.js';
 import { MARKERS } from '../../page/markers.js';
 import type { Assembly } from '../../site/assemble.js';
 import { type Problem, problemOf } from '../problem.js';
-import type { History } from './history.js';
+import type { History, RequestRecord } from './history.js';
 import { Timeline } from './timeline.js';
+import { pageUrlOf, updateOf } from './updates.js';
 
 const MOST_REQUESTS = 100;
+/** For each page, so that a busy live brick doesn't crowd out the pages. */
+const MOST_UPDATES = 20;
 const MOST_PROBLEMS = 10;
 /** A value whose JSON is longer than this is left out of a brick's sample parameters. */
 const LONGEST_SAMPLE = 4000;
@@ -21,6 +24,8 @@ export class Recorder {
   readonly #assembly: Assembly;
   readonly #history: History;
   readonly #timelines = new WeakMap<Request, Timeline>();
+  /** The pages that are still being sent, newest first. Their lazy bricks may be answered before they end. */
+  #streaming: Pick<RequestRecord, 'url' | 'updates'>[] = [];
   /** What failed a request outside any brick. */
   readonly #strays = new WeakMap<Request, Problem>();
 
@@ -44,21 +49,29 @@ export class Recorder {
       if (!samples.has(run.brick.name)) samples.set(run.brick.name, sampleOf(run));
     });
     this.#timelines.set(req, timeline);
+    const page = { url, updates: [] };
     let firstByte: number | undefined;
     onFirstChunk(res, (chunk) => {
       firstByte = timeline.now;
-      if (/^text\/html/.test(String(res.getHeader('Content-Type')))) this.#noteStyles(String(chunk), url);
+      if (!/^text\/html/.test(String(res.getHeader('Content-Type')))) return;
+      this.#noteStyles(String(chunk), url);
+      const isRedirect = res.hasHeader('Location');
+      if (!isRedirect && !res.destroyed && !this.#assembly.stateOf(req).address) this.#streaming.unshift(page);
     });
 
     res.on('close', () => {
-      const spans = timeline.spans();
+      const isPage = this.#streaming.includes(page);
+      this.#streaming = this.#streaming.filter((other) => other !== page);
+      const sent = this.#assembly.stateOf(req).address;
+      const spans = timeline.spans(sent?.isSubmit ? sent.brick : undefined);
       // Files and event streams would crowd out the pages.
-      if (spans.length === 0 && method === 'GET' && (res.statusCode < 400 || url === '/favicon.ico')) return;
+      const isNoise = sent ? sent.watch : spans.length === 0 && method === 'GET';
+      if (isNoise && (res.statusCode < 400 || url === '/favicon.ico')) return;
       const history = this.#history;
-      const record = {
-        id: (history.requests[0]?.id ?? 0) + 1,
+      this.#add({
+        id: ++history.lastId,
         method,
-        url,
+        url: sent ? pageUrlOf(url) : url,
         time,
         status: res.headersSent ? res.statusCode : undefined,
         unfinished: !res.writableEnded,
@@ -67,8 +80,10 @@ export class Recorder {
         spans,
         leftOut: timeline.leftOut,
         problems: this.#problemsOf(req, timeline),
-      };
-      history.requests = [record, ...history.requests].slice(0, MOST_REQUESTS);
+        isPage,
+        update: sent && updateOf(req, sent, this.#assembly.catalogue.bricks),
+        updates: page.updates,
+      });
       history.samples = [...new Map([...history.samples, ...samples])];
       this.#onRecord();
     });
@@ -81,6 +96,15 @@ export class Recorder {
     const problem = problemOf(error);
     this.#strays.set(req, problem);
     return problem;
+  }
+
+  /** An address names its page's URL but not one loading of it, so an update goes under the latest. */
+  #add(record: RequestRecord): void {
+    const history = this.#history;
+    const pages = record.update ? [...this.#streaming, ...history.requests.filter(({ isPage }) => isPage)] : [];
+    const updates = pages.find(({ url }) => pageUrlOf(url) === record.url)?.updates;
+    if (!updates) history.requests = [record, ...history.requests].slice(0, MOST_REQUESTS);
+    else if (updates.push(record) > MOST_UPDATES) updates.shift();
   }
 
   #problemsOf(req: Request, { failed }: Timeline): Problem[] {

@@ -40,6 +40,8 @@ const SIDE = `
 .request .number { color: var(--soft); font-size: 12.5px; }
 .request small { grid-column: 2 / 4; color: var(--soft); font-size: 12px; }
 .request em { color: var(--bad); font-style: normal; }
+.updates { margin: 0 0 6px 27px; padding-left: 4px; border-left: 2px solid var(--line); font-size: 13px; }
+.side .updates a { padding-block: 4px; column-gap: 8px; }
 .side .brick { display: flex; justify-content: space-between; padding-block: 6px; }
 .brick span { font-size: 12px; white-space: nowrap; }
 `;

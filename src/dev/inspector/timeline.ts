@@ -1,6 +1,8 @@
-import type { Brick } from '../../brick/brick.js';
+import type { Brick, Step } from '../../brick/brick.js';
 import { isLayout, type Run } from '../../brick/run.js';
 import type { Tracer } from '../../brick/runtime.js';
+import { HOLDER } from '../../http/instances/answer.js';
+import { areChosen } from '../../http/instances/steps.js';
 import { neededRuns } from '../../needs/shared.js';
 import type { Span } from './history.js';
 
@@ -21,6 +23,8 @@ export class Timeline implements Tracer {
   readonly failed: Run[] = [];
   readonly #zero = performance.now();
   readonly #timings = new Map<Run, Timing>();
+  /** The runs that only decide whether a request to an address gets through. */
+  readonly #gates = new Set<Run>();
   readonly #bricks: Map<string, Brick>;
   readonly #onStart: (run: Run) => void;
 
@@ -34,12 +38,17 @@ export class Timeline implements Tracer {
   }
 
   started(run: Run): void {
-    if (missBehind(run)) return;
+    if (missBehind(run) || run.brick.name === HOLDER) return;
     if (this.#timings.size >= MOST_SPANS) return void this.leftOut++;
     this.#onStart(run);
     const timing: Timing = { index: this.#timings.size, start: this.now };
     this.#timings.set(run, timing);
     run.whenIdle(() => (timing.worked ??= this.now));
+  }
+
+  stepsFor(run: Run, steps: readonly Step[]): readonly Step[] {
+    if (areChosen(steps) && steps.purpose === 'admit') this.#gates.add(run);
+    return steps;
   }
 
   within(_run: Run, action: () => void): void {
@@ -57,7 +66,8 @@ export class Timeline implements Tracer {
     if (run.failure) this.failed.push(run);
   }
 
-  spans(): Span[] {
+  /** `actor` names the brick whose action the request was for. */
+  spans(actor?: string): Span[] {
     const { now } = this;
     return [...this.#timings].map(([run, { start, end = now, worked = end, cache }]) => {
       const parent = run.parent && this.#timings.get(missBehind(run.parent) ?? run.parent);
@@ -72,13 +82,15 @@ export class Timeline implements Tracer {
         end,
         status: run.status ?? 'cancelled',
         role:
-          this.#roleOf(run) ?? (parent?.end !== undefined && end > parent.end && !run.stopped ? 'streamed' : undefined),
+          this.#roleOf(run, actor) ??
+          (parent?.end !== undefined && end > parent.end && !run.stopped ? 'streamed' : undefined),
         cache,
       };
     });
   }
 
-  #roleOf(run: Run): Span['role'] {
+  #roleOf(run: Run, actor: string | undefined): Span['role'] {
+    if (this.#gates.has(run)) return run.brick.name === actor ? 'action' : 'guards';
     const main = this.#bricks.get(run.brick.name);
     if (run.brick === main?.fallback) return 'fallback';
     if (run.brick === main?.loading) return 'loading';

@@ -22,6 +22,8 @@ import { WATCHER } from './watcher.js';
 
 /** Errors that the script reads out. A schema can find thousands. */
 const MOST_FAULTS_TOLD = 20;
+/** The name of the page that only includes an instance. */
+export const HOLDER = '_brick';
 
 /** The last step of a request to an address. */
 export function answer(setup: ReplySetup, target: Target, req: Request, res: Response, next: NextFunction): void {
@@ -91,5 +93,5 @@ function holderOf(name: string, props: Context, isFragment: boolean): Brick {
     // An error page can't be made again, so without scripts its instance is shown by itself.
     return isFragment ? html + host.assets() : `<!DOCTYPE html><meta charset="utf-8">${host.assets()}${html}`;
   }
-  return defineBrick({ name: '_brick', view: { render, references: [], mayFillSlots: false } });
+  return defineBrick({ name: HOLDER, view: { render, references: [], mayFillSlots: false } });
 }
