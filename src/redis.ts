@@ -5,11 +5,13 @@ import { type Setup, setupFromClient, setupFromUrl } from './store/redis/setup.j
 import { SharedRedis } from './store/redis/shared-redis.js';
 import type { Store } from './store/store.js';
 
+/** The options of `redisStore`. See docs/redis.md. */
 export interface RedisStoreOptions {
-  /** Starts every key and channel; `brickpipe` by default. Different sites on one Redis need different prefixes. */
+  /** Starts every key and channel. Different sites on one Redis need different prefixes. Default `'brickpipe'`. */
   prefix?: string;
 }
 
+/** The options of `redisStore`, with your own ioredis client. See docs/redis.md. */
 export interface RedisClientOptions extends RedisStoreOptions {
   /**
    * Makes an ioredis `Redis` or `Cluster`. The store opens connections of its own with that client's settings, and
@@ -19,8 +21,8 @@ export interface RedisClientOptions extends RedisStoreOptions {
 }
 
 /**
- * Shares the cache, `invalidate` and `publish` among all processes, through your own ioredis set-up: TLS, Sentinel
- * or Cluster.
+ * Shares the cache, `invalidate` and `publish` among all processes, through your own ioredis set-up: TLS, Sentinel or
+ * Cluster. See docs/redis.md.
  *
  * @example
  * const store = redisStore({ client: () => new Redis({ name: 'shop', sentinels: [{ host: 'sentinel', port: 26379 }] }) });
@@ -28,6 +30,7 @@ export interface RedisClientOptions extends RedisStoreOptions {
 export function redisStore(options: RedisClientOptions): Store;
 /**
  * Shares the cache, `invalidate` and `publish` among all processes that use the same Redis and prefix.
+ * See docs/redis.md.
  *
  * @example
  * const site = await createSite({ store: redisStore('redis://localhost:6379', { prefix: 'shop' }) });

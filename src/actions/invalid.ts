@@ -9,7 +9,8 @@ const INVALID = Symbol.for('brickpipe.invalid');
 export type Invalid = BrickpipeError & { readonly faults: Fault[] };
 
 /**
- * Throw the result from an action to refuse its input, as its schema would. A text alone is about the whole form.
+ * Throw the result from an action to refuse its input, as its schema would. A string is a message about the whole form.
+ * See docs/updates.md.
  *
  * @example
  * if (await isTaken(input.name)) throw invalid({ name: 'That name is taken.' });

@@ -4,15 +4,17 @@ import type { Context } from '../base/context.js';
 
 /** The first message for each field, nested as the fields are. `_form` holds one that is about no single field. */
 export interface FormErrors {
+  /** A field's message, or the messages of its nested fields. */
   [field: string]: string | FormErrors | undefined;
 }
 
-/** What the view of a brick with actions gets as `form`. */
+/** What the view of a brick with actions gets as `form`.  See docs/updates.md. */
 export interface Form<Values = Context, Result = unknown> {
   /** The action that has just been sent to this instance, if any. */
   action: string | undefined;
   /** What was typed, if it was refused. It holds no files, and no field with "password" in its name. */
   values: Partial<Values>;
+  /** The first message for each field, nested as the fields are. `_form` has a message about the whole form. */
   errors: unknown extends Values[keyof Values]
     ? Record<string, string | undefined>
     : { [Field in keyof Values | '_form']?: Values[Field & keyof Values] extends object ? FormErrors : string };

@@ -7,12 +7,15 @@ import type { Feature } from '../steps/feature.js';
 
 /**
  * Wraps a brick's data handler, its item of a batch, or its remote request. `next` may be called again, or not at all.
+ * See docs/failure.md.
  *
  * @example
- * const retry: Around = (params, { signal }, next) => next().catch((error) => (signal.aborted ? Promise.reject(error) : next()));
+ * const retry: Around = (params, { signal }, next) =>
+ *   next().catch((error) => (signal.aborted ? Promise.reject(error) : next()));
  */
 export type Around = (params: Context, brick: AroundContext, next: (params?: Context) => Promise<unknown>) => unknown;
 
+/** The second argument of an `around` function. See docs/failure.md. */
 export interface AroundContext {
   /** The brick's name. */
   readonly name: string;

@@ -1,4 +1,4 @@
-/** The named values that a brick's handlers and its view see. */
+/** An object of named values, such as a brick's parameters. */
 export type Context = Record<string, unknown>;
 
 /** Whether a value has fields to merge, as opposed to being a list, a primitive or another single value. */

@@ -36,11 +36,15 @@ export type ErrorCode =
   | 'UNAUTHORIZED'
   | 'UNKNOWN_BRICK';
 
+/** The third argument of `new BrickpipeError()`. Each member becomes a member of the error. */
 export interface ErrorDetails {
-  /** The HTTP status to answer with; 500 when left out. */
+  /** The HTTP status to answer with. Default 500. */
   status?: number;
+  /** The file that has the mistake. */
   file?: string;
+  /** The line in that file. */
   line?: number;
+  /** The error that led to this one. */
   cause?: unknown;
   /** For `LOAD_FAILED`: every mistake that was found. */
   mistakes?: BrickpipeError[];
@@ -50,8 +54,11 @@ export interface ErrorDetails {
   headers?: Record<string, string>;
 }
 
+/** A field that a schema refused. */
 export interface Fault {
+  /** The field's name, with dots between nested names. */
   path: string;
+  /** What is wrong with it. */
   message: string;
 }
 
@@ -59,17 +66,33 @@ export function toFault({ path = [], message }: StandardSchemaV1.Issue): Fault {
   return { path: path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.'), message };
 }
 
-/** An error of brickpipe's own. Its message says what went wrong and how to mend it. */
+/**
+ * An error of brickpipe's own. Its message says what went wrong and how to fix it. See docs/failure.md.
+ *
+ * @example
+ * await site.render('receipt').catch((error) => {
+ *   if (!(error instanceof BrickpipeError && error.code === 'TIMEOUT')) throw error;
+ * });
+ */
 export class BrickpipeError extends Error {
+  /** The name of the class. */
   override readonly name = 'BrickpipeError';
+  /** The kind of error. Codes are stable, but messages may change. */
   readonly code: ErrorCode;
+  /** The HTTP status to answer with. Without one, the status is 500. */
   declare readonly status?: number;
+  /** The file that has the mistake. */
   declare readonly file?: string;
+  /** The line in that file. */
   declare readonly line?: number;
+  /** For `LOAD_FAILED`: every mistake that was found. */
   declare readonly mistakes?: BrickpipeError[];
+  /** For `BAD_INPUT`: each field that the schema refused. */
   declare readonly faults?: Fault[];
+  /** Headers that the error's response must carry, such as `Allow`. */
   declare readonly headers?: Record<string, string>;
 
+  /** Makes an error. */
   constructor(code: ErrorCode, message: string, { cause, ...details }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;

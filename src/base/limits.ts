@@ -1,15 +1,29 @@
-/** Sizes are in bytes. */
-export interface Limits {
-  depth: number;
-  bricks: number;
-  requests: number;
-  uploadSize: number;
-  uploadFiles: number;
-  message: number;
-  liveBuffer: number;
-  remote: number;
-  cache: number;
+import type { Size } from './check.js';
+
+/** The site's `limits`. See docs/production.md. */
+export interface LimitsOptions {
+  /** How deeply includes may nest. Default 64. */
+  depth?: number;
+  /** The most bricks in one page. Default 50,000. */
+  bricks?: number;
+  /** The most pages in flight. Further requests get 503. Default: no limit. */
+  requests?: number;
+  /** The largest uploaded file. Default `'10mb'`. */
+  uploadSize?: Size;
+  /** The most files in one request. Default 10. */
+  uploadFiles?: number;
+  /** The largest message that a socket accepts. Default `'1mb'`. */
+  message?: Size;
+  /** How much may wait for a slow reader of events or of a socket, before it is cut off. Default `'4mb'`. */
+  liveBuffer?: Size;
+  /** The largest answer to a remote brick, after decompression. Default `'5mb'`. */
+  remote?: Size;
+  /** The size of the memory cache. The least recently used copies are dropped first. Default `'64mb'`. */
+  cache?: Size;
 }
+
+/** Sizes are in bytes. */
+export type Limits = Record<keyof LimitsOptions, number>;
 
 export const DEFAULT_LIMITS: Readonly<Limits> = {
   depth: 64,

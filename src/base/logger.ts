@@ -3,9 +3,13 @@ import type { BrickpipeError } from './errors.js';
 import { isRefusal, type Level, type Occurrence, Repeats } from './log-repeats.js';
 import { escapeControls, printable } from './log-text.js';
 
-/** Where failures are reported. `console`, pino, winston, bunyan, log4js and consola all fit. */
+/**
+ * Where failures are reported. `console`, pino, winston, bunyan, log4js and consola all fit. See docs/observability.md.
+ */
 export interface Logger {
+  /** Logs a failure. */
   error(...args: never[]): void;
+  /** Logs a warning. */
   warn(...args: never[]): void;
 }
 

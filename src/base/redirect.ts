@@ -12,6 +12,7 @@ export interface Redirect extends Error {
 
 /**
  * Throw the result from any handler or middleware to send the visitor elsewhere. The default status is 303.
+ * See docs/bricks.md.
  *
  * @example
  * if (!book) throw redirect('/books');

@@ -11,18 +11,29 @@ import type { CallGate, DataContext, Source, Tag } from '../steps/data.js';
 import type { Feature } from '../steps/feature.js';
 import { tagData } from '../steps/tags.js';
 
-/** The second argument of a batch handler. */
+/** The second argument of a batch handler.  See docs/slow-data.md. */
 export interface BatchContext<Params = Context> extends DataContext {
   /**
-   * Tags every item of the batch, or only the one whose parameters come first.
+   * Tags every item of the batch. To tag a single item, pass that item's parameters first. See docs/cache.md.
    *
    * @example
-   * list.forEach((params, index) => tag(params, `author:${books[index].authorId}`));
+   * const batch: BatchHandler<{ id: string }> = async (list, { tag }) => {
+   *   const books = await findBooks(list.map(({ id }) => id));
+   *   list.forEach((params, index) => tag(params, `author:${books[index].authorId}`));
+   *   return books;
+   * };
    */
   readonly tag: Tag & ((item: Params, ...names: string[]) => void);
 }
 
-/** Fetches many instances of a brick in one call, and gives a result or an `Error` for each, in order. */
+/**
+ * Fetches the data of many instances of a brick in one call. It returns a result or an `Error` for each, in order.
+ * See docs/slow-data.md.
+ *
+ * @example
+ * // bricks/card/data.ts
+ * export const batch: BatchHandler<{ id: string }> = (list) => findBooks(list.map(({ id }) => id));
+ */
 export type BatchHandler<Params = Context, Data = unknown> = (
   paramsList: Params[],
   context: BatchContext<Params>,

@@ -8,6 +8,13 @@ import type { Feature } from '../steps/feature.js';
 import { HELD_BACK } from '../steps/held-back.js';
 import { countRefusal, noteBreaker } from '../trace/metrics.js';
 
+/**
+ * A brick's `breaker`. While it is open, the brick fails at once with 503. See docs/failure.md.
+ *
+ * @example
+ * // bricks/reviews/data.ts
+ * export const breaker = { failures: 5, cooldown: 10_000 };
+ */
 export interface BreakerOptions {
   /** How many failures in a row open the breaker. */
   failures: number;

@@ -5,7 +5,7 @@ import type { Feature, LoadedSite } from '../steps/feature.js';
 import { Bulkhead } from './bulkhead.js';
 
 /**
- * Bounds the calls that a brick makes at once. Past the bounds it fails with 503, so that its fallback shows.
+ * A brick's `bulkhead`. Past these limits the brick fails with 503, so its fallback shows. See docs/failure.md.
  *
  * @example
  * // bricks/reviews/data.ts

@@ -20,14 +20,21 @@ import { frameOf, valuesOf } from './key.js';
 import { unpack } from './pack.js';
 import { SHOWN_COPIES } from './shown.js';
 
+/**
+ * A brick's `cache`. See docs/cache.md.
+ *
+ * @example
+ * // bricks/book/data.ts
+ * export const cache: CacheOptions = { ttl: 60_000, by: ['id'], tags: ({ id }) => [`book:${id}`] };
+ */
 export interface CacheOptions<Params = Context> {
-  /** How many ms a copy is fresh. */
+  /** For how many ms a copy is fresh. */
   ttl: number;
-  /** The parameters that it depends on, which are the only ones that it sees. Default: its props. */
+  /** The parameters that the brick depends on. It sees no others. Default: its props, or none. */
   by?: readonly string[];
-  /** For how many ms after `ttl` the old copy is served while it refreshes. */
+  /** For how many ms after `ttl` the old copy is served while it refreshes. Default 0. */
   stale?: number;
-  /** Names to drop it by, with `site.invalidate(tag)`. A data handler's `tag()` adds those that only the data tells. */
+  /** Names by which `site.invalidate(tag)` drops a copy. A data handler can add more with `tag()`. */
   tags?: readonly string[] | ((params: Params) => readonly string[]);
 }
 

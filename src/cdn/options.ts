@@ -1,13 +1,15 @@
 import { type Check, is, shape } from '../base/check.js';
 
 /**
- * How to speak to the CDN in front of the site. See docs/cdn.md.
+ * The site's `cdn`: how to send tags and purges to a CDN. See docs/cdn.md.
  *
  * @example
- * cdn: {
- *   tagHeader: 'xkey',
- *   purge: (tags) => fetch('http://varnish', { method: 'PURGE', headers: { xkey: tags.join(' ') } }),
- * }
+ * createSite({
+ *   cdn: {
+ *     tagHeader: 'xkey',
+ *     purge: (tags) => fetch('http://varnish', { method: 'PURGE', headers: { xkey: tags.join(' ') } }),
+ *   },
+ * });
  */
 export interface CdnOptions {
   /**

@@ -5,32 +5,46 @@ import type { BulkheadOptions } from '../bulkhead/index.js';
 import type { CacheOptions } from '../cache/step.js';
 import type { Props } from '../props/schema.js';
 
-/** What `data.ts` may export beside its handler, and what `Brick.create` takes. */
+/** The options that `data.ts` may export, which `Brick.create` also takes. See docs/bricks.md. */
 export interface DataOptions<Params = Context> {
-  /** What it takes from its caller, of whose context it then sees nothing else. */
+  /** The arguments that the brick takes. It then sees nothing else of its caller's context. See docs/props.md. */
   props?: Props;
-  /** In ms; 0 for none. */
+  /** The brick's time limit, in ms. 0 means none. Default: the site's `timeout`. See docs/failure.md. */
   timeout?: number;
-  /** Its failure is never contained: it fails its parent, or rejects its pipeline. */
+  /** If the brick fails, its parent fails too, or its pipeline rejects. Default `false`. See docs/failure.md. */
   critical?: boolean;
-  /** The page is sent without it, and it streams into place. */
+  /**
+   * Sends the page without waiting for the brick, which then streams into place. Default `false`.
+   * See docs/slow-data.md.
+   */
   defer?: boolean;
-  /** The page is sent with its `loading` view, and the browser fetches it: at once, or when it scrolls into view. */
+  /**
+   * Sends the brick's `loading` view. The browser then fetches the brick: at once, or when it is `'visible'`. Default
+   * `false`. See docs/updates.md.
+   */
   lazy?: boolean | 'visible';
   /**
-   * Open pages fetch it again when one of its tags is invalidated. It needs `props`.
+   * Open pages fetch the brick again when one of its tags is invalidated. It needs `props`. Default `false`.
+   * See docs/live.md.
    *
    * @example
+   * // bricks/comments/data.ts
    * export const props = ['postId'];
    * export const live = true;
-   * export default ({ postId }, { tag }) => (tag(`comments:${postId}`), findComments(postId));
+   * export default ({ postId }: { postId: string }, { tag }: Required<DataContext>) => {
+   *   tag(`comments:${postId}`);
+   *   return findComments(postId);
+   * };
    */
   live?: boolean;
-  /** `false` makes it run for each request even inside a cached brick. */
+  /**
+   * Caches the brick's data and HTML. `false` runs it for each request, even inside a cached brick. See docs/cache.md.
+   */
   cache?: CacheOptions<Params> | false;
+  /** Stops calling the brick for a while after repeated failures. Default: no breaker. See docs/failure.md. */
   breaker?: BreakerOptions;
-  /** Limits how many calls of it run at once in the process. */
+  /** Limits how many calls of the brick run at once in the process. Default: no limit. See docs/failure.md. */
   bulkhead?: BulkheadOptions;
-  /** Wraps its data handler. The first is the outermost. */
+  /** Wraps the brick's data handler. The first is the outermost. See docs/failure.md. */
   around?: readonly Around[];
 }

@@ -1,14 +1,19 @@
 import type { Context } from '../base/context.js';
 import type { View } from '../html/view.js';
 
-/** A function that templates may call. */
+/**
+ * A function that templates can call. It must be synchronous. See docs/views.md.
+ *
+ * @example
+ * createSite({ helpers: { euros: (cents: number) => `€${(cents / 100).toFixed(2)}` } });
+ */
 export type Helper = (...args: never[]) => unknown;
 
-/** Stock Handlebars' options of the same names. */
+/** The site's `handlebars`. Each option means what it does in Handlebars itself. See docs/views.md. */
 export interface HandlebarsOptions {
-  /** Leaves a partial's lines as they are, wherever the call to it is indented. */
+  /** Leaves a partial's lines as they are, even if the call to it is indented. Default `false`. */
   preventIndent?: boolean;
-  /** Lets a template read a class's getters, such as a model's. */
+  /** Lets a template read a class's getters, such as a model's. Default `false`. */
   allowProtoPropertiesByDefault?: boolean;
 }
 

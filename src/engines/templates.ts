@@ -15,7 +15,10 @@ import { isTsxView } from './jsx/recognise.js';
 import { liquidEngine } from './liquid/index.js';
 import { pugEngine } from './pug/index.js';
 
-/** An engine's name, built in or consolidate's, or an Express-style function. */
+/**
+ * A value of the site's `engines`: the name of a built-in engine or of one that consolidate knows, or a function.
+ * See docs/views.md.
+ */
 export type Engine = string | ExpressEngine;
 
 const DIRECT: Record<string, (setup: EngineSetup) => Compiler> = {

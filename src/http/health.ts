@@ -6,13 +6,13 @@ import { pathOf } from './match.js';
 import { upgradeOf } from './upgrade.js';
 
 /**
- * A URL for a load balancer to ask whether the site is ready.
+ * The site's `health`: a URL at which a load balancer can ask whether the site is ready. See docs/production.md.
  *
  * @example
- * export default { health: { path: '/healthz', drain: 10_000 } };
+ * createSite({ health: { path: '/healthz', drain: 10_000 } });
  */
 export interface HealthOptions {
-  /** Such as `'/healthz'`. In a mounted site it is below the mount path, like a route. */
+  /** The URL's path. In a mounted site it is below the mount path, like a route. */
   path: string;
   /** For how many ms after `close()` it answers 503, while requests are still served. Default 0. */
   drain?: number;

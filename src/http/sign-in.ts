@@ -7,7 +7,13 @@ import type { Users } from '../brick/runtime.js';
 import type { StateOf } from './request-state.js';
 import { asksToBeShared, makePrivate } from './shared-caches.js';
 
-/** Gives the request's user, or nothing if there is none. */
+/**
+ * The site's `authenticate`. It returns the request's user, or a promise of it. A falsy result means signed out.
+ * See docs/auth.md.
+ *
+ * @example
+ * const authenticate: Authenticate = (req) => findUser(req.get('x-api-key'));
+ */
 export type Authenticate = (req: Request) => unknown;
 
 /** The check behind `auth`. However many bricks of a page ask, `authenticate` is called once. */

@@ -50,7 +50,10 @@ interface AnyAttributes {
   children?: Child;
 }
 
-/** The types that the compiler checks JSX against. */
+/**
+ * The types that the compiler checks JSX against. Use `JSX.Element` for markup, and `JSX.Children` for a component's
+ * children. See docs/tsx.md.
+ */
 export declare namespace JSX {
   type Element = JsxElement;
   /** A component's `children`, or a prop that takes markup. */

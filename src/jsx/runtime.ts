@@ -2,6 +2,7 @@ import type { Context } from '../base/context.js';
 import { type Element, ELEMENT } from '../engines/jsx/nodes.js';
 import { renderElement } from '../engines/jsx/render.js';
 
+/** A tag's name, or a component. */
 type Type = string | ((props: never) => unknown);
 
 class JsxElement implements Element {
@@ -23,12 +24,12 @@ class JsxElement implements Element {
   }
 }
 
-/** What compilers turn a tag into. */
+/** What compilers turn a tag into.  See docs/tsx.md. */
 export function jsx(type: Type, props: Context, key?: unknown): Element {
   return new JsxElement(type, props, key);
 }
 
-/** What compilers turn a tag into when its `key` comes after a spread. */
+/** What compilers turn a tag into when its `key` comes after a spread.  See docs/tsx.md. */
 export function createElement(type: Type, attributes?: Context | null, ...children: unknown[]): Element {
   const { key, __self, __source, ...props } = attributes ?? {};
   if (children.length > 0) props.children = children.length === 1 ? children[0] : children;

@@ -16,7 +16,9 @@ declare global {
 
 /**
  * A brick's view. `Source` says what it is given: the brick's data handler, the brick's name, or the fields themselves.
- * `More` adds fields, such as a router handler's. Those that `Express.Locals` declares, and those of `vary`, are in every view.
+ * `More` adds fields, such as a router handler's. Those that `Express.Locals` declares, and those of `vary`, are in
+ * every view. See docs/tsx.md.
+ *
  * @example const view: View<typeof data> = ({ book }) => <h1>{book.title}</h1>;
  */
 export type View<Source extends object | keyof Bricks = object, More = unknown> = (

@@ -13,12 +13,14 @@ import { withNumericTimeout } from './numeric-timeout.js';
 import { codeBricks, INNER, innerOf } from './registry.js';
 import type { CodeBrick, Finish, KeyOf } from './types.js';
 
+/** Bricks that were made in code, or the names of bricks. */
 type Needs = readonly (CodeBrick | string)[];
 
+/** The options of `Brick.create`. See docs/pipeline.md. */
 export interface BrickOptions<Params = Context> extends DataOptions<Params> {
-  /** A path in the views folder. */
+  /** The view's path in the views folder. The extension may be left out. */
   view?: string;
-  /** Bricks whose results must be in its parameters before it starts. */
+  /** The bricks whose results this brick needs in its parameters. See docs/slow-data.md. */
   needs?: Needs;
 }
 
@@ -42,7 +44,7 @@ const CHECKS = {
 };
 
 /**
- * Makes a brick for pipelines.
+ * Makes a brick. Its handler returns its data, or declares `finish` and calls it. `options` may be just the view.
  *
  * @example
  * const Orders = Brick.create('Orders', async ({ userId }: { userId: number }) => findOrders(userId), 'orders.pug');
@@ -58,6 +60,12 @@ function create<
   handler: Handler & ((params: Params, finish: Finish<Finished> & Required<Finish>) => unknown),
   options?: Options,
 ): Made<Name, Params, ResultOf<Handler, Finished>, Options>;
+/**
+ * Makes a brick from one object, which has `name`, `view` and what `data.ts` may export. `data` is the handler.
+ *
+ * @example
+ * const User = Brick.create({ name: 'User', data: ({ id }: { id: number }) => findUser(id), critical: true });
+ */
 function create<
   Name extends string,
   Params = Context,
@@ -108,11 +116,20 @@ function findPipeable(need: CodeBrick | string, find: (name: string) => InnerBri
   }
 }
 
+/**
+ * Makes bricks in code, for pipelines. See docs/pipeline.md.
+ *
+ * @example
+ * const User = Brick.create('User', ({ id }: { id: number }) => findUser(id), { view: 'user.pug', timeout: 200 });
+ */
 export const Brick = {
+  /** The status of a brick that succeeded. */
   SUCCESS: 'success',
+  /** The status of a brick that failed. */
   FAIL: 'fail',
+  /** The status of a brick that timed out. */
   TIMEOUT: 'timeout',
   create,
-  /** The latest brick made under this name. */
+  /** Returns the latest brick that was made under this name. */
   find: (name: string): CodeBrick | undefined => codeBricks.get(name),
 } as const;

@@ -16,27 +16,29 @@ import { innerOf } from './registry.js';
 import { Setting } from './setting.js';
 import type { Outcome, Pipeable, ResultsOf, Supplied, Topped, With } from './types.js';
 
+/** The options of `new Lego()`, `site.lego()` and `res.lego()`. See docs/pipeline.md. */
 export interface LegoOptions {
-  /** For each brick that has none of its own, in ms; 0 for none. */
+  /** The time limit for each brick that has none of its own, in ms. 0 means none. Default: the site's, or none. */
   timeout?: number;
-  /** How many bricks may be at work at once. */
+  /** How many bricks may run at once. Default: the site's, or no limit. */
   concurrency?: number;
 }
 
 const CHECKS = { timeout: is.time, concurrency: is.count };
 
 /**
- * A pipeline: stages run one after another, and a stage's bricks together.
+ * A pipeline. Its stages run one after another, and the bricks of a stage run together. See docs/pipeline.md.
  *
  * @example
  * const data = await new Lego().start({ id: 1 }).pipe(User).pipe(Orders, Profile).done();
  */
 export class Lego<Data = object> {
+  /** The same as the export `Brick`, for code that was written for node-lego. */
   static readonly Brick: typeof Brick = Brick;
-  /** `views`, `view engine` and `debug`, for pipelines outside a site. */
+  /** The settings of pipelines outside a site. */
   static readonly setting: Setting = new Setting();
 
-  /** Turns the logging of failures on or off, for pipelines outside a site. */
+  /** Turns the logging of failures on or off, for pipelines outside a site. It is on at first. */
   static switchLog(on: boolean): void {
     Lego.setting.logging = on;
   }
@@ -56,6 +58,7 @@ export class Lego<Data = object> {
   #caller: Task | undefined;
   #plan: Stages = { params: {}, stages: [], tops: [] };
 
+  /** Starts a pipeline outside any site. */
   constructor(options?: LegoOptions) {
     if (options !== undefined) assertValid(withNumericTimeout(options), CHECKS, 'Lego');
     this.#options = options ? withNumericTimeout(options) : {};

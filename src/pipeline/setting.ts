@@ -14,15 +14,24 @@ import type { Runtime } from '../brick/runtime.js';
 import { Templates } from '../engines/templates.js';
 import { codeBricks, innerOf } from './registry.js';
 
+/**
+ * The keys of `Lego.setting`, for pipelines outside a site. See docs/pipeline.md.
+ *
+ * @example
+ * Lego.setting.set('views', 'templates');
+ */
 export interface LegoSettings {
+  /** The folder of views. Default `'./views'`. */
   views: string;
+  /** The extension to try first, and its engine. Default `'pug'`. */
   'view engine': string;
+  /** Shows a view's error in its place, and recompiles changed views. Default: on if `NODE_ENV` is `development`. */
   debug: boolean;
 }
 
 const CHECKS = { views: is.text, 'view engine': is.text, debug: is.boolean };
 
-/** The settings of the pipelines that run outside any site, and the runtime that follows from them. */
+/** `Lego.setting`: the settings of the pipelines that run outside any site. */
 export class Setting {
   readonly #values: Context = Object.create(null) as Context;
   #templates: Templates | undefined;
@@ -31,7 +40,9 @@ export class Setting {
   /** @internal */
   readonly runtime: Runtime = this.#createRuntime();
 
+  /** Reads a setting. */
   get<Key extends keyof LegoSettings>(key: Key): LegoSettings[Key];
+  /** Reads any other key that was set. */
   get(key: string): unknown;
   get(key: string): unknown {
     const debug = process.env.NODE_ENV === 'development';
@@ -45,7 +56,7 @@ export class Setting {
     return values[key];
   }
 
-  /** Any other key is kept for `get`, as in node-lego, unless it looks like a slip for one of the three. */
+  /** Changes a setting. Other keys are kept for `get`, as in node-lego, unless they look like a misspelt setting. */
   set<Key extends string>(key: Key, value: Key extends keyof LegoSettings ? LegoSettings[Key] : unknown): this {
     const isOurs = Object.keys(CHECKS).some((name) => distance(name, String(key).toLowerCase()) <= 1);
     if (isOurs) assertValid({ [key]: value }, CHECKS, 'Lego.setting.set');

@@ -4,32 +4,49 @@ import type { Tag } from '../steps/data.js';
 /** How a brick ended: `Brick.SUCCESS`, `Brick.FAIL` or `Brick.TIMEOUT`. */
 export type Status = 'success' | 'fail' | 'timeout';
 
+/** How one brick of a pipeline ended. `lego.outcomes` has one for each brick. See docs/pipeline.md. */
 export interface Outcome {
+  /** `Brick.SUCCESS`, `Brick.FAIL` or `Brick.TIMEOUT`. */
   status: Status;
-  /** In milliseconds. */
+  /** How long it took, in ms. */
   duration: number;
+  /** Why the brick or its view failed. */
   error?: Error;
 }
 
-/** Ends a brick. Only the first call counts. */
+/**
+ * The second argument of a `Brick.create` handler that ends by a callback. Only the first call counts.
+ * See docs/pipeline.md.
+ *
+ * @example
+ * const Total = Brick.create('Total', (params: object, finish: Finish<number>) => {
+ *   setTimeout(() => finish(Brick.SUCCESS, 42), 10);
+ * });
+ */
 export interface Finish<Data = unknown> {
+  /** Ends the brick with a failure. */
   (status: 'fail' | 'timeout', error?: unknown): void;
+  /** Ends the brick with its data, or with an error. */
   (status: Status, dataOrError?: Data | Error): void;
   /** Aborts on a timeout, or when the visitor leaves. */
   readonly signal: AbortSignal;
-  /** Names what was fetched, so that `site.invalidate(name)` drops the cached copies that show it. */
+  /**
+   * A data handler's `tag`. To call it without a check, annotate `finish` as `Finish<Data> & Required<Finish>`.
+   * See docs/cache.md.
+   */
   readonly tag?: Tag;
 }
 
-/** A brick made by `Brick.create`. */
+/** A brick made by `Brick.create`.  See docs/pipeline.md. */
 export interface CodeBrick<
   Name extends string = string,
   Params = never,
   Data = unknown,
   View extends boolean = boolean,
 > {
+  /** The brick's name, which is also its key in a pipeline's data. */
   readonly Name: Name;
-  /** For the compiler only. */
+  /** For the compiler only. @hidden */
   readonly '~types'?: { params: (params: Params) => void; data: Data; view: View };
 }
 
@@ -39,6 +56,11 @@ export interface CodeBrick<
  * this in; without it, any name is accepted.
  */
 // oxlint-disable-next-line typescript/no-empty-object-type
+/**
+ * The types of the site's folder bricks, each as `'order-list': { data: Order[]; view: true }`. A brick with props also
+ * has `args`, which its callers pass, and `props`, which it sees. `brickpipe check` writes a `bricks.d.ts` that fills
+ * this in. Without that file, any name is accepted. See docs/cli.md.
+ */
 export interface Bricks {}
 
 export type BrickName = keyof Bricks extends never ? string : keyof Bricks & string;

@@ -2,7 +2,14 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { type Context, isRecord, isThenable } from '../base/context.js';
 import { toFault } from '../base/errors.js';
 
-/** The names of a brick's props, with `?` after those that may be left out, or a Standard Schema for them all. */
+/**
+ * The names of a brick's props, with `?` after those that may be left out, or a Standard Schema for them all.
+ * See docs/props.md.
+ *
+ * @example
+ * // bricks/card/data.ts
+ * export const props = ['id', 'compact?'];
+ */
 export type Props = readonly string[] | StandardSchemaV1;
 
 /** What can be told of a brick's props without any values. */

@@ -11,7 +11,7 @@ const REMOTE = Symbol.for('brickpipe.remote');
 type Marked = { [REMOTE]: { source: Source; perRequest: boolean; setsCookies: boolean } };
 
 /**
- * A data handler that makes a brick of another service's HTML.
+ * Makes a data handler that fetches another service's HTML. See docs/remote.md.
  *
  * @example
  * // bricks/basket/data.ts

@@ -5,29 +5,29 @@ import { cookieNames } from './personal.js';
 import { type Target, targetOf } from './request.js';
 import { passableHeader, type Send, senderOf } from './send.js';
 
-/** What `remote()` takes. See docs/remote.md. */
+/** The options of `remote`. See docs/remote.md. */
 export interface RemoteOptions<Params = Context> {
   /** Where the HTML is. Put parameters into it with `encodeURIComponent`. */
   url: string | URL | ((params: Params) => string | URL);
-  /** The names of the visitor's request headers to pass on; none by default. */
+  /** The names of the visitor's request headers to pass on. Default: none. */
   headers?: readonly string[];
   /**
    * Headers of your own to send: a record, or a function of the brick's parameters, which may be async.
    *
    * @example
-   * send: ({ locale }) => ({ 'podium-locale': locale })
+   * remote({ url: 'http://basket.internal', send: ({ locale }: { locale: string }) => ({ 'podium-locale': locale }) });
    */
   send?: Send<Params>;
-  /** Lets the service set the page's status, and redirect the visitor. */
+  /** Lets the service set the page's status, and redirect the visitor. Default `false`. */
   primary?: boolean;
   /**
-   * The names of the cookies that a primary may set; none by default.
+   * The names of the cookies that a `primary` service may set. Default: none.
    *
    * @example
-   * remote({ url, primary: true, headers: ['cookie'], cookies: ['basket'] })
+   * remote({ url: 'http://basket.internal', primary: true, headers: ['cookie'], cookies: ['basket'] });
    */
   cookies?: readonly string[];
-  /** Makes the relative URLs in `href`, `src`, `srcset`, `action` and the like absolute, against the fragment's URL. */
+  /** Makes the relative URLs in `href`, `src`, `srcset`, `action` and the like absolute. Default `false`. */
   rewriteUrls?: boolean;
 }
 

@@ -2,9 +2,10 @@ import { type Context, isRecord, isThenable } from '../base/context.js';
 import { BrickpipeError } from '../base/errors.js';
 import type { Headers } from './download.js';
 
-/** Headers for a remote brick to send. One that is `undefined` or `null` is left out. */
+/** Headers for a remote brick to send. A header that is `undefined` or `null` is left out. See docs/remote.md. */
 export type RemoteHeaders = Readonly<Record<string, string | number | boolean | null | undefined>>;
 
+/** Headers, or a function that makes them from the brick's parameters. */
 export type Send<Params = Context> = RemoteHeaders | ((params: Params) => RemoteHeaders | PromiseLike<RemoteHeaders>);
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;

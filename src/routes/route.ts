@@ -8,13 +8,13 @@ import type { Addressed } from './table.js';
 
 export type Middleware = RequestHandler | ErrorRequestHandler;
 
-/** Error middleware goes as `CallableFunction`, since a second signature would leave inline functions untyped. */
-export type MiddlewareList = (RequestHandler | CallableFunction | string)[];
+/** Express middleware, error middleware, and names from the site's `middleware`. See docs/middleware.md. */
+export type MiddlewareList = (RequestHandler | CallableFunction | string)[]; // ErrorRequestHandler would leave inline functions untyped.
 
 /** One setting for all of a module's handlers, or one for each by its name, with `'*'` for the rest. */
 type PerHandler<Setting> = Setting | { [handler: string]: Setting };
 
-/** A route's own limits on uploads, in place of the site's. */
+/** A route's own limits on uploads, in place of the site's.  See docs/bodies.md. */
 export interface UploadOptions {
   /** The largest file. Default: `limits.uploadSize`. */
   fileSize?: Size;
@@ -22,40 +22,85 @@ export interface UploadOptions {
   files?: number;
 }
 
-/** What a router module may export, and what an entry or group of the site's `routes` may hold. */
+/**
+ * The options that `router.ts` may export, which an entry or a group of the site's `routes` also takes.
+ * See docs/routes.md.
+ */
 export interface RouteOptions {
+  /** The name that links use. Default: the brick's name. */
   name?: PerHandler<string>;
+  /** A RegExp for each path parameter. It must match the whole value, or the next route is tried. */
   rules?: Record<string, RegExp>;
+  /** The host names to answer, such as `'*.example.com'`. Default: all. */
   host?: string | RegExp | (string | RegExp)[];
+  /** The ports to answer. Default: all. */
   port?: number | number[];
+  /** Runs after `auth` and after the body is parsed, before the handler. See docs/middleware.md. */
   middleware?: PerHandler<MiddlewareList>;
+  /** The largest request body, without its files. Default: the site's `bodyLimit`. See docs/bodies.md. */
   bodyLimit?: Size;
+  /** Accepts files, into `req.files`. Default `false`. See docs/bodies.md. */
   uploads?: boolean | UploadOptions;
-  /** Keeps the body's bytes in `req.rawBody`. */
+  /** Keeps the body's bytes in `req.rawBody`. Default `false`. See docs/bodies.md. */
   rawBody?: boolean;
-  /** Reads a form's `qty[7]` as a key, and not as a place in a list. */
+  /**
+   * Reads the 7 of a form's `qty[7]` as a key, and not as a place in a list. Default: the site's. See docs/bodies.md.
+   */
   numericKeys?: boolean;
-  /** A schema for `req.input`, or `true` to fill it unchecked. */
+  /** A schema that checks the request and fills `req.input`. `true` fills it with no check. See docs/input.md. */
   input?: PerHandler<StandardSchemaV1 | true>;
+  /**
+   * Requires a signed-in user. Default `false`. See docs/auth.md.
+   *
+   * @example
+   * // bricks/review/router.ts
+   * export const auth = { '*': true, get: false };
+   */
   auth?: PerHandler<boolean>;
+  /**
+   * Answers JSON when the request asks for it. A function picks the data to send. Default: the site's.
+   * See docs/json.md.
+   */
   json?: boolean | ((data: never) => unknown);
+  /** Sends the page in document order, as far as it is ready. Default `false`. See docs/slow-data.md. */
   stream?: boolean;
-  /** Says that the page's `cache.by` values depend on the URL alone, so that a CDN may keep it. See docs/cdn.md. */
+  /**
+   * Promises that the page's `cache.by` values depend on the URL alone, so a CDN may keep it. Default `false`.
+   * See docs/cdn.md.
+   */
   cdn?: boolean;
 }
 
+/** A URL pattern in the syntax of Express 4 or 5, a RegExp, or a list of them. */
 export type Url = string | RegExp | (string | RegExp)[];
 
+/**
+ * One route in the site's `routes`. See docs/routes.md.
+ *
+ * @example
+ * createSite({ routes: [{ url: '/posts/:id', brick: 'post' }, { url: '/ping', handler: () => ({ ok: true }) }] });
+ */
 export interface RouteEntry extends RouteOptions {
+  /** A method, a list of methods, or `'all'`. Default: GET for a `handler`, or the methods that the `brick` answers. */
   method?: string | string[];
+  /** The URL pattern, below the prefixes of its groups. */
   url: Url;
+  /** The brick to run, with its own handlers. */
   brick?: string;
-  /** A function, or `'brick.export'`. */
+  /** A function, or `'brick.export'`. If there is a brick, its data handler and view run next. */
   handler?: Handler | string;
 }
 
+/**
+ * A group in the site's `routes`. Its options apply to every route in it. See docs/routes.md.
+ *
+ * @example
+ * createSite({ routes: [{ prefix: '/admin', auth: true, routes: [{ url: '/orders', brick: 'orders' }] }] });
+ */
 export interface RouteGroup extends RouteOptions {
+  /** A path to put before each URL of the group. Default: none. */
   prefix?: string;
+  /** The group's entries and inner groups. */
   routes: (RouteEntry | RouteGroup)[];
 }
 

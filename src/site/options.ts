@@ -17,7 +17,7 @@ import {
   toTimeLimit,
 } from '../base/check.js';
 import type { Context } from '../base/context.js';
-import { DEFAULT_LIMITS, type Limits } from '../base/limits.js';
+import { DEFAULT_LIMITS, type Limits, type LimitsOptions } from '../base/limits.js';
 import { createLog, type Log, type Logger } from '../base/logger.js';
 import { withFastKeys } from '../base/shapes.js';
 import { CDN_CHECK, type CdnOptions } from '../cdn/options.js';
@@ -30,83 +30,118 @@ import type { MiddlewareList, RouteEntry, RouteGroup } from '../routes/route.js'
 import { isStore, type Store } from '../store/store.js';
 import { VARY_CHECK, type VaryOptions } from '../vary/options.js';
 
-/** See docs/site.md. */
+/** The options of `createSite`, and the default export of `brickpipe.config.ts`. See docs/site.md. */
 export interface SiteOptions {
-  /** The folder of bricks. Default `'bricks'`. */
+  /** The folder of bricks. Default `'bricks'`. See docs/bricks.md. */
   root?: string;
-  /** Packages of bricks, each under the prefix that its bricks' names get: `{ ui: '@acme/bricks' }`. */
+  /**
+   * Packages of bricks. Each key is a prefix for the package's brick names: `{ ui: '@acme/bricks' }`.
+   * See docs/packages.md.
+   */
   packages?: Record<string, string>;
-  /** The folder of plain templates. Default `views`, beside `root`. */
+  /** The folder of plain templates. Default: `views`, beside `root`. See docs/views.md. */
   views?: string;
-  /** The folder of static files. Default `public`, beside `root`. */
+  /** The folder of static files. Default: `public`, beside `root`. See docs/assets.md. */
   public?: string;
-  /** The file name of a brick's view, or several to try in order. */
+  /** The file name of a brick's view, with or without its extension, or a list to try in order. Default `'view'`. */
   view?: string | string[];
-  /** The file name of a brick's router module, or several to try in order. */
+  /** The same for a brick's router module. Default `'router'`. */
   router?: string | string[];
-  /** Maps an extension to an engine's name, or to an Express-style engine. */
+  /** The template engine for each file extension: `{ '.html': 'liquid' }`. See docs/views.md. */
   engines?: Record<string, Engine>;
+  /** Functions that templates can call by name. See docs/views.md. */
   helpers?: Record<string, Helper>;
+  /** Options for Handlebars. See docs/views.md. */
   handlebars?: HandlebarsOptions;
+  /** Values that every brick sees. See docs/bricks.md. */
   locals?: Context;
-  /** For each brick, in ms; 0 for none. Default 10,000. */
+  /** The time limit for each brick, in ms. 0 means none. Default 10,000. See docs/failure.md. */
   timeout?: number;
-  /** For each page, in ms; 0 for none. Default 30,000. */
+  /** The time limit for each page, in ms. 0 means none. Default 30,000. See docs/failure.md. */
   deadline?: number;
-  /** How many bricks of one page or pipeline may be at work at once. */
+  /** How many bricks of one page or pipeline may run at once. Default: no limit. See docs/pipeline.md. */
   concurrency?: number;
-  /** Wraps every brick's data handler, outside the brick's own `around`. The first is the outermost. */
+  /**
+   * Wraps every brick's data handler, outside the brick's own `around`. The first is the outermost.
+   * See docs/failure.md.
+   */
   around?: Around[];
-  /** Lets every route answer JSON. */
+  /** Lets every route answer JSON. A function picks the data to send. Default `false`. See docs/json.md. */
   json?: boolean | ((data: never) => unknown);
+  /** Gives buffered answers an ETag. Default: the Express app's setting, or `true` under `site.listen()`. */
   etag?: boolean;
+  /** Routes and groups of routes, in addition to those that bricks declare. See docs/routes.md. */
   routes?: (RouteEntry | RouteGroup)[];
-  /** Middleware for the whole site. `routes` doesn't run for files; a list means `all`. */
+  /**
+   * Middleware for the whole site. `all`, or a plain list, also runs for static files. `routes` does not.
+   * See docs/middleware.md.
+   */
   use?: MiddlewareList | { all?: MiddlewareList; routes?: MiddlewareList };
-  /** Middleware that routes can list by name. */
+  /** Middleware that routes can list by name. See docs/middleware.md. */
   middleware?: Record<string, RequestHandler | RequestHandler[]>;
+  /** Finds the user, for routes and bricks that have `auth`. See docs/auth.md. */
   authenticate?: Authenticate;
-  /** Where a browser's 401 on a page is sent, with `?next=`. */
+  /**
+   * The URL to which a signed-out user's browser is sent, with `?next=`. Default: none, so it gets 401.
+   * See docs/auth.md.
+   */
   signIn?: string;
+  /** Other origins whose pages may post to the site, or open its sockets. Default: none. See docs/requests.md. */
   trustedOrigins?: string[];
-  /** Express's `trust proxy` setting, for `site.listen()`. */
+  /** Express's `trust proxy` setting, for `site.listen()`. Default `false`. See docs/production.md. */
   trustProxy?: boolean | number | string | string[];
+  /** The largest request body, without its files. Default `'100kb'`. See docs/bodies.md. */
   bodyLimit?: Size;
-  /** Reads a form's `qty[7]` as a key, and not as a place in a list. */
+  /** Reads the 7 of a form's `qty[7]` as a key, and not as a place in a list. Default `false`. See docs/bodies.md. */
   numericKeys?: boolean;
-  /** Is passed to the constructor of each router module's class. */
+  /** The argument for the constructor of each router module that exports a class. See docs/routes.md. */
   dependencies?: unknown;
-  /** Loads the bricks' modules, as in `(file) => import(file)`, so that a test runner's mocks reach them. */
+  /**
+   * Your own loader for the bricks' modules. With `(file) => import(file)`, a test runner's mocks reach them.
+   * See docs/testing.md.
+   */
   load?: (file: string) => unknown;
-  /** The methods that render a brick without a handler. Default `['get']`. */
+  /** The methods that render a brick that has no handler for them. Default `['get']`. See docs/routes.md. */
   defaultMethods?: string[];
-  /** The URL of the socket whose messages call `ws` routes. */
+  /** The URL of a WebSocket whose messages call `ws` routes. Default: none. See docs/events.md. */
   socket?: string;
+  /** Where processes share their cache and messages. Default: this process's memory. See docs/redis.md. */
   store?: Store;
-  /** Signs the addresses of bricks that update alone. Of a list, the first signs and all verify. */
+  /**
+   * Signs the addresses of lazy bricks, actions and live bricks, which need it in production. In a list, the first
+   * signs and all verify. Default: a random one, outside production. See docs/updates.md.
+   */
   secret?: string | string[];
-  /** The few versions that the whole site comes in, such as its languages. */
+  /** The few versions that the whole site comes in, such as its languages. See docs/languages.md. */
   vary?: VaryOptions;
-  /** How to speak to the CDN in front of the site. */
+  /** How to send tags and purges to the CDN in front of the site. Default: neither is sent. See docs/cdn.md. */
   cdn?: CdnOptions;
-  /** A URL for a load balancer to ask whether the site is ready. */
+  /** A URL at which a load balancer can ask whether the site is ready. Default: none. See docs/production.md. */
   health?: HealthOptions;
-  /** Stylesheets for the whole site, beside `root`. They are not scoped. */
+  /**
+   * Style sheets for the whole site, as paths from the folder that holds `root`. They are not scoped.
+   * See docs/assets.md.
+   */
   styles?: string[];
-  /** PostCSS plugins, for those and for the bricks' styles. */
+  /** PostCSS plugins, for `styles` and for the bricks' styles. See docs/assets.md. */
   postcss?: AcceptedPlugin[];
+  /**
+   * `'always'` gives every brick its CSS class, even if it has no style or script. Default `'auto'`.
+   * See docs/assets.md.
+   */
   rootClass?: 'auto' | 'always';
+  /** Limits on pages, uploads, sockets and the cache. See docs/production.md. */
   limits?: LimitsOptions;
+  /** Where errors and warnings go. Default `console`. See docs/observability.md. */
   logger?: Logger;
-  /** Adds a `Server-Timing` header with the slowest bricks. */
+  /** Adds a `Server-Timing` header with the slowest bricks. Default `false`. See docs/observability.md. */
   serverTiming?: boolean;
+  /**
+   * Shows errors to visitors, and recompiles changed templates. Default: on if `NODE_ENV` is `development`.
+   * See docs/failure.md.
+   */
   debug?: boolean;
 }
-
-/** The site's `limits`: four counts, and sizes. See docs/production.md. */
-export type LimitsOptions = {
-  [Name in keyof Limits]?: Name extends 'depth' | 'bricks' | 'uploadFiles' | 'requests' ? number : Size;
-};
 
 const names = either(is.text, listOf(is.text));
 const logger: Check = [

@@ -3,7 +3,8 @@ import { assemble } from './assemble.js';
 import { type SiteOptions, toSettings } from './options.js';
 
 /**
- * Loads a folder of bricks. Rejects with all the mistakes that it finds.
+ * Loads a folder of bricks and compiles their views. If there are mistakes, it rejects with all of them.
+ * See docs/site.md.
  *
  * @example
  * const site = await createSite({ root: 'bricks' });

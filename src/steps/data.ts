@@ -17,18 +17,21 @@ export type Tag = (...names: string[]) => void;
 
 /**
  * The second argument of a data handler. A handler always gets `tag`, but a test that calls the handler may leave it
- * out. To call `tag` without a check, annotate the argument as `Required<DataContext>`, or the handler as `DataHandler`.
+ * out. To call `tag` without a check, annotate the argument as `Required<DataContext>`, or the handler as
+ * `DataHandler`. See docs/bricks.md.
  */
 export interface DataContext {
-  /** The request. Using it is an error in a cached brick, and in a brick that is run with none. */
+  /** The request. Using it is an error in a cached brick, and in a brick that runs with no request. */
   readonly req: Request;
   /** Aborts on a timeout, at the page's deadline, or when the visitor leaves. */
   readonly signal: AbortSignal;
   /**
    * Names what was fetched. `site.invalidate(name)` then drops every cached copy that shows this data.
+   * See docs/cache.md.
    *
    * @example
-   * export default async ({ shelf }, { tag }) => {
+   * // bricks/shelf/data.ts
+   * export default async ({ shelf }: { shelf: string }, { tag }: Required<DataContext>) => {
    *   const books = await findBooks(shelf);
    *   tag(...books.map(({ id }) => `book:${id}`));
    *   return { books };
@@ -37,6 +40,15 @@ export interface DataContext {
   readonly tag?: Tag;
 }
 
+/**
+ * The default export of `data.ts`. It gets the brick's context, and returns data for the view. See docs/bricks.md.
+ *
+ * @example
+ * const data: DataHandler<{ id: string }> = async ({ id }, { signal, tag }) => {
+ *   tag(`book:${id}`);
+ *   return { book: await findBook(id, signal) };
+ * };
+ */
 export type DataHandler<Params = Context, Data = unknown> = (
   params: Params,
   context: Required<DataContext>,

@@ -1,8 +1,12 @@
 import type { Log } from '../base/logger.js';
 import type { Peers, Shared } from './shared.js';
 
-/** Where a site's processes share their cache and messages. `redisStore` from `brickpipe/redis` makes one. */
+/**
+ * Where a site's processes share their cache and messages. `redisStore` from `brickpipe/redis` makes one.
+ * See docs/redis.md.
+ */
 export interface Store {
+  /** Marks the object as a store. */
   readonly kind: 'brickpipe-store';
   /** @internal Each site gets connections of its own, so one store can be given to several. */
   connect(peers: Peers, log: Log): Promise<Shared>;

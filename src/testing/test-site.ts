@@ -30,8 +30,8 @@ const FETCH_CHECKS: Checks = {
 };
 
 /**
- * Loads a site for tests. It takes the options of `createSite`. Without any it reads the config file, but leaves out
- * its `store`. It doesn't keep the process alive.
+ * Loads a site for tests, which doesn't keep the process alive. With no options it reads the config file, but leaves
+ * out its `store`. See docs/testing.md.
  *
  * @example
  * const site = await testSite();

@@ -3,11 +3,13 @@ import type { Size } from '../base/check.js';
 import type { Context } from '../base/context.js';
 import type { BrickRequest, BrickResponse } from './request.js';
 
-/** The second argument of an action. */
+/** The second argument of an action.  See docs/updates.md. */
 export interface ActionContext<Input = Context> {
   /** What the `input` schema made of the form's fields. Without a schema, the fields as they came. */
   readonly input: Input;
+  /** The request. */
   readonly req: BrickRequest;
+  /** The response. */
   readonly res: BrickResponse;
   /** Aborts on a timeout, or when the visitor leaves. */
   readonly signal: AbortSignal;
@@ -15,7 +17,7 @@ export interface ActionContext<Input = Context> {
 
 /**
  * One member of a router module's `actions`. It gets the same parameters as the brick's data handler, and what it
- * returns is the view's `form.result`.
+ * returns is the view's `form.result`. See docs/updates.md.
  *
  * @example
  * const add: Action<{ postId: number }, { text: string }> = {
@@ -27,12 +29,14 @@ export interface ActionContext<Input = Context> {
 export type Action<Params = Context, Input = Context> =
   | ((params: Params, context: ActionContext<Input>) => unknown)
   | {
+      /** Does the work. An action with no options can be just this function. */
       run(params: Params, context: ActionContext<Input>): unknown;
-      /** Checks the form's fields. What it refuses is shown through `form.errors`. */
+      /** A schema for the form's fields. What it refuses is shown through `form.errors`. Default: no check. */
       input?: StandardSchemaV1<unknown, Input> | true;
-      /** Asks for a user before the body is read. */
+      /** Requires a signed-in user, before the body is read. Default: the module's `auth` for `post`. */
       auth?: boolean;
-      /** Takes files, into `req.files`. */
+      /** Accepts files, into `req.files`. Default: the module's `uploads`. */
       uploads?: boolean | { fileSize?: Size; files?: number };
+      /** The largest request body, without its files. Default: the module's, or else the site's. */
       bodyLimit?: Size;
     };

@@ -2,15 +2,17 @@ import type { Request, Response } from 'express';
 import { type Check, is, listOf, mapOf, shape } from '../base/check.js';
 
 /**
- * The few versions that the whole site comes in, such as its languages. Their values and locals are in every brick's
- * context, and each combination of values is cached apart. See docs/languages.md.
+ * The site's `vary`: the few versions that it comes in, such as its languages. Every brick sees their values and
+ * locals, and each combination of values is cached separately. See docs/languages.md.
  *
  * @example
- * vary: {
- *   by: { locale: (req) => req.acceptsLanguages('en', 'fr') || 'en' },
- *   locals: ({ locale }) => ({ t: i18next.getFixedT(locale) }),
- *   headers: ['Accept-Language'],
- * }
+ * createSite({
+ *   vary: {
+ *     by: { locale: (req) => req.acceptsLanguages('en', 'fr') || 'en' },
+ *     locals: ({ locale }) => ({ t: i18next.getFixedT(locale) }),
+ *     headers: ['Accept-Language'],
+ *   },
+ * });
  */
 export interface VaryOptions {
   /** Each function gives one of a few values for a request. It is called after the middleware, and can't be `async`. */

@@ -7,7 +7,7 @@ import { describe, withoutRoutes } from './describe.js';
 import { Functions } from './page-functions.js';
 import { readTags } from './tags.js';
 
-/** An engine as `app.engine()` takes it. */
+/** A template engine as Express's `app.engine()` takes it. See docs/views.md. */
 export type ExpressEngine = (
   path: string,
   locals: Context,

@@ -13,7 +13,7 @@ export interface Component {
   [BUILT_IN]?: BuiltIn;
 }
 
-/** What a JSX expression makes. Nothing has been called or printed yet. */
+/** What a JSX expression makes. Nothing has been called or printed yet. @hidden */
 export interface Element {
   readonly kind: typeof ELEMENT;
   readonly type: string | Component;
@@ -23,6 +23,7 @@ export interface Element {
 
 /** Markup that is printed as it is. Handlebars knows its own safe strings by the same method. */
 export interface Html {
+  /** Returns the markup. */
   toHTML(): string;
 }
 

@@ -3,30 +3,39 @@ import type { JSONWebKeySet, JWTVerifyGetKey, JWTVerifyOptions } from 'jose';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { suggest } from '../../base/suggest.js';
 
+/** The options of `bearer`. Give either `secret` or `jwks`. See docs/auth.md. */
 export interface BearerOptions {
   /** The shared secret of tokens signed with HS256, HS384 or HS512. */
   secret?: string | Uint8Array;
   /** The issuer's public keys: the URL of a JSON Web Key Set, or the set itself. */
   jwks?: string | URL | { keys: object[] };
-  /** The `iss` that a token must have, or several to choose from. */
+  /** The `iss` that a token must have, or several to choose from. Default: any. */
   issuer?: string | string[];
-  /** The `aud` that a token must have, or several to choose from. */
+  /** The `aud` that a token must have, or several to choose from. Default: any. */
   audience?: string | string[];
-  /** The signing algorithms to accept. By default, all that fit the key. */
+  /** The signing algorithms to accept. Default: all that fit the key. */
   algorithms?: string[];
-  /** By how many milliseconds the issuer's clock may differ from ours. None by default. */
+  /** By how many ms the issuer's clock may differ from the server's. Default 0. */
   clockTolerance?: number;
 }
 
-/** What a verified token says. */
+/** The claims of a verified token, which `bearer` makes `req.user`. See docs/auth.md. */
 export interface JwtClaims {
+  /** Whom the token is about. */
   sub?: string;
+  /** Who issued it. */
   iss?: string;
+  /** Whom it is for. */
   aud?: string | string[];
+  /** When it expires, in seconds since 1970. */
   exp?: number;
+  /** When it becomes valid, in seconds since 1970. */
   nbf?: number;
+  /** When it was issued, in seconds since 1970. */
   iat?: number;
+  /** Its unique id. */
   jti?: string;
+  /** Any other claim. */
   [claim: string]: unknown;
 }
 
@@ -36,7 +45,7 @@ type Verify = (token: string) => Promise<JwtClaims | undefined>;
 const OPTIONS: readonly string[] = ['secret', 'jwks', 'issuer', 'audience', 'algorithms', 'clockTolerance'];
 
 /**
- * An `authenticate` function whose user is the claims of the JWT in the `Authorization: Bearer` header.
+ * Makes an `authenticate` function that verifies the JWT in the `Authorization: Bearer` header. See docs/auth.md.
  *
  * @example
  * createSite({ authenticate: bearer({ jwks: 'https://id.example/jwks.json', audience: 'shop' }) });
