@@ -38,6 +38,7 @@ export { redirect } from './base/redirect.js';
 export type { Authenticate } from './http/sign-in.js';
 export { bearer } from './http/guards/bearer.js';
 export type { BearerOptions, JwtClaims } from './http/guards/bearer.js';
+export { localUrl } from './http/local-url.js';
 
 // Forms
 export type { Action, ActionContext } from './types/action.js';

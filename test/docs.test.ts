@@ -4,24 +4,13 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { serveWith } from './support/cli.js';
+import { examplesOf } from './support/manual.js';
 import { makeFolder } from './support/site.js';
 
 const root = path.join(import.meta.dirname, '..');
 const manual = readdirSync(path.join(root, 'docs')).filter((name) => name.endsWith('.md'));
 const pages = ['README.md', ...manual.map((name) => `docs/${name}`)];
 const read = (page) => readFileSync(path.join(root, page), 'utf8');
-
-/** A block that names a file after its language is that file. A `console` block is commands and what they print. */
-function examplesOf(page) {
-  const blocks = [...read(page).matchAll(/^```(\w+)(?: (\S+))?\n([^]*?)^```$/gm)];
-  const files = blocks.filter(([, , file]) => file).map(([, , file, text]) => [file, text]);
-  const commands = blocks
-    .filter(([, language]) => language === 'console')
-    .flatMap(([, , , text]) => text.split(/^\$ /m).slice(1))
-    .map((text) => /^((?:.*\\\n)*.*)\n([^]*)$/.exec(text))
-    .map(([, command, output]) => ({ command, output }));
-  return { page, files: Object.fromEntries(files), commands };
-}
 
 const tidy = (text) => text.replaceAll('\r', '').trim();
 const runnable = pages.map(examplesOf).filter(({ files }) => Object.keys(files).length > 0);

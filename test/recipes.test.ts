@@ -80,7 +80,6 @@ describeInBrowser('the recipes', (newTab) => {
     expect(await styleOf('h2', 'color')).toBe('rgb(15, 118, 110)');
     expect(await styleOf('h2', 'marginBottom')).toBe('16px');
     expect(await styleOf('ul', 'listStyleType')).toBe('disc');
-    await tab.screenshot({ path: '/tmp/recipes-scratch/post.png' });
 
     await tab.reload();
     await expectTexts(tab, '[role=status]', []);
@@ -96,7 +95,6 @@ describeInBrowser('the recipes', (newTab) => {
     await press('Français');
     await expectTexts(tab, 'h1', ['Articles']);
     expect(tab.url()).toBe(`${origin}/?q=fish`);
-    await tab.screenshot({ path: '/tmp/recipes-scratch/home.png' });
     await tab.goto(`${origin}/posts/1`);
     expect(await tab.getAttribute('html', 'lang')).toBe('fr');
   });

@@ -8,7 +8,7 @@ export interface FormErrors {
   [field: string]: string | FormErrors | undefined;
 }
 
-/** What the view of a brick with actions gets as `form`.  See docs/updates.md. */
+/** What the view of a brick with actions gets as `form`. See docs/updates.md. */
 export interface Form<Values = Context, Result = unknown> {
   /** The action that has just been sent to this instance, if any. */
   action: string | undefined;

@@ -8,7 +8,7 @@ import { suggest } from './suggest.js';
 export type Check = readonly [expected: string, test: (value: unknown) => boolean, inside?: Checks];
 export type Checks = Record<string, Check>;
 
-/** A number of bytes, or a text such as `'2mb'`.  See docs/site.md. */
+/** A number of bytes, or a text such as `'2mb'`. See docs/site.md. */
 export type Size = number | string;
 
 export const toBytes = (size: Size): number => (typeof size === 'number' ? size : bytes.parse(size)!);

@@ -11,7 +11,7 @@ import type { CallGate, DataContext, Source, Tag } from '../steps/data.js';
 import type { Feature } from '../steps/feature.js';
 import { tagData } from '../steps/tags.js';
 
-/** The second argument of a batch handler.  See docs/slow-data.md. */
+/** The second argument of a batch handler. See docs/slow-data.md. */
 export interface BatchContext<Params = Context> extends DataContext {
   /**
    * Tags every item of the batch. To tag a single item, pass that item's parameters first. See docs/cache.md.

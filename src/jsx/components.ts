@@ -24,7 +24,7 @@ function builtIn(name: BuiltIn): (props: object) => Element {
   return Object.assign(component, { [BUILT_IN]: name });
 }
 
-/** Groups children without an element of its own. `<>…</>` is short for it.  See docs/tsx.md. */
+/** Groups children without an element of its own. `<>…</>` is short for it. See docs/tsx.md. */
 export const Fragment: (props: { children?: Child }) => Element = builtIn('Fragment');
 
 /**

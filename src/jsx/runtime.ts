@@ -24,12 +24,12 @@ class JsxElement implements Element {
   }
 }
 
-/** What compilers turn a tag into.  See docs/tsx.md. */
+/** What compilers turn a tag into. See docs/tsx.md. */
 export function jsx(type: Type, props: Context, key?: unknown): Element {
   return new JsxElement(type, props, key);
 }
 
-/** What compilers turn a tag into when its `key` comes after a spread.  See docs/tsx.md. */
+/** What compilers turn a tag into when its `key` comes after a spread. See docs/tsx.md. */
 export function createElement(type: Type, attributes?: Context | null, ...children: unknown[]): Element {
   const { key, __self, __source, ...props } = attributes ?? {};
   if (children.length > 0) props.children = children.length === 1 ? children[0] : children;

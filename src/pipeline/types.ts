@@ -37,7 +37,7 @@ export interface Finish<Data = unknown> {
   readonly tag?: Tag;
 }
 
-/** A brick made by `Brick.create`.  See docs/pipeline.md. */
+/** A brick made by `Brick.create`. See docs/pipeline.md. */
 export interface CodeBrick<
   Name extends string = string,
   Params = never,
@@ -51,16 +51,11 @@ export interface CodeBrick<
 }
 
 /**
- * The site's folder bricks, each as `'order-list': { data: Order[]; view: true }`. One that declares props also has
- * `args`, which its callers pass, and `props`, which it sees. The `bricks.d.ts` that `brickpipe check` writes fills
- * this in; without it, any name is accepted.
- */
-// oxlint-disable-next-line typescript/no-empty-object-type
-/**
  * The types of the site's folder bricks, each as `'order-list': { data: Order[]; view: true }`. A brick with props also
  * has `args`, which its callers pass, and `props`, which it sees. `brickpipe check` writes a `bricks.d.ts` that fills
  * this in. Without that file, any name is accepted. See docs/cli.md.
  */
+// oxlint-disable-next-line typescript/no-empty-object-type
 export interface Bricks {}
 
 export type BrickName = keyof Bricks extends never ? string : keyof Bricks & string;

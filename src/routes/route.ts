@@ -14,7 +14,7 @@ export type MiddlewareList = (RequestHandler | CallableFunction | string)[]; // 
 /** One setting for all of a module's handlers, or one for each by its name, with `'*'` for the rest. */
 type PerHandler<Setting> = Setting | { [handler: string]: Setting };
 
-/** A route's own limits on uploads, in place of the site's.  See docs/bodies.md. */
+/** A route's own limits on uploads, in place of the site's. See docs/bodies.md. */
 export interface UploadOptions {
   /** The largest file. Default: `limits.uploadSize`. */
   fileSize?: Size;

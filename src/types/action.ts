@@ -3,7 +3,7 @@ import type { Size } from '../base/check.js';
 import type { Context } from '../base/context.js';
 import type { BrickRequest, BrickResponse } from './request.js';
 
-/** The second argument of an action.  See docs/updates.md. */
+/** The second argument of an action. See docs/updates.md. */
 export interface ActionContext<Input = Context> {
   /** What the `input` schema made of the form's fields. Without a schema, the fields as they came. */
   readonly input: Input;

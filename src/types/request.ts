@@ -40,13 +40,13 @@ export type BrickRequest<Input = unknown, User = DeclaredUser> = Omit<
   IncomingMessage & {
     /** The parsed JSON or form. It is `{}` for any other body, or none. See docs/bodies.md. */
     body: Context;
-    /** The site, for `publish`, `invalidate`, `url` and `render`.  See docs/site.md. */
+    /** The site, for `publish`, `invalidate`, `url` and `render`. See docs/site.md. */
     site: Site;
     /** Looks for a value in the path parameters, then in the body, then in the query. */
     param(name: string, fallback?: unknown): unknown;
-    /** The route that the request has matched, as `{ path, name }`.  See docs/requests.md. */
+    /** The route that the request has matched, as `{ path, name }`. See docs/requests.md. */
     route: MatchedRoute;
-    /** The body's bytes, on a route with `rawBody`.  See docs/bodies.md. */
+    /** The body's bytes, on a route with `rawBody`. See docs/bodies.md. */
     rawBody: Buffer;
     /**
      * The output of the route's `input` schema. With `input = true`: the query, body and path parameters, merged.
