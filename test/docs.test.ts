@@ -3,6 +3,11 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
+import { makeReference } from '../scripts/api/reference.js';
+import { DEFAULT_LIMITS } from '../src/base/limits.js';
+import { DATA_CHECKS } from '../src/define/features.js';
+import { ENTRY_CHECKS, GROUP_CHECKS, MODULE_CHECKS } from '../src/routes/checks.js';
+import { SITE_CHECKS } from '../src/site/options.js';
 import { serveWith } from './support/cli.js';
 import { examplesOf } from './support/manual.js';
 import { makeFolder } from './support/site.js';
@@ -13,7 +18,11 @@ const pages = ['README.md', ...manual.map((name) => `docs/${name}`)];
 const read = (page) => readFileSync(path.join(root, page), 'utf8');
 
 const tidy = (text) => text.replaceAll('\r', '').trim();
-const runnable = pages.map(examplesOf).filter(({ files }) => Object.keys(files).length > 0);
+// The tutorial changes its files as it goes, so it has a test of its own.
+const runnable = pages
+  .filter((page) => page !== 'docs/tutorial.md')
+  .map(examplesOf)
+  .filter(({ files }) => Object.keys(files).length > 0);
 
 test.each(runnable)('the examples of $page run', async ({ files, commands }) => {
   const cwd = makeFolder(files);
@@ -55,13 +64,36 @@ describe('the manual', () => {
     expect(manual.filter((name) => !read('README.md').includes(`docs/${name}`))).toEqual([]);
   });
 
-  test('names everything that the package exports', () => {
-    const source = ['index', 'lego', 'redis', 'testing', 'jsx'].map((entry) => read(`src/${entry}.ts`)).join('\n');
-    const exported = [...source.matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, names]) => names.split(','));
-    // The last word of `type Inner as Outer` is the one that users see.
-    const names = exported.map((name) => name.trim().split(' ').at(-1)).filter(Boolean);
-    const text = pages.map(read).join('\n');
+  test('has no leftovers of a merge', () => {
+    expect(pages.filter((page) => /^[<=>]{7}/m.test(read(page)))).toEqual([]);
+  });
+});
+
+describe('the API reference', () => {
+  const reference = read('docs/api.md');
+  const entryOf = (name) => new RegExp(`^### ${name}\\n[^]*?(?=^##)`, 'm').exec(reference)[0];
+  const membersOf = (name) => [...entryOf(name).matchAll(/^- `(\w+)/gm)].map(([, member]) => member);
+
+  test('is what "npm run docs:api" writes, so each export and member has a doc comment', () => {
+    expect(reference).toBe(makeReference());
+  });
+
+  test('has everything that the package exports at run time', async () => {
+    const entries = Object.values(JSON.parse(read('package.json')).exports).filter((entry) => entry.import);
+    const modules = await Promise.all(entries.map((entry) => import(path.join(root, entry.import))));
+    const names = modules.flatMap(Object.keys).filter((name) => name !== 'default');
     expect(names).toContain('createSite');
-    expect(names.filter((name) => !new RegExp(`\\b${name}\\b`).test(text))).toEqual([]);
+    expect(names.filter((name) => !new RegExp(`^### ${name}$|\`${name}\` \\(as`, 'm').test(reference))).toEqual([]);
+  });
+
+  test.each([
+    ['SiteOptions', SITE_CHECKS],
+    ['LimitsOptions', DEFAULT_LIMITS],
+    ['DataExports DataOptions', DATA_CHECKS],
+    ['RouterExports RouteOptions', MODULE_CHECKS],
+    ['RouteEntry RouteOptions', ENTRY_CHECKS],
+    ['RouteGroup RouteOptions', GROUP_CHECKS],
+  ])('has every option that the code takes for %s', (types, options) => {
+    expect(types.split(' ').flatMap(membersOf)).toEqual(expect.arrayContaining(Object.keys(options)));
   });
 });

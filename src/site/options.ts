@@ -150,7 +150,7 @@ const logger: Check = [
 ];
 const counts = ['depth', 'bricks', 'uploadFiles', 'requests'];
 
-const CHECKS: Record<keyof SiteOptions, Check> & Checks = {
+export const SITE_CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   root: is.text,
   packages: mapOf(is.text),
   views: is.text,
@@ -226,7 +226,7 @@ export interface Settings
 }
 
 export function toSettings(options: SiteOptions): Settings {
-  assertValid(options, CHECKS, 'createSite');
+  assertValid(options, SITE_CHECKS, 'createSite');
   const root = path.resolve(options.root ?? 'bricks');
   const limits = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
   const use = Array.isArray(options.use) ? { all: options.use } : options.use;

@@ -25,6 +25,6 @@ test.each([
 test('no result of localUrl leads a browser to another origin', () => {
   const origin = 'https://shop.example';
   const unit = fc.constantFrom('/', '\\', '\t', '\n', '\r', ' ', '\0', '.', '@', ':', 'a', '%2F', 'http:');
-  const staysHere = (rest) => new URL(localUrl(`/${rest}`), origin).origin === origin;
+  const staysHere = (rest) => void expect(new URL(localUrl(`/${rest}`), origin).origin).toBe(origin);
   fc.assert(fc.property(fc.string({ unit, maxLength: 5 }), staysHere), { seed: 1, numRuns: 2000 });
 });
