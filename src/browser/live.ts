@@ -178,6 +178,7 @@ async function update(instance: Instance): Promise<void> {
     if (old && sent.delete(old)) sent.add(ticket);
   }
   // A redirect is how many guards turn a signed-out user away.
-  if (problem ? problem !== 'denied' && !location : instance.notes.again) fetchLater(instance, attempts);
+  if (problem === 'denied' || location) delete instance.notes.again;
+  else if (problem || instance.notes.again) fetchLater(instance, attempts);
   fetchDue();
 }

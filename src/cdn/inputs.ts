@@ -8,6 +8,8 @@ import { variantOf } from '../vary/index.js';
  * This finds any other value that may come from the request, as a run is about to use its copy.
  */
 export function whyInputIsPersonal(run: Run, page: Run, pathNames: readonly string[]): string | undefined {
+  // Such a page is private whatever its parts go by.
+  if (!page.brick.options.cache) return undefined;
   if (run === page) return whyDataIsPersonal(page);
   const name = keyNames(run).find((each) => mayBePersonal(each, run, page, pathNames));
   if (name === undefined) return undefined;

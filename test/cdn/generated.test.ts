@@ -20,16 +20,17 @@ const setups = fc.record({
     maxLength: 7,
   }),
   personalLeaf: sometimes(6),
+  uncachedPage: sometimes(8),
   lateCookie: sometimes(10),
   stream: sometimes(4),
   json: sometimes(6),
   order: fc.shuffledSubarray(VISITORS, { minLength: VISITORS.length }),
 });
 
-function filesFor({ site, parts, personalLeaf, stream }, pageBy) {
+function filesFor({ site, parts, personalLeaf, uncachedPage, stream }, pageBy) {
   const impersonal = (part) => ({ ...part, handler: undefined, needs: undefined, fails: false });
   const chosen = site.parts.map((part, index) => (parts[index].keepsPersonal ? part : impersonal(part)));
-  chosen[0] = { ...chosen[0], cached: true };
+  chosen[0] = { ...chosen[0], cached: !uncachedPage };
   const files = filesOf({ ...site, parts: chosen }, { cached: true, slow: true, stream });
   parts.forEach(({ by }, index) => {
     const { cache } = files[`bricks/part${index}/data.js`];

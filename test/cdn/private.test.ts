@@ -30,6 +30,12 @@ async function outcomeOf(files, options, init = {}) {
 const PRIVATE = ['private', null];
 const privateSince = (reason) => ({ sent: [PRIVATE, PRIVATE], reasons: [expect.stringContaining(reason)] });
 
+test('a page with no cache still shows a child that is cached by a value', async () => {
+  const page = { data: { cache: undefined, default: () => ({}) } };
+  const { text } = await serveShop(withPart({ data: { cache: { ...cache, by: ['user'] } } }, page), asAda);
+  expect([await text('/books/1'), await text('/books/1')]).toEqual(['<i>part</i>', '<i>part</i>']);
+});
+
 describe('a page is private, and the log names the brick, if', () => {
   test.each([
     ['it is not cached', bookPage({ data: { cache: undefined, default: () => ({}) } }), {}, '"book" has no "cache"'],
