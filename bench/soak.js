@@ -1,90 +1,113 @@
-import { setTimeout } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { Children } from './harness/children.js';
-import { describeMachine, pinSelf } from './harness/machine.js';
+import mergeWith from 'lodash/mergeWith.js';
+import { describeMachine } from './harness/machine.js';
+import { OpenPage } from './harness/open-page.js';
 import { megabytes, printTable, whole } from './harness/report.js';
 import { buildLibrary, countOf, requireTool, runCommand } from './harness/setup.js';
 import { TIMEOUT } from './sites/soak/fate.js';
-import { RedisServer } from './soak/redis-server.js';
+import { Fleet } from './soak/fleet.js';
+import { countIn, PRODUCTS } from './soak/product.js';
+import { holdsWithin } from './soak/until.js';
 import { verdictOn } from './soak/verdict.js';
 import { Visitors } from './soak/visitors.js';
 
-const LEGS = 5;
+const USAGE = `Usage: node bench/soak.js [--requests N] [--legs N]
 
-const USAGE = `Usage: node bench/soak.js [--requests N]
-
-Sends 100,000 requests, or N, to a page whose optional bricks throw, hang, answer late and lose their connections.
-Redis is killed and restarted ${LEGS} times, and a tenth of the visitors leave early. It exits with 1 unless each visitor
-who stays gets a whole page with their own data, and the heap ends flat.`;
+Sends 1,000,000 requests, or N, through Varnish to two processes. Their bricks throw, hang, answer late and lose their
+connections. Visitors post forms, keep live pages open, and leave early. The first of the 5 legs has a rolling restart,
+and each has a failover of Redis. It exits with 1 unless each visitor who stays gets a whole page with their own data,
+no confirmed action is lost, and the heaps end flat.`;
 
 await runCommand(async () => {
   const { values } = parseArgs({
-    options: { requests: { type: 'string', default: '100000' }, help: { type: 'boolean', short: 'h' } },
+    options: {
+      requests: { type: 'string', default: '1000000' },
+      legs: { type: 'string', default: '5' },
+      help: { type: 'boolean', short: 'h' },
+    },
   });
   if (values.help) return console.log(USAGE);
-  const requests = countOf(values, 'requests', 5000);
+  const plan = { requests: countOf(values, 'requests', 5000), legCount: countOf(values, 'legs', 2) };
 
+  // Debian keeps varnishd in a folder that is on root's PATH only.
+  process.env.PATH += ':/usr/sbin';
   requireTool('redis-server', 'apt install redis-server, or brew install redis');
+  requireTool('varnishd', 'apt install varnish varnish-modules');
   buildLibrary();
-  pinSelf();
   console.log(`${describeMachine()}\n`);
 
-  const redis = new RedisServer();
-  const children = new Children();
-  // The children end with this process; Redis has to be told.
-  process.on('exit', () => redis.kill());
+  const fleet = new Fleet();
+  const openPages = Array.from({ length: PRODUCTS }, () => new OpenPage({ recovers: true }));
+  // The children end with this process; Redis and Varnish have to be told.
+  process.on('exit', () => void fleet.stop());
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
   try {
-    report(await soak(requests, redis, children));
+    await fleet.start();
+    report(await soak(plan, fleet, openPages));
   } finally {
-    await Promise.all([children.stop(), redis.kill()]);
+    for (const page of openPages) page.close();
+    await fleet.stop();
   }
 });
 
-async function soak(requests, redis, children) {
-  await redis.start();
-  const backEnd = await children.start('soak/back-end', { role: 'backEnd' });
-  const site = await children.start('soak/site-server', { env: { REDIS_URL: redis.url, BACK_END: backEnd.origin } });
-  const visitors = new Visitors(site.origin);
+async function soak({ requests, legCount }, fleet, openPages) {
+  const { origin } = fleet.varnish;
+  const visitors = new Visitors(origin);
+  await Promise.all(openPages.map((page, product) => page.open(origin, origin, `/products/${product}`)));
 
   const legs = [];
-  while (legs.length < LEGS && visitors.violations.length === 0) {
-    await runLeg(visitors, redis, Math.round((requests * (legs.length + 1)) / LEGS));
-    const keys = await redis.countKeys();
-    // Late answers are still to come.
-    await setTimeout(2 * TIMEOUT);
-    legs.push({ sent: visitors.sent, keys, heap: await site.ask('heap'), ...(await site.ask('memory')) });
+  while (legs.length < legCount && visitors.violations.length === 0) {
+    const end = (requests * (legs.length + 1)) / legCount;
+    let isOver = false;
+    await Promise.all([
+      // Only in the first leg, since a restart would hide a leak.
+      makeTrouble(fleet, visitors, legs.length === 0).finally(() => (isOver = true)),
+      visitors.visitUntil(() => isOver && visitors.sent >= end),
+    ]);
+    legs.push({ sent: visitors.sent, ...(await takeStock(fleet, openPages)) });
   }
-  return { requests, visitors, legs, site: await site.ask('counts'), backEnd: await backEnd.ask('counts') };
+  const [sites, saved] = [await fleet.askSites('counts'), await fleet.backEnd.ask('notes')];
+  return { requests, visitors, openPages, legs, sites, saved, backEnd: await fleet.backEnd.ask('counts') };
 }
 
-/** Redis dies a quarter of the way, with requests in flight, and is back by half. */
-async function runLeg(visitors, redis, end) {
-  const start = visitors.sent;
-  let over = false;
-  async function reach(share) {
-    while (!over && visitors.sent < start + (end - start) * share) await setTimeout(10);
-  }
-  async function outage() {
-    await reach(0.25);
-    await redis.kill();
-    await reach(0.5);
-    await redis.start();
-  }
-  await Promise.all([visitors.visitUntil(end).then(() => (over = true)), outage()]);
+async function makeTrouble(fleet, visitors, restarts) {
+  await sleep(2000);
+  if (restarts) await fleet.restartInTurn();
+  await fleet.redis.ready();
+  visitors.era++;
+  await fleet.failOver();
+  // Each process now purges what it could not tell Redis.
+  await sleep(2000);
+  visitors.era++;
+  await sleep(2000);
+}
+
+async function takeStock(fleet, openPages) {
+  const saved = await fleet.backEnd.ask('notes');
+  const isCurrent = (html, product) => countIn(html) === (saved[product]?.length ?? 0);
+  const pageOf = async (_page, product) => (await fetch(`${fleet.varnish.origin}/products/${product}`)).text();
+  const arePagesCurrent = await holdsWithin(10_000, () => openPages.map(({ html }) => html).every(isCurrent));
+  const isCdnCurrent = await holdsWithin(10_000, async () =>
+    (await Promise.all(openPages.map(pageOf))).every(isCurrent),
+  );
+  // Late answers are still to come.
+  await sleep(2 * TIMEOUT);
+  return { arePagesCurrent, isCdnCurrent, heaps: await fleet.askSites('heap') };
 }
 
 function report(outcome) {
-  const { visitors, legs, site, backEnd } = outcome;
+  const { visitors, legs, sites, backEnd } = outcome;
   const counted = (counts) =>
     Object.keys(counts)
       .sort()
       .map((name) => [name, whole(counts[name])]);
+  const faults = mergeWith({}, ...[...sites, backEnd].map(({ struck }) => struck), (a = 0, b) => a + b);
   printTable(
-    ['Requests', 'Heap after GC', 'RSS', 'Keys in Redis'],
-    legs.map(({ sent, heap, rss, keys }) => [whole(sent), megabytes(heap), megabytes(rss), whole(keys)]),
+    ['Requests', 'First heap after GC', 'Second'],
+    legs.map(({ sent, heaps }) => [whole(sent), ...heaps.map(megabytes)]),
   );
-  printTable(['Fault', 'Times'], counted({ ...site.struck, ...backEnd.struck }));
+  printTable(['Fault', 'Times'], counted(faults));
   printTable(['Part', 'Fallbacks'], counted(visitors.fallbacks));
 
   for (const violation of visitors.violations.slice(0, 5)) console.log(violation);

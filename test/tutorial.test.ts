@@ -61,51 +61,61 @@ async function follow(onSaved) {
   }
 }
 
+const serves = ({ text }, url, part) => eventually(async () => expect(await text(url)).toContain(part));
+
+/** What the reader is told to try in a browser, after saving the file that holds this text. */
+const SIGHTS = {
+  async "include 'walk-card'"(site, tab) {
+    const { origin, folder, file, source } = site;
+    writeFiles(folder, { [file]: source.replace('walk=this', 'wlak=this') });
+    await serves(site, '/', 'Did you mean &quot;walk&quot;?');
+    await serves(site, '/', 'home/view.hbs:6');
+    writeFiles(folder, { [file]: source });
+    await serves(site, '/', 'brk-walk-card');
+    await tab.goto(origin);
+    await expectTexts(tab, 'article a', ['The river path', 'The long ridge', 'The salt marsh']);
+    await picture(tab, 'home');
+  },
+
+  async "include 'notes'"(site, tab) {
+    await serves(site, '/walks/river', 'Notes from walkers');
+    await open(tab, `${site.origin}/walks/river`);
+    await submit(tab, 'The second stile is muddy.');
+    await expectTexts(tab, 'li', ['The second stile is muddy.']);
+    await submit(tab, 'Wet');
+    await expectTexts(tab, '.error', ['Write at least five characters.']);
+    await picture(tab, 'walk');
+  },
+
+  async 'req.site.invalidate'({ origin, text }, tab, other) {
+    // The note is gone once the new code is running.
+    await eventually(async () => expect(await text('/walks/river')).not.toContain('muddy'));
+    await open(other, `${origin}/walks/ridge`);
+    await open(tab, `${origin}/walks/ridge`);
+    await submit(other, 'Hold on to your hat.');
+    await expectTexts(tab, 'li', ['Hold on to your hat.']);
+
+    await other.goto(`${origin}/_bricks`);
+    await other.getByRole('link', { name: 'notes › add' }).first().waitFor();
+    await other.getByRole('link', { name: '/walks/ridge' }).nth(1).click();
+    await other.getByRole('row', { name: 'forecast' }).first().waitFor();
+    await picture(other, 'inspector');
+  },
+};
+
 describeInBrowser('the tutorial', (newTab) => {
   test('works from its first step to its last', { timeout: 180_000 }, async () => {
     const viewport = { width: 1000, height: 560 };
-    const [tab, other] = [await newTab({ viewport }), await newTab({ viewport })];
+    const tabs = [await newTab({ viewport }), await newTab({ viewport })];
     const seen = [];
-
-    await follow(async ({ origin, folder, text, file, source }) => {
-      const serves = (url, part) => eventually(async () => expect(await text(url)).toContain(part));
-
-      if (file === 'bricks/home/view.hbs') {
-        writeFiles(folder, { [file]: source.replace('walk=this', 'wlak=this') });
-        await eventually(async () => expect(await text('/')).toMatch(/Did you mean &quot;walk[^]*view\.hbs:6/));
-        writeFiles(folder, { [file]: source });
-        await serves('/', 'brk-walk-card');
-        await tab.goto(origin);
-        await expectTexts(tab, 'article a', ['The river path', 'The long ridge', 'The salt marsh']);
-        await picture(tab, 'home');
-        await tab.goto('about:blank');
-        seen.push('cards');
-      } else if (source.includes("include 'notes'")) {
-        await serves('/walks/river', 'Notes from walkers');
-        await open(tab, `${origin}/walks/river`);
-        await submit(tab, 'The second stile is muddy.');
-        await expectTexts(tab, 'li', ['The second stile is muddy.']);
-        await submit(tab, 'Wet');
-        await expectTexts(tab, '.error', ['Write at least five characters.']);
-        await picture(tab, 'walk');
-        await tab.goto('about:blank');
-        seen.push('form');
-      } else if (source.includes('req.site.invalidate')) {
-        // The note is gone once the new code is running.
-        await eventually(async () => expect(await text('/walks/river')).not.toContain('muddy'));
-        await open(other, `${origin}/walks/ridge`);
-        await open(tab, `${origin}/walks/ridge`);
-        await submit(other, 'Hold on to your hat.');
-        await expectTexts(tab, 'li', ['Hold on to your hat.']);
-        await other.goto(`${origin}/_bricks`);
-        await other.getByRole('link', { name: 'notes › add' }).first().waitFor();
-        await other.getByRole('link', { name: '/walks/ridge' }).nth(1).click();
-        await other.getByRole('row', { name: 'forecast' }).first().waitFor();
-        await picture(other, 'inspector');
-        seen.push('live');
-      }
+    await follow(async (site) => {
+      const sight = Object.keys(SIGHTS).find((text) => site.source.includes(text));
+      if (!sight) return;
+      await SIGHTS[sight](site, ...tabs);
+      // An open page would reload itself, and so fill the cache before the reader does.
+      await Promise.all(tabs.map((tab) => tab.goto('about:blank')));
+      seen.push(sight);
     });
-
-    expect(seen).toEqual(['cards', 'form', 'live']);
+    expect(seen).toEqual(Object.keys(SIGHTS));
   });
 });

@@ -28,12 +28,12 @@ class Child {
   #process;
   #exited;
 
-  constructor(script, { args = [], env = {}, role = 'subject' }) {
+  constructor(script, { args = [], env = {}, role = 'subject', port = 0 }) {
     const file = path.join(BENCH, `${script}.js`);
     const [command, ...rest] = pinned(role, [process.execPath, '--expose-gc', file, ...args]);
     this.#script = script;
     this.#process = spawn(command, rest, {
-      env: { ...process.env, ...env, NODE_ENV: 'production', PORT: '0' },
+      env: { ...process.env, ...env, NODE_ENV: 'production', PORT: port },
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
     });
     this.#exited = once(this.#process, 'exit');

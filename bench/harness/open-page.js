@@ -1,28 +1,35 @@
 import { once } from 'node:events';
 import http from 'node:http';
 
-/** What the browser's script does for a page with one live instance, over two connections of its own. */
+/** The script waits about this long before it asks again. */
+const PAUSE_MS = 750;
+
+/** What the browser's script does for a page whose first instance is live, over two connections of its own. */
 export class OpenPage {
   html = '';
   fetches = 0;
+  streams = 0;
   onHtml = () => {};
   error;
   #agent = new http.Agent({ keepAlive: true });
+  #recovers;
   #origin;
   #address;
+  #tickets = [];
   #isDue = false;
   #isBusy = false;
 
+  /** Unless it `recovers`, a failed request is its `error`, and a stream that ends stays closed. */
+  constructor({ recovers = false } = {}) {
+    this.#recovers = recovers;
+  }
+
   /** The page and its instance come from `origin`, and the stream from `streamOrigin`, as behind a load balancer. */
-  async open(origin, streamOrigin) {
+  async open(origin, streamOrigin, path = '/') {
     this.#origin = origin;
-    this.html = await this.#text('/');
+    await this.#load(path);
     this.#address = /<!--brick "([^"]+)"-->/.exec(this.html)[1];
-    const stream = await this.#get(`${streamOrigin}${this.#address}~~${notesIn(this.html).live.join('~')}`, {
-      accept: 'text/event-stream',
-    });
-    stream.on('error', () => {}).on('data', (text) => /(?<!event: ready\n)^data: \S/m.test(text) && this.#changed());
-    await once(stream, 'data');
+    await this.#listen(streamOrigin);
   }
 
   get isIdle() {
@@ -30,7 +37,18 @@ export class OpenPage {
   }
 
   close() {
+    this.#recovers = false;
     this.#agent.destroy();
+  }
+
+  async #listen(origin) {
+    const again = () => this.#later(() => this.#listen(origin).catch(again));
+    const url = `${origin}${this.#address}~~${this.#tickets.join('~')}`;
+    const stream = await this.#get(url, { accept: 'text/event-stream' });
+    this.streams++;
+    stream.on('error', () => {}).on('close', again);
+    stream.on('data', (text) => /(?<!event: ready\n)^data: \S/m.test(text) && this.#changed());
+    await new Promise((resolve) => stream.once('data', resolve));
   }
 
   async #changed() {
@@ -41,26 +59,31 @@ export class OpenPage {
       while (this.#isDue) {
         this.#isDue = false;
         this.fetches++;
-        this.html = await this.#text(this.#address);
+        await this.#load(this.#address);
         this.onHtml();
-        // The script waits this long, on average, before it asks again.
-        if (notesIn(this.html).again) setTimeout(() => this.#changed(), 750);
       }
     } catch (error) {
       this.error = error;
+      this.#later(() => this.#changed());
     }
     this.#isBusy = false;
   }
 
-  async #text(url) {
-    return (await (await this.#get(this.#origin + url)).toArray()).join('');
+  async #load(path) {
+    this.html = (await (await this.#get(this.#origin + path)).toArray()).join('');
+    const { live = this.#tickets, again } = JSON.parse(/<!--\/brick (.*?)-->/.exec(this.html)[1]);
+    this.#tickets = live;
+    if (again) setTimeout(() => this.#changed(), PAUSE_MS);
+  }
+
+  #later(action) {
+    setTimeout(() => this.#recovers && action(), PAUSE_MS);
   }
 
   async #get(url, headers) {
     const [response] = await once(http.get(url, { agent: this.#agent, headers }), 'response');
-    if (response.statusCode !== 200) throw new Error(`${url} answered ${response.statusCode}.`);
-    return response.setEncoding('utf8');
+    if (response.statusCode === 200) return response.setEncoding('utf8');
+    response.resume();
+    throw new Error(`${url} answered ${response.statusCode}.`);
   }
 }
-
-const notesIn = (html) => JSON.parse(/<!--\/brick (.*?)-->/.exec(html)[1]);

@@ -1,3 +1,5 @@
+// The personal page, and what it must hold.
+
 export const CUSTOMERS = 2000;
 
 const FALLBACK = 'unavailable';
@@ -7,7 +9,8 @@ const REQUIRED = new Set(['account']);
 export function visitOf(number) {
   const customer = Math.floor(Math.random() * CUSTOMERS);
   const streamed = number % 2 === 1;
-  return { number, customer, streamed, path: `/visits/${number}/customers/${customer}${streamed ? '?streamed' : ''}` };
+  const cookie = `visit=${number}; customer=${customer}`;
+  return { number, customer, streamed, cookie, path: streamed ? '/desk?streamed' : '/desk' };
 }
 
 /** What each part must say for this visit, in the page's order. */
@@ -26,7 +29,7 @@ function ownersOf({ number, customer }) {
 }
 
 /** Throws unless this is the visit's whole page, with nothing else in it. Returns the parts that fell back. */
-export function checkVisit(visit, status, body) {
+export function checkDesk(visit, { status, body }) {
   if (status !== 200) throw new Error(`the status is ${status}`);
   const html = (visit.streamed ? swappedIn(body) : body).replaceAll('\n', '');
   const fellBack = [];

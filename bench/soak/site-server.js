@@ -1,33 +1,50 @@
-// The site under test. Needs REDIS_URL and BACK_END.
+// One process of the site under test. Needs SENTINEL_PORT, BACK_END and VARNISH.
 import { address, ready } from '../harness/child.js';
+import { Redis } from 'ioredis';
 import { redisStore } from '../../dist/redis.js';
 import { loadSite } from '../harness/site.js';
-import { struck } from '../sites/soak/fate.js';
-import { CUSTOMERS } from './page.js';
+import { struck, tolerateOutage } from '../sites/soak/fate.js';
+import { CUSTOMERS } from './desk.js';
 
-const counts = { leftEarly: 0, errors: 0, warnings: 0, invalidated: 0, unreachable: 0 };
+const counts = { served: 0, errors: 0 };
+const sentinels = [{ host: '127.0.0.1', port: Number(process.env.SENTINEL_PORT) }];
 
-function countLeavers(_req, res, next) {
-  res.once('close', () => res.writableFinished || counts.leftEarly++);
+function meetVisitor(req, res, next) {
+  req.cookies = Object.fromEntries(new URLSearchParams(req.headers.cookie?.replaceAll('; ', '&')));
+  Object.assign(res.locals, req.cookies);
+  counts.served++;
   next();
 }
 
 const site = await loadSite('sites/soak', {
-  store: redisStore(process.env.REDIS_URL),
-  use: [countLeavers],
+  secret: 'a secret that is only for the soak',
+  store: redisStore({ client: () => new Redis({ name: 'soak', sentinels, lazyConnect: true }) }),
+  cdn: {
+    tagHeader: 'xkey',
+    purge: (tags) => fetch(process.env.VARNISH, { method: 'PURGE', headers: { xkey: tags.join(' ') } }),
+  },
+  health: { path: '/healthz', drain: 5000 },
+  use: [meetVisitor],
   // Small enough to be full early on, so that a heap that grows later is a leak.
-  limits: { cache: '100kb' },
-  logger: { error: () => counts.errors++, warn: () => counts.warnings++ },
+  limits: { cache: '200kb' },
+  logger: { error: () => counts.errors++, warn() {} },
 });
 
-setInterval(async () => {
-  try {
-    await site.invalidate(Math.random() < 0.1 ? 'offers' : `customer:${Math.floor(Math.random() * CUSTOMERS)}`);
-    counts.invalidated++;
-  } catch (error) {
-    if (error.code !== 'STORE_UNREACHABLE') throw error;
-    counts.unreachable++;
-  }
-}, 20);
+const invalidating = setInterval(() => {
+  const tag = Math.random() < 0.1 ? 'offers' : `customer:${Math.floor(Math.random() * CUSTOMERS)}`;
+  site.invalidate(tag).catch(tolerateOutage);
+}, 50);
 
-await ready(await site.listen(address), { counts: () => ({ ...counts, struck }) });
+await ready(await site.listen(address), {
+  counts: () => ({ ...counts, struck }),
+  reachesRedis: () =>
+    site.publish('probe').then(
+      () => true,
+      () => false,
+    ),
+  async close() {
+    clearInterval(invalidating);
+    await site.close();
+    return true;
+  },
+});

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OpenPage } from '../harness/open-page.js';
+import { RedisServer } from '../harness/redis-server.js';
 import { atMost, measure } from '../harness/report.js';
 import { requireTool } from '../harness/setup.js';
-import { RedisServer } from '../soak/redis-server.js';
 
 export const about = 'how soon 2,000 open pages, on two processes with Redis, show a change';
 

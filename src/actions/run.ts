@@ -22,7 +22,7 @@ export function runAction(task: Task, action: DeclaredAction, onOutcome: (outcom
       ? await action.input['~standard'].validate(req.body)
       : { value: req.body };
     if (checked.issues) return { faults: checked.issues.map(toFault) };
-    // Its time ran out while the schema was at work, and the visitor has been told that nothing happened.
+    // Its time ran out while the schema was running, and the visitor has been told that nothing happened.
     if (!task.active) return {};
     try {
       const result = await action.run(params, { input: checked.value, req, res, signal: task.run.signal });

@@ -16,7 +16,7 @@ import { type Message, parseMessage } from './message.js';
 import type { SocketHandler } from './socket.js';
 import { withVisit } from './visit.js';
 
-/** Past this many at work, a socket is not read, so a fast sender waits and costs no memory. */
+/** Past this many running, a socket is not read, so a fast sender waits and costs no memory. */
 const MOST_AT_ONCE = 32;
 const DATA_AND_FRAGMENT: Wants = { data: true, view: true, layout: false };
 

@@ -36,3 +36,9 @@ export function unreliably(result) {
   const fault = drawFault(Object.keys(DATA_FAULTS));
   return fault ? DATA_FAULTS[fault](result) : briefly().then(() => result);
 }
+
+/** For an invalidation during a failover, which the store sends again by itself. */
+export function tolerateOutage(error) {
+  if (error.code !== 'STORE_UNREACHABLE') throw error;
+  struck['Redis is unreachable'] = (struck['Redis is unreachable'] ?? 0) + 1;
+}

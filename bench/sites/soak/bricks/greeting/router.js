@@ -1,1 +1,1 @@
-export const get = (req, res) => res.render({ owner: `visit ${req.params.visit}` });
+export const get = (req, res) => res.render({ owner: `visit ${req.cookies.visit}` });

@@ -1,0 +1,2 @@
+export const url = '/products/:id';
+export const cdn = true;
