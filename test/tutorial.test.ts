@@ -45,6 +45,12 @@ async function follow(onSaved) {
     );
   }
 
+  /** The dev server takes a moment to see the last file. */
+  function expectOutput({ command, output }) {
+    const local = command.replaceAll('http://localhost:3000', server.origin);
+    return eventually(async () => expect((await shell(local)).trim(), command).toBe(output.trim()));
+  }
+
   for (const { language, file, text } of blocksOf('docs/tutorial.md')) {
     if (file) {
       writeFiles(folder, { [file]: text });
@@ -52,11 +58,7 @@ async function follow(onSaved) {
     } else if (language === 'sh') {
       for (const line of text.trim().split('\n')) await type(line);
     } else {
-      // The dev server takes a moment to see the last file.
-      for (const { command, output } of commandsIn(text)) {
-        const local = command.replaceAll('http://localhost:3000', server.origin);
-        await eventually(async () => expect((await shell(local)).trim(), command).toBe(output.trim()));
-      }
+      for (const each of commandsIn(text)) await expectOutput(each);
     }
   }
 }

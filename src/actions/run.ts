@@ -7,17 +7,17 @@ import { handlerStep } from '../steps/handler.js';
 import { isInvalid } from './invalid.js';
 import type { DeclaredAction } from './types.js';
 
-export interface Outcome {
+export interface ActionOutcome {
   result?: unknown;
   /** There if the input was refused. */
   faults?: Fault[];
 }
 
 /** Runs an action as a router handler would be run. Unless it fails or answers by itself, `onOutcome` hears of it. */
-export function runAction(task: Task, action: DeclaredAction, onOutcome: (outcome: Outcome) => void): void {
+export function runAction(task: Task, action: DeclaredAction, onOutcome: (outcome: ActionOutcome) => void): void {
   const { context: params } = task.run;
 
-  async function attempt(req: Request, res: object): Promise<Outcome> {
+  async function attempt(req: Request, res: object): Promise<ActionOutcome> {
     const checked: StandardSchemaV1.Result<unknown> = action.input
       ? await action.input['~standard'].validate(req.body)
       : { value: req.body };

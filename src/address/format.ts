@@ -46,8 +46,8 @@ export function portableProps(brick: string, given: Context): Context {
   const entries = Object.entries(given).filter(([, value]) => value !== undefined);
   const [unfit] = entries.find(([, value]) => !isJson(value, [])) ?? [];
   if (unfit !== undefined) {
-    const mend = 'Use strings, numbers, booleans, null, and lists or plain objects of them; an id is best.';
-    throw new BrickpipeError('BAD_ADDRESS', `The prop "${unfit}" of "${brick}" can't go into its address. ${mend}`);
+    const advice = 'Use strings, numbers, booleans, null, and lists or plain objects of them; an id is best.';
+    throw new BrickpipeError('BAD_ADDRESS', `The prop "${unfit}" of "${brick}" can't go into its address. ${advice}`);
   }
   const json = JSON.stringify(Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1))));
   const size = Buffer.byteLength(json);

@@ -1,3 +1,4 @@
+import escapeRegExp from 'lodash/escapeRegExp.js';
 import { isFile } from '../base/disk.js';
 import { readTextFile } from '../base/text-file.js';
 
@@ -27,7 +28,7 @@ export class Origins {
   /** The first place at which the text stands by itself, in a style or in one that was merged into it. */
   find(style: string, text: string): Place | undefined {
     if (text === '') return undefined;
-    const pattern = new RegExp(`(?<![\\w-])${text.replace(/[^\w\s]/g, '\\$&')}(?![\\w-])`);
+    const pattern = new RegExp(`(?<![\\w-])${escapeRegExp(text)}(?![\\w-])`);
     for (const file of this.#sources.get(style) ?? []) {
       if (!/\.(css|less)$/i.test(file) || !isFile(file)) continue;
       const line =

@@ -6,3 +6,8 @@ export function decode(text: string): string | undefined {
     return undefined;
   }
 }
+
+/** Every byte as an escape. Unlike `encodeURIComponent`, it accepts half a surrogate pair. */
+export function escapeAll(text: string): string {
+  return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
+}

@@ -86,8 +86,8 @@ async function fetchAll(handler: BatchHandler, items: readonly Item[]): Promise<
   const results: unknown = await handler(paramsList, { req: req!, signal: signalOfAll(waiting), tag: tagFor(waiting) });
   if (!Array.isArray(results) || results.length !== waiting.length) {
     const gave = Array.isArray(results) ? `${results.length} results` : 'no list';
-    const mend = 'Return a list with one result or Error for each, in the same order.';
-    throw new BrickpipeError('BAD_BRICK', `"batch" was given ${waiting.length} items and returned ${gave}. ${mend}`);
+    const advice = 'Return a list with one result or Error for each, in the same order.';
+    throw new BrickpipeError('BAD_BRICK', `"batch" was given ${waiting.length} items and returned ${gave}. ${advice}`);
   }
   const resultOf = new Map<Item, unknown>(waiting.map((item, index) => [item, results[index]]));
   return items.map((item) => resultOf.get(item));
@@ -102,8 +102,8 @@ function tagFor(items: Item[]): BatchContext['tag'] {
     if (own) return tagData(own, names);
     const tasks = items.map(({ task }) => task);
     if (!isRecord(first) || !tasks.some(({ active }) => active)) return tagData(tasks, given);
-    const mend = 'To tag one item, pass its own parameters first: tag(list[index], name).';
-    throw new BrickpipeError('BAD_ARGUMENT', `tag() was given an object that is not in the batch's list. ${mend}`);
+    const advice = 'To tag one item, pass its own parameters first: tag(list[index], name).';
+    throw new BrickpipeError('BAD_ARGUMENT', `tag() was given an object that is not in the batch's list. ${advice}`);
   };
 }
 

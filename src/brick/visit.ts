@@ -129,12 +129,12 @@ export class Visit {
   count(brick: Brick, depth: number): BrickpipeError | undefined {
     const { limits } = this.runtime;
     if (depth > limits.depth) {
-      const mend = `Does "${brick.name}" include itself without end? If not, raise "limits.depth".`;
-      return new BrickpipeError('LIMIT', `Includes are nested more than ${limits.depth} deep. ${mend}`);
+      const advice = `Does "${brick.name}" include itself without end? If not, raise "limits.depth".`;
+      return new BrickpipeError('LIMIT', `Includes are nested more than ${limits.depth} deep. ${advice}`);
     }
     if (++this.#bricks <= limits.bricks) return undefined;
-    const mend = 'Show fewer items at a time, or raise "limits.bricks".';
-    return new BrickpipeError('LIMIT', `The page has more than ${limits.bricks} bricks. ${mend}`);
+    const advice = 'Show fewer items at a time, or raise "limits.bricks".';
+    return new BrickpipeError('LIMIT', `The page has more than ${limits.bricks} bricks. ${advice}`);
   }
 
   /** Fails the whole page, past any fallback. */

@@ -41,10 +41,10 @@ function verify({ folders }: LoadedSite, mistakes: Mistakes): void {
   for (const { brick, files } of folders.values()) {
     const { options } = brick;
     if (!options.bulkhead || options.data || options.batch) continue;
-    const mend = "Call the back end from this file's default export, and not from a router handler.";
+    const advice = "Call the back end from this file's default export, and not from a router handler.";
     mistakes.warn(
       'BAD_BRICK',
-      `"bulkhead" does nothing here, since the brick has no data handler. ${mend}`,
+      `"bulkhead" does nothing here, since the brick has no data handler. ${advice}`,
       files.data,
     );
   }

@@ -37,6 +37,6 @@ export function frameOf({ wants, block, fills }: Run): string {
 
 function refuse(name: string, by: readonly string[] | undefined): never {
   const what = by ? `"${name}" in "cache.by"` : `The prop "${name}" of a cached brick`;
-  const mend = 'Use strings, numbers, booleans, dates, and lists or plain objects of them; an id is best.';
-  throw new BrickpipeError('NOT_CACHEABLE', `${what} can't be part of a key. ${mend}`);
+  const advice = 'Use strings, numbers, booleans, dates, and lists or plain objects of them; an id is best.';
+  throw new BrickpipeError('NOT_CACHEABLE', `${what} can't be part of a key. ${advice}`);
 }

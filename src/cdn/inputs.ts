@@ -13,8 +13,8 @@ export function whyInputIsPersonal(run: Run, page: Run, pathNames: readonly stri
   if (run === page) return whyDataIsPersonal(page);
   const name = keyNames(run).find((each) => mayBePersonal(each, run, page, pathNames));
   if (name === undefined) return undefined;
-  const mend = `If it depends on the URL alone, list it in the "cache.by" of "${page.brick.name}". If not, make the brick lazy.`;
-  return `is cached by "${name}", which may differ between visitors. ${mend}`;
+  const advice = `If it depends on the URL alone, list it in the "cache.by" of "${page.brick.name}". If not, make the brick lazy.`;
+  return `is cached by "${name}", which may differ between visitors. ${advice}`;
 }
 
 /** HTML comes from the copy alone, but JSON also has what the page's handler gave. */

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { escapeAll } from '../base/percent.js';
 
 /** CDNs take 8 kB or more, but an nginx on the way has by default 4 kB for all the headers together. */
 const MOST_BYTES = 3000;
@@ -11,8 +12,7 @@ const digest = (tag: string): string => createHash('sha256').update(tag).digest(
 
 /** Printable ASCII with no separator in it. A tag's own `~` is escaped, so none can be taken for a digest or a group. */
 function spell(tag: string): string {
-  const escape = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
-  const safe = tag.replace(/[^\w:./=@-]+/g, escape);
+  const safe = tag.replace(/[^\w:./=@-]+/g, escapeAll);
   return safe.length <= LONGEST_TAG ? safe : `${safe.slice(0, LONGEST_TAG - 33)}~${digest(tag).slice(0, 32)}`;
 }
 

@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import path from 'node:path';
 import { Supervisor } from '../dev/supervisor.js';
-import { type Address, listenError, urlOf } from './address.js';
+import { type Endpoint, listenError, urlOf } from './endpoint.js';
 import { exit, onStopSignal } from './exit.js';
 
-export async function dev(options: Address & { config?: string; env: string }): Promise<void> {
+export async function dev(options: Endpoint & { config?: string; env: string }): Promise<void> {
   const { port, host, config, env } = options;
   const supervisor = new Supervisor({
     entry: new URL('dev-child.js', import.meta.url),

@@ -3,7 +3,7 @@ import type { AddressInfo } from 'node:net';
 import { assemble } from '../site/assemble.js';
 import { type ConfigOption, loadSettings } from '../site/config.js';
 import { closingTime } from '../site/lifetime.js';
-import { type Address, listenError, urlOf } from './address.js';
+import { type Endpoint, listenError, urlOf } from './endpoint.js';
 import { exit, fail, onStopSignal } from './exit.js';
 import type { WorkerMessage } from './workers.js';
 
@@ -15,7 +15,7 @@ const UNSHARED =
   'calls them. To share them, set store: redisStore(url).';
 
 /** Serves the site from this process, which may be one of several workers. */
-export async function start(options: Address & ConfigOption & { workers?: number }): Promise<void> {
+export async function start(options: Endpoint & ConfigOption & { workers?: number }): Promise<void> {
   const { port, host, workers = 1 } = options;
   const settings = await loadSettings(options);
   cluster.worker?.send({ closingTime: closingTime(settings) } satisfies WorkerMessage);

@@ -1,6 +1,6 @@
 import cluster, { type Worker } from 'node:cluster';
 import { madeUpSecretEnv } from '../address/secret.js';
-import { type Address, urlOf } from './address.js';
+import { type Endpoint, urlOf } from './endpoint.js';
 import { exit, onStopSignal } from './exit.js';
 
 /** A worker that has served for this many ms was sound, whatever ends it. */
@@ -19,7 +19,7 @@ export interface WorkerMessage {
 }
 
 /** Keeps a number of processes serving the site. Each runs this same command, and gets to `start`. */
-export function runWorkers({ workers: wanted, host }: Address & { workers: number }): void {
+export function runWorkers({ workers: wanted, host }: Endpoint & { workers: number }): void {
   /** Each worker, with the time when it began to listen. */
   const workers = new Map<Worker, number | undefined>();
   const serving = (): number => [...workers.values()].filter((since) => since !== undefined).length;

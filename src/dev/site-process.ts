@@ -4,7 +4,7 @@ import { madeUpSecretEnv } from '../address/secret.js';
 import type { Order, Report } from './messages.js';
 
 /** A process that hasn't stopped after this many ms is stuck in a loop. */
-const PATIENCE = 400;
+const STUCK_AFTER_MS = 400;
 
 /** The supervisor's end of a process that runs one version of the site. It warms up until it is told to load. */
 export class SiteProcess {
@@ -53,7 +53,7 @@ export class SiteProcess {
 
   async stop(): Promise<void> {
     this.tell({ kind: 'stop' });
-    const timer = setTimeout(() => this.#child.kill('SIGKILL'), PATIENCE);
+    const timer = setTimeout(() => this.#child.kill('SIGKILL'), STUCK_AFTER_MS);
     await this.ended;
     clearTimeout(timer);
   }

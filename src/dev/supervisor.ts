@@ -42,7 +42,7 @@ export class Supervisor {
     this.#watcher = new Watcher(setup.project, (change) => this.#changed(change));
   }
 
-  /** Resolves when the site, or the page of its mistakes, is being served. Rejects if there is no site to mend. */
+  /** Resolves when the site, or the page of its mistakes, is being served. Rejects if there is no site to fix. */
   start(): Promise<void> {
     return new Promise((resolve, reject) => {
       const first = (problems: Problem[]): void => {

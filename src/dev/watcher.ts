@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { type FSWatcher, readdirSync, readFileSync, realpathSync, watch } from 'node:fs';
 import path from 'node:path';
+import { attempt } from '../base/attempt.js';
 import { isFolder } from '../base/disk.js';
 import type { SiteFolders } from './messages.js';
 
@@ -26,7 +27,8 @@ const DATA = /\.(json|ndjson|jsonl|csv|txt)$/i;
 
 /**
  * Tells when a site's files have changed. It watches folders, one by one: an editor may replace a file rather than
- * write to it, and on Linux the recursive `fs.watch` would walk all of node_modules.
+ * write to it, and on Linux the recursive `fs.watch` would walk all of node_modules. Any file may be gone by the time
+ * it is looked at.
  */
 export class Watcher {
   /** While the site doesn't load, a file that it has yet to import may be the cure. */
@@ -175,13 +177,4 @@ function isSkipped(name: string): boolean {
 
 function isInside(file: string, folder: string): boolean {
   return file === folder || file.startsWith(folder + path.sep);
-}
-
-/** Any file may be gone by the time it is looked at. */
-function attempt<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
 }

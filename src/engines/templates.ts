@@ -101,8 +101,8 @@ export class Templates {
     const extension = extensionOf(file);
     const choice = this.#choices.get(extension);
     if (!choice) {
-      const mend = `Name one in the options: engines: { '${extension}': '${extension.slice(1)}' }.`;
-      throw new BrickpipeError('BAD_TEMPLATE', `No engine reads "${extension}" files. ${mend}`, { file });
+      const advice = `Name one in the options: engines: { '${extension}': '${extension.slice(1)}' }.`;
+      throw new BrickpipeError('BAD_TEMPLATE', `No engine reads "${extension}" files. ${advice}`, { file });
     }
     let engine = this.#compilers.get(choice);
     if (!engine) this.#compilers.set(choice, (engine = createCompiler(choice, this.#setup)));

@@ -68,7 +68,7 @@ export interface View {
   /** False only where it is certain that the template never prints `block`. */
   printsBlock?: boolean;
   /** Where it escapes what would be markup if it were a layout, or wrapped some, and how its engine prints HTML. */
-  escapes?: { places: EscapedMarkup[]; mend(value: string): string };
+  escapes?: { places: EscapedMarkup[]; advice(value: string): string };
   /** The fields that it names at the top of its context, from an engine that renders a copy of the context. */
   reads?: string[];
   /** All the fields that it can see, where that is certain. It widens its context before other code gets it. */

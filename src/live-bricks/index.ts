@@ -19,7 +19,7 @@ export const liveBricks: Feature<{ live?: boolean }> = {
 function verify({ folders }: LoadedSite, mistakes: Mistakes): void {
   for (const { brick, files } of folders.values()) {
     if (!brick.options.live || brick.boundary) continue;
-    const mend = 'Export "props" from its data.ts, an empty list if it takes none.';
-    mistakes.warn('BAD_BRICK', `"live" does nothing, because the brick has no props. ${mend}`, files.data);
+    const advice = 'Export "props" from its data.ts, an empty list if it takes none.';
+    mistakes.warn('BAD_BRICK', `"live" does nothing, because the brick has no props. ${advice}`, files.data);
   }
 }

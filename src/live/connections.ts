@@ -8,7 +8,7 @@ import { Connection, type Wire } from './connection.js';
 /** Well inside the 30 to 60 seconds after which proxies cut a silent connection. */
 const HEARTBEAT = 15_000;
 /** How long a client gets to answer the site's goodbye. */
-const FAREWELL = 1000;
+const CLOSE_WAIT_MS = 1000;
 
 /** A site's open streams and sockets. They share one timer, which runs only while there are any. */
 export class Connections {
@@ -42,7 +42,7 @@ export class Connections {
       connection.end();
       connection.wire.close();
     }
-    await pTimeout(emptied, { milliseconds: FAREWELL, message: false });
+    await pTimeout(emptied, { milliseconds: CLOSE_WAIT_MS, message: false });
     for (const { wire } of this.#open) wire.destroy();
   }
 

@@ -1,5 +1,6 @@
 import { type Context, isRecord } from '../base/context.js';
 import { BrickpipeError, toError } from '../base/errors.js';
+import { escapeAll } from '../base/percent.js';
 import { parseJson } from '../http/guards/body-text.js';
 
 /** A call of a `ws` route. One that is not well formed has a `fault`, and its `id` if that could be read. */
@@ -37,8 +38,7 @@ function isId(id: unknown): id is Message['id'] {
 
 /** Routes and middleware count on a URL as HTTP carries it: printable ASCII, with no fragment. */
 function encodeAsBrowser(url: string): string {
-  const escape = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
-  return url.split('#', 1)[0]!.replace(/[^!-~]+/g, escape);
+  return url.split('#', 1)[0]!.replace(/[^!-~]+/g, escapeAll);
 }
 
 function faulty(id: Message['id'], why: string): Message {

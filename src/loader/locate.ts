@@ -35,8 +35,8 @@ function missingImport(cause: Error): BrickpipeError | undefined {
     });
     if (!request) continue;
     const { specifier, line } = request;
-    const mend = specifier.startsWith('.') ? 'Check the path.' : 'Install it, or add it to "paths" in tsconfig.json.';
-    const message = `Cannot find module '${specifier}'. ${project.tsconfigOf(file)?.fault ?? mend}`;
+    const advice = specifier.startsWith('.') ? 'Check the path.' : 'Install it, or add it to "paths" in tsconfig.json.';
+    const message = `Cannot find module '${specifier}'. ${project.tsconfigOf(file)?.fault ?? advice}`;
     return new BrickpipeError('BAD_FILE', message, { file, line, cause });
   }
   return undefined;

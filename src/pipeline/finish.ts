@@ -54,6 +54,9 @@ function errorFor(status: unknown, result: unknown): Error {
       ? result
       : new BrickpipeError('BRICK_FAILED', 'It finished with Brick.FAIL.', { cause: result });
   }
-  const mend = 'Call finish(Brick.SUCCESS, data) or finish(Brick.FAIL, error).';
-  return new BrickpipeError('BAD_ARGUMENT', `finish was given ${inspect(status, { depth: 0 })} as its status. ${mend}`);
+  const advice = 'Call finish(Brick.SUCCESS, data) or finish(Brick.FAIL, error).';
+  return new BrickpipeError(
+    'BAD_ARGUMENT',
+    `finish was given ${inspect(status, { depth: 0 })} as its status. ${advice}`,
+  );
 }

@@ -94,8 +94,8 @@ export class Setting {
       find(name) {
         const brick = innerOf(codeBricks.get(name as string));
         if (brick) return brick;
-        const mend = `${suggest(String(name), codeBricks.keys())} Folder bricks need site.lego() or res.lego().`;
-        throw new BrickpipeError('UNKNOWN_BRICK', `No brick called "${String(name)}" has been created.${mend}`);
+        const advice = `${suggest(String(name), codeBricks.keys())} Folder bricks need site.lego() or res.lego().`;
+        throw new BrickpipeError('UNKNOWN_BRICK', `No brick called "${String(name)}" has been created.${advice}`);
       },
       view: (name) => {
         const engine = this.get('view engine').replace(/^\./, '');

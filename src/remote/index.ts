@@ -50,6 +50,6 @@ function warnOfCachedCookies({ folders }: LoadedSite, mistakes: Mistakes): void 
 }
 
 function calledDirectly(): BrickpipeError {
-  const mend = 'Make it the default export of data.ts, or give it to Brick.create.';
-  return new BrickpipeError('BAD_BRICK', `What remote() returns can't be called from another handler. ${mend}`);
+  const advice = 'Make it the default export of data.ts, or give it to Brick.create.';
+  return new BrickpipeError('BAD_BRICK', `What remote() returns can't be called from another handler. ${advice}`);
 }

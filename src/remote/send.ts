@@ -19,8 +19,8 @@ export const isToken = (name: string): boolean => TOKEN.test(name);
 /** An entry of `headers`, in lower case. */
 export function passableHeader(name: string): string {
   if (isToken(name) && !RESERVED.test(name)) return name.toLowerCase();
-  const mend = "List the names of headers that describe the visitor, such as 'cookie' or 'accept-language'.";
-  throw new BrickpipeError('BAD_OPTION', `remote() can't pass on the header "${name}". ${mend}`);
+  const advice = "List the names of headers that describe the visitor, such as 'cookie' or 'accept-language'.";
+  throw new BrickpipeError('BAD_OPTION', `remote() can't pass on the header "${name}". ${advice}`);
 }
 
 /** Gives the headers of `send` for some parameters. A record is checked at once, and a function's result each time. */

@@ -87,10 +87,10 @@ function takePersonal(task: Task, answer: RemoteResponse, cookies: string[]): vo
   if (res && cookies.length > 0) responseOf(task).append('Set-Cookie', cookies);
   if (!origin) return;
   const why = cookies.length > 0 ? 'sets a cookie' : 'is marked "private" or "no-store"';
-  const mend = origin.brick === run.brick ? 'drop its "cache"' : `give "${run.brick.name}" "cache = false"`;
+  const advice = origin.brick === run.brick ? 'drop its "cache"' : `give "${run.brick.name}" "cache = false"`;
   runtime.warn(
     `Brick "${origin.brick.name}" was not cached (${brickPathOf(run).join(' > ')}): the service's answer ${why}. ` +
-      `If that is so for every answer, ${mend}.`,
+      `If that is so for every answer, ${advice}.`,
     `private ${origin.brick.name} ${run.brick.name}`,
   );
 }

@@ -1,10 +1,7 @@
+import { escapeAll } from '../base/percent.js';
+
 const UNFIT_FOR_PATH = /[^\w\-.~!$&'()*+,;=:@/%[\]]+/;
 const ALL_UNFIT_FOR_PATH = new RegExp(UNFIT_FOR_PATH, 'g');
-
-/** Every byte as an escape. Unlike `encodeURIComponent`, it accepts half a surrogate pair. */
-export function escapeAll(text: string): string {
-  return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
-}
 
 /** One value of a path or a query. Quotes and parentheses are escaped too, so that it is safe in HTML and CSS. */
 export function encodeValue(text: string): string {

@@ -106,7 +106,7 @@ export function resolveMiddleware(list: MiddlewareList, named: RouteDefaults['mi
   return list.flatMap((item) => {
     if (typeof item !== 'string') return item as Middleware;
     if (Object.hasOwn(named, item)) return named[item]!;
-    const mend = suggest(item, Object.keys(named)) || ' Add it to the site\'s "middleware" option.';
-    throw new BrickpipeError('BAD_ROUTE', `There is no middleware called "${item}".${mend}`);
+    const advice = suggest(item, Object.keys(named)) || ' Add it to the site\'s "middleware" option.';
+    throw new BrickpipeError('BAD_ROUTE', `There is no middleware called "${item}".${advice}`);
   });
 }

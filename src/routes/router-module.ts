@@ -23,8 +23,8 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
   const main: unknown = exports.default ?? exports;
   if (typeof main === 'function' && ('stack' in main || (!isClass(main) && Object.keys(main).length === 0))) {
     const what = 'stack' in main ? 'an Express router' : 'a function';
-    const mend = `Export "url", and handlers by name: export function get(req, res) { … }. Or list them in "routes".`;
-    throw new BrickpipeError('BAD_ROUTE', `The default export can't be ${what}. ${mend}`, { file });
+    const advice = `Export "url", and handlers by name: export function get(req, res) { … }. Or list them in "routes".`;
+    throw new BrickpipeError('BAD_ROUTE', `The default export can't be ${what}. ${advice}`, { file });
   }
   const owners = ownersIn(main, exports, dependencies);
   const ownerOf = (name: string): Context | undefined =>

@@ -1,9 +1,10 @@
 import { BrickpipeError } from '../base/errors.js';
+import { escapeAll } from '../base/percent.js';
 import { suggest } from '../base/suggest.js';
 import { type Form, parametersOf, type Capture } from './pattern-form.js';
 import { accepts } from './pattern-matcher.js';
 import type { Pattern } from './pattern.js';
-import { encodePath, encodeValue, escapeAll } from './percent.js';
+import { encodePath, encodeValue } from './percent.js';
 import type { Addressed } from './table.js';
 
 export interface UrlBuilder {

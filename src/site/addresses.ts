@@ -36,11 +36,11 @@ export function signerFor(catalogue: Catalogue, { secret }: Settings, mistakes: 
   const secrets = [secret ?? []].flat();
   const user = firstWithAddress(catalogue);
   const isProduction = process.env.NODE_ENV === 'production';
-  const mend = 'Give it a long random string that all its processes share, such as that of: openssl rand -hex 32';
+  const advice = 'Give it a long random string that all its processes share, such as that of: openssl rand -hex 32';
   if (secrets.length === 0 && user !== undefined && isProduction) {
-    mistakes.add('BAD_OPTION', `"${user}" updates alone, so in production the site needs a "secret". ${mend}`);
+    mistakes.add('BAD_OPTION', `"${user}" updates alone, so in production the site needs a "secret". ${advice}`);
   } else if (isProduction && secrets.some(({ length }) => length < SHORTEST_SECRET)) {
-    mistakes.warn('BAD_OPTION', `The site's "secret" is short enough to be guessed. ${mend}`);
+    mistakes.warn('BAD_OPTION', `The site's "secret" is short enough to be guessed. ${advice}`);
   }
   if (![...catalogue.bricks.values()].some(({ boundary }) => boundary)) return undefined;
   if (secrets.length > 0) return new Signer(secrets);

@@ -27,8 +27,8 @@ export async function loadFolders(
   mistakes: Mistakes,
 ): Promise<Map<string, Folder>> {
   if (!isFolder(settings.root) && settings.routes.length === 0) {
-    const mend = 'Create it, or name another with the "root" option.';
-    throw new BrickpipeError('BAD_OPTION', `There is no folder of bricks at ${shortPath(settings.root)}. ${mend}`);
+    const advice = 'Create it, or name another with the "root" option.';
+    throw new BrickpipeError('BAD_OPTION', `There is no folder of bricks at ${shortPath(settings.root)}. ${advice}`);
   }
 
   async function read<Module>(

@@ -39,17 +39,17 @@ function bricksFolderOf(prefix: string, name: string, project: string): string {
   if (!folder) {
     const isLocal = !isPath && isFolder(path.resolve(project, name));
     const otherwise = isPath ? 'Check the path.' : `Run: npm install ${name}`;
-    const mend = isLocal ? `For the folder of that name, write "./${name}".` : otherwise;
+    const advice = isLocal ? `For the folder of that name, write "./${name}".` : otherwise;
     throw new BrickpipeError(
       'MISSING_PACKAGE',
-      `"packages.${prefix}" is "${name}", which isn't ${isLocal ? 'installed' : 'there'}. ${mend}`,
+      `"packages.${prefix}" is "${name}", which isn't ${isLocal ? 'installed' : 'there'}. ${advice}`,
     );
   }
   const bricks = path.join(folder, 'bricks');
   if (isFolder(bricks)) return realpathSync(bricks);
-  const mend =
+  const advice =
     path.basename(folder) === 'bricks' && isPath
       ? 'Name the folder above it.'
       : 'A package of bricks keeps them there, and lists the folder in "files" of its package.json.';
-  throw new BrickpipeError('BAD_OPTION', `"${name}" has no "bricks" folder. ${mend}`);
+  throw new BrickpipeError('BAD_OPTION', `"${name}" has no "bricks" folder. ${advice}`);
 }

@@ -54,9 +54,9 @@ function renderToText(task: Task, shown: Brick, context: Context, callback: Call
 }
 
 function warnOfViewName({ brick, visit }: Run, text: string): void {
-  const mend = `To render the view of that name, pass a context too: res.render('${text}', {}).`;
+  const advice = `To render the view of that name, pass a context too: res.render('${text}', {}).`;
   visit.runtime.warn(
-    `Brick "${brick.name}" called res.render('${text}'), so the text is its data. ${mend}`,
+    `Brick "${brick.name}" called res.render('${text}'), so the text is its data. ${advice}`,
     brick.name,
   );
 }

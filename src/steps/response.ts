@@ -116,8 +116,8 @@ export class OwnResponse {
     if (isOwner ? !this.#isAnswering() : !this.#task.active) return false;
     if (!res.headersSent || (isOwner && CONTINUES.has(name))) return true;
 
-    const mend = isOwner ? 'Call it before writing.' : BEFORE_FIRST_BYTE;
-    const error = new BrickpipeError('HEADERS_SENT', `res.${name} was used after the first byte was sent. ${mend}`);
+    const advice = isOwner ? 'Call it before writing.' : BEFORE_FIRST_BYTE;
+    const error = new BrickpipeError('HEADERS_SENT', `res.${name} was used after the first byte was sent. ${advice}`);
     // A brick that meant to end the page, as a guard does, must not go on as if it had.
     if (ENDS.has(name) || (!isOwner && BEGINS.has(name))) OwnResponse.fail(this, error);
     else report(this.#task.run, error, 'was too late');

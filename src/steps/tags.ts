@@ -85,8 +85,8 @@ function assertTags(names: readonly unknown[]): asserts names is Tags {
   for (const name of names) {
     if (typeof name === 'string' && name !== '') continue;
     const given = inspect(name, { depth: 0, maxArrayLength: 3, maxStringLength: 40, breakLength: Infinity });
-    const mend = Array.isArray(name) ? 'Spread the list: tag(...names).' : 'Write, for example, tag(`book:${id}`).';
-    throw new BrickpipeError('BAD_ARGUMENT', `tag() takes non-empty strings, but was given ${given}. ${mend}`);
+    const advice = Array.isArray(name) ? 'Spread the list: tag(...names).' : 'Write, for example, tag(`book:${id}`).';
+    throw new BrickpipeError('BAD_ARGUMENT', `tag() takes non-empty strings, but was given ${given}. ${advice}`);
   }
 }
 

@@ -249,8 +249,8 @@ export class Cache {
   }
 
   /** Warns once for each kind of fault. */
-  #refuse(key: string, fault: string, mend: string): false {
-    this.#warn(`The cache entry ${key.slice(0, 100)} ${fault}, so it is served but not stored. ${mend}`, fault);
+  #refuse(key: string, fault: string, advice: string): false {
+    this.#warn(`The cache entry ${key.slice(0, 100)} ${fault}, so it is served but not stored. ${advice}`, fault);
     return false;
   }
 }

@@ -4,7 +4,7 @@ import { Encoder } from '../base/encode.js';
 import { endEmpty, hasBody, HTML_TYPE } from '../base/response.js';
 
 /** A page that can be printed bit by bit. */
-export interface Source {
+export interface ChunkSource {
   /** What has become ready since the last call. */
   next(): string;
   readonly done: boolean;
@@ -16,14 +16,14 @@ const COMPRESSION_LAG = 250;
 /** Writes a page as it becomes ready, and no faster than the visitor reads it. */
 export class ChunkWriter {
   readonly #res: Response;
-  readonly #source: Source;
+  readonly #source: ChunkSource;
   readonly #onError: (error: unknown) => void;
   readonly #beforeFirstByte: () => void;
   #unsent: Buffer[] = [];
   #state: 'idle' | 'due' | 'blocked' | 'over' = 'idle';
   started = false;
 
-  constructor(res: Response, source: Source, beforeFirstByte: () => void, onError: (error: unknown) => void) {
+  constructor(res: Response, source: ChunkSource, beforeFirstByte: () => void, onError: (error: unknown) => void) {
     this.#res = res;
     this.#source = source;
     this.#beforeFirstByte = beforeFirstByte;

@@ -72,6 +72,6 @@ function recordingFor(site: Blueprint, { stub }: CallOptions): Recording {
 function nameOf(name: string, { catalogue: { bricks } }: Blueprint): string {
   const known = bricks.get(name.normalize())?.name ?? codeBricks.get(name)?.Name;
   if (known !== undefined) return known;
-  const mend = suggest(name, [...bricks.keys(), ...codeBricks.keys()]);
-  throw new BrickpipeError('UNKNOWN_BRICK', `There is no brick called "${name}" to stub.${mend}`);
+  const advice = suggest(name, [...bricks.keys(), ...codeBricks.keys()]);
+  throw new BrickpipeError('UNKNOWN_BRICK', `There is no brick called "${name}" to stub.${advice}`);
 }

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { escapeAll } from '../base/percent.js';
 import type { Brick } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Tracer } from '../brick/runtime.js';
@@ -88,9 +89,8 @@ function metric({ brick: { name }, longest, count, notes }: Timing): string {
 }
 
 function toToken(name: string): string {
-  const encode = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
   return name
     .replaceAll('/', '.')
-    .replace(/[^\w.-]+/g, encode)
+    .replace(/[^\w.-]+/g, escapeAll)
     .slice(0, LONGEST_NAME);
 }

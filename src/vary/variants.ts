@@ -47,8 +47,8 @@ export class Variants {
   forParameters(params: Context, caller: string): Variant {
     return this.#find((name) => {
       if (Object.hasOwn(params, name)) return params[name];
-      const mend = `Pass it among the parameters: { ${name}: … }.`;
-      this.#runtime.warn(`${caller} was given no "${name}", which the site varies by, so it is undefined. ${mend}`);
+      const advice = `Pass it among the parameters: { ${name}: … }.`;
+      this.#runtime.warn(`${caller} was given no "${name}", which the site varies by, so it is undefined. ${advice}`);
       return undefined;
     }, refuseParameter);
   }
@@ -83,10 +83,10 @@ export class Variants {
       throw new BrickpipeError('BAD_OPTION', message, { cause });
     }
     if (isRecord(locals)) return locals;
-    const mend = isAsync(locals)
+    const advice = isAsync(locals)
       ? "It can't be async: load what it needs before the site starts."
       : 'Return an object.';
-    throw new BrickpipeError('BAD_OPTION', `"vary.locals" gave ${show(locals)} for ${show(values)}. ${mend}`);
+    throw new BrickpipeError('BAD_OPTION', `"vary.locals" gave ${show(locals)} for ${show(values)}. ${advice}`);
   }
 
   #warnOfTooMany(): void {
@@ -104,8 +104,8 @@ export class Variants {
 const KINDS = 'a string, a number, a boolean, or a list or plain object of them';
 
 function refuseResult(name: string, value: unknown): never {
-  const mend = isAsync(value) ? "It can't be async: do the waiting in middleware." : `Return ${KINDS}.`;
-  throw new BrickpipeError('BAD_OPTION', `"vary.by.${name}" gave ${show(value)}. ${mend}`);
+  const advice = isAsync(value) ? "It can't be async: do the waiting in middleware." : `Return ${KINDS}.`;
+  throw new BrickpipeError('BAD_OPTION', `"vary.by.${name}" gave ${show(value)}. ${advice}`);
 }
 
 function refuseParameter(name: string, value: unknown): never {

@@ -3,10 +3,10 @@ import { isLayout, type Run } from '../../brick/run.js';
 import { drainLimit } from '../../site/server.js';
 import type { Harness } from '../../testing/harness.js';
 import { Recording } from '../../testing/recording.js';
-import { Timeline } from './timeline.js';
+import { WorstCase } from './worst-case.js';
 
 /** What comes of a page when one of its bricks doesn't answer. */
-export interface Outcome {
+export interface Effect {
   /** `survives` is a page that is sent with no fallback, as it is when a need or a piped brick gives `null`. */
   result: 'down' | 'fallback' | 'survives' | 'redirect';
   /** Null if the page was broken off after its first byte. */
@@ -19,8 +19,8 @@ export interface BrickReport {
   name: string;
   role: 'page' | 'layout' | 'include' | 'need' | 'pipe';
   critical: boolean;
-  failing: Outcome;
-  timingOut: Outcome;
+  failing: Effect;
+  timingOut: Effect;
   /** It takes the page down, though the page is meant to do without it. */
   unsafe: boolean;
 }
@@ -57,32 +57,32 @@ export const hasFault = ({ broken, bricks }: PageReport): boolean =>
 /** Asks for a page as it is, and then twice for each of its bricks. Every request has an empty cache and closed breakers. */
 export async function rehearsePage(harness: Harness, url: string, options: Options): Promise<PageReport> {
   const { assembly } = harness;
-  const timeline = new Timeline(assembly, new Map());
-  const answer = await ask(harness, url, options.user, timeline);
+  const worstCase = new WorstCase(assembly, new Map());
+  const answer = await ask(harness, url, options.user, worstCase);
   const { status } = answer;
-  const reason = whyNot(answer, timeline, options);
+  const reason = whyNot(answer, worstCase, options);
   if (reason) return { url, status, ...reason, bricks: [] };
 
-  async function outcomeWith(name: string, stub: unknown): Promise<Outcome> {
+  async function effectWith(name: string, stub: unknown): Promise<Effect> {
     const recording = new Recording(assembly, new Map([[name, stub]]));
-    return outcomeOf(await ask(harness, url, options.user, recording), name, recording);
+    return effectOf(await ask(harness, url, options.user, recording), name, recording);
   }
 
   const bricks: BrickReport[] = [];
-  for (const run of timeline.bricks) {
+  for (const run of worstCase.bricks) {
     const { name, critical } = run.brick;
-    if (!timeline.hasHandler(run) || bricks.some((known) => known.name === name)) continue;
+    if (!worstCase.hasHandler(run) || bricks.some((known) => known.name === name)) continue;
     options.onStep(`${name} fails`);
-    const failing = await outcomeWith(name, new Error('This failure is a rehearsal.'));
+    const failing = await effectWith(name, new Error('This failure is a rehearsal.'));
     options.onStep(`${name} times out`);
-    const timingOut = await outcomeWith(name, 'timeout');
-    const role = roleOf(run, timeline);
+    const timingOut = await effectWith(name, 'timeout');
+    const role = roleOf(run, worstCase);
     // A page and its layout have nothing to fall back on.
     const unsafe =
       !critical && role !== 'page' && role !== 'layout' && [failing, timingOut].some(({ result }) => result === 'down');
     bricks.push({ name, role, critical, failing, timingOut, unsafe });
   }
-  const longest = Math.min(timeline.longest, assembly.settings.deadline);
+  const longest = Math.min(worstCase.longest, assembly.settings.deadline);
   return { url, status, longest: longest === Infinity ? null : longest, bricks };
 }
 
@@ -115,7 +115,7 @@ function whyNot(
   return isEvents ? { skipped: 'is a stream of events' } : undefined;
 }
 
-function outcomeOf({ status }: Answer, name: string, { bricks, fallbacks }: Recording): Outcome {
+function effectOf({ status }: Answer, name: string, { bricks, fallbacks }: Recording): Effect {
   if (status === null || status >= 400) return { result: 'down', status };
   if (status >= 300) return { result: 'redirect', status };
   const shown = new Set(fallbacks.filter((run) => run.status === 'success').map(({ brick }) => brick));
@@ -128,8 +128,8 @@ function outcomeOf({ status }: Answer, name: string, { bricks, fallbacks }: Reco
   return covering ? { result: 'fallback', status, fallback: covering.brick.name } : { result: 'survives', status };
 }
 
-function roleOf(run: Run, timeline: Timeline): BrickReport['role'] {
-  const cause = timeline.causeOf(run);
+function roleOf(run: Run, worstCase: WorstCase): BrickReport['role'] {
+  const cause = worstCase.causeOf(run);
   if (cause !== 'view' && cause !== 'fill') return cause;
   return isLayout(run) ? 'layout' : 'include';
 }

@@ -1,7 +1,7 @@
 import { styleText } from 'node:util';
 import { escapeControls } from '../../base/log-text.js';
 import { alignColumns, counted } from '../output.js';
-import type { BrickReport, Outcome, PageReport } from './page.js';
+import type { BrickReport, Effect, PageReport } from './page.js';
 
 const HEADS = ['PAGE', 'LONGEST', 'BRICK', 'IF IT FAILS', 'IF IT TIMES OUT', ''];
 
@@ -32,7 +32,7 @@ function rowsOf({ url, skipped, broken, longest, bricks }: PageReport): string[]
   ]);
 }
 
-function cellOf({ result, status, fallback }: Outcome, { name, unsafe }: BrickReport): string {
+function cellOf({ result, status, fallback }: Effect, { name, unsafe }: BrickReport): string {
   if (result === 'down') return paint(unsafe ? 'red' : 'yellow', status === null ? 'broken off' : `down (${status})`);
   if (result === 'fallback') return paint('green', fallback === name ? 'falls back' : `${fallback} falls back`);
   return paint('green', result === 'redirect' ? 'redirects' : 'page survives');
@@ -54,10 +54,10 @@ function summaryOf(pages: PageReport[]): string[] {
   const lines = [`Rehearsed ${counted(rehearsed, 'page')}${skipped > 0 ? `, and skipped ${skipped}` : ''}.`];
   if (broken > 0) lines.push(paint('red', `✗ ${counted(broken, 'page')} failed with no brick made to fail.`));
   if (unsafe.length > 0) {
-    const mend = 'Add a fallback view, or export critical = true if the page is useless without it.';
+    const advice = 'Add a fallback view, or export critical = true if the page is useless without it.';
     lines.push(
       paint('red', `✗ ${counted(unsafe.length, 'brick')} can take a page down: ${unsafe.join(', ')}.`),
-      `  ${mend}`,
+      `  ${advice}`,
     );
   } else if (rehearsed > 0)
     lines.push(paint('green', '✓ Only critical bricks, layouts and the pages themselves take a page down.'));

@@ -91,6 +91,9 @@ const BENCH = `
 `;
 
 const NARROW = `
+@media (max-width: 1200px) {
+  th.lane span:nth-child(even) { display: none; }
+}
 @media (max-width: 860px) {
   .top .name { width: auto; margin-right: 16px; }
   .top .name span, .site { display: none; }

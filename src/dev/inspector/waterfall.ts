@@ -1,3 +1,4 @@
+import groupBy from 'lodash/groupBy.js';
 import { type Html, markup } from '../html.js';
 import { criticalPath } from './critical-path.js';
 import type { RequestRecord, Span } from './history.js';
@@ -54,12 +55,9 @@ function rowsOf(spans: Span[]): Row[] {
   for (const span of spans) children.get(span.parent === undefined ? undefined : spans[span.parent])!.push(span);
 
   function below(parents: (Span | undefined)[], depth: number): Row[] {
-    const groups = new Map<string, Span[]>();
-    for (const span of parents.flatMap((parent) => children.get(parent)!)) {
-      const key = JSON.stringify([span.name, span.status, span.role, span.cache]);
-      groups.set(key, [...(groups.get(key) ?? []), span]);
-    }
-    return [...groups.values()].flatMap((group) => [{ spans: group, depth }, ...below(group, depth + 1)]);
+    const all = parents.flatMap((parent) => children.get(parent)!);
+    const groups = groupBy(all, ({ name, status, role, cache }) => JSON.stringify([name, status, role, cache]));
+    return Object.values(groups).flatMap((group) => [{ spans: group, depth }, ...below(group, depth + 1)]);
   }
   return below([undefined], 0);
 }

@@ -15,13 +15,13 @@ const KINDS = new Map<string, Reference['kind']>([
 
 /**
  * What the core needs to know of a view that holds code. Warns of a helper that takes the page's calls.
- * `mend` spells the engine's way to print a value as HTML.
+ * `advice` spells the engine's way to print a value as HTML.
  */
 export function describe(
   usage: Usage,
   file: string,
   setup: EngineSetup,
-  mend?: (value: string) => string,
+  advice?: (value: string) => string,
 ): Description {
   const isHelper = (name: string): boolean => Object.hasOwn(setup.helpers, name);
   const isFunction = (name: string): boolean => isHelper(name) || isPageFunction(name);
@@ -43,7 +43,7 @@ export function describe(
       usage.calls.some(hidesBrick) ||
       ['contentFor', 'brick', 'layout'].some((name) => usage.handedOn.has(name)),
     printsBlock: usage.incomplete || usage.values.has('block'),
-    escapes: mend && { places: usage.escapedMarkup, mend },
+    escapes: advice && { places: usage.escapedMarkup, advice },
     reads: [...names].filter((name) => !(name in globalThis)),
   };
 }

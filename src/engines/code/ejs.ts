@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { attempt } from '../../base/attempt.js';
 import { type Context, merge } from '../../base/context.js';
 import { BrickpipeError, toError } from '../../base/errors.js';
 import { loadPeer } from '../../base/packages.js';
@@ -126,12 +127,4 @@ function withArguments(locals: Context, args: Context | undefined): Context {
   const merged = merge(merge({}, locals), args);
   for (const name in args) if (typeof args[name] === 'function') merged[callName(name)] = args[name];
   return merged;
-}
-
-function attempt<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
 }

@@ -22,7 +22,7 @@ export function helperChecker(
     Object.hasOwn(helpers, 'helperMissing') && !registered.isBuiltIn('helperMissing', helpers.helperMissing!);
 
   /** A function in the context can be called like a helper, so a name is doubtful only if nothing may put it there. */
-  function doubtOf(name: string): string | undefined {
+  function warningFor(name: string): string | undefined {
     if (hasOwnHook || name in locals || registered.helper(name) || FROM_MIDDLEWARE.test(name)) return undefined;
     const functions = Object.keys(locals).filter((key) => typeof locals[key] === 'function');
     const known = [
@@ -45,8 +45,8 @@ export function helperChecker(
   return ({ file, unknownCalls, hiddenCalls }) => {
     for (const { name, line } of hiddenCalls) warn(hiddenByHelper(name), file, line);
     for (const { name, line } of unknownCalls) {
-      const doubt = doubtOf(name);
-      if (doubt) warn(doubt, file, line);
+      const warning = warningFor(name);
+      if (warning) warn(warning, file, line);
     }
   };
 }

@@ -19,8 +19,11 @@ export function createLookup(handlebars: Environment, setup: EngineSetup): (file
     const value = lookupProperty(parent, name);
     if (value === undefined && !warned && isInheritedValue(parent, name)) {
       warned = true;
-      const mend = 'Set the option handlebars: { allowProtoPropertiesByDefault: true }, or pass a plain object.';
-      setup.warn(`"${String(name)}" prints nothing, because Handlebars doesn't read a class's getters. ${mend}`, file);
+      const advice = 'Set the option handlebars: { allowProtoPropertiesByDefault: true }, or pass a plain object.';
+      setup.warn(
+        `"${String(name)}" prints nothing, because Handlebars doesn't read a class's getters. ${advice}`,
+        file,
+      );
     }
     return value;
   };

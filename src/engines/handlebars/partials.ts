@@ -1,5 +1,6 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
+import { isFile } from '../../base/disk.js';
 import { BrickpipeError } from '../../base/errors.js';
 import { readTextFile } from '../../base/text-file.js';
 import type { View } from '../../html/view.js';
@@ -93,7 +94,7 @@ export class Partials {
         hasUnseen || templates.some((each) => each.mayFillSlots) || (this.#setup.debug && view.partials.length > 0),
       printsBlock: hasUnseen || absent.length > 0 || templates.some((each) => each.printsBlock),
       // A partial may be called with any context, so its `block` may be anything.
-      escapes: { places: view.escapedMarkup, mend: (value) => `{{{${value}}}}` },
+      escapes: { places: view.escapedMarkup, advice: (value) => `{{{${value}}}}` },
     };
   }
 
@@ -176,10 +177,6 @@ function findFile(stem: string): string | undefined {
   return EXTENSIONS.flatMap((extension) => endings.filter((ending) => ending.toLowerCase() === extension))
     .map((ending) => stem + ending)
     .find(isFile);
-}
-
-function isFile(file: string): boolean {
-  return statSync(file, { throwIfNoEntry: false })?.isFile() === true;
 }
 
 function list(folder: string): string[] {

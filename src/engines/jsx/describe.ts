@@ -3,7 +3,7 @@ import type * as Oxc from 'oxc-parser';
 import { isFile } from '../../base/disk.js';
 import { readTextFile } from '../../base/text-file.js';
 import type { Reference, View } from '../../html/view.js';
-import { ENTRY_POINT, nameOf, Source, spelled, tagNameOf } from './source.js';
+import { ENTRY_POINT, nameOf, ParsedModule, spelled, tagNameOf } from './parsed-module.js';
 
 type Description = Pick<View, 'references' | 'mayFillSlots' | 'printsBlock'>;
 
@@ -13,13 +13,13 @@ const NOT_ARGUMENTS = new Set(['brick', 'key', 'children']);
 const EXTENSIONS = ['.tsx', '.ts', '.jsx', '.js'];
 
 /** What the core needs to know of a view. `imported` keeps what has been found out about other modules. */
-export function describe(source: Source, file: string, imported: Map<string, Usage>): Description {
+export function describe(source: ParsedModule, file: string, imported: Map<string, Usage>): Description {
   const { references, fillsSlots, modules } = usageOf(source, file);
   const reached = new Set(modules);
   let mayFillSlots = fillsSlots;
   for (const module of reached) {
     if (mayFillSlots) break;
-    if (!imported.has(module)) imported.set(module, usageOf(new Source(module, readTextFile(module)), module));
+    if (!imported.has(module)) imported.set(module, usageOf(new ParsedModule(module, readTextFile(module)), module));
     const usage = imported.get(module)!;
     // `references` lead only to the bricks that the view itself names.
     mayFillSlots = usage.fillsSlots || usage.references.some(({ kind }) => kind === 'brick');
@@ -36,7 +36,7 @@ export interface Usage {
   modules: string[];
 }
 
-function usageOf(source: Source, file: string): Usage {
+function usageOf(source: ParsedModule, file: string): Usage {
   const usage: Usage = { references: [], fillsSlots: false, modules: [] };
   const local = localNames(source);
   const builtInOf = (node: Oxc.Node): string | undefined =>
@@ -99,7 +99,7 @@ function brickIn({ attributes }: Oxc.JSXOpeningElement, line: number): Reference
 }
 
 /** The names that a parameter or a variable inside a function has, which may hide an import. */
-function localNames(source: Source): Set<string> {
+function localNames(source: ParsedModule): Set<string> {
   const names = new Set<string>();
   let depth = 0;
   function add(node: Oxc.Node | null): void {
@@ -132,7 +132,7 @@ function rootNameOf(node: Oxc.Node): string {
 }
 
 /** False only if the view takes its context apart in its parameter, and `block` is not among the parts. */
-function mayReadBlock({ main }: Source): boolean {
+function mayReadBlock({ main }: ParsedModule): boolean {
   if (!main) return true;
   const [context] = main.params;
   if (context?.type !== 'ObjectPattern') return context !== undefined;

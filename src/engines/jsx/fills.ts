@@ -1,11 +1,11 @@
 import type * as Oxc from 'oxc-parser';
-import { nameOf, type Source } from './source.js';
+import { nameOf, type ParsedModule } from './parsed-module.js';
 
 /**
  * Whether a view names `blocks` and never asks if it is there. It then gets an empty one where it wraps nothing.
  * A view that asks may mean a field of the site's own, which has to stay absent.
  */
-export function countsOnBlocks(source: Source): boolean {
+export function countsOnBlocks(source: ParsedModule): boolean {
   let isNamed = false;
   let isTested = false;
   const tests = (node: Oxc.Node): void => {

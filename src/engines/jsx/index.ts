@@ -12,7 +12,7 @@ import { countsOnBlocks } from './fills.js';
 import { namesEntryPoint } from './recognise.js';
 import { renderView } from './render.js';
 import { beginsWithElement } from './root.js';
-import { Source } from './source.js';
+import { ParsedModule } from './parsed-module.js';
 import { badView } from './text.js';
 
 const XML_VIEW = /\.(xml|svg|rss|atom)\.\w+$/i;
@@ -39,7 +39,7 @@ export class JsxViews {
   compile(file: string): View {
     const text = readTextFile(file);
     try {
-      return this.#viewOf(this.#componentIn(file), new Source(file, text), file);
+      return this.#viewOf(this.#componentIn(file), new ParsedModule(file, text), file);
     } catch (error) {
       // Nothing says that this one was meant as a view, so it doesn't stop the start.
       if (namesEntryPoint(text) || !this.isPlainTemplate(file)) throw error;
@@ -69,7 +69,7 @@ export class JsxViews {
     return component as Component;
   }
 
-  #viewOf(component: Component, source: Source, file: string): View {
+  #viewOf(component: Component, source: ParsedModule, file: string): View {
     const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
     const description = { ...describe(source, file, this.#usages), onlyReads: () => fieldsReadBy(component) };
     const needsBlocks = countsOnBlocks(source);

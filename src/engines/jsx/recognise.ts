@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import type * as GetTsconfig from 'get-tsconfig';
 import { loadDependency } from '../../base/packages.js';
-import { ENTRY_POINT } from './source.js';
+import { ENTRY_POINT } from './parsed-module.js';
 
 const OURS = /(['"]|@jsxImportSource\s+)brickpipe\/jsx\b/;
 const OTHER_PRAGMA = /@jsx(ImportSource)?\s+(?!brickpipe\/jsx)\S/;

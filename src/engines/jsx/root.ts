@@ -1,9 +1,9 @@
 import type * as Oxc from 'oxc-parser';
 import { addRootClass } from '../../html/root-class.js';
-import { type Source, tagNameOf, withoutTypes } from './source.js';
+import { type ParsedModule, tagNameOf, withoutTypes } from './parsed-module.js';
 
 /** Whether every result of the view begins with an element that it spells out, and that may take the brick's class. */
-export function beginsWithElement(source: Source): boolean {
+export function beginsWithElement(source: ParsedModule): boolean {
   const body = source.main?.body;
   if (!body) return false;
   if (body.type !== 'BlockStatement') return begins(body, source);
@@ -13,7 +13,7 @@ export function beginsWithElement(source: Source): boolean {
   return last?.type === 'ReturnStatement' && begins(last.argument, source);
 }
 
-function begins(written: Oxc.Node | null | undefined, source: Source): boolean {
+function begins(written: Oxc.Node | null | undefined, source: ParsedModule): boolean {
   const node = withoutTypes(written);
   if (node?.type === 'ConditionalExpression') return begins(node.consequent, source) && begins(node.alternate, source);
   if (node?.type !== 'JSXElement' && node?.type !== 'JSXFragment') return false;

@@ -30,11 +30,11 @@ export function textOf(value: unknown, place: string): string {
   }
   if (isThenable(value)) throw badView(`${place} is a promise. Await it in the brick's data handler.`);
   if (typeof value === 'object' && (value!.toString === Object.prototype.toString || !isCallable(value!.toString))) {
-    const mend =
+    const advice =
       '$$typeof' in value! || '__k' in value!
         ? 'It was made by the JSX of another library: render it with that library, and pass the result to raw().'
         : 'Print one of its fields, or use JSON.stringify().';
-    throw badView(`${place} is an object. ${mend}`);
+    throw badView(`${place} is an object. ${advice}`);
   }
   return String(value);
 }

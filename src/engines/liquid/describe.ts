@@ -22,16 +22,16 @@ export function describe(
   let printsBlock = false;
   const assigned = new Set<string>();
   for (const template of view.templates) visit(template, assigned);
-  const escapes = { places, mend: (value: string) => `{{ ${value} | raw }}` };
+  const escapes = { places, advice: (value: string) => `{{ ${value} | raw }}` };
   return { references, mayFillSlots, escapes, printsBlock: printsBlock || reads.has('block'), reads: [...reads] };
 
   function visit(template: PageTag, own: Variables): void {
-    const { token, reference, doubt } = template;
+    const { token, reference, warning } = template;
     const { file = view.file } = token;
     const lineOf = (): number => token.getPosition()[0]!;
-    if (doubt) warn(doubt, file, lineOf());
-    const slip = library.TypeGuards.isTagToken(token) && missingColon(token);
-    if (slip) warn(slip, file, lineOf());
+    if (warning) warn(warning, file, lineOf());
+    const typo = library.TypeGuards.isTagToken(token) && missingColon(token);
+    if (typo) warn(typo, file, lineOf());
     const field = template instanceof library.Output ? escapedField(template.token.content) : undefined;
     if (field && own && !own.has(field)) places.push({ field, file, line: lineOf() });
     if (reference && file === view.file) references.push({ ...reference, line: lineOf() });

@@ -81,9 +81,9 @@ function watchfulScope({ Context, Drop }: Library, { warn }: EngineSetup): typeo
       if (value !== undefined || warned || !isInheritedValue(owner, key)) return value;
       if (owner instanceof Drop || 'toLiquid' in owner) return value;
       warned = true;
-      const mend = 'Give the class a toLiquid() method that returns its fields, or pass a plain object.';
+      const advice = 'Give the class a toLiquid() method that returns its fields, or pass a plain object.';
       warn(
-        `"${String(key)}" prints nothing, because Liquid doesn't read a class's getters. ${mend}`,
+        `"${String(key)}" prints nothing, because Liquid doesn't read a class's getters. ${advice}`,
         renderingOf(this).file,
       );
       return value;

@@ -23,7 +23,7 @@ export function layoutTag(library: Library, files: LayoutFiles): TagClass {
     readonly reference: PageTag['reference'];
     readonly mayFillSlots: boolean;
     readonly isComputedPartial: boolean;
-    readonly doubt: string | undefined;
+    readonly warning: string | undefined;
     readonly #naming: Naming;
     readonly #own: OwnLayout;
     /** The names of the blocks that follow the tag. */
@@ -40,8 +40,8 @@ export function layoutTag(library: Library, files: LayoutFiles): TagClass {
 
       const { spelled, keys } = (this.#naming = new Naming(library, token));
       const layout = spelled === undefined ? undefined : filledBy(blocks, spelled);
-      if (layout?.needsItsBrick) this.doubt = BRICK_HAS_NO_BLOCKS;
-      else if (layout && !whole) this.doubt = LAYOUT_IS_NESTED;
+      if (layout?.needsItsBrick) this.warning = BRICK_HAS_NO_BLOCKS;
+      else if (layout && !whole) this.warning = LAYOUT_IS_NESTED;
       else this.#file = layout?.file;
       this.mayFillSlots = spelled === undefined;
       this.isComputedPartial = spelled === undefined && whole !== undefined;

@@ -20,7 +20,7 @@ export interface PageTag extends LiquidJs.Template {
   /** It renders a Liquid file whose name is known only then. */
   isComputedPartial?: boolean;
   /** Something to warn of. */
-  doubt?: string;
+  warning?: string;
 }
 
 /** A symbol, so that no template and no data can name it. */

@@ -2,7 +2,7 @@ import type { NextFunction, Request, Response } from 'express';
 import onHeaders from 'on-headers';
 import { acceptedForm, refusedForm, sealForm, unsealForm } from '../../actions/form.js';
 import { refusal } from '../../actions/invalid.js';
-import type { Outcome } from '../../actions/run.js';
+import type { ActionOutcome } from '../../actions/run.js';
 import type { Form } from '../../actions/types.js';
 import { ADDRESSES } from '../../address/addresses.js';
 import { keyOf, type Subject } from '../../address/instances.js';
@@ -50,7 +50,7 @@ export function answer(setup: ReplySetup, target: Target, req: Request, res: Res
     new Reply(setup, pageFor(target, subject, alone), req, res, leave).start();
   }
 
-  function conclude({ faults, result }: Outcome): void {
+  function conclude({ faults, result }: ActionOutcome): void {
     const form = faults ? refusedForm(action!.name, req.body, faults) : acceptedForm(action!.name, result);
     const hasNews = faults !== undefined || result !== undefined;
     if (faults) res.status(422);

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { NextFunction, Request, Response } from 'express';
-import { type Outcome, runAction } from '../../actions/run.js';
+import { type ActionOutcome, runAction } from '../../actions/run.js';
 import type { Context } from '../../base/context.js';
 import { BrickpipeError } from '../../base/errors.js';
 import type { Brick, Step } from '../../brick/brick.js';
@@ -58,9 +58,9 @@ export class Gates {
   }
 
   /** The same, then the brick's own `auth` and `get`, and then the action. */
-  submit(then: (outcome: Outcome) => void): void {
+  submit(then: (outcome: ActionOutcome) => void): void {
     const { route, address, brick, action } = this.#target;
-    let outcome: Outcome = {};
+    let outcome: ActionOutcome = {};
     const act: Step = (task) => {
       this.showSubmit();
       runAction(task, action!, (given) => (outcome = given));

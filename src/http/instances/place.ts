@@ -53,8 +53,10 @@ export function placeInstance(parent: Run, brick: Brick, context: Context, given
     return [start, standIn(parent, brick, shared, instance.props!), endMark({ lazy })];
   }
   if (lazy && !visit.runtime.resources.peek(ADDRESSES)) {
-    const mend = 'Export "lazy" from its data.ts, or give the site a "secret".';
-    visit.runtime.warn(`"${brick.name}" was rendered with its page: nothing at load said that it may be lazy. ${mend}`);
+    const advice = 'Export "lazy" from its data.ts, or give the site a "secret".';
+    visit.runtime.warn(
+      `"${brick.name}" was rendered with its page: nothing at load said that it may be lazy. ${advice}`,
+    );
   }
 
   const frame: Frame = (run) => (start === undefined ? run : marked(start, run));

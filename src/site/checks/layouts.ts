@@ -43,7 +43,7 @@ function checkEscapes({ escapes }: View, hasFills: boolean, mistakes: Mistakes):
     const value = field === 'block' ? field : 'blocks.name';
     const message =
       `"${field}" holds the caller's HTML, and this escapes it, except when it is cached or slow. ` +
-      `Print it as HTML: ${escapes!.mend(value)}`;
+      `Print it as HTML: ${escapes!.advice(value)}`;
     mistakes.warn('BAD_TEMPLATE', message, file, line);
   }
 }

@@ -11,7 +11,7 @@ export function checkOverrides(catalogue: Catalogue, routes: readonly Route[], m
   const used = usedNames(catalogue, routes);
   for (const { name, folder, packageFolder } of all) {
     if (packageFolder || used.has(name) || !name.includes('/')) continue;
-    // `h2` beside `h1` is no slip.
+    // `h2` beside `h1` is no typo.
     const meant = packaged.find((other) => isTypoOf(name, other) && withoutDigits(name) !== withoutDigits(other));
     if (!meant) continue;
     mistakes.warn('BAD_BRICK', `The folder overrides nothing, and no view names it. Did you mean "${meant}"?`, folder);

@@ -47,7 +47,7 @@ function isNamedLikeView(stem: string, { brick }: LoadedBrick, expected: string)
   return [...USUAL_NAMES, ...own].includes(stem) || isNear(stem, 'view') || isNear(stem, own[0]!);
 }
 
-/** One slip of a finger, of which two letters changing places is one. */
+/** One typo. Two letters that have changed places count as one. */
 function isNear(written: string, meant: string): boolean {
   const sorted = (text: string): string => [...text].sort().join('');
   return distance(written, meant) <= 1 || sorted(written) === sorted(meant);

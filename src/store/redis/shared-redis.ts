@@ -61,7 +61,7 @@ export class SharedRedis implements Shared {
 
   /**
    * Resolves when the first attempt has ended either way, or has taken too long to hold up the start for.
-   * It rejects only if the first setup can't be made, which is a mistake that no retry would mend.
+   * It rejects only if the first setup can't be made, which is a mistake that no retry would fix.
    */
   async open(): Promise<void> {
     const first = this.#createConnection();

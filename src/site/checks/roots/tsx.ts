@@ -1,10 +1,10 @@
 import type * as Oxc from 'oxc-parser';
-import { nameOf, Source, tagNameOf, withoutTypes } from '../../../engines/jsx/source.js';
+import { nameOf, ParsedModule, tagNameOf, withoutTypes } from '../../../engines/jsx/parsed-module.js';
 import { type Branch, inside, needsStyle, type Root, TOP } from './root.js';
 
 /** The top-level elements of what a TSX view returns. */
 export function rootsInTsx(text: string, file: string): Root[] {
-  const source = new Source(file, text);
+  const source = new ParsedModule(file, text);
   const roots: Root[] = [];
 
   function walk(written: Oxc.Node | null | undefined, branch: Branch): void {

@@ -8,7 +8,7 @@ export type Cause = 'page' | 'need' | 'pipe' | 'fill' | 'view';
 const yieldStep: Step = (task) => task.await(Promise.resolve(), () => task.next());
 
 /** Notes which runs waited for which, to work out how long the page would take if each used all of its timeout. */
-export class Timeline extends Recording {
+export class WorstCase extends Recording {
   readonly #causes = new Map<Run, Cause>();
   readonly #children = new Map<Run | undefined, Run[]>();
   /** For a piped run: those of its caller that had ended before it began. */

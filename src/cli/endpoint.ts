@@ -1,18 +1,18 @@
 import { isIPv6 } from 'node:net';
 import { BrickpipeError } from '../base/errors.js';
 
-export interface Address {
+export interface Endpoint {
   port: number;
   host?: string;
 }
 
-export function urlOf({ port, host }: Address): string {
+export function urlOf({ port, host }: Endpoint): string {
   const name = host === undefined || host === '0.0.0.0' || host === '::' ? 'localhost' : host;
   return `http://${isIPv6(name) ? `[${name}]` : name}:${port}`;
 }
 
 /** Puts the usual reasons why a server can't listen into words. */
-export function listenError(error: unknown, { port, host }: Address): unknown {
+export function listenError(error: unknown, { port, host }: Endpoint): unknown {
   const notOurs = `"${host}" is not an address of this machine. Choose another with --host.`;
   const messages: Record<string, string> = {
     EADDRINUSE: `Port ${port} is in use. Stop what is using it, or choose another with --port.`,

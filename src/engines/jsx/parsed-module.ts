@@ -4,7 +4,7 @@ import { loadDependency } from '../../base/packages.js';
 export const ENTRY_POINT = 'brickpipe/jsx';
 
 /** A parsed module, and what its names stand for. */
-export class Source {
+export class ParsedModule {
   readonly program: Oxc.Program;
   /** Each name that it imports a value as. `name` is `*` for a whole module. */
   readonly imports: Map<string, { from: string; name: string }> = new Map();
