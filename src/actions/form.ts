@@ -16,7 +16,10 @@ export function addForm(task: Task): void {
   if (!run.wants.view || run.context.form !== undefined) return;
   const instances = run.visit.resources.peek(INSTANCES);
   const sent = instances?.subject?.form && instances.isSubject(instances.of(run)) ? instances.subject.form : undefined;
-  task.setContext(run.visit.derive(run.context, { form: sent ?? acceptedForm(undefined, undefined) }));
+  const form = (sent as Form | undefined) ?? acceptedForm(undefined, undefined);
+  // To a template, an empty `errors` is true. This says nothing new, so it is left out of the form's JSON.
+  Object.defineProperty(form, 'refused', { value: Object.keys(form.errors).length > 0 });
+  task.setContext(run.visit.derive(run.context, { form }));
 }
 
 /** It has no values, so that the fields are empty again, as they are after a redirect. */

@@ -12,6 +12,8 @@ export interface FormErrors {
 export interface Form<Values = Context, Result = unknown> {
   /** The action that has just been sent to this instance, if any. */
   action: string | undefined;
+  /** Whether that action's input was refused. */
+  readonly refused?: boolean;
   /** What was typed, if it was refused. It holds no files, and no field with "password" in its name. */
   values: Partial<Values>;
   /** The first message for each field, nested as the fields are. `_form` has a message about the whole form. */

@@ -1,4 +1,5 @@
 import { readAddress } from './address.js';
+import { saveDraft } from './drafts.js';
 import { type Field, isEdited, reset, stateOf } from './fields.js';
 import { noteChanged } from './history.js';
 import { type Instance, instances, now, whileBusy } from './instances.js';
@@ -15,6 +16,10 @@ interface Submit {
   url: string;
   body: BodyInit;
   states: Map<Field, string>;
+  /** The same for two that send the same. */
+  text: string;
+  isTyped: boolean;
+  answer?: Answer;
 }
 
 /** What htmx 2 and 4 tell of a request that they are about to make. */
@@ -22,6 +27,11 @@ interface HtmxDetail {
   triggeringEvent?: Event;
   ctx?: { sourceEvent?: Event };
 }
+
+/** In ms. While the next page loads, the old one can still be clicked. */
+const LEAVING = 3000;
+/** Each form's latest submit, while that is under way. */
+const latest = new WeakMap<Element, Submit>();
 
 const OWN_VERB = ['post', 'put', 'patch', 'delete', 'get', 'action']
   .map((verb) => `[hx-${verb}], [data-hx-${verb}]`)
@@ -35,10 +45,7 @@ export function watchForms(): void {
     if (!submit) return false;
     taken.add(event);
     event.preventDefault();
-    const { instance } = submit;
-    announce();
-    const sent = instance.submits.then(() => send(submit)).catch(reportError);
-    instance.submits = whileBusy(instance, sent);
+    queue(submit);
     return true;
   }
 
@@ -52,6 +59,25 @@ export function watchForms(): void {
         event.preventDefault();
     });
   }
+}
+
+function queue(submit: Submit): void {
+  const { instance, form } = submit;
+  const earlier = latest.get(form);
+  latest.set(form, submit);
+  announce();
+  const sent = instance.submits.then(async () => {
+    submit.answer = earlier && isRepeat(submit, earlier) ? earlier.answer : await send(submit);
+    const forget = (): unknown => latest.get(form) === submit && latest.delete(form);
+    if (submit.answer!.location) setTimeout(forget, LEAVING);
+    else forget();
+  });
+  instance.submits = whileBusy(instance, sent.catch(reportError));
+}
+
+/** A double click must not post a text twice. A plain button that is still there, such as "+1", counts each time. */
+function isRepeat({ text, isTyped, form }: Submit, { text: sent, answer }: Submit): boolean {
+  return text === sent && Boolean(answer?.location || (answer?.isDone && (isTyped || !form.isConnected)));
 }
 
 /** Undefined unless it is an action of an instance in this page. The browser sends any other form itself. */
@@ -71,7 +97,9 @@ function read({ target, submitter }: SubmitEvent): Submit | undefined {
   const data = new FormData(form, submitter);
   const fields = select<Field>([document.body], 'input, textarea, select').filter((field) => field.form === form);
   const states = new Map(fields.map((field) => [field, stateOf(field)]));
-  return { instance, form, url, states, body: /^multipart/i.test(setting('enctype')) ? data : urlEncoded(data) };
+  const plain = urlEncoded(data);
+  const body = /^multipart/i.test(setting('enctype')) ? data : plain;
+  return { instance, form, url, states, body, text: url + plain, isTyped: fields.some(isEdited) };
 }
 
 /** As the browser itself writes a form. */
@@ -80,13 +108,19 @@ function urlEncoded(data: FormData): URLSearchParams {
   return new URLSearchParams([...data].map((pair) => pair.map((value) => textOf(value).replace(/\r\n?|\n/g, '\r\n'))));
 }
 
-async function send(submit: Submit): Promise<void> {
-  const { instance, form, url, body, states } = submit;
-  removeNotices(form);
-  const answer = await request(instance, url, body);
+async function send(submit: Submit): Promise<Answer> {
+  removeNotices(submit.form);
+  const answer = await request(submit.instance, submit.url, submit.body);
+  conclude(submit, answer);
+  return answer;
+}
+
+function conclude(submit: Submit, answer: Answer): void {
+  const { instance, form, url, states } = submit;
   const { html, location, isDone } = answer;
   const isSpent = (field: Field): boolean => Boolean(isDone) && states.get(field) === stateOf(field);
   if (isDone) noteChanged(instance);
+  else if (location) saveDraft(form);
   if (location) return follow(location, url);
   if (!instances.has(instance)) return;
   if (!html || html.notes.failed) {

@@ -1,9 +1,11 @@
+import { watchDrafts } from './drafts.js';
 import { watchForms } from './forms.js';
 import { watchHistory } from './history.js';
 import { watchHtmx } from './htmx.js';
 import { watchInstances } from './instances.js';
 import { watchLazy } from './lazy.js';
 import { watchLive } from './live.js';
+import { watchForMorphing } from './morpher.js';
 
 /** After an upgrade, an answer may link a newer copy of this script. */
 const STARTED = Symbol.for('brickpipe.instances');
@@ -15,5 +17,7 @@ if (!(STARTED in self)) {
   watchLazy();
   watchLive();
   watchHistory();
+  watchDrafts();
+  watchForMorphing();
   watchInstances();
 }

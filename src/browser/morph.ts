@@ -1,6 +1,6 @@
-import { Idiomorph } from 'idiomorph';
 import { type Field, fieldsIn, keep, pairFields, reset, stateOf } from './fields.js';
 import { type Marks, nodesOf, rootsOf, select } from './marks.js';
+import { morpher } from './morpher.js';
 
 /**
  * Makes the HTML between the marks equal to `content`, changing as little as it can. The fields for which `isKept`
@@ -59,7 +59,7 @@ function morphSiblings(marks: Marks, nodes: ChildNode[], kept: Map<Element, stri
 function morphElement(old: Element, fresh: ChildNode, kept: Map<Element, string>): void {
   const changed = new Set<Element>();
   fresh.remove();
-  void Idiomorph.morph(old, fresh, {
+  void morpher!.morph(old, fresh, {
     callbacks: {
       beforeNodeMorphed(element, next) {
         if (next instanceof Element && bricksOf(element) !== bricksOf(next)) changed.add(element);

@@ -2,6 +2,7 @@ import { renew } from './address.js';
 import { loadAssets, parse } from './content.js';
 import { type Instance, now } from './instances.js';
 import { type Notes, notesIn } from './marks.js';
+import { loadMorpher } from './morpher.js';
 
 const ANSWER = /^<!--(brick ".+?")-->([^]*)<!--(\/brick.*?)-->([^]*)$/;
 
@@ -31,6 +32,8 @@ export async function request(instance: Instance, url: string, body?: BodyInit, 
   const sentAt = now();
   const { form, lazy } = instance.notes;
   try {
+    // First, so that an action never runs whose result could not be shown.
+    if (!lazy) await loadMorpher();
     const response = await fetch(url, {
       method: body ? 'POST' : 'GET',
       body,
@@ -39,6 +42,7 @@ export async function request(instance: Instance, url: string, body?: BodyInit, 
       headers: {
         Accept: 'text/html',
         'Brick-Request': lazy ? 'lazy' : 'true',
+        'Brick-Page': location.href,
         ...(form && !body && { 'Brick-Form': form }),
       },
     });

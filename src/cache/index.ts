@@ -4,6 +4,7 @@ import type { Brick } from '../brick/brick.js';
 import { reaches, shownBy } from '../page/graph.js';
 import type { Feature, LoadedSite } from '../steps/feature.js';
 import { type CacheOptions, cacheStep } from './step.js';
+import { NONCE_ADVICE } from './withheld.js';
 
 const OPTIONS = shape(
   { ttl: is.time, by: listOf(is.text), stale: is.time, tags: either(is.function, listOf(is.text)) },
@@ -17,8 +18,18 @@ export const cache: Feature<{ cache?: CacheOptions | false }> = {
     plan.perRequest ||= options !== undefined;
     if (options) plan.wrap = (steps) => cacheStep(`${plan.isolated ? 'code:' : ''}${plan.name}`, options, steps);
   },
-  verify: warnOfUnseenArguments,
+  verify(site, mistakes) {
+    warnOfNonceInKey(site, mistakes);
+    warnOfUnseenArguments(site, mistakes);
+  },
 };
+
+function warnOfNonceInKey({ folders }: LoadedSite, mistakes: Mistakes): void {
+  for (const { brick, files } of folders.values()) {
+    if (!(brick.options.cache as Partial<CacheOptions> | undefined)?.by?.includes('cspNonce')) continue;
+    mistakes.warn('BAD_BRICK', `With "cspNonce" in "cache.by", no copy is ever used. ${NONCE_ADVICE}`, files.data);
+  }
+}
 
 function warnOfUnseenArguments({ views, bricks, find }: LoadedSite, mistakes: Mistakes): void {
   // Following the views needs every name to be known.

@@ -2,6 +2,9 @@ import { type Context, merge } from '../base/context.js';
 import type { Run } from '../brick/run.js';
 import { siteLocalsOf, variantOf } from '../vary/index.js';
 
+export const NONCE_ADVICE =
+  'A nonce is new for each request, so move the tag that prints it to a brick of its own, with "cache = false".';
+
 /** Whether a run has props, or is inside one that has. The cached brick's own don't count: each reader has passed those. */
 export function isBounded({ brick, parent }: Run): boolean {
   return parent !== undefined && (brick.boundary !== undefined || isBounded(parent));
@@ -74,11 +77,12 @@ export class Withheld {
       brick.name === cached ? `The cached brick "${cached}"` : `"${brick.name}", inside the cached "${cached}",`;
     const shown = variantOf(visit) ? '"by", "vary"' : '"by"';
     visit.runtime.warn(
-      `${reader} reads "${name}", but a cache shows only ${shown} and the site's locals. ${this.#mendFor(name)}`,
+      `${reader} reads "${name}", but a cache shows only ${shown} and the site's locals. ${this.#adviceFor(name)}`,
     );
   }
 
-  #mendFor(name: string): string {
+  #adviceFor(name: string): string {
+    if (name === 'cspNonce') return NONCE_ADVICE;
     if (this.#by.includes(name)) return `Its "${name}" is not the one in res.locals: rename one, or pass it as a prop.`;
     return typeof this.#miss.context[name] === 'function'
       ? `A function can't be in "cache.by": put it in the site's "locals", and list what it depends on in "by". ` +

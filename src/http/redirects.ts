@@ -80,7 +80,7 @@ function isOnPage(req: Request, { origin, url }: SignInPage, path: string): bool
 
 /** After signing in, a visitor wants the page that they were on, and not the fragment that it asked for. */
 function returnUrl(req: Request): string {
-  const current = isHtmx(req) && !req.headers['hx-boosted'] ? req.get('hx-current-url') : undefined;
+  const current = req.get(isHtmx(req) && !req.headers['hx-boosted'] ? 'hx-current-url' : 'brick-page');
   return pathAndQuery(current && URL.parse(current)?.hostname === req.hostname ? current : req.originalUrl);
 }
 

@@ -4,6 +4,7 @@ import type { Context } from '../base/context.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Visit, VisitHooks } from '../brick/visit.js';
 import { type Variant, variantsOf, varyOf, visitOf } from '../vary/index.js';
+import { watchForUnaskedUser } from './unasked-user.js';
 
 /** One rendering for a request. */
 export function visitFor(runtime: Runtime, req: Request, res: Response, base: string, hooks: VisitHooks): Visit {
@@ -11,7 +12,9 @@ export function visitFor(runtime: Runtime, req: Request, res: Response, base: st
   const variant = variantsOf(runtime)?.forRequest(req);
   const locals = localsOf(runtime, req, res, variant, req.params);
   const shared = (): Context => localsOf(runtime, req, res, variant, undefined);
-  return visitOf(runtime, variant, { req, res, base, hooks, locals, shared });
+  const visit = visitOf(runtime, variant, { req, res, base, hooks, locals, shared });
+  if (runtime.debug) watchForUnaskedUser(visit, req, res);
+  return visit;
 }
 
 /** At the last moment, so that it holds however the answer is sent, and whatever a handler does to `Vary`. */

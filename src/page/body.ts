@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { ENCODER, Encoder } from '../base/encode.js';
+import { withoutNonXml } from '../base/escape.js';
 import { HTML_TYPE } from '../base/response.js';
 import type { Brick } from '../brick/brick.js';
 import type { Output, Part, Placeholder } from '../brick/output.js';
@@ -62,7 +63,8 @@ export function bodyOf({ output, visit, wants, shown }: Run): Body {
   const printer = new Printer(visit, output).print(output);
   // A fragment has no layout to link its styles and scripts.
   if (!wants.layout && isHtml(shown)) printer.printAssets();
-  const body = new Body(printer.take(), visit.runtime.resources.get(ENCODER, undefined));
+  const pieces = isXml(shown) ? printer.take().map((piece) => withoutNonXml(String(piece))) : printer.take();
+  const body = new Body(pieces, visit.runtime.resources.get(ENCODER, undefined));
   if (isConstant) (only.body = body).join();
   return body;
 }
@@ -73,6 +75,8 @@ export function contentTypeOf({ options }: Brick): string {
 }
 
 export const isHtml = (brick: Brick): boolean => contentTypeOf(brick) === HTML_TYPE;
+
+export const isXml = (brick: Brick): boolean => !isHtml(brick) && /[/+]xml\b/.test(contentTypeOf(brick));
 
 function isConstantPart(part: Part | undefined): part is Constant {
   return typeof part === 'object' && 'body' in part;

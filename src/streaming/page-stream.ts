@@ -7,7 +7,7 @@ import { loadDependency } from '../base/packages.js';
 import type { Brick } from '../brick/brick.js';
 import type { Part } from '../brick/output.js';
 import type { Call, Run } from '../brick/run.js';
-import { contentTypeOf } from '../page/body.js';
+import { contentTypeOf, isXml } from '../page/body.js';
 import { eachContent } from '../page/printer.js';
 import { mayAskForUser } from '../steps/auth.js';
 import { ChunkWriter } from './chunks.js';
@@ -87,6 +87,7 @@ export class PageStream {
       runtime.log.error(`The page "${brick.name}" could not be sent.`, toError(thrown));
       fail(toError(thrown));
     }
+    printer.isXml = isXml(page.shown);
     this.#writer = new ChunkWriter(res, printer, onStart, onError);
     this.#writer.schedule();
   }

@@ -10,6 +10,8 @@ export const mayFillSlots = trait(({ view }) => typeof view === 'string' || view
 export abstract class PiecePrinter extends Printer {
   protected readonly trail: Trail = new Trail();
 
+  isXml = false;
+
   /** Whether the whole page has been printed. */
   abstract readonly done: boolean;
 

@@ -8,6 +8,7 @@ import { loadDependency } from '../base/packages.js';
 import { withFastKeys } from '../base/shapes.js';
 import { keyOf } from '../base/value-key.js';
 import type { Runtime } from '../brick/runtime.js';
+import { withNamedArguments } from '../engines/handlebars/named-arguments.js';
 import type { VaryOptions } from './options.js';
 
 /** Past this many, a function in `by` is passing on what visitors send. */
@@ -65,6 +66,9 @@ export class Variants {
 
   #add(key: string, values: Context): Variant {
     const fields = withFastKeys(merge({ ...values }, this.#localsFor(values)));
+    for (const [name, value] of Object.entries(fields)) {
+      if (typeof value === 'function') fields[name] = withNamedArguments(value);
+    }
     const variant = { key, values, fields };
     if (this.#known.size === MOST_VARIANTS && !this.#isOverfull) this.#warnOfTooMany();
     this.#known.set(key, variant);

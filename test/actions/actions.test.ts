@@ -346,3 +346,13 @@ test('a piped brick takes its forms as it would without scripts', async () => {
   expect((await send({ text: 'x' })).text).toContain('Too short');
   expect([(await send({ text: 'Hello' })).status, saved]).toEqual([303, ['3:Hello']]);
 });
+
+test('a form that edits a record shows it, except after refused input', async () => {
+  const view = `<form action="{{action 'add'}}">{{#with (or (and form.refused form.values) note)}}[{{text}}]{{/with}}</form>`;
+  const parts = { view, data: { default: () => ({ note: { text: 'Saved' } }) }, add: { run: () => 'Done' } };
+  const { text } = await serve({ ...page("{{include 'comments' postId=1}}"), ...comments(parts).files });
+  const html = await text('/posts/1');
+  const [url] = actionsIn(html);
+  const pages = [html, await text(url, post({ text: '' })), await text(url, post({ text: 'Good' }))];
+  expect(pages.map((one) => /\[.*\]/.exec(one)[0])).toEqual(['[Saved]', '[]', '[Saved]']);
+});

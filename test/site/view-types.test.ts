@@ -63,3 +63,14 @@ test('the fallback of a view that is not HTML gets no root class either', async 
   });
   expect(await text('/')).toBe('<feed><none/></feed>');
 });
+
+test.each([
+  ['whole', router],
+  ['streamed', { ...router, stream: true }],
+])('a character that XML has no way to write does not spoil a feed: %s', async (_how, own) => {
+  const { text } = await serve({
+    ...brick('feed', { router: own, 'view.xml.hbs': "<feed>{{include 'item'}}</feed>" }),
+    ...brick('item', { data: () => ({ title: 'a\v\0b\tc' }), view: '<item>{{title}}</item>' }),
+  });
+  expect(await text('/')).toBe('<feed><item>a\ufffd\ufffdb\tc</item></feed>');
+});

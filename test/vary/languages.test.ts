@@ -19,13 +19,18 @@ const options = {
     locals: ({ locale }) => ({ t: i18next.getFixedT(locale) }),
     headers: ['Accept-Language'],
   },
-  engines: { '.ejs': 'ejs' },
+  engines: { '.ejs': 'ejs', '.handlebars': 'handlebars' },
   helpers: { translate: (key, { hash, data }) => data.root.t(key, hash) },
 };
 const speaking = (language) => ({ headers: { 'accept-language': language } });
 
 describe.each([
   ['view.hbs', `<p lang="{{locale}}">{{t 'shelf'}}: {{translate 'books' count=count}}</p>`],
+  ['view.handlebars', `<p lang="{{locale}}">{{t 'shelf'}}: {{#with this}}{{@root.t 'books' count=count}}{{/with}}</p>`],
+  [
+    'view.html',
+    `{{#*inline 'stock'}}{{t 'books' count=count}}{{/inline}}<p lang="{{locale}}">{{t 'shelf'}}: {{> stock}}</p>`,
+  ],
   ['view.pug', `p(lang=locale) #{t('shelf')}: #{t('books', { count })}`],
   ['view.ejs', `<p lang="<%= locale %>"><%= t('shelf') %>: <%= t('books', { count }) %></p>`],
   ['view.tsx', tsx(`({ locale, t, count }) => <p lang={locale}>{t('shelf')}: {t('books', { count })}</p>`)],

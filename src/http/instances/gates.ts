@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { NextFunction, Request, Response } from 'express';
+import onHeaders from 'on-headers';
 import { type ActionOutcome, runAction } from '../../actions/run.js';
 import type { Context } from '../../base/context.js';
 import { BrickpipeError } from '../../base/errors.js';
@@ -63,6 +64,7 @@ export class Gates {
     let outcome: ActionOutcome = {};
     const act: Step = (task) => {
       this.showSubmit();
+      this.#countRedirectAsDone();
       runAction(task, action!, (given) => (outcome = given));
     };
     const conclude = (): void => {
@@ -78,6 +80,13 @@ export class Gates {
         passed ? this.#leave(new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 })) : conclude(),
       ),
     );
+  }
+
+  /** Unlike one to the sign-in page, which follows from a failure. */
+  #countRedirectAsDone(): void {
+    const res = this.#res;
+    const state = this.#setup.stateOf(this.#req);
+    onHeaders(res, () => res.hasHeader('Location') && !state.logged && res.setHeader(HEADERS.done, 'true'));
   }
 
   readonly #samePage = (task: Task): void => {

@@ -1,0 +1,2 @@
+// The entry point of the second file. See morpher.ts.
+export { Idiomorph } from 'idiomorph';
