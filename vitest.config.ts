@@ -11,5 +11,17 @@ export default defineConfig({
       { find: /^brickpipe\/jsx\/jsx(-dev)?-runtime$/, replacement: source('jsx-runtime') },
     ],
   },
-  test: { include: ['test/**/*.test.ts'], exclude: ['test/.tmp/**'], testTimeout: 30_000, hookTimeout: 60_000 },
+  test: {
+    include: ['test/**/*.test.ts'],
+    exclude: ['test/.tmp/**'],
+    testTimeout: 30_000,
+    hookTimeout: 60_000,
+    coverage: {
+      include: ['src/**/*.ts'],
+      // These are tested in Chromium and in child processes, where coverage can't see them.
+      exclude: ['src/{browser,cli,dev}/**', 'src/bin.ts'],
+      reporter: ['text-summary', 'html'],
+      thresholds: { lines: 90, functions: 90, branches: 85 },
+    },
+  },
 });

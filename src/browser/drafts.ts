@@ -28,11 +28,12 @@ export function saveDraft(form: Element): void {
 /** Puts it back, once, when its form shows again. */
 export function watchDrafts(): void {
   try {
-    let [key, states] = JSON.parse(sessionStorage.getItem(KEY)!) as [string | undefined, [string, string | false][]];
+    const [key, states] = JSON.parse(sessionStorage.getItem(KEY)!) as [string, [string, string | false][]];
+    let isRestored = false;
     onChange(() => {
-      const form = key && [...document.forms].find((one) => keyOf(one) === key);
+      const form = !isRestored && [...document.forms].find((one) => keyOf(one) === key);
       if (!form) return;
-      key = undefined;
+      isRestored = true;
       sessionStorage.removeItem(KEY);
       typedIn(form).forEach((field, index) => {
         const [name, state] = states[index] ?? [];
