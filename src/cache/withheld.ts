@@ -84,7 +84,11 @@ export class Withheld {
   #adviceFor(name: string): string {
     if (name === 'cspNonce') return NONCE_ADVICE;
     if (this.#by.includes(name)) return `Its "${name}" is not the one in res.locals: rename one, or pass it as a prop.`;
-    return typeof this.#miss.context[name] === 'function'
+    const { context, visit } = this.#miss;
+    if (context[name] !== undefined && context[name] === visit.req?.app.locals[name]) {
+      return `It is in app.locals. If it never changes, put it in the site's "locals". If it does, add it to "cache.by".`;
+    }
+    return typeof context[name] === 'function'
       ? `A function can't be in "cache.by": put it in the site's "locals", and list what it depends on in "by". ` +
           'One that depends on the language belongs in "vary.locals".'
       : 'Add it to "cache.by".';

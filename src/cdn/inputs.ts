@@ -10,11 +10,22 @@ import { variantOf } from '../vary/index.js';
 export function whyInputIsPersonal(run: Run, page: Run, pathNames: readonly string[]): string | undefined {
   // Such a page is private whatever its parts go by.
   if (!page.brick.options.cache) return undefined;
-  if (run === page) return whyDataIsPersonal(page);
+  if (run === page) return whyKeyIsPersonal(page) ?? whyDataIsPersonal(page);
   const name = keyNames(run).find((each) => mayBePersonal(each, run, page, pathNames));
   if (name === undefined) return undefined;
   const advice = `If it depends on the URL alone, list it in the "cache.by" of "${page.brick.name}". If not, make the brick lazy.`;
   return `is cached by "${name}", which may differ between visitors. ${advice}`;
+}
+
+/** Middleware is where a session becomes a local, so the route's word isn't taken for one while there is a cookie. */
+function whyKeyIsPersonal(page: Run): string | undefined {
+  const { req, res } = page.visit;
+  if (req!.headers.cookie === undefined) return undefined;
+  const name = keyNames(page).find(
+    (each) => gives(res!.locals, each, page.context) && !gives(req!.params, each, page.context),
+  );
+  const advice = 'If it depends on the URL alone, have the router handler give it instead. If not, use a lazy brick.';
+  return name && `is cached by "${name}" from res.locals, and this request has a cookie. ${advice}`;
 }
 
 /** HTML comes from the copy alone, but JSON also has what the page's handler gave. */
@@ -38,8 +49,7 @@ function mayBePersonal(name: string, run: Run, page: Run, pathNames: readonly st
   // An include's arguments are stored in the copy around it. A need takes its props from the context of its asker.
   const isArgument = isProp && run.args !== undefined;
   const context = isProp && !isArgument ? run.parent!.context : run.context;
-  const holds = (source: Context | undefined): boolean =>
-    source !== undefined && Object.hasOwn(source, name) && Object.is(source[name], context[name]);
+  const holds = (source: Context | undefined): boolean => gives(source, name, context);
 
   if ((isArgument && holds(run.props)) || holds(variantOf(page.visit)?.fields)) return false;
   if (keyNames(page).includes(name) && Object.is(page.context[name], context[name])) return false;
@@ -47,4 +57,8 @@ function mayBePersonal(name: string, run: Run, page: Run, pathNames: readonly st
   if (holds(page.context)) return ![page.props, req!.params, runtime.locals, req!.app.locals].some(holds);
   // What is missing for this visitor may be there for the next, as `user` is.
   return !Object.hasOwn(context, name) && !pathNames.includes(name);
+}
+
+function gives(source: Context | undefined, name: string, context: Context): boolean {
+  return source !== undefined && Object.hasOwn(source, name) && Object.is(source[name], context[name]);
 }

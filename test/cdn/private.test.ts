@@ -138,6 +138,24 @@ describe('a cached part keeps a page private if it goes by', () => {
   });
 });
 
+describe("the page's own cache.by", () => {
+  const data = { cache: { ...cache, by: ['id', 'user'] } };
+  const withCookie = { headers: { cookie: 'sid=1' } };
+
+  test('keeps it private if it takes from res.locals while the request has a cookie', async () => {
+    expect(await outcomeOf(bookPage({ data }), asAda, withCookie)).toEqual(privateSince('"user" from res.locals'));
+  });
+
+  test.each([
+    ['there is no cookie', bookPage({ data }), {}],
+    ['its handler gives the value', bookPage({ data, router: { get: () => ({ user: 'any' }) } }), withCookie],
+    ['it takes nothing from res.locals', bookPage(), withCookie],
+  ])('is trusted if %s', async (_what, files, init) => {
+    const { sent } = await outcomeOf(files, asAda, init);
+    expect(sent.map(([policy]) => policy)).toEqual([expect.stringMatching(PUBLIC), expect.stringMatching(PUBLIC)]);
+  });
+});
+
 describe('a page is private, and the log gives the reason, if', () => {
   const nonce = "script-src 'nonce-abc'";
 
