@@ -21,7 +21,7 @@ export default defineConfig({
       // These are tested in Chromium and in child processes, where coverage can't see them.
       exclude: ['src/{browser,cli,dev}/**', 'src/bin.ts'],
       reporter: ['text-summary', 'html'],
-      thresholds: { lines: 90, functions: 90, branches: 85 },
+      thresholds: { lines: 95, functions: 94, branches: 90 },
     },
   },
 });

@@ -4,8 +4,8 @@ import { loadDependency } from './packages.js';
 
 type FunctionNode = Acorn.FunctionExpression | Acorn.ArrowFunctionExpression;
 
-/** The fields that a function looks up in an object which it neither keeps nor changes; `'any'` if it computes names. */
-export type Reads = readonly string[] | 'any' | undefined;
+/** The fields that a function looks up in an object which it neither keeps nor changes, unless it computes their names. */
+export type Reads = readonly string[] | 'computed' | undefined;
 
 /** Whether a function takes one of its parameters apart, as `(params, { signal }) => …` does the second. */
 export function destructures(handler: Function, index: number): boolean {
@@ -62,13 +62,13 @@ function readsOfParameter(handler: Function, index: number, takenApart: typeof n
     const isLate = reads?.length !== 0 && above.some((outer) => outer !== node && /Function|Class/.test(outer.type));
     uses.push(isLate ? undefined : reads);
   });
-  return uses.includes(undefined) ? undefined : uses.includes('any') ? 'any' : (uses.flat() as string[]);
+  return uses.includes(undefined) ? undefined : uses.includes('computed') ? 'computed' : (uses.flat() as string[]);
 }
 
 function useOf(mention: Acorn.AnyNode, [parent, ...above]: Acorn.AnyNode[]): Reads {
   if (parent?.type === 'VariableDeclarator' && parent.id.type === 'ObjectPattern') return namesIn(parent.id);
   if (parent?.type !== 'MemberExpression' || parent.object !== mention || !isOnlyRead(parent, above)) return undefined;
-  return parent.computed ? 'any' : [(parent.property as Acorn.Identifier).name];
+  return parent.computed ? 'computed' : [(parent.property as Acorn.Identifier).name];
 }
 
 function isOnlyRead(field: Acorn.AnyNode, [user, ...above]: Acorn.AnyNode[]): boolean {

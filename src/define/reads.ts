@@ -14,7 +14,7 @@ export function readsOf(brick: Brick, { source, before, wrap, view }: Plan): Rea
   if (all[0] && source) all.push(source.handler && fieldsReadBy(source.handler));
   if (all.includes(undefined)) return undefined;
   // `res.render` writes to the context.
-  if (all.includes('any')) return get ? undefined : 'any';
+  if (all.includes('computed')) return get ? undefined : 'computed';
   const names = [...new Set(all.flat() as string[])];
   return names.some((name) => name in Object.prototype) ? undefined : names;
 }

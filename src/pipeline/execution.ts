@@ -103,7 +103,7 @@ export class Execution {
     const isLong = this.#owners.size >= MANY_FIELDS && !visit.runtime.options.around;
     const isOnlyReader = isLong && (brick.isolated || !brick.view) && !brick.fallback && !brick.boundary;
     const fields = this.#needed.has(brick) ? undefined : isOnlyReader ? brick.reads() : brick.boundary?.names;
-    if (fields === 'any') return (this.#common ??= Object.setPrototypeOf(merge({}, this.data), outer) as Context);
+    if (fields === 'computed') return (this.#common ??= Object.setPrototypeOf(merge({}, this.data), outer) as Context);
     return fields ? merge(pick(outer, fields), pick(this.data, fields)) : visit.derive(outer, this.data);
   }
 
