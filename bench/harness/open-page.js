@@ -18,6 +18,7 @@ export class OpenPage {
   #tickets = [];
   #isDue = false;
   #isBusy = false;
+  #isClosed = false;
 
   /** Unless it `recovers`, a failed request is its `error`, and a stream that ends stays closed. */
   constructor({ recovers = false } = {}) {
@@ -37,7 +38,7 @@ export class OpenPage {
   }
 
   close() {
-    this.#recovers = false;
+    this.#isClosed = true;
     this.#agent.destroy();
   }
 
@@ -77,11 +78,19 @@ export class OpenPage {
   }
 
   #later(action) {
-    setTimeout(() => this.#recovers && action(), PAUSE_MS);
+    setTimeout(() => this.#recovers && !this.#isClosed && action(), PAUSE_MS);
   }
 
   async #get(url, headers) {
-    const [response] = await once(http.get(url, { agent: this.#agent, headers }), 'response');
+    const request = http.get(url, { agent: this.#agent, headers });
+    let response;
+    try {
+      [response] = await once(request, 'response');
+    } catch (error) {
+      // As a browser does, when the server closed an idle connection just as it was used again.
+      if (request.reusedSocket && error.code === 'ECONNRESET' && !this.#isClosed) return this.#get(url, headers);
+      throw error;
+    }
     if (response.statusCode === 200) return response.setEncoding('utf8');
     response.resume();
     throw new Error(`${url} answered ${response.statusCode}.`);
