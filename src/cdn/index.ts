@@ -105,7 +105,6 @@ export class Cdn {
     }
     if (reason === undefined) return;
     makePrivate(res);
-    if (!res.hasHeader('Cache-Control')) res.setHeader('Cache-Control', 'private');
     if (runtime.debug) runtime.warn(`${answer.route.pattern.source} has "cdn", but was sent as private: ${reason}`);
   }
 

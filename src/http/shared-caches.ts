@@ -26,9 +26,8 @@ export function asksToBeShared(res: ServerResponse): boolean {
 /** Keeps shared caches from storing the answer, and leaves what the headers say to the browser. */
 export function makePrivate(res: ServerResponse): void {
   for (const name of sharingCdnHeaders(res)) res.removeHeader(name);
-  const directives = directivesOf(res);
-  if (directives.length === 0 && !res.hasHeader('expires')) return;
-  const kept = directives.filter((text) => !SHARING.test(text) && !/^private=/i.test(text));
+  // Even with no directives, since some proxies keep an answer that says nothing.
+  const kept = directivesOf(res).filter((text) => !SHARING.test(text) && !/^private=/i.test(text));
   res.setHeader('Cache-Control', (forbidsSharing(kept) ? kept : ['private', ...kept]).join(', '));
 }
 

@@ -277,6 +277,11 @@ describe('an answer that depends on `auth`', () => {
     expect([(await request('/', { headers: ADA })).headers.get('cache-control'), logs]).toEqual([sent, []]);
   });
 
+  test('says "private" where nothing else is said, since some proxies would keep the page', async () => {
+    const { request, logs } = await serve(files({}), { authenticate });
+    expect([(await request('/', { headers: ADA })).headers.get('cache-control'), logs]).toEqual(['private', []]);
+  });
+
   test('a page with no such part stays public', async () => {
     const { request } = await serve(files({ get: cacheControl('public') }, 'plain'), { authenticate });
     expect((await request('/')).headers.get('cache-control')).toBe('public');
