@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Response } from 'express';
 import { Encoder } from '../base/encode.js';
-import { withoutNonXml } from '../base/escape.js';
 import { endEmpty, hasBody, HTML_TYPE } from '../base/response.js';
 
 /** A page that can be printed bit by bit. */
@@ -9,7 +8,6 @@ export interface ChunkSource {
   /** What has become ready since the last call. */
   next(): string;
   readonly done: boolean;
-  readonly isXml: boolean;
 }
 
 /** In ms. Compression middleware works on another thread, and doesn't tell when a flush has reached the socket. */
@@ -82,7 +80,7 @@ export class ChunkWriter {
 
   #take(): Buffer | undefined {
     const text = this.#unsent.length > 0 || (this.#source.done && this.started) ? '' : this.#source.next();
-    if (text !== '') this.#unsent = new Encoder().encode([this.#source.isXml ? withoutNonXml(text) : text]);
+    if (text !== '') this.#unsent = new Encoder().encode([text]);
     return this.#unsent.shift();
   }
 

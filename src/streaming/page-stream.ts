@@ -3,6 +3,7 @@ import type { Response } from 'express';
 import type * as IsBot from 'isbot';
 import type { Context } from '../base/context.js';
 import { toError } from '../base/errors.js';
+import { withoutNonXml } from '../base/escape.js';
 import { loadDependency } from '../base/packages.js';
 import type { Brick } from '../brick/brick.js';
 import type { Part } from '../brick/output.js';
@@ -10,7 +11,7 @@ import type { Call, Run } from '../brick/run.js';
 import { contentTypeOf, isXml } from '../page/body.js';
 import { eachContent } from '../page/printer.js';
 import { mayAskForUser } from '../steps/auth.js';
-import { ChunkWriter } from './chunks.js';
+import { type ChunkSource, ChunkWriter } from './chunks.js';
 import { Deferred, type Frame } from './deferred.js';
 import { InOrderPrinter } from './in-order.js';
 import { OutOfOrderPrinter } from './out-of-order.js';
@@ -87,10 +88,18 @@ export class PageStream {
       runtime.log.error(`The page "${brick.name}" could not be sent.`, toError(thrown));
       fail(toError(thrown));
     }
-    printer.isXml = isXml(page.shown);
-    this.#writer = new ChunkWriter(res, printer, onStart, onError);
+    this.#writer = new ChunkWriter(res, isXml(page.shown) ? asXml(printer) : printer, onStart, onError);
     this.#writer.schedule();
   }
+}
+
+function asXml(source: ChunkSource): ChunkSource {
+  return {
+    next: () => withoutNonXml(source.next()),
+    get done() {
+      return source.done;
+    },
+  };
 }
 
 function hasPending(page: Run): boolean {

@@ -10,8 +10,6 @@ export const mayFillSlots = trait(({ view }) => typeof view === 'string' || view
 export abstract class PiecePrinter extends Printer {
   protected readonly trail: Trail = new Trail();
 
-  isXml = false;
-
   /** Whether the whole page has been printed. */
   abstract readonly done: boolean;
 

@@ -87,6 +87,7 @@ describe('the review form', () => {
     expect((await post(action, review)).status).toBe(401);
     expect((await post(action, review, { ...signedIn, origin: 'https://example.com' })).status).toBe(403);
     expect((await post(action.replace('/dracula?', '/moby-dick?'), review, signedIn)).status).toBe(400);
+    expect((await post(action.replace('/dracula?', '/ulysses?'), review, signedIn)).status).toBe(400);
     expect((await dataOf('/books/dracula/reviews')).reviews).toHaveLength(2);
   });
 
