@@ -24,7 +24,6 @@ type Router = { stack: Layer[] };
 
 /** The method of a form between two layers. Routers take it for GET, and no request from outside is in lower case. */
 const ROUTING = 'get';
-const CATCH_ALL = /^[\\/^({.]*\*\w*[)}$/]*$/;
 
 /** The forms that are on their way, each with whether middleware has kept it or failed it. */
 const forms = new WeakMap<Request, boolean>();
@@ -87,10 +86,23 @@ function routeOn(req: Request, next: NextFunction, error: unknown): void {
   next(error);
 }
 
-/** As `app.post('*', check)` is. A route for a narrower path may be the one that saves the page's own form. */
+/** As `app.post('/admin/*', check)` is. Any other POST route may be the one that saves the page's own form. */
 function isCheck({ path, methods, stack }: Route): boolean {
-  const passesOn = stack.every(({ handle }) => handle.length > 2);
-  return methods.post === true && !methods.get && passesOn && CATCH_ALL.test(String(path));
+  if (!methods.post || methods.get || !hasWildcard(path)) return false;
+  return stack.every(({ handle }) => handle.length > 2) && mayPassOn(stack.at(-1)!.handle);
+}
+
+/** In a RegExp, `.+` is one too, and so is an open end. */
+const hasWildcard = (path: unknown): boolean =>
+  [path].flat().some((one) => (one instanceof RegExp ? /\*|\.\+|[^$]$/.test(one.source) : String(one).includes('*')));
+
+/** A handler that acts often takes `next` too, but leaves it unused, or uses it only for errors. */
+function mayPassOn(handle: Layer['handle']): boolean {
+  const [head, next] = /^[^({]*\(\s*\w+\s*,\s*\w+\s*,\s*(\w+)/.exec(String(handle)) ?? [];
+  if (!head) return true;
+  const forErrors = String.raw`\.catch\(${next}\)|\b(?:if|catch)\s*\(?\((\w+)\)[\s{=>]*(?:return\s+)?${next}\(\1\)`;
+  const body = String(handle).slice(head.length).replace(new RegExp(forErrors, 'g'), '');
+  return new RegExp(String.raw`\b(?:${next}|arguments)\b`).test(body);
 }
 
 function isMiddleware(layer: Layer, route: Route | undefined): boolean {
@@ -99,5 +111,5 @@ function isMiddleware(layer: Layer, route: Route | undefined): boolean {
   if (layer !== route?.stack.findLast(({ method = 'get' }) => method === 'get')) return true;
   // As in `app.all('*', check)`.
   const { post, _all: all } = route.methods;
-  return Boolean(post ?? all) && String(route.path).includes('*') && layer.handle.length === 3;
+  return Boolean(post ?? all) && hasWildcard(route.path) && layer.handle.length === 3;
 }

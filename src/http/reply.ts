@@ -23,6 +23,7 @@ import type { Visit, VisitHooks } from '../brick/visit.js';
 import { Body, bodyOf, contentTypeOf, isHtml } from '../page/body.js';
 import { hidesData, openGates, refusalWith } from '../page/screen.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
+import { keepAsText } from '../page/render.js';
 import { API } from '../handlers/results.js';
 import { tagFailure } from '../handlers/tags.js';
 import { type Frame, isDeferred } from '../page/streaming/deferred.js';
@@ -221,6 +222,7 @@ export class Reply implements VisitHooks, Sender {
     }
     try {
       if (updatesOf(run.visit)?.awaits(run, () => this.#ended(run)) || this.#over) return;
+      if (!this.#stream?.started) keepAsText(run);
       if (!wantsHtml(run.wants)) this.#sendJson(run);
       else if (!this.#stream?.finish(run)) this.#send(contentTypeOf(run.shown), this.#bodyOf(run));
     } catch (thrown) {

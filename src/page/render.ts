@@ -54,9 +54,15 @@ export function isForText(run: Run): boolean {
   const found =
     outer && !isDocument
       ? isForText(outer)
-      : isPlainText(shown.options.contentType as string | undefined) && (isDocument || isSentAsText(run));
+      : isPlainText(shown.options.contentType as string | undefined) &&
+        (isDocument || knownForText.has(run) || isSentAsText(run));
   if (found) knownForText.add(run);
   return found;
+}
+
+/** A page that was printed as text is sent as text, whatever type an include has set since. */
+export function keepAsText(page: Run): void {
+  if (knownForText.has(page) && isForText(page) && !isSentAsText(page)) page.visit.res?.removeHeader('Content-Type');
 }
 
 /** A handler may have set another type, and htmx shows whatever it gets as HTML. */

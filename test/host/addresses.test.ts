@@ -142,6 +142,8 @@ describe.for(Object.keys(EXPRESSES))('Express %s: a check of writes that comes a
     route: (app) => app.get('/a', check, page),
     'app.all': (app) => app.all(/.*/, check).get('/a', page),
     'app.post': (app) => app.post(version === '4' ? '*' : '/{*any}', check).get('/a', page),
+    'app.post below a path': (app) => app.post(version === '4' ? '/a*' : '/a{*any}', check).get('/a', page),
+    'app.post with a RegExp': (app) => app.post(['/b', /^\/a/], express.json(), check).get('/a', page),
     'router.post': (app) => app.use(express.Router().post(/.*/, check).get('/a', page)),
     'a 404': (app) => app.use(check, (_req, res) => res.status(404).render('page')),
     'a 403 that its refusal looks like': (app) => app.use(check).get('/a', forbidden),
@@ -161,6 +163,14 @@ describe.for(Object.keys(EXPRESSES))('Express %s: a check of writes that comes a
     const app = hostApp(express, 'ejs', folder).use(site.views, site.express, express.urlencoded({ extended: false }));
     app.post('/a', (_req, res) => res.send(ran.push('route')));
     app.post(/^\/a.*/, (_req, res, _next) => res.send(ran.push('narrow wildcard')));
+    app.post(/^\/a.*/, (_req, res, next) => Promise.resolve(res.send(ran.push('promise'))).catch(next));
+    app.post(/^\/a.*/, (_req, res, done) => {
+      setImmediate((error) => {
+        if (error) return done(error);
+        res.send(ran.push('callback'));
+      });
+    });
+    app.post('/:name', (req, res, next) => (req.params.name ? res.send(ran.push('parameter')) : next()));
     app.post(/.*/, (_req, res) => res.send(ran.push('catch-all')));
     const methods = new Set();
     PLACES[place](app).use(

@@ -90,6 +90,24 @@ describe("a text view's values", () => {
     expect([await text('/'), await text('/html')]).toEqual([value, expect.stringContaining('&lt;i&gt;')]);
   });
 
+  test.each([
+    ['whole', router, {}],
+    ['streamed', { ...router, stream: true }, {}],
+    ['cached', router, { cache: { ttl: 60_000 } }],
+  ])('are sent as text, whatever type an include or a layout sets: %s', async (_how, own, options) => {
+    const get = (req, res) => (res.type('html'), req.query.slow ? sleep(5).then(data) : data());
+    const view = "{{extend 'frame'}}{{value}}{{include 'part'}}";
+    const { request } = await serve({
+      ...brick('note', { router: own, data: { ...options, default: data }, 'view.txt.hbs': view }),
+      ...brick('part', { router: { get }, 'view.txt.hbs': '{{value}}' }),
+      ...brick('frame', { router: { get }, 'view.txt.hbs': '{{{block}}}' }),
+    });
+    for (const url of ['/', '/', '/?slow=1']) {
+      const { headers, text } = await request(url);
+      expect([headers.get('content-type'), text]).toEqual(['text/plain; charset=utf-8', value + value]);
+    }
+  });
+
   describe.each(Object.entries({ ...VIEWS, njk: VIEWS.liquid, twig: VIEWS.liquid }))('in .%s', (engine, source) => {
     test.each([
       ['txt', value],

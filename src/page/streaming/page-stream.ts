@@ -12,6 +12,7 @@ import type { Call, Run } from '../../brick/run.js';
 import { asksForCompletePage } from '../../util/url.js';
 import { contentTypeOf, isXml } from '../body.js';
 import { somePart } from '../printer.js';
+import { keepAsText } from '../render.js';
 import { hidesBricks, shownBy, trait } from '../graph.js';
 import { openGates, passesAll } from '../screen.js';
 import { cachePolicyOf } from '../cache-policy.js';
@@ -154,6 +155,7 @@ export class PageStream implements Stream {
     const { page, printer, isHeld } = this.#source!;
     if (this.#unsent.length > 0 || (printer.done && this.started)) return this.#unsent.shift();
     if (isHeld() || updatesOf(page.visit)?.awaits(page, () => this.progress())) return undefined;
+    if (!this.started) keepAsText(page);
     // Only in HTML can a script move content into place.
     if (!this.started && !this.#setup.inOrder && !this.#isHtml() && hasPending(page)) return undefined;
     const html = isXml(page.shown) ? printer.next().map((text) => withoutNonXml(String(text))) : printer.next();
