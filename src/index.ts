@@ -52,7 +52,8 @@ export type { JsonFilter, JsonParts, OpenApiOperation } from './http/routes/rout
 export type { OpenApiOptions, OpenApiDocument } from './http/types.js';
 
 // Events and sockets
-export type { EventStream, EventOptions, SocketRequest } from './events/types.js';
+export type { EventStream, EventOptions } from './events/events.js';
+export type { SocketRequest } from './events/socket.js';
 
 // Remote bricks
 export { remote } from './handlers/remote/index.js';

@@ -17,17 +17,25 @@ import { passesAll } from '../page/screen.js';
 import { forbidden, forgetVerdicts } from '../handlers/auth.js';
 import type { Topics } from '../cache/store/topics.js';
 import { FollowedSession } from './session.js';
-import type { Subscribe } from './types.js';
 
 /** Well inside the 30 to 60 seconds after which proxies cut a silent connection. */
 const HEARTBEAT = 15_000;
 /** How long a client gets to answer the site's goodbye. */
 const CLOSE_WAIT_MS = 1000;
 
+/** Calls the listener with each payload published to the topic, until the connection ends or the result is called. */
+export type Subscribe = <Payload = unknown>(topic: string, listener: (payload: Payload) => unknown) => () => void;
+
+/** A site, as its streams and sockets know it. */
+export interface Connections extends ReplySetup {
+  readonly topics: Topics;
+  readonly open: Set<Connection>;
+  isClosing: boolean;
+}
+
 /** What differs between an event stream and a socket. */
-export interface Wire {
-  /** For the log. */
-  kind: string;
+interface Wire {
+  kind: 'event stream' | 'socket';
   /** The bytes that the reader has yet to take. */
   backlog(): number;
   /** Shows proxies that the connection is in use, and finds out whether it still is. */
@@ -40,7 +48,6 @@ export interface Wire {
 
 /** The life of one stream or socket: its subscriptions, its user, its failures and its limit. */
 export class Connection {
-  readonly wire: Wire;
   /** If so, it ends at the first heartbeat at which `authenticate` finds none. */
   needsUser = false;
   readonly session: FollowedSession;
@@ -49,20 +56,32 @@ export class Connection {
   /** The brick whose handler it has, if that has a guard. It also ends when that refuses. */
   #guarded: Brick | undefined;
   readonly #site: Connections;
+  readonly #wire: Wire;
   readonly #name: string;
+  readonly #carrier: EventEmitter;
   readonly #ownContext = captureContext();
   /** Not listeners of the signal, where adding one costs as much as there are already. */
   readonly #subscriptions = new Set<() => void>();
   #inOwnCode = false;
   #isChecking = false;
 
-  constructor(site: Connections, req: Request, wire: Wire) {
-    this.wire = wire;
+  /** It lasts until `carrier` emits `close`. */
+  constructor(site: Connections, req: Request, carrier: EventEmitter, wire: Wire) {
     this.#site = site;
+    this.#carrier = carrier;
+    this.#wire = wire;
     this.session = new FollowedSession(req);
     this.#name = `The ${wire.kind} at ${req.originalUrl.split('?')[0]}`;
     // Every rendering listens to it.
     setMaxListeners(0, this.signal);
+    // A timer for each, so that thousands don't ask for their users at the same moment.
+    const heartbeat = setInterval(() => this.#beat(), HEARTBEAT).unref();
+    site.open.add(this);
+    carrier.once('close', () => {
+      clearInterval(heartbeat);
+      site.open.delete(this);
+      this.end();
+    });
   }
 
   get ended(): boolean {
@@ -84,10 +103,7 @@ export class Connection {
     const deliver = (payload: unknown): void => this.guard(() => listener(payload as never), inContext);
     const unsubscribe = this.#site.topics.subscribe(topic, deliver);
     this.#subscriptions.add(unsubscribe);
-    return () => {
-      this.#subscriptions.delete(unsubscribe);
-      unsubscribe();
-    };
+    return () => void (this.#subscriptions.delete(unsubscribe) && unsubscribe());
   };
 
   /** Runs a user's code. If that throws or rejects, this connection closes, and nothing else. */
@@ -111,17 +127,17 @@ export class Connection {
 
   /** Drops a reader that is too far behind. Asked before each write, so one large message is no reason. */
   keepsUp(): boolean {
-    const limit = this.#site.setup.runtime.limits.liveBuffer;
-    if (this.wire.backlog() <= limit) return true;
+    const limit = this.#site.runtime.limits.liveBuffer;
+    if (this.#wire.backlog() <= limit) return true;
     if (!this.ended) this.warn(`was dropped: its reader is more than "limits.liveBuffer" (${limit} bytes) behind.`);
     this.end();
-    this.wire.destroy();
+    this.#wire.destroy();
     return false;
   }
 
-  beat(): void {
+  #beat(): void {
     if (!this.keepsUp() || this.ended) return;
-    if (!this.needsUser) this.wire.beat();
+    if (!this.needsUser) this.#wire.beat();
     if (!this.#isChecking) this.guard(() => this.#checkVisitor());
     else if (this.needsUser) {
       const message = `Finding its user took more than ${HEARTBEAT} ms. Check "authenticate" and the session's store.`;
@@ -130,12 +146,12 @@ export class Connection {
   }
 
   warn(what: string): void {
-    this.#site.setup.runtime.log.warn(`${this.#name} ${what}`);
+    this.#site.runtime.log.warn(`${this.#name} ${what}`);
   }
 
   report(error: Error): void {
-    this.#site.setup.stateOf(this.session.request).logged = error;
-    this.#site.setup.runtime.log.error(`${this.#name} failed: ${error.message}`, error);
+    this.#site.stateOf(this.session.request).logged = error;
+    this.#site.runtime.log.error(`${this.#name} failed: ${error.message}`, error);
   }
 
   /** Tells the user's code that it is over. */
@@ -145,9 +161,17 @@ export class Connection {
     if (!this.ended) abortByBrickpipe(this.#controller, new BrickpipeError('CANCELLED', `${this.#name} has closed.`));
   }
 
+  /** For a site that is closing. What listens to the signal can still send a last word. */
+  async shutDown(): Promise<void> {
+    const closed = new Promise((resolve) => this.#carrier.once('close', resolve));
+    this.end();
+    this.#wire.close();
+    await pTimeout(closed, { milliseconds: CLOSE_WAIT_MS, fallback: () => this.#wire.destroy() });
+  }
+
   /** Asks for the user and the guard again, since a token or a session may have ended. Gives the request as it is now. */
   async admit(): Promise<Request> {
-    const { runtime, stateOf } = this.#site.setup;
+    const { runtime, stateOf } = this.#site;
     const req = this.session.request;
     stateOf(req).signIn = undefined;
     forgetVerdicts(req);
@@ -164,7 +188,7 @@ export class Connection {
     // One that is open to all doesn't end for a failure of the session's store.
     await (needsUser || this.#guarded ? refreshed.then(() => this.admit()) : refreshed.catch(() => {}));
     this.#isChecking = false;
-    if (needsUser) this.wire.beat();
+    if (needsUser) this.#wire.beat();
   }
 
   #fail(error: Error): void {
@@ -172,50 +196,8 @@ export class Connection {
     if (this.ended && (error === this.signal.reason || error.name === 'AbortError')) return;
     if (statusOf(error) >= 500) this.report(error);
     this.session.settle();
-    if (!this.ended) this.wire.close(error);
+    if (!this.ended) this.#wire.close(error);
     this.end();
-  }
-}
-
-/** A site's open streams and sockets. */
-export class Connections {
-  readonly setup: ReplySetup;
-  readonly topics: Topics;
-  readonly #open = new Set<Connection>();
-  #onEmpty: (() => void) | undefined;
-  closed = false;
-
-  constructor(setup: ReplySetup, topics: Topics) {
-    this.setup = setup;
-    this.topics = topics;
-  }
-
-  /** The connection lasts until `carrier` emits `close`. */
-  add(req: Request, carrier: EventEmitter, wire: Wire): Connection {
-    const connection = new Connection(this, req, wire);
-    this.#open.add(connection);
-    // A timer for each, so that thousands don't ask for their users at the same moment.
-    const heartbeat = setInterval(() => connection.beat(), HEARTBEAT).unref();
-    carrier.once('close', () => {
-      clearInterval(heartbeat);
-      connection.end();
-      this.#open.delete(connection);
-      if (this.#open.size === 0) this.#onEmpty?.();
-    });
-    return connection;
-  }
-
-  async close(): Promise<void> {
-    this.closed = true;
-    if (this.#open.size === 0) return;
-    const emptied = new Promise<void>((resolve) => (this.#onEmpty = resolve));
-    for (const connection of this.#open) {
-      // In this order, so that what listens to the signal can still send a last word.
-      connection.end();
-      connection.wire.close();
-    }
-    await pTimeout(emptied, { milliseconds: CLOSE_WAIT_MS, message: false });
-    for (const { wire } of this.#open) wire.destroy();
   }
 }
 

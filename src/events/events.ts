@@ -1,49 +1,69 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { LATE_ASSET, tagsForEvent } from '../page/assets/tags.js';
-import type { Context } from '../util/context.js';
-import { toError } from '../util/errors.js';
-import type { Brick } from '../brick/brick.js';
 import { FRAGMENT } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
-import type { ReplySetup } from '../http/reply.js';
+import type { Route } from '../http/routes/route.js';
 import { toJson } from '../http/send.js';
+import { LATE_ASSET, tagsForEvent } from '../page/assets/tags.js';
 import { isHtml } from '../page/body.js';
 import { nonceOf } from '../page/printer.js';
-import type { Route } from '../http/routes/route.js';
-import { type Connection, type Connections, renderFor, type Wire } from './connection.js';
-import type { EventOptions, EventStream } from './types.js';
+import { flush } from '../page/streaming/page-stream.js';
+import type { Context } from '../util/context.js';
+import { toError } from '../util/errors.js';
+import { Connection, type Connections, renderFor, type Subscribe } from './connection.js';
+
+/** The options of an event stream's `send` and `render`. See docs/events.md. */
+export interface EventOptions {
+  /** The name that the browser listens for. Default `message`. */
+  event?: string;
+  /** What the browser sends back as `Last-Event-ID` when it reconnects. */
+  id?: string | number;
+}
+
+/**
+ * The first argument of a router module's `events`. See docs/events.md.
+ *
+ * @example
+ * export function events(stream: EventStream) {
+ *   stream.subscribe('reviews', (review) => stream.render('review', { review }));
+ * }
+ */
+export interface EventStream {
+  /** The `id` of the last event that a reconnecting browser got. */
+  readonly lastEventId: string | undefined;
+  /** Aborts when the stream ends, for whatever reason. */
+  readonly signal: AbortSignal;
+  /** Sends a string as it is, and anything else as JSON. */
+  send(data: unknown, options?: EventOptions): void;
+  /** Sends a brick's HTML, without its layout. Events leave in the order of the calls. */
+  render(brick: string, params?: Context, options?: EventOptions): Promise<void>;
+  /** Listens to a topic of `site.publish` until the stream ends. Call the result to stop sooner. */
+  subscribe: Subscribe;
+  /** Ends the stream, after what has been sent or rendered so far. */
+  close(): void;
+}
 
 /** The last step of a route that answers with server-sent events. */
-export function eventsEndpoint(route: Route, connections: Connections, setup: ReplySetup): RequestHandler {
+export function eventsEndpoint(route: Route, site: Connections): RequestHandler {
   const handler = route.handler as (stream: EventStream, req: Request) => unknown;
   return (req, res, next) => {
-    if (req.method === 'HEAD') return void res.set(EVENT_HEADERS).end();
-    // The visitor may have left during the middleware, and then there is no `close` to wait for.
-    if (res.destroyed) return;
-    const writer = new EventWriter(connections, req, res, next);
-    // An empty stream makes a browser try again, where an error status makes it give up.
-    if (connections.closed) return writer.close();
-    writer.connection.open(route, () => handler(createStream(writer, setup, req), req));
+    const writer = openEvents(site, res, next);
+    writer?.connection.open(route, () => handler(createStream(writer, site, req), req));
   };
 }
 
-function createStream(writer: EventWriter, setup: ReplySetup, req: Request): EventStream {
-  const { connection } = writer;
+function createStream({ connection, isOpen, send, close }: EventWriter, site: Connections, req: Request): EventStream {
   const { signal, subscribe } = connection;
   const lastEventId = req.get('last-event-id');
 
-  async function sendBrick(name: string, params?: Context, options?: EventOptions): Promise<void> {
-    if (!writer.accepting) return;
-    const fill = writer.reserve();
-    let brick: Brick | undefined;
+  async function eventOf(name: string, params: Context, options?: EventOptions): Promise<string> {
+    let brick;
     try {
-      brick = setup.runtime.find(name);
-      const what = { brick, params: params ?? {}, wants: FRAGMENT };
-      const { html, passed, run } = await renderFor(setup, await connection.admit(), signal, what);
-      fill(passed ? '' : formatEvent(html.trim() && isHtml(brick) ? html + tagsOf(run.visit) : html, options));
+      brick = site.runtime.find(name);
+      const what = { brick, params, wants: FRAGMENT };
+      const { html, passed, run } = await renderFor(site, await connection.admit(), signal, what);
+      return passed ? '' : formatEvent(html.trim() && isHtml(brick) ? html + tagsOf(run.visit) : html, options);
     } catch (error) {
-      fill('');
-      if (signal.aborted) return;
+      if (signal.aborted) return '';
       // A brick logs its own failure.
       if (!brick) connection.report(toError(error));
       throw error;
@@ -55,18 +75,19 @@ function createStream(writer: EventWriter, setup: ReplySetup, req: Request): Eve
     lastEventId: lastEventId && Buffer.from(lastEventId, 'latin1').toString(),
     signal,
     subscribe,
+    close,
     send(data, options) {
-      if (!writer.accepting) return;
-      const text = formatEvent(typeof data === 'string' ? data : (toJson(data, req) ?? ''), options);
-      writer.reserve()(text);
+      if (isOpen()) send(formatEvent(typeof data === 'string' ? data : (toJson(data, req) ?? ''), options));
     },
     render(name, params, options) {
-      const sent = connection.inOwnContext(() => sendBrick(name, params, options));
+      if (!isOpen()) return Promise.resolve();
+      const event = connection.inOwnContext(() => eventOf(name, params ?? {}, options));
+      send(event.catch(() => ''));
+      const sent = event.then(() => {});
       // A caller that doesn't wait loses the event, and must not lose the process to an unhandled rejection.
       sent.catch(() => {});
       return sent;
     },
-    close: () => writer.finish(),
   };
 }
 
@@ -80,7 +101,7 @@ function tagsOf(visit: Visit): string {
   return tagsForEvent(runtime.assetTags([...assets], page), starter);
 }
 
-export const EVENT_HEADERS: Readonly<Record<string, string>> = {
+const HEADERS = {
   'Content-Type': 'text/event-stream; charset=utf-8',
   // `no-transform` keeps compression middleware from holding events back, and the last header does so for nginx.
   'Cache-Control': 'no-store, no-cache, no-transform',
@@ -97,88 +118,75 @@ function field(name: string, value: unknown): string {
   return value == null ? '' : `${name}: ${String(value).replace(/\0|[\r\n]+/g, ' ')}\n`;
 }
 
-/** Writes events to a response, in the order in which they were asked for. */
-export class EventWriter implements Wire {
-  readonly kind = 'event stream';
+export interface EventWriter {
   readonly connection: Connection;
-  readonly #res: Response;
-  readonly #refuse: NextFunction;
-  readonly #beat: string;
-  /** The places in the order of events. One has no text while its brick is being rendered. */
-  readonly #waiting: { text?: string }[] = [];
-  #waitingBytes = 0;
-  #state: 'open' | 'finishing' | 'over' = 'open';
+  isOpen(): boolean;
+  /** Events leave in the order of the calls, so a promise holds back those that follow it. */
+  send(events: string | Promise<string>): void;
+  /** Ends the stream after them. */
+  close(): void;
+}
 
-  constructor(connections: Connections, req: Request, res: Response, refuse: NextFunction, beat = ':\n\n') {
-    this.#beat = beat;
-    this.#res = res;
-    this.#refuse = refuse;
-    this.connection = connections.add(req, res, this);
-    // The headers wait a moment, so that a handler that fails at once is answered with its error's status.
-    setImmediate(() => this.#write(''));
-  }
+/** Makes a response an event stream, unless nobody would read it. `refuse` gets an error that comes before its headers. */
+export function openEvents(site: Connections, res: Response, refuse: NextFunction, beat = ':'): EventWriter | void {
+  // An empty stream makes a browser try again, where an error status makes it give up.
+  if (res.req.method === 'HEAD' || site.isClosing) return void res.set(HEADERS).end();
+  // The visitor may have left during the middleware, and then there is no `close` to wait for.
+  if (res.destroyed) return;
+  const waiting: { text?: string }[] = [];
+  let waitingBytes = 0;
+  let state: 'open' | 'closing' | 'over' = 'open';
+  const connection = new Connection(site, res.req, res, {
+    kind: 'event stream',
+    backlog: () => res.writableLength + waitingBytes,
+    beat: () => write(`${beat}\n\n`),
+    close: end,
+    destroy: () => res.destroy(),
+  });
+  // The headers wait a moment, so that a handler that fails at once is answered with its error's status.
+  setImmediate(write, '');
 
-  get accepting(): boolean {
-    return this.#state === 'open' && !this.#res.destroyed;
-  }
-
-  /** Keeps the next place in the order, and returns the function that fills it. */
-  reserve(): (text: string) => void {
-    const place: { text?: string } = {};
-    this.#waiting.push(place);
-    return (text) => {
-      if (this.#state === 'over' || !this.connection.keepsUp()) return;
-      place.text = text;
-      this.#waitingBytes += Buffer.byteLength(text);
-      this.#flush();
-    };
-  }
-
-  /** Closes once the places that are kept have been filled. */
-  finish(): void {
-    if (this.#state === 'open') this.#state = 'finishing';
-    this.#flush();
-  }
-
-  backlog(): number {
-    return this.#res.writableLength + this.#waitingBytes;
-  }
-
-  beat(): void {
-    this.#write(this.#beat);
-  }
-
-  close(error?: Error): void {
-    if (this.#state === 'over') return;
-    if (!error) this.#write('');
-    this.#state = 'over';
-    if (!this.#res.headersSent && error) return this.#refuse(error);
-    this.#res.end();
-    this.connection.end();
-  }
-
-  destroy(): void {
-    this.#state = 'over';
-    this.#res.destroy();
-  }
-
-  #flush(): void {
-    for (let text = this.#waiting[0]?.text; text !== undefined; text = this.#waiting[0]?.text) {
-      this.#waiting.shift();
-      this.#waitingBytes -= Buffer.byteLength(text);
-      this.#write(text);
-    }
-    if (this.#state === 'finishing' && this.#waiting.length === 0) this.close();
-  }
-
-  #write(text: string): void {
-    const res = this.#res;
-    if (this.#state === 'over' || res.writableEnded || res.destroyed) return;
-    if (!res.headersSent) res.set(EVENT_HEADERS).flushHeaders();
+  function write(text: string): void {
+    if (state === 'over' || res.writableEnded || res.destroyed) return;
+    if (!res.headersSent) res.set(HEADERS).flushHeaders();
     if (text === '') return;
     // As bytes, because Node measures a waiting string in characters.
     res.write(Buffer.from(text));
-    // For middleware that compresses in spite of `no-transform`.
-    (res as { flush?: () => void }).flush?.();
+    flush(res);
   }
+
+  function fill(place: { text?: string }, text: string): void {
+    if (state === 'over' || !connection.keepsUp()) return;
+    waitingBytes += Buffer.byteLength((place.text = text));
+    for (let next = waiting[0]?.text; next !== undefined; next = waiting[0]?.text) {
+      waiting.shift();
+      waitingBytes -= Buffer.byteLength(next);
+      write(next);
+    }
+    if (state === 'closing' && waiting.length === 0) end();
+  }
+
+  function end(error?: Error): void {
+    if (state === 'over') return;
+    if (!error) write('');
+    state = 'over';
+    if (error && !res.headersSent) return refuse(error);
+    res.end();
+    connection.end();
+  }
+
+  return {
+    connection,
+    isOpen: () => state === 'open' && !res.destroyed,
+    send(events) {
+      const place = {};
+      waiting.push(place);
+      if (typeof events === 'string') fill(place, events);
+      else void events.then((text) => fill(place, text));
+    },
+    close() {
+      if (state === 'open') state = 'closing';
+      if (waiting.length === 0) end();
+    },
+  };
 }

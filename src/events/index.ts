@@ -6,38 +6,29 @@ import { lazily } from '../util/once.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
 import type { RouteTable } from '../http/routes/table.js';
-import type { OpenStore } from '../cache/store/store.js';
 import { UPGRADE } from '../http/request-state.js';
-import { Connections } from './connection.js';
+import type { Connections } from './connection.js';
 import { eventsEndpoint } from './events.js';
 import { messageEndpoint } from './messages.js';
 import { socketEndpoint } from './socket.js';
 
-interface LiveSetup {
-  replies: ReplySetup;
-  table: RouteTable<Route>;
-  store: OpenStore;
-}
-
 const DEEPEST_MOUNT = 16;
+const ENDPOINTS = { EVENTS: eventsEndpoint, SOCKET: socketEndpoint, WS: messageEndpoint };
 
 /** A site's event streams, its sockets and its routed messages. */
 export class Live {
-  readonly #setup: LiveSetup;
   readonly connections: Connections;
+  readonly #table: RouteTable<Route>;
   readonly #listeners = new Map<Server, OnUpgrade>();
 
-  constructor(setup: LiveSetup) {
-    this.#setup = setup;
-    this.connections = new Connections(setup.replies, setup.store.topics);
+  constructor(replies: ReplySetup, table: RouteTable<Route>, topics: Connections['topics']) {
+    this.connections = { ...replies, topics, open: new Set(), isClosing: false };
+    this.#table = table;
   }
 
-  /** The last step of an EVENTS, SOCKET or WS route; undefined for any other. */
+  /** The last step of a route, if it is of one of those kinds. */
   endpoint(route: Route): RequestHandler | undefined {
-    const { replies } = this.#setup;
-    if (route.method === 'EVENTS') return eventsEndpoint(route, this.connections, replies);
-    if (route.method === 'SOCKET') return socketEndpoint(route, this.connections, replies);
-    return route.method === 'WS' ? messageEndpoint(route, replies) : undefined;
+    return ENDPOINTS[route.method as keyof typeof ENDPOINTS]?.(route, this.connections);
   }
 
   attach(server: Server): void {
@@ -45,23 +36,24 @@ export class Live {
       const message = 'site.attach needs an HTTP server, such as the one that app.listen() returns.';
       throw new BrickpipeError('BAD_ARGUMENT', message);
     }
-    if (this.connections.closed || this.#listeners.has(server)) return;
+    if (this.connections.isClosing || this.#listeners.has(server)) return;
     // Any listener changes how Node treats upgrades, so a site without sockets adds none.
-    if (!this.#setup.table.routes.some(({ method }) => method === 'SOCKET')) return;
+    if (!this.#table.routes.some(({ method }) => method === 'SOCKET')) return;
     const listener = upgradeListener(server, (url) => this.#mayServe(url));
     this.#listeners.set(server.prependListener('upgrade', listener), listener);
   }
 
   async close(): Promise<void> {
     for (const [server, listener] of this.#listeners) server.off('upgrade', listener);
-    await this.connections.close();
+    this.connections.isClosing = true;
+    await Promise.all([...this.connections.open].map((connection) => connection.shutDown()));
   }
 
   /** Whether the URL would be a socket route's under some mount path. */
   #mayServe(url: string): boolean {
     const segments = url.split('?', 1)[0]!.split('/');
     const paths = segments.slice(0, DEEPEST_MOUNT + 1).map((_last, at) => `/${segments.slice(at + 1).join('/')}`);
-    return paths.some((path) => this.#setup.table.candidates(path).some(({ method }) => method === 'SOCKET'));
+    return paths.some((path) => this.#table.candidates(path).some(({ method }) => method === 'SOCKET'));
   }
 }
 

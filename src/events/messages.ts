@@ -20,12 +20,7 @@ const MOST_AT_ONCE = 32;
 const LONGEST_URL = 16 * 1024;
 
 /** A call of a `ws` route. One that is not well formed has a `fault`, and its `id` if that could be read. */
-interface Message {
-  id: unknown;
-  url: string;
-  params: Context;
-  fault?: BrickpipeError;
-}
+type Message = { id: unknown; url: string; params: Context; fault?: BrickpipeError };
 
 /** A response that goes to a socket. Its signal aborts when that closes. */
 type MessageResponse = Response & { signal: AbortSignal; answer(data: unknown, html: string | null): void };
@@ -77,17 +72,14 @@ export function messageEndpoint({ brick, steps, json }: Route, setup: ReplySetup
     if (!rendered) return;
     const { run, passed, data = {}, html, hasView } = rendered;
     if (passed) return next(passed);
-    const text = hidesData(run)
-      ? 'null'
-      : await setup.runtime.resources.peek(API)!.textOf(run, json, withoutViews(data));
+    const api = setup.runtime.resources.peek(API)!;
+    const text = hidesData(run) ? 'null' : await api.textOf(run, json, withoutViews(data));
     res.answer(JSON.parse(text), hasView ? html : null);
   };
 }
 
-function noRoute(url: string): BrickpipeError {
-  const message = `No route with the method "ws" answers ${url.split('?')[0]}.`;
-  return new BrickpipeError('NOT_FOUND', message, { status: 404 });
-}
+const noRoute = (url: string): Error =>
+  new BrickpipeError('NOT_FOUND', `No route with the method "ws" answers ${url.split('?')[0]}.`, { status: 404 });
 
 function parseMessage(text: string): Message {
   let value: unknown;
@@ -121,23 +113,17 @@ function messageRequest(upgrade: Request, url: string, body: Context): Request {
 }
 
 /** A real response with no connection, so that middleware can use all of Express's methods. Its body is the answer. */
-function messageResponse(
-  req: Request,
-  upgrade: Response,
-  signal: AbortSignal,
-  send: (answer: object) => void,
-): Response {
+function messageResponse(req: Request, upgrade: Response, signal: AbortSignal, send: (all: object) => void): Response {
   const res = Object.setPrototypeOf(new ServerResponse(req), Object.getPrototypeOf(upgrade)) as Response;
   const chunks: Uint8Array[] = [];
 
-  function write(chunk: unknown, encoding?: unknown): boolean {
-    if (typeof chunk === 'string')
-      chunks.push(Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8'));
+  function write(chunk: unknown, encoding?: BufferEncoding): boolean {
+    if (typeof chunk === 'string') chunks.push(Buffer.from(chunk, encoding));
     else if (chunk instanceof Uint8Array) chunks.push(chunk);
     return true;
   }
 
-  function end(chunk?: unknown, encoding?: unknown): Response {
+  function end(chunk?: unknown, encoding?: BufferEncoding): Response {
     write(chunk, encoding);
     const text = Buffer.concat(chunks.splice(0)).toString();
     const type = String(res.getHeader('Content-Type'));

@@ -2,9 +2,9 @@ import { isDeepStrictEqual, promisify } from 'node:util';
 import type { Request } from 'express';
 import type { Context } from '../util/context.js';
 
-/** What express-session adds to a request. */
-interface SessionRequest extends Request {
-  session?: Context;
+/** What express-session and connect-flash add to a request. */
+export interface SessionRequest extends Request {
+  session?: Context & { flash?: Record<string, unknown[]>; save?(done: (error: unknown) => void): void };
   sessionID?: string;
   sessionStore?: {
     get(id: string, done: (error: unknown, stored?: Context | null) => void): void;
@@ -37,7 +37,7 @@ export class FollowedSession {
   constructor(req: Request) {
     this.request = this.#opened = req;
     // If the store can't say, any answer later on counts as a change.
-    this.#seen = this.#load().catch(() => ({ cookie: {} }));
+    this.#seen = storedSession(req).catch(() => ({ cookie: {} }));
   }
 
   refresh(): Promise<void> {
@@ -74,20 +74,18 @@ export class FollowedSession {
 
   async #withStored(work: (seen: Context, stored: Context | undefined) => Promise<Context | undefined>): Promise<void> {
     const before = this.#seen;
-    const after = before.then(async (seen) => seen && work(seen, await this.#load()));
+    const after = before.then(async (seen) => seen && work(seen, await storedSession(this.#opened)));
     this.#seen = after.catch(() => before);
     await after;
   }
+}
 
-  async #load(): Promise<Context | undefined> {
-    const { sessionStore: store, sessionID } = this.#opened;
-    try {
-      const stored = store && (await promisify(store.get).call(store, sessionID!));
-      return stored ? copyOf(stored) : undefined;
-    } catch (error) {
-      // This is how a store of files says that there is none.
-      if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
-      throw error;
-    }
+export async function storedSession({ sessionStore: store, sessionID }: SessionRequest): Promise<Context | undefined> {
+  try {
+    const stored = store && (await promisify(store.get).call(store, sessionID!));
+    return stored ? copyOf(stored) : undefined;
+  } catch (error) {
+    // This is how a store of files says that there is none.
+    if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
   }
 }

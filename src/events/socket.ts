@@ -4,11 +4,17 @@ import type * as Ws from 'ws';
 import { BrickpipeError, statusOf } from '../util/errors.js';
 import { lazily } from '../util/once.js';
 import { loadDependency } from '../util/packages.js';
-import type { ReplySetup } from '../http/reply.js';
 import { upgradeOf } from '../http/request-state.js';
 import type { Route } from '../http/routes/route.js';
-import type { Connection, Connections } from './connection.js';
+import type { BrickRequest } from '../http/types.js';
+import { Connection, type Connections, type Subscribe } from './connection.js';
 import { routeMessages } from './messages.js';
+
+/** The second argument of a router module's `connection`: the request that opened the socket. See docs/events.md. */
+export type SocketRequest<Input = unknown, User = unknown> = BrickRequest<Input, User> & {
+  /** Listens to a topic of `site.publish` until the socket closes. Call the result to stop sooner. */
+  subscribe: Subscribe;
+};
 
 const CLOSE = { goingAway: 1001, refused: 1008, failed: 1011 } as const;
 const MOST_UNANSWERED_PINGS = 2;
@@ -16,23 +22,23 @@ const MOST_UNANSWERED_PINGS = 2;
 const MESSAGE_OVERHEAD = 256;
 
 /** The last step of a socket route: the handshake, and then the handler. */
-export function socketEndpoint(route: Route, connections: Connections, setup: ReplySetup): RequestHandler {
+export function socketEndpoint(route: Route, site: Connections): RequestHandler {
   const handler = route.handler as ((socket: Ws.WebSocket, req: Request) => unknown) | undefined;
   // ws takes the limit as a 32-bit integer, in which a larger one would wrap around.
-  const maxPayload = Math.min(setup.runtime.limits.message, 2 ** 31 - 1);
+  const maxPayload = Math.min(site.runtime.limits.message, 2 ** 31 - 1);
   const server = lazily(() => {
     const { WebSocketServer } = loadDependency<typeof Ws>('ws');
     return new WebSocketServer({ noServer: true, clientTracking: false, maxPayload }).on('headers', concludeResponse);
   });
   return (req, _res, next) => {
-    if (connections.closed) return next(new BrickpipeError('CANCELLED', 'The site is closing.', { status: 503 }));
+    if (site.isClosing) return next(new BrickpipeError('CANCELLED', 'The site is closing.', { status: 503 }));
     server().handleUpgrade(req, req.socket, upgradeOf(req)!.head, (socket) => {
-      const connection = watch(socket, req, connections, maxPayload);
+      const connection = watch(socket, req, site, maxPayload);
       guardListeners(socket, connection);
       Object.assign(req, { subscribe: connection.subscribe });
       const handlerEnded = holdEarlyEvents(socket, connection, maxPayload);
       connection.open(route, async () => {
-        await (handler ? handler(socket, req) : routeMessages(setup, socket, connection));
+        await (handler ? handler(socket, req) : routeMessages(site, socket, connection));
         handlerEnded();
       });
     });
@@ -48,9 +54,9 @@ function concludeResponse(handshake: string[], request: IncomingMessage): void {
   for (const cookie of [res.getHeader('Set-Cookie') ?? []].flat()) handshake.push(`Set-Cookie: ${cookie}`);
 }
 
-function watch(socket: Ws.WebSocket, req: Request, connections: Connections, maxPayload: number): Connection {
+function watch(socket: Ws.WebSocket, req: Request, site: Connections, maxPayload: number): Connection {
   let unanswered = 0;
-  const connection = connections.add(req, socket, {
+  const connection = new Connection(site, req, socket, {
     kind: 'socket',
     backlog: () => socket.bufferedAmount,
     // A paused socket reads nothing, so its silence means nothing.

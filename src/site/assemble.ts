@@ -87,7 +87,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   runtime.resources.set(CACHE, store.cache);
   const inFlight = new InFlight(settings);
   const replies: ReplySetup = { runtime, stateOf, inFlight, etag: settings.etag };
-  const live = new Live({ replies, table, store });
+  const live = new Live(replies, table, store.topics);
   const { connections } = live;
   const updates = signer && attachUpdates({ replies, table, signer, store, connections, trustedOrigins });
   const api = attachApi(replies, table.routes);

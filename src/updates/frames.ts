@@ -149,7 +149,7 @@ export class Frames implements Stream {
     // The visitor may act on what they are shown, and a save at the end of this answer would undo that.
     await this.#saveSession();
     if (visit.closed !== undefined) return;
-    if (this.#changes) this.#changes.reserve()(events);
+    if (this.#changes) this.#changes.send(events);
     else {
       if (!this.started) res.setHeader('Content-Type', TYPE).setHeader('X-Accel-Buffering', 'no');
       res[isDone ? 'end' : 'write'](events, 'utf8');

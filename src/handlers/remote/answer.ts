@@ -15,11 +15,7 @@ import { type Answer, download, type Headers } from './request.js';
 import { rewriteUrls } from './rewrite-urls.js';
 
 /** The options that say what becomes of an answer. */
-export interface Asking {
-  primary: boolean;
-  cookies: readonly string[];
-  rewriteUrls: boolean;
-}
+export type Asking = { primary: boolean; cookies: readonly string[]; rewriteUrls: boolean };
 
 const MARKUP = new Set(['', 'text/html', 'application/xhtml+xml', 'image/svg+xml']);
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
@@ -29,15 +25,12 @@ const NOT_FOLLOWED =
   'Redirects are not followed: use the final URL, or pass them to the visitor with "primary" and no "cache".';
 const MAX_CODINGS = 3;
 
-const DECOMPRESSORS = new Map<string, typeof zlib.gunzipSync>([
+const DECOMPRESSORS = new Map<string, (bytes: Buffer, options: zlib.ZlibOptions) => Buffer>([
   ['gzip', zlib.gunzipSync],
   ['x-gzip', zlib.gunzipSync],
   ['br', zlib.brotliDecompressSync],
   // Some servers leave out zlib's header, and browsers accept that.
-  [
-    'deflate',
-    (bytes, options) => ((bytes as Buffer)[0]! % 16 === 8 ? zlib.inflateSync : zlib.inflateRawSync)(bytes, options),
-  ],
+  ['deflate', (bytes, options) => (bytes[0]! % 16 === 8 ? zlib.inflateSync : zlib.inflateRawSync)(bytes, options)],
 ]);
 
 /** Asks the service for its HTML. A primary's redirect has none, since it ends the page. */
@@ -96,11 +89,9 @@ function takePersonal(task: Task, answer: Answer, cookies: string[]): void {
   if (res && cookies.length > 0) responseOf(task).append('Set-Cookie', cookies);
   if (!origin) return;
   const advice = origin.brick === run.brick ? 'drop its "cache"' : `give "${run.brick.name}" "cache = false"`;
-  runtime.warn(
-    `Brick "${origin.brick.name}" was not cached (${brickPathOf(run).join(' > ')}): the service's answer is marked "private" or "no-store". ` +
-      `If that is so for every answer, ${advice}.`,
-    `private ${origin.brick.name} ${run.brick.name}`,
-  );
+  const what = `Brick "${origin.brick.name}" was not cached (${brickPathOf(run).join(' > ')})`;
+  const why = `the service's answer is marked "private" or "no-store". If that is so for every answer, ${advice}.`;
+  runtime.warn(`${what}: ${why}`, `private ${origin.brick.name} ${run.brick.name}`);
 }
 
 function textOf(answer: Answer, url: URL, maxBytes: number): string {
@@ -115,13 +106,8 @@ function textOf(answer: Answer, url: URL, maxBytes: number): string {
   try {
     return decodeText(bytes, charset);
   } catch (cause) {
-    if (cause instanceof RangeError)
-      throw failed(url, cause, `its Content-Type names the unknown charset "${charset}".`);
-    throw failed(
-      url,
-      cause,
-      `its body is not valid ${charset}. Have the service name the body's charset in Content-Type.`,
-    );
+    const problem = cause instanceof RangeError ? `has the unknown charset "${charset}"` : `is not valid ${charset}`;
+    throw failed(url, cause, `its body ${problem}. Have the service name the body's charset in Content-Type.`);
   }
 }
 
@@ -144,17 +130,15 @@ function decompress(body: Buffer, encoding: string, url: URL, maxBytes: number):
 function failed(url: URL, cause: unknown, reason?: string): BrickpipeError {
   // Where a name has several addresses, Node's error has a code but no message.
   const { message, code } = cause as NodeJS.ErrnoException;
-  return new BrickpipeError('REMOTE_FAILED', `${nameOf(url)} failed: ${reason ?? (message || code)}`, {
-    status: 502,
-    cause,
-  });
+  const text = `${nameOf(url)} failed: ${reason ?? (message || code)}`;
+  return new BrickpipeError('REMOTE_FAILED', text, { status: 502, cause });
 }
 
 /** The error for an answer that can't be used. A primary's keeps its status, if that is an error's. */
 function refused(answer: Answer, url: URL, primary: boolean): BrickpipeError {
   const { status } = answer;
   const cause = Object.assign(new Error(`${status} ${STATUS_CODES[status] ?? ''}`.trim()), { status });
-  const details = { status: primary && status >= 400 && status < 600 ? status : 502, cause };
+  const details = { status: primary && (isIn(400, status) || isIn(500, status)) ? status : 502, cause };
   // Visitors see the message of a 4xx, and the service's address is none of their business.
   if (details.status < 500) return new BrickpipeError('REMOTE_FAILED', STATUS_CODES[status] ?? cause.message, details);
   const wrongType = ` with ${headerOf(answer, 'content-type')}. A remote brick needs text/html.`;

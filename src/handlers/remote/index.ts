@@ -36,13 +36,17 @@ export interface RemoteOptions<Params = Context> {
   rewriteUrls?: boolean;
 }
 
+const isPassable = (name: unknown): boolean => isToken(name) && !RESERVED.test(name);
+const isCookie = (name: unknown): boolean => isToken(name) && !name.includes('*');
+const isToken = (name: unknown): name is string => typeof name === 'string' && HTTP_TOKEN.test(name);
+
 const CHECKS: Record<keyof RemoteOptions, Check> = {
   url: either(is.text, ['a URL', (value) => value instanceof URL], is.function),
-  headers: listOf(is.text),
+  headers: listOf(["the name of a header that describes the visitor, such as 'accept-language'", isPassable]),
   // It has a check of its own, since these quote a wrong value and it may hold a secret.
   send: ['anything', () => true],
   primary: is.boolean,
-  cookies: listOf(is.text),
+  cookies: listOf(['the full name of a cookie', isCookie]),
   rewriteUrls: is.boolean,
 };
 
@@ -52,8 +56,7 @@ type Marked = { [REMOTE]?: Source & Asking & { perRequest: boolean } };
 
 const AS_IT_CAME: View = { render: ({ data }) => data as string, references: [], mayFillSlots: false };
 const NOT_FOR_CALLING =
-  "What remote() returns can't be called from another handler. " +
-  'Make it the default export of data.ts, or give it to Brick.create.';
+  "What remote() returns can't be called. Make it the default export of data.ts, or give it to Brick.create.";
 
 /**
  * Makes a data handler that fetches another service's HTML. See docs/remote.md.
@@ -65,7 +68,8 @@ const NOT_FOR_CALLING =
 export function remote<Params = Context>(options: RemoteOptions<Params>): (params: Params) => Promise<string> {
   assertValid(options, CHECKS, 'remote({ url })');
   const { url, headers = [], send = {}, primary = false, cookies = [], rewriteUrls = false } = options;
-  assertNames(headers, cookies, primary);
+  if (cookies.length > 0 && !primary)
+    throw new BrickpipeError('BAD_OPTION', 'remote(): only a primary may set "cookies". Add "primary: true".');
   const fixedTarget = typeof url === 'function' ? undefined : targetOf(url);
   const fixedHeaders = typeof send === 'function' ? undefined : sentHeaders(send);
   const asking = { primary, cookies, rewriteUrls };
@@ -75,30 +79,15 @@ export function remote<Params = Context>(options: RemoteOptions<Params>): (param
     function call(given: unknown): unknown {
       // The text may be a visitor's, who must not be able to open the brick's breaker with it.
       const sent = fixedHeaders ?? sentHeaders(given, { status: 400 });
-      return task.active && ask(task, target.url, Object.assign(headersFor(task.run, target, headers), sent), asking);
+      const usual = task.active && headersFor(task.run, target.authorization, headers);
+      return usual && ask(task, target.url, { ...usual, ...sent }, asking);
     }
     const given: unknown = fixedHeaders ?? (send as Function)(params);
     return isThenable(given) ? given.then(call) : call(given);
   };
-  const marked: Marked = {
-    [REMOTE]: { ...asking, fetch, view: AS_IT_CAME, perRequest: primary || headers.length > 0 },
-  };
+  const source = { ...asking, fetch, view: AS_IT_CAME, perRequest: primary || headers.length > 0 };
   const refuse = (): Promise<never> => Promise.reject(new BrickpipeError('BAD_BRICK', NOT_FOR_CALLING));
-  return Object.assign(refuse, marked, { setsStatus: primary });
-}
-
-function assertNames(headers: readonly string[], cookies: readonly string[], primary: boolean): void {
-  const refuse = (fault: string): never => {
-    throw new BrickpipeError('BAD_OPTION', `remote(): ${fault}`);
-  };
-  const advice = "List the names of headers that describe the visitor, such as 'cookie' or 'accept-language'.";
-  for (const name of headers)
-    if (!HTTP_TOKEN.test(name) || RESERVED.test(name)) refuse(`it can't pass on the header "${name}". ${advice}`);
-  for (const name of cookies) {
-    if (!primary) refuse('only a primary may set "cookies". Add "primary: true", or leave them out.');
-    if (!HTTP_TOKEN.test(name) || name.includes('*'))
-      refuse(`${JSON.stringify(name)} in "cookies" is not the name of a cookie. List each one in full.`);
-  }
+  return Object.assign(refuse, { [REMOTE]: source, setsStatus: primary });
 }
 
 export const remoteBricks: Feature<{ data?: Marked }> = {

@@ -1,11 +1,8 @@
 import { escapeHtml } from '../../util/escape.js';
 import type { Asset } from '../../brick/output.js';
 
-interface Link {
-  target: string;
-  /** By lower-case name. One without a value has `''`. */
-  params: Map<string, string>;
-}
+/** Its parameters go by lower-case name. One without a value has `''`. */
+type Link = { target: string; params: Map<string, string> };
 
 // A quote that is never closed must not swallow the next link, so it only counts as closed where the value could end.
 const QUOTED = /"((?:[^"\\]|\\.)*)"(?=\s*(?:[;,<]|$))/;
@@ -30,23 +27,19 @@ export function parseLinkHeader(header: string): Link[] {
 export function announcedAssets(header: string, base: URL): Asset[] {
   return parseLinkHeader(header).flatMap((link) => {
     const kind = kindOf(link);
-    if (kind === undefined || link.target === '' || !URL.canParse(link.target, base.href)) return [];
-    const { protocol, href } = new URL(link.target, base);
-    if (protocol !== 'http:' && protocol !== 'https:') return [];
+    const url = kind && link.target !== '' && URL.parse(link.target, base.href);
+    if (!url || !/^https?:$/.test(url.protocol)) return [];
     // An address with no scheme takes the page's, which may be https where the service's is not.
-    const name = link.target.startsWith('//') ? href.slice(protocol.length) : href;
+    const name = link.target.startsWith('//') ? url.href.slice(url.protocol.length) : url.href;
     return { kind, name, attributes: attributesOf(link, kind) };
   });
 }
 
 function attributesOf({ params }: Link, kind: Asset['kind']): string {
-  const names = ['integrity', 'crossorigin', 'referrerpolicy', ...(kind === 'style' ? ['media'] : [])];
   // A browser checks another origin's file only if it has fetched it with CORS, and otherwise refuses it.
-  const isGiven = (name: string): boolean => params.has(name) || (name === 'crossorigin' && params.has('integrity'));
-  return names
-    .filter(isGiven)
-    .map((name) => ` ${name}="${escapeHtml(params.get(name) ?? '')}"`)
-    .join('');
+  if (params.has('integrity') && !params.has('crossorigin')) params.set('crossorigin', '');
+  const names = ['integrity', 'crossorigin', 'referrerpolicy', ...(kind === 'style' ? ['media'] : [])];
+  return names.map((name) => (params.has(name) ? ` ${name}="${escapeHtml(params.get(name)!)}"` : '')).join('');
 }
 
 function kindOf({ params }: Link): Asset['kind'] | undefined {

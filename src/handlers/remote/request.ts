@@ -10,12 +10,6 @@ import { requestOf } from '../request.js';
 
 export type Headers = Record<string, string | string[] | undefined>;
 
-interface Target {
-  /** Without user name and password, since it reaches logs, and the addresses of assets are relative to it. */
-  url: URL;
-  authorization?: string;
-}
-
 /** These belong to one connection or one body, or would ask for something other than the whole fragment. */
 export const RESERVED =
   /^(connection|keep-alive|upgrade|te|trailer|transfer-encoding|expect|content-length|accept-encoding|range|if-.*)$/i;
@@ -23,7 +17,8 @@ const NOT_IN_A_VALUE = /[^\t\x20-\x7e\xa0-\xff]/;
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
 const DOT_SEGMENT = /^[^?#]*[/\\](?:\.|%2e){1,2}(?:[/\\?#]|$)/i;
 
-export function targetOf(address: unknown): Target {
+/** The URL is left without its user name and password, since assets and rewritten URLs are relative to it. */
+export function targetOf(address: unknown): { url: URL; authorization?: string } {
   const text = String(address);
   if (!/^https?:\/\//i.test(text) || !URL.canParse(text)) {
     const message = 'remote() needs a whole URL that starts with http:// or https://';
@@ -31,9 +26,7 @@ export function targetOf(address: unknown): Target {
   }
   // encodeURIComponent leaves ".." as it is, which would let a visitor's parameter climb out of the intended path.
   if (DOT_SEGMENT.test(text))
-    throw new BrickpipeError('BAD_URL', 'The URL of a remote brick must not have "." or ".." as a segment.', {
-      status: 400,
-    });
+    throw new BrickpipeError('BAD_URL', 'A remote URL must not have "." or ".." as a segment.', { status: 400 });
   const url = new URL(text);
   if (url.username === '' && url.password === '') return { url };
   const authorization = `Basic ${Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64')}`;
@@ -63,7 +56,7 @@ export function sentHeaders(given: unknown, forBadText?: { status: number }): He
   return headers;
 }
 
-export function headersFor(run: Run, { authorization }: Target, passed: readonly string[]): Headers {
+export function headersFor(run: Run, authorization: string | undefined, passed: readonly string[]): Headers {
   const { tracer, req } = run.visit;
   const headers: Headers = { accept: 'text/html', 'accept-encoding': 'gzip, deflate, br', 'user-agent': 'brickpipe' };
   const own = tracer?.headersFor?.(run);
@@ -102,65 +95,51 @@ export interface Answer {
   body?: Buffer;
 }
 
-/** One GET, with no redirect followed. `wants` tells whether an answer with a status is worth reading. */
-export function download(run: Run, url: URL, headers: Headers, wants: (status: number) => boolean): Promise<Answer> {
+type IsUsable = (status: number) => boolean;
+
+/** One GET, with no redirect followed. It reads only a body that it `wants`. */
+export function download(run: Run, url: URL, headers: Headers, wants: IsUsable, isRetry = false): Promise<Answer> {
   const { resources, limits } = run.visit.runtime;
   const client = resources.get(url.protocol === 'https:' ? HTTPS : HTTP, undefined);
-  const host = url.hostname.replace(/^\[(.*)\]$/, '$1');
   return new Promise((resolve, reject) => {
     const answer: Answer = { status: 0, headers: {} };
-    let request: Http.ClientRequest;
-    let abandoned = false;
-
-    function send(agent: Http.Agent | false): void {
-      request = client.http.request({ host, port: url.port, path: url.pathname + url.search, headers, agent });
-      // Instrumentation adds it, but it may hold anything about the visitor.
-      if (headers.baggage === undefined) request.removeHeader('baggage');
-      request.on('response', read).on('error', failed).on('upgrade', read).end();
-    }
+    const request = client.http.request(url, { headers, agent: !isRetry && client.agent });
+    // Instrumentation adds it, but it may hold anything about the visitor.
+    if (headers.baggage === undefined) request.removeHeader('baggage');
+    request.on('response', read).on('upgrade', read).on('error', failed).end();
+    // The run's own end is the only clock. It stands in for its abort signal, which is costly to make and to listen to.
+    run.whenIdle(() => run.stopped && leave());
 
     function failed(error: NodeJS.ErrnoException): void {
       // The service closed an idle connection just as it was used again. Its others may be closed too.
-      const wasStale = request.reusedSocket && (error.code === 'ECONNRESET' || error.code === 'EPIPE');
-      if (wasStale && answer.status === 0 && !abandoned && !client.isClosed) send(false);
+      const wasStale = request.reusedSocket && answer.status === 0 && /^(ECONNRESET|EPIPE)$/.test(error.code!);
+      if (wasStale && !run.stopped && !client.isClosed) resolve(download(run, url, headers, wants, true));
       else reject(error);
     }
 
     function read(response: Http.IncomingMessage): void {
       Object.assign(answer, { status: response.statusCode, headers: response.headers });
-      if (answer.status < 200 || !wants(answer.status)) return leaveBody();
+      if (!wants(answer.status)) return leave();
       const chunks: Buffer[] = [];
       let size = 0;
-      response.on('data', (chunk: Buffer) =>
-        (size += chunk.length) > limits.remote ? leaveBody() : chunks.push(chunk),
-      );
+      response.on('data', (chunk: Buffer) => ((size += chunk.length) > limits.remote ? leave() : chunks.push(chunk)));
       response.on('error', (cause) => reject(new Error('other side closed before the end of the body', { cause })));
-      response.on('end', () => {
-        if (!abandoned) answer.body = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, size);
-        resolve(answer);
-      });
-      if (endsByClosing(response)) onReset(response, reject);
+      response.on('end', () => resolve({ ...answer, body: Buffer.concat(chunks) }));
+      onReset(response, reject);
     }
 
-    function leaveBody(): void {
-      abandoned = true;
+    function leave(): void {
       resolve(answer);
       request.destroy();
     }
-
-    send(client.agent);
-    // The run's own end is the only clock. It stands in for its abort signal, which is costly to make and to listen to.
-    run.whenIdle(() => run.stopped && leaveBody());
   });
 }
 
-function endsByClosing({ headers, statusCode }: Http.IncomingMessage): boolean {
-  return headers['content-length'] === undefined && headers['transfer-encoding'] === undefined && statusCode !== 204;
-}
-
-/** Node reports a reset that arrives together with data as a clean end. Writing nothing to the socket tells them apart. */
-function onReset({ socket }: Http.IncomingMessage, listener: (error: Error) => void): void {
+/** Where a body ends with its connection, Node takes a reset that comes together with data for a clean end. */
+function onReset({ headers, statusCode, socket }: Http.IncomingMessage, listener: (error: Error) => void): void {
+  if (headers['content-length'] || headers['transfer-encoding'] || statusCode === 204) return;
   socket.prependOnceListener('end', () => {
+    // Writing nothing tells them apart.
     socket.write('');
     if (socket.errored) listener(socket.errored);
   });

@@ -17,19 +17,13 @@ const STAYS = /^(?:$|#|[/\\]{2}|[a-z][a-z\d+.-]*:)/i;
 // oxlint-disable-next-line no-control-regex -- browsers skip these in a URL
 const SKIPPED = /^[\0- ]+|[\t\n\r]/g;
 
-/** An attribute that holds URLs. */
-interface Found extends Attribute {
-  /** As in `URL_ATTRIBUTES`. */
-  name: string;
-  value: string;
-  pattern: RegExp;
-}
+/** An attribute that holds URLs, with its name and pattern as in `URL_ATTRIBUTES`. */
+type Found = Attribute & { name: string; value: string; pattern: RegExp };
 
 /** Makes the relative URLs in a fragment's attributes absolute. Every other character stays as it is. */
 export function rewriteUrls(html: string, url: URL): string {
   const found = urlAttributesIn(html);
-  const given = found.find(({ name }) => name === 'base href')?.value;
-  const base = given && URL.canParse(given, url.href) ? new URL(given, url) : url;
+  const base = URL.parse(found.find(({ name }) => name === 'base href')?.value ?? '', url.href) ?? url;
   let result = '';
   let copied = 0;
   for (const { name, value, pattern, valueStart, end } of found) {
@@ -53,8 +47,8 @@ function urlAttributesIn(html: string): Found[] {
     if (openSvgs > 0 && html.startsWith('<![CDATA[', start)) from = html.indexOf(']]>', start) + 1 || Infinity;
     if (kind !== 'start') continue;
 
-    if (token.end === Infinity && pastTag(html, pastName(html, start + 1)) === Infinity) break;
     let at = pastName(html, start + 1);
+    if (token.end === Infinity && pastTag(html, at) === Infinity) break;
     for (let attribute = nextAttribute(html, at); attribute; attribute = nextAttribute(html, at)) {
       const whole = `${name} ${html.slice(attribute.nameStart, attribute.nameEnd).toLowerCase()}`;
       const pattern = URL_ATTRIBUTES.find(([names]) => names.test(whole))?.[1];
@@ -79,6 +73,5 @@ function valueOf(html: string, { valueStart, end }: Attribute): string {
 }
 
 function absolute(value: string, base: URL): string {
-  if (STAYS.test(value.replace(SKIPPED, ''))) return value;
-  return URL.canParse(value, base.href) ? new URL(value, base).href : value;
+  return STAYS.test(value.replace(SKIPPED, '')) ? value : (URL.parse(value, base.href)?.href ?? value);
 }

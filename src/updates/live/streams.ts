@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { EVENT_HEADERS, EventWriter, formatEvent } from '../../events/events.js';
+import { type EventWriter, formatEvent, openEvents } from '../../events/events.js';
 import { visitFor } from '../../http/visit.js';
 import { gatesOfNeed } from '../../page/gates.js';
 import { passesAll } from '../../page/screen.js';
@@ -64,13 +64,12 @@ export class ChangeStreams {
 
   /** The URL ends in `~STREAM~TICKET~TICKET…`. With no stream's id, it opens one, and gives that. */
   async answer(exchange: Exchange): Promise<EventWriter | undefined> {
-    const { sent, req, res } = exchange;
+    const { sent, res } = exchange;
     const [id = '', ...tickets] = sent.watch!;
     const isSound = WATCH.test(sent.watch!.join('~')) && (id === '' || sent.wanted.length === 0);
     const handed = isSound && (await read(tickets, exchange));
     if (!handed) throw staleAddress(res);
-    if (req.method === 'HEAD') return void res.set(EVENT_HEADERS).end();
-    if (id === '') return this.#open(handed, exchange);
+    if (id === '' || sent.method === 'HEAD') return this.#open(handed, exchange);
 
     const { store } = this.#setup;
     const stream = this.#byId.get(id);
@@ -80,13 +79,11 @@ export class ChangeStreams {
     return void res.status(204).end();
   }
 
-  #open(handed: Handed, { req, res, next }: Exchange): EventWriter | undefined {
+  #open(handed: Handed, { res, next }: Exchange): EventWriter | undefined {
     const { connections, replies } = this.#setup;
-    // The visitor may have left during the middleware, and then there is no `close` to wait for.
-    if (res.destroyed) return undefined;
-    // An event, since a script can't see a comment, and it takes silence for a broken connection.
-    const writer = new EventWriter(connections, req, res, next, formatEvent(''));
-    if (connections.closed) return void writer.close();
+    // Its heartbeat is an event, since a script can't see a comment, and it takes silence for a broken connection.
+    const writer = openEvents(connections, res, next, 'data: ');
+    if (!writer) return undefined;
     replies.inFlight.delete(res);
 
     const id = randomBytes(16).toString('base64url');
@@ -97,7 +94,7 @@ export class ChangeStreams {
       for (const tag of stream.keys.keys()) unlink(this.#byTag, tag, stream);
     });
     writer.connection.subscribe<Handed>(topicOf(id), (more) => this.#watch(stream, more));
-    writer.reserve()(formatEvent(id, { event: 'ready' }));
+    writer.send(formatEvent(id, { event: 'ready' }));
     this.#watch(stream, handed);
     return writer;
   }
@@ -143,8 +140,8 @@ function tell(stream: Stream, keys: Iterable<string>, wait = GATHER_MS): void {
   for (const key of keys) changed.add(key);
   stream.timer ??= setTimeout(() => {
     stream.timer = undefined;
-    if (changed.size === 0 || !writer.accepting) return;
-    writer.reserve()(formatEvent([...changed].join(' ')));
+    if (changed.size === 0 || !writer.isOpen()) return;
+    writer.send(formatEvent([...changed].join(' ')));
     changed.clear();
     tell(stream, [], QUIET_MS);
   }, wait).unref();

@@ -104,8 +104,8 @@ describe('cookies', () => {
 
   it.each([
     [{ cookies: ['basket'] }, /only a primary may set "cookies"/],
-    [{ primary: true, cookies: ['a=b'] }, /"a=b" in "cookies" is not the name of a cookie/],
-    [{ primary: true, cookies: ['*'] }, /List each one in full/],
+    [{ primary: true, cookies: ['a=b'] }, /the full name of a cookie, not \[ 'a=b' \]/],
+    [{ primary: true, cookies: ['*'] }, /the full name of a cookie/],
     [{ primary: true, cookies: true }, /"cookies" must be a list/],
   ])('refuses %j', (given, message) => {
     expect(() => remote({ url: 'http://127.0.0.1/part', ...given })).toThrow(message);

@@ -14,8 +14,8 @@ describe('remote()', () => {
     [{ url: 'ftp://user:secret@127.0.0.1' }, 'not "ftp://127.0.0.1"'],
     [{ url: 'http://127.0.0.1', primry: true }, 'Did you mean "primary"?'],
     [{ url: 'http://127.0.0.1', headers: { cookie: 'a' } }, '"headers" must be a list'],
-    [{ url: 'http://127.0.0.1', headers: ['If-None-Match'] }, 'can\'t pass on the header "If-None-Match"'],
-    [{ url: 'http://127.0.0.1', headers: ['x-key: 1'] }, "can't pass on"],
+    [{ url: 'http://127.0.0.1', headers: ['If-None-Match'] }, "not [ 'If-None-Match' ]"],
+    [{ url: 'http://127.0.0.1', headers: ['x-key: 1'] }, 'a header that describes the visitor'],
   ])('refuses %j', (options, message) => {
     expect(() => remote(options)).toThrow(message);
   });
