@@ -1,6 +1,6 @@
 import { parseEnv } from 'node:util';
 import { isFolder, readTextFile } from '../util/disk.js';
-import { BrickpipeError, toError } from '../util/errors.js';
+import { BrickpipeError, refuse, toError } from '../util/errors.js';
 
 /** The variables in a .env file. A missing file has none, since production often sets them in another way. */
 export function readEnv(file: string): NodeJS.Dict<string> {
@@ -11,8 +11,7 @@ export function readEnv(file: string): NodeJS.Dict<string> {
   } catch (cause) {
     if (cause instanceof BrickpipeError) throw cause;
     if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return {};
-    const message = `Could not read the variables in ${file}: ${toError(cause).message}`;
-    throw new BrickpipeError('BAD_ARGUMENT', message, { cause });
+    return refuse(`Could not read the variables in ${file}: ${toError(cause).message}`);
   }
 }
 

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import { isFile, isFolder } from '../util/disk.js';
-import { BrickpipeError } from '../util/errors.js';
+import { refuse } from '../util/errors.js';
 import { Mistakes, shortPath } from '../util/mistakes.js';
 import { Templates } from '../engines/templates.js';
 import { parametersOf } from '../http/routes/pattern-matcher.js';
@@ -10,7 +10,7 @@ import { type ConfigOption, loadSettings } from '../site/config.js';
 import type { Settings } from '../site/options.js';
 import { findAllBricks, findTemplates } from '../site/scan.js';
 import { exit } from './terminal.js';
-import { writeNew } from './scaffold.js';
+import { writeNew } from './init.js';
 
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}_-]*(\/[\p{L}\p{N}][\p{L}\p{N}_-]*)*$/u;
 
@@ -61,10 +61,6 @@ function refuseIfTaken(name: string, folder: string, settings: Settings): void {
         `Choose another name, or move that file into ${shortPath(folder)} as the brick's view.`,
     );
   }
-}
-
-function refuse(message: string): never {
-  throw new BrickpipeError('BAD_ARGUMENT', message);
 }
 
 /** A site may have its own names for a brick's files. */

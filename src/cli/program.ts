@@ -1,9 +1,9 @@
 import cluster from 'node:cluster';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { BrickpipeError } from '../util/errors.js';
+import { attempt, refuse } from '../util/errors.js';
+import { loadDependency } from '../util/packages.js';
 import { loadEnv, readEnv } from './env.js';
 import { fail } from './terminal.js';
-import { manifest } from './manifest.js';
 
 const ENV = ['--env <file>', 'environment variables to read before the config, if the file exists'] as const;
 
@@ -11,7 +11,7 @@ const ENV = ['--env <file>', 'environment variables to read before the config, i
 export async function runCommand(argv: string[]): Promise<void> {
   const program = new Command('brickpipe')
     .description('Composes web pages from folders of bricks.')
-    .version(manifest.version)
+    .version(loadDependency<{ version: string }>('../../package.json').version)
     // Commander puts its suggestion on a second line.
     .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll('\n', ' ')}\n`) });
 
@@ -76,7 +76,7 @@ export async function runCommand(argv: string[]): Promise<void> {
     .option('--user <json>', 'ask as this signed-in user, such as \'{"id":1}\'', jsonValue)
     .option('--strict', 'exit with 1 if a brick that is not critical takes a page down')
     .option('--json', 'print it as data')
-    .action(async (urls: string[], options) => (await import('./rehearse/index.js')).rehearse(urls, options));
+    .action(async (urls: string[], options) => (await import('./rehearse.js')).rehearse(urls, options));
 
   program.hook('preAction', (_program, command) => applyEnv(command));
   // A reader that has seen enough, such as `head`, is no reason to crash.
@@ -94,7 +94,7 @@ function applyEnv(command: Command): void {
   try {
     if (text) command.setOptionValue('port', parsePort(text));
   } catch (error) {
-    throw new BrickpipeError('BAD_ARGUMENT', `PORT=${text} in ${file} is not a port. ${(error as Error).message}`);
+    refuse(`PORT=${text} in ${file} is not a port. ${(error as Error).message}`);
   }
 }
 
@@ -108,9 +108,7 @@ function wholeNumber(least: number, most: number): (text: string) => number {
 }
 
 function jsonValue(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw new InvalidArgumentError('Give JSON, such as \'{"id":1}\'.');
-  }
+  const value: unknown = attempt(() => JSON.parse(text));
+  if (value !== undefined) return value;
+  throw new InvalidArgumentError('Give JSON, such as \'{"id":1}\'.');
 }

@@ -2,7 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, realpathSync } from 'node:fs';
 import path from 'node:path';
-import { BrickpipeError } from '../util/errors.js';
+import { isFolder } from '../util/disk.js';
+import { refuse } from '../util/errors.js';
 import { registerImportHooks } from '../site/loader/import-hooks.js';
 import { registerRequireHook } from '../site/loader/require-hook.js';
 import { siteModules } from '../site/loader/resolve.js';
@@ -13,8 +14,8 @@ const TEST = /\.test\.(?:[cm]?[jt]s|[jt]sx)$/;
 export async function test(args: string[]): Promise<void> {
   const options = args.filter((arg) => arg.startsWith('-'));
   const named = args.filter((arg) => !arg.startsWith('-'));
-  const files = (named.length > 0 ? named : ['.']).flatMap((name) => (path.extname(name) ? name : testsIn(name)));
-  if (files.length === 0) throw new BrickpipeError('BAD_ARGUMENT', 'There is no test. Name one like home.test.ts.');
+  const files = (named.length > 0 ? named : ['.']).flatMap((name) => (isFolder(name) ? testsIn(name) : name));
+  if (files.length === 0) refuse('There is no test. Name one like home.test.ts.');
 
   const preload = `import { compileTest } from ${JSON.stringify(import.meta.url)}; compileTest();`;
   const flags = ['--test', `--import=data:text/javascript,${encodeURIComponent(preload)}`, ...options];

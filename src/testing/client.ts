@@ -3,8 +3,8 @@ import { type IncomingMessage, request as httpRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import { pipeline } from 'node:stream';
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
-import { BrickpipeError } from '../util/errors.js';
-import type { CookieJar } from './cookies.js';
+import type { CookieJar } from 'tough-cookie';
+import { BrickpipeError, refuse } from '../util/errors.js';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const MAX_REDIRECTS = 20;
@@ -23,8 +23,7 @@ export async function send(
   const { cookies, onConnect } = init;
   // Joined as text, so that `//a` stays a path.
   let url = URL.parse(String(target).replace(/^\//, `${origin}/`));
-  if (!url || !/^https?:$/.test(url.protocol))
-    throw new BrickpipeError('BAD_ARGUMENT', `"${target}" is not a URL. Give a path, such as "/books/7".`);
+  if (!url || !/^https?:$/.test(url.protocol)) refuse(`"${target}" is not a URL. Give a path, such as "/books/7".`);
   // `Request` encodes any kind of body, and gives its type.
   const request = new Request(url, { ...init, duplex: 'half' });
   const headers: Record<string, string> = { accept: '*/*', host: url.host, ...Object.fromEntries(request.headers) };
@@ -33,14 +32,16 @@ export async function send(
 
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const options = { method, path: url.pathname + url.search, signal: init.signal ?? undefined, agent: false };
-    const cookie = [headers.cookie, cookies?.headerFor(url)].filter(Boolean).join('; ');
+    // Secure cookies count too, since the site is behind HTTPS in production.
+    const secure = url.href.replace(/^http:/, 'https:');
+    const cookie = [headers.cookie, cookies?.getCookieStringSync(secure)].filter(Boolean).join('; ');
     const sending = httpRequest(origin, { ...options, headers: { ...headers, ...(cookie && { cookie }) } });
     // A later error also ends the body, whose reader hears of it.
     sending.on('error', () => {}).on('socket', (socket) => socket.once('connect', () => onConnect(socket)));
     const [answer] = (await once(sending.end(body), 'response')) as [IncomingMessage & { statusCode: number }];
-    cookies?.keep(answer.headers['set-cookie'] ?? [], url);
     const { statusCode: status, statusMessage: statusText } = answer;
-    const { location } = answer.headers;
+    const { location, 'set-cookie': set = [] } = answer.headers;
+    for (const one of set) cookies?.setCookieSync(one, secure, { ignoreError: true });
     const next: URL | undefined = REDIRECTS.has(status) && location ? new URL(location, url) : undefined;
     if (next?.host !== url.host || init.redirect !== 'follow') {
       const response = new Response(bodyOf(answer, method), { status, statusText });

@@ -1,5 +1,6 @@
 import type { AddressInfo, Socket } from 'node:net';
 import type { Request, RequestHandler, Response } from 'express';
+import type { CookieJar } from 'tough-cookie';
 import { Cache } from '../cache/store/cache.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
@@ -8,17 +9,15 @@ import { OwnServers, withoutDrain } from '../site/lifetime.js';
 import { withoutBase } from '../site/mount.js';
 import type { Settings } from '../site/options.js';
 import { readSite } from '../site/read.js';
-import type { Context } from '../util/context.js';
-import { BrickpipeError } from '../util/errors.js';
+import { refuse } from '../util/errors.js';
 import { send } from './client.js';
-import type { CookieJar } from './cookies.js';
-import type { Recording } from './recording.js';
+import { Recording } from './recording.js';
+import type { FetchOptions } from './test-site.js';
 
-/** What goes with one request of a test's. None of it travels: the site knows the request by its connection. */
-export interface TestCall {
-  readonly user: unknown;
-  readonly vary?: Context | undefined;
-  readonly recording: Recording;
+/** A test's request. What `fetch` has no option for doesn't travel: the site knows the request by its connection. */
+export interface TestCall extends FetchOptions {
+  /** Has its stubs, and may be read afterwards. */
+  readonly recording?: Recording;
   readonly cookies?: CookieJar;
   /** Its pages have their lazy bricks in place. */
   readonly isWhole?: boolean;
@@ -32,7 +31,7 @@ export interface TestCall {
 export interface Harness {
   readonly assembly: Assembly;
   /** Whatever host the URL names, the request goes to this site. */
-  request(url: string | URL, init: RequestInit, call: TestCall): Promise<globalThis.Response>;
+  request(url: string | URL, call: TestCall): Promise<globalThis.Response>;
   /** Doesn't wait for a response that its test has left unread. */
   close(): Promise<void>;
 }
@@ -60,7 +59,7 @@ export async function openHarness(settings: Settings): Promise<Harness> {
 
     calls.set(req, call);
     if (call.user) Object.assign(req, { user: call.user });
-    const site = call.recording.stubs ? isolated(call.recording, res) : assembly;
+    const site = call.recording?.isIsolated ? isolated(call.recording, res) : assembly;
     if (call.isWhole) site.stateOf(req).inPlace = true;
     if (call.serve) call.serve(site, req, res);
     else site.serve(req, res);
@@ -83,14 +82,15 @@ export async function openHarness(settings: Settings): Promise<Harness> {
 
   return {
     assembly,
-    async request(url, init, call) {
-      if (closed) throw new BrickpipeError('BAD_ARGUMENT', 'The test site has been closed. Make another.');
+    async request(url, call) {
+      if (closed) refuse('The test site has been closed. Make another.');
+      const { recording = new Recording(assembly, call.stub) } = call;
       function onConnect(socket: Socket): void {
         const from = `${socket.localAddress} ${socket.localPort}`;
-        sent.set(from, call);
+        sent.set(from, { ...call, recording });
         socket.once('close', () => sent.delete(from));
       }
-      return send(origin, url, { ...init, cookies: call.cookies, onConnect });
+      return send(origin, url, { ...call, onConnect });
     },
     close() {
       servers.destroy();

@@ -5,22 +5,27 @@ import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import { isStandIn, Timeline, type Timing } from '../brick/trace/timeline.js';
 import type { Source } from '../handlers/data.js';
+import { codeBricks } from '../pipeline/create.js';
 import { defineBrick, type Definition } from '../pipeline/define/brick.js';
 import type { Blueprint } from '../site/read.js';
+import { suggest } from '../util/check.js';
 import { isThenable } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
+import { memoized } from '../util/once.js';
 
 /** Follows the bricks of one request, and puts its stubs in place. */
 export class Recording extends Timeline {
-  /** By the bricks' names. */
-  readonly stubs: ReadonlyMap<string, unknown> | undefined;
+  /** Whether its request needs an empty cache and closed breakers. */
+  readonly isIsolated: boolean;
+  readonly #stubs: ReadonlyMap<string, (brick: Brick) => Brick>;
   readonly #site: Blueprint;
-  readonly #stubbed = new Map<Brick, Brick>();
 
-  constructor(site: Blueprint, stubs?: ReadonlyMap<string, unknown>) {
+  constructor(site: Blueprint, stubs: object = {}, isIsolated = false) {
     super();
     this.#site = site;
-    this.stubs = stubs;
+    const given = Object.entries(stubs).filter(([, stub]) => stub !== undefined);
+    this.isIsolated = isIsolated || given.length > 0;
+    this.#stubs = new Map(given.map(([name, stub]) => [nameOf(name, site), memoized((brick) => stubbed(brick, stub))]));
   }
 
   /** The runs of real bricks. A fallback, a plain template and a run that only asks a brick's guards are left out. */
@@ -35,15 +40,22 @@ export class Recording extends Timeline {
     super.stepsFor(run, steps);
     const { brick, visit } = run;
     const { use } = this.timings.get(run) ?? {};
-    if (!use || brick.options.isStandIn || !this.stubs?.has(brick.name)) return steps;
+    const withStub = this.#stubs.get(brick.name);
+    if (!use || brick.options.isStandIn || !withStub) return steps;
 
-    if (!this.#stubbed.has(brick)) this.#stubbed.set(brick, stubbed(brick, this.stubs.get(brick.name)));
     // A handler that changes something still runs. Steps other than a route's own are for its page's GET.
     const changes =
       !/^(GET|HEAD)$/.test(visit.req?.method ?? '') && this.#site.table.routes.some((one) => one.steps === steps);
     const route = use.route && !changes ? { ...use.route, handler: undefined } : use.route;
-    return this.#stubbed.get(brick)!.stepsFor({ ...use, route });
+    return withStub(brick).stepsFor({ ...use, route });
   }
+}
+
+function nameOf(name: string, { catalogue: { bricks } }: Blueprint): string {
+  const known = bricks.get(name.normalize())?.name ?? codeBricks.get(name)?.Name;
+  if (known !== undefined) return known;
+  const advice = suggest(name, [...bricks.keys(), ...codeBricks.keys()]);
+  throw new BrickpipeError('UNKNOWN_BRICK', `There is no brick called "${name}" to stub.${advice}`);
 }
 
 /** The brick with a stub for its `get` and its data. All else is real, but for its cache. */

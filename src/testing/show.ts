@@ -1,5 +1,4 @@
-import type { NextFunction, RequestHandler } from 'express';
-import type { Brick } from '../brick/brick.js';
+import type { NextFunction, RequestHandler as Handler } from 'express';
 import type { Run, Wants } from '../brick/run.js';
 import { type Page, Reply, type ReplySetup } from '../http/reply.js';
 import { parametersOf } from '../http/routes/pattern-matcher.js';
@@ -8,19 +7,18 @@ import { urlBuilder } from '../http/routes/url.js';
 import { type Context, isPlainData, isRecord, merge } from '../util/context.js';
 import { statusOf, toError } from '../util/errors.js';
 import type { Harness, TestCall } from './harness.js';
+import { Recording } from './recording.js';
 import type { ShowOptions, Shown } from './test-site.js';
 
 /** Asks for a brick at its own URL if it has one, so that its route's guards and `input` apply, and else alone. */
-export async function show(harness: Harness, brick: Brick, options: ShowOptions, call: TestCall): Promise<Shown> {
+export async function show(harness: Harness, name: string, options: ShowOptions): Promise<Shown> {
   const { props = {}, query = {}, locals } = options;
-  const { table, settings } = harness.assembly;
-  const ownRun = (): Run | undefined => call.recording.bricks.find(({ run }) => run.brick === brick)?.run;
+  const { catalogue, table, settings } = harness.assembly;
+  const brick = catalogue.find(name);
+  const recording = new Recording(harness.assembly, options.stub);
+  const ownRun = (): Run | undefined => recording.bricks.find(({ run }) => run.brick === brick)?.run;
 
-  function answerWith(
-    { brick, steps }: Pick<Page, 'brick' | 'steps'>,
-    setup: ReplySetup,
-    args?: Context,
-  ): RequestHandler {
+  function answerWith({ brick, steps }: Pick<Page, 'brick' | 'steps'>, setup: ReplySetup, args?: Context): Handler {
     return (req, res, next) => {
       merge(res.locals, locals);
       new WholeReply(setup, { brick, steps, json: false, stream: false }, req, res, next).start(args);
@@ -64,7 +62,7 @@ export async function show(harness: Harness, brick: Brick, options: ShowOptions,
     .sort((a, b) => b.taken - a.taken);
   const fields = isRecord(query) ? Object.entries(query).flatMap(([name, value]) => fieldsFor(name, value)) : query;
   const url = `${(own?.url ?? '/').replace(/^(?=\/)/, settings.base)}?${new URLSearchParams(fields as string)}`;
-  const response = await harness.request(url, {}, { ...call, ...(own ? { answer } : { serve }) });
+  const response = await harness.request(url, { ...options, recording, ...(own ? { answer } : { serve }) });
   const text = await response.text();
   const { status, headers } = response;
   const isRedirect = status >= 300 && headers.has('location');
@@ -73,7 +71,7 @@ export async function show(harness: Harness, brick: Brick, options: ShowOptions,
     html: isRedirect || isData ? '' : text,
     data: ownRun()?.data,
     status,
-    bricks: call.recording.bricks.map(({ run }) => ({ name: run.brick.name, status: run.status ?? 'cancelled' })),
+    bricks: recording.bricks.map(({ run }) => ({ name: run.brick.name, status: run.status ?? 'cancelled' })),
   };
 }
 

@@ -1,27 +1,22 @@
-import { assertValid, type Check, type Checks, either, is, shape, suggest } from '../util/check.js';
+import { assertValid, type Check, type Checks, either, is, shape } from '../util/check.js';
 import type { Context } from '../util/context.js';
-import { BrickpipeError } from '../util/errors.js';
-import { codeBricks } from '../pipeline/create.js';
 import { loadSettings } from '../site/config.js';
 import { type SiteOptions, toSettings } from '../site/options.js';
-import type { Blueprint } from '../site/read.js';
 import type { Status } from '../brick/run.js';
-import type { BrickName, Bricks } from '../engines/brick-types.js';
+import type { BrickName, OfBrick } from '../engines/brick-types.js';
 import type { DataContext } from '../handlers/data.js';
 import type { Site } from '../http/types.js';
-import { openHarness, type TestCall } from './harness.js';
-import { Recording } from './recording.js';
+import { openHarness } from './harness.js';
 import { show } from './show.js';
 import { visitor, type Visitor, type VisitorOptions } from './visitor.js';
 
 const anything: Check = ['anything', () => true];
-const CALL_CHECKS: Checks = { user: anything, stub: is.object };
 const isQuery: Check = ['a query string', (value) => typeof value === 'string' || value instanceof URLSearchParams];
-const SHOW_CHECKS: Checks = { ...CALL_CHECKS, props: is.object, locals: is.object, query: either(is.object, isQuery) };
+const SHOW_CHECKS: Checks = { props: is.object, locals: is.object, query: either(is.object, isQuery), stub: is.object };
 const REQUEST_INIT =
   'method headers body signal redirect cache credentials dispatcher duplex integrity keepalive mode priority referrer referrerPolicy window';
 const allowing = (names: string[]): Checks => Object.fromEntries(names.map((name) => [name, anything]));
-const FETCH_CHECKS: Checks = { ...CALL_CHECKS, ...allowing(REQUEST_INIT.split(' ')) };
+const FETCH_CHECKS: Checks = { ...allowing(REQUEST_INIT.split(' ')), stub: is.object };
 
 /**
  * Loads a site for tests, which doesn't keep the process alive. With no options it reads the config file, but leaves
@@ -34,41 +29,23 @@ const FETCH_CHECKS: Checks = { ...CALL_CHECKS, ...allowing(REQUEST_INIT.split(' 
 export async function testSite(options?: SiteOptions): Promise<TestSite> {
   const settings = options === undefined ? { ...(await loadSettings({})), store: undefined } : toSettings(options);
   const harness = await openHarness(settings);
-  const { assembly } = harness;
-  const { url, invalidate, publish } = assembly.site;
-  const varyCheck = shape(allowing(Object.keys(settings.vary?.by ?? {})));
+  const { url, invalidate, publish } = harness.assembly.site;
+  const common = { user: anything, vary: shape(allowing(Object.keys(settings.vary?.by ?? {}))) };
 
-  function callOf({ user, vary, stub = {} }: CallOptions): TestCall {
-    const given = Object.entries(stub).filter(([, value]) => value !== undefined);
-    const stubs = new Map(given.map(([name, value]) => [nameOf(name, assembly), value]));
-    return { user, vary, recording: new Recording(assembly, stubs.size > 0 ? stubs : undefined) };
+  function checked<Given>(method: string, given: Given, checks: Checks): Given {
+    assertValid(given, { ...common, ...checks }, `site.${method}`, 'BAD_ARGUMENT');
+    return given;
   }
 
   return {
-    async show(name: string, given: ShowOptions = {}) {
-      assertValid(given, { ...SHOW_CHECKS, vary: varyCheck }, 'site.show', 'BAD_ARGUMENT');
-      return show(harness, assembly.catalogue.find(name), given, callOf(given));
-    },
-    async fetch(target, given = {}) {
-      assertValid(given, { ...FETCH_CHECKS, vary: varyCheck }, 'site.fetch', 'BAD_ARGUMENT');
-      return harness.request(target, given, callOf(given));
-    },
-    visitor(given = {}) {
-      assertValid(given, { user: anything, vary: varyCheck, headers: is.object }, 'site.visitor', 'BAD_ARGUMENT');
-      return visitor(harness, given, callOf);
-    },
+    show: async (name, given: object = {}) => show(harness, name, checked('show', given, SHOW_CHECKS)) as never,
+    fetch: async (target, given = {}) => harness.request(target, checked('fetch', given, FETCH_CHECKS)),
+    visitor: (given = {}) => visitor(harness, checked('visitor', given, { headers: is.object })),
     url,
     invalidate,
     publish,
-    close: () => harness.close(),
+    close: harness.close,
   };
-}
-
-function nameOf(name: string, { catalogue: { bricks } }: Blueprint): string {
-  const known = bricks.get(name.normalize())?.name ?? codeBricks.get(name)?.Name;
-  if (known !== undefined) return known;
-  const advice = suggest(name, [...bricks.keys(), ...codeBricks.keys()]);
-  throw new BrickpipeError('UNKNOWN_BRICK', `There is no brick called "${name}" to stub.${advice}`);
 }
 
 /** What `testSite` resolves to. See docs/testing.md. */
@@ -111,9 +88,7 @@ export interface CallOptions {
   stub?: Stubs;
 }
 
-/**
- * The options of the test site's `fetch`: those of the global `fetch`, and those of `CallOptions`. See docs/testing.md.
- */
+/** The options of the test site's `fetch`, which include those of the global one. See docs/testing.md. */
 export interface FetchOptions extends CallOptions, RequestInit {}
 
 /** The options of the test site's `show`. See docs/testing.md. */
@@ -139,13 +114,9 @@ export interface Shown<Name extends string = string> {
 }
 
 /** What bricks.d.ts says of a brick. */
-type Declared<Name, Field extends string, Otherwise> = Name extends keyof Bricks
-  ? Bricks[Name] extends Record<Field, infer Type>
-    ? unknown extends Type
-      ? Otherwise
-      : Type
-    : Otherwise
-  : Otherwise;
+type Declared<Name, Field extends string, Otherwise, Type = OfBrick<Name, Field, unknown>> = unknown extends Type
+  ? Otherwise
+  : Type;
 
 /** Any value but a function. With `unknown` in its place, a function's parameters would get no types. */
 type Anything = object | string | number | bigint | boolean | null;

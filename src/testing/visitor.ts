@@ -1,11 +1,12 @@
+import type * as ToughCookie from 'tough-cookie';
 import type { BrickName } from '../engines/brick-types.js';
-import { assertValid, type Checks, is } from '../util/check.js';
+import { assertValid, is } from '../util/check.js';
 import type { Context } from '../util/context.js';
-import { BrickpipeError } from '../util/errors.js';
+import { refuse } from '../util/errors.js';
+import { loadDependency } from '../util/packages.js';
 import { joinUrl, parseUrl } from '../util/url.js';
-import { CookieJar } from './cookies.js';
-import type { Harness, TestCall } from './harness.js';
-import type { CallOptions, Stubs } from './test-site.js';
+import type { Harness } from './harness.js';
+import type { CallOptions, FetchOptions, Stubs } from './test-site.js';
 
 /** The options of the test site's `visitor`. See docs/testing.md. */
 export interface VisitorOptions extends Pick<CallOptions, 'user' | 'vary'> {
@@ -48,20 +49,19 @@ export interface Visitor {
 
 /** `Sec-Fetch-Dest` says that nobody will run the scripts that move deferred bricks into place. */
 const BROWSER = { accept: 'text/html,*/*;q=0.8', 'sec-fetch-mode': 'navigate', 'sec-fetch-dest': 'empty' };
-const OPEN_CHECKS: Checks = { stub: is.object };
 
-export function visitor(harness: Harness, own: VisitorOptions, callOf: (options: CallOptions) => TestCall): Visitor {
-  const cookies = new CookieJar();
+export function visitor(harness: Harness, own: VisitorOptions): Visitor {
+  const cookies = new (loadDependency<typeof ToughCookie>('tough-cookie').CookieJar)();
   let current: { url: URL; html: string } | undefined;
 
-  function request(url: string | URL, init: RequestInit, stub: Stubs | undefined, isPage: boolean): Promise<Response> {
-    const headers = new Headers(isPage ? BROWSER : {});
+  function request(url: string | URL, init: FetchOptions, isWhole: boolean): Promise<Response> {
+    const headers = new Headers(isWhole ? BROWSER : {});
     for (const [name, value] of [...new Headers(own.headers), ...new Headers(init.headers)]) headers.set(name, value);
-    return harness.request(url, { ...init, headers }, { ...callOf({ ...own, stub }), cookies, isWhole: isPage });
+    return harness.request(url, { ...init, ...own, headers, cookies, isWhole });
   }
 
-  async function go(target: string | URL, init: RequestInit, stub: Stubs | undefined): Promise<VisitedPage> {
-    const response = await request(target, { ...init, redirect: 'follow' }, stub, true);
+  async function go(target: string | URL, init: FetchOptions): Promise<VisitedPage> {
+    const response = await request(target, { ...init, redirect: 'follow' }, true);
     const { html } = (current = { url: new URL(response.url), html: await response.text() });
     const { path, query } = parseUrl(response.url);
     return { status: response.status, url: joinUrl(path, query), html, headers: response.headers };
@@ -69,20 +69,19 @@ export function visitor(harness: Harness, own: VisitorOptions, callOf: (options:
 
   return {
     async open(url, options = {}) {
-      assertValid(options, OPEN_CHECKS, 'visitor.open', 'BAD_ARGUMENT');
+      assertValid(options, { stub: is.object }, 'visitor.open', 'BAD_ARGUMENT');
       // A path stays on the host that is open, as a link does.
-      return go(current && String(url).startsWith('/') ? current.url.origin + String(url) : url, {}, options.stub);
+      return go(current && String(url).startsWith('/') ? current.url.origin + String(url) : url, options);
     },
     async submit(brick, action, fields = {}, options = {}) {
-      const checks = { ...OPEN_CHECKS, props: is.object, fields: is.object };
+      const checks = { stub: is.object, props: is.object, fields: is.object };
       assertValid({ ...options, fields }, checks, 'visitor.submit', 'BAD_ARGUMENT');
-      if (!current) throw new BrickpipeError('BAD_ARGUMENT', 'The visitor has no page open. Call open(url) first.');
-      const page = current;
+      const page = current ?? refuse('The visitor has no page open. Call open(url) first.');
       const { submission } = await import('./forms.js');
-      const { url, body } = submission(page.html, page.url, { brick, action, fields, props: options.props });
+      const [url, body] = submission(page.html, page.url, { brick, action, props: options.props }, fields);
       const headers = { origin: page.url.origin, referer: page.url.href, 'sec-fetch-site': 'same-origin' };
-      return go(url, { method: 'POST', body, headers }, options.stub);
+      return go(url, { method: 'POST', body, headers, stub: options.stub });
     },
-    fetch: async (url, { stub, ...init } = {}) => request(url, init, stub, false),
+    fetch: async (url, init = {}) => request(url, init, false),
   };
 }

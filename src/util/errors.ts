@@ -92,6 +92,11 @@ export class BrickpipeError extends Error {
   }
 }
 
+/** For a call or a command that was given something wrong. */
+export function refuse(message: string): never {
+  throw new BrickpipeError('BAD_ARGUMENT', message);
+}
+
 /** Anything can be thrown. An object keeps its fields, so `throw { status: 404 }` means what it says. */
 export function toError(thrown: unknown): Error {
   if (thrown instanceof Error) return thrown;

@@ -1,10 +1,13 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { attempt, BrickpipeError } from './errors.js';
 import { memoized } from './once.js';
 
 const require = createRequire(import.meta.url);
+
+export const PACKAGE_FOLDER: string = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Loads one of brickpipe's own dependencies at the moment it is first needed, so that start-up skips the rest. */
 export const loadDependency: <Module>(name: string) => Module = require;

@@ -147,6 +147,11 @@ test("fields choose among one instance's forms, and a button may have the action
   expect(await submit({ id: 2 })).toEqual({ id: '2', title: 'Row 2', by: 'button' });
 });
 
+test('a field that names a button presses that one alone', async () => {
+  const submit = await visiting(form('send', '<button name="save" value="1"></button><button name="drop" value="1">'));
+  expect(await submit({ drop: 1 })).toEqual({ drop: '1' });
+});
+
 test('files are uploaded, if the form can carry them', async () => {
   const fields = '<input type="file" name="cover"><input type="file" name="scans" multiple><input name="a" value="1">';
   const submit = await visiting(form('send', fields, 'enctype="multipart/form-data"'), true);

@@ -8,7 +8,7 @@ import { parametersOf } from '../../http/routes/pattern-matcher.js';
 import type { Route } from '../../http/routes/route.js';
 import type { LoadedBrick } from '../../site/catalogue.js';
 import type { Blueprint } from '../../site/read.js';
-import { PACKAGE_FOLDER } from '../manifest.js';
+import { PACKAGE_FOLDER } from '../../util/packages.js';
 import { copyConfig, copyHandlers, specifier, update } from './copies.js';
 
 const MARK = '// Written by `brickpipe check` and `brickpipe dev`.';

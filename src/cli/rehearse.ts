@@ -1,13 +1,22 @@
 import { STATUS_CODES } from 'node:http';
-import type { Step } from '../../brick/brick.js';
-import type { Run } from '../../brick/run.js';
-import { isStandIn, type Timing } from '../../brick/trace/timeline.js';
-import { drainLimit } from '../../site/lifetime.js';
-import type { Harness } from '../../testing/harness.js';
-import { Recording } from '../../testing/recording.js';
+import { styleText } from 'node:util';
+import { attempt, refuse } from '../util/errors.js';
+import { createLog, escapeControls } from '../util/logger.js';
+import type { Step } from '../brick/brick.js';
+import type { Run } from '../brick/run.js';
+import { isStandIn, type Timing } from '../brick/trace/timeline.js';
+import type { Route } from '../http/routes/route.js';
+import { type ConfigOption, loadSettings } from '../site/config.js';
+import { drainLimit } from '../site/lifetime.js';
+import { type Harness, openHarness } from '../testing/harness.js';
+import { Recording } from '../testing/recording.js';
+import { pageUrl } from '../testing/show.js';
+import { alignColumns, counted, exit, reserveStdout } from './terminal.js';
+
+type Options = ConfigOption & { user?: unknown; strict?: boolean; json?: boolean };
 
 /** What comes of a page when one of its bricks doesn't answer. */
-export interface Effect {
+interface Effect {
   /** `survives` is a page that is sent with no fallback, as it is when a need or a piped brick gives `null`. */
   result: 'down' | 'fallback' | 'survives' | 'redirect';
   /** Null if the page was broken off after its first byte. */
@@ -16,7 +25,7 @@ export interface Effect {
   fallback?: string;
 }
 
-export interface BrickReport {
+interface BrickReport {
   name: string;
   role: Timing['role'];
   critical: boolean;
@@ -26,7 +35,7 @@ export interface BrickReport {
   unsafe: boolean;
 }
 
-export interface PageReport {
+interface PageReport {
   url: string;
   /** With no brick stubbed. Null if no complete answer came. */
   status: number | null;
@@ -39,35 +48,54 @@ export interface PageReport {
   bricks: BrickReport[];
 }
 
-/**
- * Asks for a page as it is, and then twice for each of its bricks. Every request has an empty cache and closed breakers.
- * If the URL `isGiven` by name, it is a mistake that there is no such page.
- */
-export async function rehearsePage(
-  harness: Harness,
-  url: string,
-  user: unknown,
-  isGiven: boolean,
-): Promise<PageReport> {
+export async function rehearse(given: string[], options: Options): Promise<never> {
+  const bad = given.find((url) => !/^(\/|https?:\/\/)/.test(url));
+  if (bad !== undefined) refuse(`A URL must start with a slash: /${bad}`);
+  const print = reserveStdout();
+  const settings = await loadSettings(options);
+  // The failures that follow are made on purpose, and must not reach the site's log or its alerts.
+  const log = createLog({ error() {}, warn() {} });
+  const harness = await openHarness({ ...settings, store: undefined, log });
+
+  const { routes } = harness.assembly.table;
+  const urls = [...new Set(given.length > 0 ? given : routes.flatMap((route) => ownUrl(route) ?? []).sort())];
+  const pages: PageReport[] = [];
+  for (const url of urls) {
+    console.error(`Rehearsing ${pages.length + 1}/${urls.length} ${url}`);
+    pages.push(await rehearsePage(harness, url, options.user, given.length > 0));
+  }
+  await harness.close();
+
+  const left = given.length > 0 ? [] : routes.filter((route) => route.method === 'GET' && ownUrl(route) === undefined);
+  print(options.json ? JSON.stringify(pages, null, 2) : toTable(pages, left));
+  const hasFault = pages.some(({ broken, bricks }) => broken || bricks.some(({ unsafe }) => unsafe));
+  return exit(options.strict && hasFault ? 1 : 0);
+}
+
+/** Undefined if a part of its pattern varies. */
+const ownUrl = (route: Route): string | undefined => attempt(() => pageUrl(route, {})?.url);
+
+/** Asks for a page as it is, and then twice for each of its bricks. A URL that `isGiven` by name must be a page's. */
+async function rehearsePage(harness: Harness, url: string, user: unknown, isGiven: boolean): Promise<PageReport> {
   const { assembly } = harness;
 
   async function ask(recording: Recording): Promise<Response> {
     // A handler that has taken the response is past any deadline of the site's.
     const signal = AbortSignal.timeout(drainLimit(assembly.settings));
-    const response = await harness.request(url, { signal }, { user, recording });
+    const response = await harness.request(url, { signal, user, recording });
     await (isEvents(response) ? response.body?.cancel() : response.body?.pipeTo(new WritableStream()));
     return response;
   }
 
   async function effectWith(name: string, stub: unknown): Promise<Effect> {
-    const recording = new Recording(assembly, new Map([[name, stub]]));
+    const recording = new Recording(assembly, { [name]: stub });
     const { status = null } = (await ask(recording).catch(() => {})) ?? {};
     if (status === null || status >= 300) return { result: status && status < 400 ? 'redirect' : 'down', status };
     const fallback = coverFor(name, recording);
     return { result: fallback ? 'fallback' : 'survives', status, fallback };
   }
 
-  const usual = new InStages(assembly, new Map());
+  const usual = new InStages(assembly, {}, true);
   const answer = await ask(usual).catch(() => {});
   const failure = usual.bricks.find(({ parent, run }) => !parent && run.failure)?.run.failure;
   const cause = failure ? `: ${failure.error.message} (in ${failure.origin.brick.name})` : '';
@@ -154,14 +182,8 @@ function longestTime(recording: Recording): number {
     return latest([ready(one), ...inside.map(end)]) + (hasHandler(one) && working.has(one) ? one.run.timeout : 0);
   });
 
-  const end = remembered((one) =>
-    latest([
-      data(one),
-      ...below(one)
-        .filter((child) => !isInside(child))
-        .map(end),
-    ]),
-  );
+  const shown = (one: Timing): Timing[] => below(one).filter((child) => !isInside(child));
+  const end = remembered((one) => latest([data(one), ...shown(one).map(end)]));
 
   return latest([...recording.timings.values()].filter(({ parent }) => !parent).map(end));
 }
@@ -173,3 +195,66 @@ function remembered(find: (one: Timing) => number): (one: Timing) => number {
   const known = new Map<Timing, number>();
   return (one) => known.get(one) ?? known.set(one, 0).set(one, find(one)).get(one)!;
 }
+
+const HEADS = ['PAGE', 'LONGEST', 'BRICK', 'IF IT FAILS', 'IF IT TIMES OUT', ''];
+
+/** `left` are the routes that have no one URL to ask for. */
+function toTable(pages: PageReport[], left: Route[]): string {
+  const patterns = left.map(({ pattern }) => pattern.source).join(', ');
+  const hint = patterns ? [paint('dim', `Not asked for, since they need a URL: ${patterns}`)] : [];
+  if (pages.length === 0)
+    return ['The site has no GET page without parameters. Name some: brickpipe rehearse /books/7', ...hint].join('\n');
+  const table = alignColumns([HEADS.map((head) => head && paint('dim', head)), ...pages.flatMap(rowsOf)]);
+  return [...table, '', ...summaryOf(pages), ...hint].join('\n');
+}
+
+function rowsOf({ url, skipped, broken, longest, bricks }: PageReport): string[][] {
+  const page = paint('bold', url);
+  if (broken !== undefined) return [[page, '-', paint('red', `✗ ${broken}`)]];
+  if (skipped !== undefined) return [[page, '-', paint('dim', `skipped, ${skipped}`)]];
+  const time = durationOf(longest!);
+  if (bricks.length === 0) return [[page, time, paint('dim', 'no brick has a handler')]];
+  return bricks.map((brick, index) => [
+    ...(index === 0 ? [page, time] : ['', '']),
+    escapeControls(brick.name),
+    cellOf(brick.failing, brick),
+    cellOf(brick.timingOut, brick),
+    noteOn(brick),
+  ]);
+}
+
+function cellOf({ result, status, fallback }: Effect, { name, unsafe }: BrickReport): string {
+  if (result === 'down') return paint(unsafe ? 'red' : 'yellow', status === null ? 'broken off' : `down (${status})`);
+  if (result === 'fallback') return paint('green', fallback === name ? 'falls back' : `${fallback} falls back`);
+  return paint('green', result === 'redirect' ? 'redirects' : 'page survives');
+}
+
+function noteOn({ unsafe, role, critical }: BrickReport): string {
+  if (unsafe) return paint('red', `✗ ${role === 'include' ? 'has no fallback' : 'the page can’t do without it'}`);
+  if (role === 'page' || role === 'layout') return paint('dim', `the ${role} itself`);
+  return critical ? paint('dim', 'critical') : '';
+}
+
+function summaryOf(pages: PageReport[]): string[] {
+  const unsafe = new Set(pages.flatMap(({ bricks }) => bricks.flatMap((brick) => (brick.unsafe ? brick.name : []))));
+  const broken = pages.filter((page) => page.broken).length;
+  const skipped = pages.filter((page) => page.skipped).length;
+  const rehearsed = pages.length - broken - skipped;
+  const lines = [`Rehearsed ${counted(rehearsed, 'page')}${skipped > 0 ? `, and skipped ${skipped}` : ''}.`];
+  if (broken > 0) lines.push(paint('red', `✗ ${counted(broken, 'page')} failed with no brick made to fail.`));
+  if (unsafe.size > 0) {
+    lines.push(paint('red', `✗ ${counted(unsafe.size, 'brick')} can take a page down: ${[...unsafe].join(', ')}.`));
+    lines.push('  Add a fallback view, or export critical = true if the page is useless without it.');
+  } else if (rehearsed > 0)
+    lines.push(paint('green', '✓ Only critical bricks, layouts and the pages themselves take a page down.'));
+  return lines;
+}
+
+function durationOf(ms: number): string {
+  if (ms === Infinity) return 'no limit';
+  return ms < 1000 ? `${Math.ceil(ms)} ms` : `${Math.ceil(ms / 100) / 10} s`;
+}
+
+/** Node leaves out the colour where the output is no terminal. */
+const paint = (colour: Parameters<typeof styleText>[0], text: string): string =>
+  styleText(colour, escapeControls(text));
