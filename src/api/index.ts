@@ -11,7 +11,7 @@ import { keepFlash } from '../page/screen.js';
 import { memoized } from '../util/once.js';
 import { actionEndpoint } from './actions.js';
 import { type Answer, badJson, Composer, withProps } from './answer.js';
-import { Description } from './openapi.js';
+import { describe } from './openapi.js';
 import { readInclude, Selection } from './parts.js';
 import { type Shape, shapes } from './shapes.js';
 
@@ -43,7 +43,7 @@ export function attachApi(setup: ReplySetup, routes: readonly Route[]): Attached
 
   return {
     endpoint: ({ brick, action }) => action && actionEndpoint(setup, brick, action),
-    openapi: (options) => new Description(runtime, runtime.options).document(routes, options, runtime.mountPath()),
+    openapi: (options) => describe({ ...runtime.options, ...runtime, base: runtime.mountPath() }, routes, options),
   };
 }
 

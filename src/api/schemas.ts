@@ -1,6 +1,8 @@
 import type { StandardJSONSchemaV1 } from '@standard-schema/spec';
+import type { FindBrick } from '../brick/brick.js';
+import type { Route } from '../http/routes/route.js';
 import { attempt } from '../util/errors.js';
-import { nothing, type Shape, type ShapeOf } from './shapes.js';
+import { nothing, type Shape, type ShapeOf, shapes } from './shapes.js';
 
 /** A JSON Schema, as far as it is looked into here. */
 export interface Schema {
@@ -35,12 +37,12 @@ export const refTo = (name: string): Schema => ({ $ref: COMPONENTS + name });
 /** The JSON Schemas of one OpenAPI document. */
 export class Schemas {
   readonly components: Record<string, Schema>;
-  readonly #shapeOf: ShapeOf;
+  readonly shapeOf: ShapeOf;
   /** The names of the components, by the part or the definition that each stands for. */
   readonly #names = new Map<unknown, string>();
 
-  constructor(shapeOf: ShapeOf, fixed: Record<string, Schema>) {
-    this.#shapeOf = shapeOf;
+  constructor(find: FindBrick, fixed: Record<string, Schema> = {}) {
+    this.shapeOf = shapes(find);
     this.components = fixed;
   }
 
@@ -68,13 +70,18 @@ export class Schemas {
     return rebased($ref && targets.has($ref) ? { ...(targets.get($ref) as Schema), ...rest } : root);
   }
 
+  /** Undefined for an action that answers 204. */
+  answerOf({ brick, json, action }: Route): Schema | undefined {
+    return action && !json ? undefined : this.#answer(this.shapeOf(brick, json), brick.name);
+  }
+
   /** What is sent through a shape. No part is required, since `?include=` may leave it out. */
-  answer({ schema, pick, parts }: Shape, name: string): Schema {
+  #answer({ schema, pick, parts }: Shape, name: string): Schema {
     const own = pick === nothing ? { type: 'object', properties: {} } : this.convert(schema, 'output', name);
     if (parts.size === 0) return own;
     const properties: Record<string, Schema> = {};
     for (const [key, { brick, isList }] of parts) {
-      const describe = (): Schema => this.answer(this.#shapeOf(brick), brick.name);
+      const describe = (): Schema => this.#answer(this.shapeOf(brick), brick.name);
       const one = { anyOf: [this.#component(brick.name, brick.name, describe), { type: 'null' }] };
       properties[key] = isList ? { type: 'array', items: one } : one;
     }
@@ -97,7 +104,7 @@ export class Schemas {
   }
 
   /** A schema in a line, much as TypeScript would write it. Each component is spelled out once. */
-  outline(schema: Schema, seen = new Set<string>()): string {
+  outline(schema: Schema = { type: 'nothing' }, seen = new Set<string>()): string {
     const { $ref, properties, required, items, type = 'unknown' } = schema;
     const inner = (one: Schema): string => this.outline(one, seen);
     if ($ref) return seen.has($ref) ? $ref.slice(COMPONENTS.length) : (seen.add($ref), inner(this.resolve(schema)));

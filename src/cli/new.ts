@@ -4,7 +4,6 @@ import { isFile, isFolder } from '../util/disk.js';
 import { refuse } from '../util/errors.js';
 import { Mistakes, shortPath } from '../util/mistakes.js';
 import { Templates } from '../engines/templates.js';
-import { parametersOf } from '../http/routes/pattern-matcher.js';
 import { compilePattern } from '../http/routes/pattern.js';
 import { type ConfigOption, loadSettings } from '../site/config.js';
 import type { Settings } from '../site/options.js';
@@ -72,7 +71,7 @@ function fileName(chosen: string | string[] | undefined, usual: string, extensio
 /** A page's props: the parameters of its URL, with `?` after those that it may lack. */
 function parametersIn(url: string): string[] {
   const { forms, parameters } = compilePattern(url);
-  return parameters.map((name) => (forms.every((form) => parametersOf(form).includes(name)) ? name : `${name}?`));
+  return parameters.map((name) => (forms.every((form) => form.parameters.includes(name)) ? name : `${name}?`));
 }
 
 function dataSource(props: string[], name: string, isPage: boolean): string {

@@ -1,6 +1,6 @@
 // The commands that read a site, say something of it, and exit.
 import path from 'node:path';
-import { Description } from '../api/openapi.js';
+import { describe } from '../api/openapi.js';
 import { type ConfigOption, loadSettings } from '../site/config.js';
 import { readSite } from '../site/read.js';
 import { attempt } from '../util/errors.js';
@@ -40,8 +40,8 @@ export async function openapi(options: ConfigOption): Promise<never> {
   const { settings, catalogue, table } = await readSite(await loadSettings(options));
   const file = path.join(projectOf(settings.root), 'package.json');
   const { name: title, version } = attempt(() => loadDependency<Record<string, string>>(file)) ?? {};
-  const description = new Description({ find: catalogue.find, bricks: () => catalogue.bricks.values() }, settings);
+  const site = { ...settings, find: catalogue.find, bricks: () => catalogue.bricks.values() };
   const info = { title, version, ...settings.openapi?.info };
-  print(JSON.stringify(description.document(table.routes, { info }), null, 2));
+  print(JSON.stringify(describe(site, table.routes, { info }), null, 2));
   return exit(0);
 }

@@ -2,8 +2,7 @@ import { type Assets, buildAssets, outermostFirst } from '../page/assets/index.j
 import { Mistakes } from '../util/mistakes.js';
 import { Templates } from '../engines/templates.js';
 import { loadHash } from '../http/etag.js';
-import { actionRoutes } from '../http/routes/actions.js';
-import { Declarations } from '../http/routes/declare.js';
+import { type Declarations, readDeclarations } from '../http/routes/declare.js';
 import { resolveMiddleware } from '../http/routes/record.js';
 import type { Middleware, MiddlewareList, Route } from '../http/routes/route.js';
 import { RouteTable } from '../http/routes/table.js';
@@ -46,13 +45,10 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   const views = [...own.filter((file) => file !== undefined), ...plain.map(({ file }) => file)];
   await templates.prepare(views, (file) => importModule(file, settings.load));
 
-  const declarations = new Declarations(folders, settings, mistakes);
+  const declarations = readDeclarations(folders, settings, mistakes);
   const catalogue = new Catalogue(reading, folders, plain, (folder) => declarations.isPrivate(folder));
   const routes = declarations.toRoutes(catalogue.bricks);
-  const pages = routes.map(({ brick }) => brick);
-  for (const { brick, router, declaresRoutes } of catalogue.folders.values())
-    if (router && declaresRoutes)
-      mistakes.attempt(router.file, () => routes.push(...actionRoutes(brick, router, settings)));
+  const pages = routes.filter(({ action }) => !action).map(({ brick }) => brick);
   const resolve = (list: MiddlewareList): Middleware[] =>
     mistakes.attempt(undefined, () => resolveMiddleware(list, settings.middleware)) ?? [];
   const use = { all: resolve(settings.use.all), routes: resolve(settings.use.routes) };

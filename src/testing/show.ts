@@ -1,7 +1,6 @@
 import type { NextFunction, RequestHandler as Handler } from 'express';
 import type { Run, Wants } from '../brick/run.js';
 import { type Page, Reply, type ReplySetup } from '../http/reply.js';
-import { parametersOf } from '../http/routes/pattern-matcher.js';
 import type { Route } from '../http/routes/route.js';
 import { urlBuilder } from '../http/routes/url.js';
 import { type Context, isPlainData, isRecord, merge } from '../util/context.js';
@@ -102,7 +101,7 @@ export function pageUrl(route: Route, params: Context): { url: string; taken: nu
   const { method, pattern, host, port } = route;
   if ((method !== 'GET' && method !== 'ALL') || pattern.regexp || port !== undefined) return undefined;
   const hostName = [host].flat().find((one) => typeof one === 'string');
-  const forms = pattern.forms.map(parametersOf).filter((names) => names.every((name) => params[name] != null));
+  const forms = pattern.forms.map((form) => form.parameters).filter((all) => all.every((name) => params[name] != null));
   if ((host !== undefined && hostName === undefined) || forms.length === 0) return undefined;
 
   const inPath = Object.fromEntries(forms.flat().map((name) => [name, params[name]]));

@@ -31,6 +31,10 @@ export const isSchema = (value: unknown): boolean => Object(value) === value && 
 
 export const exactly = (wanted: unknown): Check => [inspect(wanted), (value) => value === wanted];
 
+export function matching(expected: string, pattern: RegExp): Check {
+  return [expected, (value) => typeof value === 'string' && pattern.test(value)];
+}
+
 /** A setting that keeps visitors out may be left out, but not be `undefined`, as a wrong name or an unset variable is. */
 export const guarding = ([expected, test, inside]: Check): Check => [expected, test, inside, true];
 

@@ -65,6 +65,21 @@ test('schemas may refer to themselves and to others, and parts to themselves', a
   expect([fits('/c', [{ x: '1' }]), fits('/c', [{ x: 1 }])]).toEqual([true, false]);
 });
 
+test('`include` is a list of the known names of parts, inner ones too', async () => {
+  const { paths, request } = await described({
+    ...brick('book', { view: `{{include 'card'}}`, router: { url: '/', json: { include: { card: 'card' } } } }),
+    ...brick('card', {
+      view: `{{#if no}}{{include 'card'}}{{/if}}`,
+      router: { json: { include: { more: ['card'] } } },
+    }),
+  });
+  const names = ['card', 'card.more', 'card.more.more', 'card.more.more.more'];
+  expect(paths['/'].get.parameters).toMatchObject([
+    { name: 'include', style: 'form', explode: false, schema: { type: 'array', items: { enum: names } } },
+  ]);
+  expect((await request(`/?format=json&include=${names}`)).json).toEqual({ card: { more: [] } });
+});
+
 test('it has the routes that can answer JSON and no others, with open shapes where it knows none', async () => {
   const { paths } = await described(
     {

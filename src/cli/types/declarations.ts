@@ -4,7 +4,6 @@ import { isSchema } from '../../util/check.js';
 import { BrickpipeError } from '../../util/errors.js';
 import type { Brick } from '../../brick/brick.js';
 import { isList, type Props } from '../../handlers/props.js';
-import { parametersOf } from '../../http/routes/pattern-matcher.js';
 import type { Route } from '../../http/routes/route.js';
 import type { LoadedBrick } from '../../site/catalogue.js';
 import type { Blueprint } from '../../site/read.js';
@@ -72,7 +71,7 @@ function declarationsOf({ settings, catalogue, table, use }: Blueprint, folder: 
   ];
   const links = new Map<string, Set<string>>();
   for (const { name, pattern } of table.routes.filter((route) => route.name !== undefined)) {
-    const forms = pattern.forms.map((form) => object(parametersOf(form).map((one) => `${quote(one)}: {}`)));
+    const forms = pattern.forms.map((form) => object(form.parameters.map((one) => `${quote(one)}: {}`)));
     links.set(name!, new Set([...(links.get(name!) ?? []), ...forms]));
   }
   const bricks = [...catalogue.bricks].map(([name, brick]) => `    ${quote(name)}: ${object(membersOf(name, brick))};`);
@@ -155,16 +154,14 @@ declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}
 const sourceOf = (loaded: LoadedBrick | undefined, routes: Route[]): string =>
   [loaded?.files.router && readFileSync(loaded.files.router), ...routes.flatMap((one) => one.middleware)].join('\n');
 
-const parametersIn = ({ pattern }: Route): string[] => pattern.forms.flatMap(parametersOf);
+const parametersIn = ({ pattern }: Route): string[] => pattern.forms.flatMap((form) => form.parameters);
 
 /** A wildcard is a text or a list, and a RegExp has groups of its own. */
 function pathType(routes: Route[]): string {
   if (routes.some(({ pattern }) => pattern.regexp)) return 'unknown';
   const forms = routes.flatMap(({ pattern }) => pattern.forms);
-  const types = forms.map(({ pieces }) =>
-    pieces.flatMap((one) =>
-      one.kind === 'capture' && one.name ? `${quote(one.name)}: string${one.isList ? '[]' : ''}` : [],
-    ),
+  const types = forms.map(({ captures }) =>
+    captures.flatMap(({ name, isList }) => (name ? `${quote(name)}: string${isList ? '[]' : ''}` : [])),
   );
   return types.some((members) => members.length > 0)
     ? [...new Set(types.map((members) => (members[0] ? object(members) : 'undefined')))].join(' | ')

@@ -6,22 +6,23 @@ import type { Brick } from '../../brick/brick.js';
 import type { BodyOptions } from '../guards/body.js';
 import type { Action } from '../types.js';
 import { ACTION, badRoute, type RouterModule, settingFor } from './router-module.js';
-import { bodyOptionsOf, resolveMiddleware, type RouteDefaults, toRoutes } from './record.js';
-import type { JsonFilter, Middleware, Route } from './route.js';
+import { bodyOptionsOf, type Declaration, resolveMiddleware, type RouteDefaults } from './record.js';
+import type { Middleware } from './route.js';
 
 type LongForm = Exclude<Action, Function>;
 
 /** The one record that both ways of declaring an action come to. */
-export interface DeclaredAction extends BodyOptions, Pick<LongForm, 'url' | 'method' | 'openapi' | 'refresh'> {
+export interface DeclaredAction extends BodyOptions, Omit<LongForm, keyof BodyOptions> {
   readonly name: string;
   readonly run: (params: Context, context: object) => unknown;
-  readonly input: StandardSchemaV1 | undefined;
-  readonly json: JsonFilter;
-  readonly auth: boolean;
+  readonly input: StandardSchemaV1<unknown, Context> | undefined;
   readonly middleware: Middleware[];
 }
 
 export type DeclaredActions = ReadonlyMap<string, DeclaredAction>;
+
+const NEEDS_PROPS =
+  'A brick with "actions" needs props. Export "props" from its data.ts, an empty list if it takes none.';
 
 export function readActions(
   router: RouterModule | undefined,
@@ -33,8 +34,7 @@ export function readActions(
   if (!router?.actions || names.length === 0) return undefined;
   const { actions, file } = router;
   const faults = faultsIn(actions, Object.fromEntries(names.map((name) => [name, ACTION])), 'actions.');
-  if (!hasProps)
-    faults.push('A brick with "actions" needs props. Export "props" from its data.ts, an empty list if it takes none.');
+  if (!hasProps) faults.push(NEEDS_PROPS);
   return mistakes.attempt(file, () => {
     if (faults.length > 0) throw badRoute(faults.join(' '));
     return new Map(names.filter((name) => actions[name]).map((name) => [name, toRecord(name, router, site)]));
@@ -51,26 +51,29 @@ function toRecord(name: string, { actions, settings }: RouterModule, site: Route
     ...own,
     ...bodyOptionsOf([settings, own, { rawBody: false }], site),
     name,
-    json: own.json ?? false,
     refresh: own.refresh ?? 'page',
     run: own.run.bind(own) as DeclaredAction['run'],
     input: own.input === true ? undefined : own.input,
-    auth: own.auth ?? settingFor(settings.auth, 'post') ?? false,
+    auth: own.auth ?? settingFor(settings.auth, 'post'),
     middleware: resolveMiddleware([settingFor(settings.middleware, 'post') ?? []].flat(), site.middleware),
   };
 }
 
-/** The routes of a brick's actions that have a `url`. Like a form on the brick's own page, each passes what its GET does. */
-export function actionRoutes(brick: Brick, { settings, file }: RouterModule, site: RouteDefaults): Route[] {
-  const { rules, host, port, openapi: shared = {} } = settings;
-  const forGet = resolveMiddleware([settingFor(settings.middleware, 'get') ?? []].flat(), site.middleware);
+/** Like a form on the brick's own page, each passes what its GET does. */
+export function actionsWithUrls(brick: Brick, router: RouterModule | undefined): Declaration[] {
   return [...((brick.options.actions as DeclaredActions | undefined)?.values() ?? [])].flatMap((action) => {
-    const { name, url, method = 'POST', json, openapi, uploads, bodyLimit, numericKeys } = action;
+    const { name, url, method = 'POST', json = false, openapi, uploads, bodyLimit, numericKeys } = action;
     if (!url) return [];
-    const middleware = [...new Set([...forGet, ...action.middleware])];
-    const module = { rules, host, port, middleware, openapi: shared && { tags: shared.tags } };
+    const { rules, host, port, middleware, openapi: shared = {} } = router!.settings;
+    const module = {
+      rules,
+      host,
+      port,
+      middleware: settingFor(middleware, 'get'),
+      openapi: shared && { tags: shared.tags },
+    };
     const layers = [{ name: `${brick.name}.${name}`, json, openapi, uploads, bodyLimit, numericKeys }];
     const declared = { method: method.toUpperCase(), url, folder: brick.name, handlerName: 'post', action };
-    return toRoutes({ ...declared, layers, module, file }, brick, action.auth || brick.auth ? 'first' : 'never', site);
+    return { ...declared, layers, module, file: router!.file };
   });
 }

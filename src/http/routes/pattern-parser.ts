@@ -1,5 +1,24 @@
 import { BrickpipeError, toError } from '../../util/errors.js';
-import type { Capture } from './pattern-matcher.js';
+
+/** A stretch of the path that varies. */
+export interface Capture {
+  /** The parameter that it fills; `(dog|cat)` and `b+` fill none. */
+  name?: string;
+  mayBeEmpty?: boolean;
+  crossesSlashes?: boolean;
+  /** Its value is a list of segments, as for `*path`. */
+  isList?: boolean;
+  /** From the pattern itself, as in `:id(\d+)`. */
+  constraint?: RegExp;
+  /** From the route's `rules`. */
+  rule?: RegExp;
+  /** A text that fits the constraint, for links, and whether it is the only one. */
+  sample?: string;
+  isFixed?: boolean;
+}
+
+/** A capture, or text as its author wrote it. */
+export type Part = string | Capture;
 
 const MAX_LENGTH = 2000;
 const MAX_FORMS = 256;
@@ -7,10 +26,12 @@ const MAX_FORMS = 256;
 const NAME = /[$_\p{ID_Start}](?:[$\p{ID_Continue}]|\u200c|\u200d)*|"(?:\\.|[^"\\])+"/suy;
 const CHARACTER_CLASS = /(?:\\[dw]|\[(?:\\.|[^\]\\])+\])(?:\+|\{\d+(?:,\d*)?\})?/sy;
 const REPETITION = /\+|\{\d+(?:,\d*)?\}/y;
-/** Unless it starts a query. */
-const OPTIONAL = /\?(?!\w+=)/y;
 const ANYTHING = /\(\.?\*\)/y;
 const PARAMETER_INSIDE = /(?<![?\\]):["$_\p{ID_Start}]/u;
+/** Of a regular expression: an escape, a character class, the opening of a group, or one character. */
+const TOKEN = /\\(?:x\w\w|u\w{4}|.)|\[(?:\\.|[^\]\\])*\]|\((?:\?<(?![=!])[^>]*>|\?<?[:=!])?|./gsu;
+/** The characters at the start of one that stand for themselves, and can't be left out. */
+const PLAIN_START = /^(?:(?:[^\\^$.*+?()[\]{}|]|\\[^\da-zA-Z])(?![?*{]))*/u;
 
 /** What can't stand as a plain character, and why. */
 const MISPLACED: [RegExp, string][] = [
@@ -23,18 +44,12 @@ const MISPLACED: [RegExp, string][] = [
   [/\(\?<?[=!]/y, 'looks beyond its own part of the path. Write the URL as a RegExp'],
 ];
 
-/** A capture, or text as its author wrote it. */
-export type Part = string | Capture;
-
-/** The ways to spell a stretch of a pattern, the preferred one first. */
-type Choices = Part[][];
-
 export function badPattern(source: string, problem: string): BrickpipeError {
   return new BrickpipeError('BAD_ROUTE', `The URL pattern "${source}" ${problem}`);
 }
 
-/** Reads the syntax of Express 4 and of Express 5, and lists every way to spell the pattern. */
-export function parsePattern(source: string): Choices {
+/** Reads the syntax of Express 4 and of Express 5, and lists every way to spell the pattern, the preferred one first. */
+export function parsePattern(source: string): Part[][] {
   if (source.length > MAX_LENGTH)
     throw badPattern(`${source.slice(0, 40)}…`, `is longer than the limit of ${MAX_LENGTH} characters. Shorten it.`);
   let at = 0;
@@ -52,47 +67,46 @@ export function parsePattern(source: string): Choices {
     throw badPattern(source, `is wrong at character ${place + 1}: "${source[place]}" ${problem}. ${orEscape}`);
   }
 
-  /** Reads up to one of the characters in `closers`, or to the end. */
-  function sequence(closers: string): Choices {
-    let choices: Choices = [[]];
-    while (at < source.length && !closers.includes(source[at]!)) {
-      const endings = item();
-      if (read(OPTIONAL)) endings.push([]);
-      if (choices.length * endings.length > MAX_FORMS) {
-        const problem = `has optional parts that combine in more ways than the limit of ${MAX_FORMS}`;
-        throw badPattern(source, `${problem}. Split it into several URLs.`);
-      }
-      choices = choices.flatMap((start) => endings.map((ending) => start.concat(ending)));
+  /** Reads to the end, or to the `closer` of what was opened at `start`. Only parentheses hold alternatives. */
+  function sequence(closer?: string, start = 0): Part[][] {
+    let choices: Part[][] = [[]];
+    while (source[at] !== closer) {
+      if (at === source.length) fail(start, `is never closed. Add a "${closer}"`);
+      if (closer === ')' && read(/\|/y)) return [...choices, ...sequence(closer, start)];
+      const endings = item(at);
+      if (read(/\?(?!\w+=)/y)) endings.push([]);
+      if (choices.length * endings.length > MAX_FORMS)
+        throw badPattern(source, `has more spellings than the limit of ${MAX_FORMS}. Split it into several URLs.`);
+      choices = choices.flatMap((choice) => endings.map((ending) => choice.concat(ending)));
     }
+    at++;
     return choices;
   }
 
-  function item(): Choices {
-    const start = at;
+  function item(start: number): Part[][] {
     // In Express 4 the slash or dot before an optional parameter is optional with it.
     const separator = read(/\/?\.?:/y)?.slice(0, -1);
     if (separator !== undefined) return [[separator, ...parameter()]];
     if (read(ANYTHING)) return [[anything()]];
     if (read(/\*/y)) {
       const name = readName();
-      return [[name ? { kind: 'capture', name, crossesSlashes: true, isList: true } : anything()]];
+      return [[name ? { name, crossesSlashes: true, isList: true } : anything()]];
     }
-    const characterClass = read(CHARACTER_CLASS);
-    if (characterClass) return [[capture(characterClass, start)]];
+    if (read(CHARACTER_CLASS)) return [[fitting(source.slice(start, at), start)]];
     for (const [reader, problem] of MISPLACED) if (read(reader)) fail(start, problem);
-    if (read(/\{/y)) return [...closedBy('}', start, sequence('}')), []];
-    if (source[start] === '(') return opensParts() ? alternatives() : [[group()]];
+    const expression = readExpression();
+    if (expression !== undefined) return [[group(expression, start)]];
+    if (read(/\((?:\?:)?/y)) return sequence(')', start);
+    if (read(/\{/y)) return [...sequence('}', start), []];
 
     const text = read(/[\w-]+(?![?+])|\\?./suy)!.replace(/^\\/, '');
-    return [[read(/\+/y) ? { ...capture(`(?:${text.replace(/\W/, '\\$&')})+`, start), sample: text } : text]];
+    return [[read(/\+/y) ? { ...fitting(`(?:${text.replace(/\W/, '\\$&')})+`, start), sample: text } : text]];
   }
 
   function parameter(): Part[] {
     const name = readName() ?? fail(at - 1, 'has no name after it. Write one, as in ":id"');
     const start = at;
-    let own: Capture = { kind: 'capture', name };
-    if (read(ANYTHING)) own = anything(name);
-    else if (source[at] === '(' && !opensParts()) own = { ...capture(enclosed(), start), name };
+    const own = read(ANYTHING) ? anything(name) : { name, ...fitting(readExpression(), start) };
     if (source[at] === '+') fail(at, `cannot repeat a parameter. Write "*${name}" instead`);
     return read(/\*(?=[/?]|$)/y) ? [own, anything()] : [own];
   }
@@ -103,88 +117,58 @@ export function parsePattern(source: string): Choices {
     return name?.replace(/^"|"$|\\(.)/gs, '$1');
   }
 
-  /** Whether the parenthesis here holds parameters, as in `/post(/:id)?`, rather than a regular expression. */
-  function opensParts(): boolean {
-    const start = at;
-    const inside = enclosed().replace(/\[(?:\\.|[^\]\\])*\]/gs, '');
-    at = start;
-    return PARAMETER_INSIDE.test(inside);
+  /** Reads a regular expression in parentheses. Those that hold parameters, as in `/post(/:id)?`, are left unread. */
+  function readExpression(): string | undefined {
+    if (source[at] !== '(') return undefined;
+    const end = at + (outermost(')', source.slice(at)) ?? fail(at, 'is never closed. Add a ")"'));
+    const inside = source.slice(at + 1, end);
+    if (PARAMETER_INSIDE.test(inside.replace(/\[(?:\\.|[^\]\\])*\]/gs, ''))) return undefined;
+    at = end + 1;
+    return inside;
   }
 
-  function alternatives(): Choices {
-    const start = at;
-    const choices: Choices = [];
-    for (let more = read(/\((?:\?:)?/y); more; more = read(/\|/y)) choices.push(...sequence('|)'));
-    return closedBy(')', start, choices);
-  }
-
-  function group(): Capture {
-    const start = at;
-    const written = enclosed();
-    // Express 4 numbers a group unless it follows a slash, and reads a dot in it as a dot.
+  /** Express 4 numbers a group unless it follows a slash, and reads a dot in it as a dot. */
+  function group(written: string, start: number): Capture {
     const isNumbered = !written.startsWith('?') && source[start - 1] !== '/';
     const name = /^\?<(.+?)>/.exec(written)?.[1] ?? (isNumbered ? String(unnamed++) : undefined);
-    const body = written.replace(TOKEN, (token, index: number) =>
-      token === '.' && !/[*+]/.test(written.charAt(index + 1)) ? '\\.' : token,
-    );
+    const body = written.replace(/(\\.|\[(?:\\.|[^\]\\])*\])|\.(?![*+])/gs, (_dot, other = '\\.') => other);
     const repetition = read(REPETITION) ?? '';
     const [first = '', ...others] = body.replace(/^\?:/, '').split('|');
     const sample = PLAIN_START.exec(first)![0] === first ? unescape(first) : undefined;
     const isFixed = sample !== undefined && others.length === 0 && !repetition;
-    return { ...capture(`(${body})${repetition}`, start), name, sample, isFixed };
+    return { ...fitting(`(${body})${repetition}`, start), name, sample, isFixed };
   }
 
-  /** Reads a parenthesis up to its partner, and gives what is between them. */
-  function enclosed(): string {
-    const start = at;
-    at = outermost(')', source.slice(start)) + start + 1;
-    return at > start ? source.slice(start + 1, at - 1) : fail(start, 'is never closed. Add a ")"');
-  }
+  const anything = (name = String(unnamed++)): Capture => ({ name, mayBeEmpty: true, crossesSlashes: true });
 
-  function closedBy(closer: string, start: number, choices: Choices): Choices {
-    return source[at++] === closer ? choices : fail(start, `is never closed. Add a "${closer}"`);
-  }
-
-  function anything(name = String(unnamed++)): Capture {
-    return { kind: 'capture', name, mayBeEmpty: true, crossesSlashes: true };
-  }
-
-  function capture(expression: string, start: number): Capture {
+  function fitting(expression: string | undefined, start: number): Capture {
+    if (expression === undefined) return {};
     try {
       const constraint = whole(new RegExp(expression, 'i'));
       const atoms = expression.match(TOKEN)?.filter((token) => /^(?:[./]|[\\[].)/.test(token)) ?? [];
       const crossesSlashes = atoms.some((atom) => new RegExp(`^${atom}$`).test('/'));
-      return { kind: 'capture', constraint, mayBeEmpty: constraint.test(''), crossesSlashes };
+      return { constraint, mayBeEmpty: constraint.test(''), crossesSlashes };
     } catch (thrown) {
       return fail(start, `starts a regular expression that needs mending. ${toError(thrown).message}`);
     }
   }
 
-  return sequence('');
+  return sequence();
 }
-
-/** Of a regular expression: an escape, a character class, the opening of a group, or one character. */
-const TOKEN = /\\(?:x\w\w|u\w{4}|.)|\[(?:\\.|[^\]\\])*\]|\((?:\?<(?![=!])[^>]*>|\?<?[:=!])?|./gsu;
-/** The characters at the start of one that stand for themselves, and can't be left out. */
-const PLAIN_START = /^(?:(?:[^\\^$.*+?()[\]{}|]|\\[^\da-zA-Z])(?![?*{]))*/u;
 
 const unescape = (text: string): string => text.replace(/\\(.)/gs, '$1');
 
-/** Where a regular expression first has this token outside any group, or -1. */
-function outermost(wanted: string, source: string): number {
+/** Where a regular expression first has this token outside any group. */
+function outermost(wanted: string, source: string): number | undefined {
   let depth = 0;
-  for (const { 0: token, index } of source.matchAll(TOKEN)) {
-    if (token.startsWith('(')) depth++;
-    else if (token === ')') depth--;
-    if (token === wanted && depth === 0) return index;
-  }
-  return -1;
+  return [...source.matchAll(TOKEN)].find(([token]) => {
+    depth += token.startsWith('(') ? 1 : token === ')' ? -1 : 0;
+    return token === wanted && depth === 0;
+  })?.index;
 }
 
 /** The same expression, matching whole texts only, and keeping no state between calls. */
-export function whole({ source, flags }: RegExp): RegExp {
-  return new RegExp(`^(?:${source})$`, flags.replace(/[gym]/g, ''));
-}
+export const whole = ({ source, flags }: RegExp): RegExp => new RegExp(`^(?:${source})$`, flags.replace(/[gym]/g, ''));
 
 /** The parameter that each capturing group fills: its name, or else its place among the groups without one. */
 export function groupNames({ source }: RegExp): string[] {
@@ -195,5 +179,5 @@ export function groupNames({ source }: RegExp): string[] {
 
 /** The text with which every match of an expression such as `^\/blog\/(\d+)` starts. */
 export function leadingText({ source }: RegExp): string {
-  return source.startsWith('^') && outermost('|', source) === -1 ? unescape(PLAIN_START.exec(source.slice(1))![0]) : '';
+  return source.startsWith('^') && !outermost('|', source) ? unescape(PLAIN_START.exec(source.slice(1))![0]) : '';
 }

@@ -9,8 +9,7 @@ import type { Middleware, MiddlewareList, Route, RouteOptions, Url } from './rou
 import { badRoute, isPerHandler, OPERATION_FIELD, settingFor } from './router-module.js';
 
 /** A route as it was written, wherever that was. */
-export interface Declaration {
-  method: string;
+export interface Declaration extends Pick<Route, 'method' | 'handler' | 'action'> {
   url: Url;
   prefix?: string;
   /** The name of the brick that it leads to, if any. */
@@ -18,7 +17,6 @@ export interface Declaration {
   /** What logs call a route that leads to none. */
   label?: string;
   handlerName: string;
-  handler?: Route['handler'];
   /** The handler is one of the brick's own exports, and its author has routed it or an entry has named it. */
   isOwn?: boolean;
   /** Options, outermost group first. */
@@ -26,7 +24,6 @@ export interface Declaration {
   /** The brick's own exports. They are defaults, but their guards always hold. */
   module?: RouteOptions;
   file?: string;
-  action?: Route['action'];
 }
 
 export interface RouteDefaults {
@@ -37,65 +34,65 @@ export interface RouteDefaults {
   json: Route['json'];
 }
 
-export function toRoutes(declaration: Declaration, brick: Brick, authPoint: AuthPoint, site: RouteDefaults): Route[] {
-  const { method, prefix = '', folder, handlerName, handler, layers = [], module = {}, file, action } = declaration;
+/** All the declarations that lead to one brick. */
+type Siblings = readonly Declaration[];
+
+export function toRoutes(declared: Declaration, brick: Brick, siblings: Siblings, site: RouteDefaults): Route[] {
+  const { method, url, prefix = '', folder, handlerName, handler, layers = [], module = {}, file, action } = declared;
   const all = [module, ...layers];
-  const own = all.map(({ name, input, auth }) => ({
-    name: settingFor(name, handlerName),
-    input: settingFor(input, handlerName),
-    auth: settingFor(auth, handlerName),
-  }));
-  const { name = folder, input, auth } = innermost(own);
   const { host, port, json = site.json, stream = false, cdn = false, catchAll = false } = innermost(all);
-  const rules = innermost(all.map((layer) => layer.rules ?? {}));
   const listed = [...layers, module].flatMap((layer) => settingFor(layer.middleware, handlerName) ?? []);
+  const middleware = resolveMiddleware(listed, site.middleware);
+  const forAction = action?.middleware.filter((one) => !middleware.includes(one)) ?? [];
+  // Error middleware, which takes four parameters, can refuse nobody.
+  if (cdn && /^(GET|HEAD|ALL)$/.test(method) && middleware.some(({ length }) => length !== 4)) {
+    throw badRoute(
+      `${method} ${prefix}${String(url)} has "cdn" and "middleware", but a CDN answers without running any. If it ` +
+        'guards the page, drop "cdn". If it refuses nobody, move it into the site\'s "use".',
+    );
+  }
+  const authPoint = action ? (action.auth || brick.auth) && 'first' : authPointOf(declared, siblings);
   const authAfterHandler = authPoint === 'after handler';
+  const options = { host, port, json, stream, cdn, catchAll };
+  const target = { method, brick, handler, action, authAfterHandler };
   const route = {
+    ...options,
+    ...target,
     ...bodyOptionsOf(all, site),
-    method,
-    name,
-    host,
-    port,
-    brick,
-    handler,
-    action,
-    input,
-    json,
-    stream,
-    cdn,
-    catchAll,
-    middleware: resolveMiddleware(listed, site.middleware),
+    name: lastFor(all, 'name', handlerName) ?? folder,
+    input: lastFor(all, 'input', handlerName),
+    middleware: [...middleware, ...forAction],
     auth: authPoint === 'first',
-    authAfterHandler,
-    isOpen: auth === false,
+    isOpen: lastFor(all, 'auth', handlerName) === false,
     steps: brick.stepsFor({ route: { handler: handler && handlerStep(handler as RouterHandler), authAfterHandler } }),
     openapi: operationOf(all, handlerName),
   };
-  // Error middleware, which takes four parameters, can refuse nobody.
-  if (cdn && /^(GET|HEAD|ALL)$/.test(method) && route.middleware.some(({ length }) => length !== 4)) {
-    throw badRoute(
-      `${method} ${prefix}${String(declaration.url)} has "cdn" and "middleware", but a CDN answers without running ` +
-        'any. If it guards the page, drop "cdn". If it refuses nobody, move it into the site\'s "use".',
-    );
-  }
 
   const guards = [
     host && `host ${String(host)}`,
     port && `port ${String(port)}`,
     route.auth && 'auth',
     route.uploads && 'uploads',
-    ...listed.map((item) => (typeof item === 'string' ? item : item.name || 'middleware')),
-    input && 'input',
+    ...[...listed, ...forAction].map((item) => (typeof item === 'string' ? item : item.name || 'middleware')),
+    route.input && 'input',
     brick.guard && 'guard',
   ].filter((guard) => typeof guard === 'string');
-  const info = { name: name ?? null, brick: folder ?? null, guards, file: file ? shortPath(file) : null };
-  const patterns = [declaration.url].flat().map((url) => compilePattern(url, { prefix, rules }));
+  const info = { name: route.name ?? null, brick: folder ?? null, guards, file: file ? shortPath(file) : null };
+  const rules = innermost(all.map((layer) => layer.rules ?? {}));
+  const patterns = [url].flat().map((one) => compilePattern(one, { prefix, rules }));
   return patterns.map((pattern) => ({ ...route, pattern, info: { method, url: pattern.source, ...info } }));
 }
 
 /** Each option as the last layer that has it gives it. */
 function innermost<Options extends object>(layers: Options[]): Options {
   return Object.fromEntries(layers.flatMap(Object.entries).filter(([, value]) => value !== undefined)) as Options;
+}
+
+/** The same for an option that may differ between handlers. */
+function lastFor<Key extends 'name' | 'input' | 'auth'>(layers: RouteOptions[], key: Key, handler: string) {
+  return layers
+    .map((layer) => settingFor<unknown>(layer[key], handler))
+    .findLast((one) => one !== undefined) as Route[Key];
 }
 
 function operationOf(layers: RouteOptions[], handlerName: string): Route['openapi'] {
@@ -121,30 +118,21 @@ export function resolveMiddleware(list: MiddlewareList, named: RouteDefaults['mi
   });
 }
 
-/*
- * Every question of who must be signed in is answered in this file.
- *
- * A brick's `auth` is written for its handlers, but what it protects is the brick's data and view. So a brick is
- * private if a handler that shows it has `auth`, and then every other road to it asks for a user too.
+/**
+ * Whether a brick asks for a user where none of its own routes leads to it. Its `auth` is written for its handlers, but
+ * what that protects is its data and view. So it is private if a handler that shows it has `auth`.
  */
-
-/** Where a route asks for a user: before all else, only if its handler goes on to the data and the view, or not at all. */
-export type AuthPoint = 'first' | 'after handler' | 'never';
-
-/** Whether the brick asks for a user where none of its own routes leads to it. `routes` are those that lead to it. */
-export function isPrivate(auth: RouteOptions['auth'], routes: readonly Declaration[]): boolean {
+export function isPrivate(auth: RouteOptions['auth'], routes: Siblings): boolean {
   if (!isPerHandler(auth)) return auth === true;
   const hasOwnPage = routes.some(({ handlerName, file }) => handlerName === 'get' && file !== undefined);
   if (hasOwnPage || Object.hasOwn(auth, 'get') || auth['*'] === true) return settingFor(auth, 'get') === true;
   return showingHandlers(routes).some((name) => settingFor(auth, name));
 }
 
-/** `routes` are all those that lead to the same brick. */
-export function authPointOf(route: Declaration, routes: readonly Declaration[]): AuthPoint {
-  const { handlerName, layers = [], module, isOwn, method } = route;
-  const auth = module?.auth;
-  const byTable = layers.map((layer) => settingFor(layer.auth, handlerName)).findLast((set) => set !== undefined);
-  if (byTable || settingFor(auth, handlerName)) return 'first';
+/** Where a route asks for a user: before all else, only if its handler goes on to the data and the view, or not at all. */
+function authPointOf(route: Declaration, routes: Siblings): 'first' | 'after handler' | 'never' {
+  const { handlerName, layers = [], module: { auth } = {}, isOwn, method } = route;
+  if (lastFor(layers, 'auth', handlerName) || settingFor(auth, handlerName)) return 'first';
   if (!isPrivate(auth, routes)) return 'never';
   // A default method or an entry's function is nobody that the brick's `auth` could have let off.
   if (!isOwn) return isPerHandler(auth) && !route.handler && auth[handlerName] === false ? 'never' : 'first';
@@ -156,7 +144,7 @@ export function authPointOf(route: Declaration, routes: readonly Declaration[]):
 }
 
 /** A `ws` handler counts only where nothing else shows the brick, since it is as often a way to write. */
-function showingHandlers(routes: readonly Declaration[]): string[] {
+function showingHandlers(routes: Siblings): string[] {
   const showing = routes.filter(({ method, isOwn }) => isOwn && /^(GET|ALL|WS)$/.test(method));
   const byHttp = showing.filter(({ method }) => method !== 'WS');
   return (byHttp.length > 0 ? byHttp : showing).map(({ handlerName }) => handlerName);

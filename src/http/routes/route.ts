@@ -150,11 +150,13 @@ export interface RouteGroup extends RouteOptions {
   routes: (RouteEntry | RouteGroup)[];
 }
 
+type Settled = 'json' | 'stream' | 'cdn' | 'catchAll';
+
 /** The one record that every way of declaring a route comes to. */
-export interface Route extends Addressed, BodyOptions {
+export interface Route extends Addressed, BodyOptions, Required<Pick<RouteOptions, Settled>> {
   brick: Brick;
   /** Undefined where the default, `res.render()`, applies, and for the site's own `socket`. */
-  handler: ((...args: never[]) => unknown) | undefined;
+  handler?: (...args: never[]) => unknown;
   /** The brick's steps around that handler, for a route that answers with the brick. */
   steps: Steps;
   middleware: Middleware[];
@@ -165,13 +167,9 @@ export interface Route extends Addressed, BodyOptions {
   /** Its `auth` is `false` in so many words. */
   isOpen: boolean;
   input: StandardSchemaV1 | true | undefined;
-  json: Json;
   openapi: Context | false;
   /** The action that it runs, in place of a handler and a view. */
   action?: DeclaredAction;
-  stream: boolean;
-  cdn: boolean;
-  catchAll: boolean;
   /** Only a route of the host app's has this. It stands for the page in its addresses. */
   tag?: string;
   info: RouteInfo;

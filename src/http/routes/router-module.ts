@@ -1,5 +1,5 @@
-import type { Check, Checks } from '../../util/check.js';
-import { either, exactly, faultsIn, guarding, is, isSchema, listOf, mapOf, shape, suggest } from '../../util/check.js';
+import { type Check, type Checks, either, exactly, faultsIn, guarding, is, isSchema } from '../../util/check.js';
+import { listOf, mapOf, matching, shape, suggest } from '../../util/check.js';
 import { GUARD } from '../../handlers/auth.js';
 import { type Context, isPlainData, isRecord, pick } from '../../util/context.js';
 import { BrickpipeError } from '../../util/errors.js';
@@ -54,23 +54,17 @@ const OPTION_CHECKS: Checks = {
   stream: is.boolean,
 };
 
+const HANDLERS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options', 'events', 'connection', 'ws'];
+
 /** The exports that answer on a module's `url`, and the method that each stands for. */
 export const HANDLER_METHODS: Record<string, string> = {
-  get: 'GET',
-  head: 'HEAD',
-  post: 'POST',
-  put: 'PUT',
-  patch: 'PATCH',
-  delete: 'DELETE',
-  options: 'OPTIONS',
-  events: 'EVENTS',
+  ...Object.fromEntries(HANDLERS.map((name) => [name, name.toUpperCase()])),
   connection: 'SOCKET',
-  ws: 'WS',
 };
 
 export const MODULE_CHECKS: Checks = {
   ...OPTION_CHECKS,
-  ...Object.fromEntries(Object.keys(HANDLER_METHODS).map((name) => [name, is.function])),
+  ...Object.fromEntries(HANDLERS.map((name) => [name, is.function])),
   get: guarding(is.function),
   guard: GUARD,
   url: oneOrMore(textOrRegExp),
@@ -86,10 +80,7 @@ export const ENTRY_CHECKS: Checks = {
   handler: guarding(either(is.function, is.text)),
 };
 
-const prefix: Check = [
-  'a path that starts with "/"',
-  (value) => typeof value === 'string' && /^([{(]*\/|$)/.test(value),
-];
+const prefix = matching('a path that starts with "/"', /^([{(]*\/|$)/);
 
 export const GROUP_CHECKS: Checks = { ...OPTION_CHECKS, prefix, routes: listOf(is.object) };
 
@@ -99,7 +90,7 @@ const ACTION_CHECKS: Checks = {
   input: guarding(INPUT),
   auth: guarding(is.boolean),
   refresh: either(exactly('page'), exactly('self')),
-  method: ['POST, PUT, PATCH or DELETE', (value) => /^(post|put|patch|delete)$/i.test(String(value))],
+  method: matching('POST, PUT, PATCH or DELETE', /^(post|put|patch|delete)$/i),
   json: guarding(JSON_FILTER),
 };
 
@@ -123,7 +114,7 @@ export const badRoute = (message: string): BrickpipeError => new BrickpipeError(
 export interface RouterModule {
   file: string;
   settings: RouteOptions & { url?: Url; routes?: Record<string, string | Route['handler']> };
-  /** Each action is still to be checked. */
+  /** Each is still to be checked. */
   actions: Context | undefined;
   /** All that it holds, options or not. */
   members: Context;
@@ -166,15 +157,10 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
   if (faults.length > 0) throw badRoute(faults.join(' '));
 
   const handlerNames = [...new Set(owners.flatMap(memberNames))].filter(handler);
-  return {
-    file,
-    settings,
-    actions: settings.actions as Context | undefined,
-    members: valuesOf([...owners.flatMap((owner) => Object.keys(owner)), ...handlerNames]),
-    isController: owners.some((owner) => owner !== exports && !isPlainData(owner)),
-    handler,
-    handlerNames: () => handlerNames,
-  };
+  const members = valuesOf([...owners.flatMap((owner) => Object.keys(owner)), ...handlerNames]);
+  const isController = owners.some((owner) => owner !== exports && !isPlainData(owner));
+  const actions = settings.actions as Context | undefined;
+  return { file, settings, actions, members, isController, handler, handlerNames: () => handlerNames };
 }
 
 /** Inherited ones too, for a controller that extends another. */

@@ -1,6 +1,7 @@
 import { encodePath } from '../../util/escape.js';
-import { type Capture, capturesOf, type Form, isConstrained, type Piece } from './pattern-matcher.js';
-import { type Pattern, toPiece } from './pattern.js';
+import { obtain } from '../../util/maps.js';
+import { type Form, isConstrained, type Pattern, spell } from './pattern.js';
+import type { Capture } from './pattern-parser.js';
 
 type Host = string | RegExp;
 
@@ -14,19 +15,11 @@ export interface Addressed {
   port?: number | number[];
 }
 
-/** What a form has between two slashes. */
-interface Segment {
-  /** The text before its first capture, in lower case; all of it when it has no capture. */
-  lead: string;
-  textLength: number;
-  captures: Capture[];
-}
+/** What a form has between two slashes: the texts around its captures, in lower case, and those captures. */
+type Segment = { texts: string[]; captures: Capture[] };
 
-/** Routes, and their places in the table's order. */
-interface Bucket<Route> {
-  routes: Route[];
-  places: number[];
-}
+/** Routes in the table's order, each with its place there, and what has come of merging other buckets with them. */
+type Bucket<Route> = { routes: Route[]; places: [place: number, Route][]; merged?: Map<object, Bucket<Route>> };
 
 /** The routes for the paths that begin in one way. */
 class Branch<Route> {
@@ -34,21 +27,20 @@ class Branch<Route> {
   readonly #literal = new Map<string, Branch<Route>>();
   /** The branches for a segment with captures, by the text before the first. */
   readonly #variable = new Map<string, Branch<Route>>();
-  readonly #leadLengths: number[] = [];
+  readonly #leadLengths = new Set<number>();
   /** What fits a path that ends here. */
   #ending: Bucket<Route> | undefined;
   /** What may fit any path that comes this far. */
   #open: Bucket<Route> | undefined;
 
-  add([segment, ...rest]: Segment[], route: Route, place: number): void {
-    if (!segment) return void (this.#ending = append(this.#ending, route, place));
-    const { lead, captures } = segment;
-    const isOpen = captures.some(({ crossesSlashes }) => crossesSlashes);
-    if (isOpen && lead === '') return void (this.#open = append(this.#open, route, place));
-    if (captures.length > 0 && !this.#leadLengths.includes(lead.length)) this.#leadLengths.push(lead.length);
-    const branches = captures.length > 0 ? this.#variable : this.#literal;
-    if (!branches.has(lead)) branches.set(lead, new Branch());
-    branches.get(lead)!.add(isOpen ? [{ ...segment, lead: '' }] : rest, route, place);
+  add([segment, ...rest]: Segment[], bucket: Bucket<Route>): void {
+    if (!segment) return void (this.#ending = merge(this.#ending, bucket));
+    const [lead = ''] = segment.texts;
+    const isOpen = segment.captures.some(({ crossesSlashes }) => crossesSlashes);
+    if (isOpen && lead === '') return void (this.#open = merge(this.#open, bucket));
+    const branches = segment.captures.length > 0 ? this.#variable : this.#literal;
+    if (branches === this.#variable) this.#leadLengths.add(lead.length);
+    obtain(branches, lead, () => new Branch()).add(isOpen ? [{ ...segment, texts: [] }] : rest, bucket);
   }
 
   /** The path's next segment begins at `start`. */
@@ -58,29 +50,18 @@ class Branch<Route> {
     const slash = path.indexOf('/', start);
     const end = slash === -1 ? path.length : slash;
     if (this.#literal.size > 0) found = merge(found, this.#literal.get(path.slice(start, end))?.find(path, end + 1));
-    for (const length of this.#leadLengths) {
-      if (start + length > end) continue;
+    for (const length of this.#leadLengths)
       found = merge(found, this.#variable.get(path.slice(start, start + length))?.find(path, end + 1));
-    }
     return found;
   }
 }
 
-function append<Route>(given: Bucket<Route> | undefined, route: Route, place: number): Bucket<Route> {
-  const bucket = given ?? { routes: [], places: [] };
-  if (!bucket.routes.includes(route)) bucket.places[bucket.routes.push(route) - 1] = place;
-  return bucket;
-}
-
-/** Each route once, in the table's order. */
 function merge<Route>(a: Bucket<Route> | undefined, b: Bucket<Route> | undefined): Bucket<Route> | undefined {
   if (!a || !b) return a ?? b;
-  let merged: Bucket<Route> | undefined;
-  for (let inA = 0, inB = 0; inA < a.routes.length || inB < b.routes.length;) {
-    const isA = (a.places[inA] ?? Infinity) < (b.places[inB] ?? Infinity);
-    merged = isA ? append(merged, a.routes[inA]!, a.places[inA++]!) : append(merged, b.routes[inB]!, b.places[inB++]!);
-  }
-  return merged;
+  return obtain((a.merged ??= new Map()), b, () => {
+    const places = a.places.concat(b.places).sort(([one], [other]) => one - other);
+    return { places, routes: [...new Set(places.map(([, route]) => route))] };
+  });
 }
 
 /** A site's routes, in an order that does not depend on the order in which they were declared. */
@@ -95,7 +76,8 @@ export class RouteTable<Route extends Addressed> {
     const entries = routes
       .flatMap((route) => route.pattern.forms.map((form) => ({ route, form, rank: rankOf(form, route) })))
       .sort((a, b) => compare(a.rank, b.rank));
-    entries.forEach(({ route, form }, place) => this.#root.add(segmentsOf(form), route, place));
+    for (const [place, { route, form }] of entries.entries())
+      this.#root.add(segmentsOf(form), { routes: [route], places: [[place, route]] });
     this.routes = [...new Set(entries.map(({ route }) => route))];
     this.#declared = routes;
   }
@@ -115,11 +97,9 @@ export class RouteTable<Route extends Addressed> {
 
 export function acceptsAddress(route: Addressed, hostname: string | undefined, port: number | undefined): boolean {
   if (route.port !== undefined && ![route.port].flat().includes(port!)) return false;
-  if (route.host === undefined) return true;
   const name = hostname?.toLowerCase().replace(/\.$/, '');
-  return (
-    name !== undefined && (Array.isArray(route.host) ? route.host : [route.host]).some((host) => isHost(host, name))
-  );
+  const hosts = Array.isArray(route.host) ? route.host : [route.host];
+  return hosts.some((host) => host === undefined || (name !== undefined && isHost(host, name)));
 }
 
 function isHost(host: Host, name: string): boolean {
@@ -129,38 +109,29 @@ function isHost(host: Host, name: string): boolean {
 }
 
 /** The same text for two routes that differ in nothing but the names of their parameters. */
-function identityOf({ method, pattern: { forms, regexp, groups }, host, port }: Addressed): string {
-  const shapes = [...forms.map(({ pieces }) => pieces), groups ?? []].map((pieces) => pieces.map(shapeOf));
+function identityOf({ method, pattern: { forms, regexp, groups = [] }, host, port }: Addressed): string {
+  const shapes = forms.map(({ lowerCase, captures }) => [lowerCase, captures.concat(groups).map(shapeOf)]);
   const hosts = [host].flat().map((one) => (typeof one === 'string' ? one.toLowerCase() : String(one)));
   return JSON.stringify([shapes, regexp?.flags, hosts.sort(), [port].flat().sort(), method]);
 }
 
-function shapeOf(piece: Piece): unknown {
-  if (piece.kind === 'text') return piece.lowerCase;
-  const { crossesSlashes = false, constraint, rule } = piece;
+function shapeOf({ crossesSlashes = false, constraint, rule }: Capture): unknown {
   const checks = [constraint?.source.replace(/\(\?<\w+>/g, '('), rule && rule.source + rule.flags];
   return [crossesSlashes, ...checks.filter(Boolean)];
 }
 
 function segmentsOf(form: Form): Segment[] {
-  const pieces = form.pieces.map((piece) =>
-    piece.kind === 'capture' && piece.isFixed ? toPiece(piece.sample!) : piece,
-  );
-  const captures = capturesOf({ ...form, pieces });
+  const captures = form.captures.filter(({ isFixed }) => !isFixed);
   // Encoded text has no spaces, so one can stand for each capture.
-  const outline = pieces.map((piece) => (piece.kind === 'text' ? piece.lowerCase : ' ')).join('');
+  const outline = spell(form, ({ isFixed, sample }) => (isFixed ? encodePath(sample!) : ' ')).toLowerCase();
   const segments = outline === '' ? [] : outline.replace(/^\//, '').split('/');
-  return segments.map((segment) => {
-    const texts = segment.split(' ');
-    return { lead: texts[0]!, textLength: texts.join('').length, captures: captures.splice(0, texts.length - 1) };
-  });
+  return segments
+    .map((one) => one.split(' '))
+    .map((texts) => ({ texts, captures: captures.splice(0, texts.length - 1) }));
 }
 
 /** The kinds of segment, most specific first. The end of a form beats only a wildcard, which may be empty. */
 const Kind = { literal: 0, constrained: 1, mixed: 2, parameter: 3, end: 4, wildcard: 5 };
-
-/** GET answers HEAD too, so a route for HEAD itself must come before it. */
-const METHOD_BREADTH: Record<string, number> = { HEAD: -1, ALL: 1 };
 
 /** At the first difference between two of these, the lower is the more specific. */
 type Rank = (number | string)[];
@@ -172,26 +143,27 @@ function compare(a: Rank, b: Rank): number {
 
 function rankOf(form: Form, route: Addressed): Rank {
   const { pattern, host, port, method } = route;
-  const segments = segmentsOf(form);
   return [
-    ...segments.flatMap((segment) => rankOfSegment(segment, pattern.regexp)),
+    ...segmentsOf(form).flatMap((segment) => rankOfSegment(segment, pattern.regexp)),
     Kind.end,
     // A wildcard's constraint counts last, so that `/:path(.+)` does not hide `/*path/edit`.
-    -segments.flatMap(({ captures }) => captures).filter(isConstrained).length,
+    -form.captures.filter((capture) => isConstrained(capture) && !capture.isFixed).length,
     Math.max(...[host].flat().map(breadthOf)),
     port === undefined ? Infinity : [port].flat().length,
     pattern.forms.length,
-    METHOD_BREADTH[method] ?? 0,
+    // GET answers HEAD too, so a route for HEAD itself must come before it.
+    { HEAD: -1, ALL: 1 }[method] ?? 0,
     identityOf(route),
   ];
 }
 
-function rankOfSegment({ captures, textLength }: Segment, regexp: RegExp | undefined): Rank {
+function rankOfSegment({ captures, texts }: Segment, regexp: RegExp | undefined): Rank {
   if (captures.length === 0) return [Kind.literal];
-  if (captures.some((capture) => isWildcard(capture, regexp))) return [Kind.wildcard, -textLength];
+  const { length } = texts.join('');
+  if (captures.some((capture) => isWildcard(capture, regexp))) return [Kind.wildcard, -length];
   const constrained = captures.filter(isConstrained).length;
-  const free = textLength > 0 || captures.length > 1 ? Kind.mixed : Kind.parameter;
-  return [constrained === captures.length ? Kind.constrained : free, -textLength, -constrained];
+  const free = length > 0 || captures.length > 1 ? Kind.mixed : Kind.parameter;
+  return [constrained === captures.length ? Kind.constrained : free, -length, -constrained];
 }
 
 /** Whether a capture takes paths of any depth, which `(v1/beta|v2)` and `/^\/(\d+)$/` do not. */

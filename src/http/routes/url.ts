@@ -1,18 +1,16 @@
 import { attempt, BrickpipeError } from '../../util/errors.js';
-import { encodePath, encodeValue, escapeAll } from '../../util/escape.js';
+import { encodePath, encodeValue, type Escape, escapeAll } from '../../util/escape.js';
 import { suggest } from '../../util/check.js';
 import { addTo } from '../../util/maps.js';
-import { accepts, type Capture, capturesOf, type Form, parametersOf } from './pattern-matcher.js';
-import type { Pattern } from './pattern.js';
+import { accepts, type Form, type Pattern, spell } from './pattern.js';
+import type { Capture } from './pattern-parser.js';
 import type { Addressed } from './table.js';
 
-export interface UrlBuilder {
-  /** The path and query of a link to the named route, without the site's mount path. */
-  build(name: string, params?: Record<string, unknown>): string;
-}
+/** `build` gives the path and query of a link to the named route, without the site's mount path. */
+export type UrlBuilder = { build(name: string, params?: Record<string, unknown>): string };
 
 /** One form of one of a name's routes. */
-type Template = Form & { pattern: Pattern; parameters: string[] };
+type Template = Form & { pattern: Pattern };
 
 /** What was given for each parameter. */
 type Values = Map<string, string | string[]>;
@@ -21,32 +19,32 @@ type Values = Map<string, string | string[]>;
 const LEADS_ELSEWHERE = /^(?!\/)|^\/\/|\/(?:\.|%2e){1,2}(?:\/|$)/i;
 
 /** For `/:from-:to`, where a hyphen in a value would be taken for the pattern's own. */
-const encodeMost = (text: string): string => text.replace(/[^a-z\d]+/gi, escapeAll);
+const encodeMost: Escape = (text) => text.replace(/[^a-z\d]+/gi, escapeAll);
 /** For a constraint such as `(.+@.+)`, which sees the path as it is sent. */
-const encodeLeast = (text: string): string => encodePath(text.replace(/[%/&']/g, escapeAll));
+const encodeLeast: Escape = (text) => encodePath(text.replace(/[%/&']/g, escapeAll));
 
 /** Of the routes that use as many of the given parameters, a link leads to one for GET, else to the first declared. */
 export function urlBuilder(routes: readonly Addressed[]): UrlBuilder {
   const byName = new Map<string, Template[]>();
-  for (const { name, pattern } of routes.toSorted((a, b) => Number(b.method === 'GET') - Number(a.method === 'GET')))
+  for (const { name, pattern } of getFirst(routes))
     if (name !== undefined) addTo(byName, name, ...templatesOf(pattern));
   for (const templates of byName.values()) templates.sort((a, b) => b.parameters.length - a.parameters.length);
 
-  return {
-    build(name, params) {
-      const templates = byName.get(name);
-      if (templates) return build(name, templates, valuesOf(name, params ?? {}));
-      throw new BrickpipeError('BAD_URL', `No route is named "${name}".${suggest(String(name), byName.keys())}`);
-    },
-  };
+  function build(name: string, params?: Record<string, unknown>): string {
+    const templates = byName.get(name);
+    if (templates) return link(name, templates, valuesOf(name, params ?? {}));
+    throw new BrickpipeError('BAD_URL', `No route is named "${name}".${suggest(String(name), byName.keys())}`);
+  }
+  return { build };
 }
+
+export const getFirst = <Route extends Addressed>(routes: readonly Route[]): Route[] =>
+  routes.toSorted((a, b) => Number(b.method === 'GET') - Number(a.method === 'GET'));
 
 /** Shortest first, so that a link leaves out the optional text that it can. */
 function templatesOf(pattern: Pattern): Template[] {
-  const lengthOf = ({ pieces }: Form): number =>
-    pieces.map((one) => (one.kind === 'text' ? one.text : ' ')).join('').length;
-  const forms = pattern.regexp ? [] : pattern.forms.toSorted((a, b) => lengthOf(a) - lengthOf(b));
-  return forms.map((form) => ({ ...form, pattern, parameters: parametersOf(form) }));
+  const templates = pattern.regexp ? [] : pattern.forms.map((form) => ({ ...form, pattern }));
+  return templates.sort((a, b) => a.texts.join().length - b.texts.join().length);
 }
 
 function valuesOf(route: string, params: Record<string, unknown>): Values {
@@ -69,38 +67,33 @@ function textOf(value: NonNullable<unknown>): string | undefined {
   return canPrint ? String(value) : undefined;
 }
 
-function build(route: string, templates: Template[], values: Values): string {
-  let refused: Template | undefined;
-  for (const template of templates) {
-    const { parameters } = template;
+function link(route: string, templates: Template[], values: Values): string {
+  const usable = templates.filter(({ parameters }) => parameters.every((name) => values.has(name)));
+  for (const template of usable) {
     // A value that breaks a rule is a mistake to report, not one to move into the query of a shorter form.
-    if (refused && parameters.length < refused.parameters.length) break;
-    if (!parameters.every((name) => values.has(name))) continue;
+    if (template.parameters.length < usable[0]!.parameters.length) break;
     for (const encode of [encodeValue, encodeMost, encodeLeast]) {
       const path = fill(template, values, encode);
-      if (!LEADS_ELSEWHERE.test(path) && readsBack(template, path, values)) return path + queryOf(values, parameters);
+      if (!LEADS_ELSEWHERE.test(path) && readsBack(template, path, values)) return path + queryOf(values, template);
     }
-    refused ??= template;
   }
-  throw cannotLink(route, refused ? whyRefused(refused, values) : whatIsMissing(templates, values));
+  throw cannotLink(route, usable[0] ? whyRefused(usable[0], values) : whatIsMissing(templates, values));
 }
 
-function fill({ pieces, trailingSlash }: Form, values: Values, encode: (text: string) => string): string {
-  let path = '';
-  for (const piece of pieces) path += piece.kind === 'text' ? piece.text : spell(piece, values, encode);
-  return trailingSlash || path === '' ? `${path}/` : path;
+function fill(form: Form, values: Values, encode: Escape): string {
+  const path = spell(form, (capture) => rawOf(capture, values, encode));
+  return form.trailingSlash || path === '' ? `${path}/` : path;
 }
 
 /** A wildcard takes a list of segments, or one text with slashes in it. */
-function spell({ name, sample = '', crossesSlashes }: Capture, values: Values, encode: typeof encodeValue): string {
+function rawOf({ name, sample = '', crossesSlashes }: Capture, values: Values, encode: Escape): string {
   if (name === undefined) return encodePath(sample);
   const value = values.get(name)!;
   if (typeof value === 'string' && !crossesSlashes) return encode(value);
   return (typeof value === 'string' ? value.split('/') : value).map(encode).join('/');
 }
 
-const joined = (value: string | string[] | undefined): string | undefined =>
-  Array.isArray(value) ? value.join('/') : value;
+const joined = (value?: string | string[]): string | undefined => (Array.isArray(value) ? value.join('/') : value);
 
 function readsBack({ pattern, parameters }: Template, path: string, values: Values): boolean {
   // A visitor's 400 or 414 would be the wrong error for a link that cannot be built.
@@ -109,10 +102,10 @@ function readsBack({ pattern, parameters }: Template, path: string, values: Valu
   return parameters.every((name) => joined(read[name]) === joined(values.get(name)));
 }
 
-function queryOf(values: Values, used: string[]): string {
+function queryOf(values: Values, { parameters }: Form): string {
   let query = '';
   for (const [name, value] of values) {
-    if (used.includes(name)) continue;
+    if (parameters.includes(name)) continue;
     for (const text of typeof value === 'string' ? [value] : value)
       query += `${query ? '&' : '?'}${encodeValue(name)}=${encodeValue(text)}`;
   }
@@ -122,15 +115,15 @@ function queryOf(values: Values, used: string[]): string {
 function whyRefused(template: Template, values: Values): string {
   const { source } = template.pattern;
   const quote = (name: string): string => JSON.stringify(joined(values.get(name))!.slice(0, 100));
-  for (const capture of capturesOf(template)) {
+  for (const capture of template.captures) {
     const { name, sample, constraint, rule, mayBeEmpty } = capture;
     if (name === undefined && (sample !== undefined || mayBeEmpty)) continue;
     if (name === undefined) return `a part of ${source} varies and has no name. Make it a parameter.`;
-    const raw = spell(capture, values, encodeLeast);
+    const raw = rawOf(capture, values, encodeLeast);
     const parameter = `the parameter "${name}" of ${source}`;
     if (raw.includes('/') && !capture.crossesSlashes) return `${parameter} is a list. Give one value.`;
     if (raw === '' && !mayBeEmpty) return `${parameter} is empty. Give it a value.`;
-    const broken = accepts({ ...capture, rule: undefined }, raw) ? !accepts(capture, raw) && rule : constraint;
+    const broken = accepts({ constraint }, raw) ? !accepts({ rule }, raw) && rule : constraint;
     if (broken) return `${parameter} is ${quote(name)}, which does not match /${broken.source.slice(4, -2)}/.`;
   }
   const given = template.parameters.map((name) => `"${name}" as ${quote(name)}`).join(' and ') || 'no parameters';
@@ -139,12 +132,10 @@ function whyRefused(template: Template, values: Values): string {
 }
 
 function whatIsMissing(templates: Template[], values: Values): string {
-  const [nearest] = templates
-    .map(({ pattern, parameters }) => ({ pattern, missing: parameters.filter((name) => !values.has(name)) }))
-    .sort((a, b) => a.missing.length - b.missing.length);
+  const missingIn = ({ parameters }: Form): string[] => parameters.filter((name) => !values.has(name));
+  const [nearest] = templates.toSorted((a, b) => missingIn(a).length - missingIn(b).length);
   if (!nearest) return 'its URL is a RegExp. Give it a string pattern too.';
-  const { pattern, missing } = nearest;
-  return `${pattern.source} needs the parameter${missing.length > 1 ? 's' : ''} "${missing.join('" and "')}".`;
+  return `${nearest.pattern.source} needs the parameter "${missingIn(nearest).join('" and the parameter "')}".`;
 }
 
 function cannotLink(route: string, problem: string): BrickpipeError {

@@ -1,5 +1,5 @@
 import { namesOf, type Props } from '../../handlers/props.js';
-import type { Form } from '../../http/routes/pattern-matcher.js';
+import { type Form, isConstrained, spell } from '../../http/routes/pattern.js';
 import type { Route } from '../../http/routes/route.js';
 import { isPerHandler, type RouterModule, settingFor } from '../../http/routes/router-module.js';
 import { isTypoOf, suggest } from '../../util/check.js';
@@ -48,8 +48,7 @@ function mayBeGuard({ brick, handler, method, middleware, pattern, catchAll }: R
   if (catchAll || site.catalogue.folders.get(brick.name)?.renders) return false;
   if (!handler) return method !== 'SOCKET';
   if (method === 'ALL') return mayRefuse(handler) || middleware.length > 0;
-  const pieces = pattern.forms.flatMap((form) => form.pieces);
-  return pieces.some((piece) => piece.kind !== 'text' && piece.crossesSlashes) && mayRefuse(handler);
+  return pattern.forms.some(({ captures }) => captures.some((one) => one.crossesSlashes)) && mayRefuse(handler);
 }
 
 const mayRefuse = (handler: Function): boolean => handler.length >= 3 || /\b40[13]\b/.test(String(handler));
@@ -71,12 +70,11 @@ function slipsPast(route: Route, wide: Route, { routes, table }: Draft): boolean
 }
 
 function comesFirst(route: Route, form: Form, wide: Route, table: Draft['table']): boolean {
-  const path = form.pieces.map((piece) => (piece.kind === 'text' ? piece.text : (piece.sample ?? '1'))).join('') || '/';
+  const path = spell(form, ({ sample = '1' }) => sample) || '/';
   const order = table.candidates(path);
   if (!order.includes(route) || order.indexOf(route) > order.indexOf(wide)) return false;
   // A made-up value may break a rule that the two routes share.
-  const hasRule = ({ pieces }: Form): boolean =>
-    pieces.some((piece) => piece.kind !== 'text' && (piece.rule ?? piece.constraint));
+  const hasRule = ({ captures }: Form): boolean => captures.some(isConstrained);
   if (hasRule(form) && wide.pattern.forms.some(hasRule)) return true;
   return wide.pattern.match(path.replace(/%(?![\da-f]{2})/gi, '%25')) !== undefined;
 }

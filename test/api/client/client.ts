@@ -11,8 +11,9 @@ export async function visit(baseUrl: string, middleware: Middleware) {
   const params = { path: { bookId } };
   const page = await api.GET('/books/{bookId}', { params });
   const slow = await api.GET('/books/{bookId}', { params, querySerializer: () => 'delay=5000' });
-  const narrow = await api.GET('/books/{bookId}', { params: { ...params, query: { include: 'opinions' } } });
-  const unknownPart = await api.GET('/books/{bookId}', { params: { ...params, query: { include: 'cost' } } });
+  const narrow = await api.GET('/books/{bookId}', { params: { ...params, query: { include: ['opinions'] } } });
+  // @ts-expect-error -- no such part
+  const unknownPart = await api.GET('/books/{bookId}', { params: { ...params, query: { include: ['cost'] } } });
   const unknownBook = await api.GET('/books/{bookId}', { params: { path: { bookId: 'ulysses' } } });
 
   const body = { rating: 5, text: 'It kept me up all night.' };

@@ -1,5 +1,6 @@
 import path from 'node:path';
-import { answersJson, Description } from '../../../api/openapi.js';
+import { answersJson } from '../../../api/openapi.js';
+import { Schemas } from '../../../api/schemas.js';
 import type { Assembly } from '../../../site/assemble.js';
 import type { LoadedBrick } from '../../../site/catalogue.js';
 import { shortPath } from '../../../util/mistakes.js';
@@ -54,11 +55,11 @@ const TONES: Record<string, string> = { GET: 'good', DELETE: 'bad', EVENTS: 'lat
 
 export function routesPage({ table: { routes }, runtime }: Assembly): Html {
   if (routes.length === 0) return frame('Routes', empty('No routes', 'Export a “url” from a brick’s router.ts.'));
-  const description = new Description(runtime, runtime.options);
+  const schemas = new Schemas(runtime.find);
   const rows = routes.map((route) => {
     const { method, url, name, brick, guards, file } = route.info;
     const canOpen = method === 'GET' && /^\/(?!\/)[\w./-]*$/.test(url);
-    const shape = answersJson(route) && description.outlineOf(route);
+    const shape = answersJson(route) && schemas.outline(schemas.answerOf(route));
     return markup`<tr><td>${tag(method, TONES[method] ?? 'warn')}</td>
 <td><code>${canOpen ? markup`<a class="link" href="${url}" target="_blank">${url}</a>` : url}</code></td>
 <td>${name}</td><td>${brick && brickLink(brick)}</td><td>${guards.map((guard) => [tag(guard), ' '])}</td>
