@@ -1,6 +1,6 @@
 // The process in which `brickpipe dev` runs a site. It warms up, loads the site when the supervisor says so, and serves
 // the connections that it is handed. Its arguments are the .env file, and the config file if named.
-import type { Server } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -8,19 +8,22 @@ import { Session } from 'node:inspector';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type * as Esbuild from 'esbuild';
-import { isUsersFile, toError } from '../../util/errors.js';
+import type { Request, Response } from 'express';
+import { BrickpipeError, isUsersFile, statusOf, toError } from '../../util/errors.js';
 import { loadDependency } from '../../util/packages.js';
+import { wantsJson } from '../../http/error-page.js';
 import { assemble, type Assembly } from '../../site/assemble.js';
-import { withoutDrain } from '../../site/lifetime.js';
+import { OwnServers, withoutDrain } from '../../site/lifetime.js';
+import { withoutBase } from '../../site/mount.js';
 import type { Settings } from '../../site/options.js';
 import { siteModules } from '../../site/loader/resolve.js';
 import { loadSettings } from '../../site/config.js';
 import { loadEnv } from '../env.js';
 import { writeBrickTypes } from '../types/declarations.js';
+import { attachInspector } from './inspector/inspector.js';
 import { newHistory } from './inspector/recorder.js';
-import { loadProblems, type Problem, problemOf } from './problem.js';
-import { endListeners, newVersion } from './reload.js';
-import { problemServer, siteServer } from './servers.js';
+import { loadProblems, type Problem, problemOf, sendProblems } from './problem.js';
+import { endListeners, interceptReload, newVersion, tellOfRequest } from './reload.js';
 import type { Order, Report } from './supervisor.js';
 
 /** For how many ms the requests in flight may hold up the next version. */
@@ -64,7 +67,7 @@ const known = new Set<string>();
 function reportLoaded(others: string[] = []): void {
   const unknown = [...Object.keys(required), ...siteModules.list(), ...others].filter((file) => !known.has(file));
   for (const file of unknown) known.add(file);
-  if (unknown.some(isUsersFile)) void report({ kind: 'files', files: unknown.filter(isUsersFile) });
+  if (unknown.some(isUsersFile)) void report({ kind: 'uses', paths: unknown.filter(isUsersFile) });
 }
 
 /** Only V8's debugger can list the ES modules that came another way, such as by the `load` option. */
@@ -89,7 +92,8 @@ async function load(): Promise<void> {
   // This process may have waited as a spare since before the last edit, so the file is read only now.
   loadEnv(env!);
   settings = { ...(await loadSettings({ config })), debug: true };
-  void report({ kind: 'folders', folders: { root: settings.root, views: settings.views, public: settings.public } });
+  void report({ kind: 'uses', paths: [settings.public], needs: 'refresh' });
+  void report({ kind: 'uses', paths: [settings.root, settings.views], needs: 'restart' });
   await build();
   // It takes a while, so the browser's reload goes first.
   await setTimeout(COLLECT_AFTER);
@@ -104,16 +108,51 @@ async function build(): Promise<void> {
   } catch (error) {
     assembly.settings.log.warn(`bricks.d.ts was not written: ${toError(error).message}`);
   }
-  void report({ kind: 'files', files: filesToRebuild(assembly), needs: 'rebuild' });
+  void report({ kind: 'uses', paths: filesToRebuild(assembly), needs: 'rebuild' });
   serve([]);
 }
 
 /** Serves the site, or else these problems. */
 function serve(problems: Problem[]): void {
-  server = problems.length > 0 ? problemServer(problems) : siteServer(assembly!, history);
+  server = problems.length > 0 ? problemServer(problems) : siteServer(assembly!);
   newVersion();
   reportLoaded();
   void report({ kind: 'ready', problems });
+}
+
+/** The site, with the reload script, the page of mistakes and the inspector around it. */
+function siteServer(assembled: Assembly): Server {
+  const { site, settings: own, stateOf } = assembled;
+  const traces = attachInspector(assembled, history, tellOfRequest);
+
+  function fail(error: Error, req: Request, res: Response): void {
+    const status = statusOf(error);
+    // A 404, or a 503 that the site chose, is an answer and not a mistake.
+    const isMistake = status === 500 || (status > 500 && error instanceof BrickpipeError);
+    const problem = isMistake && (traces.get(req)?.failed(error) ?? problemOf(error));
+    if (!problem || wantsJson(req, stateOf(req)) || res.headersSent)
+      return void site.errorHandler(error, req, res, () => {});
+
+    if (stateOf(req).logged !== error) own.log.error(`${req.method} ${req.path} failed: ${error.message}`, error);
+    const brick = problem.path?.at(-1);
+    sendProblems(res, status, brick ? `The brick “${brick}” failed` : 'The request failed', [problem]);
+  }
+
+  const made = new OwnServers(own, (req, res) => {
+    req.url = req.originalUrl = withoutBase(req.url, own.base);
+    if (interceptReload(req, res)) return;
+    const onError = (thrown: unknown): void => fail(toError(thrown), req, res);
+    site.express(req, res, (error?: unknown) => (error ? onError(error) : void site.notFound(req, res, onError)));
+  }).create();
+  site.attach(made);
+  return made;
+}
+
+/** Answers every request with the site's mistakes, for as long as the site can't run. */
+function problemServer(problems: Problem[]): Server {
+  const count = problems.length === 1 ? 'a mistake' : `${problems.length} mistakes`;
+  const title = problems[0]?.uncaught ? 'An uncaught error stopped the site' : `The site has ${count}`;
+  return createServer((req, res) => interceptReload(req, res) || sendProblems(res, 500, title, problems));
 }
 
 const failed = (error: unknown): void => serve(loadProblems(error, settings?.root));

@@ -35,7 +35,17 @@ export const tellOfRequest = (): void => listeners.forEach((res) => res.write('e
 /** Browsers connect again at once, and wait at the supervisor for the next version. */
 export const endListeners = (): void => listeners.forEach((res) => listeners.delete(res.end()));
 
-type Method = (...args: unknown[]) => unknown;
+/** Shows `see` each chunk of a response before it is written. It may return other bytes to write. */
+export function onChunk(res: ServerResponse, see: (bytes: Buffer, isLast: boolean) => Buffer | void): void {
+  for (const name of ['write', 'end'] as const) {
+    const original = res[name] as (...args: unknown[]) => never;
+    res[name] = (...args: unknown[]) => {
+      const [chunk, encoding] = args.filter((arg) => typeof arg !== 'function');
+      const other = see(Buffer.from((chunk ?? '') as string, encoding as BufferEncoding), name === 'end');
+      return original.apply(res, other ? [other, args.find((arg) => typeof arg === 'function')] : args);
+    };
+  }
+}
 
 const HEAD_START = /^\s*(<!doctype[^>]*>\s*)?(<html[^>]*>\s*)?<head(\s[^>]*)?>/i;
 
@@ -45,31 +55,15 @@ function addScript(req: IncomingMessage, res: ServerResponse, version: string): 
     // Neither a compressed page nor "not modified" has room for the script.
     for (const name of ['accept-encoding', 'if-none-match', 'if-modified-since']) delete req.headers[name];
   }
-  const { write, end } = res as unknown as Record<'write' | 'end', Method>;
-  let tag: Buffer | undefined;
-  let started = false;
-
-  /** The script goes in the head, so that a page that is slow or broken off has it too; without one, at the end. */
-  function withTag(args: unknown[], last: boolean): unknown[] {
+  const unsent: Buffer[] = [];
+  let chunks = 0;
+  onHeaders(res, () => isPage(res) && unsent.push(makeRoom(req, res, version)));
+  // The script goes in the head, so that a page that is slow or broken off has it too; without one, at the end.
+  onChunk(res, (bytes, isLast) => {
     if (!res.headersSent && isPage(res)) res.writeHead(res.statusCode);
-    if (!tag) return args;
-    const [chunk, encoding] = args.filter((arg) => typeof arg !== 'function');
-    const bytes = Buffer.from((chunk ?? '') as string, encoding as BufferEncoding);
-    const head = started ? undefined : HEAD_START.exec(bytes.toString('latin1', 0, 4096));
-    const at = head?.[0].length ?? (last ? bytes.length : undefined);
-    started = true;
-    if (at === undefined) return args;
-    const whole = Buffer.concat([bytes.subarray(0, at), tag, bytes.subarray(at)]);
-    tag = undefined;
-    return [whole, args.find((arg) => typeof arg === 'function')];
-  }
-
-  onHeaders(res, () => {
-    if (isPage(res)) tag = makeRoom(req, res, version);
-  });
-  Object.assign(res, {
-    write: (...args: unknown[]) => write.apply(res, withTag(args, false)),
-    end: (...args: unknown[]) => end.apply(res, withTag(args, true)),
+    const head = chunks++ === 0 ? HEAD_START.exec(bytes.toString('latin1', 0, 4096)) : undefined;
+    const at = head?.[0].length ?? bytes.length;
+    if (unsent[0] && (head || isLast)) return Buffer.concat([bytes.subarray(0, at), unsent.pop()!, bytes.subarray(at)]);
   });
 }
 

@@ -8,7 +8,7 @@ import { shortPath, withPlace } from '../../util/mistakes.js';
 import { type Endpoint, exit, fail, listenError, onStopSignal, urlOf } from '../terminal.js';
 import type { History } from './inspector/recorder.js';
 import type { Problem } from './problem.js';
-import { type Change, type SiteFolders, Watcher } from './watcher.js';
+import { type Needs, Watcher } from './watcher.js';
 
 /** What the supervisor tells a site's process. With `problems` it only shows those. A `connection` has its socket. */
 export type Order =
@@ -17,8 +17,7 @@ export type Order =
 
 /** What that process tells the supervisor. It is `ready` to serve the site, or else the site's problems. */
 export type Report =
-  | { kind: 'folders'; folders: SiteFolders }
-  | { kind: 'files'; files: string[]; needs?: Change['needs'] }
+  | { kind: 'uses'; paths: string[]; needs?: Needs }
   | { kind: 'ready'; problems: Problem[] }
   | { kind: 'taken' }
   | { kind: 'ending'; history: History; problems: Problem[] | undefined };
@@ -53,7 +52,7 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
   });
   await once(server.listen({ port, host }), 'listening').catch((error: unknown) => fail(listenError(error, options)));
   const watcher = new Watcher(config ? path.dirname(path.resolve(config)) : process.cwd(), changed);
-  watcher.addFiles([path.resolve(env)]);
+  watcher.add([path.resolve(env)]);
   onStopSignal(() => {
     isStopped = true;
     void Promise.all([current, spare].map(stop)).then(() => exit(0));
@@ -69,12 +68,12 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     }
   }
 
-  function changed(change: Change | undefined): void {
-    if (change?.needs === 'refresh') tell(current, { kind: 'refresh' });
-    if (!change || change.needs === 'refresh') return deliver();
-    console.log(`${shortPath(change.file)} changed. Reloading.`);
+  function changed(file?: string, needs?: Needs): void {
+    if (needs === 'refresh') tell(current, { kind: 'refresh' });
+    if (!file || needs === 'refresh') return deliver();
+    console.log(`${shortPath(file)} changed. Reloading.`);
     // The modules stay, and so does what they hold in memory, such as the developer's session.
-    if (change.needs === 'rebuild' && isReady && hasLoaded) tell(current, { kind: 'rebuild' });
+    if (needs === 'rebuild' && isReady && hasLoaded) tell(current, { kind: 'rebuild' });
     else void swap();
     isReady = false;
   }
@@ -94,8 +93,7 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     spare = start(args);
     let crash: Problem[] | undefined;
     child.on('message', (report: Report) => {
-      if (report.kind === 'folders') watcher.addFolders(report.folders);
-      if (report.kind === 'files') watcher.addFiles(report.files, report.needs);
+      if (report.kind === 'uses') watcher.add(report.paths, report.needs);
       if (report.kind === 'taken') untaken.shift()?.destroy();
       if (report.kind === 'ready' && !isSwapping) serving(report.problems);
       if (report.kind === 'ending') ({ history, problems: crash } = report);
@@ -118,7 +116,7 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     isAnnounced = isReady = true;
     watcher.broken = problems.length > 0;
     hasLoaded ||= !watcher.broken;
-    watcher.addFiles(problems.flatMap(({ file }) => file ?? []));
+    watcher.add(problems.flatMap(({ file }) => file ?? []));
     deliver();
   }
 }

@@ -4,15 +4,10 @@ import path from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import { attempt, toError } from '../../util/errors.js';
 
-export type SiteFolders = Record<'root' | 'views' | 'public', string>;
-
-export interface Change {
-  file: string;
-  needs: (typeof NEEDS)[number];
-}
-
 /** Code needs a new process; a template or a style, a new site in the same one; a public file, only the browser. */
 const NEEDS = ['restart', 'rebuild', 'refresh'] as const;
+export type Needs = (typeof NEEDS)[number];
+type OnSettled = (file?: string, needs?: Needs) => void;
 
 /** An editor's save is several events. It is over after this many quiet ms. */
 const SETTLE = 25;
@@ -32,16 +27,16 @@ export class Watcher {
   broken = false;
   /** Resolves when the project has been looked through. */
   readonly ready: Promise<void>;
-  readonly #onSettled: (change: Change | undefined) => void;
+  readonly #onSettled: OnSettled;
   /** For what the site is known to use. Another looks out for what may be source anywhere in the project. */
   readonly #ofSite: FSWatcher;
-  readonly #loaded = new Map<string, Change['needs']>();
-  readonly #touched = new Map<string, Change['needs']>();
+  /** Its files and folders. */
+  readonly #known = new Map<string, Needs>();
+  readonly #touched = new Map<string, Needs>();
   readonly #digests = new Map<string, string>();
-  #site: SiteFolders | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(project: string, onSettled: (change: Change | undefined) => void) {
+  constructor(project: string, onSettled: OnSettled) {
     this.#onSettled = onSettled;
     const folders = new Set<string>();
     const ofProject = this.#watch([project], (file, stats) => {
@@ -50,10 +45,8 @@ export class Watcher {
       if (folders.size < MOST_FOLDERS && !isSkipped(file)) folders.add(file);
       return !folders.has(file);
     });
-    this.#ofSite = this.#watch([], (file, stats) => {
-      const leadsToSite = (): boolean => this.#known().some((known) => isInside(known, file));
-      return stats?.isDirectory() === true && isSkipped(file) && !leadsToSite();
-    });
+    const isUsed = (folder: string): boolean => [...this.#known.keys()].some((one) => pathTo(one).includes(folder));
+    this.#ofSite = this.#watch([], (file, stats) => stats?.isDirectory() === true && isSkipped(file) && !isUsed(file));
     this.ready = new Promise((resolve) => ofProject.once('ready', resolve));
   }
 
@@ -62,16 +55,10 @@ export class Watcher {
     return this.#touched.size > 0;
   }
 
-  addFolders(folders: SiteFolders): void {
-    const known = this.#known();
-    this.#site = folders;
-    this.#ofSite.add(Object.values(folders).filter((folder) => !known.includes(folder)));
-  }
-
   /** Without `needs`, a file needs what it did before, or else a restart. */
-  addFiles(files: string[], needs?: Change['needs']): void {
-    const unknown = files.filter((file) => !this.#loaded.has(file));
-    for (const file of needs ? files : unknown) this.#loaded.set(file, needs ?? 'restart');
+  add(paths: string[], needs?: Needs): void {
+    const unknown = paths.filter((one) => !this.#known.has(one));
+    for (const one of needs ? paths : unknown) this.#known.set(one, needs ?? 'restart');
     this.#ofSite.add(unknown);
   }
 
@@ -81,20 +68,14 @@ export class Watcher {
       .on('error', (error) => console.error(`Some changes will be missed: ${toError(error).message}`));
   }
 
-  #known(): string[] {
-    return [...Object.values(this.#site ?? {}), ...this.#loaded.keys()];
-  }
-
-  #needs(file: string): Change['needs'] | undefined {
+  #needs(file: string): Needs | undefined {
     const name = path.basename(file);
-    const site = this.#site;
-    if (this.#loaded.has(file)) return this.#loaded.get(file);
-    if (NOT_SOURCE.test(name)) return undefined;
-    const inSite = site && (isInside(file, site.root) || isInside(file, site.views));
-    if (site && !inSite && isInside(file, site.public)) return 'refresh';
-    if (DATA.test(name) && !SOURCE.test(name)) return this.broken ? 'restart' : undefined;
-    if (STYLE.test(name)) return 'rebuild';
-    return inSite || SOURCE.test(name) ? 'restart' : undefined;
+    if (this.#known.has(file) || NOT_SOURCE.test(name)) return this.#known.get(file);
+    const ofFolder = this.#known.get(pathTo(file).find((folder) => this.#known.has(folder))!);
+    if (ofFolder === 'refresh') return ofFolder;
+    if (SOURCE.test(name)) return 'restart';
+    if (DATA.test(name)) return this.broken ? 'restart' : undefined;
+    return STYLE.test(name) ? 'rebuild' : ofFolder;
   }
 
   #touch(file: string): void {
@@ -107,10 +88,10 @@ export class Watcher {
   }
 
   #settle(): void {
-    const touched = [...this.#touched].map(([file, needs]) => ({ file, needs }));
+    const changes = [...this.#touched].filter(([file, needs]) => needs === 'refresh' || this.#differs(file));
     this.#touched.clear();
-    const changes = touched.filter(({ file, needs }) => needs === 'refresh' || this.#differs(file));
-    this.#onSettled(changes.sort((a, b) => NEEDS.indexOf(a.needs) - NEEDS.indexOf(b.needs))[0]);
+    const [file, needs] = changes.sort(([, a], [, b]) => NEEDS.indexOf(a) - NEEDS.indexOf(b))[0] ?? [];
+    this.#onSettled(file, needs);
   }
 
   /** A site that writes the same source file at every start must not restart itself for ever. */
@@ -124,4 +105,5 @@ export class Watcher {
 
 const isSkipped = (folder: string): boolean => /^(\.|node_modules$)/.test(path.basename(folder));
 
-const isInside = (file: string, folder: string): boolean => file === folder || file.startsWith(folder + path.sep);
+/** A file, and each folder above it. */
+const pathTo = (file: string): string[] => (file === path.dirname(file) ? [] : [file, ...pathTo(path.dirname(file))]);

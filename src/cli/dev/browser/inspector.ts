@@ -1,9 +1,7 @@
 // The inspector's pages are made on the server. This keeps the requests fresh, and renders a brick as one types.
 
 const side = document.getElementById('side');
-const scrollKey = `brickpipe:${location.pathname}`;
-if (side) side.scrollTop = Number(sessionStorage.getItem(scrollKey));
-addEventListener('pagehide', () => sessionStorage.setItem(scrollKey, String(side?.scrollTop ?? 0)));
+side?.querySelector('[aria-current]')?.scrollIntoView({ block: 'center' });
 
 let isDue = false;
 
@@ -31,30 +29,18 @@ function refreshSoon(): void {
 addEventListener('brickpipe:request', refreshSoon);
 addEventListener('focus', refreshSoon);
 
-function startBench(form: HTMLFormElement): void {
-  const fault = form.querySelector('output')!;
-  const query = (): string => `?${new URLSearchParams([...new FormData(form)] as string[][])}`;
-  let timer: number | undefined;
+const bench = document.querySelector<HTMLFormElement>('.bench');
+let timer: number | undefined;
 
-  function show(): void {
-    try {
-      JSON.parse(String(new FormData(form).get('params') || '{}'));
-    } catch {
-      return void Object.assign(fault, { hidden: false, value: 'not JSON' });
-    }
-    fault.hidden = true;
-    form.querySelector('iframe')!.contentWindow!.location.replace(form.action + query());
-  }
-
-  form.addEventListener('input', () => {
-    clearTimeout(timer);
-    timer = setTimeout(() => {
-      // In the address, so that the parameters survive a reload.
-      history.replaceState(null, '', query());
-      show();
-    }, 200);
-  });
-  show();
+function preview(): void {
+  const query = `?${new URLSearchParams([...new FormData(bench!)] as string[][])}`;
+  // In the address, so that the parameters survive a reload.
+  if (timer) history.replaceState(null, '', query);
+  bench!.querySelector('iframe')!.contentWindow!.location.replace(bench!.action + query);
 }
 
-document.querySelectorAll<HTMLFormElement>('.bench').forEach(startBench);
+bench?.addEventListener('input', () => {
+  clearTimeout(timer);
+  timer = setTimeout(preview, 200);
+});
+if (bench) preview();

@@ -6,19 +6,22 @@ import { visitFor } from '../../../http/visit.js';
 import { render } from '../../../page/render.js';
 import type { Assembly } from '../../../site/assemble.js';
 import { isRecord } from '../../../util/context.js';
-import { attempt, BrickpipeError, toFault } from '../../../util/errors.js';
+import { attempt, refuse, toFault } from '../../../util/errors.js';
+import { obtain } from '../../../util/maps.js';
 import { documentOf, Html, isLocal, markup, sendPage, THEME } from '../html.js';
 import { problemCard, problemOf } from '../problem.js';
 import { BASE, bricksPage, requestsPage, routesPage } from './pages.js';
-import { newHistory, Recorder } from './recorder.js';
+import { newHistory, record, type Trace } from './recorder.js';
 
 const OWN_URL = /^\/_bricks(?:\/(routes|bricks|preview))?\/?(?:\?(.*))?$/;
 /** All text in a page has had its quotes escaped, so this can only find the page's own links. */
 const OWN_LINK = /(?<= href| action)="(?=\/)/g;
 
 /** Has a site record its requests, and answer the pages under /_bricks. */
-export function attachInspector(site: Assembly, history = newHistory(), onRecord = (): void => {}): Recorder {
-  const recorder = new Recorder(site, history, onRecord);
+export function attachInspector(site: Assembly, history = newHistory(), onRecord = () => {}): WeakMap<Request, Trace> {
+  const traces = new WeakMap<Request, Trace>();
+  // Nobody waits for the refresh of a stale copy, but it is still this request's doing.
+  site.tracing.add(({ outermost: { req } }) => req && traces.get(req));
 
   function answer(page: string | undefined, search: string | undefined, req: Request, res: Response): void {
     // A link from another site could otherwise run a brick with parameters of that site's choosing.
@@ -48,10 +51,11 @@ export function attachInspector(site: Assembly, history = newHistory(), onRecord
   site.observers.push((req, res, isAtMountPath) => {
     const own = isAtMountPath && OWN_URL.exec(req.url);
     if (own) answer(own[1], own[2], req, res);
-    else if (!req.path.includes(BASE)) recorder.watch(req, res);
+    // `site.views` and `site.express` may both see it.
+    else if (!req.path.includes(BASE)) obtain(traces, req, () => record(site, history, req, res, onRecord));
     return Boolean(own);
   });
-  return recorder;
+  return traces;
 }
 
 const PLAIN = `${THEME} body { padding: 0 20px; background: var(--panel); } body > pre { white-space: pre-wrap; } body > p { margin-top: 20px; }`;
@@ -63,8 +67,7 @@ async function preview(site: Assembly, styles: string[], query: URLSearchParams,
   const { runtime, table, settings } = site;
   const brick = runtime.find(query.get('name'));
   const params: unknown = attempt(() => JSON.parse(query.get('params') || '{}'));
-  if (!isRecord(params))
-    throw new BrickpipeError('BAD_ARGUMENT', 'The parameters are not JSON of an object, such as { "id": 1 }.');
+  if (!isRecord(params)) refuse('The parameters are not JSON of an object, such as { "id": 1 }.');
   const schema = table.routes.find((route) => route.brick === brick && route.info.method === 'GET')?.input;
   // A page that has been visited has its `input` among the parameters. Any other gets its schema's defaults.
   if (schema && schema !== true && !('input' in params)) {

@@ -96,7 +96,7 @@ export function bricksPage(
   );
   const main = markup`<h1 class="title">${chosen}</h1><p class="facts">${loaded ? facts(loaded) : 'A plain template.'}</p>
 <form class="bench" action="${BASE}/preview" target="preview"><input type="hidden" name="name" value="${chosen}">
-<section class="panel"><header><label for="params">Parameters</label><output class="tag bad" hidden></output><button>Render</button></header>
+<section class="panel"><header><label for="params">Parameters</label><button>Render</button></header>
 <textarea id="params" name="params" spellcheck="false">${query.get('params') ?? samples.get(chosen) ?? '{}'}</textarea></section>
 <section class="panel"><header>${choices}</header>
 <div class="stage"><iframe name="preview" title="The brick alone"></iframe></div></section></form>`;

@@ -1,37 +1,26 @@
 // A request is drawn as it ends, while its runs are at hand and its files are as they were.
+import type { Response } from 'express';
 import groupBy from 'lodash/groupBy.js';
 import { isStandIn, type Timing } from '../../../brick/trace/timeline.js';
-import type { Catalogue } from '../../../site/catalogue.js';
 import { HOLDER } from '../../../updates/answer.js';
+import { isLive } from '../../../updates/live/tickets.js';
+import type { AddressRequest } from '../../../updates/request.js';
 import { counted } from '../../terminal.js';
 import { type Html, markup, type Printable, tag } from '../html.js';
-import { type Problem, problemCard } from '../problem.js';
+import { problemCard } from '../problem.js';
 import { brickLink } from './pages.js';
 import type { Trace } from './recorder.js';
 
-interface Answered {
-  method: string;
-  url: string;
-  /** Undefined if nothing was sent. */
-  status: number | undefined;
-  /** False if the answer was broken off, or the visitor left. */
-  isWhole: boolean;
-  problems: Problem[];
-  /** There if it was a request to an instance's address. */
-  update: Update | undefined;
-  trace: Trace;
-}
+/** `sent` is there for a request to an instance's address. One that was broken off, or left, is not whole. */
+type Asked = { method: string; url: string; sent: AddressRequest | undefined; isWhole: boolean };
 
-export interface Update {
-  kind: 'lazy' | 'action' | 'live' | 'refresh' | 'stream';
-  brick: string;
-  props?: object | undefined;
-  action?: string | undefined;
-}
+const MOST_PROBLEMS = 10;
 
 /** A request's line in the list, and its own page. */
-export function drawRequest(request: Answered, catalogue: Catalogue): { summary: string; details: string } {
-  const { method, url, status, isWhole, problems, update, trace } = request;
+export function drawRequest(trace: Trace, res: Response, asked: Asked): { summary: string; details: string } {
+  const { method, url, sent, isWhole } = asked;
+  const status = res.headersSent ? res.statusCode : undefined;
+  const problems = [...trace.errors.keys()].slice(0, MOST_PROBLEMS).map((error) => trace.failed(error));
   const { now, firstByte, leftOut } = trace;
   const all = [...trace.timings.values()].filter(({ run }) => run.brick.name !== HOLDER);
   const cached = all.filter(({ hit }) => hit !== undefined);
@@ -43,19 +32,29 @@ export function drawRequest(request: Answered, catalogue: Catalogue): { summary:
     Failures: problems.length,
   };
   const badge = tag(status ?? '–', status && (['good', 'late', 'warn'][Math.floor(status / 100) - 2] ?? 'bad'));
-  const props = JSON.stringify(update?.props);
-  const subject = update ? [update.brick, update.action && ` › ${update.action}`] : url;
-  const name = markup`<span class="soft">${update?.kind ?? method}</span> <span>${subject}</span>`;
-  const summary = markup`${badge}<b title="${props ?? url}">${update || method !== 'GET' ? name : url}</b>
+  const props = sent && sent.wanted.length <= 1 ? JSON.stringify(sent.address?.props) : undefined;
+  const [kind, subject] = sent ? purposeOf(sent, res, trace) : [method, url];
+  const name = markup`<span class="soft">${kind}</span> <span>${subject}</span>`;
+  const summary = markup`${badge}<b title="${props ?? url}">${kind === 'GET' ? url : name}</b>
 <span class="number">${ms(now)}</span>
 <small>${new Date(Date.now() - now).toTimeString().slice(0, 8)} · ${counted(figures.Bricks, 'brick')}
 ${problems.length > 0 && markup` · <em>${problems.length} failed</em>`}</small>`;
   const details = markup`<h1 class="title">${name} ${badge} ${!isWhole && tag('not finished', 'warn')}</h1>
-${update && markup`<p class="facts soft"><span>On ${url}</span><code>${props}</code></p>`}
+${sent && markup`<p class="facts soft"><span>On ${url}</span><code>${props}</code></p>`}
 <dl class="figures panel">${Object.entries(figures).map(([title, value]) => markup`<div><dt>${title}</dt><dd>${value}</dd></div>`)}</dl>
-${all.length > 0 ? waterfall(all, request, catalogue) : markup`<p class="soft">No brick ran for this request.</p>`}
+${all.length > 0 ? waterfall(all, trace, kind === 'action' && sent!.address?.brick) : markup`<p class="soft">No brick ran for this request.</p>`}
 ${problems.map((problem) => problemCard(problem))}`;
   return { summary: summary.text, details: details.text };
+}
+
+function purposeOf(sent: AddressRequest, { req }: Response, { catalogue }: Trace): [kind: string, subject: string] {
+  const { address, wanted, watch, isSubmit } = sent;
+  if (watch && wanted.length === 0) return ['stream', 'of changes'];
+  const names = [...new Set(wanted.map(({ brick }) => brick))].join(', ') || 'with a bad address';
+  if (address?.action !== undefined) return ['action', `${address.brick} › ${address.action}`];
+  if (isSubmit || req.headers['brick-first'] !== undefined) return [isSubmit ? 'action' : 'lazy', names];
+  const found = address && catalogue.bricks.get(address.brick);
+  return [found && isLive(found) ? 'live' : 'refresh', names];
 }
 
 const ms = (time: number): string =>
@@ -68,8 +67,9 @@ const OUTCOMES = {
   cancelled: ['cancelled', 'soft'],
 };
 
-function waterfall(all: Timing[], { trace, update }: Answered, { bricks }: Catalogue): Html {
-  const { now, firstByte = now, leftOut } = trace;
+/** `acting` is the brick whose action the request sent. */
+function waterfall(all: Timing[], trace: Trace, acting: unknown): Html {
+  const { now, firstByte = now, leftOut, catalogue } = trace;
   const tops = all.filter(({ parent }) => !parent || parent.run.brick.name === HOLDER);
   const critical = criticalPath(tops, trace, now);
   const percent = (time: number): string => `${((100 * time) / now).toFixed(2)}%`;
@@ -82,7 +82,7 @@ function waterfall(all: Timing[], { trace, update }: Answered, { bricks }: Catal
 
   function roleOf({ run, role, use, parent, end = now }: Timing): string | false {
     if (use?.checkpoints) return 'guards';
-    if (update?.kind === 'action' && update.brick === run.brick.name && !parent && !run.rendering) return 'action';
+    if (acting === run.brick.name && !parent && !run.rendering) return 'action';
     if (role === 'layout' || role === 'need' || isStandIn({ role })) return role;
     return end > (parent?.end ?? now) && !run.stopped && 'streamed';
   }
@@ -90,13 +90,8 @@ function waterfall(all: Timing[], { trace, update }: Answered, { bricks }: Catal
   /** The instances of a brick that all fared alike share a row. */
   function rows(timings: Timing[], depth: number): Printable[] {
     const groups = groupBy(timings, (one) => [one.run.status, roleOf(one), one.hit, one.run.brick.name].join());
-    return Object.values(groups).map((group) => [
-      row(group, depth),
-      rows(
-        group.flatMap(({ children }) => children),
-        depth + 1,
-      ),
-    ]);
+    const below = (group: Timing[]): Timing[] => group.flatMap(({ children }) => children);
+    return Object.values(groups).map((group) => [row(group, depth), rows(below(group), depth + 1)]);
   }
 
   function row(group: Timing[], depth: number): Html {
@@ -108,7 +103,7 @@ function waterfall(all: Timing[], { trace, update }: Answered, { bricks }: Catal
     const worked = Math.max(...group.map((one) => trace.worked.get(one.run) ?? one.end ?? now));
     const isCritical = group.some((one) => critical.has(one));
     return markup`<tr class="${tone} ${isCritical && 'critical'} ${hit && 'hit'}">
-<th scope="row" style="--depth:${depth}"><div>${bricks.has(name) ? brickLink(name) : markup`<span>${name}</span>`}
+<th scope="row" style="--depth:${depth}"><div>${catalogue.bricks.has(name) ? brickLink(name) : markup`<span>${name}</span>`}
 ${group.length > 1 && markup`<span class="soft">×${group.length}</span>`} ${role && tag(role, role === 'streamed' && 'late')}
 ${hit !== undefined && tag(hit ? 'cache hit' : 'cache miss', hit && 'good')} ${outcome && tag(outcome)}</div></th>
 <td class="number soft">${ms(start)}</td><td class="number">${ms(end - start)}</td>
@@ -144,12 +139,11 @@ function criticalPath(tops: Timing[], trace: Trace, now: number): Set<Timing> {
   const path = new Set<Timing>();
 
   function follow(timings: Timing[], from?: Timing): void {
+    const latestFirst = timings.map((one) => ({ one, end: lastEnd(one) })).sort((a, b) => b.end - a.end);
     let before = Infinity;
-    for (const { one, end } of timings
-      .map((each) => ({ one: each, end: lastEnd(each) }))
-      .sort((a, b) => b.end - a.end)) {
-      if (end > before || path.has(one) || (from && (end <= from.start || end - one.start < now * LEAST_SHARE)))
-        continue;
+    for (const { one, end } of latestFirst) {
+      const isMinor = from && (end <= from.start || end - one.start < now * LEAST_SHARE);
+      if (end > before || path.has(one) || isMinor) continue;
       path.add(one);
       follow([...trace.needsOf(one.run), ...awaited(one)], one);
       before = one.start;
