@@ -2,77 +2,52 @@ import type { ErrorRequestHandler, NextFunction, Request, RequestHandler, Respon
 import { isThenable } from '../util/context.js';
 import { BrickpipeError, isRedirect, toError } from '../util/errors.js';
 import { LONGEST_TIMER } from '../util/limits.js';
-import type { Runtime } from '../brick/runtime.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
 import type { Middleware } from './routes/route.js';
 import { pathOf } from './match.js';
-import type { StateOf } from './request-state.js';
+import type { ReplySetup } from './reply.js';
 
 export interface ChainStep {
   handler: Middleware;
   /** What the log calls it if it gets stuck. A step without a label keeps its own time, as a brick does. */
   label?: string;
-  /** For error middleware: the step to go on with if it calls `next()`. Without one, the error stands. */
-  resumeAt?: number;
+  /** How many steps follow it in its own list. Error middleware among those works as in Express. */
+  following?: number;
 }
 
-/** Lists of middleware, joined once so that a request only has to walk them. */
 export interface Chain {
-  /** Each has the error middleware to ask, in order, when it fails. */
-  steps: (ChainStep & { onError: ChainStep[] })[];
+  steps: ChainStep[];
   /** The steps before this one belong to no route, so `next('route')` in one of them can't skip the others. */
   routeStart: number;
+  /** Error middleware among these may answer any error, but can't lead a request past a guard that refused it. */
+  lastResort: ChainStep[];
 }
 
 /** Labels the user's middleware by name and by place, since many functions have no name. */
 export function labelled(list: Middleware[], where: string): ChainStep[] {
-  return list.map((handler, index) => ({
-    handler,
-    label: `the middleware${handler.name && ` "${handler.name}"`} (number ${index + 1} in ${where})`,
-  }));
+  return list.map((handler, index) => {
+    const label = `the middleware${handler.name && ` "${handler.name}"`} (number ${index + 1} in ${where})`;
+    return { handler, label, following: list.length - index - 1 };
+  });
 }
 
 const takesErrors = ({ handler }: ChainStep): boolean => handler.length === 4;
 
-/**
- * Within one list, error middleware works as in Express: it may handle the error of a step before it. Any other error
- * goes to those among `lastResort`, which may answer it, but can't lead a request past a guard that refused it.
- */
-export function buildChain(siteLists: ChainStep[][], routeLists: ChainStep[][], lastResort: ChainStep[]): Chain {
-  const steps: Chain['steps'] = [];
-  function add(list: ChainStep[]): void {
-    const start = steps.length;
-    for (const step of list) {
-      if (!takesErrors(step)) steps.push({ handler: step.handler, label: step.label, onError: [] });
-      else for (const { onError } of steps.slice(start)) onError.push({ ...step, resumeAt: steps.length });
-    }
-  }
-  siteLists.forEach(add);
-  const routeStart = steps.length;
-  routeLists.forEach(add);
-  for (const last of lastResort.filter(takesErrors))
-    for (const { onError } of steps) if (!onError.some(({ handler }) => handler === last.handler)) onError.push(last);
-  return { steps, routeStart };
-}
-
 /** The site's middleware has changed the request's method or path, so the rest of the chain is not for it. */
 export const REWRITTEN: unique symbol = Symbol('rewritten');
 
-export interface ChainSetup {
-  runtime: Pick<Runtime, 'base' | 'deadline' | 'log'>;
-  stateOf: StateOf;
-}
+export type ChainSetup = Pick<ReplySetup, 'runtime' | 'stateOf'>;
 
 /** Gets `'route'`, `'router'`, `REWRITTEN`, a redirect, an error that nothing handled, or nothing at the chain's end. */
 export type ChainDone = (signal?: unknown) => void;
 
 export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Response, done: ChainDone): void {
-  const { steps, routeStart } = chain;
+  const { steps, routeStart, lastResort } = chain;
   const { method } = req;
   const path = pathOf(req);
   let index = 0;
   /** The step that has been called and has not gone on yet. */
-  let current: (ChainStep & { onError?: ChainStep[] }) | undefined;
+  let current: ChainStep | undefined;
   /** The clock is started only when a step has to be waited for. */
   let stopClock: (() => void) | undefined;
   let hasExpired = false;
@@ -80,25 +55,32 @@ export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Res
   function next(signal?: unknown): void {
     if (hasExpired) return;
     if (signal === 'router' || (signal === 'route' && index > routeStart)) return end(signal);
-    if (signal && signal !== 'route') return recover(signal, steps[index - 1]?.onError ?? []);
+    if (signal && signal !== 'route') return fail(signal);
     if (index === routeStart && (req.method !== method || pathOf(req) !== path)) return end(REWRITTEN);
     const step = steps[index++];
     if (!step) return end();
+    if (step.following !== undefined && takesErrors(step)) return next();
     if (step.label === undefined) stopClock = void stopClock?.();
     call(step, next);
   }
 
-  function recover(error: unknown, [step, ...rest]: ChainStep[]): void {
+  function fail(error: unknown): void {
+    const own = steps.slice(index, index + (steps[index - 1]?.following ?? 0));
+    recover(error, [...own, ...lastResort].filter(takesErrors), own);
+  }
+
+  function recover(error: unknown, [step, ...others]: ChainStep[], own: ChainStep[]): void {
     if (!step || isRedirect(error)) return end(error);
+    const rest = others.filter(({ handler }) => handler !== step.handler);
     const label = step.label && `${step.label}, which had the error "${toError(error).message}"`;
     const asked = { handler: (step.handler as ErrorRequestHandler).bind(undefined, error), label };
     call(asked, (signal?: unknown) => {
       if (hasExpired && current !== asked) return;
       if (signal === 'router') return end(signal);
-      if (signal && signal !== 'route') return recover(signal, rest);
+      if (signal && signal !== 'route') return recover(signal, rest, own);
       // A guard that never gave its answer has not let the request in.
-      if (step.resumeAt === undefined || hasExpired) return recover(error, rest);
-      index = step.resumeAt;
+      if (!own.includes(step) || hasExpired) return recover(error, rest, own);
+      index = steps.indexOf(step) + 1;
       next(signal);
     });
   }
@@ -122,7 +104,8 @@ export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Res
       const error = deadlineError(setup, current!.label!, req);
       hasExpired = true;
       stopClock = undefined;
-      recover(error, current!.onError ?? []);
+      if (current === steps[index - 1]) fail(error);
+      else end(error);
     });
   }
 

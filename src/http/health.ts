@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RequestHandler } from 'express';
-import { type Check, is, shape } from '../util/check.js';
+import { type Check, is, matching, shape } from '../util/check.js';
 import { LONGEST_TIMER } from '../util/limits.js';
 import { pathOf } from './match.js';
 import { upgradeOf } from './request-state.js';
@@ -18,15 +18,14 @@ export interface HealthOptions {
   drain?: number;
 }
 
-const isPath = (value: unknown): boolean => typeof value === 'string' && /^\/[\w\-.~%!$&'+,;=@/]*$/.test(value);
+const path = matching("a plain path that starts with a slash, such as '/healthz'", /^\/[\w\-.~%!$&'+,;=@/]*$/);
+const drain: Check = [
+  'a finite number of milliseconds',
+  (value) => is.time[1](value) && Number(value) <= LONGEST_TIMER,
+];
+export const HEALTH_CHECK: Check = shape({ path, drain }, ['path']);
 
-export const HEALTH_CHECK: Check = shape(
-  {
-    path: ["a plain path that starts with a slash, such as '/healthz'", isPath],
-    drain: ['a finite number of milliseconds', (value) => is.time[1](value) && Number(value) <= LONGEST_TIMER],
-  },
-  ['path'],
-);
+const HEADERS = { 'Content-Type': 'text/plain; charset=utf-8', 'Cache-Control': 'no-store' };
 
 /** Tells a load balancer whether to send requests here. */
 export class Health {
@@ -46,13 +45,10 @@ export class Health {
       // HAProxy asks with OPTIONS unless it is told otherwise.
       const isCheck = paths.includes(pathOf(req)) && /^(GET|HEAD|OPTIONS)$/.test(req.method) && !upgradeOf(req);
       if (!isCheck) return handle(req, res, next);
-      const body = this.#ready ? 'ready\n' : 'closing\n';
-      const headers = {
-        'Content-Type': 'text/plain; charset=utf-8',
-        'Content-Length': body.length,
-        'Cache-Control': 'no-store',
-      };
-      res.writeHead(this.#ready ? 200 : 503, headers).end(req.method === 'HEAD' ? undefined : body);
+      const [status, body] = this.#ready ? [200, 'ready\n'] : [503, 'closing\n'];
+      res
+        .writeHead(status, { ...HEADERS, 'Content-Length': body.length })
+        .end(req.method === 'HEAD' ? undefined : body);
     };
   }
 

@@ -1,30 +1,28 @@
 import type { Request, Response } from 'express';
-import { BrickpipeError, isRedirect, statusOf, toError } from '../util/errors.js';
+import type { Check } from '../util/check.js';
+import { isRedirect, statusOf, toError } from '../util/errors.js';
 import type { Route } from './routes/route.js';
 import type { RouteTable } from './routes/table.js';
 import { removeStaleHeaders } from './error-page.js';
 import { asksForHtml, negotiate, vary, VARY_HTML_OR_JSON } from './negotiate.js';
 import { showsPage } from './match.js';
-import { type StateOf, upgradeOf } from './request-state.js';
+import type { ReplySetup } from './reply.js';
+import { upgradeOf } from './request-state.js';
 
 /** Answers what was thrown if a redirect is its answer, and tells whether it did. */
 export type Redirector = (thrown: unknown, req: Request, res: Response) => boolean;
 
-interface RedirectSetup {
-  /** The site's `signIn`. */
-  signIn: string | undefined;
-  base: string;
-  table: RouteTable<Route>;
-  stateOf: StateOf;
-  mountPath(): string;
-}
-
 /** Stands in for the server's origin, which `URL` needs and the results leave out. */
 const LOCAL = 'http://local.invalid';
 
+export const SIGN_IN_CHECK: Check = [
+  'a path such as "/sign-in", or an http(s) URL',
+  (value) => typeof value === 'string' && /^(\/(?![/\\])|https?:\/\/)/i.test(value) && URL.canParse(value, LOCAL),
+];
+
 /** Follows a thrown `redirect()`, and sends a browser's 401 on a page to `signIn`. */
-export function redirector({ signIn, base: prefix, table, stateOf, mountPath }: RedirectSetup): Redirector {
-  const page = signIn === undefined ? undefined : parseSignIn(signIn);
+export function redirector({ runtime, stateOf }: ReplySetup, table: RouteTable<Route>, signIn?: string): Redirector {
+  const page = signIn === undefined ? undefined : new URL(signIn, LOCAL);
   // A route of the site is below its mount path. Any other path is the host app's, and is below `base` alone.
   const isRoute =
     page && table.candidates(page.pathname).some((one) => showsPage(one) && one.pattern.match(page.pathname));
@@ -35,9 +33,9 @@ export function redirector({ signIn, base: prefix, table, stateOf, mountPath }: 
     if (format === 'json' || format === 'events' || upgradeOf(req) || negotiate(req, true) === 'json') return undefined;
     if (!isHtmx(req) && !asksForHtml(req)) return undefined;
     const isLocal = origin === LOCAL;
-    const mount = dispatch ? base : mountPath();
-    const path = pathAndQuery((isLocal ? (isRoute ? mount : prefix) : '') + pathname);
-    const asked = prefix + pathAndQuery(req.originalUrl);
+    const mount = dispatch ? base : runtime.mountPath();
+    const path = pathAndQuery((isLocal ? (isRoute ? mount : runtime.base) : '') + pathname);
+    const asked = runtime.base + pathAndQuery(req.originalUrl);
     // The sign-in page's own 401, as for a wrong password, must not lead to itself.
     if ((isLocal || hostname === req.hostname) && bare(asked) === bare(path)) return undefined;
 
@@ -61,13 +59,6 @@ export function redirector({ signIn, base: prefix, table, stateOf, mountPath }: 
   };
 }
 
-function parseSignIn(signIn: string): URL {
-  const url = /^(\/(?![/\\])|https?:\/\/)/i.test(signIn) && URL.parse(signIn, LOCAL);
-  if (url) return url;
-  const message = `\`signIn\` must be a path such as "/sign-in", or an http(s) URL, not ${JSON.stringify(signIn)}.`;
-  throw new BrickpipeError('BAD_OPTION', message);
-}
-
 const isHtmx = (req: Request): boolean => req.headers['hx-request'] === 'true';
 
 const bare = (url: string): string => url.replace(/\/?(\?.*)?$/, '').toLowerCase();
@@ -86,9 +77,6 @@ function sendToSignIn(req: Request, res: Response, location: string): void {
   else res.redirect(303, location);
 }
 
-/** One slash, and then nothing that a browser reads as a second: it takes `\` for `/`, and skips tabs and line ends. */
-const LOCAL_PATH = /^\/(?![/\\])\P{Cc}*$/u;
-
 /**
  * Returns `url` if it is a path on this server, and otherwise `fallback`. Use it before you redirect to an address that
  * came with the request, such as the `next` of a sign-in page.
@@ -97,5 +85,6 @@ const LOCAL_PATH = /^\/(?![/\\])\P{Cc}*$/u;
  * res.redirect(303, localUrl(req.query.next));
  */
 export function localUrl(url: unknown, fallback: string = '/'): string {
-  return typeof url === 'string' && LOCAL_PATH.test(url) ? url : fallback;
+  // One slash, and then nothing that a browser reads as a second: it takes `\` for `/`, and skips tabs and line ends.
+  return typeof url === 'string' && /^\/(?![/\\])\P{Cc}*$/u.test(url) ? url : fallback;
 }

@@ -1,10 +1,10 @@
 import type { Request, RequestHandler, Response } from 'express';
 import { isThenable } from '../util/context.js';
-import type { Runtime } from '../brick/runtime.js';
+import { memoized } from '../util/once.js';
 import { guardStep } from '../handlers/auth.js';
 import type { Middleware, Route } from './routes/route.js';
 import type { RouteTable } from './routes/table.js';
-import { buildChain, type Chain, type ChainStep, labelled } from './chain.js';
+import { type Chain, type ChainStep, labelled } from './chain.js';
 import { runAlone } from './guards/auth.js';
 import type { ReplySetup } from './reply.js';
 import { type RequestState, upgradeOf } from './request-state.js';
@@ -16,9 +16,7 @@ import { vary } from './negotiate.js';
 
 export interface SiteChainsSetup {
   table: RouteTable<Route>;
-  runtime: Runtime;
   replies: ReplySetup;
-  /** The site's `use`. */
   use: { all: Middleware[]; routes: Middleware[] };
   trustedOrigins: string[];
   /** Comes before all else for a page, and may refuse it. */
@@ -36,14 +34,11 @@ export interface Guards {
   rest: ChainStep[][];
 }
 
-/** How much of `use` a request has still to go through. `routes` is left when a file turns out not to exist. */
-type Remaining = 'both' | 'routes' | 'none';
-
 /** The steps for each kind of request. Each chain holds as much of the site's `use` as that request hasn't had yet. */
 export class SiteChains {
   readonly #setup: SiteChainsSetup;
-  readonly #use: Record<Remaining | 'all', ChainStep[]>;
-  readonly #routes = new Map<Route, Record<Remaining, Chain>>();
+  readonly #use: Record<'all' | 'routes' | 'both' | 'none', ChainStep[]>;
+  readonly #routes = new Map<Route, (use: ChainStep[]) => Chain>();
 
   constructor(setup: SiteChainsSetup) {
     const { use, table, replies, admit } = (this.#setup = setup);
@@ -66,60 +61,62 @@ export class SiteChains {
       const rest = [stepsOf(/^(EVENTS|SOCKET)$/.test(method) && brick.guard && guard, setup.endpoint(route))];
       const middleware = middlewareOf(route);
       const input = route.input && inputCheck(route.input, route.numericKeys, 'include' in Object(route.json));
-      const lists = this.#listsOf({ auth, body: route, middleware, input, rest }, Boolean(input ?? route.action));
-      const after = (left: Remaining): Chain =>
-        buildChain([first, this.#use[left]], lists, [...middleware, ...this.#use.both]);
-      this.#routes.set(route, { both: after('both'), routes: after('routes'), none: after('none') });
+      const own = this.#stepsOf({ auth, body: route, middleware, input, rest }, Boolean(input ?? route.action));
+      const after = memoized((left: ChainStep[]) => this.#join([...first, ...left], own, middleware));
+      this.#routes.set(route, after);
     }
   }
 
   forRoute(route: Route, state: RequestState): Chain {
-    return this.#routes.get(route)![takeRemaining(state)];
+    return this.#routes.get(route)!(this.#takeUse(state));
   }
 
   /** For a request to an address. `first` comes before the site's `use`, and `onError` is told of any error. */
   forAddress(state: RequestState, first: RequestHandler, guards: Guards | RequestHandler, onError: Middleware): Chain {
-    const lists = typeof guards === 'function' ? [stepsOf(guards)] : this.#listsOf(guards, true);
-    const lastResort = [{ handler: onError }, ...middlewareOf(state.route), ...this.#use.both];
-    return buildChain([stepsOf(first, this.#setup.admit), this.#use[takeRemaining(state)]], lists, lastResort);
+    const own = typeof guards === 'function' ? stepsOf(guards) : this.#stepsOf(guards, true);
+    const before = [...stepsOf(first, this.#setup.admit), ...this.#takeUse(state)];
+    return this.#join(before, own, [{ handler: onError }, ...middlewareOf(state.route)]);
   }
 
   forFile(serve: RequestHandler, state: RequestState): Chain {
     const use = state.used || state.usedForFile ? [] : this.#use.all;
     state.usedForFile = true;
-    return buildChain([use], [[{ handler: asFile(serve), label: 'the file to be read' }]], this.#use.all);
+    const steps = [...use, { handler: asFile(serve), label: 'the file to be read' }];
+    return { steps, routeStart: use.length, lastResort: this.#use.all };
   }
 
   /** For a request that has no route. Each of `steps` must answer, refuse or go on at once. */
   withoutRoute(state: RequestState, steps: Middleware[] = [], findsUser = false): Chain {
-    const lists = [findsUser ? this.#userSteps(false) : [], stepsOf(...steps)];
-    return buildChain([stepsOf(this.#setup.admit), this.#use[takeRemaining(state)]], lists, this.#use.both);
+    const own = [...(findsUser ? this.#userSteps(false) : []), ...stepsOf(...steps)];
+    return this.#join([...stepsOf(this.#setup.admit), ...this.#takeUse(state)], own, []);
+  }
+
+  #join(before: ChainStep[], own: ChainStep[], onError: ChainStep[]): Chain {
+    return { steps: [...before, ...own], routeStart: before.length, lastResort: [...onError, ...this.#use.both] };
+  }
+
+  /** `use.routes` alone is left when a file has turned out not to exist. */
+  #takeUse(state: RequestState): ChainStep[] {
+    if (state.used) return this.#use.none;
+    state.used = true;
+    return state.usedForFile ? this.#use.routes : this.#use.both;
   }
 
   /** A plain handler may have moved here from the host app, and count on the shape that its parser gives a form. */
-  #listsOf({ auth, body, middleware, input, rest }: Guards, needsShape: boolean): ChainStep[][] {
-    const read = {
-      handler: body ? bodyReader(body, needsShape) : doing((req) => (req.body ??= {})),
-      label: "the request's body",
-    };
+  #stepsOf({ auth, body, middleware, input, rest }: Guards, needsShape: boolean): ChainStep[] {
+    const read = body ? bodyReader(body, needsShape) : doing((req) => (req.body ??= {}));
     const check = input ? [{ handler: input, label: 'the "input" schema' }] : [];
-    return [this.#userSteps(auth), [read], middleware, check, ...rest];
+    return this.#userSteps(auth).concat({ handler: read, label: "the request's body" }, middleware, check, ...rest);
   }
 
   #userSteps(isRequired: boolean): ChainStep[] {
-    const { users, options } = this.#setup.runtime;
+    const { users, options } = this.#setup.replies.runtime;
     const handler: RequestHandler = (req, _res, next) => {
       const checking = isRequired ? users.require(req) : users.find(req);
       return isThenable(checking) ? checking.then(() => next()) : next();
     };
     return isRequired || options.authenticate ? [{ handler, label: '"authenticate"' }] : [];
   }
-}
-
-function takeRemaining(state: RequestState): Remaining {
-  if (state.used) return 'none';
-  state.used = true;
-  return state.usedForFile ? 'routes' : 'both';
 }
 
 export function middlewareOf(route: Route | undefined): ChainStep[] {

@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import type * as Lru from 'lru-cache';
-import { type Check, HTTP_TOKEN, is, listOf, mapOf, shape, show } from '../util/check.js';
+import { type Check, HTTP_TOKEN, is, listOf, mapOf, matching, shape, show } from '../util/check.js';
 import { outsideAnyRequest } from '../util/async-context.js';
 import { type Context, isRecord, isThenable, merge } from '../util/context.js';
 import { BrickpipeError, toError } from '../util/errors.js';
@@ -36,7 +36,7 @@ export interface VaryOptions {
   headers?: readonly string[];
 }
 
-const headers = listOf(["one header's name", (value) => typeof value === 'string' && HTTP_TOKEN.test(value)]);
+const headers = listOf(matching("one header's name", HTTP_TOKEN));
 export const VARY_CHECK: Check = shape({ by: mapOf(is.function), locals: is.function, headers }, ['by']);
 
 const KINDS = 'a string, a number, a boolean, or a list or plain object of them';

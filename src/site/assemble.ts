@@ -2,7 +2,7 @@ import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'exp
 import type { Site } from '../http/types.js';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/step.js';
-import { Cdn } from '../http/cdn/index.js';
+import { attachCdn } from '../http/cdn/index.js';
 import { admission } from '../http/admission.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler } from '../http/error-page.js';
@@ -93,8 +93,9 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   const api = attachApi(replies, table.routes);
   // Requests carry it as `req.site`, so it is there before the members that take requests.
   const members = { ...requestlessMembers(runtime, store, blueprint), openapi: api.openapi };
-  const cdn = new Cdn({ runtime, cache: store.cache, tracing, stateOf });
-  members.invalidate = cdn.withPurge(updates?.invalidating(members.invalidate) ?? members.invalidate);
+  const { purges, endpoint: throughCdn } = attachCdn(replies, store.cache, tracing);
+  const invalidate = updates?.invalidating(members.invalidate) ?? members.invalidate;
+  members.invalidate = purges ? (tag) => purges.follow(tag, invalidate(tag)) : invalidate;
 
   /** Gives a request what handlers expect beyond Express's own members. A host app may have its own `req.site`. */
   function addMembers(req: Request & { param?: typeof param; site?: unknown }): void {
@@ -106,7 +107,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   }
 
   const inPublic = publicFiles(settings.public, settings.debug, assets.files.isVersioned);
-  const redirect = redirector({ signIn, base, table, stateOf, mountPath: runtime.mountPath });
+  const redirect = redirector(replies, table, signIn);
   const dispatcher = new Dispatcher({
     table,
     runtime,
@@ -123,7 +124,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     trustedOrigins,
     files: (path) => assets.serve(path) ?? inPublic(path),
     endpoint(route) {
-      const page = cdn.endpoint(route, answerWith(route, replies));
+      const page = throughCdn(route, answerWith(route, replies));
       return live.endpoint(route) ?? api.endpoint(route) ?? updates?.endpoint(route, page) ?? page;
     },
   });
@@ -147,7 +148,8 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     const fail = (error: unknown): void => void handleError(error, req, res, fail);
     handle(req, res, (error?: unknown) => (error ? fail(error) : void dispatcher.notFound(req, res, fail)));
   }
-  const release = () => cdn.close().then(() => Promise.all([store.close(), runtime.resources.close()]));
+  const release = () =>
+    Promise.resolve(purges?.close()).then(() => Promise.all([store.close(), runtime.resources.close()]));
   const lifetime = lifetimeOf({ settings, health, live, inFlight, linger, serve, release });
 
   const site: Site = Object.assign(members, {

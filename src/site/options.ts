@@ -10,6 +10,8 @@ import { createLog, type Log, type Logger } from '../util/logger.js';
 import { CDN_CHECK, type CdnOptions } from '../http/cdn/index.js';
 import type { HandlebarsOptions, Helper } from '../engines/engine.js';
 import type { Engine } from '../engines/templates.js';
+import { ORIGINS_CHECK } from '../http/guards/origin.js';
+import { SIGN_IN_CHECK } from '../http/redirects.js';
 import { HEALTH_CHECK, type HealthOptions } from '../http/health.js';
 import type { Authenticate } from '../http/sign-in.js';
 import type { OpenApiOptions } from '../http/types.js';
@@ -144,8 +146,8 @@ export const SITE_CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   use: guarding(either(MIDDLEWARE_LIST, shape({ all: guarding(MIDDLEWARE_LIST), routes: guarding(MIDDLEWARE_LIST) }))),
   middleware: mapOf(either(is.function, listOf(is.function))),
   authenticate: is.function,
-  signIn: is.text,
-  trustedOrigins: listOf(is.text),
+  signIn: SIGN_IN_CHECK,
+  trustedOrigins: ORIGINS_CHECK,
   trustProxy: either(is.boolean, is.count, names),
   base: ['a path such as "/shop"', (value) => typeof value === 'string' && BASE.test(value)],
   bodyLimit: is.size,

@@ -47,6 +47,11 @@ export function listOf([expected, test]: Check): Check {
   return [`a list in which each is ${expected}`, (value) => Array.isArray(value) && value.every(test)];
 }
 
+export function oneOrMore([expected, test]: Check): Check {
+  const isList = (value: unknown): boolean => Array.isArray(value) && value.length > 0 && value.every(test);
+  return [`${expected}, or a list of one or more`, (value) => test(value) || isList(value)];
+}
+
 export function mapOf([expected, test]: Check): Check {
   const isMap = (value: unknown): boolean => isRecord(value) && Object.values(value).every(test);
   return [`an object in which each value is ${expected}`, isMap];

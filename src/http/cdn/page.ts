@@ -16,7 +16,9 @@ import { RequestReads, variedBy } from '../../page/request-reads.js';
 import { isLazyStandIn, lazinessOf } from '../../page/updates.js';
 import type { Route } from '../routes/route.js';
 
-const A_YEAR = 365 * 24 * 60 * 60;
+const A_YEAR = 365 * 24 * 60 * 60 * 1000;
+
+type SendTags = (res: Response, tags: string[]) => void;
 
 /** Watches the bricks of one page, to tell whether every visitor would have got the same, and for how long. */
 export class CdnPage implements Tracer, CdnOffer {
@@ -25,7 +27,7 @@ export class CdnPage implements Tracer, CdnOffer {
   readonly #reads: RequestReads;
   readonly #localsRead: Lookups = new Map();
   readonly #route: Route;
-  readonly #sendTags: (tags: string[]) => void;
+  readonly #sendTags: SendTags;
   #visit: Visit | undefined;
   #copies: ReadonlyMap<Run, ShownCopy> = new Map();
   readonly #runs: Run[] = [];
@@ -35,7 +37,7 @@ export class CdnPage implements Tracer, CdnOffer {
   readonly #asked = new Map<Run, string | undefined>();
   #failed: Brick | undefined;
 
-  constructor(res: Response, route: Route, sendTags: (tags: string[]) => void) {
+  constructor(res: Response, route: Route, sendTags: SendTags) {
     this.#res = res;
     // Where middleware has seen a user, the answer is private in any case.
     this.#reads = new RequestReads(res.req, cachePolicyOf(res).isUserNew ? ['log'] : ['user', 'log']);
@@ -88,49 +90,35 @@ export class CdnPage implements Tracer, CdnOffer {
   }
 
   whyPrivate(): string | undefined {
-    const unkeyed = this.#reads.unkeyed(this.#res) ?? this.#unkeyedLocal();
+    const visit = this.#visit;
+    const unkeyed = this.#reads.unkeyed(this.#res) ?? (visit && this.#unkeyedLocal(visit));
     if (unkeyed) return `its router handler reads ${unkeyed}.`;
-    return this.#whyPartsArePrivate() ?? whyExchangeIsPrivate(this.#res, this.#route) ?? this.#whyTimeIsUp();
+    if (!visit) return 'no brick made the answer.';
+    if (visit.answeredBy) return `"${visit.answeredBy.brick.name}" answered the request itself.`;
+    if (this.#failed) return `"${this.#failed.name}" failed.`;
+    const run = this.#runs.find((each) => this.#whyPersonal(each));
+    if (run) return `"${run.brick.name}" ${this.#whyPersonal(run)}`;
+    const [old] = [...this.#copies].find(([, copy]) => copy.freshFor() < 1000) ?? [];
+    const whyOld = old && `the copy of "${old.brick.name}" is stale or nearly so, was invalidated, or was not stored.`;
+    return whyExchangeIsPrivate(this.#res, this.#route) ?? whyOld;
   }
 
   sendTags(): void {
-    this.#sendTags([...tagsOfVisit(this.#visit!)].filter((tag) => tag !== ''));
+    this.#sendTags(this.#res, [...tagsOfVisit(this.#visit!)].filter(Boolean));
   }
 
   seconds(): number {
-    return [...this.#copies.values()].reduce(
-      (least, copy) => Math.min(least, Math.floor(copy.freshFor() / 1000)),
-      A_YEAR,
-    );
+    const ms = [...this.#copies.values()].reduce((least, copy) => Math.min(least, copy.freshFor()), A_YEAR);
+    return Math.floor(ms / 1000);
   }
 
   /** What middleware has made a local of can't be seen, and one that is missing may be there for the next visitor. */
-  #unkeyedLocal(): string | undefined {
-    const visit = this.#visit;
-    if (!visit || this.#localsRead.size === 0) return undefined;
+  #unkeyedLocal(visit: Visit): string | undefined {
     const shared = siteLocalsOf(visit).with(this.#res.req.params).with(visit.resources.peek(PAGE_INPUT));
     const isShared = (name: string): boolean =>
       !Object.hasOwn(this.#res.locals, name) && shared.holderOf(name) !== undefined;
     const name = [...this.#localsRead.keys()].find((each) => !isShared(each));
     return name && `${name === LISTED ? 'all of res.locals' : `res.locals.${name}`}, which a cache can't see`;
-  }
-
-  #whyTimeIsUp(): string | undefined {
-    const [run, copy] = [...this.#copies].find(([, each]) => each.freshFor() < 1000) ?? [];
-    if (!run || !copy) return undefined;
-    const state =
-      copy.freshFor() > 0 ? 'has less than a second left' : 'is stale, has been invalidated, or was not stored';
-    return `the copy of "${run.brick.name}" ${state}.`;
-  }
-
-  /** Names a brick that keeps the page from being shared, if one does. */
-  #whyPartsArePrivate(): string | undefined {
-    const visit = this.#visit;
-    if (!visit) return 'no brick made the answer.';
-    if (visit.answeredBy) return `"${visit.answeredBy.brick.name}" answered the request itself.`;
-    if (this.#failed) return `"${this.#failed.name}" failed.`;
-    const run = this.#runs.find((each) => this.#whyPersonal(each));
-    return run && `"${run.brick.name}" ${this.#whyPersonal(run)}`;
   }
 
   #whyPersonal(run: Run): string | undefined {

@@ -12,7 +12,6 @@ const TAGS_IN_A_CALL = 50;
 const MOST_WAITING = 100_000;
 /** A page that left just before an invalidation gets this long to reach the CDN, ahead of the purge. */
 const HEAD_START_MS = 100;
-/** How long whoever invalidates is kept waiting for the CDN. */
 const CALLER_WAIT_MS = 2000;
 const CALL_MS = 5000;
 const FIRST_PAUSE_MS = 250;
@@ -21,149 +20,131 @@ const LONGEST_RETRY_AFTER_MS = 3_600_000;
 /** An edge that has been purged may refill from a shield that hasn't yet. Fastly advises this gap for a second purge. */
 const SHIELD_MS = 2000;
 
-interface PurgeSetup {
-  purge: (tags: string[]) => unknown;
-  hasShield: boolean;
-  log: Log;
-  cache: Cache;
+export interface Purges {
+  /** Purges a tag after its invalidation, and ends as that did. */
+  follow(tag: string, invalidation: Promise<void>): Promise<void>;
+  /** A purge may overtake a page that is on its way, or one whose invalidation this process had yet to hear of. */
+  watch(res: ServerResponse, tags: readonly string[]): void;
+  /** Makes a last attempt, and logs the tags that are left. */
+  close(): Promise<void>;
 }
 
-/** Tags, each with those who wait for the first attempt at it. One that nobody has asked for is a shield's repeat. */
-type Queue = Map<string, (() => void)[]>;
-
-/** Purges a tag after its invalidation, and again if a page got past that. It makes one call at a time, and keeps trying. */
-export class Purges {
-  readonly #setup: PurgeSetup;
-  readonly #waiting: Queue = new Map();
+/** Sends the waiting tags in rounds, one call at a time, and keeps trying. */
+export function purgesBy(purge: (tags: string[]) => unknown, hasShield: boolean, cache: Cache, log: Log): Purges {
+  /** Each tag, and whether it is to be sent again for a shield. */
+  const waiting = new Map<string, boolean>();
   /** What may yet lead to a purge, and so must end before the site closes. */
-  readonly #pending = new Set<Promise<unknown>>();
-  readonly #closing = new AbortController();
-  #closesAt = Infinity;
-  #isWorking = false;
-  #storeIsBack: Promise<void> | undefined;
-  #failures = 0;
+  const pending = new Set<Promise<unknown>>();
+  const closing = new AbortController();
+  const pause = (ms: number) => sleep(ms, undefined, { signal: closing.signal, ref: false }).catch(() => {});
+  let closesAt = Infinity;
+  let lastRound = Promise.resolve();
+  let isRoundDue = false;
+  let resting: Promise<void> | undefined;
+  let storeIsBack: Promise<void> | undefined;
+  let failures = 0;
 
-  constructor(setup: PurgeSetup) {
-    this.#setup = setup;
-  }
-
-  /** Purges a tag after its invalidation, and ends as that did. */
-  follow(tag: string, invalidation: Promise<void>): Promise<void> {
-    const purge = async (failure?: BrickpipeError | void): Promise<void> => {
-      if (failure && failure.code !== 'STORE_UNREACHABLE') throw failure;
-      // Until the store has the invalidation, another process may give the CDN the old page again.
-      void this.#track(this.#catchUp().then((wasAway) => void ((failure || wasAway) && this.#add(tag))));
-      await this.#add(tag);
-      if (failure) throw failure;
-    };
-    return this.#track(invalidation.then(purge, purge));
-  }
-
-  /** A purge may overtake a page that is on its way, or one whose invalidation this process had yet to hear of. */
-  watch(res: ServerResponse, tags: readonly string[]): void {
-    const { invalidations } = this.#setup.cache;
-    const sentAt = invalidations.now;
-    const repeat = (): void => tags.forEach((tag) => invalidations.since(sentAt, [tag]) && this.#add(tag));
-    res.once('close', () => this.#track(this.#catchUp().then(repeat)));
-  }
-
-  /** Makes a last attempt, and logs the tags that are left. */
-  async close(): Promise<void> {
-    this.#closesAt = performance.now() + CALL_MS;
-    // So that a pause ends when the latest tags have come.
-    if (this.#pending.size > 0) await sleep(HEAD_START_MS);
-    this.#closing.abort();
-    while (this.#pending.size > 0) await Promise.allSettled(this.#pending);
+  function track<Result>(work: Promise<Result>): Promise<Result> {
+    pending.add(work);
+    work.catch(() => {}).then(() => pending.delete(work));
+    return work;
   }
 
   /** Waits for the store for as long as it takes, or until the site closes. Tells whether it was away. */
-  async #catchUp(): Promise<boolean> {
-    const { cache } = this.#setup;
+  async function catchUp(): Promise<boolean> {
     if (await cache.catchUp()) return false;
-    const poll = async (): Promise<void> => {
-      do await this.#pause(FIRST_PAUSE_MS);
-      while (!this.#closing.signal.aborted && !(await cache.catchUp()));
-      this.#storeIsBack = undefined;
-    };
-    await (this.#storeIsBack ??= poll());
+    await (storeIsBack ??= pollStore());
     return true;
   }
 
+  async function pollStore(): Promise<void> {
+    do await pause(FIRST_PAUSE_MS);
+    while (!closing.signal.aborted && !(await cache.catchUp()));
+    storeIsBack = undefined;
+  }
+
   /** Resolves when the CDN has answered, or is known to be failing, or has taken too long. It never rejects. */
-  #add(tag: string): Promise<void> {
-    const tried = new Promise<void>((resolve) =>
-      this.#track(sleep(HEAD_START_MS).then(() => this.#enqueue(tag, [resolve]))),
-    );
-    return pTimeout(tried, { milliseconds: CALLER_WAIT_MS, message: false });
+  async function add(tag: string): Promise<void> {
+    await track(sleep(HEAD_START_MS).then(() => enqueue(tag, hasShield)));
+    if (failures === 0) await pTimeout(lastRound, { milliseconds: CALLER_WAIT_MS - HEAD_START_MS, message: false });
   }
 
-  #enqueue(tag: string, callers: (() => void)[]): void {
-    if (this.#waiting.size >= MOST_WAITING) this.#giveUp(`${MOST_WAITING} were waiting`);
-    if (!this.#waiting.has(tag)) this.#waiting.set(tag, []);
-    const all = this.#waiting.get(tag)!;
-    if (this.#failures > 0) for (const onTried of callers) onTried();
-    if (this.#failures === 0 || all.length === 0) all.push(...callers);
-    if (!this.#isWorking) void this.#track(outsideAnyRequest(() => this.#work()));
+  function enqueue(tag: string, repeats: boolean): void {
+    if (waiting.size >= MOST_WAITING) giveUp(`${MOST_WAITING} were waiting`);
+    if (!waiting.get(tag)) waiting.set(tag, repeats);
+    if (!isRoundDue) lastRound = track(outsideAnyRequest(() => lastRound.then(round)));
+    isRoundDue = true;
   }
 
-  async #work(): Promise<void> {
-    this.#isWorking = true;
+  async function round(): Promise<void> {
+    await resting;
     // Tags that were invalidated together go in one call.
     await nextTurn();
-    while (this.#waiting.size > 0) {
-      const isLast = this.#closing.signal.aborted;
-      const sent: Queue = new Map();
-      for (const [tag, callers] of this.#waiting) {
-        // If it is invalidated again during the call, it needs another.
-        this.#waiting.delete(tag);
-        if (sent.set(tag, callers).size === TAGS_IN_A_CALL) break;
+    isRoundDue = false;
+    const isLast = closing.signal.aborted;
+    const tags = [...waiting.keys()];
+    for (let start = 0; start < tags.length; start += TAGS_IN_A_CALL) {
+      const sent = new Map(tags.slice(start, start + TAGS_IN_A_CALL).map((tag) => [tag, waiting.get(tag) === true]));
+      // One that is invalidated again during the call needs another.
+      for (const tag of sent.keys()) waiting.delete(tag);
+      try {
+        await send(sent);
+      } catch (thrown) {
+        return retry(sent, thrown, isLast);
       }
-      await this.#send(sent).catch((thrown: unknown) => this.#failed(sent, thrown, isLast));
     }
-    this.#isWorking = false;
   }
 
-  async #send(sent: Queue): Promise<void> {
-    const { purge, hasShield, log } = this.#setup;
-    const milliseconds = Math.max(1, Math.min(CALL_MS, Math.round(this.#closesAt - performance.now())));
+  async function send(sent: typeof waiting): Promise<void> {
+    const milliseconds = Math.max(1, Math.min(CALL_MS, Math.round(closesAt - performance.now())));
     const message = `"cdn.purge" gave no answer in ${milliseconds} ms.`;
     assertTaken(Object(await pTimeout(Promise.resolve(purge([...sent.keys()])), { milliseconds, message })));
-    if (this.#failures > 0) log.warn('The CDN takes purges again.');
-    this.#failures = 0;
-    for (const [tag, callers] of sent) {
-      for (const onTried of callers) onTried();
-      if (hasShield && callers.length > 0) void this.#track(sleep(SHIELD_MS).then(() => this.#enqueue(tag, [])));
-    }
+    if (failures > 0) log.warn('The CDN takes purges again.');
+    failures = 0;
+    for (const [tag, repeats] of sent) if (repeats) void track(sleep(SHIELD_MS).then(() => enqueue(tag, false)));
   }
 
-  async #failed(sent: Queue, thrown: unknown, isLast: boolean): Promise<void> {
-    const pause = Math.max(Math.min(FIRST_PAUSE_MS * 2 ** this.#failures++, LONGEST_PAUSE_MS), retryAfter(thrown));
+  function retry(sent: typeof waiting, thrown: unknown, isLast: boolean): void {
+    const ms = Math.max(Math.min(FIRST_PAUSE_MS * 2 ** failures++, LONGEST_PAUSE_MS), retryAfter(thrown));
     const tags = [...sent.keys()];
-    const next = this.#closing.signal.aborted ? '' : ` It will be tried again in ${pause} ms.`;
-    this.#setup.log.error(`The CDN's purge of ${list(tags)} failed.${next}`, toError(thrown), { tags });
-    for (const [tag, callers] of sent) this.#enqueue(tag, callers);
-    for (const callers of this.#waiting.values()) for (const onTried of callers) onTried();
-    if (isLast) this.#giveUp('the site has closed');
-    else await this.#pause(pause);
+    const next = closing.signal.aborted ? '' : ` It will be tried again in ${ms} ms.`;
+    log.error(`The CDN's purge of ${list(tags)} failed.${next}`, toError(thrown), { tags });
+    resting = pause(ms);
+    for (const [tag, repeats] of sent) enqueue(tag, repeats);
+    if (isLast) giveUp('the site has closed');
   }
 
-  #giveUp(why: string): void {
-    const tags = [...this.#waiting.keys()];
-    this.#waiting.clear();
+  function giveUp(why: string): void {
+    const tags = [...waiting.keys()];
+    waiting.clear();
     const message = `The purge of ${list(tags)} was given up, since ${why}. The CDN may serve old pages: purge it by hand.`;
-    this.#setup.log.error(message, undefined, { tags: tags.slice(0, 1000) });
+    log.error(message, undefined, { tags: tags.slice(0, 1000) });
   }
 
-  #pause(ms: number): Promise<void> {
-    return sleep(ms, undefined, { signal: this.#closing.signal, ref: false }).catch(() => {});
-  }
-
-  #track<Result>(work: Promise<Result>): Promise<Result> {
-    const forget = (): boolean => this.#pending.delete(work);
-    this.#pending.add(work);
-    work.then(forget, forget);
-    return work;
-  }
+  return {
+    follow(tag, invalidation) {
+      async function after(failure?: BrickpipeError | void): Promise<void> {
+        if (failure && failure.code !== 'STORE_UNREACHABLE') throw failure;
+        // Until the store has the invalidation, another process may give the CDN the old page again.
+        void track(catchUp().then((wasAway) => void ((failure || wasAway) && add(tag))));
+        await add(tag);
+        if (failure) throw failure;
+      }
+      return track(invalidation.then(after, after));
+    },
+    watch(res, tags) {
+      const sentAt = cache.invalidations.now;
+      const repeat = (): void => tags.forEach((tag) => cache.invalidations.since(sentAt, [tag]) && add(tag));
+      res.once('close', () => track(catchUp().then(repeat)));
+    },
+    async close() {
+      closesAt = performance.now() + CALL_MS;
+      // So that a pause ends when the latest tags have come.
+      if (pending.size > 0) await sleep(HEAD_START_MS);
+      closing.abort();
+      while (pending.size > 0) await Promise.allSettled(pending);
+    },
+  };
 }
 
 function list(tags: string[]): string {

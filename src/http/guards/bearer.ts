@@ -1,6 +1,6 @@
 import type { Request } from 'express';
-import type { JSONWebKeySet, JWTVerifyGetKey } from 'jose';
-import { assertValid, type Check, type Checks, either, exactly, guarding, is } from '../../util/check.js';
+import type { JSONWebKeySet, JWTPayload, JWTVerifyGetKey } from 'jose';
+import { assertValid, type Checks, either, exactly, guarding, is, oneOrMore } from '../../util/check.js';
 import { BrickpipeError, toError } from '../../util/errors.js';
 import { SHORTEST_SECRET } from '../../util/limits.js';
 
@@ -20,33 +20,14 @@ export interface BearerOptions {
   clockTolerance?: number;
 }
 
-/** The claims of a verified token, which `bearer` makes `req.user`. See docs/auth.md. */
-export interface JwtClaims {
-  /** Whom the token is about. */
-  sub?: string;
-  /** Who issued it. */
-  iss?: string;
-  /** Whom it is for. */
-  aud?: string | string[];
-  /** When it expires, in seconds since 1970. */
-  exp?: number;
-  /** When it becomes valid, in seconds since 1970. */
-  nbf?: number;
-  /** When it was issued, in seconds since 1970. */
-  iat?: number;
-  /** Its unique id. */
-  jti?: string;
-  /** Any other claim. */
-  [claim: string]: unknown;
-}
+/** The claims of a verified token, such as `sub` and `exp`, which `bearer` makes `req.user`. See docs/auth.md. */
+export type JwtClaims = JWTPayload;
 
 const isAddress = (jwks: unknown): jwks is string | URL => typeof jwks === 'string' || jwks instanceof URL;
 
 /** jose skips the check of a claim for a value that is missing or empty. */
-const NAMES: Check = [
-  'a string or a list of them',
-  (value) => [value].flat().length > 0 && [value].flat().every(is.text[1]),
-];
+const NAMES = oneOrMore(is.text);
+const areSigning = (value: unknown): boolean => Array.isArray(value) && NAMES[1](value) && !value.includes('none');
 
 const CHECKS: Checks = {
   secret: ['a string or bytes', (value) => typeof value === 'string' || value instanceof Uint8Array],
@@ -56,10 +37,7 @@ const CHECKS: Checks = {
   ],
   issuer: guarding(NAMES),
   audience: guarding(either(NAMES, exactly(false))),
-  algorithms: [
-    'a list such as ["RS256"], without "none"',
-    (value) => Array.isArray(value) && NAMES[1](value) && !value.includes('none'),
-  ],
+  algorithms: ['a list such as ["RS256"], without "none"', areSigning],
   clockTolerance: ['a number of milliseconds', (value) => is.time[1](value) && value !== Infinity],
 };
 
@@ -99,20 +77,15 @@ function mistakeIn({ secret, jwks, audience }: BearerOptions): string | undefine
 async function createVerifier(options: BearerOptions): Promise<(token: string) => Promise<JwtClaims | undefined>> {
   const { createLocalJWKSet, createRemoteJWKSet, errors, jwtVerify } = await import('jose');
   const { secret, jwks, issuer, audience, algorithms = secret ? ['HS256', 'HS384', 'HS512'] : undefined } = options;
-  const checks = {
-    issuer,
-    audience: audience || undefined,
-    algorithms,
-    clockTolerance: (options.clockTolerance ?? 0) / 1000,
-  };
+  const clockTolerance = (options.clockTolerance ?? 0) / 1000;
+  const checks = { issuer, audience: audience || undefined, algorithms, clockTolerance };
   const keySet =
     jwks && (isAddress(jwks) ? createRemoteJWKSet(new URL(jwks)) : createLocalJWKSet(jwks as JSONWebKeySet));
 
   /** A set that can't be read is our failure, and must not look like a bad token. */
   function explain(cause: unknown): never {
-    const { JWKSNoMatchingKey, JWKSMultipleMatchingKeys, JOSENotSupported } = errors;
-    if ([JWKSNoMatchingKey, JWKSMultipleMatchingKeys, JOSENotSupported].some((kind) => cause instanceof kind))
-      throw cause;
+    const badToken = [errors.JWKSNoMatchingKey, errors.JWKSMultipleMatchingKeys, errors.JOSENotSupported];
+    if (badToken.some((kind) => cause instanceof kind)) throw cause;
     const message = `bearer() could not read the key set ${isAddress(jwks) ? `at ${jwks}` : 'in `jwks`'}`;
     throw new BrickpipeError('REMOTE_FAILED', `${message}: ${toError(cause).message}`, { status: 503, cause });
   }

@@ -18,14 +18,11 @@ export interface BodyOptions {
   numericKeys: boolean | undefined;
 }
 
-type Reader = (req: Request, res: Response, options: BodyOptions) => Promise<unknown>;
-type ChunkCheck = (chunk: Buffer) => Error | undefined;
-
-const READERS: [type: RegExp, Reader][] = [
+const READERS = [
   [/^application\/([\w.+-]+\+)?json[ \t]*(;|$)/i, readJson],
   [/^application\/x-www-form-urlencoded[ \t]*(;|$)/i, readForm],
   [/^multipart\/form-data[ \t]*(;|$)/i, readMultipart],
-];
+] as const;
 
 /** Parses JSON and forms into `req.body`, and files into `req.files`. Any other body is read only for `rawBody`. */
 export function bodyReader(options: BodyOptions, needsShape: boolean): RequestHandler {
@@ -71,7 +68,10 @@ async function readBytes(req: Request, res: Response, { bodyLimit: limit, rawBod
   await new Promise<void>((resolve, reject) => {
     express.raw({ limit, type: () => true })(req, res, (error) => (error ? reject(explain(error, limit)) : resolve()));
     let received = 0;
-    onData(req, reject, (chunk) => ((received += chunk.length) > limit ? tooLarge(limit) : undefined));
+    req.on(
+      'data',
+      ({ length }: Buffer) => received <= limit && (received += length) > limit && reject(tooLarge(limit)),
+    );
   });
   const bytes: unknown = req.body;
   // It skips a request whose sender has left, and the handler must not take that for an empty body.
@@ -80,28 +80,18 @@ async function readBytes(req: Request, res: Response, { bodyLimit: limit, rawBod
   return bytes;
 }
 
-/** Shows each chunk to `check`, until that gives an error. */
-function onData(req: Request, refuse: (error: Error) => void, check: ChunkCheck): void {
-  req.on('data', function listener(chunk: Buffer) {
-    const error = check(chunk);
-    if (!error) return;
-    req.off('data', listener);
-    refuse(error);
-  });
-}
-
 async function readJson(req: Request, res: Response, options: BodyOptions): Promise<void> {
   const charset = charsetOf(req);
   const text = decode(await readBytes(req, res, options), charset);
   if (text === '') return;
+  let body: unknown;
   try {
-    req.body = parseJson(text);
+    body = parseJson(text);
   } catch (error) {
     throw text.includes('\0') ? notIn(charset) : broken(`it is not valid JSON (${toError(error).message})`, error);
   }
-  if (Object(req.body) === req.body) return;
-  req.body = {};
-  throw broken('its JSON is neither an object nor a list');
+  if (Object(body) !== body) throw broken('its JSON is neither an object nor a list');
+  req.body = body;
 }
 
 /** `JSON.parse` for a visitor's text: any `__proto__` is left out. */
@@ -131,8 +121,8 @@ async function readForm(req: Request, res: Response, options: BodyOptions): Prom
   req.body = nestFields(fields, numericKeys);
 }
 
-/** Room for a part's headers, and for what shares a network read with its neighbours. */
-const PART_SLACK = 256 * 1024;
+/** Room for what shares a network read with its neighbours, and for the headers of each part. */
+const SLACK = { form: 256 * 1024, part: 1024 };
 
 /** How an editor spoils a form that is saved as a file. The parser would skip its first field without a word. */
 const SPOILT_START = /^(\xEF\xBB\xBF--|--[^\r\n]*([ \t]\r|\n|\r[^\n]))/;
@@ -148,110 +138,72 @@ async function readMultipart(req: Request, res: Response, options: BodyOptions):
   const charset = charsetOf(req);
   const fields: Field[] = [];
   const chunks: Buffer[] = [];
-  let wasReplacementSent = false;
+  const seen = { bytes: 0, fieldBytes: 0, files: 0, fileRoom: 0, seam: Buffer.alloc(0), replacement: false };
+  let refuse: (error: Error) => void;
 
-  function feed(parser: Writable, reject: (error: Error) => void): void {
-    const refuse = (error: Error): void => {
-      reject(error);
-      parser.emit('error', error);
-      // That unpipes the request. The rest is thrown away, or a sender that reads only after writing would hang.
-      req.resume();
-    };
-    takeFields(parser, limit, fields, refuse);
-    limitFiles(parser, uploads, refuse);
-    onData(req, refuse, limitOutsideFiles(parser, limit));
-    if (rawBody) onData(req, refuse, keepIn(chunks, options));
-    let seam = Buffer.alloc(0);
-    req.on('data', (chunk: Buffer) => {
-      if (seam.length === 0 && SPOILT_START.test(chunk.toString('latin1', 0, 100)))
-        refuse(broken('its first boundary has a byte-order mark before it, or something other than CRLF after it'));
-      wasReplacementSent ||= [Buffer.concat([seam, chunk.subarray(0, 2)]), chunk].some((bytes) =>
-        bytes.includes(REPLACEMENT),
+  function onField(name: string = '', value: string | undefined, info: { valueTruncated: boolean }): void {
+    if (value === undefined) return refuse(unsupported(`has the field "${name}" in an unknown charset. Send UTF-8`));
+    seen.fieldBytes += Buffer.byteLength(name + value);
+    if (seen.fieldBytes > limit || info.valueTruncated) return refuse(tooLarge(limit));
+    // Browsers escape these three in a name.
+    fields.push([name.replace(/%(0A|0D|22)/gi, decodeURIComponent), value]);
+  }
+
+  /** multer's `limits.files` would also count a form's empty file inputs. */
+  function onFile(_field: string, file: Readable, { filename }: { filename?: string }): void {
+    if (!filename) return;
+    if (!uploads) return refuse(badBody(`has the file "${filename}", but this route takes none. Give it \`uploads\``));
+    const { files, fileSize } = uploads;
+    if (++seen.files > files) return refuse(overLimit('The request has more files', 'uploads', `${files} files`));
+    seen.fileRoom += fileSize;
+    file.once('limit', () => refuse(overLimit(`The file "${filename}" is larger`, 'uploads', `${fileSize} bytes`)));
+  }
+
+  /** The parser tells of a field only when it ends, and never of what it skips, so all bytes are counted as they come. */
+  function onData(chunk: Buffer): void {
+    if (seen.bytes === 0 && SPOILT_START.test(chunk.toString('latin1', 0, 100)))
+      return refuse(
+        broken('its first boundary has a byte-order mark before it, or something other than CRLF after it'),
       );
-      seam = Buffer.concat([seam, chunk.subarray(-2)]).subarray(-2);
-    });
-    req.pipe(parser);
+    const slack = rawBody && !uploads ? 0 : SLACK.form + SLACK.part * (fields.length + seen.files);
+    if ((seen.bytes += chunk.length) > limit + seen.fileRoom + slack) return refuse(tooLarge(limit));
+    if (rawBody) chunks.push(chunk);
+    const joined = Buffer.concat([seen.seam, chunk]);
+    seen.replacement ||= joined.includes(REPLACEMENT);
+    seen.seam = joined.subarray(-2);
   }
 
   await new Promise<void>((resolve, reject) => {
+    function streamHandler(_req: Request, parser: Writable): void {
+      refuse = (error) => {
+        reject(error);
+        parser.emit('error', error);
+        // That unpipes the request. The rest is thrown away, or a sender that reads only after writing would hang.
+        req.off('data', onData).resume();
+      };
+      // multer's own listener nests fields as no other parser does.
+      req.pipe(parser.removeAllListeners('field').on('field', onField).on('file', onFile));
+      req.on('data', onData);
+    }
     // multer knows few charsets. Latin-1 keeps the bytes of the others as they came.
     const defCharset = charset === 'utf-8' ? charset : 'latin1';
-    const settings = {
-      limits: { fieldSize: limit, fileSize: uploads?.fileSize, parts: maxFields(limit) + (uploads?.files ?? 0) },
-      defCharset,
-      defParamCharset: defCharset,
-      streamHandler: (_req: Request, parser: Writable) => feed(parser, reject),
-    };
+    const limits = { fieldSize: limit, fileSize: uploads?.fileSize, parts: maxFields(limit) + (uploads?.files ?? 0) };
+    const settings = { limits, defCharset, defParamCharset: defCharset, streamHandler };
     const parse = loadDependency<typeof Multer>('multer')(settings).any();
     parse(req, res, (error?: unknown) => (error ? reject(explain(error, limit)) : resolve()));
   });
 
   function textOf(parsed: string): string {
-    if (parsed.includes(REPLACEMENT) && !wasReplacementSent) throw notIn('utf-8');
+    if (parsed.includes(REPLACEMENT) && !seen.replacement) throw notIn('utf-8');
     // A character beyond a byte shows a part with a charset of its own.
-    return charset === 'utf-8' || /[\u0100-\uffff]/.test(parsed)
-      ? parsed
-      : decode(Buffer.from(parsed, 'latin1'), charset);
+    const isText = charset === 'utf-8' || /[\u0100-\uffff]/.test(parsed);
+    return isText ? parsed : decode(Buffer.from(parsed, 'latin1'), charset);
   }
   const decoded = fields.map(([name, value]): Field => [textOf(name), textOf(value)]);
   req.body = nestFields(decoded, numericKeys);
   for (const file of req.files as UploadedFile[])
     Object.assign(file, { fieldname: textOf(file.fieldname), originalname: textOf(file.originalname) });
   Object.assign(req, !uploads && { files: undefined }, rawBody && { rawBody: Buffer.concat(chunks) });
-}
-
-/** In the place of multer's own listener, which nests fields as no other parser does. */
-function takeFields(parser: Writable, limit: number, fields: Field[], refuse: (error: Error) => void): void {
-  let size = 0;
-  parser.removeAllListeners('field');
-  parser.on('field', (name: string = '', value: string | undefined, info: { valueTruncated: boolean }) => {
-    if (value === undefined)
-      return refuse(unsupported(`has the field "${name}" in an unknown charset. Send it as UTF-8`));
-    size += Buffer.byteLength(name + value);
-    if (size > limit || info.valueTruncated) return refuse(tooLarge(limit));
-    // Browsers escape these three in a name.
-    fields.push([name.replace(/%(0A|0D|22)/gi, decodeURIComponent), value]);
-  });
-}
-
-/** multer's `limits.files` would also count a form's empty file inputs. */
-function limitFiles(parser: Writable, uploads: BodyOptions['uploads'], refuse: (error: Error) => void): void {
-  let count = 0;
-  parser.on('file', (_field: string, file: Readable, { filename }: { filename?: string }) => {
-    if (!filename) return;
-    if (!uploads) {
-      const message = `The request has the file "${filename}", but this route takes none. Give it \`uploads\`.`;
-      return refuse(new BrickpipeError('BAD_BODY', message, { status: 400 }));
-    }
-    if (++count > uploads.files)
-      return refuse(overLimit('The request has more files', 'uploads', `${uploads.files} files`));
-    file.once('limit', () =>
-      refuse(overLimit(`The file "${filename}" is larger`, 'uploads', `${uploads.fileSize} bytes`)),
-    );
-  });
-}
-
-/** The parser tells of a field only when it ends, and never of what it skips, so those bytes are counted as they come. */
-function limitOutsideFiles(parser: Writable, limit: number): ChunkCheck {
-  let openFiles = 0;
-  let sincePart = 0;
-  parser.on('field', () => (sincePart = 0));
-  parser.on('file', (_field: string, file: Readable, { filename }: { filename?: string }) => {
-    sincePart = 0;
-    if (!filename) return;
-    openFiles++;
-    file.once('close', () => openFiles--);
-  });
-  return ({ length }) => (openFiles === 0 && (sincePart += length) > limit + PART_SLACK ? tooLarge(limit) : undefined);
-}
-
-function keepIn(chunks: Buffer[], { bodyLimit: limit, uploads }: BodyOptions): ChunkCheck {
-  const most = uploads ? limit + uploads.files * uploads.fileSize + PART_SLACK : limit;
-  let received = 0;
-  return (chunk) => {
-    if ((received += chunk.length) <= most) return void chunks.push(chunk);
-    return uploads ? overLimit("The request's body is larger", 'uploads', `${most} bytes in all`) : tooLarge(limit);
-  };
 }
 
 /** The standard name of the charset that the request declares, or else UTF-8. */
@@ -284,12 +236,12 @@ function explain(thrown: unknown, limit: number): Error {
   return broken(`it could not be read (${error.message})`, error);
 }
 
-const broken = (why: string, cause?: unknown): Error =>
-  new BrickpipeError('BAD_BODY', `The request's body is broken: ${why}.`, { status: 400, cause });
+const badBody = (what: string, status = 400, cause?: unknown): Error =>
+  new BrickpipeError('BAD_BODY', `The request's body ${what}.`, { status, cause });
+const unsupported = (what: string): Error => badBody(what, 415);
+const broken = (why: string, cause?: unknown): Error => badBody(`is broken: ${why}`, 400, cause);
 const notIn = (charset: string): Error =>
   broken(`it is not valid ${charset.toUpperCase()}. Send UTF-8, or name its charset in Content-Type`);
-const unsupported = (what: string): Error =>
-  new BrickpipeError('BAD_BODY', `The request's body ${what}.`, { status: 415 });
 
 const overLimit = (what: string, option: string, value: string): Error =>
   new BrickpipeError('LIMIT', `${what} than \`${option}\` allows (${value}).`, { status: 413 });

@@ -1,11 +1,15 @@
 import type { Request, RequestHandler } from 'express';
+import { type Check, listOf } from '../../util/check.js';
 import { BrickpipeError } from '../../util/errors.js';
 
-const SAFE_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS']);
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
+const ORIGIN = 'a scheme and a host, with no path or wildcard, such as "https://shop.example"';
+
+export const ORIGINS_CHECK: Check = listOf([ORIGIN, (value) => originOf(value) !== undefined]);
 
 /** Refuses a write or a socket that another site's page asks for, since the browser sends the visitor's cookies. */
 export function originCheck(trustedOrigins: string[], { alsoReads = false } = {}): RequestHandler {
-  const trusted = new Set(trustedOrigins.map(parseTrusted));
+  const trusted = new Set(trustedOrigins.map(originOf));
   return (req, _res, next) => {
     const { origin, upgrade } = req.headers;
     if (!alsoReads && upgrade === undefined && SAFE_METHODS.has(req.method)) return next();
@@ -36,14 +40,9 @@ function hostOf(req: Request): string {
   return req.headers.host ?? '';
 }
 
-function parseTrusted(entry: string): string {
+function originOf(entry: unknown): string | undefined {
   const url = typeof entry === 'string' && !entry.includes('*') ? URL.parse(entry) : null;
   // Not `url.origin`, which is "null" for the schemes of apps and browser extensions.
   const origin = `${url?.protocol}//${url?.host}`;
-  if (url?.host && (url.href === origin || url.href === `${origin}/`)) return origin;
-  throw new BrickpipeError(
-    'BAD_OPTION',
-    `\`trustedOrigins\` holds ${JSON.stringify(entry)}, which is not an origin. ` +
-      'Give a scheme and a host, with no path or wildcard, such as "https://shop.example".',
-  );
+  return url?.host && (url.href === origin || url.href === `${origin}/`) ? origin : undefined;
 }

@@ -1,15 +1,11 @@
 import { type Check, type Checks, either, exactly, faultsIn, guarding, is, isSchema } from '../../util/check.js';
-import { listOf, mapOf, matching, shape, suggest } from '../../util/check.js';
+import { listOf, mapOf, matching, oneOrMore, shape, suggest } from '../../util/check.js';
 import { GUARD } from '../../handlers/auth.js';
 import { type Context, isPlainData, isRecord, pick } from '../../util/context.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { bindHandler } from '../../handlers/handler.js';
 import type { Route, RouteOptions, Url } from './route.js';
 
-const oneOrMore = ([expected, test]: Check): Check => [
-  `${expected}, or a list of one or more`,
-  (value) => (Array.isArray(value) ? value.length > 0 && value.every(test) : test(value)),
-];
 const perHandler = (check: Check): Check => [`${check[0]}, or one for each handler`, either(check, mapOf(check))[1]];
 const textOrRegExp: Check = ['a string or RegExp', either(is.text, is.regExp)[1]];
 const port: Check = ['a port number', (value) => Number.isInteger(value) && Number(value) > 0 && Number(value) < 65536];

@@ -59,6 +59,8 @@ it.each([
 it.each(['shop.example', 'localhost:3000', 'https://shop.example/cart', 'https://*.example', 'null'])(
   'stops the start when "%s" is given as a trusted origin',
   async (origin) => {
-    await expect(makeSite({}, { trustedOrigins: [origin] })).rejects.toThrow(`"${origin}", which is not an origin`);
+    await expect(makeSite({}, { trustedOrigins: [origin] })).rejects.toThrow(
+      `"https://shop.example", not [ '${origin}' ]`,
+    );
   },
 );
