@@ -1,9 +1,3 @@
-interface Policy {
-  createHTML(html: string): string;
-}
-
-declare const trustedTypes: { createPolicy(name: string, policy: Policy): Policy };
-
 const UNHIDDEN: ProxyHandler<HTMLFormElement> = {
   get(form, name) {
     const member: unknown = Reflect.get(HTMLFormElement.prototype, name, form);
@@ -17,6 +11,42 @@ export function plain<Kind extends Node>(node: Kind): Kind {
 }
 
 export const contains = (outer: Node, inner: Node | null): boolean => plain(outer).contains(inner);
+
+export function commentsIn(root: Node): Comment[] {
+  const walker = document.createTreeWalker(root, NodeFilter.SHOW_COMMENT);
+  const comments = root instanceof Comment ? [root] : [];
+  while (walker.nextNode()) comments.push(walker.currentNode as Comment);
+  return comments;
+}
+
+/** The outermost of the elements that have been added. */
+export function addedIn(records: MutationRecord[]): Element[] {
+  const added = new Set<Node | null>(records.flatMap(({ addedNodes }) => [...addedNodes]));
+  return [...added].filter((node): node is Element => node instanceof Element && !added.has(plain(node).parentNode));
+}
+
+/** Those of the elements, and of their descendants, that match. */
+export function select<Match extends Element>(roots: Element[], selector: string): Match[] {
+  const own = (root: Element): Element[] => (plain(root).matches(selector) ? [root] : []);
+  return roots.flatMap((root) => [...own(root), ...plain(root).querySelectorAll(selector)]) as Match[];
+}
+
+/** A new element with the attributes and the text of another. A script that was only parsed never runs, but this does. */
+export function copyOf(element: Element, name = element.localName): HTMLElement {
+  const copy = document.createElementNS(element.namespaceURI, name) as HTMLElement;
+  for (const attribute of element.attributes) copy.setAttributeNode(attribute.cloneNode() as Attr);
+  copy.append(...[...element.childNodes].map((child) => child.cloneNode(true)));
+  return copy;
+}
+
+export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => unknown): Map<unknown, Item[]> {
+  const groups = new Map<unknown, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
 
 /** Makes changes that count as the server's, and not as another script's. See recorder.ts. */
 export function asSent(change: () => void): void {
@@ -50,11 +80,8 @@ const WITH_COMMENTS = { sanitizer: { comments: true } };
 /** Parses a page as the browser would, without running or loading anything. */
 export function parsePage(html: string): Document {
   const native = Document as { parseHTMLUnsafe?(html: string, options: object): Document };
-  const page =
-    (/shadowrootmode/i.test(html) && native.parseHTMLUnsafe?.(forParser(html), WITH_COMMENTS)) ||
-    new DOMParser().parseFromString(forParser(html), 'text/html');
-  restoreNoscripts(page);
-  return page;
+  const page = /shadowrootmode/i.test(html) && native.parseHTMLUnsafe?.(forParser(html), WITH_COMMENTS);
+  return withNoscripts(page || new DOMParser().parseFromString(forParser(html), 'text/html'));
 }
 
 /** The same for a part of a page. */
@@ -63,8 +90,7 @@ export function parseFragment(html: string): DocumentFragment {
   const native = template as { setHTMLUnsafe?(html: string, options: object): void };
   if (native.setHTMLUnsafe && /shadowrootmode/i.test(html)) native.setHTMLUnsafe(forParser(html), WITH_COMMENTS);
   else template.innerHTML = forParser(html);
-  restoreNoscripts(template.content);
-  return template.content;
+  return withNoscripts(template.content);
 }
 
 /** A document without a window reads `<noscript>` as markup, so that is parsed under the name `<noframes>`. */
@@ -73,7 +99,7 @@ function forParser(html: string): string {
     ? html.replace(TOKENS, (all, _raw, rest?: string) => (rest ? `<noframes data-bp${rest}</noframes` : all))
     : html;
   try {
-    return (self.$bpPolicy ??= trustedTypes.createPolicy('brickpipe', { createHTML: (same) => same })).createHTML(text);
+    return (self.$bpPolicy ??= trustedTypes.createPolicy('brickpipe', { createHTML: String })).createHTML(text);
   } catch {
     // The browser has no Trusted Types, or the page doesn't allow this policy.
     return text;
@@ -88,12 +114,10 @@ export function elementsIn(root: ParentNode): Element[] {
   });
 }
 
-function restoreNoscripts(root: ParentNode): void {
+function withNoscripts<Root extends ParentNode>(root: Root): Root {
   for (const alias of elementsIn(root).filter((element) => plain(element).matches('noframes[data-bp]'))) {
-    const element = document.createElementNS(alias.namespaceURI, 'noscript');
     alias.removeAttribute('data-bp');
-    for (const attribute of alias.attributes) element.setAttributeNode(attribute.cloneNode() as Attr);
-    element.append(...alias.childNodes);
-    alias.replaceWith(element);
+    alias.replaceWith(copyOf(alias, 'noscript'));
   }
+  return root;
 }

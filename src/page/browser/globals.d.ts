@@ -28,4 +28,5 @@ interface Recorder {
 declare var $bp: Stream;
 declare var $bpRecorder: Recorder | undefined;
 declare var $bpPolicy: { createHTML(html: string): string } | undefined;
+declare var trustedTypes: { createPolicy<Policy>(name: string, policy: Policy): Policy };
 declare var htmx: { version: string; config: object; process?(element: Element): void } | undefined;

@@ -1,14 +1,12 @@
 // Is sent only to a page with content that changes how the HTML around it is parsed. `$bp.repair` has the browser parse
 // the page's source before and after the changes, and makes the differences between those two in the live page. So what
 // scripts and the visitor have done elsewhere stays, and an element that only gets another parent is moved.
-
-import { asSent, parsePage } from './dom.js';
+import { asSent, groupBy, parsePage } from './dom.js';
 
 type Pairs = Map<ChildNode, ChildNode>;
-type Groups = Map<string, ChildNode[]>;
 
 /** Live elements that have lost their place, by their HTML, and those of them that have been given another. */
-let spare: Groups;
+let spare: Map<string, ChildNode[]>;
 let used: ChildNode[];
 /** Nodes are put in once all have been taken out. */
 let steps: (() => void)[];
@@ -30,18 +28,12 @@ function tag(node: Node): string {
 
 const parse = (): Document => parsePage($bp.source.filter((item) => typeof item === 'string').join(''));
 
-function add(groups: Groups, key: string, node: ChildNode): void {
-  if (groups.has(key)) groups.get(key)!.push(node);
-  else groups.set(key, [node]);
-}
-
 /** Gives each of `these` one of `those` that is like it, by the first of the keys that finds one. */
 function pair(these: ChildNode[], those: ChildNode[], keys: ((node: Node) => string)[]): Pairs {
   const pairs: Pairs = new Map();
   for (const key of keys) {
     const taken = new Set(pairs.values());
-    const free: Groups = new Map();
-    for (const node of those) if (!taken.has(node)) add(free, key(node), node);
+    const free = groupBy(those, (node) => !taken.has(node) && key(node));
     for (const node of these) {
       const other = !pairs.has(node) && free.get(key(node))?.shift();
       if (other) pairs.set(node, other);
@@ -59,7 +51,7 @@ function liveChildren(old: Node, live: Node): Pairs {
 
 function release(old: Node, live: ChildNode): void {
   if (!isElement(old)) return;
-  add(spare, whole(old), live);
+  if (!spare.get(whole(old))?.push(live)) spare.set(whole(old), [live]);
   liveChildren(old, live).forEach((child, oldChild) => release(oldChild, child));
 }
 

@@ -1,16 +1,13 @@
 // `$bp()` is called by the script that follows a deferred brick's templates. Each template names a place in the page,
 // marked by the comments `<!--bp:ID-->` and `<!--/bp:ID-->`, and replaces all from one to the other. It leaves nothing
 // of its own behind, so the page ends with the DOM that it would have had in one piece.
-import { asSent, plain } from './dom.js';
+import { asSent, commentsIn, plain } from './dom.js';
 
 const marks = new Map<string, Comment>();
 let isHtmxConfigured = false;
 
 function findMarks(): void {
-  const walker = document.createTreeWalker(document, NodeFilter.SHOW_COMMENT);
-  for (let node; (node = walker.nextNode() as Comment | null);) {
-    if (/^\/?bp:\d+$/.test(node.data)) marks.set(node.data, node);
-  }
+  for (const comment of commentsIn(document)) if (/^\/?bp:\d+$/.test(comment.data)) marks.set(comment.data, comment);
 }
 
 function unmark(mark: Comment): void {
@@ -32,11 +29,8 @@ function swap(template: HTMLTemplateElement): void {
   range.setStartAfter(start);
   range.setEndBefore(end);
   range.deleteContents();
-  let { content } = template;
-  if ('wrapped' in template.dataset) {
-    range.selectNodeContents(content.firstChild!);
-    content = range.extractContents();
-  }
+  range.selectNodeContents('wrapped' in template.dataset ? template.content.firstChild! : template.content);
+  const content = range.extractContents();
   for (const element of content.children) $bp.added.push(element);
   end.before(content);
   unmark(start);
@@ -89,4 +83,4 @@ const observer = new MutationObserver((records) => {
 });
 observer.observe($bp.end, { childList: true, subtree: true });
 document.addEventListener('DOMContentLoaded', () => observer.disconnect());
-document.querySelector('noscript[data-bp-link]')?.remove();
+asSent(() => document.querySelector('noscript[data-bp-link]')?.remove());

@@ -1,7 +1,5 @@
 // The tags of styles and scripts, as they come with HTML that a script puts into the page.
-import { plain } from './dom.js';
-
-export type Tag = HTMLLinkElement | HTMLScriptElement;
+import { copyOf, plain } from './dom.js';
 
 export const TAGS = 'link[href], script[src]';
 const FOLDER = new URL('.', import.meta.url).href;
@@ -9,14 +7,27 @@ const FOLDER = new URL('.', import.meta.url).href;
 const LONGEST_WAIT = 2000;
 
 /** The policy in force is the one that came with the page, so its nonce is the one that counts. */
-export const pageNonce = (): string => document.querySelector<Tag>('script[nonce]')?.nonce ?? '';
+export const pageNonce = (): string => document.querySelector<HTMLElement>('script[nonce]')?.nonce ?? '';
 
-export function urlOf(tag: Element): string {
-  return Object.assign(document.createElement('a'), { href: tag.getAttribute('href') ?? tag.getAttribute('src') }).href;
-}
+const urlOf = (tag: Element): string => tag.getAttribute('href') ?? tag.getAttribute('src')!;
 
 /** Whether it links one of the site's built assets. */
-export const isOwn = (element: Element): boolean => plain(element).matches(TAGS) && urlOf(element).startsWith(FOLDER);
+export function isOwn(node: Node): boolean {
+  if (!(node instanceof Element && plain(node).matches(TAGS))) return false;
+  return Object.assign(document.createElement('a'), { href: urlOf(node) }).href.startsWith(FOLDER);
+}
+
+export const firstLike = (tag: Element, scope: ParentNode): Element | null =>
+  scope.querySelector(`${tag.localName}[${tag.localName === 'link' ? 'href' : 'src'}="${CSS.escape(urlOf(tag))}"]`);
+
+/** Moves a tag into the head, as a copy with the page's nonce, unless one like it is in `scope`. Returns the copy. */
+export function link(tag: Element, scope: ParentNode): Element | undefined {
+  tag.remove();
+  if (firstLike(tag, scope)) return undefined;
+  // Where a reload would have it, so that the page's own styles still override it.
+  const next = [...document.head.children].findLast(isOwn)?.nextSibling ?? null;
+  return document.head.insertBefore(Object.assign(copyOf(tag), { nonce: pageNonce() }), next);
+}
 
 export const loaded = (tag: Element): Promise<unknown> =>
   new Promise((resolve) => ['load', 'error'].forEach((name) => tag.addEventListener(name, resolve)));

@@ -5,6 +5,7 @@ const FOR_ONE_REQUEST = /^(_brick=|_method=|format=fragment$|$)/;
 
 /** What an address says. */
 export interface Address {
+  url: string;
   token: string;
   /** The same for all instances of one brick that have equal props. */
   kind: string;
@@ -16,20 +17,24 @@ export interface Address {
 }
 
 /** Undefined unless the URL is an address of this site. */
-export function readAddress(url: string | null): Address | undefined {
+export function readAddress(url: string | null | undefined): Address | undefined {
+  if (!url?.includes('_brick=')) return undefined;
   try {
-    const { origin, searchParams } = new URL(url!, location.href);
-    return origin === location.origin ? decode(searchParams.get('_brick')!) : undefined;
+    const { origin, searchParams } = new URL(url, location.href);
+    const token = searchParams.get('_brick')!;
+    const json = atob(token.split('.')[0]!.replace(/-/g, '+').replace(/_/g, '/'));
+    const { brick, props, nth = 0, action, page, views, method, status } = JSON.parse(json) as Record<string, string>;
+    const [kind, group] = [JSON.stringify([brick, props]), JSON.stringify([page, views, method, status, !props])];
+    return origin === location.origin ? { url, token, kind, instance: kind + nth, action, group } : undefined;
   } catch {
     return undefined;
   }
 }
 
-function decode(token: string): Address {
-  const json = atob(token.split('.')[0]!.replace(/-/g, '+').replace(/_/g, '/'));
-  const { brick, props, nth = 0, action, page, views, method, status } = JSON.parse(json) as Record<string, string>;
-  const kind = JSON.stringify([brick, props]);
-  return { token, kind, instance: kind + nth, action, group: JSON.stringify([page, views, method, status, !props]) };
+/** The same for an address and its like on another loading of the page. */
+export function nameOf(url: string | null): string | undefined {
+  const address = readAddress(url);
+  return address && address.instance + address.action;
 }
 
 /** The page that a URL is on, up to the place for an address's token. */
@@ -42,11 +47,10 @@ export function pageOf(url: string): string {
 export const isOnThisPage = (url: string): boolean =>
   String(new URLSearchParams(pageOf(url))) === String(new URLSearchParams(pageOf(location.href)));
 
-/** The same address as this HTML gives it. */
+/** The URL with its addresses as this HTML gives them. Undefined if that lacks one. */
 export function renewed(url: string, html: string): string | undefined {
-  const old = readAddress(url)!;
-  const found = [...html.matchAll(TOKENS)]
-    .flatMap(([, token]) => readAddress(`?_brick=${token}`) ?? [])
-    .find(({ instance, action }) => instance === old.instance && action === old.action);
-  return found && url.replace(old.token, found.token);
+  const given = new Map([...html.matchAll(TOKENS)].map(([, token]) => [nameOf(`?_brick=${token}`), token]));
+  const [olds = ''] = readAddress(url)!.token.split('~');
+  const news = olds.split(',').map((token) => given.get(nameOf(`?_brick=${token}`)));
+  return news.every(Boolean) ? url.replace(olds, news.join()) : undefined;
 }

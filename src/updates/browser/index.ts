@@ -1,10 +1,10 @@
 import { watchForms } from './forms.js';
-import { watchHistory } from './history.js';
 import { watchHtmx } from './htmx.js';
 import { watchInstances } from './instances.js';
 import { watchLazy } from './lazy.js';
 import { watchLive } from './live.js';
 import { watchDrafts } from './memory.js';
+import { watchHistory } from './reload.js';
 import { watchSent } from './sent.js';
 
 /** After an upgrade, an answer may link a newer copy of this script. */

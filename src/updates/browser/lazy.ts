@@ -1,11 +1,11 @@
-import { plain } from '../../page/browser/dom.js';
+import { asSent, plain } from '../../page/browser/dom.js';
 import { type Instance, instances, onChange, rootsOf, whileBusy } from './instances.js';
-import { hasFailed } from './notice.js';
-import { load } from './refresh.js';
+import { load, refresh } from './refresh.js';
 
 /** So that a brick is mostly there by the time it is seen. */
 const AHEAD = 200;
 
+const fetched = new WeakSet<Instance>();
 const watched = new WeakMap<Element, Instance>();
 const observer = new IntersectionObserver(
   (entries) => entries.forEach(({ target, isIntersecting }) => isIntersecting && loadOnce(watched.get(target))),
@@ -14,19 +14,26 @@ const observer = new IntersectionObserver(
 
 export function watchLazy(): void {
   // The link for visitors without scripts would otherwise be part of the page's text.
-  const removeLink = (): void => document.querySelector('noscript[data-bp-link]')?.remove();
+  const removeLink = (): void => asSent(() => document.querySelector('noscript[data-bp-link]')?.remove());
   removeLink();
   document.addEventListener('DOMContentLoaded', removeLink);
   onChange(() => {
     for (const instance of instances) {
-      if (!instance.notes.lazy || instance.pending > 0 || hasFailed(instance)) continue;
-      if (instance.notes.lazy === 'visible') loadWhenSeen(instance);
-      else void loadOnce(instance);
+      if (instance.notes.lazy === true) loadOnce(instance);
+      else if (instance.notes.lazy === 'visible' && instance.pending === 0) loadWhenSeen(instance);
     }
   });
-  const retry = (): void => instances.forEach((instance) => hasFailed(instance) && loadOnce(instance));
-  addEventListener('online', retry);
-  addEventListener('pageshow', ({ persisted }) => persisted && retry());
+  addEventListener('online', () => instances.forEach(retry));
+  addEventListener('pageshow', ({ persisted }) => persisted && instances.forEach(comeBack));
+}
+
+const retry = (instance: Instance): unknown => instance.notes.lazy === 'failed' && loadOnce(instance);
+
+/** After Back or Forward, the page itself was kept, with the personal parts that it had fetched. */
+async function comeBack(instance: Instance): Promise<void> {
+  retry(instance);
+  const answer = fetched.has(instance) && !instance.notes.lazy ? await refresh(instance) : {};
+  if (answer.problem === 'denied' || answer.location) location.reload();
 }
 
 function loadWhenSeen(instance: Instance): void {
@@ -34,7 +41,7 @@ function loadWhenSeen(instance: Instance): void {
   if (rootsOf(instance).length === 0) instance.start.after(document.createElement('span'));
   const roots = rootsOf(instance).filter((root) => !watched.has(root));
   // The observer would tell too late for it to share a request with the others.
-  if (roots.some(isInView)) return void loadOnce(instance);
+  if (roots.some(isInView)) return loadOnce(instance);
   for (const root of roots) {
     watched.set(root, instance);
     observer.observe(root);
@@ -46,8 +53,9 @@ function isInView(root: Element): boolean {
   return box !== undefined && box.top < innerHeight + AHEAD && box.bottom > 0 && box.left < innerWidth && box.right > 0;
 }
 
-async function loadOnce(instance: Instance | undefined): Promise<void> {
+function loadOnce(instance: Instance | undefined): void {
   if (!instance?.notes.lazy || instance.pending > 0) return;
   for (const root of rootsOf(instance)) if (watched.delete(root)) observer.unobserve(root);
-  await whileBusy(instance, load(instance));
+  fetched.add(instance);
+  void whileBusy(instance, load(instance));
 }

@@ -1,5 +1,5 @@
 // Finds, for each node of the new HTML, the one that it was in the old.
-import { plain } from '../../page/browser/dom.js';
+import { groupBy, plain } from '../../page/browser/dom.js';
 import { hiddenValueOf, isField, isKept, type Item, itemsIn, type Trees } from './tree.js';
 
 const STARTED = Symbol.for('brickpipe.started');
@@ -128,13 +128,4 @@ function uniquePairs(olds: Item[], news: Item[], keyOf: (item: Item) => unknown)
     const [old, second] = before.get(key) ?? [];
     return key !== undefined && key !== false && old && !other && !second ? [[old, fresh!] as [Item, Item]] : [];
   });
-}
-
-function groupBy(items: Item[], keyOf: (item: Item) => unknown): Map<unknown, Item[]> {
-  const groups = new Map<unknown, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return groups;
 }

@@ -1,6 +1,6 @@
 // What a tab carries from one page to the next.
 import { plain } from '../../page/browser/dom.js';
-import { readAddress } from './address.js';
+import { nameOf } from './address.js';
 import { onChange } from './instances.js';
 import { type Field, fieldsIn, isEdited, keep, stateOf } from './visitor.js';
 
@@ -22,12 +22,7 @@ export const remembered = (name: string): string[] => stored<string[]>(name) ?? 
 export const remember = (name: string, text: string): string[] | null =>
   stored(name, [...new Set([text, ...remembered(name)])].slice(0, MOST_REMEMBERED));
 
-/** The same for a form and its copy on the next loading of the page. */
-function keyOf(form: Element): string | undefined {
-  const address = readAddress(plain(form).getAttribute('action'));
-  return address && address.instance + address.action;
-}
-
+const keyOf = (form: Element): string | undefined => nameOf(plain(form).getAttribute('action'));
 const typedIn = (form: Element): Field[] => fieldsIn([form]).filter(({ type }) => !/password|file|hidden/.test(type));
 
 /** Keeps what was typed while this tab goes to a sign-in page. */

@@ -1,6 +1,6 @@
 // A three-way merge: what differs between the server's last HTML and its new is done to the page, and nothing else.
-import { contains, elementsIn, plain } from '../../page/browser/dom.js';
-import { isOwnTag } from './content.js';
+import { contains, plain } from '../../page/browser/dom.js';
+import { isOwn } from '../../page/browser/tags.js';
 import { isLost, match, shadowOf } from './match.js';
 import { type Sent, sent, sentOf } from './sent.js';
 import { isKept, isRoot, type Item, itemsIn, Trees } from './tree.js';
@@ -18,8 +18,7 @@ export class Morph {
   /** The marks of the instances that are now as the new HTML has them, and the start marks of those that have changed. */
   readonly shown: Set<Node> = new Set();
   readonly changed: Set<Node> = new Set();
-  /** The elements that are new, and those that htmx has to read again, outer ones first. */
-  readonly added: Element[] = [];
+  /** The elements that htmx has to read again. */
   readonly rewired: Element[] = [];
   /** For each field that there was, the one that is in its place. It is mostly the same element. */
   readonly heirs: Map<Node, Node> = new Map();
@@ -61,14 +60,12 @@ export class Morph {
     if (this.trees.held.has(live) || (old && (isLost(old) || isKept(live) || isKept(item.node)))) return;
     if (live instanceof Comment) this.shown.add(live);
     if (old) this.#updateNode(live, old, item);
-    else if (live instanceof Element) this.added.push(live);
-    if (!old) this.#touch(item.kind.startsWith('<') ? item : item.instance);
-    if (!old && isKept(live)) return void this.added.push(...elementsIn(plain(live as Element)));
+    else this.#touch(item.kind.startsWith('<') ? item : item.instance);
+    if (!old && isKept(live)) return;
     this.#updateChildren(item);
     sent.set(live, { attributes, text, children: item.items.map(liveOf) });
     const shadow = shadowOf(item);
     if (shadow && old) this.root(shadowOf(old)!, shadow, item.instance && liveOf(item.instance));
-    else if (shadow) this.added.push(...elementsIn(shadow));
   }
 
   #updateChildren(item: Item): void {
@@ -123,7 +120,7 @@ export class Morph {
     }
   }
 
-  readonly #isStranger = (node: Node): boolean => !this.#known.has(node) && !isOwnTag(node);
+  readonly #isStranger = (node: Node): boolean => !this.#known.has(node) && !isOwn(node);
 
   #move(node: Node, parent: Movable, next: Node | null): void {
     if (node === next) return;
@@ -181,34 +178,19 @@ function childHolding(parent: Node, inner: Node): Node | undefined {
   return node ?? undefined;
 }
 
-/** The longest run of new items that are in their old order. Texts, which have no state, give way. */
+/** The longest run of new items that are in their old order. */
 function stayingOf(olds: Item[], news: Item[]): Set<Item> {
   const places = new Map(olds.map((old, at) => [old.twin, at]));
+  /** For each length, the last item of the run that ends earliest. */
   const ends: Item[] = [];
   const earlier = new Map<Item, Item | undefined>();
-  for (const item of news.filter((one) => places.has(one) && one.name !== '#text')) {
-    let [low, high] = [0, ends.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (places.get(ends[middle])! < places.get(item)!) low = middle + 1;
-      else high = middle;
-    }
-    earlier.set(item, ends[low - 1]);
-    ends[low] = item;
+  for (const item of news.filter((one) => places.has(one))) {
+    const at = ends.findLastIndex((end) => places.get(end)! < places.get(item)!) + 1;
+    earlier.set(item, ends[at - 1]);
+    ends[at] = item;
   }
   const staying = new Set<Item>();
   for (let item = ends.at(-1); item; item = earlier.get(item)) staying.add(item);
-
-  const limits = [...staying].map((item) => places.get(item)!);
-  let last = -1;
-  for (const item of news) {
-    const place = places.get(item) ?? -1;
-    if (staying.has(item)) last = limits.pop()!;
-    else if (item.name === '#text' && place > last && place < (limits.at(-1) ?? Infinity)) {
-      staying.add(item);
-      last = place;
-    }
-  }
   return staying;
 }
 

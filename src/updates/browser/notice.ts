@@ -15,21 +15,18 @@ const TEXTS = {
   done: 'Done.',
 };
 
-/** The notices of lazy instances that have failed. */
-const failures = new WeakMap<Instance, Element>();
 let region: HTMLElement | undefined;
 
 export function textFor(name: keyof typeof TEXTS): string {
   return document.querySelector<HTMLMetaElement>(`meta[name=brick-${name}]`)?.content ?? TEXTS[name];
 }
 
-export function noticeOf({ problem = 'failed', message }: Answer): HTMLElement {
+export function noticeOf({ problem = 'failed', header }: Answer): HTMLElement {
   const notice = document.createElement('p');
   notice.setAttribute('role', 'alert');
+  const message = decodeURIComponent(header?.('Message') ?? '');
   return Object.assign(notice, { className: 'brick-notice', textContent: message || textFor(problem) });
 }
-
-export const hasFailed = (instance: Instance): boolean => failures.get(instance)?.isConnected === true;
 
 /** Puts a notice in the place of a lazy instance. A loading view that stayed would promise what isn't coming. */
 export function showFailure(instance: Instance, answer: Answer, retry: () => void): void {
@@ -39,8 +36,7 @@ export function showFailure(instance: Instance, answer: Answer, retry: () => voi
   notice.append(' ', button);
   for (const node of nodesOf(instance)) plain(node).remove();
   instance.start.after(notice);
-  failures.set(instance, notice);
-  instance.end.data = `/brick ${JSON.stringify((instance.notes = { lazy: true }))}`;
+  instance.notes = { lazy: 'failed' };
 }
 
 /** Has a screen reader say the text. Call it with none beforehand: only a region that is there already is watched. */

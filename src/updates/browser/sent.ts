@@ -3,7 +3,7 @@ import { plain } from '../../page/browser/dom.js';
 // A page that htmx has brought us to may not have started it.
 // oxlint-disable-next-line import/no-unassigned-import
 import '../../page/browser/recorder.js';
-import type { Found } from './instances.js';
+import type { Instance } from './instances.js';
 
 export interface Sent {
   attributes: Map<string, string>;
@@ -33,18 +33,20 @@ export function allSent(node: Node, found: Set<Node> = new Set()): Set<Node> {
   return found;
 }
 
-/** The list that holds an instance's nodes, and the first and last of them there. */
-export function sentRange({ start, end }: Found): [siblings: Node[], from: number, to: number] {
+/** An instance's nodes, marks included, as the server has sent them. With `others`, those take their place. */
+export function sentNodesOf({ start, end }: Instance, others?: Node[]): Node[] {
+  const list = listWith(start, end);
+  const [from, to] = [list.indexOf(start), list.indexOf(end) + 1];
+  return others ? list.splice(from, to - from, ...others) : list.slice(from, to);
+}
+
+function listWith(start: Node, end: Node): Node[] {
   for (let parent: Node | null = start.parentNode; parent; parent = plain(parent).parentNode) {
     const { children } = sentOf(parent);
-    if (children.includes(start) && children.includes(end))
-      return [children, children.indexOf(start), children.indexOf(end)];
+    if (children.includes(start) && children.includes(end)) return children;
   }
-  if (!brought.get(start)?.includes(end)) {
-    const siblings: Node[] = [...plain(start.parentNode!).childNodes];
-    brought.set(start, siblings.slice(siblings.indexOf(start), siblings.indexOf(end) + 1));
-  }
-  return [brought.get(start)!, 0, brought.get(start)!.length - 1];
+  if (!brought.get(start)?.includes(end)) brought.set(start, [...plain(start.parentNode!).childNodes]);
+  return brought.get(start)!;
 }
 
 export function watchSent(): void {

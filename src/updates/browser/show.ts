@@ -1,82 +1,76 @@
-import { contains, plain } from '../../page/browser/dom.js';
+// Puts the HTML of an answer into the page, with its styles and scripts.
+import { contains, copyOf, elementsIn, parseFragment, parsePage, plain } from '../../page/browser/dom.js';
+import { isOwn, link, loaded, pageNonce, stylesLoaded, TAGS } from '../../page/browser/tags.js';
 import { isOnThisPage } from './address.js';
-import { loadAssets, ownTagsIn, parse, runScripts } from './content.js';
-import {
-  findInstances,
-  type Found,
-  holds,
-  type Instance,
-  instances,
-  nodesOf,
-  rootsOf,
-  scan,
-  showBusy,
-} from './instances.js';
+import { findInstances, holds, type Instance, instances, nodesOf, rootsOf, scan } from './instances.js';
 import { Morph } from './morph.js';
-import { allSent, sent, sentOf, sentRange } from './sent.js';
-import { type Field, type Heirs, noteVisitor } from './visitor.js';
-
-export interface Html {
-  text: string;
-  /** The nonce that the answer's own scripts have. */
-  nonce: string | null;
-  /** When it was asked for, by `now`. */
-  sentAt: number;
-  /** The fields that take the state that it gives them, whatever was typed there. */
-  spent?: Field[] | undefined;
-}
+import type { Frame } from './request.js';
+import { allSent, sent, sentNodesOf, sentOf } from './sent.js';
+import { type Field, noteVisitor } from './visitor.js';
 
 /** When the page as it is shown was asked for. */
 let pageAt = 0;
 
-/** Updates an instance from its HTML and its assets' tags. Returns those inside it that still need their own HTML. */
-export async function show(instance: Instance, { text, nonce, sentAt, spent = [] }: Html): Promise<Instance[]> {
+/** Updates an instance. Returns those inside it that still need their own HTML. */
+export async function show(instance: Instance, frame: Frame, spent: Field[] = []): Promise<Instance[]> {
+  const { text, sentAt } = frame;
+  // The tags of its assets follow its end mark.
   const cut = text.indexOf('-->', text.lastIndexOf('<!--/brick')) + '-->'.length;
   const parent = instance.start.parentElement;
   if (!parent) return [];
-  const content = parse(text.slice(0, cut), nonce, parent);
+  const content = parseInside(parent, text.slice(0, cut));
   const [fresh, ...inner] = findInstances(content.getRootNode());
-  await loadAssets([...ownTagsIn(content), ...parse(text.slice(cut), nonce, document.head).children]);
+  await loadAssets(content, frame, [...parseFragment(text.slice(cut)).children]);
   if (!fresh || !instances.has(instance) || sentAt < instance.shownAt) return [];
 
-  self.$bpRecorder!.flush();
-  const morph = new Morph();
+  const [morph, conclude] = begin(content, rootsOf(instance), spent);
   const own = [...instances].filter(({ start }) => holds(instance, start));
-  const isBusy = ({ notes, pending }: Instance): boolean => Boolean(notes.form) || pending > 0;
-  const held = hold(inner, own, morph, (old) => old.shownAt > sentAt || isBusy(old));
-  const [siblings, from, to] = sentRange(instance);
-  let olds = siblings.slice(from, to + 1);
+  const held = hold(inner, own, morph, (old) => old.shownAt > sentAt || Boolean(old.notes.form) || old.pending > 0);
   // A loading view has nothing in common with the brick.
-  if (isStandIn(instance)) {
-    for (const node of nodesOf(instance)) plain(node).remove();
-    olds = [instance.start, instance.end];
-  }
+  if (isStandIn(instance)) for (const node of nodesOf(instance)) plain(node).remove();
+  const olds = isStandIn(instance) ? [instance.start, instance.end] : sentNodesOf(instance);
   const shadow = takeShadow(content, parent);
-  const [news, first, last] = sentRange(fresh);
-  const restore = noteVisitor(rootsOf(instance), spent);
-  const nodes = morph.children(instance.start.parentNode!, olds, content, news.slice(first, last + 1));
-  siblings.splice(from, to + 1 - from, ...nodes);
+  sentNodesOf(instance, morph.children(instance.start.parentNode!, olds, content, sentNodesOf(fresh)));
   if (shadow) morph.root(...shadow, instance.start);
-  conclude(morph, restore, sentAt);
+  conclude(sentAt);
   return [...held].flatMap(([old, { notes }]) => (notes.pending || isStandIn(old) ? [] : old));
 }
 
 /** The same for the whole page: its head and body, and their attributes. */
-export async function showPage({ text, nonce, sentAt, spent = [] }: Html): Promise<Instance[]> {
-  const root = parse(text, nonce);
-  const found = findInstances(root.getRootNode());
-  await loadAssets(ownTagsIn(root));
-  if (sentAt < pageAt) return [];
-  pageAt = sentAt;
+export async function showPage(frame: Frame, spent: Field[] = []): Promise<Instance[]> {
+  const root = parsePage(frame.text).documentElement;
+  const found = findInstances(root.ownerDocument);
+  await loadAssets(root, frame);
+  if (frame.sentAt < pageAt) return [];
+  pageAt = frame.sentAt;
 
-  self.$bpRecorder!.flush();
+  const [morph, conclude] = begin(root, [document.body], spent);
   adoptBoosted(found);
-  const morph = new Morph();
-  const held = hold(found, [...instances], morph, (old) => old.shownAt > sentAt);
-  const restore = noteVisitor([document.body], spent);
+  const held = hold(found, [...instances], morph, (old) => old.shownAt > pageAt);
   morph.root(document.documentElement, root);
-  conclude(morph, restore, sentAt);
+  conclude(pageAt);
   return [...held].flatMap(([instance, { notes }]) => (notes.lazy && !isStandIn(instance) ? instance : []));
+}
+
+/** Parses HTML as it would be inside `parent`, without running or loading anything. */
+function parseInside(parent: Element, html: string): ParentNode {
+  const { namespaceURI, localName } = plain(parent);
+  const wrapper = localName !== 'foreignObject' && /svg|math/i.exec(namespaceURI!)?.[0];
+  if (wrapper) return parseFragment(`<${wrapper}>${html}`).firstElementChild!;
+  // A brick with a URL of its own may print a whole document.
+  const isDocument = parent === document.body && /<(html|head|body)[\s>]/i.test(html);
+  return isDocument ? parsePage(html).documentElement : parseFragment(html);
+}
+
+/** Moves the tags that the page lacks into its head, and waits for the styles among them. */
+async function loadAssets(content: ParentNode, { header }: Frame, more: Element[] = []): Promise<void> {
+  // Only what the server has vouched for gets the page's nonce.
+  const [given, own] = [header!('Nonce'), pageNonce()];
+  for (const element of given ? elementsIn(content).map(plain) : []) {
+    if (element.getAttribute('nonce') === given) element.setAttribute('nonce', own);
+  }
+  const tags = [...content.querySelectorAll(TAGS)].filter(isOwn).concat(more);
+  await stylesLoaded(tags.flatMap((tag) => link(tag, document) ?? []).filter((tag) => tag.matches('[rel=stylesheet]')));
 }
 
 /** An instance may declare the shadow root of the element that it stands in. */
@@ -92,25 +86,24 @@ function takeShadow(content: ParentNode, host: Element): [old: ShadowRoot, fresh
   }
 }
 
-const isStandIn = ({ notes }: Found): boolean => Boolean(notes.lazy ?? notes.pending);
+const isStandIn = ({ notes }: Instance): boolean => Boolean(notes.lazy ?? notes.pending);
 
 /**
  * Puts the page's own nodes into the new HTML for each instance that is to stay as it is: the new HTML has only a
  * loading view of it, or `stays` says so. Returns those, each with what it stands in for.
  */
-function hold(found: Found[], olds: Instance[], morph: Morph, stays: (old: Instance) => boolean): Map<Instance, Found> {
-  const held = new Map<Instance, Found>();
-  const byName = new Map(olds.toReversed().map((old) => [old.says.instance, old]));
+function hold(news: Instance[], olds: Instance[], morph: Morph, stays: (old: Instance) => boolean) {
+  const held = new Map<Instance, Instance>();
+  const byName = new Map(olds.toReversed().map((old) => [old.address.instance, old]));
   let outer: Node[] = [];
-  for (const fresh of found) {
-    const old = byName.get(fresh.says.instance);
+  for (const fresh of news) {
+    const old = byName.get(fresh.address.instance);
     if (!old || held.has(old) || outer.some((node) => contains(node, fresh.start))) continue;
     if (isStandIn(old) ? !isStandIn(fresh) : !isStandIn(fresh) && !stays(old)) continue;
     held.set(old, fresh);
-    outer = nodesOf(fresh);
-    const [[news, first, last], [siblings, from, to]] = [sentRange(fresh), sentRange(old)];
-    const nodes = siblings.slice(from, to + 1);
-    for (const node of news.splice(first, last + 1 - first, ...nodes)) plain(node as ChildNode).remove();
+    const nodes = sentNodesOf(old);
+    outer = sentNodesOf(fresh, nodes);
+    for (const node of outer) plain(node as ChildNode).remove();
     for (const node of nodes) morph.trees.held.add(node);
     old.start.data = sentOf(old.start).text = fresh.start.data;
   }
@@ -118,33 +111,50 @@ function hold(found: Found[], olds: Instance[], morph: Morph, stays: (old: Insta
 }
 
 /** What `hx-boost` and its like have put in the page is the server's too. It is known by the instances in it. */
-function adoptBoosted(found: Found[]): void {
+function adoptBoosted(found: Instance[]): void {
   const known = allSent(document.documentElement);
-  const missing = new Set(found.map(({ says }) => says.kind));
-  for (const { start, says } of instances) if (known.has(start)) missing.delete(says.kind);
-  for (const { start, says, address } of instances) {
+  const missing = new Set(found.map(({ address }) => address.kind));
+  for (const { start, address } of instances) if (known.has(start)) missing.delete(address.kind);
+  for (const { start, address } of instances) {
     // A search's results are from another URL, though they may be among what this page showed at first.
-    if (!missing.has(says.kind) || !isOnThisPage(address)) continue;
+    if (!missing.has(address.kind) || !isOnThisPage(address.url)) continue;
     let parent: Node = start.parentNode!;
     while (!known.has(parent)) parent = plain(parent).parentNode!;
     sent.set(parent, { ...sentOf(parent), children: [...plain(parent).childNodes] });
   }
 }
 
-function conclude(morph: Morph, restore: (heirs: Heirs) => void, sentAt: number): void {
-  for (const node of morph.gone) plain(node as ChildNode).remove();
-  restore(morph.heirs);
-  scan();
-  for (const one of instances) {
-    if (morph.shown.has(one.start)) one.shownAt = sentAt;
-    showBusy(one);
+/** Begins an update of the `roots`. The `spent` fields take the state that it gives them, whatever was typed there. */
+function begin(content: ParentNode, roots: Element[], spent: Field[]): [Morph, conclude: (sentAt: number) => void] {
+  self.$bpRecorder!.flush();
+  const morph = new Morph();
+  const parsed = elementsIn(content);
+  const restore = noteVisitor(roots, spent);
+  function conclude(sentAt: number): void {
+    for (const node of morph.gone) plain(node as ChildNode).remove();
+    restore(morph.heirs);
+    scan(morph.shown, sentAt);
+    const added = new Set(parsed.filter((one) => plain(one).getRootNode({ composed: true }) === document));
+    const outermost = [...added].filter((one) => !added.has(plain(one).parentElement!));
+    for (const element of [...outermost, ...morph.rewired]) self.htmx?.process?.(element);
+    void runScripts([...added].filter((element) => plain(element).localName === 'script'));
+    for (const one of [...instances].filter(({ start }) => morph.changed.has(start))) {
+      plain(rootsOf(one)[0] ?? one.start).dispatchEvent(new Event('brick:updated', { bubbles: true }));
+    }
   }
+  return [morph, conclude];
+}
 
-  const added = new Set<Node | null>(morph.added);
-  const outermost = morph.added.filter((one) => !added.has(plain(one).parentNode));
-  for (const element of [...outermost, ...morph.rewired]) self.htmx?.process?.(element);
-  void runScripts(morph.added.filter((element) => plain(element).localName === 'script'));
-  for (const one of [...instances].filter(({ start }) => morph.changed.has(start))) {
-    plain(rootsOf(one)[0] ?? one.start).dispatchEvent(new Event('brick:updated', { bubbles: true }));
+/** Runs the scripts that came with new HTML, in order, as the page's own parser would have. */
+async function runScripts(scripts: Element[]): Promise<void> {
+  for (const script of scripts as HTMLScriptElement[]) {
+    if (!script.isConnected) continue;
+    const copy = Object.assign(copyOf(script), { nonce: script.nonce });
+    const { children } = sentOf(script.parentNode!);
+    if (children.includes(script)) children[children.indexOf(script)] = copy;
+    sentOf(copy);
+    script.replaceWith(copy);
+    const isRun = /^(module|.*script)?$/i.test(script.type ?? '');
+    if (isRun && copy.matches('[src]:not([async], [nomodule])')) await loaded(copy);
   }
 }

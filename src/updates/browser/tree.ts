@@ -1,7 +1,7 @@
 // HTML from the server, old or new, with all that tells one of its nodes from another.
 import { plain } from '../../page/browser/dom.js';
+import { isOwn } from '../../page/browser/tags.js';
 import { readAddress } from './address.js';
-import { isOwnTag } from './content.js';
 import { addressIn, isEndMark } from './instances.js';
 import { type Sent, sentOf } from './sent.js';
 
@@ -52,7 +52,8 @@ export class Trees {
     const form = name === 'form' && parent ? formKeyOf(node) : around.form;
     const arounds = [{ ...around, form }];
     for (const child of children ?? (this.held.has(node) || isKept(node) ? [] : own.children)) {
-      if (isOwnTag(child)) continue;
+      // An asset stays once it is linked, since a part that is kept may need it.
+      if (isOwn(child)) continue;
       const closed = isEndMark(child) && arounds.length > 1 ? arounds.pop() : undefined;
       const inner = this.#item(child, item, arounds.at(-1)!);
       const opened = addressIn(child)?.kind;
@@ -102,7 +103,7 @@ function traitsOf(item: Item): unknown[] {
 
 /** Without the signature, which a new secret changes. */
 function actionOf(url: string | undefined): string | undefined {
-  const address = url ? readAddress(url) : undefined;
+  const address = readAddress(url);
   return address ? address.kind + address.action : url;
 }
 

@@ -1,6 +1,5 @@
 // What the visitor has done that is in no attribute, and so needs care while nodes move or are replaced.
-import { plain } from '../../page/browser/dom.js';
-import { select } from './instances.js';
+import { plain, select } from '../../page/browser/dom.js';
 import { KEEP } from './tree.js';
 
 export type Field = HTMLInputElement | HTMLTextAreaElement | HTMLSelectElement;
@@ -9,7 +8,11 @@ type Box = HTMLInputElement & { type: 'checkbox' | 'radio' };
 /** States that have outlived new HTML, in which they may have become the default. */
 const kept = new WeakMap<Field, string>();
 
-export const fieldsIn = (roots: Element[]): Field[] => select(roots, 'input, textarea, select');
+export const FIELDS = 'input, textarea, select';
+/** An older browser ignores what it doesn't know in `:is`. */
+const TOP_LAYER = ':is(dialog:modal, :popover-open)';
+
+export const fieldsIn = (roots: Element[]): Field[] => select(roots, FIELDS);
 
 const isSelect = (field: Field): field is HTMLSelectElement => field instanceof HTMLSelectElement;
 const isBox = (field: Field): field is Box => field.type === 'checkbox' || field.type === 'radio';
@@ -54,11 +57,13 @@ export function reset(field: Field): void {
 export const isEdited = (field: Field): boolean =>
   kept.get(field) === stateOf(field) || stateOf(field) !== defaultOf(field);
 
+export const hasTyping = (roots: Element[]): boolean => fieldsIn(roots).some(isEdited);
+
 export type Heirs = Map<Node, Node>;
 
 /** Call this before an update, and its result afterwards. The `spent` fields take the state that the new HTML gives. */
 export function noteVisitor(roots: Element[], spent: Field[]): (heirs: Heirs) => void {
-  const restores = [noteFields(roots, spent), noteDialogs(), noteFocus(), noteSelection()];
+  const restores = [noteFields(roots, spent), noteTopLayer(), noteFocus(), noteSelection()];
   return (heirs) => restores.forEach((restore) => restore(heirs));
 }
 
@@ -81,20 +86,15 @@ function noteFields(roots: Element[], spent: Field[]): (heirs: Heirs) => void {
 }
 
 /** In a browser without `moveBefore`, what moves leaves the top layer. */
-function noteDialogs(): () => void {
-  const modals = [...document.querySelectorAll('dialog')].filter((dialog) => dialog.matches(':modal'));
-  const popovers = [...document.querySelectorAll<HTMLElement>('[popover]')].map(plain).filter(isShown);
+function noteTopLayer(): () => void {
+  const shown = [...document.querySelectorAll<HTMLDialogElement>(TOP_LAYER)].map(plain);
   return () => {
-    for (const dialog of modals) {
-      if (!dialog.isConnected || !dialog.open || dialog.matches(':modal')) continue;
-      dialog.open = false;
-      dialog.showModal();
+    for (const element of shown.filter((one) => one.isConnected && !one.matches(TOP_LAYER))) {
+      if (element.popover) element.showPopover();
+      else if (element.open) Object.assign(element, { open: false }).showModal();
     }
-    for (const popover of popovers) if (popover.isConnected && popover.popover) popover.togglePopover(true);
   };
 }
-
-const isShown = (popover: HTMLElement): boolean => Boolean(popover.popover) && popover.matches(':popover-open');
 
 function noteFocus(): (heirs: Heirs) => void {
   const focused = document.activeElement as HTMLInputElement;
