@@ -44,6 +44,7 @@ export class OwnResponse {
     const { context, parent, visit } = task.run;
     const cdn = !parent && visit.res ? cachePolicyOf(visit.res).cdn : undefined;
     this.locals = this.#givenLocals = cdn ? cdn.watch(context) : context;
+    if (cdn) Object.defineProperty(this, 'req', { value: cdn.req });
     // Bound, so that `promise.then(res.render)` works. V8 would put an arrow function that is assigned to a
     // property straight into the old generation, from where it keeps the whole request alive.
     this.render = this.#render.bind(this);

@@ -1,4 +1,5 @@
 import type { Request } from 'express';
+import { attempt } from '../util/errors.js';
 import type { Route } from './routes/route.js';
 import { acceptsAddress } from './routes/table.js';
 import { prefersEvents } from './negotiate.js';
@@ -39,16 +40,11 @@ export function matchRoute(route: Route, req: Request, path: string): Request['p
 
 /** What goes into `Allow`; undefined if the path has no HTTP route at all. */
 export function allowedMethods(candidates: readonly Route[], req: Request, path: string): string[] | undefined {
-  const allowed = new Set<string>();
-  try {
-    for (const route of candidates) {
-      if (route.method === 'WS' || route.method === 'SOCKET' || !matchRoute(route, req, path)) continue;
-      for (const method of /^(GET|EVENTS)$/.test(route.method) ? ['GET', 'HEAD'] : [route.method]) allowed.add(method);
-    }
-  } catch {
-    // A URL that can't be decoded is no route's.
-  }
-  return allowed.size === 0 ? undefined : [...allowed.add('OPTIONS')].sort();
+  const isHere = (route: Route): unknown => !/^(WS|SOCKET)$/.test(route.method) && matchRoute(route, req, path);
+  // A URL that can't be decoded is no route's.
+  const here = attempt(() => candidates.filter(isHere)) ?? [];
+  const methods = here.flatMap(({ method }) => (/^(GET|EVENTS)$/.test(method) ? ['GET', 'HEAD'] : method));
+  return methods.length === 0 ? undefined : [...new Set(methods).add('OPTIONS')].sort();
 }
 
 /** Whether the request says that it stands for one of these methods, as `POST /books/7?_method=DELETE` does. */
@@ -64,8 +60,7 @@ function hasTwin({ pattern }: Route, method: string, req: Request, candidates: r
 }
 
 function isAt(route: Route, req: Request): boolean {
-  if (route.host === undefined && route.port === undefined) return true;
-  return acceptsAddress(route, req.hostname, req.socket.localPort);
+  return (route.host ?? route.port) === undefined || acceptsAddress(route, req.hostname, req.socket.localPort);
 }
 
 export const showsPage = ({ method }: Route): boolean => method === 'GET' || method === 'ALL';

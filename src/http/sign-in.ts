@@ -25,22 +25,19 @@ type WithUser = Request & { user?: unknown; [FOUND]?: unknown };
 export function users(authenticate: Authenticate | undefined, stateOf: StateOf): Users {
   function ask(req: WithUser): SignIn {
     const signIn: SignIn = { outcome: false, user: undefined };
-    function settle(outcome: Outcome): Outcome {
-      if (outcome !== true && req.user !== undefined && req.user === req[FOUND]) req.user = undefined;
-      signIn.user = req.user;
-      return (signIn.outcome = outcome);
-    }
-    function take(user: unknown): Outcome {
+    function settle(user: unknown, error?: Error): Outcome {
       if (user && !req.user) cachePolicyOf(req.res!).isUserNew = true;
       // `req.isAuthenticated()` only vouches for the user that passport has set.
       if (user && user !== req.user && (user !== true || !req.user)) req.user = req[FOUND] = user;
-      return settle(Boolean(user));
+      if (!user && req.user !== undefined && req.user === req[FOUND]) req.user = undefined;
+      signIn.user = req.user;
+      return (signIn.outcome = error ?? Boolean(user));
     }
-    const fail = (thrown: unknown): Outcome => settle(toError(thrown));
+    const fail = (thrown: unknown): Outcome => settle(undefined, toError(thrown));
     try {
       const user = authenticate?.(req);
-      if (isThenable(user)) signIn.outcome = Promise.resolve(user).then(take, fail);
-      else take(user);
+      if (isThenable(user)) signIn.outcome = Promise.resolve(user).then(settle, fail);
+      else settle(user);
     } catch (thrown) {
       fail(thrown);
     }

@@ -12,7 +12,7 @@ import type { Brick } from '../brick/brick.js';
 import type { Runtime } from '../brick/runtime.js';
 import { Visit, type VisitOptions } from '../brick/visit.js';
 import { withNamedArguments } from '../engines/handlebars/named-arguments.js';
-import { RequestReads } from './request-reads.js';
+import { watchRequest } from './request-reads.js';
 
 /**
  * The site's `vary`: the few versions that it comes in, such as its languages. Every brick sees their values and
@@ -40,6 +40,7 @@ const headers = listOf(matching("one header's name", HTTP_TOKEN));
 export const VARY_CHECK: Check = shape({ by: mapOf(is.function), locals: is.function, headers }, ['by']);
 
 const KINDS = 'a string, a number, a boolean, or a list or plain object of them';
+const NOT_ASYNC = "It can't be async: do the waiting in middleware, or before the site starts.";
 /** Past this many, a function in `by` is passing on what visitors send. */
 const MOST_VARIANTS = 1000;
 
@@ -103,14 +104,15 @@ class Variants {
   }
 
   forRequest(req: Request): Variant {
-    return this.#find((name) => this.#options.by[name]!(req), refuseResult);
+    const refuse = (name: string, value: unknown): never => refuseResult(`by.${name}`, value, KINDS);
+    return this.#find((name) => this.#options.by[name]!(req), refuse);
   }
 
   /** Asks the functions again, with a request that notes what they read, and with nothing else to go by. */
   whyUnkeyed(variant: Variant, req: Request, res: Response): string | undefined {
-    const reads = new RequestReads(req);
+    const reads = watchRequest(req, res);
     const { key } = outsideAnyRequest(() => this.forRequest(reads.req));
-    const unkeyed = reads.unkeyed(res) ?? (key === variant.key ? undefined : 'something other than its argument');
+    const unkeyed = reads.unkeyed() ?? (key === variant.key ? undefined : 'something other than its argument');
     return unkeyed && `"vary.by" reads ${unkeyed}.`;
   }
 
@@ -134,7 +136,7 @@ class Variants {
   }
 
   #add(key: string, values: Context): Variant {
-    const fields = merge({ ...values }, this.#options.locals && this.#localsFor(values));
+    const fields = merge({ ...values }, this.#localsFor(values));
     for (const [name, value] of Object.entries(fields))
       if (typeof value === 'function') fields[name] = withNamedArguments(value);
     const variant = { key, values, fields };
@@ -144,16 +146,15 @@ class Variants {
   }
 
   #localsFor(values: Context): Context {
-    let locals: unknown;
+    let locals: unknown = {};
     try {
       // All visitors share the result, so it must see nothing of the first.
-      locals = outsideAnyRequest(() => this.#options.locals!({ ...values }));
+      if (this.#options.locals) locals = outsideAnyRequest(() => this.#options.locals!({ ...values }));
     } catch (cause) {
       const message = `"vary.locals" failed for ${show(values)}: ${toError(cause).message}`;
       throw new BrickpipeError('BAD_OPTION', message, { cause });
     }
-    if (isRecord(locals)) return locals;
-    throw badResult('locals', locals, 'an object', ` for ${show(values)}`);
+    return isRecord(locals) ? locals : refuseResult('locals', locals, 'an object', ` for ${show(values)}`);
   }
 
   #warnOfTooMany(): void {
@@ -167,20 +168,14 @@ class Variants {
   }
 }
 
-function refuseResult(name: string, value: unknown): never {
-  throw badResult(`by.${name}`, value, KINDS);
-}
-
 function refuseParameter(name: string, value: unknown): never {
   const message = `The site varies by "${name}", so that parameter must be ${KINDS}, not ${show(value, 0)}.`;
   throw new BrickpipeError('BAD_ARGUMENT', message);
 }
 
-function badResult(option: string, result: unknown, wanted: string, occasion = ''): BrickpipeError {
-  const gave = (what: string): string => `"vary.${option}" gave ${what}${occasion}.`;
-  if (!isThenable(result)) return new BrickpipeError('BAD_OPTION', `${gave(show(result, 0))} Return ${wanted}.`);
-  // Nobody will wait for it, and its rejection must not end the process.
-  result.then(undefined, () => {});
-  const advice = "It can't be async: do the waiting in middleware, or before the site starts.";
-  return new BrickpipeError('BAD_OPTION', `${gave('a promise')} ${advice}`);
+function refuseResult(option: string, result: unknown, wanted: string, occasion = ''): never {
+  // Nobody will wait for a promise, and its rejection must not end the process.
+  if (isThenable(result)) result.then(undefined, () => {});
+  const [what, advice] = isThenable(result) ? ['a promise', NOT_ASYNC] : [show(result, 0), `Return ${wanted}.`];
+  throw new BrickpipeError('BAD_OPTION', `"vary.${option}" gave ${what}${occasion}. ${advice}`);
 }

@@ -12,7 +12,7 @@ import { cachePolicyOf, type CdnOffer } from '../../page/cache-policy.js';
 import { PAGE_INPUT } from '../../handlers/request.js';
 import { tagsOfVisit } from '../../handlers/tags.js';
 import { siteLocalsOf, variantOf } from '../../page/vary.js';
-import { RequestReads, variedBy } from '../../page/request-reads.js';
+import { variedBy, type WatchedRequest, watchRequest } from '../../page/request-reads.js';
 import { isLazyStandIn, lazinessOf } from '../../page/updates.js';
 import type { Route } from '../routes/route.js';
 
@@ -24,7 +24,7 @@ type SendTags = (res: Response, tags: string[]) => void;
 export class CdnPage implements Tracer, CdnOffer {
   readonly req: Request;
   readonly #res: Response;
-  readonly #reads: RequestReads;
+  readonly #reads: WatchedRequest;
   readonly #localsRead: Lookups = new Map();
   readonly #route: Route;
   readonly #sendTags: SendTags;
@@ -40,7 +40,7 @@ export class CdnPage implements Tracer, CdnOffer {
   constructor(res: Response, route: Route, sendTags: SendTags) {
     this.#res = res;
     // Where middleware has seen a user, the answer is private in any case.
-    this.#reads = new RequestReads(res.req, cachePolicyOf(res).isUserNew ? ['log'] : ['user', 'log']);
+    this.#reads = watchRequest(res.req, res, cachePolicyOf(res).isUserNew ? ['log'] : ['user', 'log']);
     this.req = this.#reads.req;
     this.#route = route;
     this.#sendTags = sendTags;
@@ -82,7 +82,7 @@ export class CdnPage implements Tracer, CdnOffer {
   noted(run: Run, name: string): void {
     // Now, since the copy's data is about to hide what the brick was given.
     if (name !== 'brick.cache.hit' || this.#asked.has(run)) return;
-    this.#asked.set(run, whyInputIsPersonal(run, this.#runs[0]!, this.#route.pattern.parameters));
+    this.#asked.set(run, whyInputIsPersonal(run, this.#runs[0]!, this.#route));
   }
 
   ended({ failure }: Run): void {
@@ -91,7 +91,7 @@ export class CdnPage implements Tracer, CdnOffer {
 
   whyPrivate(): string | undefined {
     const visit = this.#visit;
-    const unkeyed = this.#reads.unkeyed(this.#res) ?? (visit && this.#unkeyedLocal(visit));
+    const unkeyed = this.#reads.unkeyed() ?? (visit && this.#unkeyedLocal(visit));
     if (unkeyed) return `its router handler reads ${unkeyed}.`;
     if (!visit) return 'no brick made the answer.';
     if (visit.answeredBy) return `"${visit.answeredBy.brick.name}" answered the request itself.`;
@@ -122,8 +122,9 @@ export class CdnPage implements Tracer, CdnOffer {
   }
 
   #whyPersonal(run: Run): string | undefined {
-    const { brick, parent, shown } = run;
-    if (isLazyButInline(run)) return 'is lazy, but was rendered in place, as it is for a crawler.';
+    const { brick, parent, shown, args, block } = run;
+    const isLazy = brick.boundary && args && block === undefined && lazinessOf(brick, args) !== false;
+    if (isLazy) return 'is lazy, but was rendered in place, as it is for a crawler.';
     if (parent && brick.options.get) return 'has a router handler, which runs for each visitor. Make it lazy.';
     if (shown !== brick) return `rendered the view of "${shown.name}", which its cache doesn't hold.`;
     if (this.#revived.has(run) || isLoadingView(run)) return undefined;
@@ -153,19 +154,12 @@ function isLoadingView(run: Run): boolean {
   return isLazyStandIn(run) || (brick.steps.length === 1 && parent !== undefined && isLoadingView(parent));
 }
 
-function isLazyButInline({ brick, args, block }: Run): boolean {
-  return brick.boundary !== undefined && args !== undefined && block === undefined && lazinessOf(brick, args) !== false;
-}
-
-/**
- * A copy is the same for everyone, but which copy is shown depends on `by`. This finds any value
- * that may come from the request, as a run is about to use its copy.
- */
-function whyInputIsPersonal(run: Run, page: Run, pathNames: readonly string[]): string | undefined {
+/** A copy is the same for everyone, but which is shown depends on `by`. This finds a value there from the request. */
+function whyInputIsPersonal(run: Run, page: Run, { pattern }: Route): string | undefined {
   // Such a page is private whatever its parts go by.
   if (!page.brick.options.cache) return undefined;
   if (run === page) return whyKeyIsPersonal(page) ?? whyDataIsPersonal(page);
-  const name = keyNames(run).find((each) => mayBePersonal(each, run, page, pathNames));
+  const name = keyNames(run).find((each) => mayBePersonal(each, run, page, pattern.parameters));
   if (name === undefined) return undefined;
   const advice = `If it depends on the URL alone, list it in the "cache.by" of "${page.brick.name}". If not, make the brick lazy.`;
   return `is cached by "${name}", which may differ between visitors. ${advice}`;
@@ -173,17 +167,15 @@ function whyInputIsPersonal(run: Run, page: Run, pathNames: readonly string[]): 
 
 /** Middleware is where a session or an address becomes a local, and what it has read can't be seen. */
 function whyKeyIsPersonal(page: Run): string | undefined {
-  const { visit, context, props, brick } = page;
+  const { visit, props, brick } = page;
   const { params } = visit.req!;
-  const isFrom = (name: string, ...sources: (Context | undefined)[]): boolean =>
-    sources.some((one) => gives(one, name, context));
-  const local = keyNames(page).find((name) => isFrom(name, visit.res!.locals) && !isFrom(name, params));
+  const local = keyNames(page).find((name) => gives(page, name, visit.res!.locals) && !gives(page, name, params));
   const advice = 'If it depends on the URL alone, have the router handler give it instead. If not, use a lazy brick.';
   if (local) return `is cached by "${local}" from res.locals. ${advice}`;
   // Only `by` is the route's word that what its handler gives depends on the URL alone.
   const { by } = brick.options.cache as CacheOptions;
   const input = visit.resources.peek(PAGE_INPUT);
-  const changed = keyNames(page).find((name) => !by?.includes(name) && !isFrom(name, params, props, input));
+  const changed = keyNames(page).find((name) => !by?.includes(name) && !gives(page, name, params, props, input));
   const remedy = 'If that depends on the URL alone, list it in "cache.by".';
   return changed && `is cached by "${changed}", which its router handler has changed. ${remedy}`;
 }
@@ -211,18 +203,18 @@ function mayBePersonal(name: string, run: Run, page: Run, pathNames: readonly st
   const isProp = run.brick.boundary?.names?.includes(name) || Object.hasOwn(run.props ?? {}, name);
   // An include's arguments are stored in the copy around it. A need takes its props from the context of its asker.
   const isArgument = isProp && run.args !== undefined;
-  const context = isProp && !isArgument ? run.parent!.context : run.context;
-  const holds = (source: Context | undefined): boolean => gives(source, name, context);
-
-  if ((isArgument && holds(run.props)) || holds(variantOf(page.visit)?.fields)) return false;
+  const holder = isProp && !isArgument ? run.parent! : run;
+  const { context } = holder;
+  if (gives(holder, name, isArgument ? run.props : undefined, variantOf(page.visit)?.fields)) return false;
   if (keyNames(page).includes(name) && Object.is(page.context[name], context[name])) return false;
-  if (holds(res!.locals)) return true;
+  if (gives(holder, name, res!.locals)) return true;
   // One of the site's locals is listed only if it is a default, which the next visitor may not have.
-  if (holds(page.context)) return ![page.props, req!.params].some(holds);
+  if (gives(holder, name, page.context)) return !gives(holder, name, page.props, req!.params);
   // What is missing for this visitor may be there for the next, as `user` is.
   return !Object.hasOwn(context, name) && !pathNames.includes(name);
 }
 
-function gives(source: Context | undefined, name: string, context: Context): boolean {
-  return source !== undefined && Object.hasOwn(source, name) && Object.is(source[name], context[name]);
+/** Whether one of the sources has what a run has under this name. */
+function gives({ context }: Run, name: string, ...sources: (Context | undefined)[]): boolean {
+  return sources.some((source) => source && Object.hasOwn(source, name) && Object.is(source[name], context[name]));
 }

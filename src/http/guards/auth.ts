@@ -1,6 +1,4 @@
 import type { Request, Response } from 'express';
-import type { Context } from '../../util/context.js';
-import type { Scope } from '../../util/scope.js';
 import type { Brick, Step } from '../../brick/brick.js';
 import { startRun } from '../../brick/run-state.js';
 import { type Run, UNSEEN } from '../../brick/run.js';
@@ -14,12 +12,10 @@ import type { ReplySetup } from '../reply.js';
 import type { Route } from '../routes/route.js';
 import { pageScopeOf, visitFor } from '../visit.js';
 
-interface Alone {
+/** By default its `scope` is the page's, or the request's locals and `args`. */
+interface Alone extends Partial<Pick<Run, 'args' | 'scope'>> {
   brick: Brick;
   steps: readonly Step[];
-  args?: Context | undefined;
-  /** By default, the page's, or the request's locals and `args`. */
-  scope?: Scope | undefined;
   hooks?: VisitHooks;
   before?(visit: Visit): void;
 }

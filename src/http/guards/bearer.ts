@@ -1,5 +1,5 @@
 import type { Request } from 'express';
-import type { JSONWebKeySet, JWTPayload, JWTVerifyGetKey } from 'jose';
+import type { JSONWebKeySet, JWTVerifyGetKey } from 'jose';
 import { assertValid, type Checks, either, exactly, guarding, is, oneOrMore } from '../../util/check.js';
 import { BrickpipeError, toError } from '../../util/errors.js';
 import { SHORTEST_SECRET } from '../../util/limits.js';
@@ -20,12 +20,28 @@ export interface BearerOptions {
   clockTolerance?: number;
 }
 
-/** The claims of a verified token, such as `sub` and `exp`, which `bearer` makes `req.user`. See docs/auth.md. */
-export type JwtClaims = JWTPayload;
+/** The claims of a verified token, which `bearer` makes `req.user`. See docs/auth.md. */
+export interface JwtClaims {
+  /** Whom the token is about. */
+  sub?: string;
+  /** Who issued it. */
+  iss?: string;
+  /** Whom it is for. */
+  aud?: string | string[];
+  /** When it expires, in seconds since 1970. */
+  exp?: number;
+  /** When it becomes valid, in seconds since 1970. */
+  nbf?: number;
+  /** When it was issued, in seconds since 1970. */
+  iat?: number;
+  /** Its unique id. */
+  jti?: string;
+  /** Any other claim. */
+  [claim: string]: unknown;
+}
 
 const isAddress = (jwks: unknown): jwks is string | URL => typeof jwks === 'string' || jwks instanceof URL;
 
-/** jose skips the check of a claim for a value that is missing or empty. */
 const NAMES = oneOrMore(is.text);
 const areSigning = (value: unknown): boolean => Array.isArray(value) && NAMES[1](value) && !value.includes('none');
 
@@ -35,6 +51,7 @@ const CHECKS: Checks = {
     'an http(s) URL, or a key set such as { keys: [...] }',
     (value) => (isAddress(value) ? /^https?:/.test(String(URL.parse(`${value}`))) : Array.isArray(Object(value).keys)),
   ],
+  // jose skips the check of a claim whose option is undefined.
   issuer: guarding(NAMES),
   audience: guarding(either(NAMES, exactly(false))),
   algorithms: ['a list such as ["RS256"], without "none"', areSigning],

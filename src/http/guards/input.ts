@@ -6,8 +6,7 @@ import { type Context, isThenable, merge, mergeResult } from '../../util/context
 import { BrickpipeError, type Fault, toFault } from '../../util/errors.js';
 import { nestFields } from './fields.js';
 
-const FAULTS_IN_MESSAGE = 5;
-
+const FAULTS_TOLD = 5;
 /** The values of `?format=` that are meant for the site. */
 const FORMATS: unknown[] = ['json', 'html', 'fragment'];
 
@@ -28,7 +27,11 @@ export function inputCheck(schema: StandardSchemaV1 | true, numericKeys?: boolea
       const result = schema === true ? { value } : schema['~standard'].validate(value);
       return isThenable(result) ? result.then(conclude) : conclude(result);
     }
-    return check(gather(req, numericKeys));
+    const query = queryOf(req, numericKeys);
+    if (COMPLETE in query) delete query[COMPLETE];
+    // An optional parameter that the path leaves out hides nothing.
+    const params = Object.entries(req.params).filter(([, value]) => value !== undefined);
+    return check(merge(mergeResult(query, req.body), Object.fromEntries(params)));
   };
 }
 
@@ -54,14 +57,6 @@ function fieldOf(holder: unknown, key: PropertyKey): unknown {
   return typeof holder === 'object' && holder && Object.hasOwn(holder, key) ? Reflect.get(holder, key) : undefined;
 }
 
-function gather(req: Request, numericKeys: boolean | undefined): Context {
-  const query = queryOf(req, numericKeys);
-  if (COMPLETE in query) delete query[COMPLETE];
-  const input = mergeResult(query, req.body);
-  // An optional parameter that the path leaves out hides nothing.
-  return merge(input, Object.fromEntries(Object.entries(req.params).filter(([, value]) => value !== undefined)));
-}
-
 /** The query in a form's shape, whichever Express has parsed it. A parser of the app's own has the last word. */
 function queryOf({ url, query, app }: Request, numericKeys: boolean | undefined): Context {
   const search = /\?([^#]*)/.exec(url)?.[1];
@@ -79,9 +74,7 @@ function queryOf({ url, query, app }: Request, numericKeys: boolean | undefined)
 }
 
 export function refusal(faults: Fault[]): BrickpipeError {
-  const listed = faults
-    .slice(0, FAULTS_IN_MESSAGE)
-    .map(({ path, message }) => (path ? `${path}: ${message}` : message));
+  const listed = faults.slice(0, FAULTS_TOLD).map(({ path, message }) => (path ? `${path}: ${message}` : message));
   if (faults.length > listed.length) listed.push(`and ${faults.length - listed.length} more`);
   return new BrickpipeError('BAD_INPUT', `The input is not valid. ${listed.join('; ')}`, { status: 400, faults });
 }

@@ -152,8 +152,11 @@ describe("the page's own cache.by", () => {
     ['the header "cookie"', (req) => req.get('cookie')],
     ['the header "accept-language"', (req) => req.acceptsLanguages('en')],
     ['req.ip', (req) => req.ip],
+    ['req.session', (_req, res) => res.req.session?.name],
+    ['the header "cookie"', (_req, res) => res.req.headers.cookie],
+    ['all the headers', (req) => ({ ...req.headers }).cookie],
   ])('keeps it private if its handler reads %s', async (what, read) => {
-    const files = bookPage({ data, router: { get: (req) => ({ user: String(read(req)) }) } });
+    const files = bookPage({ data, router: { get: (req, res) => ({ user: String(read(req, res)) }) } });
     expect(await outcomeOf(files, {})).toEqual(privateSince(`its router handler reads ${what}`));
   });
 
