@@ -81,7 +81,7 @@ function isError(signal: unknown): boolean {
   return Boolean(signal) && signal !== 'route' && signal !== 'router' && signal !== REWRITTEN;
 }
 
-function missing({ method }: Request, allowed: string[] | undefined): BrickpipeError {
+export function missing({ method }: Pick<Request, 'method'>, allowed?: string[]): BrickpipeError {
   if (!allowed) return new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 });
   const Allow = allowed.join(', ');
   return new BrickpipeError('METHOD_NOT_ALLOWED', `This URL takes ${Allow}, not ${method}.`, {

@@ -25,6 +25,7 @@ export interface Updates {
   awaits(page: Run, onReady: () => void): boolean;
   /** What a whole page needs at its end. */
   tailOf(visit: Visit, hasAssetSlot: boolean): string;
+  close(): void;
 }
 
 /** What the sender of a page has to say on where its instances go. */
@@ -38,7 +39,7 @@ export interface Sender {
 }
 
 /** Only a site that uses addresses has this, so it is for `peek` alone. */
-export const UPDATES: Resource<Updates, never> = { name: 'updates', open: (none) => none };
+export const UPDATES: Resource<Updates, never> = { name: 'updates', open: (none) => none, close: (it) => it.close() };
 
 export const updatesOf = ({ runtime }: Visit): Updates | undefined => runtime.resources.peek(UPDATES);
 
@@ -71,19 +72,11 @@ export const isLazyStandIn = (run: Run): boolean => run.args === STAND_IN_ARGS;
 export type StoredAddress = { kind: 'address'; action: string } | { kind: 'address'; mark: 'start' | 'end' };
 
 /** Keeps the place of one in HTML that is rendered for many pages, each of which has addresses of its own. */
-export class AddressPlaceholder implements Placeholder {
-  readonly kind = 'placeholder';
-  readonly output = '';
-  readonly stored: StoredAddress;
-
-  constructor(stored: StoredAddress) {
-    this.stored = stored;
-  }
-}
+const placeholderOf = (stored: StoredAddress) => ({ kind: 'placeholder', output: '', stored }) as Placeholder;
 
 /** What takes that place for one run. */
 export function fillIn(stored: StoredAddress, run: Run): Part {
-  if (run.visit.origin) return new AddressPlaceholder(stored);
+  if (run.visit.origin) return placeholderOf(stored);
   const updates = updatesOf(run.visit);
   if ('action' in stored) return updates!.urlOf(run, stored.action, true);
   return updates?.markOf(run, stored.mark) ?? '';
@@ -96,11 +89,9 @@ export function withPageMarks(output: Output, run: Run): Output {
 
 /** The run whose actions a view can name: its own, or the nearest whose context it sees. */
 export function ownerOf(run: Run | undefined): Run | undefined {
-  if (!run) return undefined;
-  if (run.brick.options.actions) return run;
-  return run.brick.boundary || run.brick.options.isStandIn
-    ? undefined
-    : ownerOf(run.parent ?? run.visit.origin?.parent);
+  if (!run || run.brick.options.actions) return run;
+  const { brick, parent, visit } = run;
+  return brick.boundary || brick.options.isStandIn ? undefined : ownerOf(parent ?? visit.origin?.parent);
 }
 
 export function unknownAction(brick: string, name: string, actions: unknown): string {
@@ -114,23 +105,16 @@ export function actionIn(run: Run, action: string, inHtml?: boolean): string {
   const actions = options.actions as Map<string, unknown> | undefined;
   if (!actions?.has(action)) throw new BrickpipeError('BAD_TEMPLATE', unknownAction(name, action, actions));
   if (!run.visit.origin) return updatesOf(run.visit)!.urlOf(run, action, inHtml);
-  const placeholder = new AddressPlaceholder({ kind: 'address', action });
+  const placeholder = placeholderOf({ kind: 'address', action });
   return run.visit.resources.get(MARKERS, undefined).markText(placeholder, run.group);
 }
 
 /** Starts an include between marks, if it gets any. */
-export function placeInstance(
-  parent: Run,
-  brick: Brick,
-  scope: Scope,
-  call: Call,
-  sender: Sender,
-  inPlace: boolean,
-): Part | undefined {
+export const placeInstance: Updates['place'] = (parent, brick, scope, call, sender, inPlace) => {
   const updates = updatesOf(parent.visit);
   if (!updates && brick.boundary && lazinessOf(brick, call.args)) {
     const problem = `"${brick.name}" was rendered with its page: nothing at load said that it may be lazy.`;
     parent.visit.runtime.warn(`${problem} Export "lazy" from its data.ts, or give the site a "secret".`);
   }
   return updates?.place(parent, brick, scope, call, sender, inPlace);
-}
+};

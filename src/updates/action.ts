@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Request, Response } from 'express';
+import type { Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import { handlerStep } from '../handlers/handler.js';
@@ -9,15 +10,12 @@ import { makeLists } from '../http/guards/input.js';
 import type { DeclaredAction } from '../http/routes/actions.js';
 import { JSON_TYPE, send } from '../http/send.js';
 import { Body } from '../page/body.js';
-import { isRecord } from '../util/context.js';
+import { type Context, isRecord } from '../util/context.js';
 import { BrickpipeError, type Fault, isRedirect, redirect, toFault } from '../util/errors.js';
 import type { FormErrors } from './form.js';
 
-export interface ActionOutcome {
-  result?: unknown;
-  /** There if the input was refused. */
-  faults?: Fault[];
-}
+/** It has `faults` if the input was refused. */
+export type Outcome = { result?: unknown; faults?: Fault[] };
 
 const RUN = Symbol('run');
 /** A signal is costly, and few actions take it. An own field, so that it comes along when the context is spread. */
@@ -32,15 +30,8 @@ const SIGNAL: PropertyDescriptor & ThisType<{ [RUN]: Run }> = {
  * Runs an action as a router handler would be run. Unless it fails or answers by itself, `onOutcome` hears of it.
  * A visitor is sent to the place that the action names, and a program is only told of it, in `Location`.
  */
-export function runAction(
-  task: Task,
-  action: DeclaredAction,
-  isProgram: boolean,
-  onOutcome: (outcome: ActionOutcome) => void,
-): void {
-  const { context: params } = task.run;
-
-  async function attempt(req: Request, res: Response): Promise<ActionOutcome> {
+export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome: (outcome: Outcome) => void): Step {
+  async function attempt(task: Task, params: Context, req: Request, res: Response): Promise<Outcome> {
     const schema = action.input?.['~standard'];
     let checked: StandardSchemaV1.Result<unknown> = schema ? await schema.validate(req.body) : { value: req.body };
     if (checked.issues && makeLists(req.body, checked.issues, req)) checked = await schema!.validate(req.body);
@@ -63,12 +54,12 @@ export function runAction(
     }
   }
 
-  handlerStep(async (req, res) => {
-    const outcome = await attempt(req, res as unknown as Response);
-    if (!task.active) return;
-    onOutcome(outcome);
-    task.finish();
-  })(task);
+  return (task) =>
+    handlerStep(async (req, res) => {
+      const outcome = await attempt(task, task.run.context, req, res as unknown as Response);
+      if (task.active) onOutcome(outcome);
+      task.finish();
+    })(task);
 }
 
 /** Answers a client that asks for JSON. */

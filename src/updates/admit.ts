@@ -4,6 +4,7 @@ import { DATA, type Run, UNSEEN } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Task } from '../brick/task.js';
 import type { Visit } from '../brick/visit.js';
+import { missing } from '../http/dispatch.js';
 import { runAlone } from '../http/guards/auth.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { DeclaredAction, DeclaredActions } from '../http/routes/actions.js';
@@ -12,27 +13,18 @@ import { gateMapOf, gatesOfNeed } from '../page/gates.js';
 import * as screen from '../page/screen.js';
 import { codeBricks, innerOf } from '../pipeline/create.js';
 import type { Context } from '../util/context.js';
-import { attempt, BrickpipeError } from '../util/errors.js';
+import { attempt } from '../util/errors.js';
 import type { Scope } from '../util/scope.js';
 import { type Address, kindOf } from './address.js';
 import { forgetPageHeaders, staleAddress } from './headers.js';
-import type { ChangeStreams } from './live/streams.js';
+import type { UpdatingSite } from './index.js';
 import { pageTag } from './page.js';
-import type { AddressRequest } from './request.js';
+import { type AddressRequest, asGet } from './request.js';
 import { putFlashBack } from './session.js';
-import type { Signer } from './signer.js';
 
 /** A request that has `_brick`, with all that answering it takes. */
 export interface Exchange {
-  readonly site: {
-    readonly replies: ReplySetup;
-    /** The same, with no ETags. */
-    readonly untagged: ReplySetup;
-    readonly signer: Signer;
-    readonly streams: ChangeStreams | undefined;
-    /** The ids of the latest submits. */
-    readonly submits: Set<string>;
-  };
+  readonly site: UpdatingSite;
   readonly sent: AddressRequest;
   readonly req: Request;
   readonly res: Response;
@@ -83,74 +75,94 @@ export const brickNamed = (name: string, { find }: Runtime): Brick | undefined =
 
 const areKnown = (bricks: (Brick | undefined)[]): bricks is Brick[] => !bricks.includes(undefined);
 
-export const notFound = (): Error => new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 });
-
 /**
  * Asks of a request to an address all that its page would ask: see page/screen.ts. It settles only if the request is
  * still to be answered, and rejects with whatever `next` should get. It gives an action's context, if that is more
  * than its props.
  */
-export async function admit({ site, sent, req, res }: Exchange, target: Target): Promise<Scope | undefined> {
-  const { address, route, brick, page, views } = target;
-  const { replies } = site;
-  const { runtime } = replies;
-  const isPage = !address.props;
-  const request = sent.asGet(req);
+export async function admit(
+  { site: { replies }, sent, req, res }: Exchange,
+  target: Target,
+): Promise<Scope | undefined> {
+  const { address, route, brick, page, views, shown, around } = target;
+  const { props, status } = address;
+  const ask = (trial: Trial): Promise<Scope | undefined> =>
+    pass(replies, req, res, { request: sent.asGet(req), ...trial });
+  const onPage = { views, status, sought: soughtBy(sent.addresses, around) };
   let scope: Scope | undefined;
-
-  /** Runs a brick unseen, which must still show one of the views that it had shown. */
-  async function pass(one: Brick, args: Context | undefined, depth: screen.Depth & { views: Brick[] }): Promise<void> {
-    const isOnPage = args === undefined || args !== address.props;
-    // With `viewChosen`, middleware has its last word on the view's context, as it has for the page.
-    const hooks = { request, wants: DATA, failed, viewChosen() {} };
-    let refusal: Error | undefined;
-    let giveBackFlash: () => void;
-
-    function before(visit: Visit): void {
-      giveBackFlash = screen.keepFlash(visit);
-      if (isOnPage) visit.resources.set(screen.SOUGHT, soughtBy(sent.addresses, target.around));
-    }
-    function failed(run: Run): void {
-      if (screen.mayHideSought(run)) refusal ??= run.failure!.error;
-    }
-    function handled(task: Task): void {
-      const { visit, shown } = task.run;
-      assertStatus();
-      if (!depth.views.some(({ name }) => name === shown.name)) throw staleAddress(res);
-      if (one === brick) scope = task.run.scope;
-      // Its fragment is about to be rendered, which asks the rest.
-      if (isPage && !sent.isSubmit && !sent.watch) task.finish();
-      else if (screen.openGates(visit, shown, isOnPage).length > 0) task.want(UNSEEN);
-    }
-    function assertStatus(): void {
-      const { statusCode } = res;
-      if (statusCode >= 400 && !(isOnPage && statusCode === address.status)) throw screen.refusalWith(statusCode);
-    }
-
-    const checkpoints = screen.checkpoints({ ...depth, handled });
-    const steps = one.stepsFor({ route: isOnPage ? route?.steps.use.route : undefined, checkpoints });
-    const run = await runAlone(replies, req, res, { brick: one, args, steps, hooks, before });
-    if (run.passed) throw isOnPage && route ? run.passed : notFound();
-    if (refusal && !screen.showsSought(run)) throw (replies.stateOf(req).logged = refusal);
-    assertStatus();
-    forgetPageHeaders(res);
-    giveBackFlash!();
-  }
 
   await putFlashBack(req, res);
   if (route) {
-    await pass(page!, undefined, { views, handler: !page!.guard || (isPage && sent.isSubmit), data: !page!.guard });
+    const depth = { handler: !page!.guard || (!props && sent.isSubmit), data: !page!.guard };
+    const isRenderedNext = !props && !sent.isSubmit && !sent.watch;
+    scope = await ask({ ...onPage, ...depth, brick: page!, route, isRenderedNext });
   } else if (page) {
     // An error page can't be made again, so it is asked as the page of any error with that status.
-    const { status = 500 } = address;
-    await pass(page, { error: { status, message: screen.refusalWith(status).message } }, { views });
+    const error = { status: status ?? 500, message: screen.refusalWith(status ?? 500).message };
+    await ask({ ...onPage, brick: page, args: { error } });
   }
 
-  const gates = new Set(target.around.flatMap((one) => gatesOfNeed(one, runtime.find)).map((gate) => gate.brick));
+  const gates = new Set(around.flatMap((one) => gatesOfNeed(one, replies.runtime.find)).map((gate) => gate.brick));
   if (gates.size > 0) await runAlone(replies, req, res, { brick, steps: [...gates].map(admitting) });
 
-  const mayRefuse = !route || gates.size > 0 || target.shown !== brick || hasSayOverActions(brick, runtime);
-  if (sent.isSubmit && !isPage && mayRefuse) await pass(brick, address.props, { views: [target.shown], handler: true });
+  if (!props || !sent.isSubmit) return scope;
+  const mayRefuse = !route || gates.size > 0 || shown !== brick || hasSayOverActions(brick, replies.runtime);
+  return mayRefuse ? ask({ brick, args: props, views: [shown], handler: true, isInclude: true }) : undefined;
+}
+
+/** A brick that must let a request in, and must still show one of `views`. */
+interface Trial extends screen.Depth {
+  brick: Brick;
+  views: Brick[];
+  args?: Context;
+  /** What its handlers get. By default, the request as a GET. */
+  request?: Request;
+  route?: Route;
+  /** An error's status that is no refusal, since the page had it before. */
+  status?: number | undefined;
+  sought?: screen.Sought;
+  isInclude?: boolean;
+  /** Its fragment is about to be rendered, which asks all that follows its handler. */
+  isRenderedNext?: boolean;
+}
+
+/** Runs a brick unseen. If its handler runs, this gives what its data handler would get. */
+export async function pass(replies: ReplySetup, req: Request, res: Response, trial: Trial): Promise<Scope | undefined> {
+  const { brick, args, sought, isInclude, request = asGet(req) } = trial;
+  // With `viewChosen`, middleware has its last word on the view's context, as it has for the page.
+  const hooks = { request, wants: DATA, failed, viewChosen() {} };
+  let scope: Scope | undefined;
+  let refusal: Error | undefined;
+  let giveBackFlash: () => void;
+
+  function before(visit: Visit): void {
+    giveBackFlash = screen.keepFlash(visit);
+    if (sought) visit.resources.set(screen.SOUGHT, sought);
+  }
+  function failed(run: Run): void {
+    if (screen.mayHideSought(run)) refusal ??= run.failure!.error;
+  }
+  function handled(task: Task): void {
+    const { visit, shown } = task.run;
+    assertStatus();
+    if (!trial.views.some(({ name }) => name === shown.name))
+      throw sought || isInclude ? staleAddress(res) : screen.refusalWith(403);
+    scope = task.run.scope;
+    if (trial.isRenderedNext) task.finish();
+    else if (screen.openGates(visit, shown, !isInclude).length > 0) task.want(UNSEEN);
+  }
+  function assertStatus(): void {
+    if (res.statusCode >= 400 && res.statusCode !== trial.status) throw screen.refusalWith(res.statusCode);
+  }
+
+  const checkpoints = screen.checkpoints({ ...trial, handled });
+  const steps = brick.stepsFor({ route: trial.route?.steps.use.route, checkpoints });
+  const run = await runAlone(replies, req, res, { brick, args, steps, hooks, before });
+  if (run.passed) throw isInclude ? missing(req) : run.passed;
+  if (refusal && !screen.showsSought(run)) throw (replies.stateOf(req).logged = refusal);
+  assertStatus();
+  forgetPageHeaders(res);
+  giveBackFlash!();
   return scope;
 }
 

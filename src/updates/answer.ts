@@ -2,10 +2,9 @@ import type { NextFunction } from 'express';
 import onHeaders from 'on-headers';
 import type { Step } from '../brick/brick.js';
 import type { Part } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
 import { renewCopies } from '../cache/step.js';
-import type { EventWriter } from '../events/events.js';
+import { missing } from '../http/dispatch.js';
 import { runAlone } from '../http/guards/auth.js';
 import { negotiate } from '../http/negotiate.js';
 import { type Page, Reply } from '../http/reply.js';
@@ -15,9 +14,9 @@ import { defineBrick } from '../pipeline/define/brick.js';
 import { BrickpipeError } from '../util/errors.js';
 import { lazily } from '../util/once.js';
 import type { Scope } from '../util/scope.js';
-import { type ActionOutcome, refusal, runAction, sendResult } from './action.js';
+import { actionStep, type Outcome, refusal, sendResult } from './action.js';
 import { idOf, kindOf } from './address.js';
-import { admit, type Exchange, notFound, type Target } from './admit.js';
+import { admit, type Exchange, type Target } from './admit.js';
 import { formAfter, type Form, sealForm, unsealForm } from './form.js';
 import { Frames } from './frames.js';
 import { HEADERS, staleAddress } from './headers.js';
@@ -40,27 +39,22 @@ const PLAIN_PAGE: Part = ['<!DOCTYPE html><meta charset="utf-8">', { kind: 'asse
 
 /** The last step of a request to an address. */
 export async function answer(exchange: Exchange, target: Target): Promise<void> {
-  const { site, sent, res } = exchange;
+  const { site, sent, req, res } = exchange;
   if (sent.watch && !site.streams) throw staleAddress(res);
   const scope = await admit(exchange, target);
-  if (target.action) return conclude(exchange, target, await act(exchange, target, scope));
   const changes = sent.watch && (await site.streams!.answer(exchange));
-  if (!sent.watch || (changes && sent.wanted.length > 0)) send(exchange, target.route, handedBack(exchange), changes);
+  if (sent.watch && !(changes && sent.wanted.length > 0)) return;
+  const asked = target.action ? await act(exchange, target, scope) : { changes };
+  if (!asked) return;
+  // The browser may have heard of a change from another process, before this one has dropped its cached copy.
+  const isBehind = site.streams && !(await site.streams.changes.catchUp(req));
+  reply(exchange, target.route, { ...asked, isBehind });
 }
 
-/** The page after an action. */
-export const reload = (exchange: Exchange, route: Route): void => reply(exchange, route, handedBack(exchange));
-
-/** With the `form` that the browser's script has kept from an action. */
-function handedBack({ site, sent, req }: Exchange): Subject {
-  const form = unsealForm(req.get(HEADERS.form), sent.place, site.signer);
-  return { wanted: sent.wanted, sent: form, isFramed: sent.isFramed };
-}
-
-type Acted = ActionOutcome & { run: Run };
-
-async function act(exchange: Exchange, { brick, action, address }: Target, scope: Scope | undefined): Promise<Acted> {
-  const { site, req, res } = exchange;
+/** Runs an action. Gives what is then to be rendered, unless it has answered without that. */
+async function act(exchange: Exchange, target: Target, scope: Scope | undefined): Promise<Partial<Subject> | void> {
+  const { site, sent, req, res } = exchange;
+  const { brick, action, address, route } = target;
   const { submits, replies } = site;
   // A browser sends a request again by itself, if a connection that it had kept open closes with no answer.
   const id = req.get('Brick-Submit')?.slice(0, 32);
@@ -70,36 +64,34 @@ async function act(exchange: Exchange, { brick, action, address }: Target, scope
   }
   if (submits.size > MOST_SUBMITS_KEPT) submits.delete(submits.values().next().value!);
 
-  let outcome: ActionOutcome | undefined;
+  let outcome: Outcome | undefined;
   // An answer before the outcome is the action's own doing, unless it follows from a failure, as one to sign in does.
   onHeaders(res, () => {
     if (outcome || replies.stateOf(req).logged || res.statusCode >= 400) return;
     res.setHeader(HEADERS.done, 'own').setHeader(HEADERS.after, receipt(exchange));
   });
-  const step: Step = (task) => runAction(task, action!, isProgram(exchange), (given) => (outcome = given));
+  const isProgram = sent.script === undefined && negotiate(req, true) === 'json';
+  const step = actionStep(action!, isProgram, (given) => (outcome = given));
   // The first step gives a brick its props.
   const steps = scope ? [step] : [brick.steps[0]!, step];
   const run = await runAlone(replies, req, res, { brick, args: address.props, scope, steps });
-  return { run, ...(outcome ??= {}) };
-}
 
-function conclude(exchange: Exchange, { address, action, route }: Target, { faults, result, run }: Acted): void {
-  const { site, sent, req, res, next } = exchange;
+  const { faults, result } = (outcome ??= {});
   const own = { id: idOf(kindOf(address), address.nth), form: formAfter(action!.name, req.body, faults, result) };
-  const subject = { wanted: sent.wanted, sent: own, isFramed: sent.isFramed };
   const hasNews = faults !== undefined || result !== undefined;
   if (faults) res.status(422);
   else res.setHeader(HEADERS.done, 'true');
-
   // Nobody is left to read the answer, but a session is saved only when one ends.
   if (res.closed) return void res.end();
+
   if (sent.script === undefined) {
     // htmx swaps in what it is given.
-    const isBare = req.headers['hx-request'] === 'true' && negotiate(req, false) === 'fragment';
-    if (isBare) return send(exchange, route, { ...subject, isBare });
-    if (isProgram(exchange)) return faults ? next(refusal(faults)) : void sendResult(run, action!, result).catch(next);
-    if (!hasNews) return sent.sendToPage(res, site.replies.runtime.base);
-    return send(exchange, route, route ? { ...subject, wanted: [] } : subject);
+    if (req.headers['hx-request'] === 'true' && negotiate(req, false) === 'fragment')
+      return { sent: own, isBare: true };
+    if (isProgram && faults) throw refusal(faults);
+    if (isProgram) return sendResult(run, action!, result);
+    if (!hasNews) return sent.sendToPage(res, replies.runtime.base);
+    return { sent: own, wanted: route ? [] : sent.wanted };
   }
 
   const sealed = hasNews ? sealForm(own, sent.place, site.signer) : undefined;
@@ -109,20 +101,15 @@ function conclude(exchange: Exchange, { address, action, route }: Target, { faul
     if (sealed && route) res.setHeader(HEADERS.form, sealed);
     if (sent.script === 'page' && (!hasNews || (sealed && route))) return void res.status(204).end();
   }
-  Object.assign(own, { sealed, faults: faults?.slice(0, MOST_FAULTS_TOLD) });
-  send(exchange, route, subject);
+  return { sent: { ...own, sealed, faults: faults?.slice(0, MOST_FAULTS_TOLD) } };
 }
 
-/** The browser may have heard of a change from another process, before this one has dropped its cached copy. */
-function send(exchange: Exchange, route: Route | undefined, subject: Subject, changes?: EventWriter): void {
-  const { site, req, next } = exchange;
-  if (!site.streams) return reply(exchange, route, subject);
-  const then = (isCaughtUp: boolean): void => reply(exchange, route, { ...subject, isBehind: !isCaughtUp }, changes);
-  site.streams.changes.catchUp(req).then(then).catch(next);
-}
-
-function reply(exchange: Exchange, route: Route | undefined, subject: Subject, changes?: EventWriter): void {
+/** Renders the wanted instances, or else the page. */
+export function reply(exchange: Exchange, route: Route | undefined, asked?: Partial<Subject>): void {
   const { site, sent, req, res, next } = exchange;
+  // The browser's script hands back the `form` that it has kept from an action.
+  const form = asked?.sent ?? unsealForm(req.get(HEADERS.form), sent.place, site.signer);
+  const subject: Subject = { wanted: sent.wanted, isFramed: sent.isFramed, sent: form, ...asked };
   const isForPlainForm = sent.isSubmit && sent.script === undefined && !subject.isBare;
   let frames: Frames;
   const hold: Step = (task) => task.finish([isForPlainForm ? PLAIN_PAGE : '', frames.startWanted(task.run)]);
@@ -132,16 +119,15 @@ function reply(exchange: Exchange, route: Route | undefined, subject: Subject, c
   function streamFor(visit: Visit): Frames {
     const [until, signature = ''] = req.get(HEADERS.after)?.split('.') ?? [];
     if (Number(until) * 1000 > Date.now() && site.signer.verifies('after', until!, signature)) renewCopies(visit);
-    frames = new Frames(visit, subject, changes);
-    if (isForPlainForm && 'result' in subject.sent!.form)
-      frames.instead = backIfUnread(exchange, visit, subject.sent!.form);
+    frames = new Frames(visit, subject);
+    if (isForPlainForm && 'result' in form!.form) frames.instead = backIfUnread(exchange, visit, form!.form);
     return frames;
   }
   const leave: NextFunction = (signal?: unknown) => {
     const isBadProps = signal instanceof BrickpipeError && signal.code === 'BAD_PROPS';
     if (isBadProps && !sent.isSubmit && !sent.isReload && !res.headersSent) res.setHeader(HEADERS.stale, 'true');
     // Another route must not get an action that has run.
-    next(sent.isSubmit && (signal === 'route' || signal === 'router') ? notFound() : signal);
+    next(sent.isSubmit && (signal === 'route' || signal === 'router') ? missing(req) : signal);
   };
   const format = isForPlainForm || sent.isReload ? 'page' : 'fragment';
   // The form that was sent without scripts may be inside a lazy brick.
@@ -149,7 +135,7 @@ function reply(exchange: Exchange, route: Route | undefined, subject: Subject, c
   const request = sent.asGet(req);
   const page: Page = { brick, steps, cdn, json: false, stream: false, format, request, inPlace, streamFor };
   // No cache keeps what the script is sent.
-  new Reply(sent.isFramed ? site.untagged : site.replies, page, req, res, leave).start();
+  new Reply(sent.isFramed ? { ...site.replies, etag: false } : site.replies, page, req, res, leave).start();
 }
 
 /** A cached copy has no `form`. */
@@ -162,8 +148,6 @@ function receipt({ site }: Exchange): string {
   const until = String(Math.ceil(Date.now() / 1000) + AFTER_ACTION);
   return `${until}.${site.signer.sign('after', until)[0]}`;
 }
-
-const isProgram = ({ sent, req }: Exchange): boolean => sent.script === undefined && negotiate(req, true) === 'json';
 
 /**
  * A reload of the page that answers a form sends the form again. So if no view shows the result, as when that is for the

@@ -4,7 +4,7 @@ import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
 import type { Call, Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
-import { type EventWriter, formatEvent } from '../events/events.js';
+import { formatEvent } from '../events/events.js';
 import { isReading } from '../http/in-flight.js';
 import { bodyOf } from '../page/body.js';
 import { contain, startInclude } from '../page/include.js';
@@ -48,7 +48,7 @@ export class Frames implements Stream {
   instead: (() => boolean) | undefined;
   readonly #visit: Visit;
   readonly #instances: Instances;
-  readonly #changes: EventWriter | undefined;
+  readonly #subject: Subject;
   readonly #isOneByOne: boolean;
   readonly #saveSession: () => Promise<void>;
   readonly #giveBackFlash: (() => void) | undefined;
@@ -60,14 +60,12 @@ export class Frames implements Stream {
   #writing: Promise<void> | undefined;
   #isDue = false;
 
-  /** With `changes`, the frames go into that stream of live bricks' changes, which stays open after them. */
-  constructor(visit: Visit, subject: Subject, changes?: EventWriter) {
+  constructor(visit: Visit, subject: Subject) {
     const isPage = subject.wanted.length === 0;
     this.#visit = visit;
     this.#instances = instancesOf(visit);
-    this.#instances.subject = subject;
-    this.#changes = changes;
-    this.#isOneByOne = changes !== undefined || subject.wanted.length > 1;
+    this.#subject = this.#instances.subject = subject;
+    this.#isOneByOne = subject.changes !== undefined || subject.wanted.length > 1;
     this.#saveSession = sessionSaver(visit.req!, isPage || !isReading(visit.req!));
     // Flash messages wait for a page.
     this.#giveBackFlash = isPage ? undefined : keepFlash(visit);
@@ -91,7 +89,7 @@ export class Frames implements Stream {
   }
 
   defer(parent: Run, brick: Brick, scope: Scope, call: Call, frame?: Frame): Part | undefined {
-    const { isFramed, wanted } = this.#instances.subject;
+    const { isFramed, wanted } = this.#subject;
     // A live instance is fetched until it has named all its tags.
     const waits = !isFramed || (wanted.length > 0 && isInLive(parent));
     return waits ? undefined : Deferred.start(parent, brick, scope, call, frame);
@@ -131,7 +129,7 @@ export class Frames implements Stream {
 
   breakOff(): void {
     this.stop();
-    if (this.#changes) this.#changes.close();
+    if (this.#subject.changes) this.#subject.changes.close();
     else this.#visit.res!.end();
   }
 
@@ -149,7 +147,7 @@ export class Frames implements Stream {
     // The visitor may act on what they are shown, and a save at the end of this answer would undo that.
     await this.#saveSession();
     if (visit.closed !== undefined) return;
-    if (this.#changes) this.#changes.send(events);
+    if (this.#subject.changes) this.#subject.changes.send(events);
     else {
       if (!this.started) res.setHeader('Content-Type', TYPE).setHeader('X-Accel-Buffering', 'no');
       res[isDone ? 'end' : 'write'](events, 'utf8');
@@ -165,8 +163,7 @@ export class Frames implements Stream {
       if (place.isLate || awaitsHidden(root.run, this.progress)) continue;
       this.#late.delete(place);
       // What it adds to a slot, such as a title, is elsewhere in the page.
-      const isInPage = this.#instances.subject.wanted.length === 0;
-      if (isInPage && somePart(place, ({ kind }) => kind === 'content')) this.#roots.add(root);
+      if (this.#subject.wanted.length === 0 && somePart(place, ({ kind }) => kind === 'content')) this.#roots.add(root);
       else events += this.#eventOf({ run: root.run, part: place }, root);
     }
     return events;

@@ -1,7 +1,7 @@
-import type { Response } from 'express';
+import type { NextFunction, Request, Response } from 'express';
 import onHeaders from 'on-headers';
 import { cachePolicyOf } from '../page/cache-policy.js';
-import { BrickpipeError, isForVisitors } from '../util/errors.js';
+import { BrickpipeError, isForVisitors, toError } from '../util/errors.js';
 import type { AddressRequest } from './request.js';
 
 /** What the browser's script is told beside the HTML. browser/request.ts reads them. */
@@ -27,9 +27,8 @@ export function setAnswerHeaders(res: Response, { script, watch, isFramed }: Add
   const isFromScript = script !== undefined;
   res.setHeader(HEADERS.answer, 'true');
   // Compression would hold events back, and take memory for each open page.
-  cachePolicyOf(res).limit(
-    watch ? 'private, no-store, no-transform' : isFramed ? 'private, no-store' : 'private, no-cache',
-  );
+  const keeping = watch ? 'no-store, no-transform' : isFramed ? 'no-store' : 'no-cache';
+  cachePolicyOf(res).limit(`private, ${keeping}`);
   onHeaders(res, () => {
     res.removeHeader('Expires');
     // No cache keeps an answer to our own script, and no crawler gets one.
@@ -53,9 +52,12 @@ export function forgetPageHeaders(res: Response): void {
 }
 
 /** Passes on the message that the site's own code has given a 4xx, as an error page would show it. */
-export function tellMessage(res: Response, error: Error): void {
-  if (res.headersSent || !isForVisitors(error) || error.name === 'BrickpipeError' || !error.message) return;
-  res.setHeader(HEADERS.message, encodeURIComponent(Buffer.from(String(error.message).slice(0, 300)).toString()));
+export function tellMessage(thrown: unknown, req: Request, res: Response, next: NextFunction): void {
+  const error = toError(thrown);
+  const isTold = isForVisitors(error) && error.name !== 'BrickpipeError' && error.message;
+  if (isTold && req.headers['brick-request'] !== undefined && !res.headersSent)
+    res.setHeader(HEADERS.message, encodeURIComponent(Buffer.from(String(error.message).slice(0, 300)).toString()));
+  next(thrown);
 }
 
 /** One answer for every way in which an address can be wrong, so that it tells nothing to someone who is guessing. */

@@ -6,7 +6,7 @@ import { namesOthers, shownBy, trait } from '../page/graph.js';
 import { includeWith, startInclude, startInPlace } from '../page/include.js';
 import { isInside } from '../page/screen.js';
 import { Deferred, type Frame, isDeferred } from '../page/streaming/deferred.js';
-import { lazinessOf, ownerOf, type Sender, STAND_IN_ARGS, updatesAlone } from '../page/updates.js';
+import { lazinessOf, ownerOf, type Sender, STAND_IN_ARGS, type Updates, updatesAlone } from '../page/updates.js';
 import { siteLocalsOf } from '../page/vary.js';
 import { type Context, isRecord, isThenable, merge } from '../util/context.js';
 import { attempt, BrickpipeError } from '../util/errors.js';
@@ -22,14 +22,7 @@ const END = new Fixed(END_MARK);
 const PENDING = endMark({ pending: true });
 
 /** Starts an include between marks, or a lazy one's loading view, if the browser's script may have to find it. */
-export function place(
-  parent: Run,
-  brick: Brick,
-  scope: Scope,
-  given: Call,
-  sender: Sender,
-  inPlace: boolean,
-): Part | undefined {
+export const place: Updates['place'] = (parent, brick, scope, given, sender, inPlace) => {
   const lazy = brick.boundary && lazinessOf(brick, given.args);
   const defers = isDeferred(brick, given.args);
   if (!lazy && !updatesAlone(brick)) return defers ? placeDeferred(parent, brick, scope, given, sender) : undefined;
@@ -75,7 +68,7 @@ export function place(
   if (!(part instanceof Deferred && instances.subject.isFramed))
     return part ?? frame(startInclude(parent, brick, scope, call, steps));
   return new Place(visit, part, (isLate) => (isLate ? [start, part, PENDING] : [part]));
-}
+};
 
 /** Whether a page may have an action, and so be loaded again. */
 const mayAct = trait(
@@ -130,7 +123,7 @@ function digestOf(args: Context, { visit }: Run): string {
     const text = isRecord(value) ? value.id : value;
     return [name, typeof text === 'number' || (typeof text === 'string' && !text.includes(SECRET)) ? text : null];
   });
-  return instancesOf(visit).pages.signer.sign('arguments', JSON.stringify(names))[0].slice(0, 8);
+  return instancesOf(visit).site.signer.sign('arguments', JSON.stringify(names))[0].slice(0, 8);
 }
 
 /** Starts a lazy brick's `loading` view, which sees `shared`, and the props with their schema's defaults. */

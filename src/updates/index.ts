@@ -1,8 +1,8 @@
-import type { ErrorRequestHandler, Request, RequestHandler } from 'express';
+import type { Request, RequestHandler } from 'express';
 import type { OpenStore } from '../cache/store/store.js';
 import type { Connections } from '../events/connection.js';
 import { labelled } from '../http/chain.js';
-import type { AddressRouting } from '../http/dispatch.js';
+import { type AddressRouting, missing } from '../http/dispatch.js';
 import { inputCheck } from '../http/guards/input.js';
 import { originCheck } from '../http/guards/origin.js';
 import type { ReplySetup } from '../http/reply.js';
@@ -10,19 +10,17 @@ import type { Route } from '../http/routes/route.js';
 import type { RouteTable } from '../http/routes/table.js';
 import { type Guards, middlewareOf } from '../http/site-chains.js';
 import type { Site } from '../http/types.js';
-import { UPDATES } from '../page/updates.js';
-import { BrickpipeError, toError } from '../util/errors.js';
+import { UPDATES, type Updates } from '../page/updates.js';
 import { type Target, targetOf } from './admit.js';
-import { answer, reload } from './answer.js';
+import { answer, reply } from './answer.js';
 import { addForm } from './form.js';
 import { staleAddress, tellMessage } from './headers.js';
 import { classOf, markOf, place, urlOf } from './include.js';
 import { ChangeStreams } from './live/streams.js';
 import { isLive } from './live/tickets.js';
 import { awaitsHidden, tailOf } from './marks.js';
-import { PAGES, Pages, routeHere } from './page.js';
+import { Pages, routeHere } from './page.js';
 import { AddressRequest, openedOf } from './request.js';
-import { SessionWriters } from './session.js';
 import type { Signer } from './signer.js';
 
 export interface UpdatesSetup {
@@ -32,6 +30,15 @@ export interface UpdatesSetup {
   store: OpenStore;
   connections: Connections;
   trustedOrigins: string[];
+}
+
+/** All that a site keeps for its addresses. */
+export interface UpdatingSite extends UpdatesSetup, Updates {
+  pages: Pages;
+  /** Only on a site with a live brick. */
+  streams: ChangeStreams | undefined;
+  /** The ids of the latest submits. */
+  submits: Set<string>;
 }
 
 /** What a site needs to send requests here. */
@@ -46,19 +53,17 @@ export interface Attached extends AddressRouting {
 
 /** Gives a site lazy bricks, actions and live bricks. */
 export function attachUpdates(setup: UpdatesSetup): Attached {
-  const { replies, table, signer, store } = setup;
-  const { runtime, stateOf } = replies;
+  const { runtime, stateOf } = setup.replies;
   const streams = [...runtime.bricks()].some(isLive) ? new ChangeStreams(setup) : undefined;
-  // The store reports its own outage.
-  const writers = streams && new SessionWriters((tag) => void store.cache.invalidate(tag).catch(() => {}));
-  const site = { replies, untagged: { ...replies, etag: false }, signer, streams, submits: new Set<string>() };
+  const forPages = { place, classOf, addForm, urlOf, markOf, awaits: awaitsHidden, tailOf };
+  const close = (): void => streams?.changes.close();
+  const site: UpdatingSite = { ...setup, ...forPages, close, pages: new Pages(), streams, submits: new Set() };
   const ownOriginOnly = originCheck(setup.trustedOrigins, { alsoReads: true });
-  runtime.resources.set(PAGES, new Pages(table, stateOf, signer));
-  runtime.resources.set(UPDATES, { place, classOf, addForm, urlOf, markOf, awaits: awaitsHidden, tailOf });
+  runtime.resources.set(UPDATES, site);
 
   function guardsOf(sent: AddressRequest, target: Target, request: Request): Guards {
     const { route, brick, address, action } = target;
-    const origin = address.method ? routeHere(table, request, ({ method }) => method === address.method) : undefined;
+    const origin = address.method ? routeHere(site, request, ({ method }) => method === address.method) : undefined;
     const own = action?.middleware.filter((one) => !route?.middleware.includes(one)) ?? [];
     const check = route?.input && inputCheck(route.input, route.numericKeys);
     const last: RequestHandler = (req, res, next) => void answer({ site, sent, req, res, next }, target).catch(next);
@@ -72,12 +77,9 @@ export function attachUpdates(setup: UpdatesSetup): Attached {
   }
 
   return {
-    arrived(req) {
-      streams?.changes.arrived(req);
-      writers?.arrived(req);
-    },
+    arrived: (req) => streams?.changes.arrived(req),
     read(req) {
-      const sent = AddressRequest.read(req, signer);
+      const sent = AddressRequest.read(req, site.signer);
       // From here on it is a request for the page, whoever answers that.
       return sent?.isReload ? void sent.open(req, req.res!) : sent;
     },
@@ -85,36 +87,24 @@ export function attachUpdates(setup: UpdatesSetup): Attached {
       const state = stateOf(req);
       const sent = state.address as AddressRequest;
       const target = targetOf(sent, route, runtime);
-      const guards = target && sent.hasRightMethod ? guardsOf(sent, target, req) : refusalOf(sent, target);
+      const allowed = target?.action ? ['GET', 'HEAD', 'POST'] : ['GET', 'HEAD'];
+      const refuse: RequestHandler = (_req, res, next) => next(target ? missing(sent, allowed) : staleAddress(res));
+      const guards = target && sent.hasRightMethod ? guardsOf(sent, target, req) : refuse;
       const open: RequestHandler = (_req, res, next) => {
         if (sent.isOpen) return next();
         sent.open(req, res);
         if (sent.isVisit(req)) sent.sendToPage(res, runtime.base);
         else ownOriginOnly(req, res, next);
       };
-      const tell: ErrorRequestHandler = (error, _req, res, next) => {
-        if (sent.script !== undefined) tellMessage(res, toError(error));
-        next(error);
-      };
-      return chains.forAddress(state, open, guards, tell);
+      return chains.forAddress(state, open, guards, tellMessage);
     },
     endpoint: (route, usual) => (req, res, next) => {
       const sent = openedOf(req);
-      return sent?.isReload ? reload({ site, sent, req, res, next }, route) : usual(req, res, next);
+      return sent?.isReload ? reply({ site, sent, req, res, next }, route) : usual(req, res, next);
     },
     invalidating: (invalidate) => (tag) => {
-      writers?.invalidated(tag);
+      streams?.changes.invalidating(tag);
       return invalidate(tag);
     },
-  };
-}
-
-/** For an address that leads nowhere, or was asked for by the wrong method. */
-function refusalOf({ method, url }: AddressRequest, target: Target | undefined): RequestHandler {
-  return (_req, res, next) => {
-    if (!target) return next(staleAddress(res));
-    const Allow = target.action ? 'GET, HEAD, POST' : 'GET, HEAD';
-    const message = `This address of ${url.path} takes ${Allow}, not ${method}.`;
-    next(new BrickpipeError('METHOD_NOT_ALLOWED', message, { status: 405, headers: { Allow } }));
   };
 }

@@ -1,17 +1,19 @@
 import type { Brick, Step } from '../brick/brick.js';
 import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
+import type { EventWriter } from '../events/events.js';
 import { NOT_PROPS } from '../handlers/props.js';
 import type { DeclaredActions } from '../http/routes/actions.js';
-import { SCRIPT } from '../page/updates.js';
+import { SCRIPT, updatesOf } from '../page/updates.js';
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import { escapeHtml } from '../util/escape.js';
 import type { Resource } from '../util/resources.js';
 import { type Address, idOf, kindOf, propsOf, tokensOf } from './address.js';
 import type { SentForm } from './form.js';
+import type { UpdatingSite } from './index.js';
 import type { Place } from './marks.js';
-import { namesOf, type Page, PAGES, type Pages } from './page.js';
+import { namesOf, type Page, pageOf } from './page.js';
 
 /** Each address repeats its page's query. That may take this many bytes, and any more count towards a page's limit. */
 const FREE_QUERY = 1024;
@@ -38,11 +40,8 @@ function instanceOf(brick: Brick, kind: string, nth: number, around: readonly st
 const INSTANCE = Symbol('instance');
 type Args = Context & { [INSTANCE]?: Instance };
 
-/** What the instances that one run includes have in common. */
-interface Region extends Pick<Instance, 'around'> {
-  /** How many there have been of each kind, on the page or in the instance that was asked for. */
-  readonly counts: Map<string, number>;
-}
+/** What is around a run's includes, and how many of each kind the page, or the wanted instance, has had so far. */
+type Region = Pick<Instance, 'around'> & { counts: Map<string, number> };
 
 /** What a request to an address asks of its visit. */
 export interface Subject {
@@ -55,26 +54,28 @@ export interface Subject {
   readonly isFramed?: boolean;
   /** The process may not have heard of all that the others have invalidated. */
   readonly isBehind?: boolean;
+  /** The stream of live bricks' changes that the HTML goes into, and that stays open after it. */
+  readonly changes?: EventWriter | undefined;
 }
 
 /** The instances of one visit, and their addresses. */
 export class Instances {
   subject: Subject = { wanted: [] };
-  readonly pages: Pages;
+  readonly site: UpdatingSite;
   readonly places: Place[] = [];
   readonly #regions = new Map<Run, Region>();
   #added = 0;
   #queryBytes = 0;
   #page: Page | undefined | null = null;
 
-  constructor({ runtime }: Visit) {
-    this.pages = runtime.resources.peek(PAGES)!;
+  constructor(visit: Visit) {
+    this.site = updatesOf(visit) as UpdatingSite;
   }
 
   /** The page that `run` is on, if that has addresses. */
   pageOf(run: Run): Page | undefined {
     if (this.#page !== null) return this.#page;
-    return run.parent ? this.pageOf(run.parent) : (this.#page = this.pages.of(run));
+    return run.parent ? this.pageOf(run.parent) : (this.#page = pageOf(this.site, run));
   }
 
   /**
@@ -91,7 +92,7 @@ export class Instances {
     const isSame = last?.kind === kind && last.nth === nth && areEqual(last.around, around);
     // Not `args`, whose texts may be slices that keep all of their source alive.
     if (isSame) last.props ??= propsOf(kind);
-    else all[this.#added] = instanceOf(brick, this.pages.keep(kind), nth, around);
+    else all[this.#added] = instanceOf(brick, this.site.pages.keep(kind), nth, around);
     return (args[INSTANCE] = all[this.#added++]!);
   }
 
@@ -123,8 +124,8 @@ export class Instances {
     if (instance.mark) return instance.mark;
     const first = (instance.brick.options.actions as DeclaredActions | undefined)?.keys().next().value;
     const [own, offering] = this.#sign(page, instance, first);
-    if (first !== undefined) instance.urls.set(first, this.pages.keep(page.link + own));
-    return (instance.mark = this.pages.keep(startMark(page.link + (first === undefined ? own : offering))));
+    if (first !== undefined) instance.urls.set(first, this.site.pages.keep(page.link + own));
+    return (instance.mark = this.site.pages.keep(startMark(page.link + (first === undefined ? own : offering))));
   }
 
   /** The URL of one of a run's actions, if its page has addresses. */
@@ -135,13 +136,14 @@ export class Instances {
     const view = run.shown === run.brick ? undefined : run.shown.name;
     const key = view === undefined ? action : `${action}\n${view}`;
     let url = instance.urls.get(key);
-    if (!url) instance.urls.set(key, (url = this.pages.keep(page.link + this.#sign(page, instance, action, view)[0])));
+    if (!url)
+      instance.urls.set(key, (url = this.site.pages.keep(page.link + this.#sign(page, instance, action, view)[0])));
     return inHtml && page.link.includes('&') ? escapeHtml(url) : url;
   }
 
   #sign({ place, fields }: Page, { kind, nth, around }: Instance, action?: string, view?: string): [string, string] {
     const first = field('action', action) + field('view', view) + field('around', around.length > 0 && around);
-    return tokensOf(`{${first}${idOf(kind, nth)}${fields}}`, place, this.pages.signer);
+    return tokensOf(`{${first}${idOf(kind, nth)}${fields}}`, place, this.site.signer);
   }
 
   /** The visitor chooses the query, so its cost must not grow with the page. No fallback can mend that. */
@@ -154,9 +156,7 @@ export class Instances {
   }
 
   #regionIn(run: Run): Region {
-    let region = this.#regions.get(run);
-    if (!region) this.#regions.set(run, (region = this.#newRegion(run)));
-    return region;
+    return this.#regions.get(run) ?? this.#regions.set(run, this.#newRegion(run)).get(run)!;
   }
 
   #newRegion(run: Run): Region {

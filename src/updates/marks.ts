@@ -5,6 +5,7 @@ import { completeLink } from '../page/body.js';
 import { nonceOf, Printer } from '../page/printer.js';
 import { Deferred } from '../page/streaming/deferred.js';
 import { isInside } from '../page/streaming/nesting.js';
+import { hasPending } from '../page/streaming/page-stream.js';
 import { type Piece, Survey } from '../page/streaming/survey.js';
 import { SCRIPT } from '../page/updates.js';
 import type { Context } from '../util/context.js';
@@ -38,21 +39,16 @@ export class EndMark implements Placeholder {
 
   get output(): string {
     if (this.#text !== undefined) return this.#text;
+    // A page's output holds its own end mark, and is about to be searched.
+    this.#text = '';
     const run = this.#run;
     const instances = instancesOf(run.visit);
     const { sealed, faults } = instances.formOf(instances.of(run)) ?? {};
-    const live = isLive(run.brick) && liveNotes(run, hasPending(run.output));
+    const live = isLive(run.brick) && liveNotes(run, hasPending(run));
     const text = endMark({ failed: run.stopped || undefined, form: sealed, faults, ...live });
-    if (run.status) this.#text = text;
+    this.#text = run.status ? text : undefined;
     return text;
   }
-}
-
-function hasPending(part: Part): boolean {
-  if (Array.isArray(part)) return part.some(hasPending);
-  // A page's output holds its own end mark, whose text is being made.
-  if (typeof part === 'string' || !('output' in part) || part instanceof EndMark) return false;
-  return (part.kind === 'placeholder' && part.pending) || hasPending(part.output);
 }
 
 /** Where a lazy or a deferred brick goes, which the browser's script is to put there or to find again. */

@@ -1,28 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Request, Response } from 'express';
-import { isReading } from '../http/in-flight.js';
+import type { Response } from 'express';
+import { type SessionRequest, storedSession } from '../events/session.js';
 import { isPlainData } from '../util/context.js';
 
-/** What express-session and connect-flash add to a request. */
-interface WithSession {
-  session?: { flash?: Record<string, unknown[]>; save?(done: (error: unknown) => void): void };
-  sessionID?: string;
-  sessionStore?: { get(id: string, done: (error: unknown, stored?: WithSession['session']) => void): void };
-}
-
-export const textOf = (req: Request, over?: object): string | undefined => {
-  const { session } = req as WithSession;
-  return session && JSON.stringify({ ...session, cookie: undefined, ...over });
-};
+export const textOf = ({ session }: SessionRequest, over?: object): string | undefined =>
+  session && JSON.stringify({ ...session, cookie: undefined, ...over });
 
 /** Gives what saves the session now, if it has changed since the last call. `mayBeNew` is for the first call. */
-export function sessionSaver(req: Request, mayBeNew: boolean): () => Promise<void> {
+export function sessionSaver(req: SessionRequest, mayBeNew: boolean): () => Promise<void> {
   let saved = mayBeNew && req.headers.cookie !== undefined ? undefined : textOf(req);
   return async () => {
-    const { session } = req as WithSession;
-    if (typeof session?.save !== 'function' || saved === (saved = textOf(req))) return;
+    if (typeof req.session?.save !== 'function' || saved === (saved = textOf(req))) return;
     // A failure shows when the answer ends, and the session is saved in the usual way.
-    await new Promise((resolve) => session.save!(resolve));
+    await new Promise((resolve) => req.session!.save!(resolve));
   };
 }
 
@@ -31,46 +21,14 @@ export function sessionSaver(req: Request, mayBeNew: boolean): () => Promise<voi
  * won't show them. The store still has them, so those that are found in both places are put back. A host app's
  * route may have taken them anywhere, so there `isAll` puts back all.
  */
-export async function putFlashBack(req: Request, res: Response, isAll = false): Promise<void> {
-  const { session, sessionID, sessionStore } = req as WithSession;
-  if (!session?.flash || !sessionStore) return;
-  const lists = Object.values(res.locals).flatMap((value) =>
-    isPlainData(value) ? [value, ...Object.values(value)] : [],
-  );
-  const taken = lists.filter((list) => Array.isArray(list) && list.length > 0);
+export async function putFlashBack(req: SessionRequest, res: Response, isAll = false): Promise<void> {
+  const flash = req.session?.flash;
+  if (!flash) return;
+  const locals = Object.values(res.locals).filter(isPlainData);
+  const taken = [...locals, ...locals.flatMap(Object.values)].filter((list) => Array.isArray(list) && list.length > 0);
   if (taken.length === 0 && !isAll) return;
-  const stored = await new Promise<WithSession['session']>((resolve) =>
-    sessionStore.get(sessionID!, (_error, found) => resolve(found)),
-  );
+  const stored = await storedSession(req).catch(() => undefined);
   for (const [type, messages] of Object.entries(stored?.flash ?? {})) {
-    if (isAll || taken.some((list) => isDeepStrictEqual(list, messages))) session.flash[type] ??= messages;
-  }
-}
-
-/**
- * A session is saved when its response ends, so whoever is told of a change before then may still read the old one.
- * This invalidates again each tag that was invalidated while a request was changing its session.
- */
-export class SessionWriters {
-  readonly #open = new Map<Request, { before: string | undefined; tags: Set<string> }>();
-  readonly #invalidate: (tag: string) => void;
-
-  constructor(invalidate: (tag: string) => void) {
-    this.#invalidate = invalidate;
-  }
-
-  arrived(req: Request): void {
-    if (isReading(req) || this.#open.has(req) || !req.res || req.res.closed) return;
-    // The session is not there yet if its middleware is in the site's `use`.
-    const entry = { before: textOf(req), tags: new Set<string>() };
-    this.#open.set(req, entry);
-    req.res.once('close', () => {
-      this.#open.delete(req);
-      if (entry.tags.size > 0 && textOf(req) !== entry.before) entry.tags.forEach(this.#invalidate);
-    });
-  }
-
-  invalidated(tag: string): void {
-    for (const { tags } of this.#open.values()) tags.add(tag);
+    if (isAll || taken.some((list) => isDeepStrictEqual(list, messages))) flash[type] ??= messages;
   }
 }

@@ -194,7 +194,7 @@ export function holdForGuards(page: Run, onPassed: () => void): () => boolean {
   return () => !hasPassed && (page.status === undefined || hasPending(page));
 }
 
-const hasPending = (page: Run): boolean =>
+export const hasPending = (page: Run): boolean =>
   somePart(page, (part) => part.kind === 'placeholder' && part.pending === true);
 
 /**

@@ -1,8 +1,10 @@
 import { hash, randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Request } from 'express';
 import { RecentInvalidations } from '../../cache/store/recent-invalidations.js';
 import type { OpenStore } from '../../cache/store/store.js';
-import type { Resource } from '../../util/resources.js';
+import { isReading } from '../../http/in-flight.js';
+import { textOf } from '../session.js';
 
 /** How often the process makes sure that it has heard all that the others have said. */
 const CHECK_MS = 1000;
@@ -10,14 +12,11 @@ const CHECKS_PER_CLOCK_READING = 30;
 /** How far two processes' readings of the store's clock may be apart. */
 const CLOCK_ERROR_MS = 1000;
 
-/** HTML that was made after this moment shows every change that came before it. */
-export interface Moment {
-  process: string;
-  /** On that process's own clock, which is exact. */
-  own: number;
-  /** On the clock that all share. It stands still while the process can't hear the others. */
-  shared: number;
-}
+/**
+ * HTML that was made after this moment shows every change that came before it. The process's own clock is exact, and the
+ * one that all share stands still while the process can't hear the others.
+ */
+export type Moment = [process: string, own: number, shared: number];
 
 /** Stands for a tag. All are of one length, which tells nothing of the name. */
 export const tagIdOf = (tag: string): string => hash('sha1', tag, 'base64url').slice(0, 8);
@@ -28,6 +27,8 @@ export class Changes {
   readonly #process = randomBytes(6).toString('base64url');
   readonly #recent = new RecentInvalidations();
   readonly #arrivals = new WeakMap<object, Moment>();
+  /** For each open request that may change its session, the tags that have been invalidated meanwhile. */
+  readonly #writers = new Map<Request, Set<string>>();
   readonly #closing = new AbortController();
   readonly #unsubscribe: () => void;
   /** What to add to this process's clock to get the shared one. */
@@ -51,8 +52,23 @@ export class Changes {
   }
 
   /** Is called before anything is fetched for the request, by middleware too. */
-  arrived(req: object): void {
+  arrived(req: Request): void {
     if (!this.#arrivals.has(req)) this.#arrivals.set(req, this.#momentAt(performance.now()));
+    if (isReading(req) || this.#writers.has(req) || !req.res || req.res.closed) return;
+    // A session is saved when its response ends, so whoever is told of a change before then may still read the old one.
+    const [before, tags] = [textOf(req), new Set<string>()];
+    this.#writers.set(req, tags);
+    req.res.once('close', () => {
+      this.#writers.delete(req);
+      // The store reports its own outage.
+      if (tags.size > 0 && textOf(req) !== before)
+        for (const tag of tags) this.#store.cache.invalidate(tag).catch(() => {});
+    });
+  }
+
+  /** The site's own code is invalidating the tag. */
+  invalidating(tag: string): void {
+    for (const tags of this.#writers.values()) tags.add(tag);
   }
 
   arrivalOf(req: object): Moment {
@@ -64,12 +80,12 @@ export class Changes {
     const asked = performance.now();
     if (!(await this.#store.cache.catchUp())) return false;
     this.#heardUntil = Math.max(this.#heardUntil, asked);
-    if (req) this.#arrivals.set(req, this.#momentAt(this.arrivalOf(req).own));
+    if (req) this.#arrivals.set(req, this.#momentAt(this.arrivalOf(req)[1]));
     return true;
   }
 
   /** Whether one of the tags may have been invalidated since then. In doubt, the answer is yes. */
-  since({ process, own, shared }: Moment, ids: readonly string[]): boolean {
+  since([process, own, shared]: Moment, ids: readonly string[]): boolean {
     if (process === this.#process) return this.#recent.since(own, ids);
     const moment = shared - this.#offset - CLOCK_ERROR_MS;
     // A moment in the future was read from some other clock.
@@ -83,7 +99,7 @@ export class Changes {
 
   #momentAt(own: number): Moment {
     const shared = Math.max(0, Math.floor(Math.min(own, this.#heardUntil) + this.#offset));
-    return { process: this.#process, own: Math.floor(own * 1000) / 1000, shared };
+    return [this.#process, Math.floor(own * 1000) / 1000, shared];
   }
 
   async #keepUp(): Promise<never> {
@@ -97,10 +113,3 @@ export class Changes {
     }
   }
 }
-
-/** Only a site with a live brick has this, so it is for `peek` alone. */
-export const CHANGES: Resource<Changes, never> = {
-  name: 'changes',
-  open: (none) => none,
-  close: (changes) => changes.close(),
-};

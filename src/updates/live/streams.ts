@@ -8,7 +8,7 @@ import { link, unlink } from '../../util/maps.js';
 import { brickNamed, type Exchange } from '../admit.js';
 import { staleAddress } from '../headers.js';
 import type { UpdatesSetup } from '../index.js';
-import { Changes, CHANGES } from './changes.js';
+import { Changes } from './changes.js';
 import { keyOf, readTicket, type Ticket } from './tickets.js';
 
 /** For one page. */
@@ -22,9 +22,8 @@ const QUIET_MS = 400;
 
 /** What one request has handed in. */
 interface Handed {
-  tickets: Ticket[];
-  /** The keys of those that can't be read, or whose bricks refuse it. The page only fetches their instances again. */
-  refused: string[];
+  /** Of one that can't be read, or whose bricks refuse the request, the page only fetches the instances again. */
+  tickets: { key: string; ticket: Ticket | undefined }[];
   /** Any guard of the page may go by the user. A browser that has lost its user comes back, and meets them all again. */
   needsUser: boolean;
 }
@@ -59,7 +58,6 @@ export class ChangeStreams {
       if (id === undefined) for (const { writer } of this.#byId.values()) writer.close();
       else for (const stream of this.#byTag.get(id) ?? []) tell(stream, stream.keys.get(id)!);
     });
-    setup.replies.runtime.resources.set(CHANGES, this.changes);
   }
 
   /** The URL ends in `~STREAM~TICKET~TICKET…`. With no stream's id, it opens one, and gives that. */
@@ -99,14 +97,13 @@ export class ChangeStreams {
     return writer;
   }
 
-  #watch(stream: Stream, { tickets, refused, needsUser }: Handed): void {
+  #watch(stream: Stream, { tickets, needsUser }: Handed): void {
     const { connection } = stream.writer;
     if (connection.ended) return;
     connection.needsUser ||= needsUser;
-    tell(stream, refused);
-    for (const { key, ids, moment } of tickets) {
-      if (this.changes.since(moment, ids)) tell(stream, [key]);
-      for (const id of ids) {
+    for (const { key, ticket } of tickets) {
+      if (!ticket || this.changes.since(ticket.moment, ticket.ids)) tell(stream, [key]);
+      for (const id of ticket?.ids ?? []) {
         if (link(stream.keys, id, key)) stream.size++;
         link(this.#byTag, id, stream);
       }
@@ -124,15 +121,14 @@ async function read(texts: string[], { site, sent, req, res }: Exchange): Promis
   const readable = texts.map((text) => readTicket(site.signer, sent.place, text));
   if (!readable.some(Boolean)) return undefined;
   const visit = visitFor(runtime, req, res, stateOf(req).base, {});
-  const passed = new Set<string>();
+  const refusing = new Set<string>();
   for (const name of new Set(readable.flatMap((ticket) => ticket?.bricks ?? []))) {
     const brick = brickNamed(name, runtime);
-    if (brick && (await passesAll(visit, gatesOfNeed(brick, runtime.find)))) passed.add(name);
+    if (!brick || !(await passesAll(visit, gatesOfNeed(brick, runtime.find)))) refusing.add(name);
   }
-  const isGood = (ticket: Ticket | undefined): ticket is Ticket =>
-    ticket?.bricks.every((name) => passed.has(name)) === true;
-  const refused = texts.filter((_text, index) => !isGood(readable[index])).map(keyOf);
-  return { tickets: readable.filter(isGood), refused, needsUser: runtime.users.hasPassed(req, undefined) };
+  const good = readable.map((ticket) => (ticket?.bricks.some((name) => refusing.has(name)) ? undefined : ticket));
+  const tickets = texts.map((text, index) => ({ key: keyOf(text), ticket: good[index] }));
+  return { tickets, needsUser: runtime.users.hasPassed(req, undefined) };
 }
 
 function tell(stream: Stream, keys: Iterable<string>, wait = GATHER_MS): void {

@@ -1,11 +1,11 @@
 import type { Brick } from '../../brick/brick.js';
 import type { Run } from '../../brick/run.js';
-import type { Visit } from '../../brick/visit.js';
 import { FAILED, tagListsOf, type Tags } from '../../handlers/tags.js';
+import { obtain } from '../../util/maps.js';
 import type { Resource } from '../../util/resources.js';
 import { instancesOf } from '../instances.js';
 import type { Signer } from '../signer.js';
-import { CHANGES, type Moment, tagIdOf } from './changes.js';
+import { type Moment, tagIdOf } from './changes.js';
 
 /** So that any one ticket fits in a URL. */
 const MOST_TAGS = 100;
@@ -13,19 +13,11 @@ const SHORT_LIST = 10;
 const KEY_LENGTH = 8;
 
 /**
- * What a page hands back to be told of an instance's changes. Its text is the key, and then the rest, encrypted. So a
- * process needs to remember nothing of the pages that it has sent, and the browser learns no tag.
+ * What a page hands back to be told of an instance's changes. Its text is a key, which is what the stream calls these
+ * tags on this page, and then this, encrypted. So a process needs to remember nothing of the pages that it has sent, and
+ * the browser learns no tag. Only a request that all the `bricks` let in is told.
  */
-export interface Ticket {
-  /** What the stream calls these tags. Instances of one page that have the same tags have the same key. */
-  key: string;
-  ids: string[];
-  moment: Moment;
-  /** The instance's brick, and those around it. Only a request that they let in is told of its changes. */
-  bricks: string[];
-}
-
-type Sealed = [process: string, own: number, shared: number, bricks: string[], ...ids: string[]];
+export type Ticket = { moment: Moment; bricks: string[]; ids: string[] };
 
 export const isLive = ({ options, boundary }: Brick): boolean => options.live === true && boundary !== undefined;
 
@@ -40,18 +32,16 @@ export function liveNotes(run: Run, isUnfinished: boolean): { live: string[]; ag
   const { visit, brick } = run;
   const instances = instancesOf(visit);
   const bricks = [...instances.of(run).around, brick.name];
-  const write = (tags: Iterable<string>): string[] => writeTickets(visit, instances.pageOf(run)!.place, tags, bricks);
   const lists = [...tagListsOf(run)];
   const own = new Set(lists.filter(({ length }) => length <= SHORT_LIST).flat());
   // A brick that has failed may not have got as far as naming its tags.
   const isIncomplete = own.delete(FAILED) || isUnfinished;
-  const live = write(own);
+  const live = writeTickets(run, own, bricks);
   const written = visit.resources.get(WRITTEN, undefined);
   for (const list of lists.filter(({ length }) => length > SHORT_LIST)) {
-    const keys = written.get(list) ?? new Map<string, string>();
-    const key = keys.get(bricks.join());
-    const tickets = key ? [key] : write(new Set(list));
-    written.set(list, keys.set(bricks.join(), keyOf(tickets[0]!)));
+    const keys = obtain(written, list, () => new Map());
+    const tickets = keys.has(bricks.join()) ? [keys.get(bricks.join())!] : writeTickets(run, new Set(list), bricks);
+    keys.set(bricks.join(), keyOf(tickets[0]!));
     live.push(...tickets);
   }
   if (visit.runtime.debug && live.length === 0 && !isIncomplete && !run.stopped) visit.runtime.warn(noTags(brick));
@@ -63,26 +53,25 @@ const noTags = ({ name }: Brick): string =>
   'Call tag() in its data handler, also when there is no data yet.';
 
 /** The tickets for these tags, which all have one key, and are good at this page's place alone. */
-function writeTickets(visit: Visit, place: string, tags: Iterable<string>, bricks: string[]): string[] {
-  const { signer } = instancesOf(visit).pages;
-  const { process, own, shared } = visit.runtime.resources.peek(CHANGES)!.arrivalOf(visit.req!);
+function writeTickets(run: Run, tags: Set<string>, bricks: string[]): string[] {
+  const instances = instancesOf(run.visit);
+  const { signer, streams } = instances.site;
+  const { place } = instances.pageOf(run)!;
   const left = Array.from(tags, tagIdOf).sort();
-  const key = signer.sign('live', `${left.join()} ${place}`)[0].slice(0, KEY_LENGTH);
+  const key = keyOf(signer.sign('live', `${left.join()} ${place}`)[0]);
   const tickets: string[] = [];
   while (left.length > 0) {
-    const sealed: Sealed = [process, own, shared, bricks, ...left.splice(0, MOST_TAGS)];
-    tickets.push(key + signer.seal(`live ${key} ${place}`, JSON.stringify(sealed)));
+    const json = JSON.stringify([streams!.changes.arrivalOf(run.visit.req!), bricks, left.splice(0, MOST_TAGS)]);
+    tickets.push(key + signer.seal(`live ${key} ${place}`, json));
   }
   return tickets;
 }
 
 /** Undefined for one that was altered, or made for another place, or with a secret that the site no longer has. */
 export function readTicket(signer: Signer, place: string, text: string): Ticket | undefined {
-  const key = keyOf(text);
-  const json = signer.unseal(`live ${key} ${place}`, text.slice(KEY_LENGTH));
-  if (json === undefined) return undefined;
-  const [process, own, shared, bricks, ...ids] = JSON.parse(json) as Sealed;
-  return { key, ids, moment: { process, own, shared }, bricks };
+  const json = signer.unseal(`live ${keyOf(text)} ${place}`, text.slice(KEY_LENGTH));
+  const [moment, bricks, ids] = JSON.parse(json ?? '[]');
+  return json ? { moment, bricks, ids } : undefined;
 }
 
 export const keyOf = (text: string): string => text.slice(0, KEY_LENGTH);
