@@ -5,7 +5,7 @@ import path from 'node:path';
 import { isFolder } from '../util/disk.js';
 import { refuse } from '../util/errors.js';
 import { registerImportHooks } from '../site/loader/import-hooks.js';
-import { registerRequireHook } from '../site/loader/require-hook.js';
+import { registerRequireHook } from '../site/loader/index.js';
 import { siteModules } from '../site/loader/resolve.js';
 
 const TEST = /\.test\.(?:[cm]?[jt]s|[jt]sx)$/;

@@ -22,23 +22,21 @@ export function decodeText(bytes: Uint8Array, charset = 'utf-8'): string {
   return decoder.decode(bytes, { stream: true }) + decoder.decode();
 }
 
-/** A file's text, less any byte-order mark. Undefined if it is not UTF-8. */
-export function readUtf8(file: string): string | undefined {
+export const badFile = (message: string, file: string, line?: number, cause?: unknown): BrickpipeError =>
+  new BrickpipeError('BAD_FILE', message, { file, line, cause });
+
+/** A file's text, less any byte-order mark. It has to be UTF-8. */
+export function readSource(file: string): string {
   const text = readFileSync(file, 'utf8');
+  const notUtf8 = (why: string, line?: number) =>
+    badFile(`The file is not UTF-8. ${why} Save it as UTF-8.`, file, line);
+  // Only near the start, since generated code may have one in a string.
+  if (text.slice(0, 100).includes('\0')) throw notUtf8('It has NUL bytes, as UTF-16 and binary files do.');
   // Bad bytes become this character, but a file may also hold it as it is.
-  return text.includes('\uFFFD') && !isUtf8(readFileSync(file)) ? undefined : text.replace(/^\uFEFF/, '');
+  if (!text.includes('\uFFFD') || isUtf8(readFileSync(file))) return text.replace(/^\uFEFF/, '');
+  const line = text.split('\uFFFD')[0]!.split('\n').length;
+  throw notUtf8('This line has a character in another encoding, such as Windows-1252.', line);
 }
 
-/** Reads a source file: UTF-8, with or without a byte-order mark, and with any line ends. */
-export function readTextFile(file: string): string {
-  const text = readUtf8(file);
-  if (text !== undefined && !text.includes('\0')) return text.replace(/\r\n?/g, '\n');
-  const garbled = readFileSync(file, 'utf8');
-  if (garbled.includes('\0')) throw notUtf8('It has NUL bytes, as UTF-16 and binary files do.', file);
-  const line = garbled.split('\uFFFD')[0]!.split('\n').length;
-  throw notUtf8('This line has a character in another encoding, such as Windows-1252.', file, line);
-}
-
-function notUtf8(cause: string, file: string, line?: number): BrickpipeError {
-  return new BrickpipeError('BAD_FILE', `The file is not UTF-8. ${cause} Save it as UTF-8.`, { file, line });
-}
+/** The same, with its line ends as `\n`. */
+export const readTextFile = (file: string): string => readSource(file).replace(/\r\n?/g, '\n');

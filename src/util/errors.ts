@@ -108,11 +108,10 @@ export function toError(thrown: unknown): Error {
 }
 
 /** What the errors of Express, of http-errors and of HTTP clients may have. */
-interface HttpFields {
+interface HttpFields extends Partial<Error> {
   status?: unknown;
   statusCode?: unknown;
   expose?: unknown;
-  headers?: unknown;
   response?: HttpFields | null;
   $metadata?: { httpStatusCode?: unknown };
 }
@@ -141,12 +140,8 @@ export function isForVisitors(error: Error): boolean {
   return statusOf(error) < 500 && Boolean(expose) && !isFromHttpClient(error);
 }
 
-function statusIn(fields: HttpFields | Error | null | undefined): number | undefined {
-  const { status, statusCode } = (fields ?? {}) as HttpFields;
-  return [status, statusCode].find(
-    (one): one is number => Number.isInteger(one) && Number(one) >= 400 && Number(one) < 600,
-  );
-}
+const isErrorStatus = (one: unknown): one is number => Number.isInteger(one) && Number(one) >= 400 && Number(one) < 600;
+const statusIn = (fields: HttpFields | null | undefined) => [fields?.status, fields?.statusCode].find(isErrorStatus);
 
 /** Where clients keep the answer: most in the first, and then AWS, Stripe, Twilio and the AI SDK. */
 const ANSWER_FIELDS = ['response', '$metadata', 'rawType', 'moreInfo', 'responseHeaders'];
@@ -187,10 +182,7 @@ export function attempt<Result>(action: () => Result): Result | undefined {
 const REDIRECT = Symbol.for('brickpipe.redirect');
 const STATUSES = [301, 302, 303, 307, 308];
 
-export interface Redirect extends Error {
-  readonly location: string;
-  readonly status: number;
-}
+export type Redirect = Error & { readonly location: string; readonly status: number };
 
 /**
  * Throw the result from any handler or middleware to send the visitor elsewhere. The default status is 303.
@@ -200,13 +192,11 @@ export interface Redirect extends Error {
  * if (!book) throw redirect('/books');
  */
 export function redirect(url: string | URL, status: number = 303): Error {
-  if (!(url instanceof URL) && (typeof url !== 'string' || url === '')) {
-    throw new BrickpipeError('BAD_ARGUMENT', `redirect() needs a URL, as in redirect('/books'), not ${inspect(url)}.`);
-  }
-  if (!STATUSES.includes(status)) {
-    const message = `redirect() takes one of the statuses ${STATUSES.join(', ')}, not ${inspect(status)}.`;
-    throw new BrickpipeError('BAD_ARGUMENT', message);
-  }
+  const refuse = (need: string, given: unknown): Error =>
+    new BrickpipeError('BAD_ARGUMENT', `redirect() ${need}, not ${inspect(given)}.`);
+  if (!(url instanceof URL || (url && typeof url === 'string')))
+    throw refuse("needs a URL, as in redirect('/books')", url);
+  if (!STATUSES.includes(status)) throw refuse(`takes one of the statuses ${STATUSES.join(', ')}`, status);
   const location = String(url);
   return Object.assign(new Error(`Redirect to ${location}`), { name: 'Redirect', location, status, [REDIRECT]: true });
 }
@@ -215,17 +205,12 @@ export function isRedirect(thrown: unknown): thrown is Redirect {
   return typeof thrown === 'object' && thrown !== null && REDIRECT in thrown;
 }
 
-export interface Frame {
-  file: string;
-  line: number;
-}
-
 const OWN_CODE = fileURLToPath(new URL('..', import.meta.url));
 /** `at name (file:1:2)`, `at file:1:2`, or the bare `file:1` with which a syntax error's stack begins. */
 const FRAME = /^(?:\s+at (?:async )?(?:[^(\n]*? \((.+):(\d+):\d+\)|(.+):(\d+):\d+)|(\S.*):(\d+))$/gm;
 
 /** The places on an error's stack, innermost first. */
-export function framesOf({ stack = '' }: Error): Frame[] {
+export function framesOf({ stack = '' }: { stack?: string }): { file: string; line: number }[] {
   return Array.from(stack.matchAll(FRAME), (match) => {
     const [name, line] = match.slice(1).filter(Boolean) as [string, string];
     return { file: name.startsWith('file:///') ? fileURLToPath(name) : name, line: Number(line) };

@@ -52,7 +52,7 @@ describe('modules', () => {
 
   test.each(['latin1', 'utf16le'])('one saved as %s is refused', async (encoding) => {
     const { message } = await refusal({ 'bricks/a/data.js': Buffer.from("exports.default = () => 'Café';", encoding) });
-    expect(message).toContain('data.js: The module is not UTF-8');
+    expect(message).toMatch(/data\.js(:1)?: The file is not UTF-8/);
   });
 
   test('a module that two bricks import is loaded once', async () => {

@@ -1,24 +1,26 @@
-import { fileURLToPath } from 'node:url';
-import { findSourceMap } from 'node:module';
+import { findSourceMap, SourceMap } from 'node:module';
 import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import type * as Oxc from '@oxc-node/core';
 import type * as Esbuild from 'esbuild';
-import { readUtf8 } from '../../util/disk.js';
-import { BrickpipeError, toError } from '../../util/errors.js';
+import type * as Parser from 'oxc-parser';
+import { badFile, readSource } from '../../util/disk.js';
+import { toError } from '../../util/errors.js';
+import { obtain } from '../../util/maps.js';
+import { lazily } from '../../util/once.js';
 import { loadDependency } from '../../util/packages.js';
 import { withSafeMetadata } from './metadata.js';
 import { isDeclaredModule, JAVASCRIPT, oxc, siteModules, urlOf } from './resolve.js';
-import { type Imports, scan, sourceLine } from './syntax.js';
 
 /** A comment of the file's own comes later, and so overrides it. It shares the first line, to move no other. */
 const JSX_PRAGMA = '/** @jsxRuntime automatic @jsxImportSource brickpipe/jsx */';
+const OXC_FAULT = /^\s+[x!×] (.*)(?:[^]*?:(\d+):\d+\])?/m;
 /** How oxc turns down TypeScript that is correct: standard decorators, and a namespace's `export let`. */
 const BEYOND_OXC = /\(TC39\) decorators are not supported|not supported by Oxc/;
 /** oxc passes this part of standard decorators on to Node, which can't run it. */
 const ACCESSOR = /^\t+(static )?accessor [#\w$]+( =|;)/m;
 const ONLY_TYPES = /^("use strict";)?\s*(\/\/.*)?$/;
 const MAY_IMPORT = /\b(import|from|require|__dirname|__filename)\b/;
-const NO_IMPORTS: Imports = { staticImports: [], staticExports: [], dynamicImports: [] };
 /** TypeScript that is written for CommonJS has these beside its imports. */
 const COMMONJS_NAMES = {
   __dirname: 'import.meta.dirname',
@@ -26,32 +28,55 @@ const COMMONJS_NAMES = {
   require: "globalThis.process.getBuiltinModule('node:module').createRequire(import.meta.url)",
 };
 
-export const badFile = (message: string, file: string, line?: number, cause?: unknown): BrickpipeError =>
-  new BrickpipeError('BAD_FILE', message, { file, line, cause });
+/** A module's name in an `import` or an `export … from`, with its quotes, and the exports that are wanted of it. */
+export type Request = Parser.ValueSpan & { names: string[] };
 
-/** Makes a file into code that Node can run. JavaScript stays as it is written. CommonJS has no `record`. */
-export function compile(file: string, becomesCommonJs = false): { code: string; record?: Imports } {
+/** Only an ES module has `requests`, which are in the order in which they run. */
+type Compiled = { code: string; requests?: Request[]; callsImport?: boolean };
+
+/** Makes a file into code that Node can run. JavaScript stays as it is written. */
+export function compile(file: string, becomesCommonJs = false): Compiled {
   const source = readSource(file);
   const declared = isDeclaredModule(file);
-  const code = JAVASCRIPT.test(file) ? source : transpile(file, source, declared);
+  const code = JAVASCRIPT.test(file) ? source : transpile(file, source, declared ? 'module' : 'commonjs');
   // A file of types alone may be re-exported, so it has to be an ES module.
   const isModule = declared || (code !== source && ONLY_TYPES.test(code));
   if (!isModule && code === source && !/\b(import|export|await)\b/.test(code)) return { code };
   // oxc has checked the syntax already.
-  if (isModule && code !== source && !MAY_IMPORT.test(code)) return { code, record: NO_IMPORTS };
+  if (isModule && code !== source && !MAY_IMPORT.test(code)) return { code, requests: [] };
 
-  const { module: record, errors } = scan(code, isModule ? 'module' : 'unambiguous');
-  const isScript = !isModule && !record.hasModuleSyntax;
+  const { module, errors } = scan(code, isModule ? 'module' : 'unambiguous');
+  const isScript = !isModule && !module.hasModuleSyntax;
   // Node gives the right line of bad syntax only in CommonJS that it runs as it is written.
   for (const { message, labels } of isScript && code === source ? [] : errors) {
     // Of two places, such as a name's two declarations, the later is where it went wrong.
     throw badFile(message, file, sourceLine(code, Math.max(0, ...labels.map(({ start }) => start))));
   }
-  if (isScript) return { code };
+  if (isScript) return { code, callsImport: /\bimport\s*\(/.test(code) };
   if (file.endsWith('.cjs'))
     throw badFile('A .cjs file is CommonJS, but this is written as an ES module. Rename it to .mjs.', file);
   const complete = becomesCommonJs ? code : withCommonJsNames(code);
-  return { code: complete, record: complete === code ? record : scan(complete, 'module').module };
+  const requests = requestsOf(complete === code ? module : scan(complete, 'module').module);
+  return { code: complete, requests, callsImport: module.dynamicImports.length > 0 };
+}
+
+/** The parser's own entry point takes twice as long to load. */
+const parser = lazily(() => loadDependency<typeof Parser>('oxc-parser/src-js/bindings'));
+
+function scan(code: string, sourceType: 'module' | 'unambiguous') {
+  const result = parser().parseSync('module.js', code, { sourceType, showSemanticErrors: true });
+  // Each field keeps its native memory until it is read.
+  return { module: result.module, errors: result.errors, unused: [result.program, result.comments] };
+}
+
+function requestsOf({ staticImports, staticExports }: Parser.EcmaScriptModule): Request[] {
+  const reExports = staticExports.flatMap(({ entries }) => entries).map((one) => ({ ...one, entries: [one] }));
+  const requests = new Map<number, Request>();
+  for (const { moduleRequest: from, entries } of [...staticImports, ...reExports]) {
+    const names = entries.flatMap(({ importName: { kind, name } }) => (kind === 'Default' ? 'default' : (name ?? [])));
+    if (from) obtain(requests, from.start, () => ({ ...from, names: [] })).names.push(...names);
+  }
+  return [...requests.values()].sort((a, b) => a.start - b.start);
 }
 
 /** Declares those that an ES module uses and doesn't declare itself, on its first line, to move no other. */
@@ -64,25 +89,17 @@ function withCommonJsNames(code: string): string {
   return code;
 }
 
-export function readSource(file: string): string {
-  const source = readUtf8(file);
-  // Node would garble another encoding's text, or report a baffling syntax error.
-  if (source === undefined || source[1] === '\0') throw badFile('The module is not UTF-8. Save it as UTF-8.', file);
-  return source;
-}
-
-function transpile(file: string, source: string, declared: boolean): string {
+function transpile(file: string, source: string, format: string): string {
   mapStacks();
-  let code: string;
   try {
-    code = withOxc(file, file.endsWith('x') ? JSX_PRAGMA + source : source, declared ? 'module' : 'commonjs');
+    const code = withOxc(file, file.endsWith('x') ? JSX_PRAGMA + source : source, format);
+    if (!ACCESSOR.test(code)) return withSafeMetadata(file, code);
   } catch (thrown) {
     const { message } = toError(thrown);
-    if (BEYOND_OXC.test(message)) return withEsbuild(file);
-    const [, reason, line] = /^\s+[x!×] (.*)(?:[^]*?:(\d+):\d+\])?/m.exec(message) ?? [];
-    throw badFile(reason ?? message.replace(/^Failed to \w+ .*?: /, ''), file, Number(line) || undefined);
+    const [, reason = message.replace(/^Failed to \w+ .*?: /, ''), line] = OXC_FAULT.exec(message) ?? [];
+    if (!BEYOND_OXC.test(message)) throw badFile(reason, file, Number(line) || undefined);
   }
-  return ACCESSOR.test(code) ? withEsbuild(file) : withSafeMetadata(file, code);
+  return withEsbuild(file);
 }
 
 function withOxc(file: string, source: string, format: string): string {
@@ -96,20 +113,11 @@ function withOxc(file: string, source: string, format: string): string {
 }
 
 function withEsbuild(file: string): string {
+  const syntax = { target: 'es2022', keepNames: true, jsx: 'automatic', jsxImportSource: 'brickpipe/jsx' } as const;
+  const output = { outfile: `${file}.js`, write: false, sourcemap: 'inline', logLevel: 'silent' } as const;
   // Only a build, and no transform, reads tsconfig.json.
-  const options = {
-    entryPoints: [file],
-    outfile: `${file}.js`,
-    write: false,
-    target: 'es2022',
-    keepNames: true,
-    sourcemap: 'inline',
-    jsx: 'automatic',
-    jsxImportSource: 'brickpipe/jsx',
-    logLevel: 'silent',
-  } satisfies Esbuild.BuildOptions;
-  const code = runEsbuild(file, (esbuild) => esbuild.buildSync(options).outputFiles[0]!.text);
-  if (!code.includes('__decorateClass')) return code;
+  const { outputFiles } = runEsbuild(file, ({ buildSync }) => buildSync({ entryPoints: [file], ...syntax, ...output }));
+  if (!outputFiles[0]!.text.includes('__decorateClass')) return outputFiles[0]!.text;
   // esbuild has found `experimentalDecorators` where oxc did not, and would leave out the metadata without a word.
   const advice = 'Check that its "include" covers this file, and that what it "extends" is installed.';
   throw badFile(`The decorators of this file can't be compiled as tsconfig.json says. ${advice}`, file);
@@ -126,10 +134,10 @@ export function toCommonJs(file: string, code: string): string {
     supported: { 'dynamic-import': false },
     define: { 'import.meta': JSON.stringify({ url: urlOf(file), filename: file, dirname: path.dirname(file) }) },
   };
-  return runEsbuild(file, (esbuild) => esbuild.transformSync(code, options).code);
+  return runEsbuild(file, ({ transformSync }) => transformSync(code, options)).code;
 }
 
-function runEsbuild(file: string, run: (esbuild: typeof Esbuild) => string): string {
+function runEsbuild<Result>(file: string, run: (esbuild: typeof Esbuild) => Result): Result {
   try {
     return run(loadDependency('esbuild'));
   } catch (cause) {
@@ -137,6 +145,15 @@ function runEsbuild(file: string, run: (esbuild: typeof Esbuild) => string): str
     if (!error) throw cause;
     throw badFile([`${error.text}.`, ...error.notes.map(({ text }) => text)].join(' '), file, error.location?.line);
   }
+}
+
+/** The line of the user's file that an offset in its code, compiled or not, comes from. */
+export function sourceLine(code: string, offset: number): number {
+  const lines = code.slice(0, offset).split(/\r\n?|[\n\u2028\u2029]/);
+  const encoded = /MappingURL=data:[^,\n]*base64,(\S+)\s*$/.exec(code)?.[1];
+  const map = encoded && new SourceMap(JSON.parse(Buffer.from(encoded, 'base64').toString()));
+  const origin = map && map.findOrigin(lines.length, lines.at(-1)!.length + 1);
+  return origin && 'lineNumber' in origin ? origin.lineNumber : lines.length;
 }
 
 const FRAME = /^(\s+at (?:async )?(?:[^(\n]*? \()?)(.+):(\d+):(\d+)(?=\)?$)/gm;

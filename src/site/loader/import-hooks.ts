@@ -10,12 +10,13 @@ import { resolve as findTarget, siteModules, urlOf } from './resolve.js';
 type HookContext = { parentURL?: string; importAttributes?: Record<string, string> };
 type Next<Output> = (name: string, context: HookContext) => Output;
 
+const [MAJOR = 0, MINOR = 0, PATCH = 0] = process.versions.node.split('.').map(Number);
 /** Before these versions `registerHooks` is missing, or breaks CommonJS beside another loader's hooks. */
-export const HOOKS_NEED_THREAD = ((): boolean => {
-  const [major = 0, minor = 0, patch = 0] = process.versions.node.split('.').map(Number);
-  const [leastMinor, leastPatch] = { 22: [22, 3], 24: [11, 1], 25: [1, 0] }[major] ?? [major > 25 ? 0 : Infinity, 0];
-  return minor < leastMinor! || (minor === leastMinor && patch < leastPatch!);
-})();
+const [LEAST_MINOR = Infinity, LEAST_PATCH = 0] = { 22: [22, 3], 24: [11, 1], 25: [1, 0] }[MAJOR] ?? [];
+export const HOOKS_NEED_THREAD: boolean = MAJOR < 26 && (MINOR - LEAST_MINOR || PATCH - LEAST_PATCH) < 0;
+
+const JSON_TYPE = { type: 'json' };
+const siteJson = new Set<string>();
 
 export const registerImportHooks: () => void = lazily(() => {
   if (!HOOKS_NEED_THREAD) return Object(Module).registerHooks({ resolve, load });
@@ -39,16 +40,18 @@ export function resolve(specifier: string, context: HookContext, next: Next<Reso
   if (!target || target.keepsName) return next(specifier, context);
 
   const url = urlOf(target.file) + (/\?.*/.exec(specifier)?.[0] ?? '');
-  if (target.file.endsWith('.json')) return { url, importAttributes: { type: 'json' }, shortCircuit: true };
-  return target.own ? { url, shortCircuit: true } : next(url, context);
+  if (!target.file.endsWith('.json')) return target.own ? { url, shortCircuit: true } : next(url, context);
+  siteJson.add(url);
+  return { url, importAttributes: JSON_TYPE, shortCircuit: true };
 }
 
 export function load(url: string, context: HookContext, next: Next<LoadFnOutput>): LoadFnOutput {
   const file = siteFileAt(url, context);
-  if (!file) return next(url, context);
-  const { code, record } = compile(file);
+  // Under `require`, Node 22 forgets the attributes that `resolve` gave.
+  if (!file) return next(url, siteJson.has(url) ? { ...context, importAttributes: JSON_TYPE } : context);
+  const { code, requests } = compile(file);
   // Without a source, Node hands CommonJS to `require`.
-  return { format: record ? 'module' : 'commonjs', source: record ? code : (null as never), shortCircuit: true };
+  return { format: requests ? 'module' : 'commonjs', source: requests ? code : (null as never), shortCircuit: true };
 }
 
 function siteFileAt(url: string | undefined, { importAttributes }: HookContext): string | undefined {

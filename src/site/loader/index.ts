@@ -1,16 +1,37 @@
 import { realpathSync } from 'node:fs';
 import path from 'node:path';
-import { isProxy } from 'node:util/types';
+import { isModuleNamespaceObject, isProxy } from 'node:util/types';
 import type { Context } from '../../util/context.js';
+import { readSource } from '../../util/disk.js';
 import { toError } from '../../util/errors.js';
+import { edited } from '../../util/javascript.js';
 import { shortPath } from '../../util/mistakes.js';
-import { readSource } from './compile.js';
-import { locate } from './faults.js';
-import { registerImportHooks } from './import-hooks.js';
-import { needsImport, registerRequireHook, requiredExports, requireModule } from './require-hook.js';
-import { EXTENSIONS, siteModules, urlOf } from './resolve.js';
+import { compile, type Request, toCommonJs } from './compile.js';
+import { locate, missingExport } from './faults.js';
+import { HOOKS_NEED_THREAD, registerImportHooks } from './import-hooks.js';
+import { JAVASCRIPT, resolve, siteModules, urlOf } from './resolve.js';
 
+const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts', '.tsx', '.jsx'];
 const SLOW_IMPORT = 10_000;
+
+/** Node's own, even where a test runner hands out a `node:module` of its making. */
+const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);
+
+/**
+ * How the site's ES modules are loaded. `require` is quicker than `import`, and forgets a file that didn't compile.
+ * `commonjs` is for a host whose own loader, such as tsx, makes CommonJS of its files: they can be shared with it only
+ * if the site's are made CommonJS too.
+ */
+type Road = 'import' | 'require' | 'commonjs';
+let road: Road | undefined;
+
+/** What Node gives a handler in `require.extensions`. Without a `format`, it first tries the code as CommonJS. */
+type Loading = NodeJS.Module & { _compile(code: string, file: string, format?: 'module'): void };
+
+/** The ES modules whose imports are being run ahead of them. */
+const underway = new Set<string>();
+/** The imports of the files that have been made CommonJS, which links nothing. */
+const unchecked: (Request & { importer: string })[] = [];
 
 /**
  * Loads a user's module, be it TypeScript, JSX, ESM or CommonJS, with no build step. It has one instance, in Node's
@@ -34,30 +55,117 @@ function watched(loading: unknown, file: string): Promise<unknown> {
   return Promise.resolve(loading).finally(() => clearTimeout(timer));
 }
 
-async function importFile(file: string): Promise<unknown> {
-  if (!EXTENSIONS.includes(path.extname(file)))
-    throw new Error(`A module's name must end in one of ${EXTENSIONS.join(' ')}, in lower case. Rename it.`);
-  siteModules.add(file);
-  const road = registerRequireHook();
-  if (road === 'commonjs') return requireModule(file);
-  try {
-    if (road === 'require') return requireModule(file);
-  } catch (error) {
-    if (!needsImport(error)) throw error;
-  }
-  registerImportHooks();
-  const namespace = (await watched(import(urlOf(file)), file)) as Context;
-  const isCommonJs = namespace.default !== undefined && namespace.default === requiredExports(file);
-  return isCommonJs ? namespace.default : namespace;
-}
-
 /** A namespace becomes a plain object, since a mock's throws at the first name that it lacks. */
 function exportsOf(loaded: unknown): Context {
-  if (typeof loaded !== 'object' || loaded === null) return (loaded ?? {}) as Context;
   const isNamespace = isProxy(loaded) || Object.prototype.toString.call(loaded) === '[object Module]';
-  if (!isNamespace) return loaded as Context;
+  if (typeof loaded !== 'object' || !isNamespace) return (loaded ?? {}) as Context;
   const { __esModule, 'module.exports': commonJs, ...exports }: Context = { ...loaded };
   if (commonJs !== undefined && commonJs === exports.default) return exportsOf(commonJs);
   // The mark that compilers leave, which tells a default export from CommonJS's `module.exports`.
   return Object.defineProperty(exports, '__esModule', { value: true });
+}
+
+async function importFile(file: string): Promise<unknown> {
+  if (!EXTENSIONS.includes(path.extname(file)))
+    throw new Error(`A module's name must end in one of ${EXTENSIONS.join(' ')}, in lower case. Rename it.`);
+  siteModules.add(file);
+  registerRequireHook();
+  try {
+    if (road !== 'import') return requireModule(file);
+  } catch (error) {
+    // `require` gives up on some modules that `import` can load: for a cycle, say, or a top-level `await`.
+    if (road === 'commonjs' || !/^ERR_(REQUIRE_|INTERNAL_ASSERTION)/.test(Object(error).code)) throw error;
+  }
+  registerImportHooks();
+  const namespace = (await watched(import(urlOf(file)), file)) as Context;
+  const isCommonJs = namespace.default !== undefined && namespace.default === require.cache[file]?.exports;
+  return isCommonJs ? namespace.default : namespace;
+}
+
+export function registerRequireHook(): void {
+  if (road) return;
+  // Copies of brickpipe share the first one's choice, or they would take each other for a host's loader.
+  road = (process as unknown as Record<symbol, Road>)[Symbol.for('brickpipe.modules')] ??= chooseRoad();
+  const { extensions } = require;
+  const forJavaScript = extensions['.js'];
+  for (const extension of EXTENSIONS) {
+    const usual = extensions[extension] ?? forJavaScript;
+    extensions[extension] = (module, file) => (siteModules.has(file) ? run : usual)(module as Loading, file);
+  }
+}
+
+function chooseRoad(): Road {
+  const { extensions, main } = require;
+  // A Node that strips types may have its own handler for .ts.
+  if ((Reflect.get(process.features, 'typescript') ? '.tsx' : '.ts') in extensions) return main ? 'commonjs' : 'import';
+  // The first versions that could require an ES module pass a hook for .mjs by, or leave a rejection unhandled.
+  return '.mjs' in extensions || process.version.startsWith('v23.') ? 'import' : 'require';
+}
+
+function requireModule(file: string): unknown {
+  const exports: unknown = require(file);
+  for (const { importer, value, names } of unchecked.splice(0)) {
+    const target = resolve(value, importer, 'require');
+    const given = Object(target?.own && require.cache[target.file]?.exports) as Context;
+    const name = names.find((wanted) => Object.hasOwn(given, '__esModule') && !(wanted in given));
+    if (name !== undefined) throw missingExport(importer, name, value);
+  }
+  return exports;
+}
+
+function run(module: Loading, file: string): void {
+  const { code, requests, callsImport } = compile(file, road === 'commonjs');
+  // An older Node is spared the hooks, but only they can serve an `import()`.
+  if (road !== 'commonjs' && (callsImport || !HOOKS_NEED_THREAD)) registerImportHooks();
+  if (road !== 'commonjs' && requests)
+    return module._compile(HOOKS_NEED_THREAD ? withImportsRun(file, code, requests) : code, file, 'module');
+
+  const requireFromHere = module.require.bind(module);
+  module.require = (id: string): unknown => {
+    const target = resolve(id, file, 'require');
+    try {
+      return requireFromHere(!target || target.keepsName ? id : target.file);
+    } catch (error) {
+      // A newer Node's own frames fill the stack, and leave no room for the line that asked for a missing module.
+      if (Object(error).requireStack?.[0] === file) Error.captureStackTrace(error as Error, module.require);
+      throw error;
+    }
+  };
+  for (const request of requests ?? []) unchecked.push({ ...request, importer: file });
+  module._compile(requests ? toCommonJs(file, code) : code, file);
+}
+
+/**
+ * On an older Node, `require` passes the import hooks by, and their thread is slow: it would double the time that a
+ * site takes to start. So a module's imports are run first, in their order, and it is given their exact URLs.
+ */
+function withImportsRun(importer: string, code: string, requests: Request[]): string {
+  const imports = requests.flatMap((request) => {
+    const target = resolve(request.value, importer, 'import');
+    return target ? { ...request, ...target } : [];
+  });
+  if (imports.some(({ own, value, file }) => own && (value.includes('?') || underway.has(file)))) refuse(importer);
+
+  underway.add(importer);
+  try {
+    // Node itself runs the packages that follow the last of the site's modules.
+    for (const { file, own } of imports.slice(0, imports.findLastIndex((one) => one.own) + 1)) {
+      const exports: unknown = require(file);
+      // Node can't link to TypeScript that is CommonJS unless a hook tells it so.
+      if (own && !JAVASCRIPT.test(file) && !isModuleNamespaceObject(exports)) refuse(importer);
+    }
+  } finally {
+    underway.delete(importer);
+  }
+
+  const edits = imports.flatMap(({ start, end, file, keepsName }) => {
+    const type = file.endsWith('.json') && !/^\s*with\b/.test(code.slice(end)) ? ' with { type: "json" }' : '';
+    return keepsName ? [] : { start, end, text: JSON.stringify(urlOf(file)) + type };
+  });
+  return edited(code, edits);
+}
+
+function refuse(file: string): never {
+  const message = `This version of Node can't require() ${file}, which is in a cycle of imports or imports CommonJS in TypeScript. Load it with import.`;
+  throw Object.assign(new Error(message), { code: 'ERR_REQUIRE_CYCLE_MODULE' });
 }

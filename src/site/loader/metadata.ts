@@ -1,7 +1,7 @@
 // tsc knows whether a type in decorator metadata is a class. oxc sees one file, so it imports each such name and
 // reads it at once, which fails for an interface, and for a class that is halfway through a cycle of imports.
-import type { ImportDeclaration, Node, Span } from 'oxc-parser';
-import { type Edit, edited, parser } from '../../util/javascript.js';
+import type { ImportDeclaration, Span } from 'oxc-parser';
+import { type Edit, edited, parentsIn, parser } from '../../util/javascript.js';
 import { resolve } from './resolve.js';
 
 /** How oxc reads a type: `typeof Book === "undefined" ? Object : Book`. */
@@ -11,18 +11,17 @@ const READING = /(?:typeof \S+ === "undefined"(?: \|\|| \?) )+Object : ([^\s.,)\
 export function withSafeMetadata(file: string, code: string): string {
   if (!code.includes('helpers/decorateMetadata')) return code;
   const { program } = parser().parseSync('module.js', code, { sourceType: 'unambiguous' });
-  const readings: (Span & { name: string; members: string })[] = [];
-  const used = new Set<string>();
+  const nodes = [...parentsIn(program).keys()];
   const imports = program.body.filter((node) => node.type === 'ImportDeclaration');
-  const isInside = (spans: Span[], at: number): boolean => spans.some(({ start, end }) => start <= at && at < end);
-
-  for (const node of nodesIn(program)) {
-    const { start, end } = node;
-    if (node.type === 'Identifier' && !isInside(readings, start) && !isInside(imports, start)) used.add(node.name);
-    if (node.type !== 'CallExpression' || !code.startsWith('_decorateMetadata', start)) continue;
-    for (const { 0: text, 1: name, 2: members, index } of code.slice(start, end).matchAll(READING))
-      readings.push({ start: start + index, end: start + index + text.length, name: name!, members: members! });
+  const readings: (Span & { name: string; members?: string })[] = [];
+  for (const { type, start, end } of nodes) {
+    if (type !== 'CallExpression' || !code.startsWith('_decorateMetadata', start)) continue;
+    for (const { 0: text, 1: name = '', 2: members, index } of code.slice(start, end).matchAll(READING))
+      readings.push({ start: start + index, end: start + index + text.length, name, members });
   }
+  const aside = [...imports, ...readings];
+  const isAside = (at: number): boolean => aside.some(({ start, end }) => start <= at && at < end);
+  const used = new Set(nodes.flatMap((node) => (node.type === 'Identifier' && !isAside(node.start) ? node.name : [])));
 
   const types = new Map(readings.filter(({ name }) => !used.has(name)).map(({ name }) => [name, name]));
   const edits = imports.flatMap((node) => loosen(node, code, file, types));
@@ -49,10 +48,4 @@ function loosen(node: ImportDeclaration, code: string, file: string, types: Map<
   }
   const statements = isThere ? clauses.map((clause) => `import ${clause} from ${source.raw};`) : [];
   return [{ start, end, text: statements.join(' ') }];
-}
-
-/** Outermost first. oxc's own visitor is required on first use, which the hooks' thread can't always do. */
-function* nodesIn(value: object): Generator<Node> {
-  if ('type' in value) yield value as Node;
-  for (const child of Object.values(value)) if (typeof child === 'object' && child !== null) yield* nodesIn(child);
 }

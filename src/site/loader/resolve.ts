@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import type * as Oxc from '@oxc-node/core';
 import { attempt, isBrickpipesFile } from '../../util/errors.js';
-import { isFile, readTextFile } from '../../util/disk.js';
+import { isFile, readSource } from '../../util/disk.js';
 import { lazily, memoized } from '../../util/once.js';
 import { loadDependency, packageOf } from '../../util/packages.js';
 
@@ -17,7 +17,6 @@ export interface Target {
   keepsName: boolean;
 }
 
-export const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts', '.tsx', '.jsx'];
 export const JAVASCRIPT = /\.[cm]?js$/;
 const NEEDS_COMPILING = /\.([cm]?ts|[jt]sx)$/;
 
@@ -32,50 +31,46 @@ export const oxc: () => typeof Oxc = lazily(() => {
   // This is refused if the host has been using oxc itself, and then the host's choice holds.
   attempt(() => library.setTransformDeps('typescript'));
   // It can compile only once it has resolved something.
-  ask(import.meta.url, import.meta.filename, 'import', library);
+  findFile(import.meta.url, import.meta.filename, 'import', library);
   return library;
 });
 
 /** Each file's URL is wanted several times, and an older Node is slow to make it. */
 export const urlOf: (file: string) => string = memoized((file) => pathToFileURL(file).href);
 
+const files = new Set<string>();
+let port: MessagePort | undefined;
+
 /** The files that a site has asked for, and those that they import. */
-class SiteModules {
-  readonly #files = new Set<string>();
-  #port: MessagePort | undefined;
-
+export const siteModules = {
   add(file: string): void {
-    if (!this.#files.has(file)) this.#port?.postMessage(file);
-    this.#files.add(file);
-  }
-
-  has(file: string): boolean {
-    return this.list().has(file);
-  }
-
+    if (!files.has(file)) port?.postMessage(file);
+    files.add(file);
+  },
+  has: (file: string): boolean => siteModules.list().has(file),
   list(): ReadonlySet<string> {
-    if (this.#port) for (let sent; (sent = receiveMessageOnPort(this.#port));) this.#files.add(sent.message);
-    return this.#files;
-  }
-
+    if (port) for (let sent; (sent = receiveMessageOnPort(port));) files.add(sent.message);
+    return files;
+  },
   /** Keeps this list the same as another thread's. */
-  shareThrough(port: MessagePort): void {
-    this.#port = port;
-    for (const file of this.#files) port.postMessage(file);
-  }
-}
-
-export const siteModules = new SiteModules();
+  shareThrough(channel: MessagePort): void {
+    port = channel;
+    for (const file of files) port.postMessage(file);
+  },
+};
 
 /** Gives nothing for a built-in module, a URL that is no file, or a file that is missing. */
 export function resolve(specifier: string, importer: string, condition: 'import' | 'require'): Target | undefined {
   if (isBuiltin(specifier)) return undefined;
-  if (specifier.startsWith(HELPERS)) return { file: helperFile(specifier), own: false, keepsName: false };
+  // Compiled code imports a few functions from oxc, which the site need not be able to see.
+  const helper = specifier === `${HELPERS}decorateMetadata` ? './decorate-metadata.cjs' : specifier;
+  if (specifier.startsWith(HELPERS))
+    return { file: createRequire(import.meta.url).resolve(helper), own: false, keepsName: false };
 
   const namesBrickpipe = /^brickpipe(\/|$)/.test(specifier);
-  const found = ask(specifier, importer, condition);
+  const found = findFile(specifier, importer, condition);
   // A view's JSX needs brickpipe, even in a package that doesn't depend on it.
-  const file = found ?? (namesBrickpipe ? ask(specifier, import.meta.filename, condition) : undefined);
+  const file = found ?? (namesBrickpipe ? findFile(specifier, import.meta.filename, condition) : undefined);
   // By `baseUrl`, a redis.ts that imports the package 'redis' would get itself.
   if (file === undefined || (file === importer && /^[\w@]/.test(specifier) && !specifier.startsWith('file:')))
     return undefined;
@@ -97,20 +92,15 @@ export function isDeclaredModule(file: string): boolean {
 
 const isInModulePackage = memoized((folder: string): boolean => {
   const [manifest, parent] = [path.join(folder, 'package.json'), path.dirname(folder)];
-  if (isFile(manifest)) return attempt(() => JSON.parse(readTextFile(manifest)).type) === 'module';
+  if (isFile(manifest)) return attempt(() => JSON.parse(readSource(manifest)).type) === 'module';
   return parent !== folder && isInModulePackage(parent);
 });
 
-function ask(specifier: string, importer: string, condition: string, library = oxc()): string | undefined {
+/** The file that an import means to `tsc`, if there is one. */
+export function findFile(specifier: string, importer: string, condition: string, library = oxc()): string | undefined {
   const context = { conditions: [condition, ...CONDITIONS], importAttributes: {}, parentURL: urlOf(importer) };
   const options = { getCurrentDirectory: () => process.cwd() };
   const { url } = library.createResolve(options, specifier, context, (url) => ({ url })) as Oxc.ResolveFnOutput;
   const file = url.startsWith('file:') ? fileURLToPath(url) : undefined;
   return file && isFile(file) ? file : undefined;
-}
-
-/** Compiled code imports a few functions from oxc, which the site need not be able to see. */
-function helperFile(specifier: string): string {
-  const isOurs = specifier === `${HELPERS}decorateMetadata`;
-  return createRequire(import.meta.url).resolve(isOurs ? './decorate-metadata.cjs' : specifier);
 }

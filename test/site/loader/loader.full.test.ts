@@ -31,7 +31,7 @@ describe('a mistake is told with its file and line', () => {
     ],
     ['an error after types and imports', viaLib(`import 'node:os';\ninterface A {\n}\nnull.a;`), /lib\.ts:4: /],
     ['an error after a top-level await', { 'bricks/a/data.ts': 'enum A {}\nawait 1;\nnull.a;' }, /data\.ts:3: /],
-    ['an imported module in Latin-1', viaLib(Buffer.from(`'Café';`, 'latin1')), /lib\.ts: The module is not UTF-8/],
+    ['an imported module in Latin-1', viaLib(Buffer.from(`'Café';`, 'latin1')), /lib\.ts:1: The file is not UTF-8/],
     [
       'a decorator that needs experimentalDecorators',
       viaLib('class A {\n  run(@inject a) {}\n}'),
