@@ -1,11 +1,10 @@
 import { hash } from 'node:crypto';
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { outsideAnyRequest } from './async-context.js';
+import { isPlainData } from './context.js';
 import type { BrickpipeError } from './errors.js';
 
-/**
- * Where failures are reported. `console`, pino, winston, bunyan, log4js and consola all fit. See docs/production.md.
- */
+/** Where failures are reported: `console`, pino, winston, bunyan, log4js or consola. See docs/production.md. */
 export interface Logger {
   /** Logs a failure. */
   error(...args: never[]): void;
@@ -31,17 +30,13 @@ const WINDOW = 10_000;
 const MOST_PRINTED = 5;
 const MOST_TALLIES = 1000;
 const LONGEST_SUBJECT = 500;
-const MOST_CAUSES = 5;
 
-/** The arguments that a kind of logger takes for an entry. */
-type Dialect = (message: string, error?: Error, fields?: Fields) => unknown[];
 /** How often one entry has come. A failing back end must not flood the log. */
 type Tally = { level: Level; subject: string; printsLeft: number; pages: WeakSet<object>; repeats: number };
 
 export function createLog(logger: Logger): Log {
-  const dialect = !('child' in logger) ? forConsole : 'transports' in logger ? forWinston : forPino;
-  const write = (level: Level, ...entry: Parameters<Dialect>): void =>
-    Reflect.apply(logger[level], logger, dialect(...entry));
+  const write = (level: Level, message: string, error?: Error, fields?: Fields): void =>
+    Reflect.apply(logger[level], logger, argumentsFor(logger, message, error, fields));
   const tallies = new Map<string, Tally>();
   let timer: NodeJS.Timeout | undefined;
 
@@ -60,7 +55,7 @@ export function createLog(logger: Logger): Log {
   function tallyOf(level: Level, subject: string, error: Error | undefined): Tally {
     // Refusals come by the thousand when there is no time to spare, and their subject tells them apart.
     const isOwnKey = isRefusal(error) && subject.length <= LONGEST_SUBJECT;
-    const key = isOwnKey ? subject : hash('sha256', JSON.stringify([level, subject, ...traitsOf(error)]));
+    const key = isOwnKey ? subject : hash('sha256', JSON.stringify([level, subject, causesOf(error).map(traitsOf)]));
     if (tallies.has(key)) return tallies.get(key)!;
     if (tallies.size >= MOST_TALLIES) flush();
     if (tallies.size === 0) timer = setTimeout(flush, WINDOW).unref();
@@ -94,19 +89,15 @@ function contained(message: string, log: () => void): void {
   }
 }
 
-/** pino and bunyan write JSON, in which text stays text by itself. */
-const forPino: Dialect = (message, error, fields) => [{ ...fields, err: error }, message];
-
-/** Given one object, winston reads nothing in the message as a format. It would write an `Error` in a field as `{}`. */
-const forWinston: Dialect = (message, error, fields) => [
-  { ...fields, message: escapeControls(message), ...(error && { stack: inspect(printable(error)) }) },
-];
-
-const forConsole: Dialect = (message, error) => {
+function argumentsFor(logger: Logger, message: string, error?: Error, fields?: Fields): unknown[] {
+  // pino and bunyan write JSON, in which text stays text by itself.
+  if ('child' in logger && !('transports' in logger)) return [{ ...fields, err: error }, message];
   const line = escapeControls(message);
+  // Given one object, winston reads nothing in the message as a format. It would write an `Error` in a field as `{}`.
+  if ('child' in logger) return [{ ...fields, message: line, ...(error && { stack: inspect(printable(error)) }) }];
   // A message can hold a visitor's text, which console must not read as a format.
   return error && !isTold(error, message) ? [line.replaceAll('%', '%%'), printable(error)] : [line];
-};
+}
 
 /** The stack of a timeout, or of a refusal, shows only brickpipe's insides. */
 function isTold(error: Error, message: string): boolean {
@@ -120,21 +111,27 @@ function isRefusal(error: Error | undefined): boolean {
   return code === 'BREAKER_OPEN' || code === 'BULKHEAD_FULL' || code === 'OVERLOADED';
 }
 
-/** Of an error and its causes: the text, the simple fields, and the place. Its callers may differ between repeats. */
-function traitsOf(error: unknown, depth = 0): string[] {
-  if (error == null || depth > MOST_CAUSES) return [];
+const isError = (value: unknown): value is Error => value instanceof Error || types.isNativeError(value);
+const errorsIn = (field: unknown): Error[] => (isPlainData(field) ? Object.values(field) : [field]).filter(isError);
+
+/** An error, and those that led to it: its cause, its `errors`, and any in its fields. It goes deeper than `console` does. */
+function causesOf(error: unknown, above: unknown[] = []): unknown[] {
+  if (error == null || above.length > 5 || above.includes(error)) return [];
+  const { cause, errors } = error as AggregateError;
+  const inner = isError(error) ? [cause, errors, Object.values(error).flatMap(errorsIn)].flat() : [];
+  return [error, ...[...new Set(inner)].flatMap((one) => causesOf(one, [...above, error]))];
+}
+
+/** The text, the simple fields, and the place. Its callers may differ between repeats. */
+function traitsOf(error: unknown): string[] {
   if (typeof error !== 'object') return [String(error)];
-  const { name, message, stack, cause, errors } = error as AggregateError;
-  const fields = Object.entries(error).filter(([, value]) => Object(value) !== value);
-  const place = /^ +at .*/m.exec(String(stack))?.[0];
-  const inner = [cause, ...(Array.isArray(errors) ? errors.slice(0, MOST_CAUSES) : [])];
-  return [...[name, message, place, ...fields.flat()].map(String), ...inner.flatMap((one) => traitsOf(one, depth + 1))];
+  const { name, message, stack } = error as Error;
+  const fields = Object.entries(error!).filter(([, value]) => Object(value) !== value);
+  return [name, message, /^ +at .*/m.exec(String(stack))?.[0], ...fields.flat()].map(String);
 }
 
 /** What can begin a line, move the cursor, or reorder what a terminal shows. A tab does none of these. */
 const CONTROL = /(?!\t)[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
-/** Deeper than `console` prints. */
-const DEEPEST = 6;
 
 /** Text as one line of a log, with its control characters spelled out. */
 export function escapeControls(text: string): string {
@@ -142,47 +139,23 @@ export function escapeControls(text: string): string {
   return text.replaceAll('\n', '\\n').replaceAll('\r', '\\r').replace(CONTROL, spell);
 }
 
-/**
- * An error that is safe to print: itself, or else a copy in which every message and stack is escaped, down through
- * its causes and fields. Other strings need nothing, since `console` quotes and escapes those.
- */
+/** An error that is safe to print: itself, or else one whose stack tells all of it, escaped. Only frames keep their lines. */
 function printable(error: Error): Error {
-  const copies = new Map<object, object>();
-  let escaped = false;
-
-  function copy(value: unknown, depth: number): unknown {
-    if (typeof value !== 'object' || value === null) return value;
-    if (copies.has(value)) return copies.get(value);
-    const isError = value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
-    if (depth > DEEPEST || !(isError || Array.isArray(value) || value.constructor === Object)) return value;
-
-    const fields: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(value);
-    const result: object = isError ? new Error() : Array.isArray(value) ? [] : {};
-    copies.set(value, result);
-    for (const field of Object.values(fields)) if ('value' in field) field.value = copy(field.value, depth + 1);
-    if (isError) {
-      const { name, message, stack = `${name}: ${message}` } = value as Error;
-      const texts = { name: String(name), message: String(message), stack: String(stack) };
-      const safe = {
-        name: escapeControls(texts.name),
-        message: escapeControls(texts.message),
-        stack: escapeStack(texts),
-      };
-      escaped ||= safe.message !== message || safe.stack !== stack;
-      for (const [key, text] of Object.entries(safe)) fields[key] = { value: text, writable: true, configurable: true };
-    }
-    return Object.defineProperties(result, fields);
-  }
-
-  const result = copy(error, 0) as Error;
-  return escaped ? result : error;
+  const parts = causesOf(error).map(linesOf);
+  if (parts.flat().every((line) => line === escapeControls(line))) return error;
+  const stack = parts.map((lines) => lines.map(escapeControls).join('\n')).join('\n  Caused by ');
+  return Object.assign(new Error(escapeControls(String(error.message))), { stack });
 }
 
-/** Only frames keep their lines. The message goes first, so that nothing in it passes for one. */
-function escapeStack({ stack, message }: { stack: string; message: string }): string {
-  return stack
-    .replace(message, escapeControls)
-    .split(/\n(?= +at )/)
-    .map(escapeControls)
-    .join('\n');
+/** What `console` would print of one error, less its causes: its text, its frames and its fields. */
+function linesOf(error: unknown): string[] {
+  const oneLine = (value: unknown): string => inspect(value, { breakLength: Infinity, compact: true });
+  if (!isError(error)) return [oneLine(error)];
+  const [message, stack] = [String(error.message), String(error.stack ?? error.name)];
+  const text = stack.includes(message) ? stack : `${message} ${stack}`;
+  // Nothing in the message may pass for a frame.
+  const end = text.indexOf(message) + message.length;
+  const [rest, ...frames] = text.slice(end).split(/\n(?= +at )/);
+  const fields = Object.entries(error).filter(([, value]) => errorsIn(value).length === 0);
+  return [text.slice(0, end) + rest, ...frames, ...fields.map(([name, value]) => `  ${name}: ${oneLine(value)}`)];
 }

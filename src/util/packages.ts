@@ -23,17 +23,21 @@ export const browserScript: (name: ScriptName) => string = memoized((name) =>
 export const packageOf = (file: string): string | undefined =>
   /^.*[\\/]node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/.exec(file)?.[0];
 
-/** The folder of the site's package.json. */
-export function projectOf(folder: string, start = folder): string {
-  if (existsSync(path.join(folder, 'package.json'))) return folder;
-  return folder === path.dirname(folder) ? start : projectOf(path.dirname(folder), start);
-}
+/** A folder and all those above it, the nearest first. */
+export const upFrom = (folder: string): string[] =>
+  folder === path.dirname(folder) ? [folder] : [folder, ...upFrom(path.dirname(folder))];
 
-/** The main files of a package: in the user's project, and then beside brickpipe. */
-export function placesOf(name: string, project: string = process.cwd()): string[] {
-  const places = [createRequire(path.join(project, 'index.js')), require];
-  return places.flatMap((place) => attempt(() => place.resolve(name)) ?? []);
-}
+/** The folder of the nearest package.json. */
+export const projectOf = (folder: string): string =>
+  upFrom(folder).find((one) => existsSync(path.join(one, 'package.json'))) ?? folder;
+
+/** The ways to require a package: from the user's project, and then from beside brickpipe. */
+const requiresOf = (name: string, project = process.cwd()): NodeJS.Require[] =>
+  [createRequire(path.join(project, 'index.js')), require].filter((one) => attempt(() => one.resolve(name)));
+
+/** The main files of a package, in that order. */
+export const placesOf = (name: string, project?: string): string[] =>
+  requiresOf(name, project).map((one) => one.resolve(name));
 
 /** What a CommonJS file exports, if something has loaded it. */
 export function loadedFrom<Module>(file: string): Module | undefined {
@@ -42,9 +46,8 @@ export function loadedFrom<Module>(file: string): Module | undefined {
 }
 
 /** Loads a package that the user installs: from their project if it is there, else from beside brickpipe. */
-export function loadPeer<Module>(name: string, neededFor: string, project: string = process.cwd()): Module {
-  for (const place of [createRequire(path.join(project, 'index.js')), require]) {
-    if (attempt(() => place.resolve(name))) return place(name) as Module;
-  }
+export function loadPeer<Module>(name: string, neededFor: string, project?: string): Module {
+  const [found] = requiresOf(name, project);
+  if (found) return found(name) as Module;
   throw new BrickpipeError('MISSING_PACKAGE', `${neededFor} needs the "${name}" package. Run: npm install ${name}`);
 }
