@@ -1,18 +1,21 @@
 import { hash } from 'node:crypto';
 import { readFileSync, realpathSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { inspect } from 'node:util';
-import type { PluginBuild } from 'esbuild';
-import { loadOwnEsbuild } from '../page/assets/bundler.js';
+import { reachable } from '../page/graph.js';
 import { isFile, isFolder } from '../util/disk.js';
 import { isPlainData } from '../util/context.js';
-import { loadDependency, packageOf } from '../util/packages.js';
-import { isUsersFile } from '../util/errors.js';
+import { loadDependency, packageOf, upFrom } from '../util/packages.js';
+import { attempt, isUsersFile } from '../util/errors.js';
+import { findFile } from './loader/resolve.js';
 import type { Settings } from './options.js';
 import type { Blueprint } from './read.js';
 import { walk } from './scan.js';
 
 const MODULE = /(?<!\.d)\.([cm]?[jt]s|[jt]sx)$/i;
+/** It finds more than there is, as in comments, which does no harm. A computed name gives the text that it starts with. */
+const IMPORTED = /\b(?:from|import|require)(?:[\s(]|\/\*[^*]*\*\/)*['"`]((?:(?!\$\{)[^'"`\n])+)(\$\{|['"`]\s*\+)?/g;
 const LOCK_FILES = ['package-lock.json', 'npm-shrinkwrap.json', 'pnpm-lock.yaml', 'yarn.lock', 'bun.lock'];
 
 /** These may differ between the replicas of a release, and have no say in what a cached brick gives. */
@@ -25,22 +28,21 @@ const LEFT_OUT = new Set<string>([...PLACES, ...SERVICES, ...OPERATIONS]);
  * Stands for all the code that can have a say in a cached copy. It goes by content, so that it is the same for every
  * replica of a release, whatever its folder. `caller` is the file that gave the options, if no config file did.
  */
-export async function fingerprint({ settings, catalogue }: Blueprint, caller?: string): Promise<string> {
+export function fingerprint({ settings, catalogue }: Blueprint, caller?: string): string {
   const project = path.dirname(settings.root);
   const ofPackages = [...catalogue.folders.values()].flatMap(({ name, files: { packageFolder } }) =>
     // The name starts with the package's prefix, and the rest is the way down from its folder of bricks.
     packageFolder ? path.join(packageFolder, '../'.repeat(name.split('/').length - 1)) : [],
   );
-  const folders = [settings.root, settings.views, ...new Set(ofPackages)].filter(isFolder);
-  const listings = folders.flatMap((folder) => [...walk(folder, (name) => name === 'node_modules')]);
-  const inFolders = listings.flatMap(({ folder, files }) => files.map((file) => realpathSync(path.join(folder, file))));
+  const inFolders = [settings.root, settings.views, ...new Set(ofPackages)].flatMap(filesBelow);
   const partials = [...catalogue.views.values()].flatMap((view) => view.partials ?? []).filter(isFile);
   const programs = [settings.configFile, caller, process.argv[1]].flatMap((file) => (file ? ownFileAt(file) : []));
-  const imported = await importedBy([...inFolders.filter((file) => MODULE.test(file)), ...programs]);
-
   const real = isFolder(project) ? realpathSync(project) : project;
-  const files = new Set([...inFolders, ...partials.map((file) => realpathSync(file)), ...programs, ...imported]);
-  const lines = [...files, ...lockFilesOf(real)].filter(isFile).map((file) => {
+  // The nearest stand for the packages that the site's own packages use.
+  const locks = upFrom(real).map((folder) => LOCK_FILES.map((name) => path.join(folder, name)).filter(isFile));
+  const own = [...inFolders, ...partials, ...programs].map((file) => realpathSync(file));
+
+  const lines = [...reachable(own, importedBy), ...(locks.find((found) => found.length > 0) ?? [])].map((file) => {
     const name = file.startsWith(real + path.sep) ? file.slice(real.length) : path.basename(file);
     return `${name.replaceAll(path.sep, '/')} ${hash('sha256', readFileSync(file))}`;
   });
@@ -55,45 +57,22 @@ function ownFileAt(name: string): string[] {
   return file ? [realpathSync(file)].filter(isUsersFile) : [];
 }
 
-/** The nearest, which stand for the packages that the site's own packages use. */
-function lockFilesOf(folder: string): string[] {
-  const found = LOCK_FILES.map((name) => path.join(folder, name)).filter(isFile);
-  return found.length > 0 || path.dirname(folder) === folder ? found : lockFilesOf(path.dirname(folder));
+function filesBelow(top: string): string[] {
+  const listings = isFolder(top) ? [...walk(top)] : [];
+  return listings.flatMap(({ folder, files }) => files.map((file) => path.join(folder, file)));
 }
 
-/** Every file that these modules reach. An installed package is not followed: its manifest stands for it. */
-async function importedBy(modules: string[]): Promise<string[]> {
-  const files: string[] = [];
-  function setup(build: PluginBuild): void {
-    build.onLoad({ filter: /./, namespace: 'file' }, ({ path: file }) => {
-      const installed = packageOf(file);
-      files.push(file, ...(installed ? [path.join(installed, 'package.json')] : []));
-      return installed || !MODULE.test(file) ? { contents: '', loader: 'js' } : undefined;
-    });
-  }
-  const importers = modules.filter((file) => /\b(import|require|from)\b/.test(readFileSync(file, 'latin1')));
-  if (importers.length === 0) return files;
-
-  const esbuild = loadOwnEsbuild();
-  try {
-    await esbuild.build({
-      stdin: { contents: importers.map((file) => `import ${JSON.stringify(file)};`).join('\n'), resolveDir: '.' },
-      bundle: true,
-      write: false,
-      platform: 'node',
-      format: 'esm',
-      external: ['brickpipe', 'brickpipe/*'],
-      loader: { '.js': 'jsx' },
-      logLevel: 'silent',
-      plugins: [{ name: 'fingerprint', setup }],
-    });
-  } catch (error) {
-    // The site has loaded, so a file that esbuild finds fault with is one that it doesn't use. The search went on.
-    if (!(error instanceof Error && 'errors' in error)) throw error;
-  } finally {
-    await esbuild.stop();
-  }
-  return files;
+/** An installed package is not followed: its manifest stands for it. */
+function importedBy(file: string): string[] {
+  const installed = packageOf(file);
+  if (installed) return [path.join(installed, 'package.json')].filter(isFile);
+  const imports = MODULE.test(file) ? [...readFileSync(file, 'utf8').matchAll(IMPORTED)] : [];
+  return imports.flatMap(([, name = '', isComputed]) => {
+    if (/^brickpipe(\/|$)/.test(name) || isBuiltin(name)) return [];
+    if (!isComputed) return ['import', 'require'].flatMap((how) => attempt(() => findFile(name, file, how)) ?? []);
+    const folder = path.resolve(file, '..', name.replace(/[^/]*$/, ''));
+    return name.startsWith('.') ? filesBelow(folder).filter((one) => MODULE.test(one) || one.endsWith('.json')) : [];
+  });
 }
 
 /** A value as text, with the source of its functions and without the project's path. */

@@ -9,6 +9,7 @@ import { loadDependency } from '../util/packages.js';
 import type { Settings } from './options.js';
 
 const MODULE = /^\.[cm]?[jt]s$/;
+const PASSED_OVER = /^\.|^node_modules$/;
 /** Taken as views even with no engine mapped, so that the author hears what to do and doesn't get a blank page. */
 const USUAL_TEMPLATES = /^\.(ejs|njk|nunjucks|handlebars|mustache|eta|twig|haml|dust|htm)$/;
 /** The extensions that each of a brick's files may have. */
@@ -70,7 +71,7 @@ function bricksIn(root: string, names: Partial<Record<Role, string | string[]>>,
     return { role, tests: kind === 'template' ? [...testsFor(false), ...testsFor(true)] : testsFor(false) };
   });
 
-  const [, ...listings] = walk(root, (name) => name.startsWith('_') || name === 'node_modules');
+  const [, ...listings] = walk(root, (name) => name.startsWith('_'));
   return listings.flatMap(({ name, folder, files }) => {
     const roles: Record<string, string> = {};
     const rest = new Set(files);
@@ -103,23 +104,23 @@ const extensionOf = (file: string): string => path.extname(file).toLowerCase();
 /** Each with its path below the views folder. */
 export function findTemplates(views: string, templates: Templates): PlainTemplate[] {
   if (!isFolder(views)) return [];
-  return [...walk(views, (name) => name === 'node_modules')].flatMap(({ name, folder, files }) =>
+  return [...walk(views)].flatMap(({ name, folder, files }) =>
     files
       .filter((file) => templates.handles(path.join(folder, file)))
       .map((file) => ({ name: path.posix.join(name, file.normalize()), file: path.join(folder, file) })),
   );
 }
 
-/** Follows symbolic links, but not round in circles. Hidden files, and links to nothing, are passed over. */
+/** Follows symbolic links, but not round in circles. Hidden files, node_modules and links to nothing, are passed over. */
 export function* walk(
   folder: string,
-  skipped: (name: string) => boolean,
+  skipped = (_name: string): boolean => false,
   name = '',
   above: string[] = [],
   real = realpathSync.native(folder),
 ): Generator<Listing> {
   if (above.includes(real)) return;
-  const entries = readdirSync(folder, { withFileTypes: true }).filter((entry) => !entry.name.startsWith('.'));
+  const entries = readdirSync(folder, { withFileTypes: true }).filter((entry) => !PASSED_OVER.test(entry.name));
   entries.sort((a, b) => (a.name < b.name ? -1 : 1));
   const kindOf = (entry: Dirent) => (entry.isSymbolicLink() ? statOf(path.join(folder, entry.name)) : entry);
 

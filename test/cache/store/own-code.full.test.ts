@@ -16,6 +16,7 @@ const SITE = {
     import { price } from '../../lib/price.js';
     import { tax } from '@/tax';
     import { pad } from 'pad';
+    export const words = (locale) => import(\`../../lib/words/\${locale}.json\`);
     export const cache = { ttl: 600_000, by: ['id'], tags: ['all'] };
     export default async () => ({ text: pad(price + tax), later: (await import('../../lib/later.ts')).later, number: Math.random() });`,
   'bricks/page/query.sql': 'select 1',
@@ -24,6 +25,7 @@ const SITE = {
   'views/partials/head.hbs': 'head 1',
   'lib/price.ts': "import rates from './rates.json' with { type: 'json' }; export const price = rates.euro;",
   'lib/rates.json': '{ "euro": 1 }',
+  'lib/words/en.json': '1',
   'lib/tax.ts': 'export const tax = 1;',
   'lib/later.ts': 'export const later = 1;',
   'node_modules/pad/package.json': '{ "name": "pad", "version": "1.0.0" }',
@@ -79,7 +81,7 @@ describeWithRedis('a copy', () => {
 
   it.each([
     ['a view', ['bricks/page/query.sql', 'views/partials/head.hbs', 'mixins/card.pug', 'kit/bricks/badge/view.hbs']],
-    ['a module', ['lib/rates.json', 'lib/tax.ts', 'lib/later.ts']],
+    ['a module', ['lib/rates.json', 'lib/tax.ts', 'lib/later.ts', 'lib/words/en.json']],
     ['a package', ['node_modules/pad/package.json', 'package-lock.json']],
   ])('is not used by a site in which %s differs', async (_kind, names) => {
     const redis = await startRedis();
