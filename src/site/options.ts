@@ -120,6 +120,8 @@ export interface SiteOptions {
 
 const names = either(is.text, listOf(is.text));
 const isLogger = (value: unknown): boolean => [Object(value).error, Object(value).warn].every(is.function[1]);
+const isPlugin = (value: unknown): boolean =>
+  typeof value === 'function' || ['postcssPlugin', 'postcss', 'plugins'].some((key) => key in Object(value));
 const BASE = /^(\/(?!\.\.?(\/|$))[\w\-.~%@]+)*\/?$/;
 const COUNTS = ['depth', 'bricks', 'uploadFiles', 'requests'];
 const limitChecks = Object.keys(DEFAULT_LIMITS).map((name) => [name, COUNTS.includes(name) ? is.count : is.size]);
@@ -162,7 +164,7 @@ export const SITE_CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   cdn: CDN_CHECK,
   health: HEALTH_CHECK,
   styles: listOf(is.text),
-  postcss: listOf(['a PostCSS plugin', (value) => Object(value) === value]),
+  postcss: listOf(['a PostCSS plugin, such as autoprefixer()', isPlugin]),
   rootClass: ["'auto' or 'always'", (value) => value === 'auto' || value === 'always'],
   limits: shape(Object.fromEntries(limitChecks)),
   logger: ['an object with error and warn methods', isLogger],

@@ -7,7 +7,8 @@ import { BrickpipeError } from '../../util/errors.js';
 import { decode } from '../../util/escape.js';
 import type { Mistakes } from '../../util/mistakes.js';
 import { buildClients } from './clients.js';
-import type { Assets, AssetSettings, AssetSource } from './index.js';
+import type { Files } from './files.js';
+import type { AssetSettings, AssetSource } from './index.js';
 import type { Styles } from './styles.js';
 import type { Link } from './tags.js';
 
@@ -25,17 +26,17 @@ export type Outputs = Map<string, Esbuild.Metafile['outputs'][string] & { text: 
 
 /** esbuild, for the length of one site's build. What it finds wrong becomes the site's mistakes. */
 export class Bundler {
-  readonly settings: AssetSettings;
-  readonly assets: Assets;
-  readonly mistakes: Mistakes;
   readonly root: string;
+  /** The files that went into each style. */
+  readonly inputs: Map<string, string[]> = new Map();
   readonly #esbuild = loadOwnEsbuild();
   #styles: Styles | undefined;
 
-  constructor(settings: AssetSettings, assets: Assets, mistakes: Mistakes) {
-    this.settings = settings;
-    this.assets = assets;
-    this.mistakes = mistakes;
+  constructor(
+    readonly settings: AssetSettings,
+    readonly files: Files,
+    readonly mistakes: Mistakes,
+  ) {
     // A site that has only `routes` needs no folder of bricks.
     this.root = realpathSync(isFolder(settings.root) ? settings.root : '.');
   }
@@ -86,7 +87,7 @@ export class Bundler {
 
   /** Teaches esbuild to read a site's files. Images and fonts are served beside what it builds. */
   #teach(build: Esbuild.PluginBuild): void {
-    const copy = (file: string): string => `./${this.assets.files.copy(file)}`;
+    const copy = (file: string): string => `./${this.files.copy(file)}`;
     build.onResolve({ filter: /^/ }, async ({ path: url, kind, resolveDir }) => {
       if ((kind === 'url-token' || kind === 'import-rule') && ABSOLUTE.test(url)) return { path: url, external: true };
       if (kind !== 'url-token') return undefined;
@@ -134,15 +135,13 @@ export class Bundler {
 }
 
 /** A copy with a child process of its own, since stopping the shared one would break builds that others have begun. */
-export function loadOwnEsbuild(): typeof Esbuild {
+function loadOwnEsbuild(): typeof Esbuild {
   const require = createRequire(import.meta.url);
   const file = require.resolve('esbuild');
   const shared = require.cache[file];
   delete require.cache[file];
-  try {
-    return require(file) as typeof Esbuild;
-  } finally {
-    if (shared) require.cache[file] = shared;
-    else delete require.cache[file];
-  }
+  const own = require(file) as typeof Esbuild;
+  if (shared) require.cache[file] = shared;
+  else delete require.cache[file];
+  return own;
 }

@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import path from 'node:path';
-import type { PluginBuild } from 'esbuild';
+import type { ImportKind, PluginBuild } from 'esbuild';
+import { memoized } from '../../util/once.js';
 import { browserScript } from '../../util/packages.js';
 import { reachable } from '../graph.js';
 import type { Bundler, Outputs } from './bundler.js';
@@ -29,9 +30,9 @@ export async function buildClients(bricks: AssetSource[], bundler: Bundler): Pro
     sourcemap: bundler.settings.debug && 'inline',
     plugins: [{ name: 'starters', setup: (build) => makeStarters(build, clients) }],
   });
-  const names = namesByContent(outputs);
-  const renamed = (text: string): string => text.replace(NAME, (name) => names.get(name) ?? name);
-  for (const [name, { text }] of outputs) bundler.assets.files.built.set(renamed(name), Buffer.from(renamed(text)));
+  const newName = namesByContent(outputs);
+  const renamed = (text: string): string => text.replace(NAME, (name) => (outputs.has(name) ? newName(name) : name));
+  for (const [name, { text }] of outputs) bundler.files.built.set(renamed(name), Buffer.from(renamed(text)));
 
   const scripts = new Map([...outputs].map(([name, { entryPoint }]) => [entryPoint, name]));
   return [...clients.keys()].flatMap((brick) => {
@@ -39,7 +40,7 @@ export async function buildClients(bricks: AssetSource[], bundler: Bundler): Pro
     if (!script) return [];
     const link = (kind: Link['kind'], name?: string): Link[] => (name ? [{ brick, kind, file: renamed(name) }] : []);
     // The browser would otherwise find what a script imports one round trip later.
-    const [, ...modules] = reachable([script], (name) => staticImportsOf(name, outputs));
+    const [, ...modules] = reachable([script], (name) => importsOf(name, outputs, 'import-statement'));
     const preloads = modules.flatMap((name) => link('preload', name));
     return [...link('imported', outputs.get(script)!.cssBundle), ...link('client', script), ...preloads];
   });
@@ -60,8 +61,8 @@ function makeStarters(build: PluginBuild, clients: Map<string, AssetSource>): vo
   });
 }
 
-function staticImportsOf(name: string, outputs: Outputs): string[] {
-  const imports = outputs.get(name)!.imports.filter(({ kind, external }) => kind === 'import-statement' && !external);
+function importsOf(name: string, outputs: Outputs, kind?: ImportKind): string[] {
+  const imports = outputs.get(name)!.imports.filter((one) => !one.external && one.kind === (kind ?? one.kind));
   return imports.map((one) => path.basename(one.path));
 }
 
@@ -69,23 +70,19 @@ function staticImportsOf(name: string, outputs: Outputs): string[] {
  * New names for esbuild's files, by their content and that of all that they import. Its own hashes also cover the paths
  * of the sources, and a package's path depends on how it was installed: hoisted, linked or in a store.
  */
-function namesByContent(outputs: Outputs): Map<string, string> {
-  const files = new Map<string, { hash: string; imports: string[] }>();
+function namesByContent(outputs: Outputs): (name: string) => string {
+  const hashes = new Map<string, string>();
   const taken = new Set<string>();
   for (const [name, { text }] of outputs) {
     let hash = digestOf(name.replace(HASH, '') + text.replace(NAME, (one) => (outputs.has(one) ? '' : one)));
     // Two modules with the same text still have a state each.
     while (taken.has(hash)) hash = digestOf(hash);
     taken.add(hash);
-    files.set(name, { hash, imports: (text.match(NAME) ?? []).filter((one) => outputs.has(one)) });
+    hashes.set(name, hash);
   }
-
-  const importsOf = (name: string): string[] => files.get(name)!.imports;
-  function newName(name: string): string {
-    const graph = reachable([name], importsOf).map((one) =>
-      [one, ...importsOf(one)].map((part) => files.get(part)!.hash),
-    );
-    return name.replace(HASH, digestOf(graph.join(';')).slice(0, 8).toUpperCase());
-  }
-  return new Map([...files.keys()].map((name) => [name, newName(name)]));
+  return memoized((name) => {
+    const graph = reachable([name], (one) => importsOf(one, outputs));
+    const content = graph.map((one) => [one, ...importsOf(one, outputs)].map((part) => hashes.get(part))).join(';');
+    return name.replace(HASH, digestOf(content).slice(0, 8).toUpperCase());
+  });
 }

@@ -1,7 +1,6 @@
 import postcss, { type AtRule, type ChildNode, type Container, type Root, type Rule } from 'postcss';
 import parseSelectors, { type Node, type Selector } from 'postcss-selector-parser';
 import parseValue from 'postcss-value-parser';
-import { isPseudo, mentions, selectorsOf } from './selectors.js';
 
 type Block = AtRule & { nodes: ChildNode[] };
 
@@ -14,16 +13,27 @@ export const isGroup = (node: postcss.Node): node is Block =>
 export const isScope = (node: postcss.Node): node is Block => isBlock(node, /^scope$/i);
 export const isKeyframes = (node: postcss.Node): boolean => isBlock(node, /^(-\w+-)?keyframes$/i);
 
-export function isInScope({ parent }: postcss.Node): boolean {
-  return parent !== undefined && (isScope(parent) || isInScope(parent));
-}
+export const isInScope = ({ parent }: postcss.Node): boolean => !!parent && (isScope(parent) || isInScope(parent));
+export const isNested = ({ parent }: postcss.Node): boolean =>
+  !!parent && (isGroup(parent) ? isNested(parent) : parent.type !== 'root');
 
-/** The rules that have selectors, each before those nested in it. The steps of keyframes only look like rules. */
-export function styleRules(container: Container): Rule[] {
-  const rules: Rule[] = [];
-  container.walkRules((rule) => void (isKeyframes(rule.parent!) || rules.push(rule)));
-  return rules;
-}
+export const selectorsOf = (list: string): Selector[] => parseSelectors().astSync(list, { lossless: false }).nodes;
+
+export const isPseudo = (node: Node, name: string): node is parseSelectors.Pseudo =>
+  node.type === 'pseudo' && node.value.toLowerCase() === name;
+
+/** Whether any part of the selector, at any depth, passes the test. */
+export const mentions = ({ nodes }: Selector, test: (node: Node) => boolean): boolean =>
+  nodes.some((node) => test(node) || (node.type === 'pseudo' && node.nodes.some((inner) => mentions(inner, test))));
+
+/** Each comes before those inside it. */
+const nodesIn = ({ nodes = [] }: Container): ChildNode[] => nodes.flatMap((one) => [one, ...nodesIn(one as Container)]);
+
+export const atRulesOf = (sheet: Root): AtRule[] => nodesIn(sheet).filter((node) => node.type === 'atrule');
+
+/** The rules that have selectors. The steps of keyframes only look like rules. */
+export const styleRules = (sheet: Root): Rule[] =>
+  nodesIn(sheet).filter((node): node is Rule => node.type === 'rule' && !isKeyframes(node.parent!));
 
 /** Rewrites the selectors of the element at which a `@scope` starts: the `a` of `@scope (a) to (b)`. */
 export function rewriteScopeStart(scope: AtRule, rewrite: (selector: Selector) => string): void {

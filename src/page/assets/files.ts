@@ -28,11 +28,8 @@ export class Files {
   /** The URL of each file that a view has named, by its path. */
   readonly #named = new Map<string, string>();
   readonly #versioned = new Set<string>();
-  readonly #settings: { public: string; debug: boolean };
 
-  constructor(settings: { public: string; debug: boolean }) {
-    this.#settings = settings;
-  }
+  constructor(private readonly settings: { public: string; debug: boolean }) {}
 
   /** Returns the name that the file has been given. */
   add(stem: string, extension: string, content: Buffer): string {
@@ -49,8 +46,8 @@ export class Files {
   urlOf(name: string, view: View): string {
     const [, bare = '', fragment = ''] = /^([^#]*)(.*)$/s.exec(name)!;
     const inPublic = name.startsWith('/') && path.posix.normalize(bare);
-    const file = inPublic ? path.join(this.#settings.public, inPublic) : path.resolve(folderOf(name, view), bare);
-    if (this.#named.has(file) && !this.#settings.debug) return this.#named.get(file) + fragment;
+    const file = inPublic ? path.join(this.settings.public, inPublic) : path.resolve(folderOf(name, view), bare);
+    if (this.#named.has(file) && !this.settings.debug) return this.#named.get(file) + fragment;
     if (bare.includes('\0') || !isFile(file) || (inPublic && /\\|\/\./.test(bare)))
       throw badAsset(`asset "${name}" names ${file}, but there is no such file to serve.`);
 
@@ -58,7 +55,7 @@ export class Files {
       ? `${inPublic.split('/').map(encodeURIComponent).join('/')}?v=${digestOf(readFileSync(file))}`
       : ASSET_PATH + this.copy(file);
     this.#named.set(file, url);
-    if (inPublic && !this.#settings.debug) this.#versioned.add(url);
+    if (inPublic && !this.settings.debug) this.#versioned.add(url);
     return url + fragment;
   }
 

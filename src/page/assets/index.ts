@@ -34,17 +34,16 @@ export interface Assets {
 /** Builds the site's styles and its bricks' assets in memory. Pages link the bricks' in the order given. */
 export async function buildAssets(bricks: AssetSource[], settings: AssetSettings, mistakes: Mistakes): Promise<Assets> {
   const files = new Files(settings);
-  const assets: Assets = { files, tags: new Tags(), serve: files.serve, inputs: [] };
-  if (bricks.length + settings.styles.length > 0) {
-    const { Bundler } = await import('./bundler.js');
-    assets.tags.add(await new Bundler(settings, assets, mistakes).build(bricks));
-  }
+  const tags = new Tags();
+  const isNeeded = bricks.length + settings.styles.length > 0;
+  const bundler = isNeeded ? new (await import('./bundler.js')).Bundler(settings, files, mistakes) : undefined;
+  tags.add((await bundler?.build(bricks)) ?? []);
   const own = (name: 'late' | 'recorder'): string => files.add(name, '.js', Buffer.from(browserScript(name)));
-  assets.tags.add([
+  tags.add([
     { brick: LATE_ASSET.name, kind: 'client', file: own('late') },
     { brick: RECORDER_ASSET.name, kind: 'recorder', file: own('recorder') },
   ]);
-  return assets;
+  return { files, tags, serve: files.serve, inputs: [...(bundler?.inputs.values() ?? [])].flat() };
 }
 
 /**

@@ -1,7 +1,8 @@
 import type { Declaration, Root } from 'postcss';
 import parseValue, { type Node } from 'postcss-value-parser';
+import { link } from '../../util/maps.js';
 import { reachable } from '../graph.js';
-import { isKeyframes } from './css-tree.js';
+import { atRulesOf, isKeyframes } from './css-tree.js';
 
 const ANIMATION = /^(-\w+-)?animation(-name)?$/i;
 /** The keywords of each part of `animation`. One is a name only when its part has been given already. */
@@ -23,10 +24,8 @@ export type Readers = Map<string, Set<string>>;
  * `elsewhere` are the readers in all of the site's styles.
  */
 export function renameKeyframes(sheet: Root, suffix: string, elsewhere: Readers): void {
-  const names = new Set<string>();
-  sheet.walkAtRules((rule) => {
-    if (isKeyframes(rule)) names.add(parseValue(rule.params).nodes[0]?.value ?? '');
-  });
+  const frames = atRulesOf(sheet).filter(isKeyframes);
+  const names = new Set(frames.map(({ params }) => parseValue(params).nodes[0]?.value));
   if (names.size === 0) return;
 
   const own = readersIn([sheet]);
@@ -43,11 +42,9 @@ export function renameKeyframes(sheet: Root, suffix: string, elsewhere: Readers)
   }
 
   sheet.walkDecls((declaration) => void (declaration.value = rename(propertyOf(declaration), declaration.value)));
-  sheet.walkAtRules((rule) => {
-    if (isKeyframes(rule)) rule.params = rename('animation-name', rule.params);
-    if (/^container$/i.test(rule.name))
-      rule.params = rule.params.replace(STYLE_QUERY, (_, property, value) => `${property}:${rename(property, value)}`);
-  });
+  for (const rule of frames) rule.params = rename('animation-name', rule.params);
+  for (const rule of atRulesOf(sheet).filter(({ name }) => /^container$/i.test(name)))
+    rule.params = rule.params.replace(STYLE_QUERY, (_, property, value) => `${property}:${rename(property, value)}`);
 }
 
 /** The words and strings of a value that stand where a name can. */
@@ -73,8 +70,7 @@ export function readersIn(sheets: Root[]): Readers {
     sheet.walkDecls((declaration) => {
       // A transition names a property, but doesn't read it.
       if (!declaration.value.includes('(')) return;
-      for (const [read] of declaration.value.matchAll(CUSTOM_PROPERTY))
-        readers.set(read, (readers.get(read) ?? new Set()).add(propertyOf(declaration)));
+      for (const [read] of declaration.value.matchAll(CUSTOM_PROPERTY)) link(readers, read, propertyOf(declaration));
     });
   }
   return readers;

@@ -1,13 +1,19 @@
-import type { Container, Root, Rule } from 'postcss';
+import type { Root, Rule } from 'postcss';
 import parseSelectors, { type Node, type Selector } from 'postcss-selector-parser';
-import { isInScope, isKeyframes, isScope, rewriteScopeStart, styleRules, unnest } from './css-tree.js';
+import { isInScope, isNested, isPseudo, isScope, mentions, rewriteScopeStart } from './css-tree.js';
+import { atRulesOf, selectorsOf, styleRules, unnest } from './css-tree.js';
 import { type Readers, renameKeyframes } from './keyframes.js';
-import { isPseudo, leadsInside, mentions, narrow, selectorsOf, subjectOf } from './selectors.js';
 
 /** Less writes `:scope` for an `&` outside any rule. */
 const isOwnRoot = (node: Node): boolean => node.type === 'nesting' || isPseudo(node, ':scope');
 const isDocumentTag = (node: Node): boolean => node.type === 'tag' && /^(html|body)$/i.test(node.value);
-const endsGlobal = (selector: Selector): boolean => subjectOf(selector).some((node) => isPseudo(node, ':global'));
+
+/** The last compound of a selector, which describes the element that is styled. */
+const subjectOf = ({ nodes }: Selector): Node[] => nodes.slice(nodes.findLastIndex(parseSelectors.isCombinator) + 1);
+
+/** `:is()` is how a nested rule names its parents. */
+const endsGlobal = (selector: Selector): boolean =>
+  subjectOf(selector).some((node) => (isPseudo(node, ':is') ? node.every(endsGlobal) : isPseudo(node, ':global')));
 
 /** A lone `:root` is the brick's root. To the rules nested in it, it is the document's too. */
 const EITHER_ROOT = ':is(:root,&)';
@@ -15,26 +21,24 @@ const EITHER_ROOT = ':is(:root,&)';
 /** Limits every rule to the elements that have the class, and those inside them. */
 export function scopeStyle(sheet: Root, className: string, readers: Readers): void {
   const root = `.${className}`;
-  markNested(sheet);
+  for (const rule of styleRules(sheet).filter((one) => !isNested(one)))
+    rule.selectors = rule.selectors.map((selector) => selector.replace(/^:root$/i, () => EITHER_ROOT));
   // Only a selector that is written out in full tells which element it styles: `.dark { p {} }` styles no `.dark`.
   unnest(sheet);
   renameKeyframes(sheet, `_${className}`, readers);
   for (const rule of styleRules(sheet)) scopeRule(rule, root);
-  sheet.walkAtRules((rule) => {
-    if (!isScope(rule) || isInScope(rule)) return;
+  for (const rule of atRulesOf(sheet).filter((one) => isScope(one) && !isInScope(one))) {
     // With no start of its own, it would start at the parent of the <link>.
     if (!rule.params.startsWith('(')) rule.params = `(&) ${rule.params}`;
     rule.raws.afterName = ' ';
     rewriteScopeStart(rule, (selector) => String(spellOut(selector, root)));
-  });
+  }
 }
 
 function scopeRule(rule: Rule, root: string): void {
   const inScope = isInScope(rule);
-  const selectors = selectorsOf(rule.selector).map((selector) =>
-    String(selector) === EITHER_ROOT ? selectorsOf(':root')[0]! : selector,
-  );
-  const limits = selectors.map((selector) => limitOf(selector, root, inScope));
+  const selectors = selectorsOf(rule.selectors.map((one) => (one === EITHER_ROOT ? ':root' : one)).join());
+  const limits = selectors.map((selector) => limitOf(selector, `${root},${root} *`, inScope));
   const limited = selectors.filter((_, index) => limits[index]);
   for (const selector of selectors) spellOut(selector, inScope ? undefined : root);
   if (!inScope) rule.before(documentRules(rule, limited, root));
@@ -42,16 +46,22 @@ function scopeRule(rule: Rule, root: string): void {
 }
 
 /** The condition that keeps a selector inside the brick, and gives it the weight of one class. */
-function limitOf(selector: Selector, root: string, inScope: boolean): string {
-  const subject = subjectOf(selector);
-  const inside = `${root},${root} *`;
+function limitOf(selector: Selector, inside: string, inScope: boolean): string {
   if (endsGlobal(selector)) return '';
   const anchor = inScope ? -1 : selector.nodes.findLastIndex(isOwnRoot);
-  if (anchor !== -1) return leadsInside(selector, anchor) ? '' : `:where(${inside})`;
+  const step = selector.nodes.slice(anchor + 1).find(parseSelectors.isCombinator)?.value;
+  // From the root, only a step to a sibling leads outside.
+  if (anchor !== -1) return step === '+' || step === '~' ? `:where(${inside})` : '';
   // The pseudo-elements of a view transition hang on the document, wherever the element that they picture is.
-  return subject.some(({ value }) => /^::view-transition/i.test(value ?? ''))
-    ? `:is(:root,${inside})`
-    : `:is(${inside})`;
+  const isTransition = subjectOf(selector).some(({ value }) => /^::view-transition/i.test(value ?? ''));
+  return isTransition ? `:is(:root,${inside})` : `:is(${inside})`;
+}
+
+/** The selector's text, with one more condition on the element that it styles. */
+function narrow(selector: Selector, condition: string): string {
+  const pseudoElement = subjectOf(selector).find(parseSelectors.isPseudoElement);
+  const text = selector.nodes.map((node) => (node === pseudoElement ? condition : '') + node).join('');
+  return pseudoElement ? text : text + condition;
 }
 
 /** Puts plain CSS in the place of `:global()` and, given the root's selector, of `&`. */
@@ -64,34 +74,6 @@ function spellOut(selector: Selector, root: string | undefined): Selector {
   return selector;
 }
 
-/** Puts in each selector what only its place among the rules says, before they are written out in full. */
-function markNested(container: Container, parent?: Rule): void {
-  container.each((node) => {
-    if (node.type === 'atrule' && !isKeyframes(node)) markNested(node, parent);
-    if (node.type !== 'rule') return;
-    // What is nested in a `:global()` rule is global too, as long as it leads inside that rule's element.
-    const isInGlobal = parent && selectorsOf(parent.selector).every(endsGlobal);
-    const marked = selectorsOf(node.selector).map((selector) => {
-      if (!parent && !isInScope(node) && /^:root$/i.test(String(selector))) return EITHER_ROOT;
-      return isInGlobal && leadsInsideParent(selector) ? narrow(selector, ':global(*)') : String(selector);
-    });
-    // Each kind passes down its own, so a rule that has both becomes two.
-    const selectors = selectorsOf(marked.join());
-    const [global, limited] = [selectors.filter(endsGlobal), selectors.filter((one) => !endsGlobal(one))];
-    if (global.length > 0 && limited.length > 0) node.cloneAfter({ selector: limited.join() });
-    node.selector = (global.length > 0 ? global : limited).join();
-    markNested(node, node);
-  });
-}
-
-function leadsInsideParent(selector: Selector): boolean {
-  const anchor = selector.nodes.findLastIndex(parseSelectors.isNesting);
-  if (anchor !== -1) return leadsInside(selector, anchor);
-  if (mentions(selector, parseSelectors.isNesting)) return false;
-  // A nested selector with no `&` starts with one, unwritten.
-  return !parseSelectors.isCombinator(selector.first) || leadsInside(selector, -1);
-}
-
 const INHERITED = new RegExp(
   '^(-\\w+-)?(--.*|color|color-scheme|(accent|caret|scrollbar|tap-highlight)-color|(forced|print)-color-adjust|' +
     'font(-.*)?|line-(height|break)|(letter|word|border)-spacing|word-(break|wrap)|overflow-wrap|white-space(-.*)?|' +
@@ -100,7 +82,6 @@ const INHERITED = new RegExp(
     'cursor|visibility|pointer-events|image-rendering|interpolate-size|orphans|widows|(fill|stroke)(-.*)?)$',
   'i',
 );
-
 const EVERY = /^/;
 const CUSTOM = /^--/;
 
@@ -112,11 +93,10 @@ const CUSTOM = /^--/;
 function documentRules(rule: Rule, selectors: Selector[], root: string): Rule[] {
   return [CUSTOM, INHERITED, EVERY].flatMap((properties) => {
     const own = selectors.filter((selector) => handedDownBy(selector) === properties);
-    const nodes = own.length > 0 ? rule.nodes.filter((node) => node.type === 'decl' && properties.test(node.prop)) : [];
-    const onRoot = own.map((selector) => `${selector}:where(:root,body) :where(${root})`);
-    return nodes.length > 0
-      ? rule.clone({ selectors: onRoot, nodes: [] }).append(nodes.map((node) => node.clone()))
-      : [];
+    if (own.length === 0) return [];
+    const copy = rule.clone({ selectors: own.map((selector) => `${selector}:where(:root,body) :where(${root})`) });
+    copy.nodes = copy.nodes.filter((node) => node.type === 'decl' && properties.test(node.prop));
+    return copy.nodes.length > 0 ? copy : [];
   });
 }
 

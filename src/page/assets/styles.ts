@@ -1,16 +1,16 @@
 import path from 'node:path';
 import escapeRegExp from 'lodash/escapeRegExp.js';
-import postcss, { type ChildNode, type Container, type Node, type Processor, type Root } from 'postcss';
+import postcss, { type ChildNode, type Container, type Node, type Root } from 'postcss';
 import { isFile, readTextFile } from '../../util/disk.js';
 import { BrickpipeError, toError } from '../../util/errors.js';
+import { addTo } from '../../util/maps.js';
 import { memoized } from '../../util/once.js';
 import type { Bundler } from './bundler.js';
-import { isGroup, styleRules, unnest } from './css-tree.js';
-import type { AssetSettings, AssetSource } from './index.js';
+import { isGroup, selectorsOf, styleRules, unnest } from './css-tree.js';
+import type { AssetSource } from './index.js';
 import { readersIn } from './keyframes.js';
 import { compileLess } from './less.js';
 import { scopeStyle } from './scope.js';
-import { selectorsOf } from './selectors.js';
 import type { Link } from './tags.js';
 import { isTailwind, readyForTailwind } from './tailwind.js';
 
@@ -23,19 +23,14 @@ type Report = { plugin?: string; file?: string; line?: number; column?: number; 
 
 /** Takes each style through Less, the site's PostCSS plugins, esbuild for its imports, and then scoping. */
 export class Styles {
-  readonly #bundler: Bundler;
-  /** The other files that went into each style. */
-  readonly #sources = new Map<string, string[]>();
   /** After Less or a plugin, a line of the CSS is no longer a line that was written. */
   readonly #rewritten = new Set<string>();
 
-  constructor(bundler: Bundler) {
-    this.#bundler = bundler;
-  }
+  constructor(private readonly bundler: Bundler) {}
 
   /** A style that comes to nothing gets no file. */
   async build(bricks: AssetSource[]): Promise<Link[]> {
-    const { settings, assets, mistakes } = this.#bundler;
+    const { settings, files, mistakes } = this.bundler;
     const ofSite = settings.styles.flatMap((style): AssetSource[] => {
       if (isFile(style) && STYLE.test(style)) return [{ name: path.parse(style).name, style }];
       const problem = isFile(style) ? 'only .css and .less files can be built.' : NOT_THERE;
@@ -46,15 +41,15 @@ export class Styles {
 
     // Imports are taken in first, and scoped with the rest. Nesting has to last until then.
     const entryPoints = sources.map(({ style }, index) => ({ in: style!, out: String(index) }));
-    const outputs = await this.#bundler.bundle({ entryPoints, target: 'esnext', minifyWhitespace: !settings.debug });
+    const outputs = await this.bundler.bundle({ entryPoints, target: 'esnext', minifyWhitespace: !settings.debug });
     const sheets = sources.map((_, index) => postcss.parse(outputs.get(`${index}.css`)?.text ?? '', { map: false }));
     const readers = readersIn(sheets);
     const links = sources.map(async ({ name, className }, index): Promise<Link[]> => {
       if (className) scopeStyle(sheets[index]!, className, readers);
       else unnest(sheets[index]!);
-      const css = await this.#bundler.finishCss(String(sheets[index]));
+      const css = await this.bundler.finishCss(String(sheets[index]));
       if (css === '') return [];
-      const file = assets.files.add(name, '.css', Buffer.from(css));
+      const file = files.add(name, '.css', Buffer.from(css));
       return [className ? { brick: name, kind: 'style', file } : { brick: undefined, kind: 'site', file }];
     });
     return (await Promise.all(links)).flat();
@@ -62,10 +57,10 @@ export class Styles {
 
   /** One file as plain CSS. One that several styles import is read once. */
   readonly read: (file: string) => Promise<string> = memoized(async (file) => {
-    const { settings, root } = this.#bundler;
+    const { settings, root, inputs } = this.bundler;
     if (/\.less$/i.test(file)) this.#rewritten.add(file);
     const css = this.#rewritten.has(file) ? await compileLess(file, root) : readTextFile(file);
-    this.#noteSources(file, [file]);
+    inputs.set(file, [file]);
     try {
       let sheet = postcss.parse(css, { from: file, map: false });
       if (settings.postcss.length > 0) sheet = await this.#runPlugins(sheet, file);
@@ -83,7 +78,7 @@ export class Styles {
   placeOf(style: string, line: number | undefined, culprit: string | undefined): { file: string; line?: number } {
     if (line !== undefined && !this.#rewritten.has(style)) return { file: style, line };
     const pattern = new RegExp(`(?<![\\w-])${escapeRegExp(culprit)}(?![\\w-])`);
-    for (const file of (culprit && this.#sources.get(style)) || []) {
+    for (const file of (culprit && this.bundler.inputs.get(style)) || []) {
       const lines = STYLE.test(file) && isFile(file) ? readTextFile(file).split('\n') : [];
       const index = lines.findIndex((one) => pattern.test(one));
       if (index !== -1) return { file, line: index + 1 };
@@ -92,26 +87,20 @@ export class Styles {
   }
 
   async #runPlugins(sheet: Root, file: string): Promise<Root> {
-    const { settings, mistakes } = this.#bundler;
-    const all = pluginsOf(settings);
+    const { settings, mistakes, inputs } = this.bundler;
+    const all = postcss(settings.postcss).plugins;
     wrapBareDeclarations(sheet);
     const forTailwind = all.some(isTailwind) && readyForTailwind(sheet, file, settings);
-    if (forTailwind) this.#noteSources(file, forTailwind);
+    if (forTailwind) addTo(inputs, file, ...new Set(forTailwind));
     const plugins = all.filter((plugin) => forTailwind || !isTailwind(plugin));
 
     const css = sheet.toString();
     const result = await postcss(plugins).process(css, { from: file, map: false });
     for (const doubt of result.warnings().map((warning) => this.#toError(warning.text, warning, file)))
       mistakes.warn('BAD_ASSET', doubt.message, doubt.file, doubt.line);
-    const dependencies = result.messages.flatMap((note) => (note.type === 'dependency' ? (note.file as string) : []));
-    this.#noteSources(file, dependencies);
+    for (const note of result.messages) if (note.type === 'dependency') addTo(inputs, file, note.file as string);
     if (result.css !== css) this.#rewritten.add(file);
     return result.root;
-  }
-
-  #noteSources(style: string, files: string[]): void {
-    this.#sources.set(style, [...new Set([...(this.#sources.get(style) ?? []), ...files])]);
-    for (const file of files) this.#bundler.assets.inputs.push(file);
   }
 
   #toError(text: string, { plugin, node, column, ...report }: Report, read: string, cause?: Error): BrickpipeError {
@@ -124,19 +113,8 @@ export class Styles {
   }
 }
 
-function pluginsOf(settings: AssetSettings): Processor['plugins'] {
-  try {
-    return postcss(settings.postcss).plugins;
-  } catch (cause) {
-    const problem = `The "postcss" option can't be used: ${toError(cause).message}.`;
-    throw new BrickpipeError('BAD_OPTION', `${problem} List the plugins themselves, as in [autoprefixer()].`, {
-      cause,
-    });
-  }
-}
-
 /** Done here, since after bundling nothing tells which file and line a rule came from. */
-function checkSelectors(sheet: Container): void {
+function checkSelectors(sheet: Root): void {
   for (const rule of styleRules(sheet)) {
     try {
       selectorsOf(rule.selector);

@@ -4,6 +4,7 @@ import postcss, { type AtRule, type Processor, type Root } from 'postcss';
 import { isFile, isFolder, readTextFile } from '../../util/disk.js';
 import { memoized } from '../../util/once.js';
 import { reachable } from '../graph.js';
+import { atRulesOf } from './css-tree.js';
 import type { AssetSettings } from './index.js';
 
 const DIRECTIVE = /^(apply|config|custom-variant|plugin|reference|source|tailwind|theme|utility|variant)$/;
@@ -48,10 +49,4 @@ const importOf = ({ name, params }: AtRule): string => (name === 'import' && /^(
 function importedBy(rule: AtRule, style: string): string[] {
   const target = path.resolve(path.dirname(rule.source?.input.file ?? style), importOf(rule));
   return importOf(rule) ? [target.replace(/(\.css)?$/, '.css')].filter(isFile) : [];
-}
-
-function atRulesOf(sheet: Root): AtRule[] {
-  const rules: AtRule[] = [];
-  sheet.walkAtRules((rule) => void rules.push(rule));
-  return rules;
 }

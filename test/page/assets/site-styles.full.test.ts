@@ -161,7 +161,8 @@ describe('PostCSS plugins', () => {
   });
 
   test('must be plugins', async () => {
-    const error = await makeSite(doubtful, { styles, postcss: [{ autoprefixer: {} }] }).catch((thrown) => thrown);
-    expect(error.mistakes.map(({ message }) => message)).toEqual([expect.stringMatching(/^The "postcss" option/)]);
+    await expect(makeSite(doubtful, { styles, postcss: [{ autoprefixer: {} }] })).rejects.toThrow(
+      '"postcss" must be a list in which each is a PostCSS plugin, such as autoprefixer()',
+    );
   });
 });
