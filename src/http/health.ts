@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { RequestHandler } from 'express';
 import { type Check, is, matching, shape } from '../util/check.js';
 import { LONGEST_TIMER } from '../util/limits.js';
@@ -19,42 +18,20 @@ export interface HealthOptions {
 }
 
 const path = matching("a plain path that starts with a slash, such as '/healthz'", /^\/[\w\-.~%!$&'+,;=@/]*$/);
-const drain: Check = [
-  'a finite number of milliseconds',
-  (value) => is.time[1](value) && Number(value) <= LONGEST_TIMER,
-];
-export const HEALTH_CHECK: Check = shape({ path, drain }, ['path']);
+const isFiniteTime = (value: unknown): boolean => is.time[1](value) && Number(value) <= LONGEST_TIMER;
+export const HEALTH_CHECK: Check = shape({ path, drain: ['a finite number of milliseconds', isFiniteTime] }, ['path']);
 
 const HEADERS = { 'Content-Type': 'text/plain; charset=utf-8', 'Cache-Control': 'no-store' };
 
-/** Tells a load balancer whether to send requests here. */
-export class Health {
-  readonly #options: HealthOptions | undefined;
-  #ready = true;
-
-  constructor(options: HealthOptions | undefined) {
-    this.#options = options;
-  }
-
-  /** Answers the checks, and leaves every other request to `handle`. */
-  before(handle: RequestHandler): RequestHandler {
-    if (!this.#options) return handle;
-    const bare = this.#options.path.replace(/\/$/, '');
-    const paths = [bare, `${bare}/`];
-    return (req, res, next) => {
-      // HAProxy asks with OPTIONS unless it is told otherwise.
-      const isCheck = paths.includes(pathOf(req)) && /^(GET|HEAD|OPTIONS)$/.test(req.method) && !upgradeOf(req);
-      if (!isCheck) return handle(req, res, next);
-      const [status, body] = this.#ready ? [200, 'ready\n'] : [503, 'closing\n'];
-      res
-        .writeHead(status, { ...HEADERS, 'Content-Length': body.length })
-        .end(req.method === 'HEAD' ? undefined : body);
-    };
-  }
-
-  /** Fails every check from now on. Gives the wait for the load balancer to notice, if there is one. */
-  drain(): Promise<void> | undefined {
-    this.#ready = false;
-    return this.#options?.drain ? sleep(this.#options.drain) : undefined;
-  }
+/** Answers a load balancer's checks, and leaves every other request to `handle`. */
+export function withHealth(handle: RequestHandler, isClosing: () => boolean, options?: HealthOptions): RequestHandler {
+  if (!options) return handle;
+  const paths = ['', '/'].map((end) => options.path.replace(/\/?$/, end));
+  return (req, res, next) => {
+    // HAProxy asks with OPTIONS unless it is told otherwise.
+    const isCheck = paths.includes(pathOf(req)) && /^(GET|HEAD|OPTIONS)$/.test(req.method) && !upgradeOf(req);
+    if (!isCheck) return handle(req, res, next);
+    const [status, body] = isClosing() ? [503, 'closing\n'] : [200, 'ready\n'];
+    res.writeHead(status, { ...HEADERS, 'Content-Length': body.length }).end(req.method === 'HEAD' ? undefined : body);
+  };
 }

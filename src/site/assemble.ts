@@ -7,7 +7,7 @@ import { admission } from '../http/admission.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler } from '../http/error-page.js';
 import { publicFiles } from '../http/files.js';
-import { Health } from '../http/health.js';
+import { withHealth } from '../http/health.js';
 import { InFlight } from '../http/in-flight.js';
 import { redirector } from '../http/redirects.js';
 import { askLayouts } from '../http/guards/auth.js';
@@ -128,14 +128,13 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
       return live.endpoint(route) ?? api.endpoint(route) ?? updates?.endpoint(route, page) ?? page;
     },
   });
-  const health = new Health(settings.health);
   const observers: Observer[] = [];
   const observed =
     (handler: RequestHandler, isAtMountPath: boolean): RequestHandler =>
     (req, res, next) =>
       observers.some((observer) => observer(req, res, isAtMountPath)) || handler(req, res, next);
   const watched = watchRequests(dispatcher.handle, inFlight, () => mountPathOf(express));
-  const handle = health.before(observed(watched, true));
+  const handle = withHealth(observed(watched, true), () => isClosing(), settings.health);
   const host = new HostViews({ replies, dispatcher, redirect, updates, trustedOrigins });
   const answerError = errorHandler(replies, catalogue.bricks.get('error'));
   const handleError: ErrorRequestHandler = (error, req, res, next) => {
@@ -150,7 +149,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   }
   const release = () =>
     Promise.resolve(purges?.close()).then(() => Promise.all([store.close(), runtime.resources.close()]));
-  const lifetime = lifetimeOf({ settings, health, live, inFlight, linger, serve, release });
+  const { isClosing, ...lifetime } = lifetimeOf({ settings, live, inFlight, linger, serve, release });
 
   const site: Site = Object.assign(members, {
     express,

@@ -1,13 +1,12 @@
 import { once } from 'node:events';
 import { createServer, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { Server as NetServer, type Socket } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import express, { type Request, type Response } from 'express';
 import pTimeout from 'p-timeout';
 import { captureContext } from '../util/async-context.js';
 import { assertValid, is } from '../util/check.js';
 import { BrickpipeError } from '../util/errors.js';
-import type { Health } from '../http/health.js';
 import type { InFlight } from '../http/in-flight.js';
 import type { Live } from '../events/index.js';
 import type { ListenOptions, Site } from '../http/types.js';
@@ -15,7 +14,6 @@ import type { Settings } from './options.js';
 
 export interface LifetimeSetup {
   settings: Settings;
-  health: Health;
   live: Live;
   inFlight: InFlight;
   /** For how many ms `close` lets a kept-alive connection send one last request. */
@@ -45,8 +43,8 @@ export function withoutDrain(settings: Settings): Settings {
   return { ...settings, health: settings.health && { ...settings.health, drain: 0 } };
 }
 
-export function lifetimeOf(setup: LifetimeSetup): Pick<Site, 'listen' | 'close'> {
-  const { settings, health, live, inFlight, linger, serve, release } = setup;
+export function lifetimeOf(setup: LifetimeSetup): Pick<Site, 'listen' | 'close'> & { isClosing(): boolean } {
+  const { settings, live, inFlight, linger, serve, release } = setup;
   const servers = new OwnServers(settings, serve);
   let closed: Promise<void> | undefined;
 
@@ -60,15 +58,14 @@ export function lifetimeOf(setup: LifetimeSetup): Pick<Site, 'listen' | 'close'>
   }
 
   async function close(): Promise<void> {
-    const draining = health.drain();
-    if (draining) await draining;
+    if (settings.health?.drain) await sleep(settings.health.drain);
     const answered = Promise.all([servers.drain(linger), live.close(), inFlight.drained()]);
     await pTimeout(answered, { milliseconds: drainLimit(settings), message: false });
     servers.destroy();
     await release().finally(settings.log.flush);
   }
 
-  return { listen, close: () => (closed ??= close()) };
+  return { listen, close: () => (closed ??= close()), isClosing: () => closed !== undefined };
 }
 
 /** The servers that a site runs on its own. */

@@ -68,10 +68,9 @@ async function readBytes(req: Request, res: Response, { bodyLimit: limit, rawBod
   await new Promise<void>((resolve, reject) => {
     express.raw({ limit, type: () => true })(req, res, (error) => (error ? reject(explain(error, limit)) : resolve()));
     let received = 0;
-    req.on(
-      'data',
-      ({ length }: Buffer) => received <= limit && (received += length) > limit && reject(tooLarge(limit)),
-    );
+    req.on('data', (chunk: Buffer) => {
+      if (received <= limit && (received += chunk.length) > limit) reject(tooLarge(limit));
+    });
   });
   const bytes: unknown = req.body;
   // It skips a request whose sender has left, and the handler must not take that for an empty body.

@@ -65,13 +65,8 @@ export function actionsWithUrls(brick: Brick, router: RouterModule | undefined):
     const { name, url, method = 'POST', json = false, openapi, uploads, bodyLimit, numericKeys } = action;
     if (!url) return [];
     const { rules, host, port, middleware, openapi: shared = {} } = router!.settings;
-    const module = {
-      rules,
-      host,
-      port,
-      middleware: settingFor(middleware, 'get'),
-      openapi: shared && { tags: shared.tags },
-    };
+    const openapiOfModule = shared && { tags: shared.tags };
+    const module = { rules, host, port, middleware: settingFor(middleware, 'get'), openapi: openapiOfModule };
     const layers = [{ name: `${brick.name}.${name}`, json, openapi, uploads, bodyLimit, numericKeys }];
     const declared = { method: method.toUpperCase(), url, folder: brick.name, handlerName: 'post', action };
     return { ...declared, layers, module, file: router!.file };

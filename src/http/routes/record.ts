@@ -90,9 +90,8 @@ function innermost<Options extends object>(layers: Options[]): Options {
 
 /** The same for an option that may differ between handlers. */
 function lastFor<Key extends 'name' | 'input' | 'auth'>(layers: RouteOptions[], key: Key, handler: string) {
-  return layers
-    .map((layer) => settingFor<unknown>(layer[key], handler))
-    .findLast((one) => one !== undefined) as Route[Key];
+  const settings = layers.map((layer) => settingFor<unknown>(layer[key], handler));
+  return settings.findLast((one) => one !== undefined) as Route[Key];
 }
 
 function operationOf(layers: RouteOptions[], handlerName: string): Route['openapi'] {

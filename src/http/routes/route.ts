@@ -15,7 +15,7 @@ export type Middleware = RequestHandler | ErrorRequestHandler;
 export type MiddlewareList = (RequestHandler | CallableFunction | string)[]; // ErrorRequestHandler would leave inline functions untyped.
 
 /** One setting for all of a module's handlers, or one for each by its name, with `'*'` for the rest. */
-type PerHandler<Setting> = Setting | { [handler: string]: Setting };
+export type PerHandler<Setting> = Setting | { [handler: string]: Setting };
 
 /** A route's own limits on uploads, in place of the site's. See docs/requests.md. */
 export interface UploadOptions {
@@ -150,10 +150,8 @@ export interface RouteGroup extends RouteOptions {
   routes: (RouteEntry | RouteGroup)[];
 }
 
-type Settled = 'json' | 'stream' | 'cdn' | 'catchAll';
-
 /** The one record that every way of declaring a route comes to. */
-export interface Route extends Addressed, BodyOptions, Required<Pick<RouteOptions, Settled>> {
+export interface Route extends Addressed, BodyOptions, Required<Pick<RouteOptions, 'json' | 'stream' | 'cdn'>> {
   brick: Brick;
   /** Undefined where the default, `res.render()`, applies, and for the site's own `socket`. */
   handler?: (...args: never[]) => unknown;
@@ -170,6 +168,7 @@ export interface Route extends Addressed, BodyOptions, Required<Pick<RouteOption
   openapi: Context | false;
   /** The action that it runs, in place of a handler and a view. */
   action?: DeclaredAction;
+  catchAll: boolean;
   /** Only a route of the host app's has this. It stands for the page in its addresses. */
   tag?: string;
   info: RouteInfo;

@@ -4,7 +4,7 @@ import { GUARD } from '../../handlers/auth.js';
 import { type Context, isPlainData, isRecord, pick } from '../../util/context.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { bindHandler } from '../../handlers/handler.js';
-import type { Route, RouteOptions, Url } from './route.js';
+import type { PerHandler, Route, RouteOptions, Url } from './route.js';
 
 const perHandler = (check: Check): Check => [`${check[0]}, or one for each handler`, either(check, mapOf(check))[1]];
 const textOrRegExp: Check = ['a string or RegExp', either(is.text, is.regExp)[1]];
@@ -133,14 +133,16 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
     throw badRoute(`The default export can't be ${what}. ${advice}`);
   }
   const instance = typeof main === 'function' && isClass(main) && construct(main, dependencies);
-  const owners = [instance, main, exports].filter((owner) => Object(owner) === owner) as Context[];
-  const ownersOf = (name: string): Context[] => owners.filter((owner) => name in owner && !isBuiltIn(owner, name));
-  const ownerOf = (name: string): Context | undefined => ownersOf(name).find((owner) => owner[name] !== undefined);
-  const valuesOf = (list: string[]): Context => Object.fromEntries(list.map((name) => [name, ownerOf(name)?.[name]]));
-  const isSetting = (name: string): unknown => (EVERYDAY_NAMES.includes(name) ? handler(name) : ownersOf(name)[0]);
+  const all = [exports, main, instance].filter((owner) => Object(owner) === owner) as Context[];
+  /** For each name, the innermost of those that gives it a value. */
+  const owners = new Map<string, Context>();
+  for (const owner of all)
+    for (const name of memberNames(owner)) if (owner[name] !== undefined || !owners.has(name)) owners.set(name, owner);
+  const valuesOf = (list: string[]): Context => Object.fromEntries(list.map((one) => [one, owners.get(one)?.[one]]));
+  const isSetting = (name: string): unknown => (EVERYDAY_NAMES.includes(name) ? handler(name) : owners.has(name));
 
   function handler(name: string | Function): Route['handler'] {
-    const owner = ownerOf(typeof name === 'string' ? name : 'routes');
+    const owner = owners.get(typeof name === 'string' ? name : 'routes');
     const member = typeof name === 'string' ? owner?.[name] : name;
     // An ArkType schema is a function too.
     return typeof member === 'function' && !isSchema(member) ? bindHandler(member as () => unknown, owner) : undefined;
@@ -152,17 +154,20 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
     faults.push('The default export is undefined. Check the import that it comes from.');
   if (faults.length > 0) throw badRoute(faults.join(' '));
 
-  const handlerNames = [...new Set(owners.flatMap(memberNames))].filter(handler);
-  const members = valuesOf([...owners.flatMap((owner) => Object.keys(owner)), ...handlerNames]);
-  const isController = owners.some((owner) => owner !== exports && !isPlainData(owner));
+  const handlerNames = [...owners.keys()].filter(handler);
+  const members = valuesOf([...all.flatMap((owner) => Object.keys(owner)), ...handlerNames]);
+  const isController = all.some((owner) => owner !== exports && !isPlainData(owner));
   const actions = settings.actions as Context | undefined;
   return { file, settings, actions, members, isController, handler, handlerNames: () => handlerNames };
 }
 
-/** Inherited ones too, for a controller that extends another. */
-function memberNames(owner: object | null): string[] {
-  if (owner === null || owner === Object.prototype || owner === Function.prototype) return [];
-  return [...Object.getOwnPropertyNames(owner), ...memberNames(Object.getPrototypeOf(owner))];
+/** Inherited ones too. But nobody means `constructor` as a handler, or a class's own `name` as its route's. */
+function memberNames(owner: object, holder: object | null = owner): string[] {
+  if (holder === null || holder === Object.prototype || holder === Function.prototype) return [];
+  const isBuiltIn = (name: string): boolean =>
+    typeof owner === 'function' && name in Function.prototype ? !Object.keys(owner).includes(name) : name in {};
+  const own = Object.getOwnPropertyNames(holder).filter((name) => !isBuiltIn(name));
+  return [...own, ...memberNames(owner, Object.getPrototypeOf(holder))];
 }
 
 function construct(Class: new (...args: unknown[]) => Context, dependencies: unknown): Context {
@@ -179,19 +184,10 @@ function isClass(value: Function): value is new (...args: unknown[]) => Context 
   return value.prototype !== undefined && (/^class\b/.test(String(value)) || Object.keys(value.prototype).length > 0);
 }
 
-/** Nobody means `constructor` or `toString` as a handler, or a class's name as its route's. */
-function isBuiltIn(owner: Context, name: string): boolean {
-  if (typeof owner === 'function' && name in Function.prototype) return !Object.keys(owner).includes(name);
-  return name in Object.prototype;
-}
-
 /** The setting that applies to one handler: its own, else that of `'*'`. */
-export function settingFor<Setting>(
-  setting: Setting | Record<string, Setting> | undefined,
-  handler: string,
-): Setting | undefined {
-  if (!isPerHandler(setting)) return setting as Setting | undefined;
-  return (Object.hasOwn(setting, handler) ? setting[handler] : setting['*']) as Setting | undefined;
+export function settingFor<Value>(setting: PerHandler<Value> | undefined, handler: string): Value | undefined {
+  if (!isPerHandler(setting)) return setting as Value | undefined;
+  return (Object.hasOwn(setting, handler) ? setting[handler] : setting['*']) as Value | undefined;
 }
 
 export function isPerHandler(setting: unknown): setting is Context {
