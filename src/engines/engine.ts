@@ -47,6 +47,9 @@ export interface Place {
   line: number;
 }
 
+/** Whether a name, which may be a visitor's, stays below the folder that it is looked for in. */
+export const leadsDown = (name: string): boolean => !name.split('/').some((step) => /^\.{0,2}$|[\\\0]/.test(step));
+
 export function mistake(message: string, { file, line }: Partial<Place> = {}, cause?: unknown): BrickpipeError {
   return new BrickpipeError('BAD_TEMPLATE', message, { file, line, cause });
 }

@@ -6,8 +6,8 @@ const value = { text: `</script><!-- "a" 'b' &amp; \u2028`, list: [1] };
 const data = { one: 1, two: 2, none: [], name: 'Ada', value };
 
 describe.each([
-  ['compiled', ''],
-  ['left to Handlebars', "{{#*inline 'x'}}{{/inline}}"],
+  ['plain', ''],
+  ['around an inline partial', "{{#*inline 'x'}}{{/inline}}"],
 ])('in a template that is %s', (_how, prefix) => {
   async function render(view, options = {}, more = {}) {
     const { site, logs } = await makeSite(brick('a', { view: prefix + view }), options);

@@ -150,7 +150,8 @@ export function generator(seed, partials = 0) {
       () => ['each', ` ${argument(1)}${params}`],
       () => ['each', ` ${pick(FIELDS)}${params}`],
       () => ['with', ` ${argument(1)}${params}`],
-      () => [path(), chance(0.1) ? params : ''],
+      // Over an object, Handlebars fills a section's block parameters from its own internals.
+      () => [path(), chance(0.1) ? ' as |unread|' : ''],
       () =>
         oneOf(
           () => ['provide', ` ${argument(1)}${params}`],

@@ -31,10 +31,10 @@ class User extends Model {
 }
 User.prototype.connection = 'secret';
 
-// An inline partial sends a template to Handlebars' own compiler.
+// An inline partial makes its template the block of a helper.
 describe.each([
-  ['compiled', ''],
-  ['left to Handlebars', '{{#*inline "unused"}}{{/inline}}'],
+  ['plain', ''],
+  ['around an inline partial', '{{#*inline "unused"}}{{/inline}}'],
 ])('in a template that is %s', (_form, prefix) => {
   async function load(view, files = {}, options = {}) {
     const made = await makeSite({ 'bricks/page/view.hbs': prefix + view, ...files }, options);
@@ -239,11 +239,10 @@ describe.each([
     await expect(makeSite(files, { helpers: helpers() })).rejects.toThrow(/1 mistake:\n.*a.view\.hbs:1: "extend"/);
   });
 
-  test('keeps templates compiled', async () => {
+  test('keeps the lines of errors', async () => {
     const view = '{{#each list}}{{uppercase .}}{{/each}}\n{{#if fail}}{{/if}}';
     const { site } = await makeSite(brick('a', { view }), { helpers: helpers() });
     expect(await site.render('a', { list: ['a'] })).toBe('A\n');
-    // Only compiled code knows the line that it is on.
     await expect(site.render('a', { fail: () => JSON.parse('') })).rejects.toMatchObject({ line: 2 });
   });
 

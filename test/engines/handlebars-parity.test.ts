@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import fc from 'fast-check';
 import Handlebars from 'handlebars';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { handlebarsEngine } from '../../dist/engines/handlebars/index.js';
@@ -22,7 +23,7 @@ function outcome(render) {
   }
 }
 
-/** The engine beside plain Handlebars, and a way to tell which of its two paths a template takes. */
+/** The engine beside plain Handlebars. */
 function rivals({ own = helpers, partials = {} } = {}) {
   // Handlebars reports each inherited property that it withholds.
   const quiet = vi.spyOn(console, 'error').mockImplementation(() => {});
@@ -61,15 +62,6 @@ function rivals({ own = helpers, partials = {} } = {}) {
       const html = tape.take(start).join('');
       return host.view?.print && (error ? { error } : { html });
     },
-    /** Only compiled code knows the line that it is on. */
-    isCompiled(source) {
-      const error = new Error('Where am I?');
-      const fail = () => {
-        throw error;
-      };
-      outcome(() => engine(`{{fail}}${source}`, 'view.hbs').render({ fail }, { scope: new Scope({ fail }) }));
-      return error.line === 1;
-    },
   };
 }
 
@@ -93,11 +85,11 @@ function partialFrom(seed, partials) {
 }
 
 test('generated templates print what Handlebars prints', { timeout: 30_000 + ROUNDS * 2000 }, () => {
-  const counts = { all: 0, compiled: 0, printed: 0, asBytes: 0 };
+  const counts = { all: 0, printed: 0, asBytes: 0 };
   for (let round = 0; round < ROUNDS; round++) {
     const first = SEED * 1_000_003 + round * (CASES_A_ROUND + 3);
     const partials = Object.fromEntries([0, 1, 2].map((n) => [`part${n}`, partialFrom(first + n, n)]));
-    const { stock, expected, actual, printed, isCompiled } = rivals({ partials });
+    const { stock, expected, actual, printed } = rivals({ partials });
 
     for (let seed = first + 3; seed < first + 3 + CASES_A_ROUND; seed++) {
       const source = generator(seed, 3).template();
@@ -106,6 +98,8 @@ test('generated templates print what Handlebars prints', { timeout: 30_000 + ROU
         Object.fromEntries(Object.entries(generator(-seed).data()).filter(([key]) => key !== '__proto__'));
       const wanted = expected(source, data());
       if (wanted.error && tripsOverComparison(stock, source, data())) continue;
+      // Handlebars miscounts the levels of block parameters and `../` around an inline partial.
+      if (source.includes('*inline') && / as \||\.\./.test(source)) continue;
       const got = actual(source, data());
       // Handlebars also indents the lines of the values that a partial prints.
       const isLessIndented = source.includes('>') && got.html?.length < wanted.html?.length;
@@ -116,16 +110,42 @@ test('generated templates print what Handlebars prints', { timeout: 30_000 + ROU
       expect(asBytes ?? wellFormed, `seed ${seed}: ${source}`).toEqual(wellFormed);
       if (asBytes) counts.asBytes++;
       counts.all++;
-      if (isCompiled(source)) counts.compiled++;
       if (wanted.html) counts.printed++;
     }
   }
   expect(globalThis.breached).toBeUndefined();
-  expect(counts.all).toBeGreaterThan(0.95 * ROUNDS * CASES_A_ROUND);
-  expect(counts.compiled / counts.all).toBeGreaterThan(0.8);
+  expect(counts.all).toBeGreaterThan(0.9 * ROUNDS * CASES_A_ROUND);
   expect(counts.asBytes / counts.all).toBeGreaterThan(0.5);
-  expect(counts.compiled).toBeLessThan(counts.all);
   expect(counts.printed / counts.all).toBeGreaterThan(0.6);
+});
+
+test('generated inline partials and partial blocks mean what they mean to Handlebars', () => {
+  const name = fc.constantFrom('a', 'b', 'c');
+  const context = fc.constantFrom('', ' item', ' n=2');
+  const { program } = fc.letrec((tie) => ({
+    program: fc.array(tie('statement'), { maxLength: 3 }).map((statements) => statements.join('')),
+    statement: fc.oneof(
+      { maxDepth: 3 },
+      fc.constantFrom('.', '{{n}}', '{{@index}}', '{{#if n}}{{#> @partial-block}}none{{/@partial-block}}{{/if}}'),
+      fc.tuple(name, context).map(([one, given]) => `{{> ${one}${given}}}`),
+      fc.tuple(name, context).map(([one, given]) => `\n  {{> (same '${one}')${given}}}\n`),
+      fc
+        .tuple(name, tie('program'))
+        .map(([one, body]) => `{{#*inline '${one}'}}{{#if @root.more}}(${one}${body}){{/if}}{{/inline}}`),
+      fc.tuple(name, context, tie('program')).map(([one, given, body]) => `{{#> ${one}${given}}}[${body}]{{/${one}}}`),
+      tie('program').map((body) => `{{#each list}}${body}{{/each}}{{#> absent}}${body}{{/absent}}`),
+    ),
+  }));
+  const partials = {
+    a: 'A{{n}}',
+    b: "B{{#*inline 'c'}}own{{/inline}}{{> a}}{{#if @partial-block}}{{> @partial-block item}}{{/if}}",
+    c: "C{{#> b}}{{#*inline 'a'}}<{{> a}}>{{/inline}}{{#> @partial-block}}none{{/@partial-block}}{{/b}}",
+  };
+  const { expected, actual } = rivals({ partials });
+  // `more` ends a partial that calls itself.
+  const data = (left = 4) => ({ n: 1, item: { n: 3 }, list: [{ n: 4 }], more: () => left-- > 0 });
+  const check = (source) => void expect(actual(source, data())).toEqual(expected(source, data()));
+  fc.assert(fc.property(program, check), { seed: SEED, numRuns: ROUNDS * 20, endOnFailure: true });
 });
 
 describe('compiled code agrees with Handlebars on', () => {
@@ -176,10 +196,9 @@ describe('compiled code agrees with Handlebars on', () => {
       'a,1,b,2',
     ],
   ])('%s', (_topic, source, data, html) => {
-    const { expected, actual, isCompiled } = rivals();
+    const { expected, actual } = rivals();
     expect(expected(source, data)).toEqual({ html });
     expect(actual(source, data)).toEqual({ html });
-    expect(isCompiled(source)).toBe(true);
   });
 
   test('a field that was added to Object.prototype after the code grew hot', () => {
@@ -195,17 +214,17 @@ describe('compiled code agrees with Handlebars on', () => {
   });
 });
 
-describe('Handlebars itself renders', () => {
+describe('it agrees too on', () => {
   test.each([
     ['a section with block parameters', '{{#a as |x|}}[{{x}}{{b}}]{{/a}}', {}, '[1]'],
+    ['a list as such a section', '{{#a.list as |x i|}}[{{x}}{{i}}]{{/a.list}}', {}, '[x0]'],
     ['a hash key named __proto__', '{{#if a __proto__=a}}x{{/if}}', {}, 'x'],
     ['a site that replaces a built-in helper', '{{#unless a}}x{{/unless}}', { if: () => 'mine' }, 'mine'],
     ['a site with its own helperMissing', '{{nothing}}', { helperMissing: ({ name }) => `no ${name}` }, 'no nothing'],
   ])('%s', (_topic, source, own, html) => {
-    const { expected, actual, isCompiled } = rivals({ own });
-    expect(expected(source, { a: { b: 1 } })).toEqual({ html });
-    expect(actual(source, { a: { b: 1 } })).toEqual({ html });
-    expect(isCompiled(source)).toBe(false);
+    const { expected, actual } = rivals({ own });
+    expect(expected(source, { a: { b: 1, list: ['x'] } })).toEqual({ html });
+    expect(actual(source, { a: { b: 1, list: ['x'] } })).toEqual({ html });
   });
 });
 
@@ -236,9 +255,8 @@ test.each(HOSTILE.filter((text) => !text.endsWith('\\')))('%j stays text, wherev
     `${text} {{{[${text}]}}}{{{a.[${text}]}}}{{@[${text}]}}{{${string}}}{{{same ${string}}}}{{probe [${text}]=1}}` +
     `{{#with a}}{{../[${text}]}}{{/with}}{{#[${text}]}}{{.}}{{/[${text}]}}`;
   const data = { [text]: 'one', a: { [text]: 'two', b: 'three' } };
-  const { expected, actual, isCompiled } = rivals();
+  const { expected, actual } = rivals();
   expect(actual(source, data)).toEqual(expected(source, data));
   expect(actual(source, data).html).toContain(`${text} `);
-  expect(isCompiled(source)).toBe(true);
   expect(globalThis.breached).toBeUndefined();
 });

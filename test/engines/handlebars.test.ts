@@ -14,10 +14,10 @@ async function mistakesOf(files, options) {
 
 const inSite = (file) => file.replaceAll(path.sep, '/').replace(/^.*\/site-\w+\//, '');
 
-// An inline partial sends a template to Handlebars' own compiler.
+// An inline partial makes its template the block of a helper.
 describe.each([
-  ['compiled', ''],
-  ['left to Handlebars', '{{#*inline "unused"}}{{/inline}}'],
+  ['plain', ''],
+  ['around an inline partial', '{{#*inline "unused"}}{{/inline}}'],
 ])('a template that is %s', (_form, prefix) => {
   const withPrefix = (files) =>
     Object.fromEntries(
@@ -133,14 +133,14 @@ describe.each([
     }
   });
 
-  test("throws a helper's own error, with the file and, if compiled, the line", async () => {
+  test("throws a helper's own error, with the file and the line", async () => {
     const error = new Error('No stock');
     const fail = () => {
       throw error;
     };
     const files = { 'views/partials/row.hbs': '\n{{#each list}}\n{{.}}\n{{fail}}\n{{/each}}' };
     await expect(render('{{> row}}', { list: [1] }, files, { helpers: { fail } })).rejects.toBe(error);
-    expect([inSite(error.file), error.line]).toEqual(['views/partials/row.hbs', prefix ? undefined : 4]);
+    expect([inSite(error.file), error.line]).toEqual(['views/partials/row.hbs', 4]);
     expect(Object.keys(error)).not.toContain('file');
   });
 });
@@ -165,6 +165,13 @@ describe("Handlebars' own partials", () => {
     expect(await site.render('page')).toBe('[z]');
     const shell = { 'views/shell.hbs': '\n{{> sied}}', 'bricks/page/view.hbs': "{{include 'shell'}}" };
     expect(await mistakesOf({ ...files, ...shell })).toMatchObject([{ file: 'views/shell.hbs', line: 2 }]);
+  });
+
+  test('see the block parameters and the `../` of the place where they are defined', async () => {
+    const view =
+      "{{#each list as |one|}}{{#*inline 'p'}}{{one.n}}{{../n}}{{../../n}}{{n}}{{/inline}}{{> p n=3}}{{/each}}";
+    const { site } = await makeSite({ 'bricks/page/view.hbs': view });
+    expect(await site.render('page', { n: 1, list: [{ n: 2 }] })).toBe('2213');
   });
 
   test('stay defined after their template has included itself', async () => {
@@ -207,7 +214,7 @@ test("a block that a helper keeps cannot reach a later request's page", async ()
   );
   await site.render('page', { user: 'first' });
   await site.render('page', { user: 'second' });
-  expect(() => kept[0]({})).toThrow('after the template had finished');
+  expect(kept[0]({})).toBe('');
 });
 
 describe('at load', () => {
@@ -215,7 +222,8 @@ describe('at load', () => {
     ['a broken tag', '\n\n{{#if}', 3, 'Parse error'],
     ['an unclosed comment', '\n{{!-- never', 2, 'Lexical error'],
     ['the wrong closing tag', '\n{{#if a}}\n{{/each}}', 2, "if doesn't match each"],
-    ['what Handlebars finds only when it compiles', '\n{{> a b c}}', 2, 'number of partial arguments'],
+    ['a decorator', '\n{{* activate}}', 2, 'The only decorator'],
+    ['a partial with two contexts', '\n{{> a b c}}', 2, 'number of partial arguments'],
     ['a partial that does not exist', '\n\n{{#if a}}{{> nowhere}}{{/if}}', 3, 'no partial "nowhere"'],
     ['an include without a name', '\n{{include a=1}}', 2, "{{include 'card'"],
     ['an include with an else', "{{#include 'page'}}{{else}}x{{/include}}", 1, "{{include 'card'"],

@@ -32,7 +32,6 @@ test.each([
   ['hbs', '<!doctype html><html lang="{{a}}">'],
   ['hbs', `<a href="{{url 'x'}}" id='{{#if a}}{{a}}{{/if}}' class="{{a}}" {{{a}}}>`],
   ['hbs', "{{#contentFor 'head'}}<b>{{/contentFor}}<style>p{}</style><p class=big>"],
-  ['hbs', '<p>{{#*inline "x"}}{{a}}{{/inline}}{{> x}}'],
   ['pug', 'p= a'],
   ['pug', "- layout('shell')\n//- note\n// shown\nmixin m\n  b\nmain#top.wide(title=a)\n  +m"],
   ['pug', 'doctype html\nhtml(lang=a class=a)'],

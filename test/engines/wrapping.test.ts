@@ -29,8 +29,11 @@ const handlebars = {
 /** How each engine with blocks spells a caller. */
 const CALLERS = {
   Handlebars: handlebars,
-  // An inline partial leaves a template to Handlebars' own compiler.
-  'stock Handlebars': { ...handlebars, view: (...parts) => `{{#*inline 'x'}}{{/inline}}${parts.join('')}` },
+  // An inline partial makes its template the block of a helper.
+  'Handlebars with an inline partial': {
+    ...handlebars,
+    view: (...parts) => `{{#*inline 'x'}}{{/inline}}${parts.join('')}`,
+  },
   Pug: {
     extension: 'pug',
     view: (...parts) => parts.join('\n'),

@@ -1,11 +1,11 @@
 import { Fixed } from '../../util/tape.js';
+import { mistake } from '../engine.js';
 import { Expressions, NotCovered, quote, type Scope, SELF } from './expressions.js';
 import { type PageHelper, reserved } from './page-helpers.js';
 import type { Template } from './read.js';
 import type { Render, Runtime } from './runtime.js';
 import {
   type Block,
-  BUILT_IN,
   calleeOf,
   CONTROL,
   type Environment,
@@ -14,8 +14,8 @@ import {
   type Statement,
 } from './syntax.js';
 
-/** All that may throw `NotCovered`: partials, decorators, block parameters and a few names. */
-const MAY_BE_UNCOVERED = /\{\{~?#?[>*]|else\s*[>*]|\bas\s+\||elperMissing|__proto__/;
+/** All that may throw `NotCovered`. */
+const MAY_BE_UNCOVERED = /elperMissing/;
 /** With fewer of these than the limit, a template can't be nested too deeply for V8. */
 const OPENING = /\{\{~?[#^]|\belse\b|\(/;
 const MOST_OPENINGS = 100;
@@ -23,8 +23,8 @@ const MOST_OPENINGS = 100;
 /** A view and a partial give their HTML. For `bytes`, a view prints it on the tape. */
 type Form = 'view' | 'partial' | 'bytes';
 
-/** Gives a function that prints what Handlebars would, or undefined for a template that it does not cover. */
-export type Compiler = (template: Template, form: Form) => Render | undefined;
+/** Gives a function that prints what Handlebars would. */
+export type Compiler = (template: Template, form: Form) => Render;
 
 /**
  * Compiles Handlebars' syntax tree straight to JavaScript. The built-in blocks become conditions and loops, which
@@ -34,11 +34,7 @@ export function createCompiler(
   handlebars: Environment,
   pageHelpers: Map<string, PageHelper>,
   runtime: Runtime,
-  usersHelpers: string[],
 ): Compiler {
-  // The generated code has the built-in helpers' behaviour written into it.
-  if (usersHelpers.some((name) => BUILT_IN.has(name) && name !== 'log')) return () => undefined;
-
   /** Writes the code, and gives what evaluates it. */
   function write({ program, file }: Template, form: Form): () => Render {
     const expressions = new Expressions(handlebars.helpers, pageHelpers);
@@ -59,8 +55,8 @@ export function createCompiler(
       let render: Render | undefined;
       return (context, host, root, data) => (render ??= evaluate())(context, host, root, data);
     } catch (error) {
-      // Handlebars may still manage a template that is nested too deeply for this compiler.
-      if (error instanceof NotCovered || error instanceof RangeError) return undefined;
+      if (error instanceof RangeError) throw mistake('The template is nested too deeply to compile.', template);
+      if (error instanceof NotCovered) throw mistake("A template can't call Handlebars' hooks by name.", template);
       throw error;
     }
   };
@@ -205,8 +201,6 @@ class Programs {
   #block(block: Block, scope: Scope): string {
     const expressions = this.#expressions;
     const isHelper = expressions.kindOf(block, scope) === 'helper';
-    // A section has no block parameters to give, and Handlebars fills them from its own internals.
-    if (!isHelper && (block.program?.blockParams || block.inverse?.blockParams)) throw new NotCovered();
     const main = this.#branch(block.program, scope);
     const inverse = this.#branch(block.inverse, scope);
     const pageCall = expressions.pageCall(block, scope, main.run(SELF));

@@ -2,7 +2,7 @@ import { includeName, type PageHelper, reserved } from './page-helpers.js';
 import { BUILT_IN, calleeOf, hasArguments, isScoped, isWord } from './syntax.js';
 import type { Call, Environment, Expression, PartialCall, Path } from './syntax.js';
 
-/** Thrown at anything that the compiler leaves to Handlebars. */
+/** Thrown at anything that the compiler has no code for. */
 export class NotCovered extends Error {}
 
 /** The names of the block parameters in reach: a list for each enclosing `as |…|`, the outermost first. */
@@ -98,7 +98,8 @@ export class Expressions {
     const field = `(value = ${this.#path(path, scope)})`;
     // Spelled out, so that an absent field costs V8 no more than a look at two shapes.
     const mayBeGlobal = `((copies[0].helpers[${quote(name)}] ?? copies[ours].helpers[${quote(name)}]) !== undefined || registered.catchUp())`;
-    const isGlobal = `value == null && ${mayBeGlobal} && isRegistered(${quote(name)}) && (value = helperMissing)`;
+    const mayAnswer = reserved('if') in this.#helpers ? 'true' : `${mayBeGlobal} && isRegistered(${quote(name)})`;
+    const isGlobal = `value == null && ${mayAnswer} && (value = helperMissing)`;
     return section(
       `(typeof ${field} === 'function' || (${isGlobal}) ? value.call(real(${SELF}, host), ${options}) : value)`,
       options,
@@ -128,11 +129,10 @@ export class Expressions {
     return `${this.constant(helper)}(host, root, ${first}, ${second}, ${hash}${block ? `, () => ${block}` : ''})`;
   }
 
-  /** The HTML of a partial whose name is literal. Such a partial is always a file: inline ones are not covered. */
+  /** The HTML of a partial whose name is literal. inline.ts has rewritten all others. */
   partial(call: PartialCall, scope: Scope): string {
     const { name, params, indent } = call;
-    if (name.type === 'SubExpression' || name.original === '@partial-block' || params.length > 1)
-      throw new NotCovered();
+    if (name.type === 'SubExpression') throw new NotCovered();
     this.hasCustomData = this.handsOnContext = true;
     const context = params[0] ? this.expression(params[0], scope) : 'context';
     const html = `partial(${quote(String(name.original))})(${context}, host, root, data)`;
@@ -176,7 +176,6 @@ export class Expressions {
   /** As in Handlebars, a hash is filled from its last pair to its first, and leaves out a literal `undefined`. */
   #hash({ hash }: Call, scope: Scope): string | undefined {
     const pairs = hash?.pairs.toReversed() ?? [];
-    if (pairs.some(({ key }) => key === '__proto__')) throw new NotCovered();
     const fields = Object.entries(Object.fromEntries(pairs.map(({ key, value }) => [key, value])))
       .filter(([, value]) => value.type !== 'UndefinedLiteral')
       .map(([key, value]) => `${quote(key)}: ${this.expression(value, scope)}`);

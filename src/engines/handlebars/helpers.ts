@@ -6,15 +6,13 @@ import { suggest } from '../../util/check.js';
 import { watched } from '../html/markers.js';
 import { type EngineSetup, type Helper, mistake } from '../engine.js';
 import { toJson } from '../text-types.js';
-import { BUILT_IN, type Environment, PAGE_CALLS } from './syntax.js';
+import { BUILT_IN, COMPILED_IN, type Environment, PAGE_CALLS } from './syntax.js';
 
 type Hook = (this: unknown, ...args: unknown[]) => unknown;
 type Options = Partial<HelperOptions> & { name: string };
 
 /** As `{{#if}}` has it. */
 export const isTruthy = (value: unknown): boolean => (Array.isArray(value) ? value.length > 0 : Boolean(value));
-
-const ANY = Infinity;
 
 /** What each computes, and the least and most arguments that it takes. */
 const OPERATORS: Record<string, [compute: (...values: never[]) => unknown, least: number, most: number]> = {
@@ -24,8 +22,8 @@ const OPERATORS: Record<string, [compute: (...values: never[]) => unknown, least
   lte: [(a, b) => a <= b, 2, 2],
   gt: [(a, b) => a > b, 2, 2],
   gte: [(a, b) => a >= b, 2, 2],
-  and: [(...values) => values.at(values.findIndex((value) => !isTruthy(value))), 2, ANY],
-  or: [(...values) => values.at(values.findIndex(isTruthy)), 2, ANY],
+  and: [(...values) => values.at(values.findIndex((value) => !isTruthy(value))), 2, Infinity],
+  or: [(...values) => values.at(values.findIndex(isTruthy)), 2, Infinity],
   not: [(value) => !isTruthy(value), 1, 1],
   json: [toJson, 1, 1],
 };
@@ -108,54 +106,37 @@ export class Registered {
   }
 }
 
-/**
- * The names of the site's helpers that were taken from an instance of Handlebars, as handlebars-helpers returns them.
- * Such a set gives itself away by holding Handlebars' own hooks.
- */
-export function helpersFromHandlebars(setup: EngineSetup): Set<string> {
-  const { helpers } = setup;
-  if (!Object.hasOwn(helpers, 'blockHelperMissing')) return new Set();
-  const registered = new Registered(setup);
-  const names = Object.keys(helpers);
-  const known = names.filter((name) => registered.helper(name) === helpers[name]);
-  // If none is known, they come from an instance that is out of sight.
-  return new Set(known.length > 0 ? known : names);
-}
+/** Holds what a block helper returned, where Handlebars expects the value of a section. */
+const RENDERED = Symbol('rendered');
 
-/** What a block helper returned, where Handlebars expects the value of a section. */
-class Rendered {
-  readonly html: unknown;
-
-  constructor(html: unknown) {
-    this.html = html;
-  }
-}
-
-/** Gives an instance of Handlebars the site's helpers, and returns their names. */
-export function registerHelpers(handlebars: Environment, { helpers }: EngineSetup, registered: Registered): string[] {
+/** Gives an instance of Handlebars the site's helpers. */
+export function registerHelpers(handlebars: Environment, { helpers }: EngineSetup, registered: Registered): void {
   const own = Object.entries(helpers).filter(([name, helper]) => !registered.isBuiltIn(name, helper));
   const names = own.map(([name]) => name);
   for (const [name, helper] of own) handlebars.registerHelper(name, watched(name, helper as Hook));
+  // Once a site replaces any of Handlebars' own, templates call them all by a second name, like any other helper.
+  if (names.some((name) => BUILT_IN.has(name) && name !== 'log'))
+    for (const name of COMPILED_IN) handlebars.registerHelper(`\0${name}`, handlebars.helpers[name]!);
   const { helperMissing, blockHelperMissing } = handlebars.helpers as Record<string, Hook>;
 
   // Handlebars calls these when neither a helper nor a field answers. That is when a global helper gets its turn.
-  const hooks: Record<string, Hook> = {
+  handlebars.registerHelper({
     helperMissing(...args) {
       const { name, fn, hash } = args.at(-1) as Options;
       const isWord = args.length === 1 && Object.keys(hash ?? {}).length === 0;
       const isField = isWord && Object.hasOwn(this as object, name);
       const found = isField ? undefined : (registered.helper(name) as Hook | undefined);
       const helper = found && watched(name, found);
-      if (helper) return isWord && fn ? new Rendered(helper.apply(this, args)) : helper.apply(this, args);
+      if (helper) return isWord && fn ? { [RENDERED]: helper.apply(this, args) } : helper.apply(this, args);
       if (isWord || names.includes('helperMissing')) return helperMissing!.apply(this, args);
-      const known = [handlebars, ...registered.copies].flatMap((copy) => Object.keys(copy.helpers));
+      const known = [...BUILT_IN, ...names, ...registered.copies.flatMap((copy) => Object.keys(copy.helpers))];
       const hint = suggest(name, [...known, ...PAGE_CALLS.keys(), ...DEFAULT_HELPERS.keys()]).replace(/^ Known.*/, '');
       throw mistake(`There is no helper called "${name}", and no such function in the data.${hint}`);
     },
-    blockHelperMissing(value, ...rest) {
-      return value instanceof Rendered ? value.html : blockHelperMissing!.call(this, value, ...rest);
+    blockHelperMissing(value, options) {
+      if (RENDERED in Object(value)) return Object(value)[RENDERED];
+      // A section for an object hands these options on to its block.
+      return blockHelperMissing!.call(this, value, Object.assign(options as object, { blockParams: [] }));
     },
-  };
-  handlebars.registerHelper(hooks);
-  return names;
+  } satisfies Record<string, Hook>);
 }

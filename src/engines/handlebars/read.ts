@@ -3,9 +3,20 @@ import { endsBetweenTags, endsInScript, Trail } from '../html/markup.js';
 import { clash, type EngineSetup, mistake, throwAll } from '../engine.js';
 import type { Call as PageUse, Kind } from '../outline.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
+import { withHelpers } from './inline.js';
 import { type AssetsPlace, includeName, reserved } from './page-helpers.js';
-import { BUILT_IN, calleeOf, CONTROL, hasArguments, isWord, PAGE_CALLS, type PageCall, pathTo } from './syntax.js';
-import type { Call, Decorator, Environment, Expression, Literal, PartialCall } from './syntax.js';
+import {
+  BUILT_IN,
+  calleeOf,
+  COMPILED_IN,
+  CONTROL,
+  hasArguments,
+  isWord,
+  literal,
+  PAGE_CALLS,
+  pathTo,
+} from './syntax.js';
+import type { Call, Decorator, Environment, Expression, Literal, PageCall, PartialCall } from './syntax.js';
 import type { Path, Program, Statement } from './syntax.js';
 
 /** A parsed template, and what can be told of it without rendering it. */
@@ -37,47 +48,54 @@ export function readTemplate(
   let text = '';
   const trail = new Trail();
   const addText = (more: string): void => ((text += more), trail.add(more));
-  /** Whether what is printed at this point goes straight into the view's result, past no helper and no caller. */
-  let isDirect = !isPartial && !setup.text;
   const mistakes: BrickpipeError[] = [];
-  visitProgram(program, []);
+  const refuse = (message: string, { loc }: Call | Statement): void =>
+    void mistakes.push(mistake(message, { file, line: loc.start.line }));
+  visitProgram(program, [], !isPartial && !setup.text);
   throwAll(mistakes);
   return template;
 
-  /** `params` are the names of the block parameters in reach. */
-  function visitProgram(node: Program | undefined, outer: string[]): void {
+  /**
+   * `outer` are the names of the block parameters in reach. What `isDirect` goes straight into the view's result, past
+   * no helper and no caller.
+   */
+  function visitProgram(node: Program | undefined, outer: string[], isDirect: boolean): void {
     if (!node) return;
     if (setup.handlebars?.preventIndent) node.body = node.body.flatMap(withIndentAsText);
     const params = [...outer, ...(node.blockParams ?? [])];
+    isDirect &&= node.body.every(({ type }) => type !== 'DecoratorBlock');
     for (const statement of node.body) {
       if (statement.type === 'ContentStatement') addText(statement.value);
       if (!('params' in statement)) continue;
-      const control = statement.type === 'BlockStatement' ? calleeOf(statement).original : '';
       visitArguments(statement, params);
-      if (statement.type === 'MustacheStatement' || statement.type === 'BlockStatement') visitCall(statement, params);
+      if (statement.type === 'MustacheStatement' || statement.type === 'BlockStatement')
+        visitCall(statement, params, isDirect);
       else if ('name' in statement) visitPartial(statement, params);
-      else if (statement.path.original === 'inline') template.inlines.push(spelledBy(statement));
+      else if (statement.program && statement.path.original === 'inline') template.inlines.push(spelledBy(statement));
+      else refuse('The only decorator is {{#*inline "name"}}. Use a helper in its place.', statement);
       if (statement.type === 'MustacheStatement') addText('x');
-      const wasDirect = isDirect;
-      isDirect &&= CONTROL.has(control) && !Object.hasOwn(setup.helpers, control) && !params.includes(control);
-      if ('program' in statement) visitProgram(statement.program, params);
-      if ('inverse' in statement) visitProgram(statement.inverse, params);
-      isDirect = wasDirect;
+      const control = statement.type === 'BlockStatement' ? calleeOf(statement).original : '';
+      const staysDirect = isDirect && CONTROL.has(control) && !params.includes(control);
+      if ('program' in statement) visitProgram(statement.program, params, staysDirect);
+      if ('inverse' in statement) visitProgram(statement.inverse, params, staysDirect);
     }
+    node.body = withHelpers(node.body);
   }
 
   function visitArguments({ params: positional, hash }: Call | PartialCall | Decorator, params: string[]): void {
+    if (hash) hash.pairs = hash.pairs.filter(({ key }) => key !== '__proto__');
     for (const node of [...positional, ...(hash?.pairs.map(({ value }) => value) ?? [])]) visitExpression(node, params);
   }
 
   function visitExpression(node: Expression, params: string[]): void {
     if (node.type !== 'SubExpression') return void (template.printsBlock ||= mayHoldBlock(node));
     visitArguments(node, params);
-    visitCall(node, params);
+    visitCall(node, params, false);
   }
 
   function visitPartial(call: PartialCall, params: string[]): void {
     const { name, type, loc } = call;
+    if (call.params.length > 1) refuse('The number of partial arguments must be 0 or 1. Name the others: a=b.', call);
     rewritePartialArguments(call);
     if (name.type === 'SubExpression') visitExpression(name, params);
     const spelled = name.type === 'SubExpression' ? undefined : String(name.original);
@@ -85,10 +103,9 @@ export function readTemplate(
     template.partials.push({ name: spelled, line: loc.start.line, optional: type === 'PartialBlockStatement' });
   }
 
-  function visitCall(call: Call, params: string[]): void {
+  function visitCall(call: Call, params: string[], isDirect: boolean): void {
     const callee = calleeOf(call);
     const name = callee.original;
-    const { line } = call.loc.start;
     const isCall = hasArguments(call) || call.type === 'SubExpression';
     const isHelper = isWord(callee) && Object.hasOwn(handlebars.helpers, name);
     const isOwnAsset = name === 'asset' && (isHelper || registered.helper(name) !== undefined);
@@ -98,11 +115,12 @@ export function readTemplate(
     if (page && (hasArguments(call) || (fits && !params.includes(name)))) {
       // handlebars-helpers' `(extend a b)` is an expression, and the page's is not.
       const isOthers = !fits || (name === 'extend' && call.type === 'SubExpression' && isHelper);
-      if (!isOthers)
-        return isHelper ? void mistakes.push(clash(name, { file, line })) : visitPageCall(call, name, page);
-      if (!isHelper && !registered.helper(name))
-        mistakes.push(mistake(`"${name}" is used like this: ${page.usage}`, { file, line }));
+      if (!isOthers && !isHelper) return visitPageCall(call, name, page, isDirect);
+      if (!isOthers) mistakes.push(clash(name, { file, line: call.loc.start.line }));
+      else if (!isHelper && !registered.helper(name)) refuse(`"${name}" is used like this: ${page.usage}`, call);
     }
+    if (COMPILED_IN.has(name) && reserved(name) in handlebars.helpers && !params.includes(name))
+      call.path = pathTo([reserved(name)], call);
 
     const isOpen = isCall && isWord(callee) && !callee.data && !isHelper && !params.includes(name);
     if (isOpen && DEFAULT_HELPERS.has(name) && !registered.helper(name)) return visitDefaultCall(call, name);
@@ -119,14 +137,14 @@ export function readTemplate(
       passThrough(call, 'jsonInScript', pathTo([], call));
   }
 
-  function visitPageCall(call: Call, name: string, { names: kind }: PageCall): void {
+  function visitPageCall(call: Call, name: string, { names: kind }: PageCall, isDirect: boolean): void {
     const spelled = call.params[0]?.type === 'StringLiteral' ? spelledBy(call) : undefined;
     const args = call.hash?.pairs.map(({ key }) => key) ?? [];
     const role = { moreArgs: call.params.length > 1, wraps: call.type === 'BlockStatement' };
     if (kind) template.calls.push([kind, { spelled, file, line: call.loc.start.line, args, ...role }]);
     const isEscaped = name === 'include' && call.type === 'MustacheStatement' && call.escaped && !setup.text;
     const attribute = isEscaped ? trail.openAttribute() : undefined;
-    rewritePageCall(call, name, isDirect && call.type !== 'SubExpression' && !attribute);
+    rewritePageCall(call, name, isDirect && !attribute);
     if (attribute) passThrough(call, 'inAttribute', literal(attribute, call));
     if (name !== 'assets') return;
     call.hash = { type: 'Hash', pairs: [{ key: 'place', value: literal(placeOfAssets(), call) }] };
@@ -151,12 +169,6 @@ function fitsUsage(call: Call, { inline = [], block = [] }: PageCall): boolean {
 function mayHoldBlock(node: Path | Literal): boolean {
   if (node.type !== 'PathExpression') return node.value === 'block';
   return node.parts.includes('block') || node.parts.length === 0 || (node.data && node.parts.at(-1) === 'root');
-}
-
-function literal(value: string | boolean | undefined, { loc }: Call | PartialCall): Literal {
-  const type =
-    value === undefined ? 'UndefinedLiteral' : typeof value === 'string' ? 'StringLiteral' : 'BooleanLiteral';
-  return { type, value, original: value, loc };
 }
 
 /** Gives a call of a page helper its reserved name, and exactly two arguments. */

@@ -13,17 +13,14 @@ const ATTRIBUTE = `[ \\t\\n]+(?!class\\b)[\\w:@.-]+(?:=(?:"[^"\ufdd0\ufdd1]*"|'[
 /** The rest of a tag, as far as its class, if nothing that is printed there can change where that is. */
 const TO_CLASS = new RegExp(`^(?:${ATTRIBUTE})*(?:[ \\t\\n]+class=(?:["']|[\\w-]+[ >])|[ \\t\\n]*/?>)`, 'i');
 
-/**
- * The program with a class on its root tag, if it spells that tag out and can print no other beside it. `ownHelpers`
- * may replace `if` and the like.
- */
-export function withRootClass(program: Program, className: string, ownHelpers: string[]): Program | undefined {
+/** The program with a class on its root tag, if it spells that tag out and can print no other beside it. */
+export function withRootClass(program: Program, className: string): Program | undefined {
   /** No branch opens or closes elements for others. */
   let isRegular = true;
 
   function sketchOf(statement: Statement): string {
     if (statement.type === 'ContentStatement') return statement.value;
-    if (statement.type === 'CommentStatement' || statement.type === 'DecoratorBlock') return '';
+    if (statement.type === 'CommentStatement') return '';
     if (statement.type !== 'MustacheStatement' && statement.type !== 'BlockStatement') return HTML;
     const { original: name } = calleeOf(statement);
     if (/^\0(?:extend|contentFor|contentOf|include)/.test(name)) return ASIDE;
@@ -31,7 +28,7 @@ export function withRootClass(program: Program, className: string, ownHelpers: s
     const branches = [statement.program, statement.inverse].map((branch) => branch?.body.map(sketchOf).join('') ?? '');
     isRegular &&= branches.every((branch) => topLevelOf(branch).isBalanced);
     const inside = branches.join('');
-    if (!CONTROL.has(name) || ownHelpers.includes(name)) return HTML + inside;
+    if (!CONTROL.has(name)) return HTML + inside;
     return (/["']/.test(inside) ? BRANCH_WITH_QUOTES : BRANCH) + inside;
   }
 

@@ -7,7 +7,9 @@ export type Environment = typeof Handlebars;
 /** The blocks that only choose or repeat their content. */
 export const CONTROL: ReadonlySet<string> = new Set(['if', 'unless', 'each', 'with']);
 
-export const BUILT_IN = new Set([...CONTROL, 'lookup', 'log', 'helperMissing', 'blockHelperMissing']);
+/** The helpers whose behaviour the compiler writes into its code. */
+export const COMPILED_IN = new Set([...CONTROL, 'lookup']);
+export const BUILT_IN = new Set([...COMPILED_IN, 'log', 'helperMissing', 'blockHelperMissing']);
 
 /** How one of the page's helpers is called. */
 export interface PageCall {
@@ -49,18 +51,12 @@ interface Located {
   loc: { start: { line: number; column: number }; end: { line: number; column: number } };
 }
 
-export interface Path extends Located {
-  type: 'PathExpression';
-  data: boolean;
-  depth: number;
-  parts: string[];
-  original: string;
-}
+export type Path = Omit<hbs.AST.PathExpression, 'loc'> & Located;
 
 export interface Literal extends Located {
   type: 'StringLiteral' | 'NumberLiteral' | 'BooleanLiteral' | 'UndefinedLiteral' | 'NullLiteral';
   value: string | number | boolean | null | undefined;
-  original: string | number | boolean | null | undefined;
+  original: Literal['value'];
 }
 
 interface Arguments extends Located {
@@ -115,6 +111,12 @@ export type Statement = Text | Mustache | Block | PartialCall | Decorator;
 
 export function pathTo(parts: string[], { loc }: Located): Path {
   return { type: 'PathExpression', data: false, depth: 0, parts, original: parts.join('.') || 'this', loc };
+}
+
+export function literal(value: string | boolean | undefined, { loc }: Located): Literal {
+  const type =
+    value === undefined ? 'UndefinedLiteral' : typeof value === 'string' ? 'StringLiteral' : 'BooleanLiteral';
+  return { type, value, original: value, loc };
 }
 
 /** What a call names. A literal in that place, as in `{{"first name"}}`, is a name too. */

@@ -6,7 +6,6 @@ import { BrickpipeError, toError } from '../../util/errors.js';
 import { loadPeer } from '../../util/packages.js';
 import { blind, readable, watched } from '../html/markers.js';
 import { type Compiler, type EngineSetup, mistake } from '../engine.js';
-import { helpersFromHandlebars } from '../handlebars/helpers.js';
 import { Outline } from '../outline.js';
 import { during, rendering } from '../rendering.js';
 import { blockParser, layoutFinder, LayoutTag } from './layouts.js';
@@ -36,9 +35,9 @@ export function liquidEngine(setup: EngineSetup): Compiler {
     if (typeof filter === 'function' && !PASS_HTML_ON.test(name)) liquid.registerFilter(name, blind(name, filter));
   }
   // A package of Handlebars helpers has its own `date`, `default` and `raw`, which expect Handlebars' arguments.
-  const forHandlebars = helpersFromHandlebars(setup);
+  const areForHandlebars = Object.hasOwn(helpers, 'blockHelperMissing');
   for (const [name, helper] of Object.entries(helpers)) {
-    if (forHandlebars.has(name) && name in liquid.filters) continue;
+    if (areForHandlebars && name in liquid.filters) continue;
     liquid.registerFilter(name, watched(name, helper as (...args: unknown[]) => unknown));
   }
   addTags(library, liquid, setup);
