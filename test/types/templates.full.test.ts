@@ -179,6 +179,7 @@ block content
     p= book.title
   +line(book, {})
   +line(book)
+  +titled(null)
   +tree(book)`,
   'views/base.pug': 'main\n  p= shlef ✗\n  block content\n    p= unused',
   'views/mixins.pug': `mixin line(one, options)
@@ -186,6 +187,9 @@ block content
   if options && options.wide
     block
   p= one.prise ✗
+mixin titled(text)
+  - var text = text || 'None'
+  p= text.trim() + money(text)
 mixin tree(one)
   if false
     +tree(one.author)`,
@@ -285,6 +289,16 @@ p= form ✗`,
         'bricks/common/data.cjs': 'module.exports = async () => ({ a: { b: 1 } });',
         ...page('grown', '', '{{a}}{{b}}'),
         'bricks/grown/data.js': 'export default () => { const all = { a: 1 }; all.b = 2; return all; };',
+        ...page(
+          'added',
+          `export function get(req, res) { const all = { a: 1 }; all.b = 2; res.render(all); }`,
+          '{{b}}',
+        ),
+        ...page(
+          'keyed',
+          `export const get = (req) => { const all = { a: 1 }; all[req.path] = 2; return all; };`,
+          '{{b}}',
+        ),
         ...page('filled', `export function get(req, res) { const all = {}; all.b = 2; res.render(all); }`, '{{b}}'),
         ...page('later', `export function get(req, res) { setTimeout(() => res.render({ b: 2 })); }`, '{{b}}'),
         ...page('timer', `export const get = (req, res) => setTimeout(() => res.render({ b: 2 }));`, '{{b}}'),

@@ -2,27 +2,19 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import { createFilesMatcher, getTsconfig, type TsConfigJson } from 'get-tsconfig';
+import { createFilesMatcher, getTsconfig, type TsConfigJson, type TsConfigResult } from 'get-tsconfig';
 import { attempt, BrickpipeError } from '../../util/errors.js';
 import { walk } from '../../site/scan.js';
 import { projectOf } from '../../util/packages.js';
 import { cacheOf, update } from './copies.js';
 
-export interface Diagnostic {
-  file: string;
-  /** Its place in the code that was given, if it is there. */
-  offset: number | undefined;
-  code: number;
-  /** The message, and then its reasons. */
-  lines: string[];
-}
+/** `offset` is its place in the code that was given, or else -1. `lines` are the message, and then its reasons. */
+export type Diagnostic = { file: string; offset: number; code: number; lines: string[] };
 
-export interface Project {
+interface Project {
   /** The folder of bricks. */
   root: string;
-  tsconfig: string | undefined;
-  /** Whether it has the compiler look out for `null`. The views are compiled as if it did, since types are lost without. */
-  mindsNull: boolean;
+  tsconfig: TsConfigResult | undefined;
   /** Its own modules say what the site's options can't: what middleware sets, and who renders whom. */
   sources: Map<string, string>;
 }
@@ -31,15 +23,13 @@ export function readProject(root: string): Project {
   const nearest = getTsconfig(root);
   const matches = nearest && createFilesMatcher(nearest);
   // One that leaves out the bricks is some other code's.
-  const tsconfig = matches?.(path.join(root, 'brick/data.ts')) ? nearest!.path : undefined;
+  const tsconfig = matches?.(path.join(root, 'brick/data.ts')) ? nearest! : undefined;
   const isSkipped = (name: string): boolean => /^(?:node_modules|dist|build|coverage|public|tests?)$/.test(name);
   const files = [...new Set([projectOf(path.dirname(root)), path.dirname(root)])]
     .flatMap((top) => [...walk(top, isSkipped)])
     .flatMap((listing) => listing.files.map((name) => path.join(listing.folder, name)))
     .filter((file) => /(?<!bricks\.d)\.[cm]?[jt]s$/.test(file) && (!tsconfig || matches!(file.replace(/js$/, 'ts'))));
-  const { strict = false, strictNullChecks: mindsNull = strict } =
-    (tsconfig ? nearest!.config.compilerOptions : DEFAULTS) ?? {};
-  return { root, tsconfig, mindsNull, sources: new Map(files.map((file) => [file, readFileSync(file, 'utf8')])) };
+  return { root, tsconfig, sources: new Map(files.map((file) => [file, readFileSync(file, 'utf8')])) };
 }
 
 const isDeclaration = (file: string, text: string): boolean =>
@@ -68,6 +58,7 @@ const FORCED = {
   exactOptionalPropertyTypes: false,
 };
 
+const DIAGNOSTIC = /^(\S.*?)\((\d+),(\d+)\): error TS(\d+): (.*(?:\r?\n .*)*)/gm;
 const ABOUT_NULL = /is possibly '|^(?:Argument of t|T)ype '(?:null|undefined)'/;
 
 /** The compiler looks at no types while any file has a syntax error, so silence proves nothing without this. */
@@ -75,41 +66,39 @@ const CANARY = '\nexport const canary: 0 = 1;\n';
 
 const missing = (what: string): Error => new BrickpipeError('MISSING_PACKAGE', `--types needs ${what}`);
 
-/** Runs the site's own `tsc` on some code. That is all that TypeScript 5 and the native 7 have in common. */
-export function compile(code: string, { root, tsconfig, sources, mindsNull }: Project, types: string): Diagnostic[] {
+/** Runs the site's own `tsc` on some code and files. That is all that TypeScript 5 and the native 7 have in common. */
+export function compile(code: string, { root, tsconfig, sources }: Project, others: string[]): Diagnostic[] {
   const manifest = attempt(() => createRequire(path.join(root, 'index.js')).resolve('typescript/package.json'));
   if (!manifest) throw missing('TypeScript. Run: npm install --save-dev typescript @types/node');
   const folder = path.join(cacheOf(root), `check-${process.pid}`);
   const file = path.join(folder, 'views.mts');
   const config = {
-    extends: tsconfig,
+    extends: tsconfig?.path,
     compilerOptions: { ...(!tsconfig && DEFAULTS), ...FORCED, rootDir: path.parse(root).root },
-    files: [file, types, ...[...sources].flatMap(([name, text]) => (isDeclaration(name, text) ? name : []))],
+    files: [file, ...others, ...[...sources].flatMap(([name, text]) => (isDeclaration(name, text) ? name : []))],
     include: [],
   };
   try {
     update(file, code + CANARY);
     update(path.join(folder, 'tsconfig.json'), JSON.stringify(config));
     // With a larger young heap, TypeScript 5 spends less time collecting garbage.
-    const node = ['--max-semi-space-size=64', path.join(manifest, '../bin/tsc')];
-    const tsc = [...node, '--project', folder, '--pretty', 'false'];
+    const tsc = ['--max-semi-space-size=64', path.join(manifest, '../bin/tsc'), '-p', folder, '--pretty', 'false'];
     const { stdout, stderr } = spawnSync(process.execPath, tsc, { encoding: 'utf8', maxBuffer: Infinity });
     const starts = [0, ...[...code.matchAll(/\r\n|[\n\r\u2028\u2029]/g)].map((end) => end.index + end[0].length)];
-    const found = [...stdout.matchAll(/^(\S.*?)\((\d+),(\d+)\): error TS(\d+): (.*(?:\r?\n .*)*)/gm)].map(
-      ([, name, line, column, number, text]) => ({
-        file: path.resolve(name!),
-        offset: name!.endsWith(`check-${process.pid}/views.mts`)
-          ? (starts[Number(line) - 1] ?? Infinity) + Number(column) - 1
-          : undefined,
-        code: Number(number),
-        lines: text!.split(/\r?\n\s*/),
-      }),
-    );
+    const found = [...stdout.matchAll(DIAGNOSTIC)].map(([, name, line, column, number, text]) => {
+      const isOurs = name!.endsWith(`check-${process.pid}/views.mts`);
+      const offset = isOurs ? (starts[Number(line) - 1] ?? Infinity) + Number(column) - 1 : -1;
+      return { file: path.resolve(name!), offset, code: Number(number), lines: text!.split(/\r?\n\s*/) };
+    });
     // The names of the bricks are unknown to the copy of brickpipe that is running.
-    if (found.some(({ offset, code: number }) => offset !== undefined && number === 2344))
+    if (found.some((one) => one.offset >= 0 && one.code === 2344))
       throw missing("the site's own brickpipe. Run: npm install, and then npx brickpipe check --types");
+    // The views are compiled as if every project looked out for `null`, since types are lost without.
+    const { strict, strictNullChecks = strict } = (tsconfig ? tsconfig.config.compilerOptions : DEFAULTS) ?? {};
     if (found.some(({ offset }) => offset === Infinity))
-      return found.filter(({ offset, lines }) => offset !== Infinity && (mindsNull || !ABOUT_NULL.test(lines.at(-1)!)));
+      return found.filter(
+        ({ offset, lines }) => offset < Infinity && (strictNullChecks || !ABOUT_NULL.test(lines.at(-1)!)),
+      );
     const output = (stdout + stderr).trim();
     throw new BrickpipeError('BAD_FILE', `TypeScript stopped before it came to the views:\n${output}`);
   } finally {

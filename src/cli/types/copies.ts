@@ -1,6 +1,6 @@
 // Some of a module's types can only be had from a copy of it. No type says what a handler passes to `res.render`, so
 // there it is a generator that yields that. And `: SiteOptions` hides what a config holds, so there that is left out.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import type * as Oxc from 'oxc-parser';
@@ -43,9 +43,10 @@ export function copyHandlers(file: string, folder: string, names: unknown[]): { 
   const { body } = parser().parseSync(file, source, { preserveParens: false }).program;
   const copies = new Map<string, string>();
   const declared = body.map((one) => (one.type === 'ExportNamedDeclaration' ? one.declaration : null));
-  for (const part of declared.flatMap<Oxc.Node | null>((one) =>
+  const parts = declared.flatMap<Oxc.Node | null>((one) =>
     one?.type === 'VariableDeclaration' ? one.declarations : one,
-  )) {
+  );
+  for (const part of parts) {
     if (part?.type !== 'VariableDeclarator' && part?.type !== 'FunctionDeclaration') continue;
     if (part.id?.type !== 'Identifier' || !names.includes(part.id.name)) continue;
     const value = part.type === 'VariableDeclarator' ? part.init : part;
@@ -56,17 +57,13 @@ export function copyHandlers(file: string, folder: string, names: unknown[]): { 
     const type = annotation ? textOf(annotation, source) : UNTYPED;
     if (generator) copies.set(part.id.name, `export const $${part.id.name} = (${generator}) satisfies ${type};`);
   }
-  return {
-    copy: copies.size > 0 ? writeCopy(file, folder, source, body, ...copies.values()) : undefined,
-    found: [...copies.keys()],
-  };
+  const copy = copies.size > 0 ? writeCopy(file, folder, source, body, ...copies.values()) : undefined;
+  return { copy, found: [...copies.keys()] };
 }
 
 function writeCopy(file: string, folder: string, source: string, body: Oxc.Node[], ...more: string[]): string {
-  const id = createHash('sha1')
-    .update(path.relative(projectOf(folder), file))
-    .digest('hex');
-  const copy = path.join(cacheOf(folder), id.slice(0, 12) + path.extname(file).replace('js', 'ts'));
+  const id = hash('sha1', path.relative(projectOf(folder), file)).slice(0, 12);
+  const copy = path.join(cacheOf(folder), id + path.extname(file).replace('js', 'ts'));
   // What it declares for other modules would be declared twice.
   const own = body.filter(({ type }) => type !== 'TSModuleDeclaration').map((node) => textOf(node, source));
   const text = [...own, ...more]

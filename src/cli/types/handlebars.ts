@@ -22,6 +22,8 @@ interface Scope {
 
 const DATA: Record<string, string> = { root: '$', index: '0', first: 'true', last: 'true' };
 
+const isOurs = (name: string): boolean => BUILT_IN.has(name) || PAGE_CALLS.has(name) || DEFAULT_HELPERS.has(name);
+
 /** JavaScript that reads what a Handlebars view reads, and calls what it calls. A partial stands where it is called. */
 export function fromHandlebars(source: string, subject: Subject): string {
   const { settings, view, marks } = subject;
@@ -31,13 +33,8 @@ export function fromHandlebars(source: string, subject: Subject): string {
   const at = ({ loc }: Expression | Call, { file }: Scope, role = ''): string =>
     marks.add(file, loc.start.line, loc.start.column + role);
   let variables = 0;
-  return program(parse(source), {
-    file: view.file!,
-    contexts: ['$'],
-    params: new Map(),
-    inlines: new Map(),
-    within: [],
-  });
+  const top: Scope = { file: view.file!, contexts: ['$'], params: new Map(), inlines: new Map(), within: [] };
+  return program(parse(source), top);
 
   function program(node: Program | undefined, scope: Scope): string {
     const inner = withInlines(node, scope);
@@ -78,9 +75,7 @@ export function fromHandlebars(source: string, subject: Subject): string {
       return enter(node.program, scope, name === 'each' ? `$item(${value})` : value, isSame ? [] : scope.contexts);
     }
     const code = call(node, scope);
-    const keepsContext =
-      hasArguments(node) && (BUILT_IN.has(name) || PAGE_CALLS.has(name) || DEFAULT_HELPERS.has(name));
-    if (keepsContext) return `${code};\n${program(node.program, scope)}`;
+    if (hasArguments(node) && isOurs(name)) return `${code};\n${program(node.program, scope)}`;
     // A helper may give its block any context.
     const isSection = !hasArguments(node) && (name !== '' || !isWord(callee));
     return enter(node.program, scope, `${isSection ? '$section' : '$loose'}(${code})`, []);
@@ -91,32 +86,21 @@ export function fromHandlebars(source: string, subject: Subject): string {
     const given = node.params[0] ? expression(node.params[0], scope) : scope.contexts[0]!;
     const context = node.hash ? `$over(${given}, ${hashOf(node, scope)})` : given;
     const inline = scope.inlines.get(name!);
-    const file = inline ? inline.scope.file : view.partials?.find((one) => namesOf(one).includes(name!));
+    const file = inline ? inline.scope.file : view.partials?.find((one) => isCalled(one, name));
     const key = `${name} ${file}`;
     if (!file || scope.within.includes(key) || !subject.mayExpand()) {
       const computed = node.name.type === 'SubExpression' ? expression(node.name, scope) : '';
       return enter(node.program, scope, `$loose(${context}, ${computed})`, []);
     }
-    const inlines = new Map(
-      name === '@partial-block' ? inline!.scope.inlines : withInlines(node.program, scope).inlines,
-    );
+    const inlines = new Map((name === '@partial-block' ? inline!.scope : withInlines(node.program, scope)).inlines);
     if (node.program) inlines.set('@partial-block', { program: node.program, scope });
-    const inner = {
-      ...scope,
-      file,
-      inlines,
-      params: inline?.scope.params ?? new Map(),
-      within: [...scope.within, key],
-    };
+    const params = inline?.scope.params ?? new Map();
+    const inner = { ...scope, file, inlines, params, within: [...scope.within, key] };
     return enter(inline?.program ?? parse(readTextFile(file)), inner, context, []);
   }
 
-  function namesOf(file: string): string[] {
-    const name = path
-      .relative(settings.views, file)
-      .replaceAll(path.sep, '/')
-      .replace(/\.\w+$/, '');
-    return [name, name.replace(/^partials\//, '')];
+  function isCalled(file: string, name = ''): boolean {
+    return ['', 'partials'].some((folder) => file.replace(/\.\w+$/, '') === path.join(settings.views, folder, name));
   }
 
   function isUsers(name: string): boolean {
@@ -130,10 +114,8 @@ export function fromHandlebars(source: string, subject: Subject): string {
   }
 
   function hashOf({ hash }: Call | PartialCall, scope: Scope): string {
-    const pairs = hash?.pairs.map(
-      ({ key, value }) => `${at(value, scope, 'key')}${quote(key)}: ${expression(value, scope)}`,
-    );
-    return `{ ${pairs?.join(', ') ?? ''} }`;
+    const pairs = hash?.pairs ?? [];
+    return `{ ${pairs.map(({ key, value }) => `${at(value, scope, 'key')}${quote(key)}: ${expression(value, scope)}`)} }`;
   }
 
   function call(node: Call, scope: Scope): string {
@@ -154,8 +136,7 @@ export function fromHandlebars(source: string, subject: Subject): string {
       return `(${second ?? '$any'}, ${start}$page.${second ? 'brickWith' : 'brick'}(${first}, ${start}${hash}))`;
     if (name === 'url' && !second) return `${start}$page.url(${first}, ${start}${hash})`;
     if (name === 'action' || name === 'asset') return `${start}$page.${name}(${first})`;
-    const isKnown = [BUILT_IN, PAGE_CALLS, DEFAULT_HELPERS].some((names) => names.has(name));
-    if (isKnown || isUsers(name) || Object.hasOwn(settings.helpers, 'helperMissing'))
+    if (isOurs(name) || isUsers(name) || Object.hasOwn(settings.helpers, 'helperMissing'))
       return `$loose(${[hash, ...args]})`;
     // A function of the view's own context is in reach everywhere. One that is given named arguments may take them.
     const mark = marks.add(scope.file, node.loc.start.line, `${node.loc.start.column}callee`, name);

@@ -1,32 +1,30 @@
 // Each Handlebars and Pug view becomes a function that reads and calls what the view does, with marks that lead back to
 // the template. The site's TypeScript compiles those, and the errors that would show in a page are reported.
 import path from 'node:path';
-import { Mistakes } from '../../util/mistakes.js';
+import { addTo } from '../../util/maps.js';
 import type { Blueprint } from '../../site/read.js';
 import { PACKAGE_FOLDER } from '../../util/packages.js';
 import { compile, readProject } from './compiler.js';
 import { COMPUTED_LOCALS, localsIn, quote, union } from './declarations.js';
 import { fromHandlebars } from './handlebars.js';
 import { fromPug } from './pug.js';
-import { ARGUMENTS, Marks, MISSPELT, NO_FIELD, NULL, type Piece, report, type Subject } from './report.js';
+import { Marks, MISSPELT, MISUSE, NO_FIELD, type Piece, report } from './report.js';
 
 /** For one view. */
 const MOST_EXPANSIONS = 500;
+const VIEWS = ['view', 'fallback', 'loading'] as const;
+const OPEN = 'Record<string, unknown>';
 
 /** Throws `LOAD_FAILED` with every mistake. Returns the number of views that were checked. */
 export function checkViews(site: Blueprint, types: string): number {
   const { settings, catalogue } = site;
   const project = readProject(settings.root);
-  const { sources } = project;
-  const locals = new Set(['block', 'blocks', 'settings', ...[...sources.values()].flatMap(localsIn)]);
-  const { inherited, hasUnknownLocals } = inheritance(site, sources);
+  const locals = new Set(['block', 'blocks', 'settings', ...[...project.sources.values()].flatMap(localsIn)]);
+  const mayBeLocal = (field: string): boolean => locals.has(field);
+  const contextsOf = inheritance(site, project.sources);
   const marks = new Marks();
   const partials = new Set([...catalogue.views.values()].flatMap((view) => view.partials ?? []));
-  const owners = new Map(
-    [...catalogue.folders.values()].flatMap((folder) =>
-      [folder.files.view, folder.files.fallback, folder.files.loading].map((file) => [file, folder]),
-    ),
-  );
+  const owners = new Map([...catalogue.folders.values()].flatMap((one) => VIEWS.map((kind) => [one.files[kind], one])));
 
   const scope = quote(path.join(PACKAGE_FOLDER, 'dist/cli/types/scope.js'));
   let code = `import { $any, $call, $context, $either, $helper, $item, $loose, $maybe, $over, $page, $read, $section, $value } from ${scope};\n`;
@@ -34,45 +32,37 @@ export function checkViews(site: Blueprint, types: string): number {
   let count = 0;
   for (const [file, view] of catalogue.views) {
     const owner = owners.get(file);
-    if (catalogue.foreign.has(file)) continue;
     // A partial is checked where it is called, and a package by its author.
-    if (!view.syntax || (!owner && partials.has(file)) || owner?.brick.options.package !== undefined) continue;
+    const isOthers = owner ? owner.brick.options.package !== undefined : partials.has(file);
+    if (!view.syntax || isOthers || catalogue.foreign.has(file)) continue;
     const name = owner?.name ?? path.relative(settings.views, file).replaceAll(path.sep, '/').normalize();
     let expansions = 0;
-    const subject: Subject = {
-      view,
-      settings,
-      marks,
-      mayBeLocal: (field) => locals.has(field),
-      mayExpand: () => expansions++ < MOST_EXPANSIONS,
-    };
-    const addWith = (others: string, body: string, finds: number[]): void => {
+    const subject = { view, settings, marks, mayBeLocal, mayExpand: () => expansions++ < MOST_EXPANSIONS };
+    const [usual, closed] = contextsOf(name);
+    const add = (body: string, finds: number[], others = usual): void => {
       code += `{ const $ = $context<${quote(name)}, ${others}>(); () => {\n`;
       pieces.push({ code: body, start: code.length, finds, modules: [owner?.files.data, owner?.files.router] });
       code += `${body}\n}; }\n`;
     };
-    const add = (body: string, finds: number[]): void => {
-      const others = inherited(name);
-      addWith(others ?? (hasUnknownLocals ? 'Record<string, unknown>' : 'undefined'), body, finds);
-      if (!others && hasUnknownLocals && finds.includes(MISSPELT[0]!)) addWith('undefined', body, MISSPELT);
-    };
-    if (view.syntax.pug)
-      fromPug(view.syntax.pug, subject).forEach((body, index) => add(body, index ? NO_FIELD : [...NULL, ...ARGUMENTS]));
-    else add(fromHandlebars(view.syntax.handlebars!, subject), [...NO_FIELD, ...ARGUMENTS]);
+    const { pug, handlebars } = view.syntax;
+    const [reads, run] = pug ? fromPug(pug, subject) : [fromHandlebars(handlebars!, subject)];
+    if (run) add(run, MISUSE);
+    add(reads, pug ? NO_FIELD : [...NO_FIELD, ...MISUSE]);
+    if (closed) add(reads, MISSPELT, closed);
     count++;
   }
 
-  const mistakes = new Mistakes(settings.log);
-  report(compile(code, project, types), pieces, marks, Object.keys(settings.helpers), mistakes);
-  mistakes.throwIfAny();
+  // A router's types come from a copy, but only its own JavaScript shows that it adds fields to an object.
+  const scripts = pieces.flatMap(({ modules }) => modules.filter((one): one is string => /js$/.test(one ?? '')));
+  report(compile(code, project, [types, ...new Set(scripts)]), pieces, marks, settings);
   return count;
 }
 
-/** For each brick, the type of what it may get from others. Only a brick with props, or a mere page, gets nothing. */
-function inheritance(
-  { catalogue, table }: Blueprint,
-  sources: Map<string, string>,
-): { inherited(name: string): string | undefined; hasUnknownLocals: boolean } {
+/**
+ * For each brick, the type of what it may get from others. Only a brick with props, or a mere page, gets nothing. If it
+ * may get any local, a second type without those serves to find slips.
+ */
+function inheritance({ catalogue, table }: Blueprint, sources: Map<string, string>): (name: string) => string[] {
   const code = [...sources.values()].join('\n');
   // What a router module sets is only its own brick's.
   const routers = new Set([...catalogue.folders.values()].map(({ files }) => files.router));
@@ -84,15 +74,14 @@ function inheritance(
   const passed = new Map<unknown, string[]>();
   for (const { kind, name, args = [] } of [...catalogue.views.values()].flatMap((view) => view.references)) {
     const brick = kind === 'brick' && catalogue.bricks.get(name.normalize());
-    if (brick) passed.set(brick, [...(passed.get(brick) ?? []), ...args]);
+    if (brick) addTo(passed, brick, ...args);
   }
   // The options of a mounted site are out of sight, and so is what its host's middleware sets.
   const hasUnknownLocals = code.includes('createSite(') || COMPUTED_LOCALS.test(shared);
-  const inherited = (name: string): string | undefined => {
+  return (name) => {
     const brick = catalogue.find(name);
     const isAlone = brick.boundary || (pages.has(brick) && !passed.has(brick) && !piped.has(name));
-    if (isAlone && !rendered.has(name)) return undefined;
-    return `Record<string, unknown> & Record<${union(passed.get(brick) ?? [])}, unknown>`;
+    if (isAlone && !rendered.has(name)) return hasUnknownLocals ? [OPEN, 'undefined'] : ['undefined'];
+    return [`${OPEN} & Record<${union(passed.get(brick) ?? [])}, unknown>`];
   };
-  return { inherited, hasUnknownLocals };
 }

@@ -2,26 +2,18 @@ import type * as Oxc from 'oxc-parser';
 import { readTextFile } from '../../util/disk.js';
 import { attempt } from '../../util/errors.js';
 import { type Edit, edited, parentsIn, parseScript } from '../../util/javascript.js';
+import { PAGE_FUNCTIONS } from '../../engines/code/page-functions.js';
 import { freeNames } from '../../engines/code/script.js';
+import type { Node as Usual } from '../../engines/pug/generate.js';
 import { quote } from './declarations.js';
 import type { Subject } from './report.js';
 
-/** As much of a node of Pug's tree as holds code. */
-interface Node {
-  type: string;
-  filename?: string;
+type Texts = Partial<Record<'filename' | 'key' | 'expr' | 'test' | 'obj', string>>;
+
+/** A node of Pug's tree, with its place and the rest of its code. */
+interface Node extends Omit<Usual, 'attrs' | 'attributeBlocks' | 'nodes' | 'block'>, Texts {
   line: number;
   column?: number;
-  name?: string;
-  val?: string;
-  key?: string;
-  args?: string;
-  expr?: string;
-  test?: string;
-  obj?: string;
-  call?: boolean;
-  buffer?: boolean;
-  debug?: boolean;
   attrs?: Node[];
   attributeBlocks?: Node[];
   nodes?: Node[];
@@ -30,27 +22,25 @@ interface Node {
   alternate?: Node;
 }
 
-const PAGE_FUNCTIONS = new Set(['brick', 'layout', 'url', 'action', 'asset', 'assets', 'contentFor', 'contentOf']);
+/** JavaScript's own names, and those that `statementsOf` writes. */
+const isOwn = (name: string): boolean =>
+  /^(?:\$(?:any|item|loose|page)?|undefined|arguments|eval)$/.test(name) || (/^[A-Z]/.test(name) && name in globalThis);
 
 /**
- * Two programs for a Pug view. The first is its code as it runs, so that the compiler follows its tests for `null`. The
- * second only shows which fields it reads, since JavaScript may ask a union for a field that only some members have.
+ * Two programs for a Pug view. The first only shows which fields it reads, since JavaScript may ask a union for a field
+ * that only some members have. The second is its code as it runs, so that the compiler follows its tests for `null`.
  */
-export function fromPug(tree: object, subject: Subject): [run: string, reads: string] {
+export function fromPug(tree: object, subject: Subject): [reads: string, run?: string] {
+  const { helpers } = subject.settings;
   const code = statementsOf(tree as Node, subject);
   // Pug's code may lean on the statements that Pug puts around it.
   const program = attempt(() => parseScript(code));
-  if (!program) return ['', ''];
+  if (!program) return [''];
   const parents = parentsIn(program);
   const { free, assigned, mentioned } = freeNames(program);
-  const changed = changedNames(parents);
-  const isFunction = (name: string): boolean =>
-    PAGE_FUNCTIONS.has(name) || Object.hasOwn(subject.settings.helpers, name);
-  const isOwn = (name: string): boolean =>
-    /^(?:\$(?:any|item|loose|page)?|undefined)$/.test(name) || (/^[A-Z]/.test(name) && name in globalThis);
-  const names = [...new Set([...mentioned, ...assigned])].filter(
-    (name) => !isOwn(name) && name !== 'arguments' && name !== 'eval',
-  );
+  const changed = changedNames(parents, free);
+  const isFunction = (name: string): boolean => Object.hasOwn(PAGE_FUNCTIONS, name) || Object.hasOwn(helpers, name);
+  const names = [...new Set([...mentioned, ...assigned])].filter((name) => !isOwn(name));
   const tested = new Set([...code.matchAll(/\btypeof[\s(]+([\w$]+)/g)].map(([, name]) => name));
   const edits: Edit[] = [];
   const called = new Set<Oxc.Node>();
@@ -61,8 +51,7 @@ export function fromPug(tree: object, subject: Subject): [run: string, reads: st
     const parent = parents.get(node);
     const isCalled = parent?.type === 'CallExpression' && parent.callee === node;
     if (isCalled && isFunction(name)) {
-      const text = Object.hasOwn(subject.settings.helpers, name) ? `$helper(${quote(name)})` : `$page.${name}`;
-      edits.push({ start, end, text });
+      edits.push({ start, end, text: Object.hasOwn(helpers, name) ? `$helper(${quote(name)})` : `$page.${name}` });
       called.add(node);
     } else if (names.includes(name) && !isFunction(name) && !changed.has(name) && !tested.has(name)) {
       const mayBeAbsent = name in globalThis || /^(?:locals|pug(?:_\w+)?)$/.test(name) || subject.mayBeLocal(name);
@@ -70,24 +59,17 @@ export function fromPug(tree: object, subject: Subject): [run: string, reads: st
       if (!mayBeAbsent) probes.set(subject.marks.add(file, line, name, isCalled ? name : undefined), name);
     }
   }
-  const reads = [...edits];
+  const opens: Edit[] = [];
   for (const [node, parent] of parents) {
+    const { start, end } = node;
     const isOpened = parent.type === 'MemberExpression' && parent.object === node && node.type !== 'Super';
+    const isUnpacked =
+      parent.type === 'VariableDeclarator' && parent.init === node && parent.id.type === 'ObjectPattern';
     const isPassed = parent.type === 'CallExpression' && parent.callee !== node;
-    if (node.type === 'Identifier' && changed.has(node.name) && (isOpened || isPassed)) {
-      const edit = { start: node.start, end: node.end, text: `$loose(${node.name})` };
-      edits.push(edit);
-      reads.push(edit);
-    } else if (
-      isOpened ||
-      (parent.type === 'VariableDeclarator' && parent.init === node && parent.id.type === 'ObjectPattern')
-    ) {
-      // Before any other change at the same place.
-      reads.unshift(
-        { start: node.start, end: node.start, text: ' $read((' },
-        { start: node.end, end: node.end, text: '))' },
-      );
-    }
+    if (node.type === 'Identifier' && changed.has(node.name) && (isOpened || isPassed))
+      edits.push({ start, end, text: `$loose(${node.name})` });
+    else if (isOpened || isUnpacked)
+      opens.push({ start, end: start, text: ' $read((' }, { start: end, end, text: '))' });
   }
   // The compiler is quickest with plain reads.
   const needed = new Set(probes.values());
@@ -96,32 +78,24 @@ export function fromPug(tree: object, subject: Subject): [run: string, reads: st
   const fields = used.map((name) => `const ${name} = ${valueOf(name)};\n`).join('');
   const inScope = (body: string): string => `${fields}(function () {\n${body}\n})();\n`;
   const probing = [...probes].map(([mark, name]) => `${mark}$.${name};\n`).join('');
-  return [inScope(edited(code, edits)), inScope(edited(code, reads)) + probing];
+  return [inScope(edited(code, [...opens, ...edits])) + probing, inScope(edited(code, edits))];
 }
 
 /** The variables that are given a second value, or new fields. JavaScript lets those be of any type. */
-function changedNames(parents: Map<Oxc.Node, Oxc.Node>): Set<string> {
+function changedNames(parents: Map<Oxc.Node, Oxc.Node>, fields: { name: string }[]): Set<string> {
   const changed = new Set<string>();
-  const declared = new Set<string>();
+  // `var title = title || 'Home'` gives a field a second value.
+  const declared = new Set(fields.map(({ name }) => name));
   for (const [node, parent] of parents) {
     let target: Oxc.Node = node;
     while (target.type === 'MemberExpression') target = target.object;
     if (target.type !== 'Identifier') continue;
     if (parent.type === 'AssignmentExpression' && parent.left === node) changed.add(target.name);
     const declaration = parent.type === 'VariableDeclarator' && parent.id === node && parents.get(parent);
-    if (!declaration || declaration.type !== 'VariableDeclaration' || declaration.kind !== 'var') continue;
-    const reads = parent.init ? [parent.init, ...parentsIn(parent.init).keys()] : [];
-    const { name } = target;
-    // `var title = title || 'Home'` gives a field a default.
-    const isDefault = reads.some((one) => one.type === 'Identifier' && one.name === name && !isKey(one, parents));
-    (declared.has(name) || isDefault ? changed : declared).add(name);
+    if (declaration && (declaration as Oxc.VariableDeclaration).kind === 'var')
+      (declared.has(target.name) ? changed : declared).add(target.name);
   }
   return changed;
-}
-
-function isKey(node: Oxc.Node, parents: Map<Oxc.Node, Oxc.Node>): boolean {
-  const parent = parents.get(node);
-  return parent?.type === 'MemberExpression' && parent.property === node;
 }
 
 /** A mixin stands where it is called, so that its parameters have the types of that call's arguments. */
@@ -172,13 +146,9 @@ function statementsOf(tree: Node, subject: Subject): string {
   }
 
   function attributes(node: Node): string {
-    const values = [...(node.attrs ?? []), ...(node.attributeBlocks ?? [])].filter(
-      ({ val }) => typeof val === 'string',
-    );
+    const values = [node.attrs ?? [], node.attributeBlocks ?? []].flat().filter(({ val }) => typeof val === 'string');
     const name = node.expr ?? /^#\{(.*)\}$/s.exec(node.name ?? '')?.[1];
-    return [...(name ? [code(node, name)] : []), ...values.map((one) => code(one, one.val))]
-      .map((one) => `;(${one});`)
-      .join('');
+    return (name ? `;(${code(node, name)});` : '') + values.map((one) => `;(${code(one, one.val)});`).join('');
   }
 
   function mixinCall(node: Node): string {
@@ -189,9 +159,8 @@ function statementsOf(tree: Node, subject: Subject): string {
     const body = visit(mixin.block);
     within.delete(mixin);
     // An argument that is left out may be of any type.
-    const args = [node.args?.trim().replace(/,$/, ''), ...(mixin.args ?? '').split(',').map(() => '$any')].filter(
-      Boolean,
-    );
-    return `;((${code(mixin, mixin.args)}) => ((attributes, block) => {${body}})($any, $any))(${code(node, args.join(', '))})`;
+    const args = [node.args?.trim().replace(/,$/, ''), ...(mixin.args ?? '').split(',').map(() => '$any')];
+    const given = code(node, args.filter(Boolean).join(', '));
+    return `;((${code(mixin, mixin.args)}) => ((attributes, block) => {${body}})($any, $any))(${given})`;
   }
 }

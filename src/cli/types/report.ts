@@ -1,18 +1,21 @@
 import { isTypoOf, suggest } from '../../util/check.js';
 import { parentsIn, parseScript } from '../../util/javascript.js';
-import type { Mistakes } from '../../util/mistakes.js';
+import { obtain } from '../../util/maps.js';
+import { Mistakes } from '../../util/mistakes.js';
 import type { View } from '../../engines/html/view.js';
 import type { Settings } from '../../site/options.js';
 import type { Diagnostic } from './compiler.js';
 import { textOf } from './copies.js';
 
-/** TypeScript's codes for a field that isn't there, a read through `null`, and arguments that don't fit. */
+/** TypeScript's codes for a field that isn't there. */
 export const NO_FIELD = [2339, 2551];
 /** Where any name may be a local, only one that is very like a field's is taken for a slip. */
 export const MISSPELT = [2551];
-export const NULL = [18047, 18048, 18049];
+const NO_INDEX = 7053;
 const COUNT = [2554, 2555, 2769];
-export const ARGUMENTS = [...COUNT, 2322, 2345, 2353, 2559, 2561, 2739, 2740, 2741, 2820];
+const ARGUMENTS = [...COUNT, 2322, 2345, 2353, 2559, 2561, 2739, 2740, 2741, 2820];
+/** Arguments that don't fit, and reads through `null`. */
+export const MISUSE = [...ARGUMENTS, 18047, 18048, 18049];
 
 const UNKNOWN = /^(?:Type|Argument of type|.* on type) '(?:unknown|never|object|\{\})'/;
 /** A value that was written without `as const` may well be one of those that are wanted. */
@@ -41,6 +44,7 @@ export interface Piece {
 
 /** `detail` tells apart the marks of one line. `called` is a name that is called there, if no helper has it. */
 type Place = [file: string, line: number, detail: string, called?: string];
+type Mark = { id: number; key: string; file: string; line: number; called?: string };
 
 /** Comments that lead from generated code back to the templates. */
 export class Marks {
@@ -51,10 +55,7 @@ export class Marks {
   }
 
   /** The mark before an offset, and the file and line of that offset. */
-  before(
-    code: string,
-    offset: number,
-  ): { id: number; key: string; file: string; line: number; called?: string } | undefined {
+  before(code: string, offset: number): Mark | undefined {
     const start = code.lastIndexOf('/*§', offset);
     const id = parseInt(code.slice(start + 3, start + 13));
     const place = start < 0 ? undefined : this.#places[id];
@@ -63,43 +64,35 @@ export class Marks {
   }
 }
 
-/** Keeps the errors that would show in a page. One in a partial or a mixin must hold wherever that is called. */
-export function report(
-  diagnostics: Diagnostic[],
-  pieces: Piece[],
-  marks: Marks,
-  helpers: string[],
-  mistakes: Mistakes,
-): void {
+/** Throws the errors that would show in a page. One in a partial or a mixin must hold wherever that is called. */
+export function report(diagnostics: Diagnostic[], pieces: Piece[], marks: Marks, { log, helpers }: Settings): void {
   // JavaScript that adds fields to an object gives more of them than its type says.
-  const unsound = diagnostics.filter(({ file, code }) => file.endsWith('js') && NO_FIELD.includes(code));
+  const unsound = diagnostics.filter(({ file, code }) => file.endsWith('js') && [...NO_FIELD, NO_INDEX].includes(code));
   const uses = new Map<string, Set<number>>();
-  const note = (key: string, id: number): number =>
-    uses.set(key, (uses.get(key) ?? new Set<number>()).add(id)).get(key)!.size;
+  const note = (key: string, id: number): number => obtain(uses, key, () => new Set()).add(id).size;
   for (const { code, finds } of pieces) {
-    for (const { index } of code.matchAll(/\/\*§\d/g)) {
-      const mark = marks.before(code, index);
-      if (mark) note(`${finds} ${mark.key}`, mark.id);
-    }
+    const all = [...code.matchAll(/\/\*§\d/g)].flatMap(({ index }) => marks.before(code, index) ?? []);
+    for (const { key, id } of all) note(`${finds} ${key}`, id);
   }
 
   const found: { message: string; file: string; line: number }[] = [];
-  for (const { offset = -1, code, lines } of diagnostics) {
+  for (const { offset, code, lines } of diagnostics) {
     const piece = pieces.findLast(({ start }) => start <= offset);
     if (!piece?.finds.includes(code) || unsound.some(({ file }) => piece.modules.includes(file))) continue;
     const at = offset - piece.start;
     const mark = marks.before(piece.code, at);
     const call = ARGUMENTS.includes(code) ? callAt(piece.code, at, COUNT.includes(code)) : '';
     const isUnsure = WIDENED.test(lines.at(-1)!) || (UNKNOWN.test(lines.at(-1)!) && piece.code[at] !== '{');
-    if (!mark || call === undefined || isUnsure) continue;
-    if (piece.finds === MISSPELT && !isSlip(lines[0]!)) continue;
+    if (!mark || call === undefined || isUnsure || (piece.finds === MISSPELT && !isSlip(lines[0]!))) continue;
     const key = `${piece.finds} ${mark.key}`;
     const word = /^\p{L}*/u.exec(piece.code.slice(at, at + 50))![0];
     if (note(`${key} ${word}`, mark.id) < uses.get(key)!.size) continue;
     found.push({ ...mark, message: mark.called && !call ? noHelper(mark.called, helpers) : call + wordsOf(lines) });
   }
+  const mistakes = new Mistakes(log);
   found.sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
   for (const { message, file, line } of found) mistakes.add('BAD_TEMPLATE', message, file, line);
+  mistakes.throwIfAny();
 }
 
 /** `user` beside `users` is no slip, and nor is `userName` beside `userRole`. */
@@ -126,8 +119,8 @@ function callAt(code: string, offset: number, mayBeCallee: boolean): string | un
   return `In the ${page === 'url' ? 'link to' : 'props of'} ${name}: `;
 }
 
-const noHelper = (name: string, helpers: string[]): string =>
-  `There is no helper called "${name}", and no such function in the data.${suggest(name, helpers)}`;
+const noHelper = (name: string, helpers: object): string =>
+  `There is no helper called "${name}", and no such function in the data.${suggest(name, Object.keys(helpers))}`;
 
 function wordsOf(lines: string[]): string {
   const message = lines.find((line) => line.includes(' is missing ')) ?? lines[0]!;
