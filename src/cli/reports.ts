@@ -22,13 +22,7 @@ export async function check(options: ConfigOption & { strict?: boolean; types?: 
 export async function routes(options: ConfigOption & { json?: boolean }): Promise<never> {
   const print = reserveStdout();
   const all = (await readSite(await loadSettings(options))).table.routes.map(({ info }) => info);
-  const rows = all.map((one) => [
-    one.method,
-    one.url,
-    one.name ?? '-',
-    one.guards.join(', ') || '-',
-    one.file ?? '(config)',
-  ]);
+  const rows = all.map((it) => [it.method, it.url, it.name ?? '-', it.guards.join(', ') || '-', it.file ?? '(config)']);
   if (options.json) print(JSON.stringify(all, null, 2));
   else if (all.length === 0) print('The site has no routes. Export a "url" from a brick\'s router.ts.');
   else print(alignColumns([['METHOD', 'URL', 'NAME', 'GUARDS', 'SOURCE'], ...rows]).join('\n'));

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import onHeaders from 'on-headers';
 import { escapeAll } from '../../util/escape.js';
 import type { Log } from '../../util/logger.js';
-import { addTo } from '../../util/maps.js';
+import { addTo, obtain } from '../../util/maps.js';
 import type { Tracer } from '../runtime.js';
 import type { Visit } from '../visit.js';
 import { metricTrace } from './metrics.js';
@@ -70,12 +70,11 @@ const timelines = new WeakMap<ServerResponse, Timeline>();
 /** Adds a `Server-Timing` header with the slowest bricks, as far as they are known when the headers go. */
 function serverTimingTrace({ outermost: { res } }: Visit): Timeline | undefined {
   if (!res || res.headersSent) return undefined;
-  if (!timelines.has(res)) {
+  return obtain(timelines, res, () => {
     const timeline = new Timeline();
-    timelines.set(res, timeline);
     onHeaders(res, () => timeline.timings.size > 0 && res.appendHeader('Server-Timing', headerOf(timeline)));
-  }
-  return timelines.get(res);
+    return timeline;
+  });
 }
 
 function headerOf({ timings, now }: Timeline): string {

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { attempt, BrickpipeError, framesOf, isUsersFile, toError } from '../../util/errors.js';
 import { shortPath } from '../../util/mistakes.js';
 import { readTextFile } from '../../util/disk.js';
-import { documentOf, type Html, isLocal, markup, sendPage, THEME } from './html.js';
+import { documentOf, type Html, isLocal, markup, sendPage } from './html.js';
 
 /** A mistake as plain data, which can pass between processes. */
 export interface Problem {
@@ -52,16 +52,11 @@ function locate(error: Error): Pick<Problem, 'file' | 'line'> {
 
 const LINES_AROUND = 5;
 
-const STYLE = `${THEME}
-main { max-width: 920px; margin: 0 auto; padding: 9vh 24px 48px; }
-h1 { margin-bottom: 4px; font-size: 26px; letter-spacing: -0.02em; }
-`;
-
 /** Anyone on the network but the developer sees no code. */
 export function sendProblems(res: ServerResponse, status: number, title: string, problems: Problem[]): void {
   const cards = problems.map((problem) => problemCard(problem, isLocal(res.req)));
-  const body = markup`<main><h1>${title}</h1><p class="soft">Save a fix, and this page reloads.</p>${cards}</main>`;
-  sendPage(res, status, documentOf(title, STYLE, body));
+  const body = markup`<h1>${title}</h1><p class="soft">Save a fix, and this page reloads.</p>${cards}`;
+  sendPage(res, status, documentOf(title, markup`<main class="mistakes">${body}</main>`));
 }
 
 export function problemCard({ message, path, file, line, stack }: Problem, withSource = true): Html {
@@ -77,13 +72,8 @@ ${withSource && stack && markup`<details><summary>Stack</summary><pre>${stack}</
 
 function excerpt(file: string, line: number): Html | undefined {
   const first = Math.max(1, line - LINES_AROUND);
-  const lines = attempt(() =>
-    readTextFile(file)
-      .trimEnd()
-      .split('\n')
-      .slice(first - 1, line + LINES_AROUND),
-  );
-  const rows = lines?.map((text, index) => {
+  const lines = attempt(() => readTextFile(file).trimEnd().split('\n'));
+  const rows = lines?.slice(first - 1, line + LINES_AROUND).map((text, index) => {
     const element = first + index === line ? 'mark' : 'span';
     return markup`<${element} data-line="${first + index}">${text.slice(0, 400)}</${element}>`;
   });

@@ -8,7 +8,7 @@ import type { Assembly } from '../../../site/assemble.js';
 import { isRecord } from '../../../util/context.js';
 import { attempt, refuse, toFault } from '../../../util/errors.js';
 import { obtain } from '../../../util/maps.js';
-import { documentOf, Html, isLocal, markup, sendPage, THEME } from '../html.js';
+import { documentOf, Html, isLocal, markup, sendPage } from '../html.js';
 import { problemCard, problemOf } from '../problem.js';
 import { BASE, bricksPage, requestsPage, routesPage } from './pages.js';
 import { newHistory, record, type Trace } from './recorder.js';
@@ -58,9 +58,7 @@ export function attachInspector(site: Assembly, history = newHistory(), onRecord
   return traces;
 }
 
-const PLAIN = `${THEME} body { padding: 0 20px; background: var(--panel); } body > pre { white-space: pre-wrap; } body > p { margin-top: 20px; }`;
-
-const plain = (body: Html): Html => documentOf('Preview', PLAIN, body);
+const plain = (body: Html): Html => documentOf('Preview', markup`<main>${body}</main>`);
 
 /** Renders one brick with no layout. */
 async function preview(site: Assembly, styles: string[], query: URLSearchParams, req: Request): Promise<Html> {
@@ -89,5 +87,9 @@ async function preview(site: Assembly, styles: string[], query: URLSearchParams,
   // A brick seldom looks right without the styles that its layout links.
   const links = styles.map((href) => markup`<link rel="stylesheet" href="${href}">`);
   const own = runtime.assetTags([...(visit.assets ?? [])], { base: visit.base, nonce: undefined, whole: true });
-  return documentOf(brick.name, 'body { margin: 20px; }', new Html(html), [links, new Html(own.join(''))]);
+  return documentOf(
+    brick.name,
+    new Html(html),
+    markup`${links}${new Html(own.join(''))}<style>body { margin: 20px }</style>`,
+  );
 }

@@ -1,13 +1,10 @@
-import path from 'node:path';
 import { answersJson } from '../../../api/openapi.js';
 import { Schemas } from '../../../api/schemas.js';
 import type { Assembly } from '../../../site/assemble.js';
-import type { LoadedBrick } from '../../../site/catalogue.js';
 import { shortPath } from '../../../util/mistakes.js';
 import { browserScript } from '../../../util/packages.js';
 import { documentOf, Html, markup, type Printable, tag } from '../html.js';
 import type { Entry, History } from './recorder.js';
-import { STYLE } from './style.js';
 
 export const BASE = '/_bricks';
 
@@ -23,16 +20,16 @@ const brickUrl = (name: string): string => `${BASE}/bricks?name=${encodeURICompo
 export const brickLink = (name: string): Html => markup`<a class="link" href="${brickUrl(name)}">${name}</a>`;
 
 const empty = (heading: string, advice: string): Html =>
-  markup`<div class="empty">${LOGO}<h1>${heading}</h1><p class="soft">${advice}</p></div>`;
+  markup`<div class="empty"><h1>${heading}</h1><p class="soft">${advice}</p></div>`;
 
 /** What every page of the inspector has around it. */
 function frame(tab: keyof typeof TABS, main: Html, side?: Printable): Html {
   const tabs = Object.entries(TABS).map(([name, url]) => markup`<a href="${url}" ${current(name === tab)}>${name}</a>`);
-  const body = markup`<header class="top"><a class="name" href="${BASE}">${LOGO}brickpipe<span class="soft">inspector</span></a>
+  const body = markup`<header class="top"><a class="name" href="${BASE}">${LOGO}<b>brickpipe</b><span class="soft">inspector</span></a>
 <nav aria-label="Inspector">${tabs}</nav><a class="site" href="/" target="_blank">Open the site ↗</a></header>
 <div class="columns">${side && markup`<nav class="side" id="side" aria-label="${tab}">${side}</nav>`}<main id="main">${main}</main></div>
 <script>${new Html(browserScript('inspector'))}</script>`;
-  return documentOf(`${tab} · brickpipe`, STYLE, body);
+  return documentOf(`${tab} · brickpipe`, body);
 }
 
 /** Without an `id`, it shows the newest page. */
@@ -74,43 +71,28 @@ ${shape && markup`<tr class="shape"><td></td><td colspan="5">${tag('JSON')} <cod
 
 const FORMS = { page: 'Rendered', html: 'HTML', data: 'Data' };
 
-export function bricksPage(
-  { catalogue: { folders, bricks } }: Assembly,
-  { samples }: History,
-  query: URLSearchParams,
-): Html {
+export function bricksPage({ catalogue }: Assembly, { samples }: History, query: URLSearchParams): Html {
+  const { folders, bricks } = catalogue;
   // A plain template is listed both with its extension and without.
   const names = [...new Set([...folders.keys(), ...[...bricks.values()].map(({ name }) => name)])];
   const chosen = bricks.get(query.get('name') ?? names[0] ?? '')?.name;
   const list = names.map(
     (name) => markup`<a class="brick" href="${brickUrl(name)}" ${current(name === chosen)}><b>${name}</b>
-<span class="soft">${folders.has(name) ? !bricks.get(name)!.view && 'no view' : 'template'}</span></a>`,
+<small>${folders.has(name) ? !bricks.get(name)!.view && 'no view' : 'template'}</small></a>`,
   );
   if (chosen === undefined) return frame('Bricks', empty('No such brick', 'Add one with: brickpipe new NAME'), list);
 
-  const loaded = folders.get(chosen);
+  const folder = folders.get(chosen)?.files.folder;
   const form = Object.keys(FORMS).find((one) => one === query.get('as')) ?? 'page';
   const choices = Object.entries(FORMS).map(
     ([value, label]) =>
-      markup`<label><input type="radio" name="as" value="${value}" ${value === form && 'checked'}>${label}</label>`,
+      markup`<label><input type="radio" name="as" value="${value}" ${value === form && 'checked'}> ${label}</label>`,
   );
-  const main = markup`<h1 class="title">${chosen}</h1><p class="facts">${loaded ? facts(loaded) : 'A plain template.'}</p>
+  const main = markup`<h1 class="title">${chosen}</h1><p class="facts soft">${folder ? shortPath(folder) : 'A plain template.'}</p>
 <form class="bench" action="${BASE}/preview" target="preview"><input type="hidden" name="name" value="${chosen}">
 <section class="panel"><header><label for="params">Parameters</label><button>Render</button></header>
 <textarea id="params" name="params" spellcheck="false">${query.get('params') ?? samples.get(chosen) ?? '{}'}</textarea></section>
 <section class="panel"><header>${choices}</header>
 <div class="stage"><iframe name="preview" title="The brick alone"></iframe></div></section></form>`;
   return frame('Bricks', main, list);
-}
-
-function facts({
-  brick,
-  files: { name: _name, others: _others, routable: _routable, folder, ...files },
-}: LoadedBrick): Html {
-  const { auth, guard, critical, timeout, options } = brick;
-  const traits = { auth, guard, defer: options.defer, critical, [`timeout ${timeout} ms`]: timeout !== undefined };
-  return markup`<code class="soft">${shortPath(folder)}/</code>
-${Object.values(files).map((file) => markup`<code>${path.basename(file)}</code>`)}
-${Object.entries(traits).map(([trait, isSet]) => !!isSet && tag(trait, 'late'))}
-${((options.needs ?? []) as string[]).map((need) => tag(['needs ', brickLink(need)]))}`;
 }

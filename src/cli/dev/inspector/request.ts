@@ -36,7 +36,7 @@ export function drawRequest(trace: Trace, res: Response, asked: Asked): { summar
   const [kind, subject] = sent ? purposeOf(sent, res, trace) : [method, url];
   const name = markup`<span class="soft">${kind}</span> <span>${subject}</span>`;
   const summary = markup`${badge}<b title="${props ?? url}">${kind === 'GET' ? url : name}</b>
-<span class="number">${ms(now)}</span>
+<span class="number soft">${ms(now)}</span>
 <small>${new Date(Date.now() - now).toTimeString().slice(0, 8)} · ${counted(figures.Bricks, 'brick')}
 ${problems.length > 0 && markup` · <em>${problems.length} failed</em>`}</small>`;
   const details = markup`<h1 class="title">${name} ${badge} ${!isWhole && tag('not finished', 'warn')}</h1>
@@ -60,12 +60,7 @@ function purposeOf(sent: AddressRequest, { req }: Response, { catalogue }: Trace
 const ms = (time: number): string =>
   time >= 1000 ? `${(time / 1000).toFixed(2)} s` : `${time.toFixed(time >= 100 ? 0 : 1)} ms`;
 
-const OUTCOMES = {
-  success: [],
-  fail: ['failed', 'bad'],
-  timeout: ['timed out', 'warn'],
-  cancelled: ['cancelled', 'soft'],
-};
+const OUTCOMES = { fail: ['failed', 'bad'], timeout: ['timed out', 'warn'], cancelled: ['cancelled', 'soft'] };
 
 /** `acting` is the brick whose action the request sent. */
 function waterfall(all: Timing[], trace: Trace, acting: unknown): Html {
@@ -74,9 +69,8 @@ function waterfall(all: Timing[], trace: Trace, acting: unknown): Html {
   const critical = criticalPath(tops, trace, now);
   const percent = (time: number): string => `${((100 * time) / now).toFixed(2)}%`;
   // A round number of ms that divides the request into a few parts.
-  const step = [1, 2, 5, 10]
-    .map((factor) => factor * 10 ** Math.floor(Math.log10(now / 6)))
-    .find((one) => now / one <= 6)!;
+  const unit = 10 ** Math.floor(Math.log10(now / 6));
+  const step = unit * [1, 2, 5, 10].find((factor) => now / (factor * unit) <= 6)!;
   const ticks = Array.from({ length: Math.floor((now * 0.94) / step) + 1 }, (_none, index) => index * step);
   const isStreamed = all.some(({ end = now }) => end > firstByte + 1);
 
@@ -98,7 +92,7 @@ function waterfall(all: Timing[], trace: Trace, acting: unknown): Html {
     const { run, hit, start } = group[0]!;
     const { name } = run.brick;
     const role = roleOf(group[0]!);
-    const [outcome, tone] = OUTCOMES[run.status ?? 'cancelled'];
+    const [outcome, tone] = run.status === 'success' ? [] : OUTCOMES[run.status ?? 'cancelled'];
     const end = Math.max(...group.map((one) => one.end ?? now));
     const worked = Math.max(...group.map((one) => trace.worked.get(one.run) ?? one.end ?? now));
     const isCritical = group.some((one) => critical.has(one));
