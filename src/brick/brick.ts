@@ -2,11 +2,18 @@ import type { Request } from 'express';
 import type { Context } from '../util/context.js';
 import type { Habit } from '../util/scope.js';
 import type { Asset } from './output.js';
+import type { Straight } from './straight.js';
 import type { Task } from './task.js';
 import type { View } from '../engines/html/view.js';
 
 /** One thing that a brick does. It ends by telling its task so, at once or later, or by throwing. */
-export type Step = (task: Task) => void;
+export interface Step {
+  (task: Task): void;
+  /** The same for a brick that has no run yet. It leaves all but the usual case to a task. */
+  straight?: StraightStep | undefined;
+}
+
+export type StraightStep = (straight: Straight) => void;
 
 /** How a brick is run, where that is not as an include. */
 export interface Use {
@@ -31,6 +38,8 @@ export interface Brick {
   readonly key: string;
   /** What it does when it is included, extended or piped. */
   readonly steps: readonly Step[];
+  /** The same, if it can begin them without a run. */
+  readonly straight: readonly StraightStep[] | undefined;
   stepsFor(use: Use): Steps;
   /** A compiled view, or a path in the views folder of whichever site runs the brick. */
   readonly view: View | string | undefined;
@@ -59,5 +68,6 @@ export interface Brick {
   uses(find: FindBrick): Brick[];
   /** Its view is over as soon as it has begun, and leads to no other brick. */
   readonly isLeaf: boolean;
-  readonly habits: { readonly handlers: Habit; readonly view: Habit };
+  /** What it has been seen to do. One that `waits` will need a run anyway. */
+  readonly habits: { readonly handlers: Habit; readonly view: Habit; waits: boolean };
 }

@@ -17,6 +17,7 @@ import {
   UNSEEN,
   type Wants,
 } from './run.js';
+import type { Straight } from './straight.js';
 import { Task } from './task.js';
 import type { Visit } from './visit.js';
 
@@ -60,7 +61,7 @@ export class RunState implements Run, Timed {
   declare private readonly manner: Manner;
   declare private given: Scope;
   declare private own: OwnContext | undefined;
-  declare private readonly depth: number;
+  declare readonly depth: number;
   declare private steps: readonly Step[];
   declare private stepsTaken: number;
   /** Its own steps, and each awaited child. */
@@ -85,8 +86,9 @@ export class RunState implements Run, Timed {
     this.given = scope;
     this.wants = manner.wants ?? (!parent ? visit.wants : parent.wants.unseen ? UNSEEN : HTML);
     this.steps = manner.steps ?? brick.steps;
-    this.depth = (((parent ?? visit.origin?.parent) as RunState | undefined)?.depth ?? -1) + 1;
-    this.inPlace = manner.inPlace === true;
+    this.depth = ((parent ?? visit.origin?.parent)?.depth ?? -1) + 1;
+    // What has been printed there can't be taken back.
+    this.inPlace = manner.inPlace === true && !brick.fallback;
     this.output = '';
     this.working = true;
     this.rendering = this.prints = false;
@@ -109,6 +111,17 @@ export class RunState implements Run, Timed {
     // `structuredClone` refuses a proxy. It refuses a request's context anyway, for the functions in Express's locals.
     const asCopy = !this.own && !this.visit.req && this.given.isSmall();
     return (this.own ??= new OwnContext(this.given, this.brick.name, this.brick.habits.handlers, asCopy)).object;
+  }
+
+  get run(): Run {
+    return this;
+  }
+
+  get takesBytes(): boolean {
+    const { parent, tie, wants, visit } = this;
+    // Of a view that is rendered for its parts only those are kept, and on the tape they need no markers.
+    if (wants.parts) return true;
+    return !wants.unseen && (parent ? parent.prints && tie === 'awaited' : visit.hooks.takesBytes === true);
   }
 
   get hasOneStepLeft(): boolean {
@@ -141,22 +154,45 @@ export class RunState implements Run, Timed {
   }
 
   start(): this {
-    const { visit, parent, tie } = this;
-    if (tie === 'awaited') parent!.unfinished++;
+    const { visit } = this;
     visit.tracer?.started(this);
     if (visit.tracer?.stepsFor) this.steps = visit.tracer.stepsFor(this, this.steps);
+    if (this.join()) visit.count(this.depth) ? this.next() : this.refuse();
+    return this.settle();
+  }
+
+  /** Goes on from where an include has got to without a run. With no task, that has ended. */
+  takeOver({ own, props, step, prints }: Straight, task: Task | undefined): void {
+    this.own = own;
+    this.props = props;
+    this.prints = prints;
+    this.stepsTaken = step + 1;
+    this.rendering = this.stepsTaken === this.steps.length;
+    this.task = task;
+    if (task) this.join();
+    else [this.working, this.status] = [false, 'success'];
+  }
+
+  /** Its caller is about to go on. */
+  settle(): this {
+    this.inPlace = false;
+    if (this.working) this.startClock();
+    else if (this.status && !this.children?.length && this.siblings.at(-1) === this) this.siblings.pop();
+    return this;
+  }
+
+  /** Takes its place below its parent, and says whether it is still wanted there. */
+  private join(): boolean {
+    const { visit, parent, tie } = this;
+    if (tie === 'awaited') parent!.unfinished++;
     if (visit.closed !== undefined) this.cancel(visit.closed);
     else if (parent?.stopped && tie !== 'detached') this.cancel(`Brick "${parent.brick.name}" has stopped.`);
-    else if (!visit.count(this.depth)) this.refuse();
-    else {
-      const siblings = parent && tie !== 'detached' ? (parent.children ??= []) : visit.runs;
-      siblings.push(this);
-      this.next();
-      this.inPlace = false;
-      if (this.working) this.startClock();
-      else if (this.status && !this.children?.length && siblings[siblings.length - 1] === this) siblings.pop();
-    }
-    return this;
+    else this.siblings.push(this);
+    return this.working;
+  }
+
+  private get siblings(): Run[] {
+    return this.parent && this.tie !== 'detached' ? (this.parent.children ??= []) : this.visit.runs;
   }
 
   next(): void {
@@ -169,11 +205,11 @@ export class RunState implements Run, Timed {
     this.attempt(step, (this.task = new Task(this)));
   }
 
-  attempt(step: (task: Task, value: unknown) => void, task: Task, value?: unknown): void {
+  attempt<Value, More>(step: (task: Task, value: Value, more: More) => void, task: Task, value?: Value, more?: More): void {
     const { tracer } = this.visit;
     try {
-      if (tracer) tracer.within(this, step.bind(undefined, task, value));
-      else step(task, value);
+      if (tracer) tracer.within(this, step.bind(undefined, task, value!, more!));
+      else step(task, value!, more!);
     } catch (thrown) {
       task.fail(thrown);
     }

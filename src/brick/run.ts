@@ -70,7 +70,7 @@ export interface Manner {
   readonly tie?: 'awaited' | 'detached' | undefined;
   /** `onEnd` hands its failure to its parent, unless it has a fallback. */
   readonly failsParent?: boolean;
-  /** If its view is reached at once, it may print on the tape where its parent has got to, and leave that there. */
+  /** If its view is reached at once, and it has no fallback, it may print on the tape where its parent has got to, and leave that there. */
   readonly inPlace?: boolean | undefined;
   /** By default, the brick's own. */
   readonly steps?: readonly Step[] | undefined;
@@ -80,29 +80,37 @@ export interface Manner {
   readonly group?: Group | undefined;
 }
 
-/** One running of one brick, as others see it. Only its steps move it on. docs/architecture.md draws its states. */
-export interface Run extends Call, Pick<RunOptions, 'brick' | 'parent' | 'tie' | 'inPlace'> {
-  readonly kind: 'run';
+/** What a brick's view and its includes have to know of it. See straight.ts for one that has no run. */
+export interface Position extends Call, Pick<RunOptions, 'brick' | 'inPlace'> {
   readonly visit: Visit;
   readonly group: Group;
   readonly wants: Wants;
+  readonly depth: number;
   /** The brick whose view it shows: itself, unless its handler names another. */
   readonly shown: Brick;
   /** What it sees now. */
   readonly scope: Scope;
   /** The same as an object, for the step that it is taking. What is written to it is in `scope` from then on. */
   readonly context: Context;
+  /** It is taking its steps. */
+  readonly working: boolean;
+  /** Its HTML is wanted as bytes. Whatever else takes HTML would only make text of it again. */
+  readonly takesBytes: boolean;
+  /** Its view has begun to print those, on the tape. */
+  readonly prints: boolean;
+  readonly run: Run;
+}
+
+/** One running of one brick, as others see it. Only its steps move it on. */
+export interface Run extends Position, Pick<RunOptions, 'parent' | 'tie'> {
+  readonly kind: 'run';
   /** For a brick with a boundary: what has been let in. */
   readonly props: Context | undefined;
   /** What the brick itself produced, if that is wanted. */
   readonly data: unknown;
   readonly output: Output;
-  /** It is taking its steps. */
-  readonly working: boolean;
   /** Its data is complete, and its view has begun. */
   readonly rendering: boolean;
-  /** That view prints bytes, on the tape. */
-  readonly prints: boolean;
   /** Undefined until it ends. */
   readonly status: Status | undefined;
   /** It failed, timed out or was cancelled. */
@@ -122,3 +130,6 @@ export interface Run extends Call, Pick<RunOptions, 'brick' | 'parent' | 'tie' |
   /** Puts something else in the place of a run that has ended with nothing to show. */
   replaceWith(output: Output): void;
 }
+
+/** What stands for a run in its parent's output. */
+export const partOf = (run: Run): Part => (run.status && typeof run.output === 'string' ? run.output : run);

@@ -33,11 +33,10 @@ export class Task {
     this.#run.next();
   }
 
-  /** Goes on with a handler's result over `scope`. That is copied, unless all who will read it do so at once. */
+  /** Goes on with a handler's result over `scope`. */
   nextWith(scope: Scope, result: unknown): void {
     const { brick, shown, parent, hasOneStepLeft } = this.#run;
-    const isReadAtOnce = brick.isLeaf && shown === brick && hasOneStepLeft && parent && !scope.watching;
-    this.next(isReadAtOnce ? scope.with(withGetters(fieldsOf(result))) : scope.withCopy(fieldsOf(result)));
+    this.next(scopeWith(scope, result, brick.isLeaf && shown === brick && hasOneStepLeft && parent !== undefined));
   }
 
   /** Skips the steps that are left. */
@@ -61,15 +60,15 @@ export class Task {
   }
 
   /** Goes on with a value at once, or with a promise's when it comes. */
-  await<Value>(
+  await<Value, More = undefined>(
     value: Value | PromiseLike<Value>,
-    then: (task: Task, value: Value) => void,
+    then: (task: Task, value: Value, more: More) => void,
     otherwise: (task: Task, thrown: unknown) => void = fail,
+    more?: More,
   ): void {
-    if (!isThenable(value)) return then(this, value);
-    const go = then as (task: Task, value: unknown) => void;
+    if (!isThenable(value)) return then(this, value, more!);
     value.then(
-      (result) => this.active && this.#run.attempt(go, this, result),
+      (result) => this.active && this.#run.attempt(then, this, result as Value, more),
       (thrown: unknown) => this.#run.attempt(otherwise, this, thrown),
     );
   }
@@ -113,6 +112,12 @@ export class Task {
   beginPrinting(): void {
     this.#run.prints ||= this.active;
   }
+}
+
+/** A handler's result is copied, unless all who will read it do so at once. */
+export function scopeWith(scope: Scope, result: unknown, isReadAtOnce: boolean): Scope {
+  const fields = fieldsOf(result);
+  return isReadAtOnce && !scope.watching ? scope.with(withGetters(fields)) : scope.withCopy(fields);
 }
 
 const fail = (task: Task, thrown: unknown): void => task.fail(thrown);

@@ -12,7 +12,6 @@ import { include, includeWith, layoutsAround } from '../page/include.js';
 import { escaped, MARKERS } from '../page/markers.js';
 import { refusalWith } from '../page/screen.js';
 import { fillIn } from '../page/updates.js';
-import { takesBytes } from '../page/view.js';
 import type { Entry, Html, Stored, StoredHole, StoredRun, StoredScope } from './entry.js';
 import { mapValues } from './pack.js';
 import { type Contexts, Snapshot } from './snapshot.js';
@@ -132,7 +131,7 @@ function revive(
     if (parent.status) return '';
     const brick = visit.runtime.find(hole.brick);
     const call = { args: contexts(hole.args), block, fills, unseen: hole.unseen };
-    return include(parent, brick, brick.boundary ? EMPTY : scopeOf(hole.scope), call, inPlace && !brick.fallback);
+    return include(parent, brick, brick.boundary ? EMPTY : scopeOf(hole.scope), call, inPlace);
   }
 
   function replay(kept: StoredRun, parent: Run): Part {
@@ -150,7 +149,7 @@ function revive(
     return parent.wants.parts!.include(parent, brick, scopeOf(kept.scope), {}, [giveData]);
   }
 
-  if (reader.wants.parts || !takesBytes(reader)) return task.finish(all(output, reader));
+  if (reader.wants.parts || !reader.takesBytes) return task.finish(all(output, reader));
   // As a view does it, so that the holes print bytes where they stand.
   const start = tape.position;
   let printed: Part[];

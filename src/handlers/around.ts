@@ -70,6 +70,7 @@ export const around: Feature<{ around?: readonly Around[] }> = {
         return call(0, params);
       },
     };
+    if (own.length === 0) Object.assign(plan.source.fetch, { handler: source.fetch.handler });
   },
 };
 

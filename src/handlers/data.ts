@@ -1,7 +1,8 @@
 import type { Request } from 'express';
-import type { Context } from '../util/context.js';
+import { type Context, isThenable } from '../util/context.js';
 import { isRedirect } from '../util/errors.js';
 import type { Step } from '../brick/brick.js';
+import type { Position } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../engines/html/view.js';
 import { takeLateLocals } from './late-locals.js';
@@ -54,7 +55,10 @@ export interface Source {
    * Gives the data, or a promise of it. It may be called again for the same run. With `batch`, it is asked for all
    * those items at once, and the other arguments are one of theirs.
    */
-  fetch(params: Context, context: DataContext, task: Task, batch?: readonly Item[]): unknown;
+  readonly fetch: ((params: Context, context: DataContext, task: Task, batch?: readonly Item[]) => unknown) & {
+    /** All that it does is call this, unless the site has `around`. */
+    readonly handler?: DataHandler | undefined;
+  };
   /** Is used when the brick has no view of its own. */
   readonly view?: View;
   /** Many instances make one call, so they don't queue for `concurrency`. */
@@ -84,52 +88,75 @@ export const spreadable = <Own extends Omit<DataContext, 'req'>>(context: Own): 
   new Proxy<Own>(context, SPREADS as ProxyHandler<object>);
 
 export function sourceOf(handler: DataHandler): Source {
-  const spreads = handler.length > 1;
-  return { fetch: (params, context) => handler(params, spreads ? spreadable(context) : context) };
+  const fetch: DataHandler = (params, context) => handler(params, spreadable(context));
+  return { fetch: Object.assign(fetch, { handler: fetch }) };
 }
-
-/** The steps whose handlers may have written to `req.res.locals`. */
-const usedRequest = new WeakSet<Task>();
 
 /** Getters, so that a handler that doesn't ask for the signal or for `tag` doesn't pay for them. */
 class LazyContext implements DataContext {
-  readonly #task: Task;
+  readonly #at: Position;
   #tag: Tag | undefined;
+  /** The handler may have written to `req.res.locals`. */
+  #isRequestUsed = false;
 
-  constructor(task: Task) {
-    this.#task = task;
+  constructor(at: Position) {
+    this.#at = at;
   }
 
   get req(): Request {
-    usedRequest.add(this.#task);
-    return requestOf(this.#task.run);
+    this.#isRequestUsed = true;
+    return requestOf(this.#at);
   }
 
   get signal(): AbortSignal {
-    return this.#task.run.signal;
+    return this.#at.run.signal;
   }
 
   get tag(): Tag {
-    return (this.#tag ??= tagFor([this.#task.run]));
+    return (this.#tag ??= tagFor([this.#at.run]));
+  }
+
+  static takeLocals(context: LazyContext): void {
+    if (context.#isRequestUsed) takeLateLocals(context.#at);
   }
 }
 
-function acceptResult(task: Task, result: unknown): void {
+function acceptResult(task: Task, result: unknown, context: LazyContext): void {
   if (isRedirect(result)) return failOrRedirect(task, result);
-  if (usedRequest.has(task)) takeLateLocals(task.run);
+  LazyContext.takeLocals(context);
   acceptData(task, result);
 }
 
-export function dataStep(source: Source): Step {
-  return (task) => {
+export function dataStep({ fetch }: Source): Step {
+  const step: Step = (task) => {
+    const context = new LazyContext(task.run);
     let result: unknown;
     try {
-      result = source.fetch(task.run.context, new LazyContext(task), task);
+      result = fetch(task.run.context, context, task);
     } catch (thrown) {
       return failOrRedirect(task, thrown);
     }
-    task.await(result, acceptResult, failOrRedirect);
+    task.await(result, acceptResult, failOrRedirect, context);
   };
+
+  const { handler } = fetch;
+  if (!handler) return step;
+  step.straight = (straight) => {
+    if (straight.visit.runtime.options.around) return step(straight.taskOf());
+    const { step: index } = straight;
+    const context = new LazyContext(straight);
+    let result: unknown;
+    try {
+      result = handler(straight.context, context);
+    } catch (thrown) {
+      return failOrRedirect(straight.taskOf(), thrown);
+    }
+    if (!straight.isAt(index) || isThenable(result) || isRedirect(result))
+      return straight.taskOf().await(result, acceptResult, failOrRedirect, context);
+    LazyContext.takeLocals(context);
+    straight.nextWith(result);
+  };
+  return step;
 }
 
 /** Takes a data handler's result, and goes on to the view. */

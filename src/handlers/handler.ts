@@ -3,51 +3,45 @@ import type { Request } from 'express';
 import { isPlainData, isThenable } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import type { Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
-import type { Task } from '../brick/task.js';
-import { cachePolicyOf } from '../page/cache-policy.js';
 import { requestOf } from './request.js';
-import { OwnResponse } from './response.js';
+import { cdnOf, OwnResponse } from './response.js';
 
 export type RouterHandler = (req: Request, res: OwnResponse, next: (error?: unknown) => void) => unknown;
 
 /** Runs a router module's handler, which ends by rendering, returning data, answering, passing or failing. */
 export function handlerStep(handler: RouterHandler): Step {
   const mayEndLater = canReachResponse(handler);
-  function accept(task: Task, res: OwnResponse, value: unknown): void {
+  function accept(res: OwnResponse, value: unknown): void {
     if (value instanceof Error) return OwnResponse.fail(res, value);
-    if (!task.active) return;
+    if (!OwnResponse.isActive(res)) return;
     if (isData(value) || (value === undefined && !mayEndLater)) res.render(value);
     else if (!mayEndLater || kindOfAnswer(value)) OwnResponse.fail(res, noData(value));
   }
-  function acceptLater(task: Task, res: OwnResponse, result: PromiseLike<unknown>): void {
+  function acceptLater(res: OwnResponse, result: PromiseLike<unknown>): void {
     result.then(
-      (value) => accept(task, res, value),
+      (value) => accept(res, value),
       (thrown: unknown) => OwnResponse.fail(res, thrown),
     );
   }
-
-  return (task) => {
-    const res = new OwnResponse(task);
+  function call(req: Request, res: OwnResponse): void {
     let result: unknown;
     try {
-      result = handler(requestFor(task.run), res, next.bind(res));
+      result = handler(req, res, next.bind(res));
     } catch (thrown) {
       return OwnResponse.fail(res, thrown);
     }
-    if (isThenable(result)) acceptLater(task, res, result);
-    else if (result !== undefined || !mayEndLater) accept(task, res, result);
-  };
+    if (isThenable(result)) acceptLater(res, result);
+    else if (result !== undefined || !mayEndLater) accept(res, result);
+  }
+
+  const step: Step = (task) => call(cdnOf(task.run)?.req ?? requestOf(task.run), new OwnResponse(task));
+  step.straight = (straight) => call(requestOf(straight), new OwnResponse(undefined, straight));
+  return step;
 }
 
 function next(this: OwnResponse, signal?: unknown): void {
   if (signal && signal !== 'route' && signal !== 'router') OwnResponse.fail(this, signal);
   else OwnResponse.pass(this, signal === 'router' ? signal : 'route');
-}
-
-function requestFor(run: Run): Request {
-  const { res } = run.visit;
-  return (res && !run.parent && cachePolicyOf(res).cdn?.req) || requestOf(run);
 }
 
 /** Like `bind`, but the result still shows which parameters it takes. */

@@ -1,12 +1,12 @@
 import type { Response } from 'express';
 import { type Context, isThenable, merge } from '../util/context.js';
 import { Scope } from '../util/scope.js';
-import type { Run } from '../brick/run.js';
+import type { Position, Run } from '../brick/run.js';
 import { variantOf } from '../page/vary.js';
 import { seenWith } from './request.js';
 
 /** Adds what has been written to the real `res.locals` since the page began, unless something nearer hides it. */
-export function takeLateLocals(run: Run): void {
+export function takeLateLocals(run: Position): void {
   const { res, firstValues, locals } = run.visit;
   const written = res?.locals;
   let index = 0;

@@ -3,7 +3,7 @@ import { type Context, merge, isRecord, isThenable, pick, withGetters } from '..
 import { BrickpipeError, toFault } from '../util/errors.js';
 import { type Check, is, isSchema, listOf, suggest } from '../util/check.js';
 import type { Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
+import type { Position, Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { Mistakes } from '../util/mistakes.js';
 import { PAGE_INPUT } from './request.js';
@@ -91,24 +91,35 @@ export const NOT_PROPS: readonly string[] = ['defer', 'lazy'];
 
 /** Gives a run its own context: what every brick of the visit sees, and its props. */
 export function propsStep(props: Props, names: PropNames): Step {
-  return (task) => {
-    const { run } = task;
-    const given = givenTo(run, names);
-    const unknown = run.args && names.closed ? unknownIn(run.args, names.known!) : undefined;
-    if (unknown !== undefined) return refuse(task, given, unknownProp(run.brick.name, unknown, names));
-    if (!isList(props))
-      return task.await(props['~standard'].validate(given), (_task, result) => conclude(task, given, result));
-    for (const name of names.required) {
-      if (given[name] !== undefined) continue;
-      const describe = Object.hasOwn(given, name) ? undefinedProp : missingProp;
-      return refuse(task, given, describe(run.brick.name, name));
-    }
-    enter(task, given);
+  function check(given: Context, { args, brick }: Position): Verdict | PromiseLike<Verdict> {
+    const unknown = args && names.closed ? unknownIn(args, names.known!) : undefined;
+    if (unknown !== undefined) return unknownProp(brick.name, unknown, names);
+    if (!isList(props)) return props['~standard'].validate(given);
+    for (const name of names.required)
+      if (given[name] === undefined) return (Object.hasOwn(given, name) ? undefinedProp : missingProp)(brick.name, name);
+    return { value: given };
+  }
+
+  const step: Step = (task) => {
+    const given = givenTo(task.run, names);
+    task.await(check(given, task.run), conclude, undefined, given);
   };
+  step.straight = (straight) => {
+    const given = givenTo(straight, names);
+    const verdict = check(given, straight);
+    const { value, issues } = verdict as { value?: unknown; issues?: unknown };
+    if (issues || !isRecord(value)) return straight.taskOf().await(verdict, conclude, undefined, given);
+    straight.props = value;
+    straight.next(straight.visit.shared.with(withGetters(value)));
+  };
+  return step;
 }
 
-function givenTo(run: Run, { known, closed }: PropNames): Context {
-  const source = run.args ?? (isFromPath(run) ? run.visit.req!.params : undefined);
+/** A text is a refusal. */
+type Verdict = StandardSchemaV1.Result<unknown> | string;
+
+function givenTo(run: Position, { known, closed }: PropNames): Context {
+  const source = run.args ?? (isFromPath(run.run) ? run.visit.req!.params : undefined);
   if (known && (closed || !run.args)) return source ? pick(source, known) : run.scope.pick(known);
   const all = merge({}, withGetters(source ?? run.context));
   for (const name of NOT_PROPS) delete all[name];
@@ -124,22 +135,23 @@ function unknownIn(args: Context, known: readonly string[]): string | undefined 
   return undefined;
 }
 
-function conclude(task: Task, given: Context, result: StandardSchemaV1.Result<unknown>): void {
+function conclude(task: Task, result: Verdict, given: Context): void {
   const { name } = task.run.brick;
-  if (result.issues) {
+  if (typeof result === 'string') refuse(task, given, result);
+  else if (result.issues) {
     const faults = result.issues
       .slice(0, 5)
       .map(toFault)
       .map(({ path, message }) => [path, message].filter(Boolean).join(': '));
     refuse(task, given, `The props of "${name}" are not valid. ${faults.join('; ')}`);
-  } else if (isRecord(result.value)) enter(task, result.value, withGetters(result.value));
+  } else if (isRecord(result.value)) enter(task, result.value);
   else task.fail(new BrickpipeError('BAD_BRICK', `The "props" schema of "${name}" must give an object.`));
 }
 
-function enter(task: Task, props: Context, fields: Context | undefined = props): void {
+function enter(task: Task, props: Context): void {
   const { parent, visit } = task.run;
   const outer = parent ? visit.shared : visit.shared.with(visit.resources.peek(PAGE_INPUT));
-  task.setScope(outer.with(fields), props);
+  task.setScope(outer.with(withGetters(props)), props);
   task.next();
 }
 

@@ -8,7 +8,8 @@ const QUEUE: Resource<LimitFunction, number> = { name: 'queue', open: (concurren
 
 /** Holds a step back, and so all after it, while its page or pipeline has as many running as `concurrency` allows. */
 export function queued(step: Step): Step {
-  return (task) => (task.run.group.concurrency === Infinity ? step(task) : queue(task, step));
+  const inTurn: Step = (task) => (task.run.group.concurrency === Infinity ? step(task) : queue(task, step));
+  return Object.assign(inTurn, { straight: step.straight });
 }
 
 function queue(task: Task, step: Step): void {

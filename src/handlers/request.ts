@@ -3,14 +3,14 @@ import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import type { Resource } from '../util/resources.js';
 import { brickPathOf } from '../brick/failure.js';
-import type { Run } from '../brick/run.js';
+import type { Position, Run } from '../brick/run.js';
 
 /** What a visit's page has in its context as `input`, if its route has checked any. */
 export const PAGE_INPUT: Resource<Context, Context> = { name: 'page input', open: (fields) => fields };
 
 /** The run's request. Where there is none, a stand-in that explains so as soon as it is used. */
-export function requestOf(run: Run): Request {
-  return run.visit.hooks.request ?? run.visit.req ?? absentRequest(run);
+export function requestOf(at: Position): Request {
+  return at.visit.hooks.request ?? at.visit.req ?? absentRequest(at.run);
 }
 
 function absentRequest(run: Run): Request {

@@ -4,8 +4,9 @@ import type { Context } from '../util/context.js';
 import { BrickpipeError, isRedirect, toError } from '../util/errors.js';
 import { report } from '../brick/failure.js';
 import type { Run } from '../brick/run.js';
+import type { Straight } from '../brick/straight.js';
 import type { Task } from '../brick/task.js';
-import { cachePolicyOf } from '../page/cache-policy.js';
+import { cachePolicyOf, type CdnOffer } from '../page/cache-policy.js';
 import { takeLateLocals } from './late-locals.js';
 import { render } from './render.js';
 import { noRequest } from './request.js';
@@ -29,7 +30,10 @@ export const answerChecks: WeakMap<Response, (page: Run) => Promise<void> | unde
 export class OwnResponse {
   locals: Context;
   readonly render: (...args: unknown[]) => void;
-  readonly #task: Task;
+  #madeTask: Task | undefined;
+  /** In place of that, its brick and its step there. */
+  readonly #straight: Straight | undefined;
+  readonly #step: number;
   readonly #givenLocals: Context;
   /** Whether the brick has taken the response, and whether it has said all that it has to say. */
   #answer: 'none' | 'begun' | 'ended' = 'none';
@@ -39,15 +43,21 @@ export class OwnResponse {
   /** What the handler has done since it began an answer that is still being checked. */
   #held: (() => unknown)[] | undefined;
 
-  constructor(task: Task) {
-    this.#task = task;
-    const { context, parent, visit } = task.run;
-    const cdn = !parent && visit.res ? cachePolicyOf(visit.res).cdn : undefined;
+  constructor(task: Task | undefined, straight?: Straight) {
+    this.#madeTask = task;
+    this.#straight = straight;
+    this.#step = straight?.step ?? -1;
+    const { context } = straight ?? task!.run;
+    const cdn = task && cdnOf(task.run);
     this.locals = this.#givenLocals = cdn ? cdn.watch(context) : context;
     if (cdn) Object.defineProperty(this, 'req', { value: cdn.req });
     // Bound, so that `promise.then(res.render)` works. V8 would put an arrow function that is assigned to a
     // property straight into the old generation, from where it keeps the whole request alive.
     this.render = this.#render.bind(this);
+  }
+
+  get #task(): Task {
+    return (this.#madeTask ??= this.#straight!.taskOf(this.#step));
   }
 
   lego(options?: unknown): unknown {
@@ -77,6 +87,10 @@ export class OwnResponse {
     req!.next?.(to);
   }
 
+  static isActive(own: OwnResponse): boolean {
+    return own.#straight?.isAt(own.#step) || own.#task.active;
+  }
+
   /** Whether it was used to change the response when its brick had no say. */
   static wasIgnored(own: OwnResponse): boolean {
     return own.#wasIgnored;
@@ -89,6 +103,11 @@ export class OwnResponse {
   #render(first?: unknown, second?: unknown, third?: unknown): void {
     if (this.#held) return;
     try {
+      const straight = this.#straight;
+      if (straight?.isAt(this.#step) && this.locals === this.#givenLocals && typeof first !== 'string') {
+        takeLateLocals(straight);
+        return straight.nextWith(first);
+      }
       const locals = this.locals === this.#givenLocals ? this.#task.run.context : this.locals;
       if (this.#task.active) render(this.#task, locals, first, second, third);
       else if (this.#isAnswering()) {
@@ -201,6 +220,11 @@ export class OwnResponse {
     };
     Object.setPrototypeOf(this.prototype, new Proxy({}, passOn));
   }
+}
+
+/** A CDN answers without running a page's handlers, so it has to know what they read. */
+export function cdnOf({ parent, visit }: Run): CdnOffer | undefined {
+  return !parent && visit.res ? cachePolicyOf(visit.res).cdn : undefined;
 }
 
 export const BEFORE_FIRST_BYTE = 'Do it in the page\'s own handler, or drop "defer" and "stream".';

@@ -1,6 +1,6 @@
 import type { Task } from '../brick/task.js';
 import { keepFlash } from '../page/screen.js';
-import { renderView } from '../page/view.js';
+import { renderStraight, renderView } from '../page/view.js';
 import { callRenderHooks, hasRenderHooks } from './late-locals.js';
 import type { Scope } from '../util/scope.js';
 
@@ -10,6 +10,8 @@ export function viewStep(task: Task): void {
   if (shown !== brick) shown.admit(task, show);
   else show(task);
 }
+
+viewStep.straight = renderStraight;
 
 function show(task: Task): void {
   const { shown, wants, parent } = task.run;

@@ -26,10 +26,7 @@ export interface Payload {
 export function send(req: Request, res: Response, payload: Payload, setting: EtagSetting): void {
   if (res.headersSent) return;
   const tagger = setting === undefined ? taggerOf(req) : setting ? weakTag : undefined;
-  // Middleware, or an adapter's stand-in for a socket, may take any text for UTF-8.
-  const isDirect = res.end === ServerResponse.prototype.end && res.socket instanceof Socket;
   const text = tagger ? undefined : payload.body.text;
-  const latin1 = isDirect && text === undefined ? payload.body.asLatin1(tagger) : undefined;
   const tag = tagger && payload.body.etag(tagger);
   const length = text === undefined ? payload.body.length : Buffer.byteLength(text);
   const headers: OutgoingHttpHeaders = { 'Content-Type': payload.type, 'Content-Length': length };
@@ -50,14 +47,21 @@ export function send(req: Request, res: Response, payload: Payload, setting: Eta
   }
   if (req.method === 'HEAD') return void res.end();
   if (text !== undefined) return void res.end(text);
-  if (latin1) return void res.end(latin1, 'latin1');
   const body = payload.body.writes;
   if (length >= LARGE) return sendLarge(res, body);
+  const isDirect = goesToSystem(res);
   // The pieces reach the socket in one write.
   if (body.length > 1) res.socket?.cork();
   for (let index = 0; index < body.length - 1; index++) res.write(body[index]);
   res.end(body.at(-1));
   if (body.length > 1) res.socket?.uncork();
+  if (isDirect && res.writableLength === 0) payload.body.release();
+}
+
+/** Whether no code but Node's own sees the bytes on their way. Middleware, or a stand-in for a socket, may keep them. */
+function goesToSystem({ end, socket }: Response): boolean {
+  const { write, _writev: writeAll } = Socket.prototype;
+  return end === ServerResponse.prototype.end && socket?.write === write && socket._writev === writeAll;
 }
 
 /** `server.close()` cuts a response that has been ended, however much is unsent. So the last byte waits for the rest. */

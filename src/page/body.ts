@@ -17,7 +17,6 @@ export type Tagger = (bytes: Buffer) => string | undefined;
 /** Copying this many bytes takes as long as one more `res.write`. */
 const WORTH_A_WRITE = 16 * 1024;
 const SHORT_TEXT = 4096;
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** An answer's bytes. */
 export class Body {
@@ -25,6 +24,7 @@ export class Body {
   readonly text: string | undefined;
   #pieces: Pieces;
   #buffers: Buffer[] | undefined;
+  #joined: Buffer | undefined;
   #tagger: Tagger | undefined;
   #tag: string | undefined;
 
@@ -52,22 +52,6 @@ export class Body {
     return this.length < this.buffers.length * WORTH_A_WRITE ? [this.join()] : this.buffers;
   }
 
-  /**
-   * A small page of several pieces as one text, with a character for each byte. A buffer for each page would be memory
-   * outside the heap, for which Node 24 runs full collections.
-   */
-  asLatin1(tagger: Tagger | undefined): string | undefined {
-    if (this.buffers.length < 2 || this.length > scratch.length) return undefined;
-    let end = 0;
-    for (const buffer of this.buffers) {
-      scratch.set(buffer, end);
-      end += buffer.length;
-    }
-    this.#tag = tagger?.(scratch.subarray(0, end));
-    this.#tagger = tagger;
-    return scratch.toString('latin1', 0, end);
-  }
-
   get length(): number {
     return this.buffers.reduce((sum, { length }) => sum + length, 0);
   }
@@ -81,14 +65,20 @@ export class Body {
   /** Makes one buffer of all, outside Node's pool, where a few kept bytes would keep a whole slab alive. */
   forKeeping(): this {
     const bytes = this.join();
+    this.#joined = undefined;
     if (bytes.length < bytes.buffer.byteLength) bytes.copy((this.buffers[0] = Buffer.allocUnsafeSlow(bytes.length)));
     return this;
   }
 
   /** Makes one buffer of all, and gives it. */
   join(): Buffer {
-    if (this.buffers.length !== 1) this.buffers.splice(0, Infinity, tape.join(this.buffers, this.length));
+    if (this.buffers.length !== 1) this.#buffers = [(this.#joined = tape.join(this.buffers, this.length))];
     return this.buffers[0]!;
+  }
+
+  /** Nobody will read it again, so the next page can be joined in the same memory. */
+  release(): void {
+    if (this.#joined) tape.giveBack(this.#joined);
   }
 }
 

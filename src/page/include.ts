@@ -2,11 +2,15 @@ import type { Scope } from '../util/scope.js';
 import type { Brick, Step } from '../brick/brick.js';
 import type { Part } from '../brick/output.js';
 import { startBelow, startRun } from '../brick/run-state.js';
-import { type Call, isLayout, type Manner, type Run, UNSEEN } from '../brick/run.js';
+import { type Call, isLayout, type Manner, partOf, type Position, type Run, UNSEEN } from '../brick/run.js';
+import { Straight } from '../brick/straight.js';
 import { screen } from './screen.js';
 
 /** Starts an include or a layout inside `parent`, which ends no sooner than it. Returns what stands in its place in the page. */
-export function include(parent: Run, brick: Brick, scope: Scope, call: Call = {}, inPlace = false): Part {
+export function include(above: Position, brick: Brick, scope: Scope, call: Call = {}, inPlace = false): Part {
+  const manner = inPlace ? IN_PLACE : mannerOf(call);
+  if (brick.straight && !brick.habits.waits && mayGoStraight(above, call)) return new Straight(above, brick, scope, call, manner).start();
+  const parent = above.run;
   if (parent.wants.parts && !isLayout(call)) return parent.wants.parts.include(parent, brick, scope, call);
   // A cached copy keeps a place for a fragment's layout, and each of its readers comes back here.
   if ((call.unseen || parent.wants.unseen) && !parent.visit.origin) {
@@ -15,16 +19,22 @@ export function include(parent: Run, brick: Brick, scope: Scope, call: Call = {}
   }
   return (
     parent.visit.hooks.place?.(parent, brick, scope, call, inPlace) ??
-    partOf(startBelow(parent, brick, scope, call, inPlace ? IN_PLACE : mannerOf(call)))
+    partOf(startBelow(parent, brick, scope, call, manner))
   );
+}
+
+/** Whether nothing but its parent's view has a say in an include, or wants to know of it. */
+function mayGoStraight(above: Position, { args, unseen }: Call): boolean {
+  const { visit, group, wants, depth } = above;
+  if (visit.tracer || visit.origin || group.concurrency !== Infinity || unseen) return false;
+  if (args && (args.defer !== undefined || args.lazy !== undefined)) return false;
+  return !wants.unseen && above.working && visit.count(depth + 1);
 }
 
 /** Like `include`, here and now, and with other steps if they are given. */
 export function includeWith(parent: Run, brick: Brick, scope: Scope, call: Call, steps?: readonly Step[]): Part {
   return partOf(startInclude(parent, brick, scope, call, steps));
 }
-
-const partOf = (run: Run): Part => (run.status && typeof run.output === 'string' ? run.output : run);
 
 /** The same, for a caller that needs the run itself. */
 export function startInclude(parent: Run, brick: Brick, scope: Scope, call: Call, steps?: readonly Step[]): Run {

@@ -1,4 +1,4 @@
-import type { Run } from '../brick/run.js';
+import type { Position, Run } from '../brick/run.js';
 import type { View } from '../engines/html/view.js';
 import { BrickpipeError } from '../util/errors.js';
 
@@ -7,7 +7,7 @@ import { BrickpipeError } from '../util/errors.js';
 export const viewOf = ({ shown: { view }, visit }: Run): View =>
   typeof view === 'string' ? visit.runtime.view(view) : view!;
 
-export function localOf({ scope, visit }: Run, name: string): unknown {
+export function localOf({ scope, visit }: Position, name: string): unknown {
   // Never more than the view itself sees, which in a cache or a loading view is nothing of the visitor.
   const seen = scope.get(name);
   if (seen === undefined || !visit.shared.holderOf(name)) return undefined;

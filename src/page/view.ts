@@ -3,7 +3,8 @@ import { EMPTY, OwnContext, type Scope } from '../util/scope.js';
 import { tape } from '../util/tape.js';
 import type { Brick } from '../brick/brick.js';
 import type { Content, Output, Part } from '../brick/output.js';
-import type { Call, Run } from '../brick/run.js';
+import type { Call, Position } from '../brick/run.js';
+import type { Straight } from '../brick/straight.js';
 import type { Task } from '../brick/task.js';
 import { SECRET } from '../engines/html/markers.js';
 import { SIBLING_CLASS } from '../engines/html/marks.js';
@@ -28,65 +29,72 @@ export function renderView(task: Task, scope: Scope): void {
   const { shown, visit } = run;
   task.beginView(shown.isolated ? EMPTY.with(variantOf(visit)?.fields).withCopy(fieldsOf(run.data)) : scope);
   if (shown.asset && !run.wants.unseen) visit.addAsset(shown.asset);
-
+  const piped = visit.resources.peek(PIPED)?.get(run);
+  if (piped) addPipedViews(task, piped);
   const view = viewOf(run);
-  const rootClass = withPropsClass(view.hasRootClass ? undefined : shown.rootClass, run);
-  const host = new Host(task, rootClass);
-  if (view.print && !rootClass && takesBytes(run)) return host.printView(view);
-  const html = view.render(host.context, host);
-  if (typeof html === 'string') host.complete(html);
-  else task.await(html, (_task, text) => host.complete(text));
+  new Host(run, task, withPropsClass(view.hasRootClass ? undefined : shown.rootClass, run), piped?.contents).show(view);
 }
 
-/** Whatever else takes a run's HTML would only make text of it again. */
-export function takesBytes({ parent, tie, wants, visit }: Run): boolean {
-  // Of a view that is rendered for its parts only those are kept, and on the tape they need no markers.
-  if (wants.parts) return true;
-  return !wants.unseen && (parent ? parent.prints && tie === 'awaited' : visit.hooks.takesBytes === true);
+export function renderStraight(straight: Straight): void {
+  const { asset, rootClass } = straight.brick;
+  const view = straight.brick.view as View;
+  if (asset) straight.visit.addAsset(asset);
+  new Host(straight, straight, view.hasRootClass ? undefined : rootClass, undefined).show(view);
 }
+
+function addPipedViews(task: Task, { unrendered }: Piped): void {
+  const { run } = task;
+  for (const { key, render } of unrendered) {
+    if (!run.scope.holderOf(key) || run.scope.get(`${key}View`) != null) continue;
+    const part = render();
+    task.setScope(run.scope.with({ [`${key}View`]: run.visit.resources.get(MARKERS, undefined).mark(part, run.group) }));
+  }
+}
+
+/** What a view does to its brick's progress. */
+type Progress = Pick<Straight, 'active' | 'await' | 'beginPrinting' | 'finish'>;
 
 /** The page, as one template sees it during one rendering. */
 class Host implements ViewHost {
   /** It is made with the context. */
   markup: Markup | undefined;
-  readonly #task: Task;
-  readonly #run: Run;
+  readonly #at: Position;
+  readonly #task: Progress;
   readonly #scope: Scope;
   #own: OwnContext | undefined;
   #markers: Markers | undefined;
   /** The class that its root element has yet to be given. */
   readonly #rootClass: string | undefined;
   #layout: { brick: Brick; args: Context | undefined } | undefined;
+  #lastName: unknown;
+  #found: Brick | undefined;
   #captured: Captured[] | undefined;
   /** The parts that it has been given markers for, but for plain text. */
   #made: Part[] | undefined;
   /** It has printed an include or a block, which counts as content whatever that turns out to be. */
   #hasPart = false;
   #hasPrintedBlock = false;
-  #piped: Content[] | undefined;
+  readonly #piped: Content[] | undefined;
 
-  constructor(task: Task, rootClass: string | undefined) {
+  constructor(at: Position, task: Progress, rootClass: string | undefined, piped: Content[] | undefined) {
+    this.#at = at;
     this.#task = task;
-    const run = (this.#run = task.run);
     this.#rootClass = rootClass;
-    this.#markers = run.visit.resources.peek(MARKERS);
-    const piped = run.visit.resources.peek(PIPED)?.get(run);
-    if (piped) this.#takePiped(piped);
-    this.#scope = run.scope;
+    this.#piped = piped;
+    this.#markers = at.visit.resources.peek(MARKERS);
+    this.#scope = at.scope;
   }
 
-  #takePiped({ contents, unrendered }: Piped): void {
-    this.#piped = contents;
-    for (const { key, render } of unrendered) {
-      const { scope } = this.#run;
-      if (scope.holderOf(key) && scope.get(`${key}View`) == null)
-        this.#task.setScope(scope.with({ [`${key}View`]: this.#mark(render()) }));
-    }
+  show(view: View): void {
+    if (view.print && !this.#rootClass && this.#at.takesBytes) return this.#printView(view);
+    const html = view.render(this.context, this);
+    if (typeof html === 'string') this.#complete(html);
+    else this.#task.await(html, (_task, text) => this.#complete(text));
   }
 
   get context(): Context {
     if (this.#own) return this.#own.object;
-    const { brick, shown, block } = this.#run;
+    const { brick, shown, block } = this.#at;
     if (block !== undefined) this.markup = this.#blocks(block);
     return (this.#own = new OwnContext(this.#scope.with(this.markup), brick.name, shown.habits.view, false)).object;
   }
@@ -110,13 +118,13 @@ class Host implements ViewHost {
     const part = wraps ? this.#wrap(brick, call, item, more) : this.#start(brick, call, item, more);
     // A class that is still to be added belongs on the view's own tags, so another brick's are kept out of sight.
     if (!more?.isDirect || this.#rootClass) return this.#mark(part);
-    if (this.#run.prints) return (this.#printPart(part), '');
+    if (this.#at.prints) return (this.#printPart(part), '');
     this.#hasPart = true;
     return typeof part === 'string' ? part : this.#mark(part);
   }
 
   printBlock(): boolean {
-    const { block } = this.#run;
+    const { block } = this.#at;
     if (block === undefined || this.#own) return false;
     if (block !== '') this.#printPart(block);
     return (this.#hasPrintedBlock = true);
@@ -148,7 +156,7 @@ class Host implements ViewHost {
   }
 
   contentFor(slot: unknown, html: string, key?: unknown): string {
-    const keyed = key == null ? undefined : { key: String(key), layouts: layoutsAround(this.#run) };
+    const keyed = key == null ? undefined : { key: String(key), layouts: layoutsAround(this.#at.run) };
     const content: Content = { kind: 'content', slot: String(slot), keyed, output: outputOf(this.#read(html)) };
     const marker = this.#mark(content);
     (this.#captured ??= []).push({ content, marker });
@@ -170,33 +178,33 @@ class Host implements ViewHost {
   }
 
   url(name: unknown, params?: Context): string {
-    return this.#run.visit.base + this.#run.visit.runtime.url(String(name), params);
+    return this.#at.visit.base + this.#at.visit.runtime.url(String(name), params);
   }
 
   asset(name: unknown, ...rest: unknown[]): string {
-    return assetUrl(this.#run, name, rest);
+    return assetUrl(this.#at.run, name, rest);
   }
 
   get isForText(): boolean {
-    return isForText(this.#run);
+    return isForText(this.#at.run);
   }
 
   local(name: string): unknown {
-    return localOf(this.#run, name);
+    return localOf(this.#at, name);
   }
 
   get hasActions(): boolean {
-    return ownerOf(this.#run) !== undefined;
+    return ownerOf(this.#at.run) !== undefined;
   }
 
   action(given: unknown, inHtml?: boolean): string {
-    return actionIn(this.#run, String(given), inHtml);
+    return actionIn(this.#at.run, String(given), inHtml);
   }
 
-  printView(view: View): void {
+  #printView(view: View): void {
     const start = tape.position;
     const { isMuted } = tape;
-    tape.isMuted = this.#run.wants.parts !== undefined;
+    tape.isMuted = this.#at.wants.parts !== undefined;
     this.#task.beginPrinting();
     try {
       view.print!(this);
@@ -206,12 +214,12 @@ class Host implements ViewHost {
     } finally {
       tape.isMuted = isMuted;
     }
-    if (this.#run.inPlace && !this.#layout && !this.#captured && !this.#piped) return this.#task.finish();
+    if (this.#at.inPlace && !this.#layout && !this.#captured && !this.#piped) return this.#task.finish();
     const output = tape.take(start) as Part[];
     this.#finish(output, this.#layout !== undefined && output.every(showsNothing));
   }
 
-  complete(html: string): void {
+  #complete(html: string): void {
     if (!this.#task.active) return;
     const printed = this.#withRootClass(this.#read(html));
     this.#finish(outputOf(printed), this.#layout !== undefined && isBlank(printed));
@@ -219,19 +227,19 @@ class Host implements ViewHost {
 
   #finish(printed: Output, seemsEmpty: boolean): void {
     if (!this.#task.active) return;
-    const run = this.#run;
-    if (run.block !== undefined) this.#checkMarkup();
+    const at = this.#at;
+    if (at.block !== undefined) this.#checkMarkup();
     let output = this.#withUnprinted(printed);
     if (this.#piped?.length) output = [this.#piped, output];
-    const hasMarks = !run.parent && updatesAlone(run.brick);
-    if (hasMarks) output = withPageMarks(output, run);
-    if (this.#layout && run.wants.layout) {
+    const hasMarks = updatesAlone(at.brick) && !at.run.parent;
+    if (hasMarks) output = withPageMarks(output, at.run);
+    if (this.#layout && at.wants.layout) {
       const { brick, args } = this.#layout;
       const isEmpty = !hasMarks && !this.#hasPart && seemsEmpty;
       const page = this.#start(brick, { args, block: isEmpty ? '' : output || [''] });
       if (isEmpty && typeof output !== 'string') output = [page, contentsOf(output)];
       else output = typeof page === 'string' ? page : [page];
-    } else if (this.#layout && mayRefuse(run.visit, this.#layout.brick)) {
+    } else if (this.#layout && mayRefuse(at.visit, this.#layout.brick)) {
       const asked = this.#start(this.#layout.brick, { args: this.#layout.args, block: '', unseen: true });
       if (asked !== '') output = [output, asked];
     }
@@ -239,23 +247,25 @@ class Host implements ViewHost {
   }
 
   #find(name: unknown): Brick {
-    return this.#run.visit.runtime.find(name, this.#run.shown);
+    // A list asks for the same one again and again.
+    if (this.#found && name === this.#lastName) return this.#found;
+    this.#found = this.#at.visit.runtime.find(name, this.#at.shown);
+    this.#lastName = name;
+    return this.#found;
   }
 
   #start(brick: Brick, call: Call, item?: Context, more?: IncludeExtras): Part {
-    const run = this.#run;
-    // What it prints in place can't be taken back, to show its fallback.
-    const inPlace = run.prints && more?.isDirect && !brick.fallback;
-    if (brick.boundary) return include(run, brick, EMPTY, call.args ? call : { ...call, args: {} }, inPlace);
+    const inPlace = this.#at.prints && more?.isDirect;
+    if (brick.boundary) return include(this.#at, brick, EMPTY, call.args ? call : { ...call, args: {} }, inPlace);
     const outer = this.#handedOn;
     if (item === this.#own?.object) item = undefined;
     // A helper, or a template's code, may pass the same object each time round with other values.
     const isOwn = more?.isDirect && !more.passesScope;
     const scope = isOwn ? outer.with(withGetters(item)).with(call.args) : outer.withCopy(item).withCopy(call.args);
-    return include(run, brick, scope, call, inPlace);
+    return include(this.#at, brick, scope, call, inPlace);
   }
 
-  #propsIn(item: Context = this.#run.context, { boundary }: Brick): Context {
+  #propsIn(item: Context = this.#at.context, { boundary }: Brick): Context {
     return boundary?.names ? pick(item, boundary.names) : merge({}, item);
   }
 
@@ -275,7 +285,7 @@ class Host implements ViewHost {
   }
 
   #blocks(block: Output): Markup {
-    const { fills } = this.#run;
+    const { fills } = this.#at;
     const mark = (markup: Output): string => markup && this.#mark(markup);
     if (!fills) return { block: mark(block) };
     const blocks = Object.entries(fills).map(([name, fill]) => [name, mark(fill)]);
@@ -283,24 +293,24 @@ class Host implements ViewHost {
   }
 
   #checkMarkup(): void {
-    const { block, fills = {} } = this.#run;
+    const { block, fills = {} } = this.#at;
     const isLeftOut = (markup: Output, marker?: string): boolean =>
       markup !== '' && !(marker && this.#markers!.isPrinted(marker));
     const lacksBlock = !this.#hasPrintedBlock && isLeftOut(block!, this.markup?.block);
     const lacked = Object.keys(fills).filter((name) => isLeftOut(fills[name]!, this.markup?.blocks![name]));
-    if (lacked.length > 0 || lacksBlock) assertHasPlaces(this.#run, lacksBlock, lacked);
+    if (lacked.length > 0 || lacksBlock) assertHasPlaces(this.#at.run, lacksBlock, lacked);
   }
 
   #withRootClass(printed: Printed): Printed {
     const className = this.#rootClass;
     if (!className) return printed;
-    const others = this.#run.shown.asset?.client ? `${className} ${SIBLING_CLASS}` : className;
+    const others = this.#at.shown.asset?.client ? `${className} ${SIBLING_CLASS}` : className;
     // The secret is one text that none of them can hold.
     return { parts: printed.parts, texts: addRootClass(printed.texts.join(SECRET), className, others).split(SECRET) };
   }
 
   #withUnprinted(output: Output): Output {
-    const markers = this.#captured && this.#run.visit.resources.peek(MARKERS)!;
+    const markers = this.#captured && this.#at.visit.resources.peek(MARKERS)!;
     const unprinted = this.#captured?.filter(({ marker }) => !markers!.isPrinted(marker));
     if (!unprinted?.length) return output;
     return withUnprinted(output, new Set(unprinted.map(({ content }) => content)), this.#made!);
@@ -308,12 +318,12 @@ class Host implements ViewHost {
 
   /** What the template should print for a part. */
   #mark(part: Part): string {
-    const { visit, group } = this.#run;
+    const { visit, group } = this.#at;
     if (typeof part !== 'string') (this.#made ??= []).push(part);
     return (this.#markers ??= visit.resources.get(MARKERS, undefined)).mark(part, group);
   }
 
   #read(html: string): Printed {
-    return this.#run.visit.resources.peek(MARKERS)?.read(html, this.#run.group) ?? { texts: [html], parts: [] };
+    return this.#at.visit.resources.peek(MARKERS)?.read(html, this.#at.group) ?? { texts: [html], parts: [] };
   }
 }

@@ -107,7 +107,7 @@ class Tape {
 
   /** Like `Buffer.concat`. A buffer with memory of its own costs more than copying a small page does. */
   join(buffers: Buffer[], length: number): Buffer {
-    if (length > SLAB / 4) return Buffer.concat(buffers, length);
+    if (length > (SLAB * 3) / 4) return Buffer.concat(buffers, length);
     this.#cut();
     this.#room(length);
     for (const buffer of buffers) {
@@ -115,6 +115,11 @@ class Tape {
       this.#at += buffer.length;
     }
     return this.#uncut();
+  }
+
+  /** Takes back what `join` has given, if nothing has been printed since. */
+  giveBack({ buffer, byteOffset, length }: Buffer): void {
+    if (buffer === this.#memory && byteOffset + length === this.#at) this.#from = this.#at = byteOffset;
   }
 
   #encode(text: string, { byCode, replaces }: Escaping): void {

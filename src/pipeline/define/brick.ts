@@ -66,10 +66,12 @@ export function defineBrick(definition: Definition): Brick {
     return Object.assign(steps, { use });
   }
 
+  const steps = stepsFor({});
   const brick: Brick = {
     name,
     key: definition.key ?? name,
-    steps: stepsFor({}),
+    steps,
+    straight: hasPlainView(definition, view) ? straightOf(steps) : undefined,
     stepsFor,
     view,
     isolated,
@@ -88,9 +90,18 @@ export function defineBrick(definition: Definition): Brick {
     options: definition,
     uses: (find) => uses((other) => find(other, brick)),
     isLeaf: isLeafView(view) && !definition.fallback,
-    habits: { handlers: { wantsCopy: undefined }, view: { wantsCopy: undefined } },
+    habits: { handlers: { wantsCopy: undefined }, view: { wantsCopy: undefined }, waits: false },
   };
   return brick;
+}
+
+/** Whether it has a view that is printed where it is included, from its context alone. */
+function hasPlainView({ isolated, defer, lazy, live, asset }: Definition, view: Brick['view']): boolean {
+  return typeof view === 'object' && !(isolated || defer || lazy || live || asset?.client);
+}
+
+function straightOf(steps: readonly Step[]): Brick['straight'] {
+  return steps.every(({ straight }) => straight) ? steps.map(({ straight }) => straight!) : undefined;
 }
 
 function isLeafView(view: Brick['view']): boolean {
