@@ -205,7 +205,12 @@ export class RunState implements Run, Timed {
     this.attempt(step, (this.task = new Task(this)));
   }
 
-  attempt<Value, More>(step: (task: Task, value: Value, more: More) => void, task: Task, value?: Value, more?: More): void {
+  attempt<Value, More>(
+    step: (task: Task, value: Value, more: More) => void,
+    task: Task,
+    value?: Value,
+    more?: More,
+  ): void {
     const { tracer } = this.visit;
     try {
       if (tracer) tracer.within(this, step.bind(undefined, task, value!, more!));

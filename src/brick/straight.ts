@@ -52,7 +52,7 @@ export class Straight implements Position {
   /** Gives what stands in its place in the page. */
   start(): Part {
     this.next(this.scope);
-    if (this.made === undefined && this.output !== undefined) return this.output;
+    if (this.output !== undefined) return this.output;
     const run = this.run.settle();
     this.brick.habits.waits ||= run.working;
     return partOf(run);

@@ -96,7 +96,8 @@ export function propsStep(props: Props, names: PropNames): Step {
     if (unknown !== undefined) return unknownProp(brick.name, unknown, names);
     if (!isList(props)) return props['~standard'].validate(given);
     for (const name of names.required)
-      if (given[name] === undefined) return (Object.hasOwn(given, name) ? undefinedProp : missingProp)(brick.name, name);
+      if (given[name] === undefined)
+        return (Object.hasOwn(given, name) ? undefinedProp : missingProp)(brick.name, name);
     return { value: given };
   }
 

@@ -9,7 +9,8 @@ import { screen } from './screen.js';
 /** Starts an include or a layout inside `parent`, which ends no sooner than it. Returns what stands in its place in the page. */
 export function include(above: Position, brick: Brick, scope: Scope, call: Call = {}, inPlace = false): Part {
   const manner = inPlace ? IN_PLACE : mannerOf(call);
-  if (brick.straight && !brick.habits.waits && mayGoStraight(above, call)) return new Straight(above, brick, scope, call, manner).start();
+  if (brick.straight && !brick.habits.waits && mayGoStraight(above, call))
+    return new Straight(above, brick, scope, call, manner).start();
   const parent = above.run;
   if (parent.wants.parts && !isLayout(call)) return parent.wants.parts.include(parent, brick, scope, call);
   // A cached copy keeps a place for a fragment's layout, and each of its readers comes back here.

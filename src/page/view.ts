@@ -47,7 +47,9 @@ function addPipedViews(task: Task, { unrendered }: Piped): void {
   for (const { key, render } of unrendered) {
     if (!run.scope.holderOf(key) || run.scope.get(`${key}View`) != null) continue;
     const part = render();
-    task.setScope(run.scope.with({ [`${key}View`]: run.visit.resources.get(MARKERS, undefined).mark(part, run.group) }));
+    task.setScope(
+      run.scope.with({ [`${key}View`]: run.visit.resources.get(MARKERS, undefined).mark(part, run.group) }),
+    );
   }
 }
 
