@@ -62,8 +62,8 @@ export class RunState implements Run, Timed {
   declare private given: Scope;
   declare private own: OwnContext | undefined;
   declare readonly depth: number;
-  declare private steps: readonly Step[];
-  declare private stepsTaken: number;
+  declare steps: readonly Step[];
+  declare stepsTaken: number;
   /** Its own steps, and each awaited child. */
   declare private unfinished: number;
   declare private pauses: number;
@@ -124,10 +124,6 @@ export class RunState implements Run, Timed {
     return !wants.unseen && (parent ? parent.prints && tie === 'awaited' : visit.hooks.takesBytes === true);
   }
 
-  get hasOneStepLeft(): boolean {
-    return this.stepsTaken === this.steps.length - 1;
-  }
-
   get stopped(): boolean {
     return this.status !== undefined && this.status !== 'success';
   }
@@ -157,7 +153,9 @@ export class RunState implements Run, Timed {
     const { visit } = this;
     visit.tracer?.started(this);
     if (visit.tracer?.stepsFor) this.steps = visit.tracer.stepsFor(this, this.steps);
-    if (this.join()) visit.count(this.depth) ? this.next() : this.refuse();
+    if (!this.join()) return this;
+    if (visit.count(this.depth)) this.next();
+    else this.refuse();
     return this.settle();
   }
 

@@ -35,8 +35,9 @@ export class Task {
 
   /** Goes on with a handler's result over `scope`. */
   nextWith(scope: Scope, result: unknown): void {
-    const { brick, shown, parent, hasOneStepLeft } = this.#run;
-    this.next(scopeWith(scope, result, brick.isLeaf && shown === brick && hasOneStepLeft && parent !== undefined));
+    const { brick, shown, parent, steps, stepsTaken } = this.#run;
+    const isViewNext = stepsTaken === steps.length - 1;
+    this.next(scopeWith(scope, result, brick.isLeaf && shown === brick && isViewNext && parent !== undefined));
   }
 
   /** Skips the steps that are left. */

@@ -1,63 +1,31 @@
-import { type Context, fieldsOf, merge, pick, withGetters } from '../util/context.js';
+import { type Context, merge, pick, withGetters } from '../util/context.js';
+import type { Escaping } from '../util/escape.js';
 import { EMPTY, OwnContext, type Scope } from '../util/scope.js';
 import { tape } from '../util/tape.js';
 import type { Brick } from '../brick/brick.js';
 import type { Content, Output, Part } from '../brick/output.js';
 import type { Call, Position } from '../brick/run.js';
 import type { Straight } from '../brick/straight.js';
-import type { Task } from '../brick/task.js';
 import { SECRET } from '../engines/html/markers.js';
 import { SIBLING_CLASS } from '../engines/html/marks.js';
 import type { Code, IncludeExtras, Markup, View, ViewHost } from '../engines/html/view.js';
 import { addRootClass } from '../engines/html/root-class.js';
-import { actionIn, ownerOf, updatesAlone, withPageMarks, withPropsClass } from './updates.js';
-import { variantOf } from './vary.js';
+import { actionIn, ownerOf, updatesAlone, withPageMarks } from './updates.js';
 import { type Captured, contentsOf, isBlank, isContent, showsNothing, withUnprinted } from './captured.js';
 import { isForText } from './render.js';
 import { include, layoutsAround } from './include.js';
 import { assertHasPlaces } from './lost-markup.js';
 import { escaped, MARKERS, type Markers, outputOf, type Printed } from './markers.js';
-import { assetUrl, localOf, viewOf } from './lookups.js';
-import { PIPED, type Piped } from './piped.js';
+import { assetUrl, localOf } from './lookups.js';
 import { mayRefuse } from './screen.js';
 
 const ASSETS: Part = { kind: 'assets' };
-
-/** Renders a run's view, which starts its includes, then starts its layout, and finishes the run. */
-export function renderView(task: Task, scope: Scope): void {
-  const { run } = task;
-  const { shown, visit } = run;
-  task.beginView(shown.isolated ? EMPTY.with(variantOf(visit)?.fields).withCopy(fieldsOf(run.data)) : scope);
-  if (shown.asset && !run.wants.unseen) visit.addAsset(shown.asset);
-  const piped = visit.resources.peek(PIPED)?.get(run);
-  if (piped) addPipedViews(task, piped);
-  const view = viewOf(run);
-  new Host(run, task, withPropsClass(view.hasRootClass ? undefined : shown.rootClass, run), piped?.contents).show(view);
-}
-
-export function renderStraight(straight: Straight): void {
-  const { asset, rootClass } = straight.brick;
-  const view = straight.brick.view as View;
-  if (asset) straight.visit.addAsset(asset);
-  new Host(straight, straight, view.hasRootClass ? undefined : rootClass, undefined).show(view);
-}
-
-function addPipedViews(task: Task, { unrendered }: Piped): void {
-  const { run } = task;
-  for (const { key, render } of unrendered) {
-    if (!run.scope.holderOf(key) || run.scope.get(`${key}View`) != null) continue;
-    const part = render();
-    task.setScope(
-      run.scope.with({ [`${key}View`]: run.visit.resources.get(MARKERS, undefined).mark(part, run.group) }),
-    );
-  }
-}
 
 /** What a view does to its brick's progress. */
 type Progress = Pick<Straight, 'active' | 'await' | 'beginPrinting' | 'finish'>;
 
 /** The page, as one template sees it during one rendering. */
-class Host implements ViewHost {
+export class Host implements ViewHost {
   /** It is made with the context. */
   markup: Markup | undefined;
   readonly #at: Position;
@@ -147,6 +115,11 @@ class Host implements ViewHost {
     if (!printed) return tape.text(html);
     this.#hasPart ||= !printed.parts.every(isContent);
     printed.texts.forEach((text, index) => (tape.text(text), tape.part(printed.parts[index] ?? '')));
+  }
+
+  printText(text: string, escape: Escaping): void {
+    if (this.holdsMarker(text)) this.print(escape(text));
+    else tape.escaped(text, escape);
   }
 
   holdsMarker(text: string): boolean {

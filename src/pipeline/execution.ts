@@ -9,14 +9,12 @@ import { allNeeds, assertOwnKeys, neededRuns, PIPELINE_DATA, shareData } from '.
 import { contain, include, includeWith } from '../page/include.js';
 import { openGates } from '../page/screen.js';
 import { API, markViews, noteLoose, notePiped, type PipedResult } from '../handlers/results.js';
-import { viewStep } from '../handlers/view.js';
+import { pipedFor, renderView, viewStep } from '../handlers/view.js';
 import { escapeHtml } from '../util/escape.js';
 import { htmlOf } from '../page/render.js';
 import type { Part } from '../brick/output.js';
 import type { Task } from '../brick/task.js';
-import { pipedFor } from '../page/piped.js';
 import { eachContent } from '../page/printer.js';
-import { renderView } from '../page/view.js';
 import type { Outcome } from './types.js';
 
 const GIVEN_UP = 'The pipeline has been given up.';

@@ -25,7 +25,7 @@ export class Fixed {
   readonly bytes: Buffer;
   readonly length: number;
   /** The same, to be copied eight at a time. UTF-8 spells no NaN, which copying might change, but with a DEL in it. */
-  readonly words: Float64Array | undefined;
+  readonly words: number[] | undefined;
 
   constructor(text: string) {
     this.bytes = Buffer.from(new TextEncoder().encode(text).buffer);
@@ -33,9 +33,7 @@ export class Fixed {
     const isShort = this.length <= 2 * SHORT && !text.includes('\x7f');
     const padded = Buffer.concat([this.bytes, Buffer.alloc(7)]);
     const count = padded.length >> 3;
-    this.words = isShort
-      ? Float64Array.from({ length: count }, (_, index) => padded.readDoubleLE(8 * index))
-      : undefined;
+    this.words = isShort ? Array.from({ length: count }, (_, index) => padded.readDoubleLE(8 * index)) : undefined;
   }
 }
 

@@ -56,7 +56,7 @@ function rivals({ own = helpers, partials = {} } = {}) {
         context: data,
         scope: new Scope(data),
         print: (html) => tape.text(html),
-        holdsMarker: () => false,
+        printText: (text, escape) => tape.escaped(text, escape),
       };
       const { error } = outcome(() => (host.view = engine(source, 'view.hbs')).print?.(host));
       const html = tape.take(start).join('');

@@ -1,5 +1,6 @@
+import pug from 'pug';
 import { describe, expect, test } from 'vitest';
-import { brick, makeSite } from '../support/site.js';
+import { brick, makeSite, serve } from '../support/site.js';
 
 async function render(files, data = {}, options = {}) {
   const { site } = await makeSite(brick('a', files), options);
@@ -74,4 +75,24 @@ describe('Jade', () => {
     expect(await render({ 'view.pug': link }, data)).toBe('<a href="/#{id}"></a>');
     expect(await render({ 'view.jade': 'include part', 'part.pug': link }, data)).toBe('<a href="/#{id}"></a>');
   });
+});
+
+test.each([
+  'a(title=text class=[text, "b"] href="/x" class="c" style={ color: text } data-o={ text } id=none alt=empty)= text',
+  'a(title!=text lang=one hidden=yes class=empty when=date)&attributes({ rel: text }) #{one}#{one}!{text}#{none}',
+  'a(title!=text lang=one hidden=yes class=empty when=date href="a" + text + "b" alt="é\\n\\"" + "x")',
+  "p= 1 + 1\np= 'a<'\np!= null\np= valued\np!= valued\n#{'h' + one}(id=text) x",
+  'each item, index in [text, 0, false, [1, 2]]\n  | #{index}:\n  = item\n  case index\n    when 1\n      b one',
+  'mixin box(title)\n  div(title=title)&attributes(attributes)\n    block\n    - block && block()\n+box(text).c\n  i= text',
+  'mixin dropped\n  b= block()\n+dropped\n  i lost',
+  '- function row()\n  i lost\np= row()\n- [1, 2].forEach((n) => {\n  b= n\n- })',
+  'mixin unused\n  b never\n| a\nmixin unused2\n  b never\n| b\n// note\npre.\n  \\ "é" 😀 </script>',
+  'p a\n- pug_html = pug_html.toUpperCase()\np b',
+])('prints what Pug does, as text and as bytes: %j', async (source) => {
+  const view = `doctype html\n${source}`;
+  const valued = { valueOf: () => '<v>', toString: () => 'no' };
+  const locals = { text: `<"é'&😀>`, one: 1, yes: true, none: null, empty: '', date: new Date(0), valued };
+  const { site, text } = await serve(brick('a', { 'view.pug': view, router: { url: '/' } }), { locals });
+  const expected = pug.render(view, { ...locals });
+  expect([await text('/'), await site.render('a')]).toEqual([expected, expected]);
 });

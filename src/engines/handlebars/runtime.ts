@@ -153,7 +153,7 @@ export function createRuntime(
     isTruthy,
     tape,
     printEscaped(value: unknown, host: ViewHost): void {
-      if (typeof value === 'string' && !host.holdsMarker(value)) tape.escaped(value, escapeMarkup);
+      if (typeof value === 'string') host.printText(value, escapeMarkup);
       else if (typeof value === 'number') tape.text('' + value);
       else host.print('' + rules.escape(value));
     },

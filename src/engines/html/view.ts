@@ -1,4 +1,5 @@
 import type { Context } from '../../util/context.js';
+import type { Escaping } from '../../util/escape.js';
 import type { Scope } from '../../util/scope.js';
 
 /** What a template may ask of the page that it is part of. HTML comes back as a marker: see markers.ts. */
@@ -7,8 +8,9 @@ export interface ViewHost {
   readonly markup?: Markup;
   /** `item` holds the template's own variables at that point, such as a loop's item; `args` win over it. */
   include(name: unknown, args?: Context, item?: Context, more?: IncludeExtras): string;
-  /** For `View.print`: puts HTML on the tape. Text that holds no marker may be put there directly. */
+  /** For `View.print`: these put HTML, or text, on the tape. What holds no marker may be put there directly. */
   print(html: string): void;
+  printText(text: string, escape: Escaping): void;
   holdsMarker(text: string): boolean;
   /** These spare a marker. The first gives false if `block` has to be read from the context after all. */
   printBlock(): boolean;

@@ -64,7 +64,7 @@ export class Renderer {
 
   #print(child: unknown): void {
     if (typeof child === 'string') {
-      if (this.#isOnTape && !this.#host!.holdsMarker(child)) return tape.escaped(child, escapeHtml);
+      if (this.#isOnTape) return this.#host!.printText(child, escapeHtml);
       return this.#out(this.#syntax === 'text' || isCode(this.#syntax) ? child : escapeHtml(child));
     }
     if (typeof child === 'number') return this.#out(String(child));

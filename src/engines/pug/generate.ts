@@ -9,13 +9,15 @@ interface Generator {
   /** When set, mixins that are never called are kept. */
   dynamicMixins: boolean;
   buf: string[];
+  buffer(text: string): void;
+  bufferExpression(code: string): void;
   compile(): string;
   visit(node: Node, parent?: Node): void;
   visitMixin(node: Node): void;
   error(message: string, code: string, node: Node): never;
   visitAttributes(attributes: unknown, blocks: unknown): void;
-  /** The code of an object. */
-  attrs(attributes: Attribute[]): string;
+  /** The code of an object, unless they are printed. */
+  attrs(attributes: Attribute[], isPrinted?: boolean): string;
 }
 
 type CodeGen = { CodeGenerator: new (tree: Node, options: object) => Generator };
@@ -32,6 +34,7 @@ export function generateBody(tree: Node, file: string, pageMixins: Set<unknown>,
   // `self` spares Pug the search for free variables.
   const generator = new (loadDependency<CodeGen>('pug-code-gen').CodeGenerator)(tree, { self: true });
   generator.dynamicMixins = keepUnusedMixins;
+  printThroughOutput(generator);
   // Text that no note of a line interrupts is printed in one piece.
   const { visit, visitMixin } = generator;
   generator.visit = (node, parent) =>
@@ -64,20 +67,49 @@ export function generateBody(tree: Node, file: string, pageMixins: Set<unknown>,
   return generator.buf.join('\n');
 }
 
-/** The block is lent an empty output. What was printed before is safe meanwhile, on the left of the `+`. */
+/** Has the code print through `pug_out`, which is one of those in output.ts. */
+function printThroughOutput(generator: Generator): void {
+  const statement = (method: string, args: string): string => `pug_html = pug_out.${method}(pug_html, ${args});`;
+  let known = 0;
+  let last = { line: -2, index: 0, text: '' };
+  generator.buffer = (text) => {
+    const { buf } = generator;
+    if (last.line !== buf.length - 1) last = { line: buf.length, index: known++, text: '' };
+    last.text += text;
+    buf[last.line] = statement('text', `pug_known, ${last.index}, ${JSON.stringify(last.text)}`);
+  };
+  generator.bufferExpression = (code) => {
+    const { buf } = generator;
+    const [, called, args] = /^pug\.(escape(?=\(null)|attr)\(([^]*)\)$/.exec(code) ?? [];
+    if (/^"(?:[^"\\]|\\["\\u])*"$/.test(code)) generator.buffer(JSON.parse(code) as string);
+    else if (called === 'attr') buf.push(statement('attribute', `pug_known, ${known++}, ${args}`));
+    else buf.push(called ? statement('escaped', `(${args})`) : statement('raw', `(${code})`));
+  };
+  // One attribute at a time, with the classes first, as Pug has them.
+  const attrs = generator.attrs.bind(generator);
+  generator.attrs = (all, isPrinted) => {
+    if (!isPrinted) return attrs(all);
+    const classes = all.filter(({ name }) => name === 'class');
+    attrs(classes, true);
+    for (const one of all) if (one.name !== 'class') attrs([one], true);
+    return '';
+  };
+}
+
+/** The block is lent an empty output. What was printed before is safe meanwhile, as the first argument. */
 function callPageMixin(generator: Generator, node: Node): void {
   const { name, args, block, attrs = [], attributeBlocks = [] } = node;
   const objects = [...(attrs.length > 0 ? [generator.attrs(attrs)] : []), ...attributeBlocks.map(({ val }) => val)];
   if (objects.length > 0 && name !== 'contentFor')
     generator.error(`+${name} takes no attributes. Pass arguments, as in +brick('card', { title }).`, 'MIXIN', node);
   const given = objects.length > 0 ? `${args}, pug.merge([{}, ${objects.join()}])` : (args ?? '');
-  generator.buf.push(`pug_html = pug_html + ${MIXIN}${name}(${given})(`);
+  generator.buf.push(`pug_html = pug_out.raw(pug_html, ${MIXIN}${name}(${given})(`);
   if (block) {
-    generator.buf.push("() => { pug_html = ''; pug_aside++;");
+    generator.buf.push("() => { pug_html = ''; pug_aside++; pug_out = pug_text;");
     generator.visit(block, node);
-    generator.buf.push(';pug_aside--; return pug_html; }');
+    generator.buf.push(';if (--pug_aside === 0) pug_out = pug_own; return pug_html; }');
   }
-  generator.buf.push(');');
+  generator.buf.push('));');
 }
 
 function cannotThrow({ type, attrs, attributeBlocks }: Node): boolean {

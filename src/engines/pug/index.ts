@@ -14,6 +14,7 @@ import { type Compiler, type EngineSetup, mistake } from '../engine.js';
 import { Wraps } from '../wraps.js';
 import { generateBody, type Node } from './generate.js';
 import { fromJade, legacyEach, resolveJade, type Token } from './jade.js';
+import { outputsOf, type PugRuntime } from './output.js';
 import { withRootClass } from './root-class.js';
 
 type Block = () => string;
@@ -38,8 +39,9 @@ const MIXINS: Record<string, Maker> = {
 
 export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
   const { views, text } = setup;
-  const pug = loadDependency<typeof Pug & { runtime: object }>('pug');
+  const pug = loadDependency<typeof Pug & { runtime: PugRuntime }>('pug');
   const runtime = text ? { ...pug.runtime, escape: (value: unknown) => text.escape(String(value)) } : pug.runtime;
+  const outputs = outputsOf(runtime);
   const functions = functionsOf(setup, MIXINS);
 
   return (source, file) => {
@@ -48,6 +50,8 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
     const pageMixins = new Set<unknown>(['brick', 'fill', 'contentFor']);
     /** Nothing but Pug looks at what the template has printed. */
     let isUnseen = !text;
+    /** Nor does it print from inside an expression, where Pug would drop what is printed. */
+    let printsInOrder = true;
     let tree!: Node;
 
     const plugin = {
@@ -62,6 +66,8 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
         for (const { type, val } of tokens) {
           if (type === 'mixin') pageMixins.delete(val);
           isUnseen &&= !String(val).includes('pug_html');
+          printsInOrder &&=
+            !/pug_|\bblock\s*[(.]/.test(String(val)) && !(type === 'code' && /function|=>/.test(String(val)));
         }
         return tokens;
       },
@@ -78,9 +84,15 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
       return readScript({ code, source, file, lineMark: LINE_MARK, callee });
     }
 
-    function compile(script: Script): View['render'] {
-      const template = templateOf(script, frameFor(script.usage), functions, { pug: runtime, pug_file: file });
-      return rendererOf(template, script.usage, functions, setup);
+    function compile(script: Script): Pick<View, 'render' | 'print'> {
+      const { usage } = script;
+      const given = { ...outputs, pug: runtime, pug_file: file, pug_known: [] };
+      const render = rendererOf(templateOf(script, frameFor(usage), functions, given), usage, functions, setup);
+      // The host adds these to the scope as it makes the context.
+      const needsContext = usage.incomplete || ['block', 'blocks', 'locals'].some((name) => usage.mentioned.has(name));
+      const print: View['print'] = (host) =>
+        void render(needsContext || host.scope.watching ? host.context : undefined, host, true);
+      return { render, print: isUnseen && printsInOrder ? print : undefined };
     }
 
     try {
@@ -100,11 +112,11 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
       };
       return {
         ...description,
-        render: compile(script),
+        ...compile(script),
         withRootClass(className) {
           const classed = withRootClass(tree, className);
-          const render = classed && compile(read(generateBody(classed, file, pageMixins)));
-          return render && { ...description, render, hasRootClass: true };
+          const compiled = classed && compile(read(generateBody(classed, file, pageMixins)));
+          return compiled && { ...description, ...compiled, hasRootClass: true };
         },
       };
     } catch (thrown) {
@@ -119,7 +131,8 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
 function frameFor({ mentioned }: Usage): (code: string) => string {
   const names = [...mentioned].filter((name) => !['locals', 'undefined', 'globalThis'].includes(name));
   return (code) => `
-    var pug_html = '', pug_mixins = {}, pug_interp, pug_aside = 0, pug_debug_filename = pug_file, pug_debug_line;
+    var pug_mixins = {}, pug_interp, pug_aside = 0, pug_debug_filename = pug_file, pug_debug_line;
+    var pug_own = $onTape ? pug_tape : pug_text, pug_out = pug_own, pug_html = $onTape ? $host : '';
     ${names.map((name) => `var ${name} = '${name}' in locals ? locals.${name} : globalThis.${name};`).join('')}
     try {\n${code}\n} catch (error) { throw $locate(error, pug_debug_filename, pug_debug_line); }
     return pug_html;`;
@@ -128,7 +141,7 @@ function frameFor({ mentioned }: Usage): (code: string) => string {
 /** Whether Pug prints a call's result as it is, and no code can change its arguments afterwards. */
 function isPrinted({ start, end, arguments: [name, args, markup] }: Oxc.CallExpression, code: string): boolean {
   const isOwn = !args || (args.type === 'ObjectExpression' && !code.slice(start, end).includes('__proto__'));
-  const isWhole = code.endsWith('+ (null == (pug_interp = ', start) && code.startsWith(') ? ""', end);
+  const isWhole = code.endsWith('.raw(pug_html, (null == (pug_interp = ', start) && code.startsWith(') ? ""', end);
   return isOwn && isWhole && !markup && name?.type !== 'SpreadElement';
 }
 
