@@ -85,6 +85,7 @@ let history = newHistory();
 let settings: Settings | undefined;
 let assembly: Assembly | undefined;
 let server: Server;
+let building = Promise.resolve();
 let isSpare = true;
 
 async function load(): Promise<void> {
@@ -186,7 +187,7 @@ process.on('message', (order: Order, socket?: Socket) => {
     if (order.problems) serve(order.problems);
     else load().catch(failed);
   }
-  if (order.kind === 'rebuild') build().catch(failed);
+  if (order.kind === 'rebuild') building = building.then(build).catch(failed);
   if (order.kind === 'refresh') newVersion();
   if (order.kind === 'stop') void close().finally(end);
   if (order.kind === 'connection') void report({ kind: 'taken' });

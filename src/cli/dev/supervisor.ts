@@ -24,6 +24,8 @@ export type Report =
 
 /** A process that hasn't stopped after this many ms is stuck in a loop. */
 const STUCK_AFTER = 400;
+/** So is one that hasn't built the site again after this many. */
+const LONGEST_REBUILD = 10_000;
 
 /**
  * Owns the port, and runs none of the site's code. After a change of code it swaps the site's process for a spare that
@@ -38,7 +40,9 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
   let current: ChildProcess | undefined;
   let spare: ChildProcess | undefined;
   let history: History | undefined;
-  let isReady = false;
+  /** How many builds of the site have yet to be ready. */
+  let builds = 1;
+  let watchdog: NodeJS.Timeout | undefined;
   /** Whether the current process has all of the site's modules. */
   let hasLoaded = false;
   let isAnnounced = false;
@@ -61,7 +65,7 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
   await swap();
 
   function deliver(): void {
-    if (!isReady || watcher.pending) return;
+    if (builds > 0 || watcher.pending) return;
     for (const socket of waiting.splice(0)) {
       untaken.push(socket);
       tell(current, { kind: 'connection' }, socket);
@@ -72,17 +76,19 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     if (needs === 'refresh') tell(current, { kind: 'refresh' });
     if (!file || needs === 'refresh') return deliver();
     console.log(`${shortPath(file)} changed. Reloading.`);
+    if (needs === 'restart' || !hasLoaded) return void swap();
     // The modules stay, and so does what they hold in memory, such as the developer's session.
-    if (needs === 'rebuild' && isReady && hasLoaded) tell(current, { kind: 'rebuild' });
-    else void swap();
-    isReady = false;
+    tell(current, { kind: 'rebuild' });
+    if (builds++ === 0) watchdog = setTimeout(swap, LONGEST_REBUILD);
   }
 
   /** Ends the current process first, since it may hold a lock that the new one needs. */
   async function swap(problems?: Problem[]): Promise<void> {
     if (isSwapping) return;
     isSwapping = true;
-    isReady = hasLoaded = false;
+    hasLoaded = false;
+    builds = 1;
+    clearTimeout(watchdog);
     await stop(current);
     isSwapping = false;
     if (isStopped) return;
@@ -95,14 +101,14 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     child.on('message', (report: Report) => {
       if (report.kind === 'uses') watcher.add(report.paths, report.needs);
       if (report.kind === 'taken') untaken.shift()?.destroy();
-      if (report.kind === 'ready' && !isSwapping) serving(report.problems);
+      if (report.kind === 'ready' && !isSwapping && --builds === 0) serving(report.problems);
       if (report.kind === 'ending') ({ history, problems: crash } = report);
     });
     child.once('close', (code, signal) => {
       if (child !== current) return;
       const message = `The site's process ended (${signal ?? `exit code ${code}`}).`;
       // One that can't even show the problems would be started again for ever.
-      if (problems && !isReady && !isSwapping && !isStopped) void fail(new BrickpipeError('BAD_ARGUMENT', message));
+      if (problems && builds > 0 && !isSwapping && !isStopped) void fail(new BrickpipeError('BAD_ARGUMENT', message));
       else void swap(crash ?? [{ message }]);
     });
     tell(child, { kind: 'load', history, problems });
@@ -113,7 +119,8 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     for (const problem of problems) console.error(withPlace(problem));
     const url = urlOf({ host, port: (server.address() as AddressInfo).port });
     if (!isAnnounced) console.log(`Listening on ${url}\nInspector on ${url}/_bricks`);
-    isAnnounced = isReady = true;
+    isAnnounced = true;
+    clearTimeout(watchdog);
     watcher.broken = problems.length > 0;
     hasLoaded ||= !watcher.broken;
     watcher.add(problems.flatMap(({ file }) => file ?? []));

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { readFileSync, renameSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -56,6 +57,25 @@ describe('picks up', () => {
     await expect.poll(() => text('/'), PATIENTLY).toContain('The site has a mistake');
     write({ 'bricks/home/view.hbs': 'mended {{id}}' });
     await expect.poll(() => text('/'), PATIENTLY).toContain(`mended ${id}`);
+  });
+
+  test('a template that is saved while another is being picked up, and still keeps that', async () => {
+    const { write, text, child, output } = await dev({
+      ...HOME,
+      'bricks/home/data.ts': 'const id = Math.random(); export default () => ({ id });',
+      'bricks/home/view.hbs': "{{id}} {{include 'part'}}",
+      'bricks/part/view.hbs': 'old',
+      'bricks/held/router.ts': `export const url = '/held';
+        export const get = () => new Promise(() => console.log('holding'));`,
+    });
+    const [id] = /0\.\d+/.exec(await text('/'));
+    // A request in flight holds up the first build.
+    text('/held').catch(() => {});
+    await eventually(() => expect(output.stdout).toContain('holding'));
+    write({ 'bricks/home/view.hbs': "{{id}} and {{include 'part'}}" });
+    await once(child.stdout, 'data');
+    write({ 'bricks/part/view.hbs': 'new' });
+    await expect.poll(() => text('/'), PATIENTLY).toContain(`${id} and new`);
   });
 
   test('an imported module of any kind, also outside the project', async () => {
@@ -200,6 +220,17 @@ describe('shows a mistake, and recovers once it is mended', () => {
     await expect.poll(() => text('/'), PATIENTLY).toContain(shown);
     remove(file);
     await expect.poll(() => text('/'), PATIENTLY).toContain('<p>home</p>');
+  });
+
+  test('a template that never ends', async () => {
+    const { write, text, output } = await dev({
+      'bricks/home/router.ts': `export const url = '/';`,
+      'bricks/home/view.pug': "- console.log('spinning'); for (;;);",
+    });
+    text('/').catch(() => {});
+    await eventually(() => expect(output.stdout).toContain('spinning'));
+    write({ 'bricks/home/view.pug': 'p mended' });
+    await expect.poll(() => text('/'), PATIENTLY).toContain('mended');
   });
 
   test('a handler that never returns', async () => {
