@@ -1,42 +1,35 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { type Context, isRecord } from '../util/context.js';
+import { isRecord } from '../util/context.js';
 import { readTextFile } from '../util/disk.js';
 import { attempt, BrickpipeError, toError } from '../util/errors.js';
 import { projectOf } from '../util/packages.js';
 import { importModule } from './loader/index.js';
 import { type Settings, toSettings } from './options.js';
 
-export interface ConfigOption {
-  config?: string;
-}
+export type ConfigOption = { config?: string };
 
 const USUAL_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((extension) => `brickpipe.config.${extension}`);
-const PATH_OPTIONS = ['root', 'views', 'public'];
 
 /** The settings that the config file gives, or the defaults if there is none. */
 export async function loadSettings({ config }: ConfigOption): Promise<Settings> {
   const file = findConfig(config);
-  if (!file) return forCommand(toSettings({}));
-  const exports = await importModule(file);
+  const exports = file ? await importModule(file) : {};
   try {
-    const options: Context = { ...(await optionsIn(exports)) };
-    options.root ??= 'bricks';
-    for (const name of PATH_OPTIONS) {
-      const value = options[name];
-      if (typeof value === 'string' && value !== '') options[name] = path.resolve(path.dirname(file), value);
-    }
-    return { ...forCommand(toSettings(options)), configFile: file };
-  } catch (thrown) {
-    const message = toError(thrown).message.replace(/^createSite: /, '');
-    throw new BrickpipeError('BAD_OPTION', message, { file, cause: thrown });
+    const main: unknown = exports.default ?? exports;
+    const options: unknown = await (typeof main === 'function' ? main() : main);
+    if (!isRecord(options)) throw new Error("The default export must be the site's options, or a function that returns them.");
+    const settings = toSettings(options, file && path.dirname(file));
+    return { ...settings, sharesViews: settings.sharesViews && hasOwnApp(settings.root), configFile: file };
+  } catch (cause) {
+    throw new BrickpipeError('BAD_OPTION', toError(cause).message.replace(/^createSite: /, ''), { file, cause });
   }
 }
 
 /** Only a project that depends on Express has an app of its own. */
-function forCommand(settings: Settings): Settings {
-  const manifest = attempt(() => readTextFile(path.join(projectOf(settings.root), 'package.json'))) ?? '';
-  return { ...settings, sharesViews: settings.sharesViews && /"(@nestjs\/platform-)?express"\s*:/.test(manifest) };
+function hasOwnApp(root: string): boolean {
+  const manifest = attempt(() => readTextFile(path.join(projectOf(root), 'package.json'))) ?? '';
+  return /"(@nestjs\/platform-)?express"\s*:/.test(manifest);
 }
 
 function findConfig(chosen: string | undefined): string | undefined {
@@ -45,11 +38,4 @@ function findConfig(chosen: string | undefined): string | undefined {
   const found = chosen === undefined ? USUAL_NAMES.filter((name) => existsSync(name)) : [chosen];
   if (found.length > 1) throw new BrickpipeError('BAD_OPTION', `There are both ${found.join(' and ')}. Keep one.`);
   return found[0] && path.resolve(found[0]);
-}
-
-async function optionsIn(exports: Context): Promise<Context> {
-  const main: unknown = exports.default ?? exports;
-  const options: unknown = typeof main === 'function' ? await main() : await main;
-  if (isRecord(options)) return options;
-  throw new Error("The default export must be the site's options, or a function that returns them.");
 }

@@ -11,7 +11,7 @@ import { attempt, isUsersFile } from '../util/errors.js';
 import { findFile } from './loader/resolve.js';
 import type { Settings } from './options.js';
 import type { Blueprint } from './read.js';
-import { walk } from './scan.js';
+import { filesBelow } from './scan.js';
 
 const MODULE = /(?<!\.d)\.([cm]?[jt]s|[jt]sx)$/i;
 /** It finds more than there is, as in comments, which does no harm. A computed name gives the text that it starts with. */
@@ -55,11 +55,6 @@ export function fingerprint({ settings, catalogue }: Blueprint, caller?: string)
 function ownFileAt(name: string): string[] {
   const file = [name, `${name}.js`, path.join(name, 'index.js')].find(isFile);
   return file ? [realpathSync(file)].filter(isUsersFile) : [];
-}
-
-function filesBelow(top: string): string[] {
-  const listings = isFolder(top) ? [...walk(top)] : [];
-  return listings.flatMap(({ folder, files }) => files.map((file) => path.join(folder, file)));
 }
 
 /** An installed package is not followed: its manifest stands for it. */

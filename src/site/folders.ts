@@ -15,8 +15,8 @@ export interface Folder extends Routable {
   files: BrickFiles;
   /** What its data module exports: the handler as `data`, and the options. */
   data: Context;
-  /** All that it exports, options or not. Undefined if there is no such module, or if it didn't load. */
-  dataExports: Context | undefined;
+  /** All that it exports, options or not. */
+  dataExports: Context;
 }
 
 export async function loadFolders({ settings, templates, mistakes }: Reading): Promise<Map<string, Folder>> {
@@ -37,11 +37,10 @@ export async function loadFolders({ settings, templates, mistakes }: Reading): P
   // One at a time: a module that two bricks import must have finished loading before the second sees it.
   for (const files of findAllBricks(settings, templates, mistakes)) {
     const router = await read(files.router, (exports, file) => readRouterModule(exports, file, settings.dependencies));
-    const dataExports = await read(files.data, dataExportsOf);
-    const data = dataExports ? readDataModule(dataExports, files.data!, mistakes) : {};
-    const { name, routable: declaresRoutes = true } = files;
-    const renders = (files.view ?? files.data) !== undefined;
-    folders.set(name, { name, files, router, data, dataExports, declaresRoutes, renders });
+    const dataExports = (await read(files.data, dataExportsOf)) ?? {};
+    const data = readDataModule(dataExports, files.data, mistakes);
+    const { name, declaresRoutes } = files;
+    folders.set(name, { name, files, router, data, dataExports, declaresRoutes, renders: !!(files.view ?? files.data) });
   }
   return folders;
 }
@@ -62,12 +61,11 @@ function dataExportsOf(exports: Context): Context {
 }
 
 /** A memoized function keeps its results in `cache`: a map of some kind, or an object that is still empty. */
-function isMemoizersCache(cache: unknown): boolean {
-  return Object(cache) === cache && (!isPlainData(cache) || Object.keys(cache).length === 0);
-}
+const isMemoizersCache = (cache: unknown): boolean =>
+  isPlainData(cache) ? Object.keys(cache).length === 0 : Object(cache) === cache;
 
 /** The handler as `data`, and the options that are sound, so that the search for other mistakes can go on. */
-function readDataModule(exports: Context, file: string, mistakes: Mistakes): Context {
+function readDataModule(exports: Context, file: string | undefined, mistakes: Mistakes): Context {
   const options = pick(exports, Object.keys(DATA_CHECKS));
   const { default: handler } = exports;
   const faults = faultsIn(options, DATA_CHECKS);

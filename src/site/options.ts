@@ -173,28 +173,23 @@ export const SITE_CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   inspector: is.boolean,
 };
 
-const defaultsFor = (root: string) =>
-  ({
-    root,
-    views: path.join(root, '..', 'views'),
-    public: path.join(root, '..', 'public'),
-    base: '',
-    helpers: {},
-    locals: {},
-    timeout: 10_000,
-    deadline: 30_000,
-    concurrency: Infinity,
-    json: false,
-    routes: [],
-    middleware: {},
-    trustedOrigins: [],
-    defaultMethods: ['get'],
-    styles: [],
-    postcss: [],
-    debug: process.env.NODE_ENV === 'development',
-  }) satisfies SiteOptions;
+const DEFAULTS = {
+  base: '',
+  helpers: {},
+  locals: {},
+  timeout: 10_000,
+  deadline: 30_000,
+  concurrency: Infinity,
+  json: false,
+  routes: [],
+  middleware: {},
+  trustedOrigins: [],
+  defaultMethods: ['get'],
+  styles: [],
+  postcss: [],
+} satisfies SiteOptions;
 
-type Filled = SiteOptions & Required<Pick<SiteOptions, keyof ReturnType<typeof defaultsFor>>>;
+type Filled = SiteOptions & Required<Pick<SiteOptions, keyof typeof DEFAULTS | 'root' | 'views' | 'public' | 'debug'>>;
 
 /** The options with their defaults filled in, their paths absolute and their sizes in bytes. */
 export interface Settings extends Omit<Filled, 'use' | 'limits' | 'bodyLimit'> {
@@ -210,26 +205,26 @@ export interface Settings extends Omit<Filled, 'use' | 'limits' | 'bodyLimit'> {
 
 const givenIn = (options: object = {}) => Object.entries(options).filter(([, value]) => value !== undefined);
 
-export function toSettings(options: SiteOptions): Settings {
+/** Relative paths start at `folder`. */
+export function toSettings(options: SiteOptions, folder = '.'): Settings {
   assertValid(options, SITE_CHECKS, 'createSite');
-  const root = path.resolve(options.root ?? 'bricks');
-  const all: Filled = { ...defaultsFor(root), ...Object.fromEntries(givenIn(options)), root };
-  const use = Array.isArray(all.use) ? { all: all.use } : all.use;
+  const all = { ...structuredClone(DEFAULTS), ...Object.fromEntries(givenIn(options)) } as Filled;
+  const root = path.resolve(folder, options.root ?? 'bricks');
+  const limits = givenIn(all.limits).map(([key, size]) => [key, toBytes(size)]);
   return {
     ...all,
-    views: path.resolve(all.views),
+    root,
+    views: path.resolve(folder, options.views ?? `${root}/../views`),
     sharesViews: options.views === undefined,
-    public: path.resolve(all.public),
+    public: path.resolve(folder, options.public ?? `${root}/../public`),
     styles: all.styles.map((file) => path.resolve(root, '..', file)),
     base: all.base.replace(/\/$/, ''),
     timeout: toTimeLimit(all.timeout),
     deadline: toTimeLimit(all.deadline),
-    use: { all: [], routes: [], ...use },
+    debug: options.debug ?? process.env.NODE_ENV === 'development',
+    use: { all: [], routes: [], ...(Array.isArray(all.use) ? { all: all.use } : all.use) },
     bodyLimit: toBytes(all.bodyLimit ?? '100kb'),
-    limits: {
-      ...DEFAULT_LIMITS,
-      ...Object.fromEntries(givenIn(all.limits).map(([key, size]) => [key, toBytes(size)])),
-    },
+    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(limits) },
     log: createLog(all.logger ?? console),
   };
 }

@@ -2,7 +2,7 @@ import { type Dirent, readdirSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { isFolder, statOf } from '../util/disk.js';
-import { BrickpipeError } from '../util/errors.js';
+import { BrickpipeError, type ErrorCode } from '../util/errors.js';
 import type { Mistakes } from '../util/mistakes.js';
 import type { Templates } from '../engines/templates.js';
 import { loadDependency } from '../util/packages.js';
@@ -35,9 +35,9 @@ export interface BrickFiles extends Partial<Record<Role, string>> {
   name: string;
   folder: string;
   /** The files that have no role. */
-  others: { name: string; isTemplate: boolean }[];
-  /** False where the router module is a package's, and so declares no routes. */
-  routable?: boolean;
+  others: string[];
+  /** False where the router module is a package's. */
+  declaresRoutes: boolean;
   /** Where a package keeps the brick, whichever of its files the site overrides. */
   packageFolder?: string;
 }
@@ -45,16 +45,15 @@ export interface BrickFiles extends Partial<Record<Role, string>> {
 /** The site's own bricks and those of its `packages`. A file of the site's takes the place of that one file. */
 export function findAllBricks(settings: Settings, templates: Templates, mistakes: Mistakes): BrickFiles[] {
   const reading = { settings, templates, mistakes };
-  const own = isFolder(settings.root) ? bricksIn(settings.root, settings, reading) : [];
-  const all = new Map(own.map((files) => [files.name, files]));
+  const all = new Map(bricksIn(settings.root, settings, reading).map((files) => [files.name, files]));
   for (const [prefix, name] of Object.entries(settings.packages ?? {})) {
     const root = mistakes.attempt(undefined, () => bricksFolderOf(prefix, name, path.dirname(settings.root)));
     // A package's files have the usual names, whatever the site calls its own.
     for (const files of root ? bricksIn(root, {}, reading) : []) {
       const fullName = `${prefix}/${files.name}`;
       const overrides = all.get(fullName);
-      const routable = overrides?.router !== undefined;
-      all.set(fullName, { ...files, others: [], ...overrides, name: fullName, routable, packageFolder: files.folder });
+      const own = { name: fullName, declaresRoutes: overrides?.router !== undefined, packageFolder: files.folder };
+      all.set(fullName, { ...files, others: [], ...overrides, ...own });
     }
   }
   return [...all.values()];
@@ -62,9 +61,8 @@ export function findAllBricks(settings: Settings, templates: Templates, mistakes
 
 function bricksIn(root: string, names: Partial<Record<Role, string | string[]>>, reading: Reading): BrickFiles[] {
   const { templates, mistakes } = reading;
-  const isTemplate = (file: string): boolean => templates.handles(file) || USUAL_TEMPLATES.test(extensionOf(file));
   const rules = Object.entries(ROLES).map(([role, kind]) => {
-    const fits = kind === 'template' ? isTemplate : (file: string): boolean => kind.test(extensionOf(file));
+    const fits = (file: string) => (kind === 'template' ? isTemplate(file, templates) : kind.test(extensionOf(file)));
     const wanted = [names[role as Role] ?? role].flat().map((name) => name.toLowerCase());
     const testsFor = (isTyped: boolean): FileTest[] => wanted.map((name) => isCalled(name, isTyped, fits));
     // The best first.
@@ -74,20 +72,19 @@ function bricksIn(root: string, names: Partial<Record<Role, string | string[]>>,
   const [, ...listings] = walk(root, (name) => name.startsWith('_'));
   return listings.flatMap(({ name, folder, files }) => {
     const roles: Record<string, string> = {};
-    const rest = new Set(files);
     for (const { role, tests } of rules) {
       const best = tests.find((test) => files.some((file) => test(file, folder)));
       const [found, twin] = best ? files.filter((file) => best(file, folder)) : [];
       if (twin) mistakes.add('BAD_BRICK', `The brick has both ${found} and ${twin}. Keep one.`, folder);
-      if (!found) continue;
-      roles[role] = path.join(folder, found);
-      rest.delete(found);
+      if (found) roles[role] = path.join(folder, found);
     }
-    // By its extension alone: a .tsx file of another name is a component.
-    const others = [...rest].map((file) => ({ name: file, isTemplate: isTemplate(file) }));
-    return rest.size < files.length ? { name, folder, others, ...roles } : [];
+    const others = files.filter((file) => !Object.values(roles).includes(folder + path.sep + file));
+    return others.length < files.length ? { name, folder, others, declaresRoutes: true, ...roles } : [];
   });
 }
+
+export const isTemplate = (file: string, templates: Templates): boolean =>
+  templates.handles(file) || USUAL_TEMPLATES.test(extensionOf(file));
 
 /** A file has a name whole, or with an extension that `fits`. A typed one has a type before that, as `view.xml.hbs`. */
 function isCalled(name: string, isTyped: boolean, fits: (file: string) => boolean): FileTest {
@@ -103,13 +100,12 @@ const extensionOf = (file: string): string => path.extname(file).toLowerCase();
 
 /** Each with its path below the views folder. */
 export function findTemplates(views: string, templates: Templates): PlainTemplate[] {
-  if (!isFolder(views)) return [];
-  return [...walk(views)].flatMap(({ name, folder, files }) =>
-    files
-      .filter((file) => templates.handles(path.join(folder, file)))
-      .map((file) => ({ name: path.posix.join(name, file.normalize()), file: path.join(folder, file) })),
-  );
+  const all = filesBelow(views).filter((file) => templates.handles(file));
+  return all.map((file) => ({ name: path.relative(views, file).replaceAll(path.sep, '/').normalize(), file }));
 }
+
+export const filesBelow = (top: string): string[] =>
+  [...walk(top)].flatMap(({ folder, files }) => files.map((file) => path.join(folder, file)));
 
 /** Follows symbolic links, but not round in circles. Hidden files, node_modules and links to nothing, are passed over. */
 export function* walk(
@@ -117,9 +113,9 @@ export function* walk(
   skipped = (_name: string): boolean => false,
   name = '',
   above: string[] = [],
-  real = realpathSync.native(folder),
+  real = isFolder(folder) && realpathSync.native(folder),
 ): Generator<Listing> {
-  if (above.includes(real)) return;
+  if (!real || above.includes(real)) return;
   const entries = readdirSync(folder, { withFileTypes: true }).filter((entry) => !PASSED_OVER.test(entry.name));
   entries.sort((a, b) => (a.name < b.name ? -1 : 1));
   const kindOf = (entry: Dirent) => (entry.isSymbolicLink() ? statOf(path.join(folder, entry.name)) : entry);
@@ -134,28 +130,22 @@ export function* walk(
 }
 
 function bricksFolderOf(prefix: string, name: string, project: string): string {
-  if (!/^[\p{L}\p{N}][\p{L}\p{N}_-]*$/u.test(prefix)) {
-    const message = `"${prefix}" in "packages" can't start a brick's name. Use letters, digits and dashes.`;
-    throw new BrickpipeError('BAD_OPTION', message);
-  }
+  const refusal = (code: ErrorCode, problem: string) => new BrickpipeError(code, `"packages.${prefix}" ${problem}`);
+  if (!/^[\p{L}\p{N}][\p{L}\p{N}_-]*$/u.test(prefix))
+    throw refusal('BAD_OPTION', "can't start a brick's name. Use letters, digits and dashes.");
   // By the folder, since a package's `exports` need not list any file.
   const isPath = name.startsWith('.') || path.isAbsolute(name);
   const places = isPath ? [project] : (createRequire(path.join(project, 'index.js')).resolve.paths(name) ?? []);
   const folder = places.map((place) => path.resolve(place, name)).find(isFolder);
   if (!folder) {
-    const isLocal = !isPath && isFolder(path.resolve(project, name));
-    const otherwise = isPath ? 'Check the path.' : `Run: npm install ${name}`;
-    const advice = isLocal ? `For the folder of that name, write "./${name}".` : otherwise;
-    const message = `"packages.${prefix}" is "${name}", which isn't ${isLocal ? 'installed' : 'there'}. ${advice}`;
-    throw new BrickpipeError('MISSING_PACKAGE', message);
+    const isLocal = isFolder(path.resolve(project, name));
+    const advice = isLocal ? `For the folder of that name, write "./${name}".` : `Run: npm install ${name}`;
+    throw refusal('MISSING_PACKAGE', `is "${name}", which isn't ${isPath ? 'there. Check the path.' : `installed. ${advice}`}`);
   }
-  const bricks = path.join(folder, 'bricks');
-  if (isFolder(bricks)) return realpathSync(bricks);
-  const advice =
-    path.basename(folder) === 'bricks' && isPath
-      ? 'Name the folder above it.'
-      : 'A package of bricks keeps them there, and lists the folder in "files" of its package.json.';
-  throw new BrickpipeError('BAD_OPTION', `"${name}" has no "bricks" folder. ${advice}`);
+  if (isFolder(path.join(folder, 'bricks'))) return realpathSync(path.join(folder, 'bricks'));
+  const usual = 'A package of bricks keeps them there, and lists the folder in "files" of its package.json.';
+  const advice = isPath && path.basename(folder) === 'bricks' ? 'Name the folder above it.' : usual;
+  throw refusal('BAD_OPTION', `is "${name}", which has no "bricks" folder. ${advice}`);
 }
 
 /** The `Content-Type` that the middle extension of `view.xml.hbs` stands for. */

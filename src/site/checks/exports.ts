@@ -31,7 +31,7 @@ export function checkExports({ catalogue, declarations, mistakes }: Draft): void
 }
 
 function problemsIn(folder: LoadedBrick, role: Role, routed: string[]): string[] {
-  const modules = { router: folder.router?.members ?? {}, data: folder.dataExports ?? {} };
+  const modules = { router: folder.router?.members ?? {}, data: folder.dataExports };
   const other = role === 'router' ? 'data' : 'router';
   return Object.entries(modules[role]).flatMap(([name, value]) => {
     const isHandler = role === 'router' && typeof value === 'function' && routed.includes(name);
@@ -52,7 +52,7 @@ function optionsFor({ router, dataExports }: LoadedBrick, role: Role, home: Role
   const options = Object.keys(CHECKS[home]).filter((option) => option !== 'name');
   if (role === 'router') return router!.isController ? options.filter((option) => GUARDS.includes(option)) : options;
   if (home === 'data') return options;
-  const mayBeOwnUrl = routed.length === 0 && String(dataExports!.url).startsWith('/');
+  const mayBeOwnUrl = routed.length === 0 && String(dataExports.url).startsWith('/');
   return options.filter((option) => !ALSO_OF_BACK_ENDS.includes(option) && (option !== 'url' || mayBeOwnUrl));
 }
 
@@ -74,9 +74,7 @@ function isSpellingOf(name: string, option: string, isFunction: boolean): boolea
 }
 
 /** The same for two words that differ only in the order or the doubling of letters. */
-function lettersOf(word: string): string {
-  return [...word.replace(/(.)\1/g, '$1')].sort().join('');
-}
+const lettersOf = (word: string): string => [...word.replace(/(.)\1/g, '$1')].sort().join('');
 
 function fits(value: unknown, option: string, home: Role): boolean {
   const [, test, inside] = CHECKS[home][option]!;
@@ -89,7 +87,7 @@ function fits(value: unknown, option: string, home: Role): boolean {
 }
 
 /** Without a handler, a data module's functions are of use only to a router handler that imports them. */
-function uncalledIn({ dataExports = {}, router }: LoadedBrick): string[] {
+function uncalledIn({ dataExports, router }: LoadedBrick): string[] {
   if ('default' in dataExports || 'batch' in dataExports) return [];
   const functions = Object.keys(dataExports).filter((name) => typeof dataExports[name] === 'function');
   const isIdle = !router?.handlerNames().length && !Object.keys(DATA_CHECKS).some((option) => option in dataExports);

@@ -79,8 +79,7 @@ function comesFirst(route: Route, form: Form, wide: Route, table: Draft['table']
   return wide.pattern.match(path.replace(/%(?![\da-f]{2})/gi, '%25')) !== undefined;
 }
 
-function checkUnrouted({ catalogue, declarations, mistakes }: Draft): void {
-  const included = new Set(catalogue.references('brick').map(({ name }) => name.normalize()));
+function checkUnrouted({ catalogue, declarations, included, mistakes }: Draft): void {
   for (const { name, router, declaresRoutes } of catalogue.folders.values()) {
     if (!router || router.settings.url || router.settings.routes || declarations.of(name).length > 0) continue;
     // A site needn't use all that a package offers.
