@@ -26,6 +26,8 @@ export class Catalogue implements LoadedSite {
   readonly views: Map<string, View> = new Map();
   /** The plain templates that may be a host app's own views. What is wrong in one shows only if it is rendered. */
   readonly foreign: Set<string>;
+  /** The names of the bricks that views spell out. */
+  readonly included: Set<string>;
   readonly #reading: Reading;
   readonly #failures = new Map<string, unknown>();
   /** Packages' bricks as their own package knows them, which is with no prefix in their keys. */
@@ -39,6 +41,7 @@ export class Catalogue implements LoadedSite {
     const own = new Set(reading.settings.sharesViews && plain.length > 0 ? this.#usedViews() : this.views.keys());
     reading.mistakes.excused = this.foreign = new Set(plain.map(({ file }) => file).filter((file) => !own.has(file)));
     for (const [file, error] of this.#failures) reading.mistakes.take(error, file);
+    this.included = new Set(this.references('brick').map(({ name }) => name.normalize()));
   }
 
   readonly find: FindBrick = (name, from) => {
@@ -64,8 +67,7 @@ export class Catalogue implements LoadedSite {
     // A brick that the site adds beside a package's is one of the family.
     const prefix = Object.keys(settings.packages ?? {}).find((one) => name.startsWith(`${one}/`));
     const contentType = files.view && contentTypeOfFile(files.view);
-    const asset =
-      (files.style ?? files.client) ? ({ kind: 'brick', name, client: !!files.client } as const) : undefined;
+    const asset = (files.style ?? files.client) ? { kind: 'brick' as const, name, client: !!files.client } : undefined;
     const hasClass = asset || (settings.rootClass === 'always' && (contentType ?? HTML_TYPE) === HTML_TYPE);
     const lookOf = (file: string | undefined, type: string | undefined, ...classes: string[]) => ({
       name,
@@ -74,8 +76,7 @@ export class Catalogue implements LoadedSite {
       rootClass: hasClass && MARKUP.test(type ?? HTML_TYPE) ? [classOf(name), ...classes].join(' ') : undefined,
       view: file && this.#compile(file, type, (view) => (prefix ? withFullNames(view, prefix, all) : view)),
     });
-    const standIn = (file: string | undefined): Brick | undefined => {
-      if (!file) return undefined;
+    const standIn = (file: string): Brick => {
       const look = lookOf(file, contentTypeOfFile(file) ?? contentType, ...(files.client ? [STAND_IN_CLASS] : []));
       return defineBrick({ ...look, isStandIn: true });
     };
@@ -91,8 +92,8 @@ export class Catalogue implements LoadedSite {
       guard: router?.handler('guard') as Brick['guard'],
       actions: readActions(router, data.props !== undefined, settings, mistakes),
       contentType,
-      fallback: standIn(files.fallback),
-      loading: standIn(files.loading),
+      fallback: files.fallback ? standIn(files.fallback) : undefined,
+      loading: files.loading ? standIn(files.loading) : undefined,
     });
     this.folders.set(name, { ...folder, brick });
     this.bricks.set(name, brick);

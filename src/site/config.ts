@@ -18,7 +18,8 @@ export async function loadSettings({ config }: ConfigOption): Promise<Settings> 
   try {
     const main: unknown = exports.default ?? exports;
     const options: unknown = await (typeof main === 'function' ? main() : main);
-    if (!isRecord(options)) throw new Error("The default export must be the site's options, or a function that returns them.");
+    if (!isRecord(options))
+      throw new Error("The default export must be the site's options, or a function that returns them.");
     const settings = toSettings(options, file && path.dirname(file));
     return { ...settings, sharesViews: settings.sharesViews && hasOwnApp(settings.root), configFile: file };
   } catch (cause) {

@@ -40,7 +40,15 @@ export async function loadFolders({ settings, templates, mistakes }: Reading): P
     const dataExports = (await read(files.data, dataExportsOf)) ?? {};
     const data = readDataModule(dataExports, files.data, mistakes);
     const { name, declaresRoutes } = files;
-    folders.set(name, { name, files, router, data, dataExports, declaresRoutes, renders: !!(files.view ?? files.data) });
+    folders.set(name, {
+      name,
+      files,
+      router,
+      data,
+      dataExports,
+      declaresRoutes,
+      renders: !!(files.view ?? files.data),
+    });
   }
   return folders;
 }

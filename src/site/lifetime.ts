@@ -71,29 +71,21 @@ export function lifetimeOf(setup: LifetimeSetup): Pick<Site, 'listen' | 'close'>
 /** The servers that a site runs on its own. */
 export class OwnServers {
   readonly #servers = new Set<Server>();
-  readonly #settings: Settings;
-  readonly #handle: (req: Request, res: Response) => void;
-  /**
-   * Those that have closed stay for a while. With one more listener for `close` on each, V8 takes the listeners of
-   * responses for long-lived too, and every request then outlives its page.
-   */
+  /** Those that have closed stay a while: a `close` listener on each would have V8 keep every request for longer. */
   #connections: WeakRef<Socket>[] = [];
   #closing = false;
   #accepted = 0;
   /** The requests that have come while connections are being accepted. */
   #held: (() => void)[] | undefined;
 
-  constructor(settings: Settings, handle: (req: Request, res: Response) => void) {
-    this.#settings = settings;
-    this.#handle = handle;
-  }
+  constructor(
+    private readonly settings: Settings,
+    private readonly handle: (req: Request, res: Response) => void,
+  ) {}
 
-  /**
-   * Express gives each request and response its methods by swapping their prototypes, which halves the speed of
-   * everything that touches them. Here they are born with those prototypes, so nothing needs swapping.
-   */
+  /** Requests and responses are born with Express's prototypes. Swapping those, as Express does, halves their speed. */
   create(): Server {
-    const app = express().set('trust proxy', this.#settings.trustProxy ?? false);
+    const app = express().set('trust proxy', this.settings.trustProxy ?? false);
     class ExpressRequest extends IncomingMessage {}
     class ExpressResponse extends ServerResponse<ExpressRequest> {}
     Object.setPrototypeOf(ExpressRequest.prototype, app.request);
@@ -109,9 +101,9 @@ export class OwnServers {
       req.params = {};
       res.locals = {};
       if (this.#closing) res.shouldKeepAlive = false;
-      if (!this.#held) return this.#handle(req, res);
+      if (!this.#held) return this.handle(req, res);
       const inContext = captureContext();
-      this.#held.push(() => inContext(() => this.#handle(req, res)));
+      this.#held.push(() => inContext(() => this.handle(req, res)));
     });
     // Node takes a connection for idle once its response has been ended, and would cut off what is still unsent.
     server.closeIdleConnections = () => {
@@ -131,16 +123,14 @@ export class OwnServers {
     this.#servers.add(server);
   }
 
-  /**
-   * Takes no new connections, and resolves when the last request has been answered. A connection that looks idle
-   * may have a request on its way, so with `linger` none is closed until all have been quiet for that many ms.
-   */
+  /** Takes no new connections, and resolves when the last request has been answered. */
   async drain(linger: number): Promise<void> {
     this.#closing = true;
     // Closing resets those that wait.
     await this.#acceptWaiting(BACKLOG);
     const traffic = (): number => this.#sockets.reduce((sum, one) => sum + one.bytesRead + one.bytesWritten, 0);
     let last = traffic();
+    // A connection that looks idle may have a request on its way, so all have to be quiet for `linger` ms.
     const sweep = setInterval(() => {
       if (linger === 0 || traffic() === last) this.#closeIdle();
       last = traffic();

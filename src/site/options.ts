@@ -2,8 +2,8 @@ import path from 'node:path';
 import type { RequestHandler } from 'express';
 import type { AcceptedPlugin } from 'postcss';
 import { type Around, AROUND_CHECK } from '../handlers/around.js';
-import { assertValid, either, guarding, is, listOf, mapOf, shape, toBytes, toTimeLimit } from '../util/check.js';
-import type { Check, Checks, Size } from '../util/check.js';
+import { assertValid, either, guarding, is, listOf, mapOf, matching, shape } from '../util/check.js';
+import { type Check, type Checks, type Size, toBytes, toTimeLimit } from '../util/check.js';
 import type { Context } from '../util/context.js';
 import { DEFAULT_LIMITS, type Limits, type LimitsOptions } from '../util/limits.js';
 import { createLog, type Log, type Logger } from '../util/logger.js';
@@ -122,7 +122,6 @@ const names = either(is.text, listOf(is.text));
 const isLogger = (value: unknown): boolean => [Object(value).error, Object(value).warn].every(is.function[1]);
 const isPlugin = (value: unknown): boolean =>
   typeof value === 'function' || ['postcssPlugin', 'postcss', 'plugins'].some((key) => key in Object(value));
-const BASE = /^(\/(?!\.\.?(\/|$))[\w\-.~%@]+)*\/?$/;
 const COUNTS = ['depth', 'bricks', 'uploadFiles', 'requests'];
 const limitChecks = Object.keys(DEFAULT_LIMITS).map((name) => [name, COUNTS.includes(name) ? is.count : is.size]);
 
@@ -151,7 +150,7 @@ export const SITE_CHECKS: Record<keyof SiteOptions, Check> & Checks = {
   signIn: SIGN_IN_CHECK,
   trustedOrigins: ORIGINS_CHECK,
   trustProxy: either(is.boolean, is.count, names),
-  base: ['a path such as "/shop"', (value) => typeof value === 'string' && BASE.test(value)],
+  base: matching('a path such as "/shop"', /^(\/(?!\.\.?(\/|$))[\w\-.~%@]+)*\/?$/),
   bodyLimit: is.size,
   numericKeys: is.boolean,
   dependencies: ['anything', () => true],
@@ -189,10 +188,10 @@ const DEFAULTS = {
   postcss: [],
 } satisfies SiteOptions;
 
-type Filled = SiteOptions & Required<Pick<SiteOptions, keyof typeof DEFAULTS | 'root' | 'views' | 'public' | 'debug'>>;
+type With<Key extends keyof SiteOptions> = SiteOptions & Required<Pick<SiteOptions, Key | keyof typeof DEFAULTS>>;
 
 /** The options with their defaults filled in, their paths absolute and their sizes in bytes. */
-export interface Settings extends Omit<Filled, 'use' | 'limits' | 'bodyLimit'> {
+export interface Settings extends Omit<With<'root' | 'views' | 'public' | 'debug'>, 'use' | 'limits' | 'bodyLimit'> {
   use: { all: MiddlewareList; routes: MiddlewareList };
   limits: Limits;
   bodyLimit: number;
@@ -208,7 +207,7 @@ const givenIn = (options: object = {}) => Object.entries(options).filter(([, val
 /** Relative paths start at `folder`. */
 export function toSettings(options: SiteOptions, folder = '.'): Settings {
   assertValid(options, SITE_CHECKS, 'createSite');
-  const all = { ...structuredClone(DEFAULTS), ...Object.fromEntries(givenIn(options)) } as Filled;
+  const all: With<never> = { ...structuredClone(DEFAULTS), ...Object.fromEntries(givenIn(options)) };
   const root = path.resolve(folder, options.root ?? 'bricks');
   const limits = givenIn(all.limits).map(([key, size]) => [key, toBytes(size)]);
   return {

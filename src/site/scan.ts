@@ -140,7 +140,10 @@ function bricksFolderOf(prefix: string, name: string, project: string): string {
   if (!folder) {
     const isLocal = isFolder(path.resolve(project, name));
     const advice = isLocal ? `For the folder of that name, write "./${name}".` : `Run: npm install ${name}`;
-    throw refusal('MISSING_PACKAGE', `is "${name}", which isn't ${isPath ? 'there. Check the path.' : `installed. ${advice}`}`);
+    throw refusal(
+      'MISSING_PACKAGE',
+      `is "${name}", which isn't ${isPath ? 'there. Check the path.' : `installed. ${advice}`}`,
+    );
   }
   if (isFolder(path.join(folder, 'bricks'))) return realpathSync(path.join(folder, 'bricks'));
   const usual = 'A package of bricks keeps them there, and lists the folder in "files" of its package.json.';

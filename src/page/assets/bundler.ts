@@ -6,14 +6,15 @@ import { isFile, isFolder, readTextFile } from '../../util/disk.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { decode } from '../../util/escape.js';
 import type { Mistakes } from '../../util/mistakes.js';
+import { memoized } from '../../util/once.js';
 import { buildClients } from './clients.js';
 import type { Files } from './files.js';
 import type { AssetSettings, AssetSource } from './index.js';
-import type { Styles } from './styles.js';
 import type { Link } from './tags.js';
 
 /** Newer syntax, such as CSS nesting, is rewritten for these. */
 const BROWSERS = ['chrome100', 'firefox100', 'safari15.6'];
+export const STYLE: RegExp = /\.(css|less)$/i;
 const SCRIPT = /\.[cm]?([jt]sx?)$/i;
 const MEDIA = /\.(png|jpe?g|gif|svg|webp|avif|ico|woff2?|ttf|otf|mp3|mp4|ogg|wav|webm|wasm|pdf)$/i;
 /** A URL that doesn't depend on where the style is: it has a scheme, or starts with `/` or `#`, or is empty. */
@@ -29,8 +30,11 @@ export class Bundler {
   readonly root: string;
   /** The files that went into each style. */
   readonly inputs: Map<string, string[]> = new Map();
+  /** After Less or a plugin, a line of the CSS is no longer a line that was written. */
+  readonly rewritten: Set<string> = new Set();
   readonly #esbuild = loadOwnEsbuild();
-  #styles: Styles | undefined;
+  /** One that several styles import is read once. */
+  readonly #readStyle = memoized(async (file: string) => (await import('./styles.js')).readStyle(file, this));
 
   constructor(
     readonly settings: AssetSettings,
@@ -43,7 +47,7 @@ export class Bundler {
 
   async build(bricks: AssetSource[]): Promise<Link[]> {
     const hasStyles = this.settings.styles.length > 0 || bricks.some(({ style }) => style);
-    const styles = hasStyles ? this.#loadStyles().then((loaded) => loaded.build(bricks)) : [];
+    const styles = hasStyles ? import('./styles.js').then(({ buildStyles }) => buildStyles(bricks, this)) : [];
     return (await Promise.all([styles, buildClients(bricks, this)]).finally(this.#esbuild.stop)).flat();
   }
 
@@ -80,9 +84,16 @@ export class Bundler {
     return (await this.#esbuild.transform(css, options)).code;
   }
 
-  async #loadStyles(): Promise<Styles> {
-    const { Styles } = await import('./styles.js');
-    return (this.#styles ??= new Styles(this));
+  /** Where the line can't be trusted, this is the first place at which the culprit stands by itself. */
+  placeOf(source: string, line: number | undefined, culprit: string | undefined): { file: string; line?: number } {
+    if (line !== undefined && !this.rewritten.has(source)) return { file: source, line };
+    const pattern = new RegExp(`(?<![\\w-])${culprit?.replace(/\W/g, '\\$&')}(?![\\w-])`);
+    for (const file of (culprit && this.inputs.get(source)) || []) {
+      const lines = STYLE.test(file) && isFile(file) ? readTextFile(file).split('\n') : [];
+      const index = lines.findIndex((one) => pattern.test(one));
+      if (index !== -1) return { file, line: index + 1 };
+    }
+    return { file: source };
   }
 
   /** Teaches esbuild to read a site's files. Images and fonts are served beside what it builds. */
@@ -97,8 +108,8 @@ export class Bundler {
       if (isFile(file)) return { path: copy(file) + url.slice(target.length), external: true };
       return { errors: [{ text: `There is no file at url(${url}). For one in the public folder, start with "/".` }] };
     });
-    build.onLoad({ filter: /\.(css|less)$/i, namespace: 'file' }, async ({ path: file }) => ({
-      contents: await (await this.#loadStyles()).read(file),
+    build.onLoad({ filter: STYLE, namespace: 'file' }, async ({ path: file }) => ({
+      contents: await this.#readStyle(file),
       loader: /\.module\.\w+$/.test(file) ? 'local-css' : 'css',
     }));
     build.onLoad({ filter: SCRIPT, namespace: 'file' }, async ({ path: file }) => {
@@ -110,10 +121,7 @@ export class Bundler {
     }));
   }
 
-  /**
-   * A tsconfig.json may name brickpipe's JSX, for the views, and esbuild would follow it. That JSX is of no use in a
-   * browser, so a client's file is given the pragma that undoes the setting. It goes last, to move no line.
-   */
+  /** brickpipe's JSX, which a tsconfig.json may name for the views, is of no use in a browser. A pragma undoes that. */
   async #readScript(file: string): Promise<string> {
     const source = readTextFile(file);
     if (!/\.[jt]sx$/i.test(file) || /@jsx(ImportSource|Runtime)\s/.test(source)) return source;
@@ -127,10 +135,9 @@ export class Bundler {
     // Generated modules have a namespace, and are no place that an author could look at.
     if (!location || location.file.startsWith('brickpipe:')) return new BrickpipeError('BAD_ASSET', text);
     const { line, lineText, column, length } = location;
-    const file = path.resolve(this.root, location.file);
     // Of a path, only the last part is sure to be as it was written.
     const culprit = /([^/"'()]+)["')]*$/.exec(lineText.slice(column, column + length))?.[1];
-    return new BrickpipeError('BAD_ASSET', text, this.#styles?.placeOf(file, line, culprit) ?? { file, line });
+    return new BrickpipeError('BAD_ASSET', text, this.placeOf(path.resolve(this.root, location.file), line, culprit));
   }
 }
 

@@ -66,10 +66,7 @@ function importsOf(name: string, outputs: Outputs, kind?: ImportKind): string[] 
   return imports.map((one) => path.basename(one.path));
 }
 
-/**
- * New names for esbuild's files, by their content and that of all that they import. Its own hashes also cover the paths
- * of the sources, and a package's path depends on how it was installed: hoisted, linked or in a store.
- */
+/** Names files by their content and that of their imports. esbuild's hashes depend on where packages are installed. */
 function namesByContent(outputs: Outputs): (name: string) => string {
   const hashes = new Map<string, string>();
   const taken = new Set<string>();

@@ -50,17 +50,14 @@ export function rewriteScopeStart(scope: AtRule, rewrite: (selector: Selector) =
 /** What `&` and a bare declaration mean directly inside `@scope`. */
 const SCOPE_ROOT = ':where(:scope)';
 
-/**
- * Writes nested rules out in full. An `&` outside any rule is left as it is.
- * esbuild can do this too, but it moves declarations above the rules before them, and doesn't look into `@scope`.
- */
+/** Writes nested rules out in full. esbuild would move declarations above the rules before them, and skip `@scope`. */
 export function unnest<Parent extends Root | Block>(block: Parent, parents?: string[]): Parent {
   const { nodes } = block;
   block.removeAll().append(flatten(nodes, parents));
   return block;
 }
 
-/** `parents` are the selectors that `&` stands for. */
+/** `parents` are the selectors that `&` stands for. Outside any rule it is left as it is. */
 function flatten(nodes: ChildNode[], parents: string[] | undefined): ChildNode[] {
   const flat: ChildNode[] = [];
   let declarations: Rule | undefined;

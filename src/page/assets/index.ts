@@ -46,10 +46,7 @@ export async function buildAssets(bricks: AssetSource[], settings: AssetSettings
   return { files, tags, serve: files.serve, inputs: [...(bundler?.inputs.values() ?? [])].flat() };
 }
 
-/**
- * Sorts bricks so that each comes after those that can surround it: its layout, and whatever includes it.
- * Where names are computed that can't be known, so layouts go first, then `pages`, then the rest.
- */
+/** Sorts bricks so that each comes after those that can surround it: its layout, and whatever includes it. */
 export function outermostFirst(bricks: Map<string, Brick>, pages: Brick[]): Brick[] {
   const around = new Map([...bricks.values()].map((brick) => [brick, new Set<Brick>()]));
   const layouts = new Set<Brick>();
@@ -71,6 +68,7 @@ export function outermostFirst(bricks: Map<string, Brick>, pages: Brick[]): Bric
     around.get(brick)?.forEach(place);
     sorted.push(brick);
   }
+  // Computed names can't be followed, so the order of starting is a guess at them.
   [...layouts, ...pages, ...around.keys()].forEach(place);
   return sorted;
 }

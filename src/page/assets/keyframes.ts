@@ -19,18 +19,15 @@ const STYLE_QUERY = /(--[^\s:()]+)\s*:([^()]*)/g;
 /** For each custom property, the properties whose values read it. */
 export type Readers = Map<string, Set<string>>;
 
-/**
- * Keyframes have one namespace for the whole page. A name that the style doesn't define is left to mean the page's.
- * `elsewhere` are the readers in all of the site's styles.
- */
-export function renameKeyframes(sheet: Root, suffix: string, elsewhere: Readers): void {
+/** Keyframes have one namespace for the whole page. A name that the style doesn't define is left to mean the page's. */
+export function renameKeyframes(sheet: Root, suffix: string, inAllStyles: Readers): void {
   const frames = atRulesOf(sheet).filter(isKeyframes);
   const names = new Set(frames.map(({ params }) => parseValue(params).nodes[0]?.value));
   if (names.size === 0) return;
 
   const own = readersIn([sheet]);
   // A custom property that the style never reads means what the other styles make of it.
-  const readersOf = (property: string): Iterable<string> => own.get(property) ?? elsewhere.get(property) ?? [];
+  const readersOf = (property: string): Iterable<string> => own.get(property) ?? inAllStyles.get(property) ?? [];
   /** It goes by where the value ends up, so that `--side: left` isn't taken for an animation called `left`. */
   function rename(property: string, value: string): string {
     const uses = reachable([property], readersOf).filter((use) => ANIMATION.test(use));

@@ -1,116 +1,121 @@
+// Takes each style through Less, the site's PostCSS plugins, esbuild for its imports, and then scoping.
+/// <reference types="less" />
+import { createRequire } from 'node:module';
 import path from 'node:path';
-import escapeRegExp from 'lodash/escapeRegExp.js';
 import postcss, { type ChildNode, type Container, type Node, type Root } from 'postcss';
 import { isFile, readTextFile } from '../../util/disk.js';
 import { BrickpipeError, toError } from '../../util/errors.js';
 import { addTo } from '../../util/maps.js';
-import { memoized } from '../../util/once.js';
-import type { Bundler } from './bundler.js';
+import { loadPeer } from '../../util/packages.js';
+import { type Bundler, STYLE } from './bundler.js';
 import { isGroup, selectorsOf, styleRules, unnest } from './css-tree.js';
 import type { AssetSource } from './index.js';
 import { readersIn } from './keyframes.js';
-import { compileLess } from './less.js';
 import { scopeStyle } from './scope.js';
 import type { Link } from './tags.js';
 import { isTailwind, readyForTailwind } from './tailwind.js';
 
-const STYLE = /\.(css|less)$/i;
 const NOT_THERE =
   "it is not there. Paths start beside the bricks folder. For a package's file, @import it from one of yours.";
 
 /** What PostCSS tells of a syntax error, a warning, or an exception in a plugin. */
 type Report = { plugin?: string; file?: string; line?: number; column?: number; node?: Node };
 
-/** Takes each style through Less, the site's PostCSS plugins, esbuild for its imports, and then scoping. */
-export class Styles {
-  /** After Less or a plugin, a line of the CSS is no longer a line that was written. */
-  readonly #rewritten = new Set<string>();
+/** What is used here of a node in Less's syntax tree. */
+type LessNode = { rules?: LessNode[]; selectors?: { elements: { value: unknown }[]; mediaEmpty?: boolean }[] };
 
-  constructor(private readonly bundler: Bundler) {}
-
-  /** A style that comes to nothing gets no file. */
-  async build(bricks: AssetSource[]): Promise<Link[]> {
-    const { settings, files, mistakes } = this.bundler;
-    const ofSite = settings.styles.flatMap((style): AssetSource[] => {
-      if (isFile(style) && STYLE.test(style)) return [{ name: path.parse(style).name, style }];
-      const problem = isFile(style) ? 'only .css and .less files can be built.' : NOT_THERE;
-      mistakes.add('BAD_ASSET', `The "styles" option names this file, but ${problem}`, style);
-      return [];
-    });
-    const sources = [...ofSite, ...bricks.filter(({ style }) => style)];
-
-    // Imports are taken in first, and scoped with the rest. Nesting has to last until then.
-    const entryPoints = sources.map(({ style }, index) => ({ in: style!, out: String(index) }));
-    const outputs = await this.bundler.bundle({ entryPoints, target: 'esnext', minifyWhitespace: !settings.debug });
-    const sheets = sources.map((_, index) => postcss.parse(outputs.get(`${index}.css`)?.text ?? '', { map: false }));
-    const readers = readersIn(sheets);
-    const links = sources.map(async ({ name, className }, index): Promise<Link[]> => {
-      if (className) scopeStyle(sheets[index]!, className, readers);
-      else unnest(sheets[index]!);
-      const css = await this.bundler.finishCss(String(sheets[index]));
-      if (css === '') return [];
-      const file = files.add(name, '.css', Buffer.from(css));
-      return [className ? { brick: name, kind: 'style', file } : { brick: undefined, kind: 'site', file }];
-    });
-    return (await Promise.all(links)).flat();
-  }
-
-  /** One file as plain CSS. One that several styles import is read once. */
-  readonly read: (file: string) => Promise<string> = memoized(async (file) => {
-    const { settings, root, inputs } = this.bundler;
-    if (/\.less$/i.test(file)) this.#rewritten.add(file);
-    const css = this.#rewritten.has(file) ? await compileLess(file, root) : readTextFile(file);
-    inputs.set(file, [file]);
-    try {
-      let sheet = postcss.parse(css, { from: file, map: false });
-      if (settings.postcss.length > 0) sheet = await this.#runPlugins(sheet, file);
-      checkSelectors(sheet);
-      wrapBareDeclarations(sheet);
-      return sheet.toString();
-    } catch (thrown) {
-      if (thrown instanceof BrickpipeError) throw thrown;
-      const error: Error & Report & { reason?: string; postcssNode?: Node } = toError(thrown);
-      throw this.#toError(error.reason ?? error.message, { ...error, node: error.postcssNode }, file, error);
-    }
+/** A style that comes to nothing gets no file. */
+export async function buildStyles(bricks: AssetSource[], bundler: Bundler): Promise<Link[]> {
+  const { settings, files, mistakes } = bundler;
+  const ofSite = settings.styles.flatMap((style): AssetSource[] => {
+    if (isFile(style) && STYLE.test(style)) return [{ name: path.parse(style).name, style }];
+    const problem = isFile(style) ? 'only .css and .less files can be built.' : NOT_THERE;
+    mistakes.add('BAD_ASSET', `The "styles" option names this file, but ${problem}`, style);
+    return [];
   });
+  const sources = [...ofSite, ...bricks.filter(({ style }) => style)];
 
-  /** Where the line can't be trusted, this is the first place at which the culprit stands by itself. */
-  placeOf(style: string, line: number | undefined, culprit: string | undefined): { file: string; line?: number } {
-    if (line !== undefined && !this.#rewritten.has(style)) return { file: style, line };
-    const pattern = new RegExp(`(?<![\\w-])${escapeRegExp(culprit)}(?![\\w-])`);
-    for (const file of (culprit && this.bundler.inputs.get(style)) || []) {
-      const lines = STYLE.test(file) && isFile(file) ? readTextFile(file).split('\n') : [];
-      const index = lines.findIndex((one) => pattern.test(one));
-      if (index !== -1) return { file, line: index + 1 };
-    }
-    return { file: style };
-  }
+  // Imports are taken in first, and scoped with the rest. Nesting has to last until then.
+  const entryPoints = sources.map(({ style }, index) => ({ in: style!, out: String(index) }));
+  const outputs = await bundler.bundle({ entryPoints, target: 'esnext', minifyWhitespace: !settings.debug });
+  const sheets = sources.map((_, index) => postcss.parse(outputs.get(`${index}.css`)?.text ?? '', { map: false }));
+  const readers = readersIn(sheets);
+  const links = sources.map(async ({ name, className }, index): Promise<Link[]> => {
+    if (className) scopeStyle(sheets[index]!, className, readers);
+    else unnest(sheets[index]!);
+    const css = await bundler.finishCss(String(sheets[index]));
+    if (css === '') return [];
+    const file = files.add(name, '.css', Buffer.from(css));
+    return [className ? { brick: name, kind: 'style', file } : { brick: undefined, kind: 'site', file }];
+  });
+  return (await Promise.all(links)).flat();
+}
 
-  async #runPlugins(sheet: Root, file: string): Promise<Root> {
-    const { settings, mistakes, inputs } = this.bundler;
-    const all = postcss(settings.postcss).plugins;
+/** One file as plain CSS. */
+export async function readStyle(file: string, bundler: Bundler): Promise<string> {
+  bundler.inputs.set(file, [file]);
+  const css = /\.less$/i.test(file) ? await compileLess(file, bundler) : readTextFile(file);
+  try {
+    let sheet = postcss.parse(css, { from: file, map: false });
+    if (bundler.settings.postcss.length > 0) sheet = await runPlugins(sheet, file, bundler);
+    checkSelectors(sheet);
     wrapBareDeclarations(sheet);
-    const forTailwind = all.some(isTailwind) && readyForTailwind(sheet, file, settings);
-    if (forTailwind) addTo(inputs, file, ...new Set(forTailwind));
-    const plugins = all.filter((plugin) => forTailwind || !isTailwind(plugin));
-
-    const css = sheet.toString();
-    const result = await postcss(plugins).process(css, { from: file, map: false });
-    for (const doubt of result.warnings().map((warning) => this.#toError(warning.text, warning, file)))
-      mistakes.warn('BAD_ASSET', doubt.message, doubt.file, doubt.line);
-    for (const note of result.messages) if (note.type === 'dependency') addTo(inputs, file, note.file as string);
-    if (result.css !== css) this.#rewritten.add(file);
-    return result.root;
+    return sheet.toString();
+  } catch (thrown) {
+    if (thrown instanceof BrickpipeError) throw thrown;
+    const error: Error & Report & { reason?: string; postcssNode?: Node } = toError(thrown);
+    throw mistakeOf(error.reason ?? error.message, { ...error, node: error.postcssNode }, file, bundler, error);
   }
+}
 
-  #toError(text: string, { plugin, node, column, ...report }: Report, read: string, cause?: Error): BrickpipeError {
-    const { file = node?.source?.input.file ?? read, line = node?.source?.start?.line } = report;
-    // Some plugins blame the whole sheet, but quote what they mean.
-    const quoted = /(?<!\w)[`'"]([^`'"\n]+)[`'"]/.exec(text)?.[1];
-    const place = this.placeOf(file, quoted && line === 1 && column === 1 ? undefined : line, quoted);
-    const message = `${plugin ? `${plugin}: ` : ''}${text}${/[.?!]$/.test(text) ? '' : '.'}`;
-    return new BrickpipeError('BAD_ASSET', message, { ...place, cause });
+async function compileLess(file: string, { root, rewritten }: Bundler): Promise<string> {
+  rewritten.add(file);
+  // Less drops a top-level `&`, and refuses top-level declarations. This lets both through to the CSS.
+  const run = (sheet: LessNode): void => keepAmpersands(Object.assign(sheet, { firstRoot: false }));
+  const install = (_less: unknown, plugins: object): void => Object(plugins).addVisitor({ isPreVisitor: true, run });
+  try {
+    const paths = createRequire(file).resolve.paths('a-package') ?? [];
+    const options = { filename: file, paths, rewriteUrls: 'all' as const, plugins: [{ install }] };
+    return (await loadPeer<LessStatic>('less', 'A .less style', root).render(readTextFile(file), options)).css;
+  } catch (error) {
+    const { filename = file, line } = error as Partial<Less.RenderError>;
+    const code = error instanceof BrickpipeError ? error.code : 'BAD_ASSET';
+    throw new BrickpipeError(code, toError(error).message, { file: filename, line });
   }
+}
+
+function keepAmpersands(node: LessNode): void {
+  // Less gives the body of an at-rule an `&` of its own, which it marks as `mediaEmpty`.
+  const written = node.selectors?.filter(({ mediaEmpty }) => !mediaEmpty) ?? [];
+  if (written.length === 0) node.rules?.forEach(keepAmpersands);
+  for (const element of written.flatMap(({ elements }) => elements))
+    if (element.value === '&') element.value = ':scope';
+}
+
+async function runPlugins(sheet: Root, file: string, bundler: Bundler): Promise<Root> {
+  const { settings, mistakes, inputs, rewritten } = bundler;
+  const all = postcss(settings.postcss).plugins;
+  wrapBareDeclarations(sheet);
+  const forTailwind = all.some(isTailwind) && readyForTailwind(sheet, file, settings);
+  if (forTailwind) addTo(inputs, file, ...new Set(forTailwind));
+  const plugins = all.filter((plugin) => forTailwind || !isTailwind(plugin));
+
+  const css = sheet.toString();
+  const result = await postcss(plugins).process(css, { from: file, map: false });
+  for (const doubt of result.warnings().map((warning) => mistakeOf(warning.text, warning, file, bundler)))
+    mistakes.warn('BAD_ASSET', doubt.message, doubt.file, doubt.line);
+  for (const note of result.messages) if (note.type === 'dependency') addTo(inputs, file, note.file as string);
+  if (result.css !== css) rewritten.add(file);
+  return result.root;
+}
+
+function mistakeOf(text: string, report: Report, style: string, bundler: Bundler, cause?: Error): BrickpipeError {
+  const { plugin, node, column, file = node?.source?.input.file ?? style, line = node?.source?.start?.line } = report;
+  // Some plugins blame the whole sheet, but quote what they mean.
+  const quoted = /(?<!\w)[`'"]([^`'"\n]+)[`'"]/.exec(text)?.[1];
+  const place = bundler.placeOf(file, quoted && line === 1 && column === 1 ? undefined : line, quoted);
+  const message = `${plugin ? `${plugin}: ` : ''}${text}${/[.?!]$/.test(text) ? '' : '.'}`;
+  return new BrickpipeError('BAD_ASSET', message, { ...place, cause });
 }
 
 /** Done here, since after bundling nothing tells which file and line a rule came from. */

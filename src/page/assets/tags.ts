@@ -85,10 +85,7 @@ export const RECORDER_ASSET: Asset = { kind: 'brick', name: '_recorder' };
 
 const urlIn = (tag: string): string => / (?:href|src)="([^"]*)"/.exec(tag)![1]!;
 
-/**
- * Tags for the end of an event's HTML. No script runs when that is set as `innerHTML`, but a handler does, so one loads
- * `starter`, the tag of `LATE_ASSET`.
- */
+/** For the end of an event's HTML. `innerHTML` runs handlers but no script, so a handler loads the `starter` tag's. */
 export function tagsForEvent(tags: string[], starter: string | undefined): string {
   const start = starter && `<link rel="modulepreload" href="${urlIn(starter)}" onload="import(this.href)">`;
   return (start ? [...tags, start] : tags).map((tag) => tag.replace(/^<\w+/, `$& ${LATE_ATTRIBUTE}`)).join('');

@@ -15,10 +15,7 @@ const PACKAGE = /^(?![./]|[a-z][a-z\d+.-]*:)./i;
 export const isTailwind = (plugin: Processor['plugins'][number]): boolean =>
   'postcssPlugin' in plugin && plugin.postcssPlugin === 'tailwindcss';
 
-/**
- * Gives the site's own files in which Tailwind may find mistakes, or nothing if the style has no use for Tailwind. That
- * would take in the style's imports, but knows neither Less nor bare declarations.
- */
+/** Gives the files that Tailwind will take in. It knows no Less, so a style that has no use for it gets nothing. */
 export function readyForTailwind(sheet: Root, file: string, settings: AssetSettings): string[] | undefined {
   const rulesIn = memoized((from: string) => atRulesOf(postcss.parse(readTextFile(from), { from, map: false })));
   // Each rule, with all the at-rules that it brings.

@@ -38,13 +38,14 @@ function asView(file: string, { name, brick, files, router }: LoadedBrick, site:
   if (standIn) return `The file is not used. Did you mean ${standIn}${path.extname(file)}?`;
 
   const [expected = 'view'] = [site.settings.view ?? []].flat();
-  const isNamedSo = [...USUAL_NAMES, stemOf(name)].includes(stem) || isNear(stem, 'view') || isNear(stem, stemOf(expected));
+  const isNamedSo =
+    [...USUAL_NAMES, stemOf(name)].includes(stem) || isNear(stem, 'view') || isNear(stem, stemOf(expected));
   const looksMeant = isNamedSo && !NOT_A_VIEW.test(file);
   if (brick.view !== undefined || !(hasEngine || looksMeant)) return undefined;
 
   const answersRaw = site.routes.filter((route) => route.brick === brick && route.json === false);
   const leaks = answersRaw.some(({ method }) => looksMeant || (files.data && method === 'GET'));
-  const showsNothing = site.included.has(name) && (looksMeant || !router);
+  const showsNothing = site.catalogue.included.has(name) && (looksMeant || !router);
   if (!leaks && !showsNothing && !(looksMeant && hasEngine)) return undefined;
   const harm = leaks ? ", so the brick's URL would send its data as JSON" : '';
   return `The brick has no view, and this file is not one${harm}. ${howToMend(file, hasEngine, expected)}`;
@@ -84,11 +85,11 @@ function checkBorrowedViews({ catalogue: { folders, views }, mistakes }: Draft):
 }
 
 /** A folder whose name just misses that of a package's brick. */
-function checkOverrides({ catalogue, routes, included, mistakes }: Draft): void {
+function checkOverrides({ catalogue, routes, mistakes }: Draft): void {
   const all = [...catalogue.folders.values()];
   const packaged = all.filter(({ files }) => files.packageFolder).map(({ name }) => name);
   const needed = all.flatMap(({ data }) => (data.needs as string[] | undefined) ?? []);
-  const used = new Set([...included, ...needed, ...packaged, ...routes.map(({ brick }) => brick.name)]);
+  const used = new Set([...catalogue.included, ...needed, ...packaged, ...routes.map(({ brick }) => brick.name)]);
   for (const { name, files, renders } of all.filter((one) => !used.has(one.name) && one.name.includes('/'))) {
     // `h2` beside `h1` is a brick of its own, and so is `icons` beside `icon`. Code may use it.
     const kindOf = (one: string): string => one.replace(renders ? /\d|s$/g : /\d/g, '');

@@ -39,11 +39,7 @@ export function checkRoutes(site: Draft): void {
   checkPageProps(site);
 }
 
-/**
- * In Express, `app.all('/admin/*rest', guard)` runs before the routes below it. Here the most specific runs first.
- * A route that has something to show is a page, and a handler that can't call `next` is a last resort, unless it
- * names the status of a refusal.
- */
+/** In Express, `app.all('/admin/*rest', guard)` runs before the routes below it. Here the most specific runs first. */
 function mayBeGuard({ brick, handler, method, middleware, pattern, catchAll }: Route, site: Draft): boolean {
   if (catchAll || site.catalogue.folders.get(brick.name)?.renders) return false;
   if (!handler) return method !== 'SOCKET';
@@ -51,6 +47,7 @@ function mayBeGuard({ brick, handler, method, middleware, pattern, catchAll }: R
   return pattern.forms.some(({ captures }) => captures.some((one) => one.crossesSlashes)) && mayRefuse(handler);
 }
 
+/** One that can't call `next` is a last resort, unless it names the status of a refusal. */
 const mayRefuse = (handler: Function): boolean => handler.length >= 3 || /\b40[13]\b/.test(String(handler));
 
 /** Whether `route` takes requests that fit `wide`, and lets them in without the guards of `wide`. */
@@ -79,11 +76,11 @@ function comesFirst(route: Route, form: Form, wide: Route, table: Draft['table']
   return wide.pattern.match(path.replace(/%(?![\da-f]{2})/gi, '%25')) !== undefined;
 }
 
-function checkUnrouted({ catalogue, declarations, included, mistakes }: Draft): void {
+function checkUnrouted({ catalogue, declarations, mistakes }: Draft): void {
   for (const { name, router, declaresRoutes } of catalogue.folders.values()) {
     if (!router || router.settings.url || router.settings.routes || declarations.of(name).length > 0) continue;
     // A site needn't use all that a package offers.
-    if (!declaresRoutes && !included.has(name)) continue;
+    if (!declaresRoutes && !catalogue.included.has(name)) continue;
     const guards = idleGuardsOf(router);
     const idle = [...guards, ...FOR_ROUTES.filter((option) => declaresRoutes && Reflect.get(router.settings, option))];
     if (idle.length === 0) continue;

@@ -33,10 +33,7 @@ const underway = new Set<string>();
 /** The imports of the files that have been made CommonJS, which links nothing. */
 const unchecked: (Request & { importer: string })[] = [];
 
-/**
- * Loads a user's module, be it TypeScript, JSX, ESM or CommonJS, with no build step. It has one instance, in Node's
- * own caches. `load` is the host's own loader, to use instead.
- */
+/** Loads a user's module with no build step, into Node's own caches. `load` is the host's own loader, to use instead. */
 export async function importModule(file: string, load?: (file: string) => unknown): Promise<Context> {
   try {
     if (load) readSource(file);
