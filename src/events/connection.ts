@@ -10,18 +10,19 @@ import type { Brick, Step } from '../brick/brick.js';
 import type { Wants } from '../brick/run.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
+import { FollowedSession } from '../http/session.js';
 import { visitFor } from '../http/visit.js';
 import { gatesOf } from '../page/gates.js';
 import { render, type Rendered } from '../page/render.js';
 import { passesAll } from '../page/screen.js';
 import { forbidden, forgetVerdicts } from '../handlers/auth.js';
 import type { Topics } from '../cache/store/topics.js';
-import { FollowedSession } from './session.js';
 
 /** Well inside the 30 to 60 seconds after which proxies cut a silent connection. */
 const HEARTBEAT = 15_000;
 /** How long a client gets to answer the site's goodbye. */
 const CLOSE_WAIT_MS = 1000;
+const TOO_SLOW = `Finding its user took more than ${HEARTBEAT} ms. Check "authenticate" and the session's store.`;
 
 /** Calls the listener with each payload published to the topic, until the connection ends or the result is called. */
 export type Subscribe = <Payload = unknown>(topic: string, listener: (payload: Payload) => unknown) => () => void;
@@ -75,7 +76,7 @@ export class Connection {
     // Every rendering listens to it.
     setMaxListeners(0, this.signal);
     // A timer for each, so that thousands don't ask for their users at the same moment.
-    const heartbeat = setInterval(() => this.#beat(), HEARTBEAT).unref();
+    const heartbeat = setInterval(() => this.guard(() => this.#beat()), HEARTBEAT).unref();
     site.open.add(this);
     carrier.once('close', () => {
       clearInterval(heartbeat);
@@ -135,16 +136,6 @@ export class Connection {
     return false;
   }
 
-  #beat(): void {
-    if (!this.keepsUp() || this.ended) return;
-    if (!this.needsUser) this.#wire.beat();
-    if (!this.#isChecking) this.guard(() => this.#checkVisitor());
-    else if (this.needsUser) {
-      const message = `Finding its user took more than ${HEARTBEAT} ms. Check "authenticate" and the session's store.`;
-      this.#fail(new BrickpipeError('TIMEOUT', message, { status: 504 }));
-    }
-  }
-
   warn(what: string): void {
     this.#site.runtime.log.warn(`${this.#name} ${what}`);
   }
@@ -181,8 +172,12 @@ export class Connection {
     return req;
   }
 
-  async #checkVisitor(): Promise<void> {
+  async #beat(): Promise<void> {
     const { needsUser } = this;
+    if (!this.keepsUp() || this.ended) return;
+    if (needsUser && this.#isChecking) throw new BrickpipeError('TIMEOUT', TOO_SLOW, { status: 504 });
+    if (!needsUser) this.#wire.beat();
+    if (this.#isChecking) return;
     this.#isChecking = true;
     const refreshed = this.session.refresh();
     // One that is open to all doesn't end for a failure of the session's store.

@@ -1,7 +1,7 @@
 import { Server as NetServer, type Socket } from 'node:net';
 import { type IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Express, RequestHandler } from 'express';
-import { BrickpipeError } from '../util/errors.js';
+import { refuse } from '../util/errors.js';
 import { lazily } from '../util/once.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
@@ -32,10 +32,8 @@ export class Live {
   }
 
   attach(server: Server): void {
-    if (!(server instanceof NetServer)) {
-      const message = 'site.attach needs an HTTP server, such as the one that app.listen() returns.';
-      throw new BrickpipeError('BAD_ARGUMENT', message);
-    }
+    if (!(server instanceof NetServer))
+      refuse('site.attach needs a server, such as the one that app.listen() returns.');
     if (this.connections.isClosing || this.#listeners.has(server)) return;
     // Any listener changes how Node treats upgrades, so a site without sockets adds none.
     if (!this.#table.routes.some(({ method }) => method === 'SOCKET')) return;

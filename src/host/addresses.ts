@@ -4,14 +4,13 @@ import onHeaders from 'on-headers';
 import { originCheck } from '../http/guards/origin.js';
 import { isReading } from '../http/in-flight.js';
 import type { ReplySetup } from '../http/reply.js';
+import { putFlashBack } from '../http/session.js';
 import { visitFor } from '../http/visit.js';
 import { gatesOfNeed } from '../page/gates.js';
 import { passesAll, refusalWith } from '../page/screen.js';
 import type { Address } from '../updates/address.js';
-import { staleAddress } from '../updates/headers.js';
 import type { Attached } from '../updates/index.js';
-import type { AddressRequest } from '../updates/request.js';
-import { putFlashBack } from '../updates/session.js';
+import { type AddressRequest, staleAddress } from '../updates/request.js';
 import type { Draft, Included } from './draft.js';
 import { endRouting, isStoppedByMiddleware, routeAsGet } from './methods.js';
 

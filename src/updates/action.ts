@@ -1,4 +1,3 @@
-import { inspect } from 'node:util';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Request, Response } from 'express';
 import type { Step } from '../brick/brick.js';
@@ -10,8 +9,9 @@ import { makeLists } from '../http/guards/input.js';
 import type { DeclaredAction } from '../http/routes/actions.js';
 import { JSON_TYPE, send } from '../http/send.js';
 import { Body } from '../page/body.js';
+import { show } from '../util/check.js';
 import { type Context, isRecord } from '../util/context.js';
-import { BrickpipeError, type Fault, isRedirect, redirect, toFault } from '../util/errors.js';
+import { BrickpipeError, type Fault, isRedirect, redirect, refuse, toFault } from '../util/errors.js';
 import type { FormErrors } from './form.js';
 
 /** It has `faults` if the input was refused. */
@@ -85,9 +85,8 @@ type Invalid = BrickpipeError & { readonly faults: Fault[] };
  */
 export function invalid(errors: FormErrors | string): Error {
   const faults = faultsOf(errors, []);
-  if (faults.length > 0) return refusal(faults);
-  const message = `invalid() needs a message, as in invalid({ name: 'Taken' }), not ${inspect(errors)}.`;
-  throw new BrickpipeError('BAD_ARGUMENT', message);
+  if (faults.length === 0) refuse(`invalid() needs a message, as in invalid({ name: 'Taken' }), not ${show(errors)}.`);
+  return refusal(faults);
 }
 
 export function refusal(faults: Fault[]): Invalid {

@@ -9,6 +9,7 @@ import { runAlone } from '../http/guards/auth.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { DeclaredAction, DeclaredActions } from '../http/routes/actions.js';
 import type { Route } from '../http/routes/route.js';
+import { putFlashBack } from '../http/session.js';
 import { gateMapOf, gatesOfNeed } from '../page/gates.js';
 import * as screen from '../page/screen.js';
 import { codeBricks, innerOf } from '../pipeline/create.js';
@@ -16,11 +17,9 @@ import type { Context } from '../util/context.js';
 import { attempt } from '../util/errors.js';
 import type { Scope } from '../util/scope.js';
 import { type Address, kindOf } from './address.js';
-import { forgetPageHeaders, staleAddress } from './headers.js';
 import type { UpdatingSite } from './index.js';
 import { pageTag } from './page.js';
-import { type AddressRequest, asGet } from './request.js';
-import { putFlashBack } from './session.js';
+import { type AddressRequest, asGet, staleAddress } from './request.js';
 
 /** A request that has `_brick`, with all that answering it takes. */
 export interface Exchange {
@@ -161,7 +160,9 @@ export async function pass(replies: ReplySetup, req: Request, res: Response, tri
   if (run.passed) throw isInclude ? missing(req) : run.passed;
   if (refusal && !screen.showsSought(run)) throw (replies.stateOf(req).logged = refusal);
   assertStatus();
-  forgetPageHeaders(res);
+  // What described the page is false of one instance, and could make a changed one look unchanged.
+  for (const name of ['ETag', 'Last-Modified', 'Content-Type', 'Content-Disposition']) res.removeHeader(name);
+  res.statusCode = 200;
   giveBackFlash!();
   return scope;
 }

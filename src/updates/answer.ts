@@ -9,7 +9,9 @@ import { runAlone } from '../http/guards/auth.js';
 import { negotiate } from '../http/negotiate.js';
 import { type Page, Reply } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
+import { textOf } from '../http/session.js';
 import { keepFlash } from '../page/screen.js';
+import type { Stream } from '../page/streaming/page-stream.js';
 import { defineBrick } from '../pipeline/define/brick.js';
 import { BrickpipeError } from '../util/errors.js';
 import { lazily } from '../util/once.js';
@@ -18,10 +20,9 @@ import { actionStep, type Outcome, refusal, sendResult } from './action.js';
 import { idOf, kindOf } from './address.js';
 import { admit, type Exchange, type Target } from './admit.js';
 import { formAfter, type Form, sealForm, unsealForm } from './form.js';
-import { Frames } from './frames.js';
-import { HEADERS, staleAddress } from './headers.js';
+import { framesFor } from './frames.js';
 import type { Subject } from './instances.js';
-import { textOf } from './session.js';
+import { staleAddress } from './request.js';
 
 /** Errors that the script reads out. A schema can find thousands. */
 const MOST_FAULTS_TOLD = 20;
@@ -59,7 +60,7 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
   // A browser sends a request again by itself, if a connection that it had kept open closes with no answer.
   const id = req.get('Brick-Submit')?.slice(0, 32);
   if (id && submits.size === submits.add(id).size) {
-    const headers = { [HEADERS.done]: 'maybe', [HEADERS.after]: receipt(exchange) };
+    const headers = { 'Brick-Done': 'maybe', 'Brick-After': receipt(exchange) };
     throw new BrickpipeError('BAD_ADDRESS', 'This form has been sent already.', { status: 409, headers });
   }
   if (submits.size > MOST_SUBMITS_KEPT) submits.delete(submits.values().next().value!);
@@ -68,7 +69,7 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
   // An answer before the outcome is the action's own doing, unless it follows from a failure, as one to sign in does.
   onHeaders(res, () => {
     if (outcome || replies.stateOf(req).logged || res.statusCode >= 400) return;
-    res.setHeader(HEADERS.done, 'own').setHeader(HEADERS.after, receipt(exchange));
+    res.setHeader('Brick-Done', 'own').setHeader('Brick-After', receipt(exchange));
   });
   const isProgram = sent.script === undefined && negotiate(req, true) === 'json';
   const step = actionStep(action!, isProgram, (given) => (outcome = given));
@@ -80,7 +81,7 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
   const own = { id: idOf(kindOf(address), address.nth), form: formAfter(action!.name, req.body, faults, result) };
   const hasNews = faults !== undefined || result !== undefined;
   if (faults) res.status(422);
-  else res.setHeader(HEADERS.done, 'true');
+  else res.setHeader('Brick-Done', 'true');
   // Nobody is left to read the answer, but a session is saved only when one ends.
   if (res.closed) return void res.end();
 
@@ -96,9 +97,9 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
 
   const sealed = hasNews ? sealForm(own, sent.place, site.signer) : undefined;
   if (sent.isFramed && !faults && action!.refresh === 'page' && (address.status ?? 200) < 500) {
-    res.setHeader(HEADERS.after, receipt(exchange));
+    res.setHeader('Brick-After', receipt(exchange));
     // An error page has no route to be given the form.
-    if (sealed && route) res.setHeader(HEADERS.form, sealed);
+    if (sealed && route) res.setHeader('Brick-Form', sealed);
     if (sent.script === 'page' && (!hasNews || (sealed && route))) return void res.status(204).end();
   }
   return { sent: { ...own, sealed, faults: faults?.slice(0, MOST_FAULTS_TOLD) } };
@@ -108,24 +109,24 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
 export function reply(exchange: Exchange, route: Route | undefined, asked?: Partial<Subject>): void {
   const { site, sent, req, res, next } = exchange;
   // The browser's script hands back the `form` that it has kept from an action.
-  const form = asked?.sent ?? unsealForm(req.get(HEADERS.form), sent.place, site.signer);
+  const form = asked?.sent ?? unsealForm(req.get('Brick-Form'), sent.place, site.signer);
   const subject: Subject = { wanted: sent.wanted, isFramed: sent.isFramed, sent: form, ...asked };
   const isForPlainForm = sent.isSubmit && sent.script === undefined && !subject.isBare;
-  let frames: Frames;
+  let frames: ReturnType<typeof framesFor>;
   const hold: Step = (task) => task.finish([isForPlainForm ? PLAIN_PAGE : '', frames.startWanted(task.run)]);
   const isHeld = subject.wanted[0]?.props !== undefined;
   const [brick, steps, cdn] = isHeld ? [holder(), [hold]] : [route!.brick, stepsOf(route!, subject), route!.cdn];
 
-  function streamFor(visit: Visit): Frames {
-    const [until, signature = ''] = req.get(HEADERS.after)?.split('.') ?? [];
+  function streamFor(visit: Visit): Stream {
+    const [until, signature = ''] = req.get('Brick-After')?.split('.') ?? [];
     if (Number(until) * 1000 > Date.now() && site.signer.verifies('after', until!, signature)) renewCopies(visit);
-    frames = new Frames(visit, subject);
-    if (isForPlainForm && 'result' in form!.form) frames.instead = backIfUnread(exchange, visit, form!.form);
+    frames = framesFor(visit, subject);
+    if (isForPlainForm && 'result' in form!.form) frames.finish = backIfUnread(exchange, visit, form!.form);
     return frames;
   }
   const leave: NextFunction = (signal?: unknown) => {
     const isBadProps = signal instanceof BrickpipeError && signal.code === 'BAD_PROPS';
-    if (isBadProps && !sent.isSubmit && !sent.isReload && !res.headersSent) res.setHeader(HEADERS.stale, 'true');
+    if (isBadProps && !sent.isSubmit && !sent.isReload && !res.headersSent) res.setHeader('Brick-Stale', 'true');
     // Another route must not get an action that has run.
     next(sent.isSubmit && (signal === 'route' || signal === 'router') ? missing(req) : signal);
   };

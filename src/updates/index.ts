@@ -14,13 +14,12 @@ import { UPDATES, type Updates } from '../page/updates.js';
 import { type Target, targetOf } from './admit.js';
 import { answer, reply } from './answer.js';
 import { addForm } from './form.js';
-import { staleAddress, tellMessage } from './headers.js';
 import { classOf, markOf, place, urlOf } from './include.js';
 import { ChangeStreams } from './live/streams.js';
 import { isLive } from './live/tickets.js';
 import { awaitsHidden, tailOf } from './marks.js';
 import { Pages, routeHere } from './page.js';
-import { AddressRequest, openedOf } from './request.js';
+import { AddressRequest, openedOf, staleAddress, tellMessage } from './request.js';
 import type { Signer } from './signer.js';
 
 export interface UpdatesSetup {
@@ -54,7 +53,7 @@ export interface Attached extends AddressRouting {
 /** Gives a site lazy bricks, actions and live bricks. */
 export function attachUpdates(setup: UpdatesSetup): Attached {
   const { runtime, stateOf } = setup.replies;
-  const streams = [...runtime.bricks()].some(isLive) ? new ChangeStreams(setup) : undefined;
+  const streams = [...runtime.bricks()].some(isLive) ? new ChangeStreams(setup.store) : undefined;
   const forPages = { place, classOf, addForm, urlOf, markOf, awaits: awaitsHidden, tailOf };
   const close = (): void => streams?.changes.close();
   const site: UpdatingSite = { ...setup, ...forPages, close, pages: new Pages(), streams, submits: new Set() };

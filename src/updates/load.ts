@@ -2,11 +2,14 @@ import type { Brick } from '../brick/brick.js';
 import type { Reference, View } from '../engines/html/view.js';
 import type { LoadedSite } from '../handlers/feature.js';
 import type { DeclaredActions } from '../http/routes/actions.js';
+import { ASSET_PATH } from '../page/assets/files.js';
+import type { Assets } from '../page/assets/index.js';
 import { sourceOf } from '../page/lost-markup.js';
-import { unknownAction, updatesAlone } from '../page/updates.js';
+import { SCRIPT, unknownAction, updatesAlone } from '../page/updates.js';
 import { readTextFile } from '../util/disk.js';
 import { SHORTEST_SECRET } from '../util/limits.js';
 import type { Mistakes } from '../util/mistakes.js';
+import { browserScript } from '../util/packages.js';
 import { FORM_IS_TAKEN } from './form.js';
 import { madeUpSecret, Signer } from './signer.js';
 
@@ -17,28 +20,24 @@ const NOT_WITHOUT_PROPS = {
 };
 const GOOD_SECRET = 'Give it a long random string that all its processes share, such as that of: openssl rand -hex 32';
 
+type Secret = string | readonly string[] | undefined;
+
 /**
  * Checks the bricks that update alone, and gives what signs their addresses.
  * Undefined for a site that has no addresses. One with a `secret` may include a brick lazily by a computed name.
  */
-export function signerFor(
-  site: LoadedSite,
-  secret: string | readonly string[] | undefined,
-  mistakes: Mistakes,
-): Signer | undefined {
+export function signerFor(site: LoadedSite, secret: Secret, mistakes: Mistakes): Signer | undefined {
   checkOptions(site, mistakes);
   const lazily = checkLazyIncludes(site, mistakes);
   const withProps = [...site.bricks.values()].filter(({ boundary }) => boundary);
   const user = withProps.find((brick) => updatesAlone(brick) || brick.options.lazy || lazily.has(brick));
   const secrets = [secret ?? []].flat();
   const isProduction = process.env.NODE_ENV === 'production';
-  if (isProduction && user && secrets.length === 0) {
-    const problem = `"${user.name}" updates alone, so in production the site needs a "secret".`;
-    mistakes.add('BAD_OPTION', `${problem} ${GOOD_SECRET}`);
-  } else if (isProduction && secrets.some(({ length }) => length < SHORTEST_SECRET)) {
-    const problem = `The site's "secret" has fewer than ${SHORTEST_SECRET} characters, so it can be guessed.`;
-    mistakes.add('BAD_OPTION', `${problem} ${GOOD_SECRET}`);
-  }
+  const refuse = (problem: string): void => mistakes.add('BAD_OPTION', `${problem} ${GOOD_SECRET}`);
+  if (isProduction && user && secrets.length === 0)
+    refuse(`"${user.name}" updates alone, so in production the site needs a "secret".`);
+  if (isProduction && secrets.some(({ length }) => length < SHORTEST_SECRET))
+    refuse(`The site's "secret" has fewer than ${SHORTEST_SECRET} characters, so it can be guessed.`);
   return secrets.length > 0 && withProps.length > 0 ? new Signer(secrets) : user && new Signer([madeUpSecret()]);
 }
 
@@ -65,13 +64,9 @@ const asksLazily = ({ kind, args }: Reference): boolean => kind === 'brick' && a
 function checkLazyIncludes({ folders, views, bricks }: LoadedSite, mistakes: Mistakes): Set<Brick> {
   const found = new Set<Brick>();
   for (const [file, { references }] of views) {
-    for (const { name, line, layout, wraps } of references.filter(asksLazily)) {
+    for (const { name, line } of references.filter(asksLazily)) {
       const brick = bricks.get(name.normalize());
       if (brick) found.add(brick);
-      if (brick?.boundary && (layout || wraps)) {
-        const message = `"${name}" can't be lazy here: the markup that it goes around can't be fetched with it.`;
-        mistakes.warn('BAD_TEMPLATE', message, file, line);
-      }
       if (brick && !brick.boundary && !mayReadLazy(brick, folders.get(brick.name)?.files))
         mistakes.add('BAD_TEMPLATE', `"${name}" can't be lazy, because it has no props. ${NEEDS_PROPS}`, file, line);
     }
@@ -85,4 +80,20 @@ function mayReadLazy({ options }: Brick, files: { data?: string; router?: string
   if (view?.hidesSource || view?.hidesBricks || view?.references.some(({ kind }) => kind === 'brick')) return true;
   const modules = [files.data, files.router].map((file) => (file ? readTextFile(file) : ''));
   return [view ? sourceOf(view) : '', ...modules].some((source) => /\blazy\b/.test(source));
+}
+
+const ANY_VERSION = new RegExp(`^${ASSET_PATH}(brickpipe|idiomorph)-[\\da-f]{12}\\.js$`);
+/** The script of a page from 0.2 imports this when it first meets a form. */
+const MORPHER = 'export const Idiomorph = { morph: (old, fresh) => old.replaceWith(fresh) };';
+
+/** Adds the browser's script to a site's assets, also under its older names, for pages from before an upgrade. */
+export function withScript(assets: Assets): Assets {
+  const content = Buffer.from(browserScript('index'));
+  assets.tags.add([{ brick: SCRIPT.name, kind: 'client', file: assets.files.add('brickpipe', '.js', content) }]);
+  const older: Assets['serve'] = (path) => {
+    const stem = ANY_VERSION.exec(path)?.[1];
+    const script = stem === 'brickpipe' ? content : MORPHER;
+    return stem ? (_req, res) => void res.type('js').set('Cache-Control', 'no-cache').send(script) : undefined;
+  };
+  return { ...assets, serve: (path) => assets.serve(path) ?? older(path) };
 }

@@ -1,14 +1,16 @@
-import type { Request, Response } from 'express';
+import type { NextFunction, Request, Response } from 'express';
+import onHeaders from 'on-headers';
 import { nextAttribute, nextToken } from '../engines/html/markup.js';
 import { seenWith } from '../handlers/request.js';
 import { isReading } from '../http/in-flight.js';
 import { asksForHtml, negotiate } from '../http/negotiate.js';
 import { type Update, upgradeOf } from '../http/request-state.js';
 import { Body } from '../page/body.js';
+import { cachePolicyOf } from '../page/cache-policy.js';
+import { BrickpipeError, isForVisitors, toError } from '../util/errors.js';
 import { escapeHtml } from '../util/escape.js';
 import { joinUrl, linkTo, type PageUrl, PARAMETER, parseUrl } from '../util/url.js';
 import { type Address, fromToken, idOf, kindOf, placeOf } from './address.js';
-import { setAnswerHeaders } from './headers.js';
 import type { Signer } from './signer.js';
 
 /** As the value of `_brick`, this asks for the whole page as a reload would get it. */
@@ -17,6 +19,17 @@ const RELOAD = 'page';
 const MOST_AT_ONCE = 100;
 /** Registered, since the host app may have another copy of brickpipe. */
 const OPENED = Symbol.for('brickpipe.update');
+
+/*
+ * Beside the HTML, the browser's script reads these headers:
+ *
+ *   Brick-Answer    The site has taken the request as one for an address.
+ *   Brick-Done      The action has run, whatever became of the rest. It is `own` if the action has answered by itself.
+ *   Brick-After     The page is to be loaded again. Handed back, this has cached copies made anew.
+ *   Brick-Form      The action's `form`, sealed, to be handed back too.
+ *   Brick-Stale     The address was refused before anything ran, and the page may have a newer one.
+ *   Brick-Nonce     Tags that have this one may be given the page's.
+ */
 
 /** What a request had in `_brick`, once a site has taken that out of its URL. */
 export const openedOf = (req: object): AddressRequest | undefined => (req as { [OPENED]?: AddressRequest })[OPENED];
@@ -79,8 +92,8 @@ export class AddressRequest implements Update {
     this.isReload = isFetch && list === RELOAD && !this.watch;
 
     const tokens = list.split(',');
-    const all =
-      tokens.length > (isFetch ? MOST_AT_ONCE : 1) ? [] : tokens.map((one) => fromToken(one, this.place, signer));
+    const isTooMany = tokens.length > (isFetch ? MOST_AT_ONCE : 1);
+    const all = isTooMany ? [] : tokens.map((one) => fromToken(one, this.place, signer));
     this.addresses = canShare(all, this.watch ? -1 : undefined) ? all : [];
     this.address = this.addresses[0];
     this.wanted = this.watch ? this.addresses.slice(0, -1) : this.addresses;
@@ -156,3 +169,42 @@ function canShare(addresses: (Address | undefined)[], wanted: number | undefined
 
 /** A `get` and a page's schema are written for its GET, and a handler of all methods must not take a form for its own. */
 export const asGet = (req: Request): Request => seenWith(req, { method: 'GET', body: {} });
+
+/** Has the last word on an answer's headers, since the page's own guards may have set those that suit the page. */
+function setAnswerHeaders(res: Response, { script, watch, isFramed }: AddressRequest): void {
+  const isFromScript = script !== undefined;
+  res.setHeader('Brick-Answer', 'true');
+  // Compression would hold events back, and take memory for each open page.
+  const keeping = watch ? 'no-store, no-transform' : isFramed ? 'no-store' : 'no-cache';
+  cachePolicyOf(res).limit(`private, ${keeping}`);
+  onHeaders(res, () => {
+    res.removeHeader('Expires');
+    // No cache keeps an answer to our own script, and no crawler gets one.
+    if (!isFramed) res.vary('Brick-Request').setHeader('X-Robots-Tag', 'noindex');
+    const nonce: unknown = res.locals.cspNonce;
+    if (isFromScript && typeof nonce === 'string') res.setHeader('Brick-Nonce', nonce);
+
+    // `fetch` would follow a redirect unseen, or fail if it leads to another site.
+    const location = res.getHeader('Location');
+    if (!isFromScript || location === undefined || res.statusCode < 300 || res.statusCode >= 400) return;
+    res.removeHeader('Location');
+    res.setHeader('Brick-Location', location);
+    res.statusCode = 200;
+  });
+}
+
+/** Passes on the message that the site's own code has given a 4xx, as an error page would show it. */
+export function tellMessage(thrown: unknown, req: Request, res: Response, next: NextFunction): void {
+  const error = toError(thrown);
+  const isTold = isForVisitors(error) && error.name !== 'BrickpipeError' && error.message;
+  if (isTold && req.headers['brick-request'] !== undefined && !res.headersSent)
+    res.setHeader('Brick-Message', encodeURIComponent(Buffer.from(String(error.message).slice(0, 300)).toString()));
+  next(thrown);
+}
+
+/** One answer for every way in which an address can be wrong, so that it tells nothing to someone who is guessing. */
+export function staleAddress(res: Response): BrickpipeError {
+  res.setHeader('Brick-Stale', 'true');
+  const message = 'This address is not valid for this page, or no longer is. Load the page again.';
+  return new BrickpipeError('BAD_ADDRESS', message, { status: 400 });
+}

@@ -107,12 +107,12 @@ test.each([
   await expect(makeSite(files)).rejects.toThrow(message);
 });
 
-test('a brick that wraps markup is warned of at load', async () => {
-  const files = {
+test('a brick that wraps markup is rendered with its page', async () => {
+  const { text } = await serve({
     ...page("{{#include 'a' lazy=true}}x{{/include}}"),
-    ...brick('a', { view: '{{{block}}}', data: { props: [] } }),
-  };
-  expect((await makeSite(files)).logs).toEqual([expect.stringMatching(/"a" can't be lazy here/)]);
+    ...brick('a', { view: '[{{{block}}}]', data: { props: [] } }),
+  });
+  expect(mainOf(await text('/posts/1'))).toBe('[x]');
 });
 
 test('to a brick without props, lazy is an argument like any other', async () => {

@@ -4,7 +4,7 @@ import type { Request } from 'express';
 import { RecentInvalidations } from '../../cache/store/recent-invalidations.js';
 import type { OpenStore } from '../../cache/store/store.js';
 import { isReading } from '../../http/in-flight.js';
-import { textOf } from '../session.js';
+import { textOf } from '../../http/session.js';
 
 /** How often the process makes sure that it has heard all that the others have said. */
 const CHECK_MS = 1000;

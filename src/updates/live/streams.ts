@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
+import type { OpenStore } from '../../cache/store/store.js';
 import { type EventWriter, formatEvent, openEvents } from '../../events/events.js';
 import { visitFor } from '../../http/visit.js';
 import { gatesOfNeed } from '../../page/gates.js';
 import { passesAll } from '../../page/screen.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { link, unlink } from '../../util/maps.js';
+import { memoized } from '../../util/once.js';
 import { brickNamed, type Exchange } from '../admit.js';
-import { staleAddress } from '../headers.js';
-import type { UpdatesSetup } from '../index.js';
+import { staleAddress } from '../request.js';
 import { Changes } from './changes.js';
 import { keyOf, readTicket, type Ticket } from './tickets.js';
 
@@ -28,89 +29,71 @@ interface Handed {
   needsUser: boolean;
 }
 
-/** One page's event stream. Each event lists the keys of the tickets whose tags have been invalidated. */
-interface Stream {
-  readonly writer: EventWriter;
-  /** The keys that it knows each tag's id by. */
-  readonly keys: Map<string, Set<string>>;
-  /** How many those are in all. */
-  size: number;
-  readonly changed: Set<string>;
-  timer?: NodeJS.Timeout | undefined;
-}
-
 /**
- * The streams that tell open pages which of their live instances have changed.
+ * The streams that tell open pages which of their live instances have changed. An event lists those tickets' keys.
  *
  * A page opens one with the tickets that fit in a URL. It hands in the rest, and those of instances that come later,
  * with further requests. Each passes the guards of its own page, and may reach any process, which passes it on.
  */
 export class ChangeStreams {
   readonly changes: Changes;
-  readonly #setup: UpdatesSetup;
-  readonly #byId = new Map<string, Stream>();
-  readonly #byTag = new Map<string, Set<Stream>>();
+  readonly #byId = new Map<string, { watch(handed: Handed): void; close(): void }>();
+  readonly #byTag = new Map<string, Set<() => void>>();
 
-  constructor(setup: UpdatesSetup) {
-    this.#setup = setup;
-    this.changes = new Changes(setup.store, (id) => {
+  constructor(store: OpenStore) {
+    this.changes = new Changes(store, (id) => {
       // Tickets that were on their way here may be lost too, so each page starts afresh.
-      if (id === undefined) for (const { writer } of this.#byId.values()) writer.close();
-      else for (const stream of this.#byTag.get(id) ?? []) tell(stream, stream.keys.get(id)!);
+      if (id === undefined) for (const stream of this.#byId.values()) stream.close();
+      else for (const listener of this.#byTag.get(id) ?? []) listener();
     });
   }
 
   /** The URL ends in `~STREAM~TICKET~TICKET…`. With no stream's id, it opens one, and gives that. */
   async answer(exchange: Exchange): Promise<EventWriter | undefined> {
-    const { sent, res } = exchange;
+    const { site, sent, res } = exchange;
     const [id = '', ...tickets] = sent.watch!;
     const isSound = WATCH.test(sent.watch!.join('~')) && (id === '' || sent.wanted.length === 0);
     const handed = isSound && (await read(tickets, exchange));
     if (!handed) throw staleAddress(res);
     if (id === '' || sent.method === 'HEAD') return this.#open(handed, exchange);
 
-    const { store } = this.#setup;
     const stream = this.#byId.get(id);
-    if (stream) this.#watch(stream, handed);
-    else if (store.isShared) await store.topics.publish(topicOf(id), handed);
+    if (stream) stream.watch(handed);
+    else if (site.store.isShared) await site.store.topics.publish(topicOf(id), handed);
     else throw new BrickpipeError('BAD_ADDRESS', 'This event stream has ended.', { status: 410 });
     return void res.status(204).end();
   }
 
-  #open(handed: Handed, { res, next }: Exchange): EventWriter | undefined {
-    const { connections, replies } = this.#setup;
+  #open(first: Handed, { site, res, next }: Exchange): EventWriter | undefined {
     // Its heartbeat is an event, since a script can't see a comment, and it takes silence for a broken connection.
-    const writer = openEvents(connections, res, next, 'data: ');
+    const writer = openEvents(site.connections, res, next, 'data: ');
     if (!writer) return undefined;
-    replies.inFlight.delete(res);
-
+    const { connection, send, close } = writer;
     const id = randomBytes(16).toString('base64url');
-    const stream: Stream = { writer, keys: new Map(), size: 0, changed: new Set() };
-    this.#byId.set(id, stream);
-    writer.connection.signal.addEventListener('abort', () => {
-      this.#byId.delete(id);
-      for (const tag of stream.keys.keys()) unlink(this.#byTag, tag, stream);
-    });
-    writer.connection.subscribe<Handed>(topicOf(id), (more) => this.#watch(stream, more));
-    writer.send(formatEvent(id, { event: 'ready' }));
-    this.#watch(stream, handed);
-    return writer;
-  }
+    const tell = teller(writer);
+    const listenerOf = memoized((key: string) => () => tell(key));
+    const followed: [tag: string, key: string][] = [];
 
-  #watch(stream: Stream, { tickets, needsUser }: Handed): void {
-    const { connection } = stream.writer;
-    if (connection.ended) return;
-    connection.needsUser ||= needsUser;
-    for (const { key, ticket } of tickets) {
-      if (!ticket || this.changes.since(ticket.moment, ticket.ids)) tell(stream, [key]);
-      for (const id of ticket?.ids ?? []) {
-        if (link(stream.keys, id, key)) stream.size++;
-        link(this.#byTag, id, stream);
+    const watch = ({ tickets, needsUser }: Handed): void => {
+      connection.needsUser ||= needsUser;
+      for (const { key, ticket } of tickets) {
+        if (!ticket || this.changes.since(ticket.moment, ticket.ids)) tell(key);
+        for (const tag of ticket?.ids ?? []) if (link(this.#byTag, tag, listenerOf(key))) followed.push([tag, key]);
       }
-    }
-    if (stream.size <= MOST_TAGS) return;
-    connection.warn(`was closed: its page follows more than ${MOST_TAGS} tags. Tag a list, not each item.`);
-    stream.writer.close();
+      if (followed.length <= MOST_TAGS) return;
+      connection.warn(`was closed: its page follows more than ${MOST_TAGS} tags. Tag a list, not each item.`);
+      close();
+    };
+    site.replies.inFlight.delete(res);
+    this.#byId.set(id, { watch, close });
+    connection.subscribe(topicOf(id), watch);
+    connection.signal.addEventListener('abort', () => {
+      this.#byId.delete(id);
+      for (const [tag, key] of followed) unlink(this.#byTag, tag, listenerOf(key));
+    });
+    send(formatEvent(id, { event: 'ready' }));
+    watch(first);
+    return writer;
   }
 }
 
@@ -131,14 +114,17 @@ async function read(texts: string[], { site, sent, req, res }: Exchange): Promis
   return { tickets, needsUser: runtime.users.hasPassed(req, undefined) };
 }
 
-function tell(stream: Stream, keys: Iterable<string>, wait = GATHER_MS): void {
-  const { writer, changed } = stream;
-  for (const key of keys) changed.add(key);
-  stream.timer ??= setTimeout(() => {
-    stream.timer = undefined;
-    if (changed.size === 0 || !writer.isOpen()) return;
-    writer.send(formatEvent([...changed].join(' ')));
+/** Gives what tells a stream of a key, along with the others that come at about that time. */
+function teller({ send, isOpen }: EventWriter): (key: string) => void {
+  const changed = new Set<string>();
+  let timer: NodeJS.Timeout | undefined;
+  function flush(): void {
+    timer = changed.size > 0 && isOpen() ? setTimeout(flush, QUIET_MS).unref() : undefined;
+    if (timer) send(formatEvent([...changed].join(' ')));
     changed.clear();
-    tell(stream, [], QUIET_MS);
-  }, wait).unref();
+  }
+  return (key) => {
+    changed.add(key);
+    timer ??= setTimeout(flush, GATHER_MS).unref();
+  };
 }
