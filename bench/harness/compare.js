@@ -14,8 +14,11 @@ import { Load, stopLoads } from './wrk.js';
 /** In ms of the server's CPU time. */
 const ROUND = 120;
 const PROFILE = 4000;
-/** V8 optimises by the count of calls, and a heavy page makes many calls in few requests. The heap grows for longer. */
-const WARM_UP = { least: 600, requests: 8000, most: 1600, rounds: 6 };
+/**
+ * V8 optimises by the count of calls, and a heavy page makes many calls in few requests. On Node 24 the last compiler starts
+ * at about 10,000 requests, and the heap takes its full size at about 20,000. Each costs as much as a round or two.
+ */
+const WARM_UP = { least: 600, requests: 30_000, most: 3000, rounds: 3 };
 /** V8 would take a server that waits for its turn to be idle, and drop its heap and its optimised code. */
 const FLAGS = ['--no-memory-reducer'];
 

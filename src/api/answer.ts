@@ -4,6 +4,7 @@ import type { Run } from '../brick/run.js';
 import { holdsMarker } from '../engines/html/markers.js';
 import { NOT_PROPS } from '../handlers/props.js';
 import { type PipedResult, pipedIn, type Producer, publicForm } from '../handlers/results.js';
+import { MARKERS } from '../page/markers.js';
 import { hidesData, refusalWith } from '../page/screen.js';
 import { type Context, isPlainData, isRecord, isThenable, mergeResult } from '../util/context.js';
 import { BrickpipeError, statusOf, toError, toFault } from '../util/errors.js';
@@ -29,7 +30,7 @@ const keysOf = (place: Place): (string | number)[] => (place ? [...keysOf(place.
 /** Makes the JSON of a run that has ended: its data through its filter, with its parts and its piped bricks through theirs. */
 export class Composer {
   readonly #shapeOf: ShapeOf;
-  readonly #instances = new Map<Run, Set<Run>>();
+  readonly #instances = new Map<Run, Run[]>();
   /** By their data, since a handler may have put that anywhere. */
   readonly #piped = new Map<unknown, PipedResult[]>();
   /** Each object that has been searched for piped results, and what was made of it. */
@@ -65,7 +66,9 @@ export class Composer {
     if (!isRecord(own)) throw badJson(run, 'must give an object, for the parts of its "include" to go in.');
 
     const whole = { ...(publicForm(own) as Context) };
-    const instances = [...(this.#instances.get(run as Run) ?? [])];
+    const found = this.#instances.get(run as Run) ?? [];
+    // Only through a marker can a view print one twice.
+    const instances = found[0]?.visit.resources.peek(MARKERS) ? [...new Set(found)] : found;
     for (const [key, { brick, isList }] of shape.parts) {
       const wanted = pathsUnder(paths, key);
       const up = { up: place, key };

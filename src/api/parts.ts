@@ -8,6 +8,7 @@ import { somePart } from '../page/printer.js';
 import { checkpoints, hasOpenGates, isFetchedLater, markupIn, openGates, screen } from '../page/screen.js';
 import { suggest } from '../util/check.js';
 import { BrickpipeError } from '../util/errors.js';
+import { obtain } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
 import { ALL_DATA, type Shape, type ShapeOf } from './shapes.js';
 
@@ -95,14 +96,17 @@ function wrapperSteps(brick: Brick, { visit: { runtime } }: Run): readonly Step[
 }
 
 /** Adds the runs in an output to the lists of the runs whose views included them, in the order of the page. */
-export function findInstances(part: Part, found: Map<Run, Set<Run>>): void {
+export function findInstances(part: Part, found: Map<Run, Run[]>): void {
   if (typeof part === 'string') return;
-  if (Array.isArray(part)) return part.forEach((inner) => findInstances(inner, found));
+  if (Array.isArray(part)) {
+    for (const inner of part) findInstances(inner, found);
+    return;
+  }
   if (!('output' in part)) return;
   if (part.kind === 'run' && part.wants.parts && !part.passed) {
     let owner = part.parent!;
     while (owner.brick.options.isTemplate) owner = owner.parent!;
-    (found.get(owner) ?? found.set(owner, new Set()).get(owner)!).add(part);
+    obtain(found, owner, (): Run[] => []).push(part);
   }
   findInstances(part.output, found);
 }

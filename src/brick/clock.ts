@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { BrickpipeError } from '../util/errors.js';
 import { LONGEST_TIMER } from '../util/limits.js';
 
@@ -18,7 +19,7 @@ export class Clock {
 
   constructor(deadline: number) {
     this.#deadline = deadline;
-    this.#endsAt = performance.now() + deadline;
+    this.#endsAt = deadline === Infinity ? deadline : Math.ceil(performance.now() + deadline);
   }
 
   /** Gives the run `timeout` ms from now, or what is left of the page's time if that is less. */
@@ -26,7 +27,7 @@ export class Clock {
     if (timeout === Infinity && this.#endsAt === Infinity && run.expiresAt === undefined) return;
     const now = performance.now();
     if (run.expiresAt === undefined) this.#watched.push(run);
-    run.expiresAt = Math.min(now + timeout, this.#endsAt);
+    run.expiresAt = Math.min(Math.ceil(now + timeout), this.#endsAt);
     this.#wakeBy(run.expiresAt, now);
   }
 

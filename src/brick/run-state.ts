@@ -297,7 +297,7 @@ export class RunState implements Run, Timed {
   }
 
   private cancelChildren(reason: string): void {
-    for (const child of this.children?.splice(0) ?? []) child.cancel(reason);
+    if (this.children) for (const child of this.children.splice(0)) child.cancel(reason);
   }
 
   private idle(): void {

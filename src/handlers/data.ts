@@ -163,7 +163,7 @@ export function dataStep({ fetch }: Source): Step {
 export function acceptData(task: Task, result: unknown): void {
   const { run } = task;
   addResult(task, result);
-  const isShown = run.shown.view !== undefined && !run.shown.isolated && run.wants.view;
+  const isShown = run.wants.view && run.shown.view !== undefined && !run.shown.isolated;
   if (isShown) task.nextWith(run.scope, result);
   else task.next();
 }

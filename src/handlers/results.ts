@@ -31,6 +31,7 @@ export interface PipedResult {
 
 /** They go with a visit, or else with their pipeline's data. */
 const piped = new WeakMap<object, PipedResult[]>();
+/** Spares a process with no such pipeline the search of each result. */
 let hasLoose = false;
 const NONE: readonly PipedResult[] = [];
 
@@ -39,9 +40,8 @@ export function addResult(task: Task, result: unknown): void {
   const { run } = task;
   if (result === undefined || !(run.wants.data || run.brick.isolated)) return;
   const { data: earlier, visit } = run;
-  if (hasLoose && isRecord(result))
-    for (const one of [result, ...Object.values(result)]) notePiped(visit, pipedIn(one));
-  else notePiped(visit, pipedIn(result));
+  if (hasLoose)
+    for (const one of [result, ...(isRecord(result) ? Object.values(result) : [])]) notePiped(visit, pipedIn(one));
   const forJson = !wantsHtml(visit.wants) && !visit.origin;
   const own = forJson ? withoutViews(result) : result;
   if (earlier === undefined || (isRecord(earlier) && Object.keys(earlier).length === 0)) return task.setData(own);

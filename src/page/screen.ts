@@ -174,8 +174,8 @@ export function showsRefusal({ brick, shown, visit: { req, res } }: Run): boolea
 export function hidesData(run: Run): boolean {
   const { brick, shown, visit } = run;
   const status = visit.res?.statusCode;
-  const fetches = (brick.options.data ?? brick.options.batch) !== undefined;
-  return fetches && shown.view !== undefined && (status === 401 || status === 403 || showsRefusal(run));
+  const isRefusal = status === 401 || status === 403 || showsRefusal(run);
+  return isRefusal && shown.view !== undefined && (brick.options.data ?? brick.options.batch) !== undefined;
 }
 
 /** For a handler that has refused with a status, or by showing another view. */

@@ -1,5 +1,7 @@
+import { performance } from 'node:perf_hooks';
 import { type Context, fieldsOf, merge } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
+import { obtain } from '../util/maps.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { startRun } from '../brick/run-state.js';
 import { BOTH, DATA, DATA_AND_UNSEEN, type Group, type Run, type Wants, wantsHtml } from '../brick/run.js';
@@ -21,6 +23,10 @@ const GIVEN_UP = 'The pipeline has been given up.';
 const GIVING_UP: Step[] = [({ run }) => run.cancel(GIVEN_UP)];
 const SHARING = [shareData, viewStep];
 const MOST_LINKS = 32;
+
+/** A key that is made anew has to be hashed anew. */
+const VIEW_KEYS = new WeakMap<Brick, string>();
+const viewKeyOf = (brick: Brick): string => obtain(VIEW_KEYS, brick, ({ key }) => `${key}View`);
 
 export interface Stages {
   /** The parameters, to which each stage adds its results. */
@@ -109,8 +115,8 @@ export function execute(plan: Stages, place: Place, onDone: (error?: Error) => v
       if (run.shown.view === undefined) continue;
       if (caller) handToCaller(run, caller);
       if (!wantsHtml(run.wants)) continue;
-      added[`${key}View`] = html;
-      viewKeys.push(`${key}View`);
+      added[viewKeyOf(run.brick)] = html;
+      viewKeys.push(viewKeyOf(run.brick));
     }
     merge(data, added);
     const due = tops.filter(({ key }) => results.some(({ run }) => run.brick.key === key));
@@ -129,7 +135,7 @@ export function execute(plan: Stages, place: Place, onDone: (error?: Error) => v
 export function needsOfAll(piped: Brick[], { find }: Runtime): Set<Brick> {
   const needed = allNeeds(piped, (brick) => brick.uses(find));
   const keys = [...needed, ...piped].map((brick): [string, Brick] => [brick.key, brick]);
-  for (const brick of piped) if (brick.view !== undefined) keys.push([`${brick.key}View`, brick]);
+  for (const brick of piped) if (brick.view !== undefined) keys.push([viewKeyOf(brick), brick]);
   assertOwnKeys(keys, 'of one pipeline both have the key', 'BAD_ARGUMENT');
   return needed;
 }
