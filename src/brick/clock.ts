@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import { BrickpipeError } from '../util/errors.js';
 import { LONGEST_TIMER } from '../util/limits.js';
 

@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import { type Context, fieldsOf, merge } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import { obtain } from '../util/maps.js';
