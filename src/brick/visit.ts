@@ -65,10 +65,12 @@ export class Visit {
   readonly tracer: Tracer | undefined;
   /** The runs that belong to no other run. */
   readonly runs: Run[] = [];
-  #assets: Set<Asset> | undefined;
+  assets: Set<Asset> | undefined;
+  /** Why it is over, once it is. */
+  closed: string | undefined;
+  /** The brick that took the response for itself, by sending or redirecting. */
+  answeredBy: Run | undefined;
   #lastAsset: Asset | undefined;
-  #answeredBy: Run | undefined;
-  #closed: string | undefined;
   #clock: Clock | undefined;
   #shared: Scope | (() => Scope);
   #bricks = 0;
@@ -105,22 +107,8 @@ export class Visit {
     return (this.#clock ??= new Clock(this.runtime.deadline));
   }
 
-  get assets(): ReadonlySet<Asset> | undefined {
-    return this.#assets;
-  }
-
-  /** Why it is over, once it is. */
-  get closed(): string | undefined {
-    return this.#closed;
-  }
-
-  /** The brick that took the response for itself, by sending or redirecting. */
-  get answeredBy(): Run | undefined {
-    return this.#answeredBy;
-  }
-
   addAsset(asset: Asset): void {
-    if (asset !== this.#lastAsset) (this.#assets ??= new Set()).add((this.#lastAsset = asset));
+    if (asset !== this.#lastAsset) (this.assets ??= new Set()).add((this.#lastAsset = asset));
   }
 
   /** Counts one more brick, and says whether that is within the limits. */
@@ -136,9 +124,9 @@ export class Visit {
 
   /** Cancels whatever still runs. */
   close(reason = 'The page is complete.', answeredBy?: Run): void {
-    if (this.#closed !== undefined) return;
-    this.#closed = reason;
-    this.#answeredBy = answeredBy;
+    if (this.closed !== undefined) return;
+    this.closed = reason;
+    this.answeredBy = answeredBy;
     this.#clock?.stop();
     this.hooks.closed?.();
     for (const run of this.runs.slice()) run.cancel(reason);

@@ -47,17 +47,9 @@ export function startInPlace(parent: Run, brick: Brick, scope: Scope, call: Call
   return startBelow(parent, brick, scope, call, IN_PLACE);
 }
 
-const awaited = (onEnd: Manner['onEnd'], inPlace: boolean): Manner => ({
-  onEnd,
-  tie: 'awaited',
-  failsParent: true,
-  inPlace,
-});
-const [INCLUDE, IN_PLACE, LAYOUT] = [
-  awaited(includeEnded, false),
-  awaited(includeEnded, true),
-  awaited(layoutEnded, false),
-];
+const INCLUDE: Manner = { onEnd: includeEnded, tie: 'awaited', failsParent: true, inPlace: false };
+const IN_PLACE: Manner = { ...INCLUDE, inPlace: true };
+const LAYOUT: Manner = { ...INCLUDE, onEnd: layoutEnded };
 const mannerOf = (call: Call): Manner => (isLayout(call) ? LAYOUT : INCLUDE);
 
 /** How many of the run and those above it are layouts. */
@@ -79,19 +71,8 @@ export function contain(run: Run, then: (last: Run) => void): void {
     run.replaceWith([standIn]);
     then(standIn);
   };
-  run.replaceWith([
-    startRun(visit, {
-      brick: fallback,
-      scope: run.scope,
-      onEnd,
-      parent,
-      tie,
-      group,
-      block,
-      fills,
-      wants,
-    }),
-  ]);
+  const how = { parent, tie, group, block, fills, wants, onEnd };
+  run.replaceWith([startRun(visit, { brick: fallback, scope: run.scope, ...how })]);
 }
 
 export function includeEnded(run: Run): void {
