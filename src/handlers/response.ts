@@ -56,31 +56,31 @@ export class OwnResponse {
     this.render = this.#render.bind(this);
   }
 
-  get #task(): Task {
+  #task(): Task {
     return (this.#madeTask ??= this.#straight!.taskOf(this.#step));
   }
 
   lego(options?: unknown): unknown {
-    const { run } = this.#task;
+    const { run } = this.#task();
     takeLateLocals(run);
-    return run.visit.runtime.lego(this.#task, options);
+    return run.visit.runtime.lego(this.#task(), options);
   }
 
   /** Static, like `pass`, so that it hides no member that middleware has added to the real response. */
   static fail(own: OwnResponse, thrown: unknown): void {
-    failOrRedirect(own.#task, thrown);
+    failOrRedirect(own.#task(), thrown);
     if (!own.#isAnswering()) return;
     // Nothing else would ever end an answer that has begun.
     own.#answer = 'ended';
-    const { res, hooks } = own.#task.run.visit;
+    const { res, hooks } = own.#task().run.visit;
     if (hooks.lost && !res!.headersSent) hooks.lost(toError(thrown));
     else res!.destroy();
   }
 
   static pass(own: OwnResponse, to: 'route' | 'router'): void {
     if (own.#held) return void own.#held.push(() => OwnResponse.pass(own, to));
-    own.#task.finish('', to);
-    const { req, res } = own.#task.run.visit;
+    own.#task().finish('', to);
+    const { req, res } = own.#task().run.visit;
     // A handler that took the response for a file, and could not send it, may still leave the request to others.
     if (!own.#isAnswering() || res!.headersSent) return;
     own.#answer = 'ended';
@@ -88,7 +88,7 @@ export class OwnResponse {
   }
 
   static isActive(own: OwnResponse): boolean {
-    return own.#straight?.isAt(own.#step) || own.#task.active;
+    return own.#straight?.isAt(own.#step) || own.#task().active;
   }
 
   /** Whether it was used to change the response when its brick had no say. */
@@ -97,7 +97,7 @@ export class OwnResponse {
   }
 
   #isAnswering(): boolean {
-    return this.#answer === 'begun' && !this.#task.run.visit.res!.writableEnded;
+    return this.#answer === 'begun' && !this.#task().run.visit.res!.writableEnded;
   }
 
   #render(first?: unknown, second?: unknown, third?: unknown): void {
@@ -108,8 +108,8 @@ export class OwnResponse {
         takeLateLocals(straight);
         return straight.nextWith(first);
       }
-      const locals = this.locals === this.#givenLocals ? this.#task.run.context : this.locals;
-      if (this.#task.active) render(this.#task, locals, first, second, third);
+      const locals = this.locals === this.#givenLocals ? this.#task().run.context : this.locals;
+      if (this.#task().active) render(this.#task(), locals, first, second, third);
       else if (this.#isAnswering()) {
         const message =
           'res.render was used after the handler began an answer of its own. To flush early, set "stream".';
@@ -121,7 +121,7 @@ export class OwnResponse {
   }
 
   #real(key: string): Response & Record<string, unknown> {
-    const { run } = this.#task;
+    const { run } = this.#task();
     if (!run.visit.res) throw noRequest(run, `res.${key}`);
     return run.visit.res as Response & Record<string, unknown>;
   }
@@ -138,7 +138,7 @@ export class OwnResponse {
   }
 
   #call(res: Response, name: string, method: Method, args: unknown[]): unknown {
-    if (this.#wrapped && !this.#task.active && !res.writableEnded) return method.apply(res, args);
+    if (this.#wrapped && !this.#task().active && !res.writableEnded) return method.apply(res, args);
     const isRead = READS.test(name);
     if (!isRead && !this.#mayChange(res, name)) return this;
     if (!isRead && this.#isHeld(res, name)) {
@@ -147,14 +147,14 @@ export class OwnResponse {
     }
     const sentBefore = res.headersSent;
     const policy = isRead ? undefined : cachePolicyOf(res);
-    const isPage = !this.#task.run.parent;
+    const isPage = !this.#task().run.parent;
     if (isPage) policy?.endParts();
     // `format` hands its `this` to callbacks, which must get the brick's own `render`.
     const result = method.apply(name === 'format' ? this : res, args);
     // A file's callback is where a handler answers in another way, if the file can't be sent.
     const ended = ENDS.has(name) && !(SENDS_FILE.test(name) && typeof args.at(-1) === 'function');
     if (ENDS.has(name) || BEGINS.has(name) || res.headersSent !== sentBefore) this.#take(res, ended);
-    this.#wasIgnored ||= !isRead && this.#answer === 'none' && !this.#task.active;
+    this.#wasIgnored ||= !isRead && this.#answer === 'none' && !this.#task().active;
     if (!isPage) policy?.collectParts();
     else if (this.#answer === 'none') policy?.beginParts();
     return result === res ? this : result;
@@ -163,7 +163,7 @@ export class OwnResponse {
   #isHeld(res: Response, name: string): boolean {
     if (this.#held) return true;
     const isContent = (ENDS.has(name) || BEGINS.has(name)) && name !== 'redirect' && res.statusCode < 300;
-    const checking = isContent && !this.#task.run.parent && answerChecks.get(res)?.(this.#task.run);
+    const checking = isContent && !this.#task().run.parent && answerChecks.get(res)?.(this.#task().run);
     if (!checking) return false;
     const held: (() => unknown)[] = (this.#held = []);
     const release = (): void => {
@@ -176,35 +176,35 @@ export class OwnResponse {
 
   #mayChange(res: Response, name: string): boolean {
     const isOwner = this.#answer !== 'none';
-    if (isOwner ? !this.#isAnswering() : !this.#task.active) {
+    if (isOwner ? !this.#isAnswering() : !this.#task().active) {
       this.#wasIgnored = true;
       return false;
     }
     if (!res.headersSent || (isOwner && CONTINUES.has(name))) return true;
-    if (this.#task.run.visit.hooks.retries?.(this.#task.run)) return false;
+    if (this.#task().run.visit.hooks.retries?.(this.#task().run)) return false;
 
     const advice = isOwner ? 'Call it before writing.' : BEFORE_FIRST_BYTE;
     const error = new BrickpipeError('HEADERS_SENT', `res.${name} was used after the first byte was sent. ${advice}`);
     // A brick that meant to end the page, as a guard does, must not go on as if it had.
     if (ENDS.has(name) || (!isOwner && BEGINS.has(name))) OwnResponse.fail(this, error);
-    else report(this.#task.run, error, 'was too late');
+    else report(this.#task().run, error, 'was too late');
     return false;
   }
 
   #take(res: Response, ended: boolean): void {
     const isFirst = this.#answer === 'none';
-    if (isFirst && !this.#task.active) return;
+    if (isFirst && !this.#task().active) return;
     if (isFirst || ended) this.#answer = ended ? 'ended' : 'begun';
     if (!isFirst) return;
-    if (this.#task.run.parent)
-      cachePolicyOf(res).keepPrivate(`"${this.#task.run.brick.name}" answered the request itself.`);
-    const abort = this.#task.answer();
+    if (this.#task().run.parent)
+      cachePolicyOf(res).keepPrivate(`"${this.#task().run.brick.name}" answered the request itself.`);
+    const abort = this.#task().answer();
     if (!ended) res.once('close', () => res.writableFinished || abort('The visitor has left.'));
   }
 
   static {
     const isOwn = (receiver: object, key: string | symbol): receiver is OwnResponse =>
-      #task in receiver && typeof key === 'string' && key !== 'then';
+      #step in receiver && typeof key === 'string' && key !== 'then';
 
     const passOn: ProxyHandler<object> = {
       getPrototypeOf: () => ServerResponse.prototype,

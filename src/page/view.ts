@@ -73,11 +73,6 @@ export class Host implements ViewHost {
     return this.#own ? this.#own.scope : this.#scope;
   }
 
-  /** What its includes and its layout start from. They get none of the markup that it was given. */
-  get #handedOn(): Scope {
-    return this.markup || !this.#own ? this.#scope : this.#own.snapshot();
-  }
-
   include(name: unknown, args?: Context, item?: Context, more?: IncludeExtras): string {
     // A guard that was included earlier may have failed this brick, or answered the request.
     if (!this.#task.active) return '';
@@ -232,7 +227,8 @@ export class Host implements ViewHost {
   #start(brick: Brick, call: Call, item?: Context, more?: IncludeExtras): Part {
     const inPlace = this.#at.prints && more?.isDirect;
     if (brick.boundary) return include(this.#at, brick, EMPTY, call.args ? call : { ...call, args: {} }, inPlace);
-    const outer = this.#handedOn;
+    // It hands on none of the markup that it was given.
+    const outer = this.markup || !this.#own ? this.#scope : this.#own.snapshot();
     if (item === this.#own?.object) item = undefined;
     // A helper, or a template's code, may pass the same object each time round with other values.
     const isOwn = more?.isDirect && !more.passesScope;
