@@ -1,15 +1,19 @@
-import type { RequestHandler } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
 import type { Run } from '../brick/run.js';
 import { SECRET } from '../engines/html/markers.js';
 import { API } from '../handlers/results.js';
+import { runAlone } from '../http/guards/auth.js';
+import { asksForHtml, isFromHtmx, vary } from '../http/negotiate.js';
+import { localUrl } from '../http/redirects.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Json, Route } from '../http/routes/route.js';
 import { toJson } from '../http/send.js';
 import type { Site } from '../http/types.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
 import { keepFlash } from '../page/screen.js';
+import { actionStep, type Outcome, refusal, sendResult } from '../updates/action.js';
+import { pass } from '../updates/admit.js';
 import { memoized } from '../util/once.js';
-import { actionEndpoint } from './actions.js';
 import { type Answer, badJson, Composer, withProps } from './answer.js';
 import { describe } from './openapi.js';
 import { readInclude, Selection } from './parts.js';
@@ -42,9 +46,24 @@ export function attachApi(setup: ReplySetup, routes: readonly Route[]): Attached
   });
 
   return {
-    endpoint: ({ brick, action }) => action && actionEndpoint(setup, brick, action),
+    endpoint: (route) => route.action && ((req, res, next) => answerAction(setup, route, req, res).catch(next)),
     openapi: (options) => describe({ ...runtime.options, ...runtime, base: runtime.mountPath() }, routes, options),
   };
+}
+
+async function answerAction(setup: ReplySetup, { brick, action }: Route, req: Request, res: Response): Promise<void> {
+  const scope = await pass(setup, req, res, { brick, views: [brick], handler: true });
+  let outcome: Outcome = {};
+  const isProgram = !asksForHtml(req) && !isFromHtmx(req);
+  const step = actionStep(action!, isProgram, (given) => (outcome = given));
+  const run = await runAlone(setup, req, res, { brick, scope, steps: [step] });
+  if (outcome.faults) throw refusal(outcome.faults);
+  vary(res, 'Accept');
+  if (!asksForHtml(req)) return sendResult(run, action!, outcome.result);
+  const from = URL.parse(req.get('Referer') ?? '');
+  const back = from?.hostname === req.hostname && from.pathname + from.search;
+  res.status(303).location(localUrl(back, `${run.visit.base}/`));
+  res.end();
 }
 
 function textOf(run: Run, { value, failed }: Answer): string {

@@ -34,10 +34,10 @@ export class HostedAddresses {
   readonly #ownOriginOnly: RequestHandler;
   readonly #waiting = new WeakMap<Request, AddressRequest>();
 
-  constructor(updates: Attached, replies: ReplySetup, trustedOrigins: string[]) {
+  constructor(updates: Attached, replies: ReplySetup) {
     this.#updates = updates;
     this.#replies = replies;
-    this.#ownOriginOnly = originCheck(trustedOrigins, { alsoReads: true });
+    this.#ownOriginOnly = originCheck(replies.runtime, { alsoReads: true });
   }
 
   enter(req: Request, res: Response, next: NextFunction): void {

@@ -23,7 +23,6 @@ export interface HostSetup {
   dispatcher: Dispatcher;
   redirect: Redirector;
   updates: Attached | undefined;
-  trustedOrigins: string[];
 }
 
 type Callback = (error: Error | null, html?: string) => void;
@@ -55,7 +54,7 @@ export class HostViews {
 
   constructor(setup: HostSetup) {
     this.#setup = setup;
-    this.#addresses = setup.updates && new HostedAddresses(setup.updates, setup.replies, setup.trustedOrigins);
+    this.#addresses = setup.updates && new HostedAddresses(setup.updates, setup.replies);
   }
 
   readonly handle: RequestHandler = (req, res, next) => {

@@ -4,6 +4,7 @@ import { memoized } from '../util/once.js';
 import { guardStep } from '../handlers/auth.js';
 import type { Middleware, Route } from './routes/route.js';
 import type { RouteTable } from './routes/table.js';
+import { admission } from './admission.js';
 import { type Chain, type ChainStep, labelled } from './chain.js';
 import { runAlone } from './guards/auth.js';
 import type { ReplySetup } from './reply.js';
@@ -18,9 +19,6 @@ export interface SiteChainsSetup {
   table: RouteTable<Route>;
   replies: ReplySetup;
   use: { all: Middleware[]; routes: Middleware[] };
-  trustedOrigins: string[];
-  /** Comes before all else for a page, and may refuse it. */
-  admit?: RequestHandler | undefined;
   /** The last step of a route, which answers. */
   endpoint(route: Route): RequestHandler;
 }
@@ -36,16 +34,18 @@ export interface Guards {
 
 /** The steps for each kind of request. Each chain holds as much of the site's `use` as that request hasn't had yet. */
 export class SiteChains {
-  readonly #setup: SiteChainsSetup;
+  readonly #runtime: ReplySetup['runtime'];
+  readonly #admit: RequestHandler | undefined;
   readonly #use: Record<'all' | 'routes' | 'both' | 'none', ChainStep[]>;
   readonly #routes = new Map<Route, (use: ChainStep[]) => Chain>();
 
-  constructor(setup: SiteChainsSetup) {
-    const { use, table, replies, admit } = (this.#setup = setup);
+  constructor({ use, table, replies, endpoint }: SiteChainsSetup) {
+    this.#runtime = replies.runtime;
+    const admit = (this.#admit = admission(replies));
     const all = labelled(use.all, use.routes.length === 0 ? '"use"' : '"use.all"');
     const routes = labelled(use.routes, '"use.routes"');
     this.#use = { all, routes, both: [...all, ...routes], none: [] };
-    const origin = originCheck(setup.trustedOrigins);
+    const origin = originCheck(replies.runtime);
     const withEvents = new Set(table.routes.map(({ method, pattern }) => method === 'EVENTS' && pattern.source));
 
     for (const route of table.routes) {
@@ -58,7 +58,7 @@ export class SiteChains {
       // The handler of an event stream or a socket is no step of its brick's.
       const guard: RequestHandler = (req, res, next) =>
         runAlone(replies, req, res, { brick, steps: [guardStep] }).then(() => next());
-      const rest = [stepsOf(/^(EVENTS|SOCKET)$/.test(method) && brick.guard && guard, setup.endpoint(route))];
+      const rest = [stepsOf(/^(EVENTS|SOCKET)$/.test(method) && brick.guard && guard, endpoint(route))];
       const middleware = middlewareOf(route);
       const input = route.input && inputCheck(route.input, route.numericKeys, 'include' in Object(route.json));
       const own = this.#stepsOf({ auth, body: route, middleware, input, rest }, Boolean(input ?? route.action));
@@ -74,7 +74,7 @@ export class SiteChains {
   /** For a request to an address. `first` comes before the site's `use`, and `onError` is told of any error. */
   forAddress(state: RequestState, first: RequestHandler, guards: Guards | RequestHandler, onError: Middleware): Chain {
     const own = typeof guards === 'function' ? stepsOf(guards) : this.#stepsOf(guards, true);
-    const before = [...stepsOf(first, this.#setup.admit), ...this.#takeUse(state)];
+    const before = [...stepsOf(first, this.#admit), ...this.#takeUse(state)];
     return this.#join(before, own, [{ handler: onError }, ...middlewareOf(state.route)]);
   }
 
@@ -88,7 +88,7 @@ export class SiteChains {
   /** For a request that has no route. Each of `steps` must answer, refuse or go on at once. */
   withoutRoute(state: RequestState, steps: Middleware[] = [], findsUser = false): Chain {
     const own = [...(findsUser ? this.#userSteps(false) : []), ...stepsOf(...steps)];
-    return this.#join([...stepsOf(this.#setup.admit), ...this.#takeUse(state)], own, []);
+    return this.#join([...stepsOf(this.#admit), ...this.#takeUse(state)], own, []);
   }
 
   #join(before: ChainStep[], own: ChainStep[], onError: ChainStep[]): Chain {
@@ -110,7 +110,7 @@ export class SiteChains {
   }
 
   #userSteps(isRequired: boolean): ChainStep[] {
-    const { users, options } = this.#setup.replies.runtime;
+    const { users, options } = this.#runtime;
     const handler: RequestHandler = (req, _res, next) => {
       const checking = isRequired ? users.require(req) : users.find(req);
       return isThenable(checking) ? checking.then(() => next()) : next();

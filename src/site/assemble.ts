@@ -3,7 +3,6 @@ import type { Site } from '../http/types.js';
 import type { Runtime } from '../brick/runtime.js';
 import { CACHE } from '../cache/step.js';
 import { attachCdn } from '../http/cdn/index.js';
-import { admission } from '../http/admission.js';
 import { Dispatcher } from '../http/dispatch.js';
 import { errorHandler } from '../http/error-page.js';
 import { publicFiles } from '../http/files.js';
@@ -79,7 +78,7 @@ export function storeOf(blueprint: Blueprint, caller?: string): Promise<OpenStor
 export function wire(blueprint: Blueprint, store: OpenStore, options: WireOptions = {}): Assembly {
   const { linger = 0, answerWith = pageEndpoint } = options;
   const { settings, catalogue, table, assets, signer, use } = blueprint;
-  const { base, signIn, trustedOrigins } = settings;
+  const { base, signIn } = settings;
   const stateOf = stateKeeper(base);
   const express = asSubApp(passingOn((req, res, next) => handle(req, res, next)));
   const tracing = new Tracing(settings);
@@ -89,7 +88,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   const replies: ReplySetup = { runtime, stateOf, inFlight, etag: settings.etag };
   const live = new Live(replies, table, store.topics);
   const { connections } = live;
-  const updates = signer && attachUpdates({ replies, table, signer, store, connections, trustedOrigins });
+  const updates = signer && attachUpdates({ replies, table, signer, store, connections });
   const api = attachApi(replies, table.routes);
   // Requests carry it as `req.site`, so it is there before the members that take requests.
   const members = { ...requestlessMembers(runtime, store, blueprint), openapi: api.openapi };
@@ -116,12 +115,10 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     addresses: updates,
     use,
     redirect,
-    admit: admission(replies),
     prepare(req) {
       addMembers(req);
       updates?.arrived(req);
     },
-    trustedOrigins,
     files: (path) => assets.serve(path) ?? inPublic(path),
     endpoint(route) {
       const page = throughCdn(route, answerWith(route, replies));
@@ -135,7 +132,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
       observers.some((observer) => observer(req, res, isAtMountPath)) || handler(req, res, next);
   const watched = watchRequests(dispatcher.handle, inFlight, () => mountPathOf(express));
   const handle = withHealth(observed(watched, true), () => isClosing(), settings.health);
-  const host = new HostViews({ replies, dispatcher, redirect, updates, trustedOrigins });
+  const host = new HostViews({ replies, dispatcher, redirect, updates });
   const answerError = errorHandler(replies, catalogue.bricks.get('error'));
   const handleError: ErrorRequestHandler = (error, req, res, next) => {
     // The error may be the host app's, on a request that the site has not seen.

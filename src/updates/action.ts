@@ -5,7 +5,7 @@ import type { Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import { handlerStep } from '../handlers/handler.js';
 import { API, withoutViews } from '../handlers/results.js';
-import { makeLists } from '../http/guards/input.js';
+import { badInput, makeLists } from '../http/guards/input.js';
 import type { DeclaredAction } from '../http/routes/actions.js';
 import { JSON_TYPE, send } from '../http/send.js';
 import { Body } from '../page/body.js';
@@ -89,11 +89,8 @@ export function invalid(errors: FormErrors | string): Error {
   return refusal(faults);
 }
 
-export function refusal(faults: Fault[]): Invalid {
-  const listed = faults.slice(0, 5).map(({ path, message }) => (path ? `${path}: ${message}` : message));
-  const error = new BrickpipeError('BAD_INPUT', `The input is not valid. ${listed.join('; ')}`, { status: 422 });
-  return Object.defineProperty(Object.assign(error, { faults }), INVALID, { value: true });
-}
+export const refusal = (faults: Fault[]): Error =>
+  Object.defineProperty(badInput(faults, 422), INVALID, { value: true });
 
 const isInvalid = (thrown: unknown): thrown is Invalid => INVALID in Object(thrown);
 

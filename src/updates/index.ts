@@ -28,7 +28,6 @@ export interface UpdatesSetup {
   signer: Signer;
   store: OpenStore;
   connections: Connections;
-  trustedOrigins: string[];
 }
 
 /** All that a site keeps for its addresses. */
@@ -57,7 +56,7 @@ export function attachUpdates(setup: UpdatesSetup): Attached {
   const forPages = { place, classOf, addForm, urlOf, markOf, awaits: awaitsHidden, tailOf };
   const close = (): void => streams?.changes.close();
   const site: UpdatingSite = { ...setup, ...forPages, close, pages: new Pages(), streams, submits: new Set() };
-  const ownOriginOnly = originCheck(setup.trustedOrigins, { alsoReads: true });
+  const ownOriginOnly = originCheck(runtime, { alsoReads: true });
   runtime.resources.set(UPDATES, site);
 
   function guardsOf(sent: AddressRequest, target: Target, request: Request): Guards {

@@ -22,7 +22,7 @@ export function inputCheck(schema: StandardSchemaV1 | true, numericKeys?: boolea
         if (FORMATS.includes(format) && format === req.query.format) return check(butFormat);
         if (hasParts && include !== undefined && req.query.include !== undefined) return check(butInclude);
         if (!hasLists && makeLists(value, checked.issues, req)) return check(value, true);
-        return next(refusal(checked.issues.map(toFault)));
+        return next(badInput(checked.issues.map(toFault)));
       }
       const result = schema === true ? { value } : schema['~standard'].validate(value);
       return isThenable(result) ? result.then(conclude) : conclude(result);
@@ -73,8 +73,8 @@ function queryOf({ url, query, app }: Request, numericKeys: boolean | undefined)
   return fields;
 }
 
-export function refusal(faults: Fault[]): BrickpipeError {
+export function badInput(faults: Fault[], status = 400): BrickpipeError {
   const listed = faults.slice(0, FAULTS_TOLD).map(({ path, message }) => (path ? `${path}: ${message}` : message));
   if (faults.length > listed.length) listed.push(`and ${faults.length - listed.length} more`);
-  return new BrickpipeError('BAD_INPUT', `The input is not valid. ${listed.join('; ')}`, { status: 400, faults });
+  return new BrickpipeError('BAD_INPUT', `The input is not valid. ${listed.join('; ')}`, { status, faults });
 }

@@ -1,4 +1,5 @@
 import type { Request, RequestHandler } from 'express';
+import type { Runtime } from '../../brick/runtime.js';
 import { type Check, listOf } from '../../util/check.js';
 import { BrickpipeError } from '../../util/errors.js';
 
@@ -8,8 +9,8 @@ const ORIGIN = 'a scheme and a host, with no path or wildcard, such as "https://
 export const ORIGINS_CHECK: Check = listOf([ORIGIN, (value) => originOf(value) !== undefined]);
 
 /** Refuses a write or a socket that another site's page asks for, since the browser sends the visitor's cookies. */
-export function originCheck(trustedOrigins: string[], { alsoReads = false } = {}): RequestHandler {
-  const trusted = new Set(trustedOrigins.map(originOf));
+export function originCheck({ options }: Runtime, { alsoReads = false } = {}): RequestHandler {
+  const trusted = new Set((options.trustedOrigins as string[]).map(originOf));
   return (req, _res, next) => {
     const { origin, upgrade } = req.headers;
     if (!alsoReads && upgrade === undefined && SAFE_METHODS.has(req.method)) return next();

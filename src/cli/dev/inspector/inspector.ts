@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import type { Request, Response } from 'express';
 import { seenWith } from '../../../handlers/request.js';
-import { refusal } from '../../../http/guards/input.js';
+import { badInput } from '../../../http/guards/input.js';
 import { visitFor } from '../../../http/visit.js';
 import { render } from '../../../page/render.js';
 import type { Assembly } from '../../../site/assemble.js';
@@ -70,7 +70,7 @@ async function preview(site: Assembly, styles: string[], query: URLSearchParams,
   // A page that has been visited has its `input` among the parameters. Any other gets its schema's defaults.
   if (schema && schema !== true && !('input' in params)) {
     const checked = await schema['~standard'].validate(params);
-    if (checked.issues) throw refusal(checked.issues.map(toFault));
+    if (checked.issues) throw badInput(checked.issues.map(toFault));
     params.input = checked.value;
   }
   // A router's `get` reads its parameters from the request, and must not take the inspector's query for its own.
