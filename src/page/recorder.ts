@@ -15,23 +15,24 @@ const SEARCHED = 8192;
 
 /** Makes browser/recorder.ts the page's first script. It has to run at once, so it is inline wherever that is allowed. */
 export function withRecorder(pieces: Pieces, visit: Visit): Pieces {
-  for (const [index, piece] of pieces.entries()) {
-    const text = typeof piece === 'string' ? piece : piece.toString('utf8', 0, SEARCHED);
-    const { 0: opening, groups } = OPENING.exec(text)!;
-    if (opening.length === text.length && !groups!.head) continue;
-    // A script before the doctype would change how the page is laid out.
-    if (!groups!.head && text.startsWith('<!', opening.length)) break;
-    const rest = typeof piece === 'string' ? piece.slice(opening.length) : piece.subarray(Buffer.byteLength(opening));
-    return pieces.toSpliced(index, 1, opening + tagFor(visit), rest);
-  }
-  return pieces;
+  const [first = '', ...others] = pieces;
+  const text = typeof first === 'string' ? first : first.toString('utf8', 0, SEARCHED);
+  const { 0: opening, groups } = OPENING.exec(text)!;
+  // A script before the doctype would change how the page is laid out.
+  if (!groups!.head && (opening === text || text.startsWith('<!', opening.length))) return pieces;
+  const rest = typeof first === 'string' ? first.slice(opening.length) : first.subarray(Buffer.byteLength(opening));
+  return [opening + tagFor(visit), rest, ...others];
 }
 
 function tagFor(visit: Visit): string {
   const { res, base, runtime } = visit;
-  const nonce = nonceOf(visit);
   const hasPolicy = res?.hasHeader('Content-Security-Policy') || res?.hasHeader('Content-Security-Policy-Report-Only');
-  if (hasPolicy && nonce === undefined) return runtime.assetTags([RECORDER_ASSET], { base, nonce, whole: false })[0]!;
-  const attribute = nonce === undefined ? '' : ` nonce="${escapeHtml(nonce)}"`;
-  return `<script data-bp-recorder${attribute}>${browserScript('recorder')}</script>`;
+  if (!hasPolicy || nonceOf(visit) !== undefined)
+    return inlineScript(browserScript('recorder'), visit, ' data-bp-recorder');
+  return runtime.assetTags([RECORDER_ASSET], { base, nonce: undefined, whole: false })[0]!;
+}
+
+export function inlineScript(code: string, visit: Visit, attributes = ''): string {
+  const nonce = nonceOf(visit);
+  return `<script${attributes}${nonce === undefined ? '' : ` nonce="${escapeHtml(nonce)}"`}>${code}</script>`;
 }

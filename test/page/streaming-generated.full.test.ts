@@ -217,6 +217,13 @@ describeInBrowser('a page with deferred bricks', (newTab) => {
     expect(await compare(pages)).toEqual(['repaired', 'waited']);
   });
 
+  test('does so too where a script or a title in SVG holds what is a tag there', async () => {
+    const contents = ['<script>"</p>"</script>', '<title><b>t</b></title>', '<script><![CDATA["</p>"]]></script>'];
+    const sections = contents.map((content) => ({ place: '<svg>@</svg>', content, late: { turn: 1 } }));
+    const pages = sections.map((one) => ({ frame: WHOLE, head: '', headBrick: {}, sections: [one] }));
+    expect(await compare(pages)).toEqual(['repaired', 'repaired', 'swapped']);
+  });
+
   test('has tidy content swapped in, without sending the page again', async () => {
     const tidy = [
       ['<div>a @ b</div>', [...PHRASES, ...BLOCKS, ...METADATA, ...OTHERS]],

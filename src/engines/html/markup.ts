@@ -54,13 +54,17 @@ function openToken(html: string): Token | undefined {
 export function endsInScript(html: string): boolean {
   const last = openToken(html);
   if (last?.kind !== 'start' || last.name !== 'script') return false;
-  let at = pastName(html, last.start + 1);
-  for (let found = nextAttribute(html, at); found; found = nextAttribute(html, at)) {
-    const isType = html.slice(found.nameStart, found.nameEnd).toLowerCase() === 'type';
-    if (isType && !CODE_TYPE.test(html.slice(found.nameEnd, found.end))) return false;
-    at = found.end;
+  const isOpen = pastTag(html, pastName(html, last.start + 1)) !== Infinity;
+  return isOpen && CODE_TYPE.test(typeOf(html, last.start) || 'javascript');
+}
+
+/** The `type` of the tag that starts there. */
+export function typeOf(html: string, start: number): string {
+  for (let found = nextAttribute(html, pastName(html, start + 1)); found; found = nextAttribute(html, found.end)) {
+    if (html.slice(found.nameStart, found.nameEnd).toLowerCase() !== 'type') continue;
+    return found.valueStart === -1 ? '' : html.slice(found.valueStart, found.end).replace(/["'\s]/g, '');
   }
-  return html.includes('>', at);
+  return '';
 }
 
 /** Follows HTML as it is printed, to tell where a comment can stand. It reads only when it is asked. */
@@ -137,7 +141,7 @@ function tag(html: string, kind: Token['kind'], start: number, nameStart: number
   return { kind, name, start, end: kind === 'start' && RAW_TEXT.test(name) ? pastRawText(html, name, end) : end };
 }
 
-function pastRawText(html: string, name: string, from: number): number {
+export function pastRawText(html: string, name: string, from: number): number {
   if (from === Infinity) return from;
   const marks = new RegExp(`</?${name}[\\t\\n\\f\\r />]${name === 'script' ? '|<!(?=--)|-->' : ''}`, 'gi');
   marks.lastIndex = from;

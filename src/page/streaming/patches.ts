@@ -1,12 +1,12 @@
-import { escapeHtml } from '../../util/escape.js';
+import type { Visit } from '../../brick/visit.js';
 import { browserScript } from '../../util/packages.js';
-import { closingTagsOf } from '../body.js';
+import { closingTagsOf, completeLink } from '../body.js';
 import type { Pieces } from '../printer.js';
+import { inlineScript } from '../recorder.js';
 import { hasBegun, isForeign } from './nesting.js';
 import { markupOf, opensBody, type Piece, type Position, Survey } from './survey.js';
 
 type Change = [place: number, content: Piece];
-type IsAwaited = (place: number) => boolean;
 
 /** The place of the page's closing tags, which are held back so that a page that breaks off looks it. */
 const ENDING = 2 ** 30;
@@ -18,11 +18,12 @@ const IMPLIED_BODY = ENDING + 1;
  * is swapped in. From the first that doesn't, the browser repairs the page from its source.
  */
 export class Patches {
-  readonly #scriptTag: string;
-  readonly #page: Piece;
-  readonly #link: string;
+  page: Piece | undefined;
+  /** The places of the deferred bricks that are still to come. */
+  readonly awaited: Set<number> = new Set();
+  readonly #visit: Visit;
   readonly #positions = new Map<number, Position>();
-  /** The changes that have been swapped in. They are made in `#page` only if that has to be sent again. */
+  /** The changes that have been swapped in. They are made in `page` only if that has to be sent again. */
   readonly #swapped: Change[] = [];
   #unsent: Change[] = [];
   #state: 'unsent' | 'swapping' | 'repairing' = 'unsent';
@@ -30,27 +31,25 @@ export class Patches {
   #scripts = 0;
   #opensBody: number | undefined;
 
-  /** `link` is for a browser that runs no scripts. The first one removes it. */
-  constructor(page: Piece, nonce: string | undefined, link: string) {
-    this.#page = page;
-    this.#link = link;
-    this.#scriptTag = nonce === undefined ? '<script>' : `<script nonce="${escapeHtml(nonce)}">`;
+  constructor(visit: Visit) {
+    this.#visit = visit;
   }
 
   replace(place: number, content: Piece): void {
-    if (this.#state === 'unsent') fill(this.#page, place, content);
+    this.awaited.delete(place);
+    if (this.#state === 'unsent') fill(this.page!, place, content);
     else if (this.#positions.has(place)) this.#unsent.push([place, content]);
     else this.#unsent.some(([, piece]) => fill(piece, place, content));
     if (place === this.#opensBody && !opensBody(content)) this.replace(IMPLIED_BODY, []);
   }
 
-  /** What can be sent now. Nothing can while a place that `isAwaited` is where late content would be of no use. */
-  take(isAwaited: IsAwaited, isLast: boolean): Pieces {
-    if (this.#state === 'unsent') return isLast ? this.#marked(this.#page) : this.#first(isAwaited);
+  /** What can be sent now. Nothing can while an awaited place is where late content would be of no use. */
+  take(isLast: boolean): Pieces {
+    if (this.#state === 'unsent') return isLast ? this.#marked(this.page!) : this.#first(this.page!);
 
     const changes = this.#unsent.filter(([place, content]) => content.length > 0 || !this.#canStayEmpty(place));
     const surveys = changes.map(([place, content]) => new Survey(content, this.#positions.get(place)!));
-    if (surveys.some((found) => mustWait(found, isAwaited)) || (changes.length === 0 && !isLast)) return [];
+    if (surveys.some((found) => this.#mustWait(found)) || (changes.length === 0 && !isLast)) return [];
     this.#unsent = [];
     const scripts: string[] = [];
     for (const [index, found] of surveys.entries()) {
@@ -60,17 +59,21 @@ export class Patches {
     const canSwap = this.#state === 'swapping' && surveys.every(({ fits }) => fits);
     const [templates, code] = canSwap ? this.#swap(changes, isLast) : ['', this.#repair(changes, isLast)];
     const calls = scripts.length === 0 ? [`${code}$bp.ready()`] : [code, '$bp();$bp.ready()'];
-    return [templates + calls.map((call) => this.#script(call)).join(scripts.join('')) + (isLast ? this.#ending : '')];
+    return [
+      templates +
+        calls.map((call) => inlineScript(call, this.#visit)).join(scripts.join('')) +
+        (isLast ? this.#ending : ''),
+    ];
   }
 
-  #first(isAwaited: IsAwaited): Pieces {
-    const page = this.#page;
+  #first(page: Piece): Pieces {
     let found = new Survey(page);
-    if (mustWait(found, isAwaited) || !found.endsInHtml) return [];
+    if (this.#mustWait(found) || !found.endsInHtml) return [];
     const hasBody = /<body[\s>]/i.test(found.html);
-    this.#opensBody = hasBody
-      ? undefined
-      : [...found.places].find(([place, { inside }]) => isAwaited(place) && !hasBegun(inside))?.[0];
+    if (!hasBody)
+      this.#opensBody = [...found.places].find(
+        ([place, { inside }]) => this.awaited.has(place) && !hasBegun(inside),
+      )?.[0];
     if (this.#opensBody !== undefined) {
       page.splice(page.indexOf(this.#opensBody), 0, IMPLIED_BODY, '<body>', ~IMPLIED_BODY);
       found = new Survey(page);
@@ -86,8 +89,8 @@ export class Patches {
     }
     page.push(ENDING, ~ENDING);
     // Without a body, the templates and their scripts would be parsed into the head. A second <body> tag does nothing.
-    const opening = (hasBody ? '' : '<body>') + this.#link + this.#script(`${browserScript('swap')}$bp();$bp.ready()`);
-    return this.#marked([...page, opening]);
+    const script = inlineScript(`${browserScript('swap')}$bp();$bp.ready()`, this.#visit);
+    return this.#marked([...page, hasBody ? '' : '<body>', completeLink(this.#visit), script]);
   }
 
   #swap(changes: Change[], isLast: boolean): [templates: string, code: string] {
@@ -108,8 +111,8 @@ export class Patches {
     let setup = '';
     if (this.#state !== 'repairing') {
       this.#state = 'repairing';
-      for (const [place, content] of this.#swapped.splice(0)) fill(this.#page, place, content);
-      const source = this.#page.map((item) => (typeof item === 'object' ? String(item) : item));
+      for (const [place, content] of this.#swapped.splice(0)) fill(this.page!, place, content);
+      const source = this.page!.map((item) => (typeof item === 'object' ? String(item) : item));
       setup = `${browserScript('repair')}$bp.unmark();$bp.source=${toScript(source)};`;
     }
     if (isLast) {
@@ -163,8 +166,8 @@ export class Patches {
     return html;
   }
 
-  #script(code: string): string {
-    return `${this.#scriptTag}${code}</script>`;
+  #mustWait({ places }: Survey): boolean {
+    return [...places].some(([place, { inert }]) => inert && this.awaited.has(place));
   }
 }
 
@@ -175,10 +178,6 @@ function fill(piece: Piece, place: number, content: Piece): boolean {
   const rest = piece.splice(start);
   for (const item of [...content, ...rest.slice(rest.indexOf(~place) + 1)]) piece.push(item);
   return true;
-}
-
-function mustWait({ places }: Survey, isAwaited: IsAwaited): boolean {
-  return [...places].some(([place, { inert }]) => inert && isAwaited(place));
 }
 
 function toScript(value: unknown): string {

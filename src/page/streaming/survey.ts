@@ -1,4 +1,4 @@
-import { nextAttribute, nextToken, pastName, pastTag, type Token } from '../../engines/html/markup.js';
+import { nextToken, pastRawText, pastTag, typeOf } from '../../engines/html/markup.js';
 import {
   DOCUMENT,
   DROPS_NEWLINE,
@@ -122,19 +122,22 @@ export class Survey {
   #readOne(offset: number): Step | undefined {
     const { html } = this;
     const [top, start] = [this.#top, this.#read];
-    const token = html.charCodeAt(start) === LESS ? tokenAfter(html, start) : undefined;
+    const token = html.charCodeAt(start) === LESS ? nextToken(html, start) : undefined;
     if (token?.start !== start) {
       const next = html.charCodeAt(start) === LESS ? (token?.start ?? -1) : html.indexOf('<', start);
       this.#read = next === -1 || next > offset ? offset : next;
       return top.takesText || !NOT_BLANK.test(html.slice(start, this.#read)) ? undefined : stepOf(top, TEXT);
     }
-    const { kind, name, end } = token;
-    this.#read = end;
+    const { kind, name } = token;
+    // To a browser that runs scripts, the content of <noscript> is raw text.
+    const end = (this.#read = kind === 'start' && name === 'noscript' ? pastRawText(html, name, token.end) : token.end);
     if (kind === 'start' && DROPS_NEWLINE.has(name)) this.#afterPre = end;
     if (kind === 'other') return void (this.#isTidy &&= !html.startsWith('<![CDATA[', start));
     const space = isForeign(top) ? top.space : 'html';
-    if (name === 'script' && space !== 'math' && runs(html, token) && !this.#isInert())
-      this.scripts.push({ start, end, isSvg: space === 'svg' });
+    const isScript = kind === 'start' && name === 'script' && end !== Infinity && space !== 'math' && !this.#isInert();
+    // In SVG there is no raw text, so what looks like a tag in a script or a title is one.
+    if (space !== 'html' && hasTags(html.slice(pastTag(html, start + 1), end))) this.#isTidy = false;
+    else if (isScript && RUNS.test(typeOf(html, start))) this.scripts.push({ start, end, isSvg: space === 'svg' });
     return stepOf(top, kind === 'end' ? `/${name}` : name);
   }
 }
@@ -161,21 +164,6 @@ export function opensBody([first = '']: Piece): boolean {
   return start !== undefined && name !== 'body' && isInside(stepOf(DOCUMENT, name).to, 'body');
 }
 
-/** Like `nextToken`, for a browser that runs scripts: to it, the content of `<noscript>` is raw text. */
-function tokenAfter(html: string, from: number): Token | undefined {
-  const token = nextToken(html, from);
-  if (token?.kind !== 'start' || token.name !== 'noscript') return token;
-  const endTag = /<\/noscript\s*>/gi;
-  endTag.lastIndex = Math.min(token.end, html.length);
-  return { ...token, end: endTag.test(html) ? endTag.lastIndex : Infinity };
-}
-
-/** Whether this is a whole script, and not a block of data such as JSON. */
-function runs(html: string, { kind, start, end }: Token): boolean {
-  if (kind !== 'start' || end === Infinity) return false;
-  for (let found = nextAttribute(html, pastName(html, start + 1)); found; found = nextAttribute(html, found.end)) {
-    if (html.slice(found.nameStart, found.nameEnd).toLowerCase() !== 'type') continue;
-    return found.valueStart === -1 || RUNS.test(html.slice(found.valueStart, found.end).replace(/["'\s]/g, ''));
-  }
-  return true;
-}
+/** Whether the content of an element has any, before its own end tag. */
+const hasTags = (html: string): boolean =>
+  /<(?!\/(?:script|style|title)\b)[a-z/]/i.test(html.replace(/<!\[CDATA\[[^]*?(?:\]\]>|$)/g, ''));

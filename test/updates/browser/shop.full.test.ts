@@ -243,12 +243,18 @@ describeInBrowser('a shop', (newTab) => {
       ...total({ lazy: true }),
       ...brick('total', { router: { guard: (req) => req.session.cart.length !== 1 } }),
     };
-    const { tab } = await visit(`{{include 'total'}}${CARDS}`, { files });
+    const { tab, requests } = await visit(`{{include 'total'}}${CARDS}`, { files });
     await expectTexts(tab, 'i', ['0']);
     await tab.click('#a');
     await expectTexts(tab, 'i, .brick-notice', [expect.stringContaining('not allowed')]);
     await tab.click('#a');
     await expectTexts(tab, 'i, .brick-notice', ['2']);
+    // It has been loaded, so another instance's arrival is no reason to fetch it.
+    await settled(tab);
+    const before = requests.length;
+    await tab.evaluate(() => document.body.append(new Comment('/brick')));
+    await sleep(300);
+    expect(requests.slice(before)).toEqual([]);
   });
 
   test.each([
