@@ -62,18 +62,14 @@ export function asSent(change: () => void): void {
   });
 }
 
-const TOKENS = new RegExp(
-  [
-    // This may run inside a <script>, where the start of a comment must not be spelled out.
-    /<!-{2}[^]*?-->/,
-    /<(script|style|textarea|title|iframe)[\s>][^]*?<\/\1/,
-    /<noscript([\s>][^]*?)<\/noscript/,
-    /<[a-z](?:[^>=]+|=\s*(?:"[^"]*"|'[^']*')?)*/,
-  ]
-    .map(({ source }) => source)
-    .join('|'),
-  'gi',
-);
+/** A `<noscript>`, and all that may hold what only looks like one. */
+const TOKENS = [
+  // This may run inside a <script>, where the start of a comment must not be spelled out.
+  /<!-{2}[^]*?-->/,
+  /<(script|style|textarea|title|iframe)[\s>][^]*?<\/\1/,
+  /<noscript([\s>][^]*?)<\/noscript/,
+  /<[a-z](?:[^>=]+|=\s*(?:"[^"]*"|'[^']*')?)*/,
+];
 
 const WITH_COMMENTS = { sanitizer: { comments: true } };
 
@@ -95,9 +91,10 @@ export function parseFragment(html: string): DocumentFragment {
 
 /** A document without a window reads `<noscript>` as markup, so that is parsed under the name `<noframes>`. */
 function forParser(html: string): string {
-  const text = /<noscript/i.test(html)
-    ? html.replace(TOKENS, (all, _raw, rest?: string) => (rest ? `<noframes data-bp${rest}</noframes` : all))
-    : html;
+  const rename = (all: string, _raw: string, rest?: string): string =>
+    rest ? `<noframes data-bp${rest}</noframes` : all;
+  const tokens = new RegExp(TOKENS.map(({ source }) => source).join('|'), 'gi');
+  const text = /<noscript/i.test(html) ? html.replace(tokens, rename) : html;
   try {
     return (self.$bpPolicy ??= trustedTypes.createPolicy('brickpipe', { createHTML: String })).createHTML(text);
   } catch {

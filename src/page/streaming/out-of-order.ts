@@ -15,8 +15,8 @@ export class OutOfOrderPrinter extends PiecePrinter {
   /** The entries with a key that are showing, by their places. A brick that arrives may override them. */
   readonly #keyed = new Map<number, Content>();
   readonly #piece: Piece = [];
-  #lateAssets: number | undefined;
   readonly #patches = new Patches(this.visit);
+  #lateAssets: number | undefined;
   #places = 0;
 
   get done(): boolean {

@@ -52,28 +52,22 @@ export class Patches {
     if (surveys.some((found) => this.#mustWait(found)) || (changes.length === 0 && !isLast)) return [];
     this.#unsent = [];
     const scripts: string[] = [];
-    for (const [index, found] of surveys.entries()) {
-      this.#remember(found);
-      changes[index]![1] = this.#withoutScripts(changes[index]![1], found, scripts);
-    }
+    for (const [index, change] of changes.entries())
+      change[1] = this.#withoutScripts(change[1], surveys[index]!, scripts);
+    for (const found of surveys) this.#remember(found);
     const canSwap = this.#state === 'swapping' && surveys.every(({ fits }) => fits);
     const [templates, code] = canSwap ? this.#swap(changes, isLast) : ['', this.#repair(changes, isLast)];
     const calls = scripts.length === 0 ? [`${code}$bp.ready()`] : [code, '$bp();$bp.ready()'];
-    return [
-      templates +
-        calls.map((call) => inlineScript(call, this.#visit)).join(scripts.join('')) +
-        (isLast ? this.#ending : ''),
-    ];
+    const tags = calls.map((call) => inlineScript(call, this.#visit));
+    return [templates + tags.join(scripts.join('')) + (isLast ? this.#ending : '')];
   }
 
   #first(page: Piece): Pieces {
     let found = new Survey(page);
     if (this.#mustWait(found) || !found.endsInHtml) return [];
     const hasBody = /<body[\s>]/i.test(found.html);
-    if (!hasBody)
-      this.#opensBody = [...found.places].find(
-        ([place, { inside }]) => this.awaited.has(place) && !hasBegun(inside),
-      )?.[0];
+    const early = hasBody ? [] : [...found.places].filter(([, { inside }]) => !hasBegun(inside));
+    this.#opensBody = early.find(([place]) => this.awaited.has(place))?.[0];
     if (this.#opensBody !== undefined) {
       page.splice(page.indexOf(this.#opensBody), 0, IMPLIED_BODY, '<body>', ~IMPLIED_BODY);
       found = new Survey(page);
@@ -94,17 +88,15 @@ export class Patches {
   }
 
   #swap(changes: Change[], isLast: boolean): [templates: string, code: string] {
-    let templates = '';
-    for (const change of changes) {
-      const [place, content] = change;
+    const templates = changes.map(([place, content]) => {
       const { inside } = this.#positions.get(place)!;
       const html = this.#marked(content).join('');
-      templates += isForeign(inside)
+      this.#swapped.push([place, content]);
+      return isForeign(inside)
         ? `<template data-bp="${place}" data-wrapped><${inside.space}>${html}</${inside.space}></template>`
         : `<template data-bp="${place}">${html}</template>`;
-      this.#swapped.push(change);
-    }
-    return [templates, isLast ? '$bp();$bp.unmark();' : '$bp();'];
+    });
+    return [templates.join(''), isLast ? '$bp();$bp.unmark();' : '$bp();'];
   }
 
   #repair(changes: Change[], isLast: boolean): string {

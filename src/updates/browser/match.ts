@@ -54,7 +54,8 @@ function pairChildren(old: Item, fresh: Item): void {
   const kinds = groupBy(old.items, ({ kind }) => kind);
   for (const [kind, news] of groupBy(fresh.items, (item) => item.kind)) {
     const olds = kinds.get(kind) ?? [];
-    for (const found of uniquePairs(olds, news, ({ look }) => look)) pair(...found);
+    // One blank text is as good as another, and must not make an element move.
+    for (const found of uniquePairs(olds, news, ({ look, text }) => !/^\s+$/.test(text) && look)) pair(...found);
     if (news[0]!.name !== '#text') pairRest(olds, news);
   }
   // A text is known by what comes before it.

@@ -107,10 +107,8 @@ function nextBatch(watch?: Address): Job[] {
   // The site takes each address once.
   const batch = [...new Map(alike.map((job) => [job.instance.address.instance, job])).values()];
   const tokens = batch.map(({ instance }) => instance.address.token);
-  return batch.slice(
-    0,
-    countWithin((watch?.url ?? pageOf(lead!.url)) + (formOf(first) ?? ''), tokens) || (watch ? 0 : 1),
-  );
+  const start = (watch?.url ?? pageOf(lead!.url)) + (formOf(first) ?? '');
+  return batch.slice(0, Math.max(countWithin(start, tokens), watch ? 0 : 1));
 }
 
 /** How many of the parts fit in a URL, after its start. */
@@ -144,8 +142,8 @@ async function send(batch: Job[], watch?: Watch): Promise<Answer> {
     if (id === undefined) return showLate(frame, after);
     const job = batch[Number(id)]!;
     if (!close(job)) return undefined;
-    if (event === 'html') return end(job, take(job, frame));
-    return Number(text) < 500 ? (job.isAlone = true) : end(job, { problem: 'failed' });
+    job.isAlone = event === 'failed' && Number(text) < 500;
+    return job.isAlone || end(job, event === 'html' ? take(job, frame) : { problem: 'failed' });
   });
 
   // One of them may be why all were refused.
@@ -160,7 +158,7 @@ async function send(batch: Job[], watch?: Watch): Promise<Answer> {
   return answer;
 }
 
-function end<Result extends Answer | Promise<Answer>>({ instance, listeners }: Job, answer: Result): Result {
+function end({ instance, listeners }: Job, answer: Answer | Promise<Answer>): unknown {
   jobs.delete(instance);
   for (const listener of listeners) listener(answer);
   return answer;

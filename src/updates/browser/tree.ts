@@ -1,6 +1,7 @@
 // HTML from the server, old or new, with all that tells one of its nodes from another.
 import { plain } from '../../page/browser/dom.js';
 import { isOwn } from '../../page/browser/tags.js';
+import { obtain } from '../../util/maps.js';
 import { readAddress } from './address.js';
 import { addressIn, isEndMark } from './instances.js';
 import { type Sent, sentOf } from './sent.js';
@@ -76,8 +77,7 @@ export class Trees {
   }
 
   #look(text: string): number {
-    if (!this.#looks.has(text)) this.#looks.set(text, this.#looks.size);
-    return this.#looks.get(text)!;
+    return obtain(this.#looks, text, () => this.#looks.size);
   }
 }
 
