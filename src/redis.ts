@@ -1,5 +1,5 @@
 import { setupOf } from './cache/redis/setup.js';
-import { SharedRedis } from './cache/redis/shared-redis.js';
+import { shareThroughRedis } from './cache/redis/shared-redis.js';
 import type { Store } from './cache/store/store.js';
 
 /** The options of `redisStore`. See docs/cache.md. */
@@ -35,5 +35,5 @@ export function redisStore(options: RedisClientOptions): Store;
 export function redisStore(url: string | undefined, options?: RedisStoreOptions): Store;
 export function redisStore(target: string | undefined | RedisClientOptions, options: RedisStoreOptions = {}): Store {
   const createSetup = setupOf(target, options);
-  return { kind: 'brickpipe-store', connect: (member) => new SharedRedis(createSetup, member).open() };
+  return { kind: 'brickpipe-store', connect: (member) => shareThroughRedis(createSetup, member) };
 }

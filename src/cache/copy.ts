@@ -1,4 +1,6 @@
 import type { Context } from '../util/context.js';
+import { obtain } from '../util/maps.js';
+import { memoized } from '../util/once.js';
 import { EMPTY, type Scope } from '../util/scope.js';
 import { tape } from '../util/tape.js';
 import type { Output, Part } from '../brick/output.js';
@@ -13,37 +15,40 @@ import { escaped, MARKERS } from '../page/markers.js';
 import { refusalWith } from '../page/screen.js';
 import { fillIn } from '../page/updates.js';
 import type { Entry, Html, Stored, StoredHole, StoredRun, StoredScope } from './entry.js';
-import { mapValues } from './pack.js';
-import { type Contexts, Snapshot } from './snapshot.js';
-import { sizeOf } from './store/memory.js';
+import { copierFor, copyOf, mapValues, unpack, type Unpacked, type Unusual } from './pack.js';
+import type { Item } from './store/memory.js';
+
+/** It is shared among those who waited for it, and never stored. `inView` means its own view, not a child or a layout. */
+export type FillFailure = { error: Error; inView: boolean };
 
 /** An entry as one process holds it, ready to be given to reader after reader. */
-export class Copy {
+export class Copy implements Item {
+  readonly key: string;
   readonly entry: Entry;
   /** Memory counts these itself, since copies share them. */
   readonly tags: readonly Tags[];
-  readonly #size: number;
-  #data: Snapshot | undefined;
-  #contexts: Snapshot | undefined;
+  readonly failure: FillFailure | undefined;
+  /** It grows when the first reader wants its data. */
+  byteSize: number;
+  freshUntil = 0;
+  readonly #unusual: Unusual;
+  #data: Unpacked | undefined;
   #constant: Output | undefined;
 
-  constructor(entry: Entry, tags: readonly Tags[]) {
-    this.entry = entry;
+  constructor(key: string, packed: Buffer, tags: readonly Tags[], failure?: FillFailure) {
+    ({ value: this.entry, unusual: this.#unusual, byteSize: this.byteSize } = unpack<Entry>(packed));
+    this.key = key;
     this.tags = tags;
-    const { html, failure } = entry;
+    this.failure = failure;
+    const { html, data } = this.entry;
     // A page of several parts may come to be kept a second time, whole.
-    const again = html && html.varies !== 'always' && html.output.length > 1 ? sizeOf(html.output) : 0;
-    this.#size = failure ? 0 : sizeOf(entry) + again;
-  }
-
-  /** It grows when the first reader wants its data, or its holes. */
-  get byteSize(): number {
-    return this.#size + (this.#data?.byteSize ?? 0) + (this.#contexts?.byteSize ?? 0);
+    if (html && html.varies !== 'always' && html.output.length > 1) this.byteSize += packed.length - data!.length;
   }
 
   /** A copy of the data, for one reader. */
   data({ visit }: Run): unknown {
-    const data = (this.#data ??= new Snapshot(this.entry.data!)).read()(0).data as Context;
+    if (!this.#data) this.byteSize += (this.#data = unpack(this.entry.data!)).byteSize;
+    const data = copyOf(this.#data) as Context;
     for (const { brick, key } of this.entry.piped ?? []) {
       const run = { brick: visit.runtime.find(brick), wants: DATA };
       notePiped(data, [{ run, data: key === undefined ? data : data[key], error: undefined }]);
@@ -55,44 +60,23 @@ export class Copy {
   show(task: Task, given: readonly string[]): void {
     const { run } = task;
     const html = this.entry.html!;
-    const { output, assets, varies, contexts } = html;
+    const { output, assets, varies } = html;
     task.beginView();
     if (!run.wants.unseen) for (const asset of assets) run.visit.addAsset(asset);
-    if (contexts) this.#contexts ??= new Snapshot(contexts);
-    if (varies === 'always' || (varies && layoutsAround(run) > 0))
-      return revive(task, html, this.#contexts?.read(), given);
+    if (varies === 'always' || (varies && layoutsAround(run) > 0)) return revive(task, html, this.#unusual, given);
     const isText = output.every((part) => typeof part === 'string');
     task.finish((this.#constant ??= isText ? output.join('') : [constant(output as Part[], assets.length)]));
   }
 }
 
 /** Finishes a reader's run with its own output of a copy's. */
-function revive(
-  task: Task,
-  { output, above, markers }: Html,
-  stored: Contexts | undefined,
-  given: readonly string[],
-): void {
+function revive(task: Task, { output, markers }: Html, unusual: Unusual, given: readonly string[]): void {
   const { run: reader } = task;
   const { visit } = reader;
   const outer = reader.brick.isolated ? visit.locals : reader.scope;
-  const scopes: Scope[] = [];
-  const contexts = markers ? withOwnMarkers(stored!, markers, reader, (parts) => all(parts, reader)) : stored!;
-
-  /** Text, if every hole has answered at once. */
-  function all(parts: Stored[], parent: Run): Output {
-    const revived: Part[] = [];
-    let text = '';
-    for (const part of parts) {
-      const made = one(part, parent);
-      if (typeof made === 'string') text += made;
-      else {
-        revived.push(text, made);
-        text = '';
-      }
-    }
-    return revived.length === 0 ? text : [...revived, text];
-  }
+  const scopes = new Map<StoredScope, Scope>();
+  const all = (parts: Stored[], parent = reader): Output => parts.map((part) => one(part, parent));
+  const copy = copierFor(unusual, markers && withOwnMarkers(markers, reader, all));
 
   function one(part: Stored, parent: Run): Part {
     if (typeof part === 'string' || Buffer.isBuffer(part)) return part;
@@ -121,7 +105,9 @@ function revive(
 
   function scopeOf(link: StoredScope): Scope {
     if (typeof link === 'string') return link === 'own' ? outer : visit.shared;
-    return (scopes[link] ??= scopeOf(above[link]!).with(contexts(link, true)));
+    const { up, fields, hasObjects } = link;
+    if (!hasObjects && !markers) return scopeOf(up).with(fields);
+    return obtain(scopes, link, () => scopeOf(up).with(copiedOnRead(fields, copy)));
   }
 
   function fill(hole: StoredHole, parent: Run, inPlace = false): Part {
@@ -130,7 +116,7 @@ function revive(
     const [block, fills] = [hole.block && markup(hole.block), hole.fills && mapValues(hole.fills, markup)];
     if (parent.status) return '';
     const brick = visit.runtime.find(hole.brick);
-    const call = { args: contexts(hole.args), block, fills, unseen: hole.unseen };
+    const call = { args: copy(hole.args), block, fills, unseen: hole.unseen };
     return include(parent, brick, brick.boundary ? EMPTY : scopeOf(hole.scope), call, inPlace);
   }
 
@@ -139,17 +125,17 @@ function revive(
     const brick = visit.runtime.find(kept.brick);
     const finish = (task: Task): void => task.finish(all(kept.output, task.run));
     if (kept.result === undefined) return includeWith(parent, brick, scopeOf(kept.scope), {}, [finish]);
-    const { props, data, status } = contexts(kept.result);
+    const { props, data, status } = copy(kept.result);
     function giveData(task: Task): void {
-      if (status) return task.run.failWith({ error: refusalWith(status as number), origin: task.run });
-      task.setScope(task.run.scope, props as Context | undefined);
+      if (status) return task.run.failWith({ error: refusalWith(status), origin: task.run });
+      task.setScope(task.run.scope, props);
       task.setData(data);
       finish(task);
     }
     return parent.wants.parts!.include(parent, brick, scopeOf(kept.scope), {}, [giveData]);
   }
 
-  if (reader.wants.parts || !reader.takesBytes) return task.finish(all(output, reader));
+  if (reader.wants.parts || !reader.takesBytes) return task.finish(all(output));
   // As a view does it, so that the holes print bytes where they stand.
   const start = tape.position;
   let printed: Part[];
@@ -162,31 +148,30 @@ function revive(
   task.finish(printed);
 }
 
+/** Holes read little of what they could. */
+function copiedOnRead(fields: Context, copy: (value: unknown) => unknown): Context {
+  const read = memoized((name: string | symbol) => copy(fields[name as string]));
+  return new Proxy(fields, { get: (_fields, name) => read(name) });
+}
+
 const isPlainHole = (part: Stored): part is StoredHole =>
   (part as StoredHole).kind === 'hole' && (part as StoredHole).block === undefined;
 
-/** Gives the markers in the holes' contexts this reader's parts. */
+/** Gives the markers in what the holes get this reader's parts. */
 function withOwnMarkers(
-  contexts: Contexts,
   { secret, parts }: NonNullable<Html['markers']>,
   { visit, group }: Run,
   outputOf: (parts: Stored[]) => Output,
-): Contexts {
+): (value: unknown) => unknown {
   const ids: Record<string, string> = {};
-  const seen = new Set<object>();
   const newId = (id: string): string =>
     (ids[id] ??= parts[id] ? visit.resources.get(MARKERS, undefined).reissue(id, outputOf(parts[id]), group) : id);
 
-  function renew(value: unknown): unknown {
+  return (value) => {
     if (typeof value === 'string') return withNewIds(value, secret, newId);
-    if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value) || seen.has(value)) return value;
-    seen.add(value);
-    for (const [key, field] of Object.entries(value)) (value as Context)[key] = renew(field);
     // Handlebars' `(include …)` gives a safe string, of which only the field was stored.
-    const { string } = value as Context;
-    if (Object.keys(value).length === 1 && holdsMarker(string))
-      Object.setPrototypeOf(value, { toHTML: () => string, toString: () => string });
-    return value;
-  }
-  return (index) => renew(contexts(index)) as Context;
+    const { string } = Object(value) as Context;
+    if (!holdsMarker(string) || Object.keys(value!).length > 1) return value;
+    return Object.setPrototypeOf(value, { toHTML: () => string, toString: () => string });
+  };
 }

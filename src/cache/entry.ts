@@ -1,30 +1,31 @@
 import { type Context, merge } from '../util/context.js';
 import { statusOf } from '../util/errors.js';
+import { obtain } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
 import type { Brick } from '../brick/brick.js';
 import type { Asset, AssetSlot, Content, Escaped, Output, Part, Placeholder, Slot } from '../brick/output.js';
 import type { Call, Run } from '../brick/run.js';
 import { idsIn, SECRET } from '../engines/html/markers.js';
 import { MARKERS } from '../page/markers.js';
+import { somePart } from '../page/printer.js';
 import type { StoredAddress } from '../page/updates.js';
 import type { Read } from './key.js';
-import { mapValues, pack } from './pack.js';
+import { mapValues, notPlain, pack } from './pack.js';
 
 /** Shorter HTML is kept as text, to be joined to its neighbours. A buffer of its own would cost more than it saves. */
 const WORTH_A_BUFFER = 2048;
+const WORTH_SHARING = 200;
 
-/** What a cached run has left, in the form that a shared store holds. Only the code that made it reads it. */
+/** What a cached run has left. It is packed, and read only by the code that made it. */
 export interface Entry {
   reads: Read[];
-  /** There unless it failed before its view. */
+  /** Packed on its own, since most readers want only the HTML. It is there unless the run failed before its view. */
   data?: Buffer;
   /** The piped bricks with a `json` of their own, and the field of the data that is each one's result, if not all of it. */
   piped?: { brick: string; key?: string }[];
   /** On a copy of the data alone: a view would render from it just what it would from the handler's result. */
   exact?: boolean;
   html?: Html;
-  /** Is shared among those who waited for it, and never stored. `inView` means its own view, not a child or a layout. */
-  failure?: { error: Error; inView?: boolean };
 }
 
 export interface Html {
@@ -32,11 +33,7 @@ export interface Html {
   assets: Asset[];
   /** Whether its output differs from one reader to the next, or only with the layouts around it. */
   varies?: 'always' | 'byLayouts';
-  /** All that its holes are given, packed together since they share most of it. They name these by their places. */
-  contexts?: Buffer;
-  /** For each of them that is a link of a scope: the scope above it. */
-  above: Record<number, StoredScope>;
-  /** What each marker in those contexts stands for, by its id, and the secret that the markers have. */
+  /** What each marker that a hole is given stands for, by its id, and the secret that the markers have. */
   markers?: { secret: string; parts: Record<string, Stored[]> };
 }
 
@@ -57,13 +54,13 @@ export type Stored =
 type StoredMarkup = { kind: 'markup'; fill?: string; marker?: number };
 
 /** A scope begins as the reader's own, or for a brick with props and all inside it, as the one that they share. */
-export type StoredScope = number | 'own' | 'shared';
+export type StoredScope = 'own' | 'shared' | { fields: Context; up: StoredScope; hasObjects: boolean };
 
 export interface StoredHole {
   kind: 'hole';
   brick: string;
   scope: StoredScope;
-  args: number;
+  args: Context;
   unseen: boolean | undefined;
   block: Stored[] | '' | undefined;
   fills: Record<string, Stored[] | ''> | undefined;
@@ -76,7 +73,7 @@ export interface StoredRun {
   scope: StoredScope;
   output: Stored[];
   /** For a part of JSON: its props and its data, or the status with which it failed. */
-  result?: number;
+  result?: { props?: Context; data?: unknown; status?: number };
 }
 
 export function markupPlace(which?: Omit<StoredMarkup, 'kind'>): Placeholder & { stored: Stored } {
@@ -85,50 +82,74 @@ export function markupPlace(which?: Omit<StoredMarkup, 'kind'>): Placeholder & {
 
 /** A brick inside a cached one that has to run for each request. */
 interface Hole extends Placeholder {
-  hole: { brick: Brick; scope: Scope; call: Call };
+  hole: Call & { brick: Brick; scope: Scope; args: Context };
 }
 
 export function holeFor(brick: Brick, scope: Scope, call: Call): Hole {
   // A template may go on to change the object that it has passed.
-  return { kind: 'placeholder', output: '', hole: { brick, scope, call: { ...call, args: merge({}, call.args) } } };
+  return { kind: 'placeholder', output: '', hole: { ...call, brick, scope, args: merge({}, call.args) } };
 }
 
 /** The HTML of a run that has ended. */
 export function htmlOf({ output: whole, visit, wants }: Run): Html {
-  const html: Html = { output: [], above: {}, assets: [...(visit.assets ?? [])] };
-  const contexts: Context[] = [];
-  const known = new Map<Scope, StoredScope>();
-  const keep = (context: Context): number => contexts.push(context) - 1;
+  const html: Html = { output: [], assets: [...(visit.assets ?? [])] };
+  /** Holes share most of the links of their scopes. The fields that are `left` have been hidden from each so far. */
+  const links = new Map<Scope, { link: Exclude<StoredScope, string>; left: Map<string, unknown> }>();
+  const texts = new Map<string, object>();
+  /** The values that holes are given, until they have been searched for markers. */
+  const kept: unknown[] = [];
 
-  /** The links that it has gained inside the cached brick. Holes share most of theirs. */
-  function storeScope(scope: Scope | undefined, watching = scope?.watching): StoredScope {
-    html.varies = 'always';
-    if (!scope || scope === watching?.given) return watching === visit.shared.watching ? 'shared' : 'own';
-    if (known.has(scope)) return known.get(scope)!;
-    const [above, fields] = [storeScope(scope.up, watching), scope.flat(scope.up)];
-    if (Object.keys(fields).length === 0) return above;
-    html.above[contexts.length] = above;
-    return known.set(scope, keep(fields)).get(scope)!;
+  function keep(value: unknown, name: string): unknown {
+    if (typeof value === 'function')
+      throw notPlain(`"${name}" is one, and a brick that runs for each request gets it.`);
+    kept.push(value);
+    if (typeof value !== 'string' || value.length < WORTH_SHARING) return value;
+    // Each hole may be given the same text. V8 writes an object once however often it occurs, but a text each time.
+    return texts.get(value) ?? (texts.set(value, Object(value)), value);
   }
 
-  function storeHole({ brick, scope, call: { args, block, fills, unseen } }: Hole['hole']): StoredHole {
-    const markup = {
-      block: block && storeAll(block),
-      fills: fills && mapValues(fills, (fill) => fill && storeAll(fill)),
+  /** The links that it has gained inside the cached brick. A field that a nearer one hides need not be storable. */
+  function storeScope(scope: Scope | undefined, watching = scope?.watching, nearer: Context[] = []): StoredScope {
+    html.varies = 'always';
+    if (!scope || scope === watching?.given) return watching === visit.shared.watching ? 'shared' : 'own';
+    const { link, left } = obtain(links, scope, () => ({
+      link: { fields: {}, up: 'own' as const, hasObjects: false },
+      left: new Map(Object.entries(scope.flat(scope.up))),
+    }));
+    for (const [name, value] of left) {
+      const isHidden = nearer.some((fields) => Object.hasOwn(fields, name));
+      link.fields[name] = isHidden ? undefined : keep(value, name);
+      link.hasObjects ||= typeof link.fields[name] === 'object';
+      if (!isHidden) left.delete(name);
+    }
+    link.up = storeScope(scope.up, watching, [...nearer, link.fields]);
+    return link;
+  }
+
+  function storeHole({ brick, scope, args, block, fills, unseen }: Hole['hole']): StoredHole {
+    const markup = (output: Output): Stored[] | '' => output && storeAll(output);
+    const call = {
+      args: mapValues(args, keep),
+      block: block && markup(block),
+      fills: fills && mapValues(fills, markup),
     };
-    return { kind: 'hole', brick: brick.name, scope: storeScope(scope), args: keep(args!), unseen, ...markup };
+    return { kind: 'hole', brick: brick.name, scope: storeScope(scope), unseen, ...call };
   }
 
   function storeRun({ brick, scope, props, args, data, failure, output, wants: { parts } }: Run): StoredRun {
     const stored = storeScope(brick.fallback && (failure || hasHole(output)) ? scope : undefined);
-    const result = parts && keep(failure ? { status: statusOf(failure.error) } : { props: props ?? args, data });
+    const result = parts && (failure ? { status: statusOf(failure.error) } : { props: props ?? args, data });
+    kept.push(result);
     return { kind: 'run', brick: brick.name, scope: stored, result, output: parts && failure ? [] : storeAll(output) };
   }
 
   /** Nothing, for a part that is no more than its output. */
   function storeOne(part: Exclude<Part, Output | Buffer>): Stored | undefined {
     if (part.kind === 'slot' || part.kind === 'assets') return part;
-    if (part.kind === 'run') return part.wants.parts || guardsHoles(part) ? storeRun(part) : undefined;
+    if (part.kind === 'run') {
+      const guardsHoles = part.brick.fallback && part.block === undefined && hasHole(part.output);
+      return guardsHoles || part.wants.parts ? storeRun(part) : undefined;
+    }
     if (part.kind === 'content' && part.keyed) html.varies ??= 'byLayouts';
     if (part.kind !== 'placeholder') return { ...part, output: storeAll(part.output) };
     if ('hole' in part) return storeHole((part as Hole).hole);
@@ -148,38 +169,20 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
       else add((part as Run).output);
     }
     add(output);
-    return stored.filter((part) => part !== '').map((part) => (typeof part === 'string' ? compact(part) : part));
+    const isLong = (part: Stored): part is string => typeof part === 'string' && part.length >= WORTH_A_BUFFER;
+    return stored.filter((part) => part !== '').map((part) => (isLong(part) ? Buffer.from(part) : part));
   }
 
   html.output = storeAll(whole);
   // A hole may have been passed the result of an include. What that stands for may have more holes.
   const markers = visit.resources.peek(MARKERS);
-  for (let searched = 0; markers && searched < contexts.length;) {
+  while (markers && kept.length > 0) {
     // V8 writes a text with one byte for each character, or with two.
-    const packed = pack(contexts.slice(searched)).toString('latin1').replaceAll('\0', '');
-    searched = contexts.length;
-    for (const id of idsIn(packed))
+    const packed = pack([...new Set(kept.splice(0))]).toString('latin1');
+    for (const id of idsIn(packed.replaceAll('\0', '')))
       (html.markers ??= { secret: SECRET, parts: {} }).parts[id] ??= storeAll(markers.partOf(id));
   }
-  if (contexts.length > 0) html.contexts = pack(contexts);
   return html;
 }
 
-function guardsHoles({ brick, block, output }: Run): boolean {
-  return brick.fallback !== undefined && block === undefined && hasHole(output);
-}
-
-function hasHole(part: Part): boolean {
-  if (Array.isArray(part)) return part.some(hasHole);
-  if (typeof part === 'string' || Buffer.isBuffer(part)) return false;
-  return 'hole' in part || ('output' in part && hasHole(part.output));
-}
-
-/** In memory of its own, since a few cached bytes would otherwise keep a larger text or a pooled slab alive. */
-function compact(text: string): string | Buffer {
-  const length = Buffer.byteLength(text);
-  if (length < WORTH_A_BUFFER) return Buffer.from(text).toString();
-  const bytes = Buffer.allocUnsafeSlow(length);
-  bytes.write(text);
-  return bytes;
-}
+const hasHole = (output: Output): boolean => somePart(output, (part) => 'hole' in part);

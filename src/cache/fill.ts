@@ -1,45 +1,44 @@
+import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { outsideAnyRequest } from '../util/async-context.js';
 import { type Context, pick } from '../util/context.js';
-import { isRedirect, toError } from '../util/errors.js';
-import type { Scope } from '../util/scope.js';
+import { BrickpipeError, isRedirect, toError } from '../util/errors.js';
+import { OwnContext, type Scope } from '../util/scope.js';
 import type { Step } from '../brick/brick.js';
 import { report } from '../brick/failure.js';
 import { startRun } from '../brick/run-state.js';
 import type { Run } from '../brick/run.js';
-import type { VisitHooks } from '../brick/visit.js';
+import type { Visit, VisitHooks } from '../brick/visit.js';
 import { acceptData } from '../handlers/data.js';
 import { pipedIn } from '../handlers/results.js';
-import { mayPass, onTags, PRIVATE, tagFailure, type Tags, TagSet } from '../handlers/tags.js';
+import { addTags, mayPass, merged, onTags, PRIVATE, tagFailure, type Tags } from '../handlers/tags.js';
 import { shownBy, trait } from '../page/graph.js';
 import { MARKERS } from '../page/markers.js';
 import { siteLocalsOf, variantOf, visitOf } from '../page/vary.js';
-import { Copy } from './copy.js';
+import { Copy, type FillFailure } from './copy.js';
 import { type Entry, holeFor, htmlOf, markupPlace } from './entry.js';
-import { type Given, type Read, readsIn } from './key.js';
-import { mapValues, pack, unpack } from './pack.js';
-import type { Produced } from './store/cache.js';
+import { type Given, type Read, readsIn, wantsDataAlone } from './key.js';
+import { copyOf, mapValues, pack, unpack } from './pack.js';
+import type { CacheOptions } from './step.js';
+import type { Cache, Order, Produced } from './store/cache.js';
 
-/** The running of a cached brick for all visitors. */
-interface Fill {
-  /** The run that missed the cache. */
-  miss: Run;
-  given: Given;
-  scope: Scope;
-  /** The last is the view. */
+/** One run's question to the cache. */
+export interface Question {
+  run: Run;
+  cache: Cache;
+  options: CacheOptions;
+  /** What makes a copy. The last is the view. */
   steps: Step[];
-  dataAlone: boolean;
-  declared: Tags;
-  /** A copy of the data, which takes the place of the steps before the view. */
-  from: Copy | undefined;
-  /** Tags have been named inside the brick. */
-  named(tags: Tags): void;
-  /** A tag has been named too late for the copy to have it. */
-  missedTag(): void;
+  /** Stands for the brick. */
+  id: string;
+  given: Given;
+  /** The key of the HTML, which also depends on how that is framed. */
+  whole: string;
+  /** The key of the data alone, which has a copy of its own since no view may run for it. */
+  alone: string;
+  /** It takes no copy that is there already. */
+  isRenewal: boolean;
 }
-
-/** With `isDefinite` it is not stored, and it is no outage, such as an older copy may bridge. */
-type Made = Produced<Copy> & { isDefinite: boolean };
 
 const staysHole = trait(
   ({ perRequest }) => perRequest,
@@ -59,29 +58,81 @@ const place: VisitHooks['place'] = ({ visit: { runtime } }, brick, scope, call) 
   return isHole || call.unseen ? holeFor(brick, scope, call) : undefined;
 };
 
-/** All that a cached brick sees. It is a copy, since what one visitor's handlers go on to do must not show to everyone. */
-export function scopeFor({ scope, visit, brick }: Run, { names }: Given): Scope {
-  const copyOf = (value: unknown): unknown => (typeof value === 'object' ? unpack(pack([{ value }]))[0]!.value : value);
-  const watched = siteLocalsOf(visit).watched(brick.name);
-  return watched.with(mapValues(scope.pick(names), copyOf));
+/**
+ * Gives a run the tags that its brick declares, which hold even if it gets no copy. The scope is all that a cached
+ * brick sees. It is a copy, since what one visitor's handlers go on to do must not show to everyone.
+ */
+export function declare(run: Run, { names }: Given, { tags = [] }: CacheOptions): { scope: Scope; declared: Tags } {
+  const { brick, visit } = run;
+  const own = (value: unknown): unknown => (typeof value === 'object' ? copyOf(unpack(pack(value))) : value);
+  const scope = siteLocalsOf(visit)
+    .watched(brick.name)
+    .with(mapValues(run.scope.pick(names), own));
+  const list: unknown =
+    typeof tags === 'function' ? tags(new OwnContext(scope, brick.name, brick.habits.handlers, true).object) : tags;
+  if (!Array.isArray(list) || list.some((tag) => typeof tag !== 'string'))
+    throw new BrickpipeError('BAD_BRICK', '"cache.tags" must give a list of strings, such as [`book:${id}`].');
+  const declared = [...list];
+  addTags(run, declared);
+  return { scope, declared };
 }
 
-/** Takes the steps in a visit that sees nothing of the one that missed the cache. */
-export function fill(order: Fill): Promise<Made> {
-  return new Promise((resolve) => outsideAnyRequest(() => start(order, resolve)));
+/** How the cache is to get the copy for a run that has found no fresh one. `onMiss` hears if the brick has to run. */
+export function orderFor(question: Question, onMiss: () => void): Order<Copy> {
+  const { run: miss, cache, id, given, options, whole, alone, isRenewal } = question;
+  const { ttl, stale = 0 } = options;
+  const [key, orKey] = wantsDataAlone(miss) ? [alone, whole] : [whole];
+  const { scope, declared } = declare(miss, given, options);
+  // A tag of the cache's own reaches the HTML, the fragment and the data, in every process. Only `stale` needs one each.
+  const ownTag = `\0copy ${hash('sha1', stale > 0 ? id + given.key : id, 'base64url')}`;
+  // Memory forgets them in any case, and the store reports its own outage.
+  const dropCopies = (): void => void cache.invalidate(ownTag).catch(() => {});
+
+  async function produce(tell: (tags: Tags) => void): Promise<Produced<Copy>> {
+    onMiss();
+    miss.visit.tracer?.noted(miss, 'brick.cache.hit', false);
+    // What is rendered from a copy of the data has its age and its tags.
+    const data = isRenewal || key === alone ? undefined : cache.peek<Copy>(alone);
+    const from = data?.entry.exact ? data : undefined;
+    const freshUntil = from?.freshUntil;
+    const [named, errors]: [Set<Tags>, Error[]] = [new Set([declared]), []];
+    const visit = visitFor(miss, given, scope, errors);
+    const name = (list: Tags): void => (named.add(list), tell(list));
+    onTags(visit, name);
+    from?.tags.forEach(name);
+
+    const { bytes, failure } = await fill(visit, question, scope, from);
+    const tags = merged(named);
+    const has = (tag: string): boolean => tags.some((list) => list.includes(tag));
+    const keep = errors.length === 0 && !failure;
+    onTags(visit, (late) => keep && !late.every(has) && dropCopies());
+    visit.close();
+    if (from) cache.measureAgain(from);
+    // An older copy may bridge an outage, but not a definite answer.
+    const isDefinite = has(PRIVATE) || errors.some((error) => isRedirect(error) || !mayPass(error));
+    if (isDefinite && stale > 0 && (cache.peek(key, stale) ?? cache.peek(whole, stale))) dropCopies();
+    return { item: new Copy(key, bytes, tags, failure), bytes, keep, private: has(PRIVATE), freshUntil };
+  }
+
+  return {
+    key,
+    orKey,
+    ttl,
+    stale,
+    tags: [...declared, ownTag],
+    maxWait: miss.timeout / 4,
+    produce: (tell) => outsideAnyRequest(() => produce(tell)),
+    decode: (bytes, named) => new Copy(key, bytes, [declared, named]),
+  };
 }
 
-function start(order: Fill, resolve: (made: Made) => void): void {
-  const { miss, given, scope, dataAlone, from } = order;
-  const { brick, args, parent, block, fills, wants } = miss;
-  const { runtime, base, tracer } = miss.visit;
-  const tags = new TagSet([order.declared]);
-  const errors: Error[] = [];
-  let beforeView = Infinity;
-  tracer?.noted(miss, 'brick.cache.hit', false);
-
+/** A visit that sees nothing of the one that missed the cache. */
+function visitFor(miss: Run, given: Given, scope: Scope, errors: Error[]): Visit {
+  const { brick, wants } = miss;
+  const { runtime, base } = miss.visit;
+  const view = !wantsDataAlone(miss);
   const hooks: VisitHooks = {
-    wants: wants.parts && !dataAlone ? wants : { data: true, view: !dataAlone, layout: wants.layout || !wants.view },
+    wants: wants.parts && view ? wants : { data: true, view, layout: wants.layout || !wants.view },
     whyNoRequest:
       `inside the cached brick "${brick.name}", whose result every visitor shares. Read it in a router ` +
       'handler and list the value in "cache.by", or give a child "cache = false".',
@@ -93,62 +144,55 @@ function start(order: Fill, resolve: (made: Made) => void): void {
   };
   // What the bricks with props inside it start from.
   const shared = siteLocalsOf(miss.visit).watched(brick.name).with(scope.pick(given.requestLocals));
-  const visit = visitOf(runtime, variantOf(miss.visit), { base, origin: miss, shared: () => shared, hooks });
+  return visitOf(runtime, variantOf(miss.visit), { base, origin: miss, shared: () => shared, hooks });
+}
+
+type Filled = { bytes: Buffer; failure?: FillFailure };
+
+/** Runs the brick for all visitors. A copy of the data may take the place of the steps before its view. */
+function fill(visit: Visit, { run: miss, given, steps }: Question, scope: Scope, from?: Copy): Promise<Filled> {
+  const { brick, args, parent, block, fills } = miss;
   const group = { ...visit.group, timeout: miss.group.timeout };
   for (const [marker, id] of given.markers.entries())
     visit.resources.get(MARKERS, undefined).adopt(id, markupPlace({ marker }), group);
-  function named(list: Tags): void {
-    tags.add(list);
-    order.named(list);
-  }
-  onTags(visit, named);
-  from?.tags.forEach(named);
   for (const { name } of from?.entry.reads ?? []) scope.get(name);
-  const fetch: Step[] = from ? [(task) => acceptData(task, from.data(task.run))] : order.steps.slice(0, -1);
-
+  const fetch: Step[] = from ? [(task) => acceptData(task, from.data(task.run))] : steps.slice(0, -1);
+  let beforeView = Infinity;
   const endData: Step = (task) => {
     beforeView = scope.watching!.lookups.size;
     task.next();
   };
-  function onEnd(run: Run): void {
-    const reads = [
-      ...readsIn(scope, (index) => (index < beforeView ? 'data' : 'view')),
-      ...readsIn(shared, () => 'locals'),
-    ];
-    const stored = entryOf(run, reads, dataAlone);
-    const [keep, isPrivate] = [errors.length === 0 && !stored.failure, tags.has(PRIVATE)];
-    const isDefinite = isPrivate || errors.some((error) => isRedirect(error) || !mayPass(error));
-    onTags(visit, (late) => keep && late.some((tag) => !tags.has(tag)) && order.missedTag());
-    resolve({ value: new Copy(stored, tags.lists()), stored, keep, private: isPrivate, isDefinite });
-    visit.close();
-  }
+  const reads = (): Read[] => [...readsIn(scope, beforeView), ...readsIn(visit.shared)];
 
-  startRun(visit, {
-    brick,
-    scope,
-    // The parameters of `site.render` may stand in for needs.
-    args: args && !parent ? pick(scope.ownFields(), Object.keys(args)) : undefined,
-    // Markup that is empty stays so, since the key tells that.
-    block: block && [markupPlace()],
-    fills: fills && mapValues(fills, (html, name) => html && [markupPlace({ fill: name })]),
-    steps: [...fetch, endData, order.steps.at(-1)!],
-    group,
-    onEnd,
-  });
+  return new Promise((resolve) =>
+    startRun(visit, {
+      brick,
+      scope,
+      // The parameters of `site.render` may stand in for needs.
+      args: args && !parent ? pick(scope.ownFields(), Object.keys(args)) : undefined,
+      // Markup that is empty stays so, since the key tells that.
+      block: block && [markupPlace()],
+      fills: fills && mapValues(fills, (html, name) => html && [markupPlace({ fill: name })]),
+      steps: [...fetch, endData, steps.at(-1)!],
+      group,
+      onEnd: (run) => resolve(packRun(run, reads(), wantsDataAlone(miss))),
+    }),
+  );
 }
 
-function entryOf(run: Run, reads: Read[], dataAlone: boolean): Entry {
-  const { failure, data, rendering, visit } = run;
-  if (failure && !rendering) return { reads, failure: { error: failure.error } };
+function packRun(run: Run, reads: Read[], dataAlone: boolean): Filled {
+  const { data, rendering, visit } = run;
+  const failure = run.failure && { error: run.failure.error, inView: rendering && run.failure.origin === run };
+  if (failure && !rendering) return { bytes: pack({ reads }), failure };
   try {
-    const entry = { reads, data: pack([{ data }]), piped: pipedPlacesIn(run) };
-    if (failure) return { ...entry, failure: { error: failure.error, inView: failure.origin === run } };
-    if (!dataAlone) return { ...entry, html: htmlOf(run) };
-    return { ...entry, exact: !visit.assets && isDeepStrictEqual(data, unpack(entry.data)[0]!.data) };
+    const entry: Entry = { reads, data: pack(data), piped: pipedPlacesIn(run) };
+    if (!failure && !dataAlone) entry.html = htmlOf(run);
+    else entry.exact = !failure && !visit.assets && isDeepStrictEqual(data, copyOf(unpack(entry.data!)));
+    return { bytes: pack(entry), failure };
   } catch (thrown) {
     const error = toError(thrown);
     report(run, error);
-    return { reads, failure: { error } };
+    return { bytes: pack({ reads }), failure: { error, inView: false } };
   }
 }
 

@@ -1,4 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
+import { isTypoOf } from '../util/check.js';
 import { BrickpipeError } from '../util/errors.js';
 import { keyOf } from '../util/value-key.js';
 import type { Run } from '../brick/run.js';
@@ -14,6 +15,10 @@ const FUNCTION_ADVICE =
   `A function can't be listed: put it in the site's "locals", and list what it depends on. ` +
   'One that depends on the language belongs in "vary.locals".';
 const KEY_ADVICE = 'Use strings, numbers, booleans, dates, and lists or plain objects of them; an id is best.';
+
+export const showsView = ({ brick, shown, wants }: Run): boolean => wants.view && shown === brick;
+
+export const wantsDataAlone = (run: Run): boolean => run.brick.view !== undefined && !showsView(run);
 
 /** What a cached run goes by. */
 export interface Given {
@@ -55,14 +60,11 @@ export function givenTo(run: Run, by: readonly string[] | undefined): Given {
   const requestLocals = by?.filter((name) => isRequestLocal(run, name)) ?? [];
   if (requestLocals.length > 0) key += `r${JSON.stringify(requestLocals)}`;
   const markers = idsIn(key);
-  if (markers.length > 0) key = withoutIds(key, markers);
+  // A value is spelled as JSON, so none can pose as the place of a marker.
+  for (const [index, id] of markers.entries()) key = key.replaceAll(SECRET + id, `\0${index}`);
+  if (markers.length > 0) key = key.replaceAll(SECRET, '\0');
   key += `${variantOf(visit)?.key ?? ''}${isForText(run) ? 't' : ''};${visit.base}`;
   return { names, requestLocals, markers, key };
-}
-
-/** A value is spelled as JSON, so none can pose as the result. */
-function withoutIds(key: string, ids: string[]): string {
-  return ids.reduce((text, id, index) => text.replaceAll(SECRET + id, `\0${index}`), key).replaceAll(SECRET, '\0');
 }
 
 function isRequestLocal({ scope, visit }: Run, name: string): boolean {
@@ -109,29 +111,42 @@ export interface Read {
   from: 'data' | 'view' | 'locals';
 }
 
-export function readsIn({ watching }: Scope, from: (index: number) => Read['from']): Read[] {
-  const reads = [...watching!.lookups].map(([name, reader], index) => ({ name, reader, from: from(index) }));
-  return reads.filter(({ name }) => name !== LISTED);
+/** The first `ofData` of them were made before the view. Without it, they are those of the locals. */
+export function readsIn({ watching }: Scope, ofData?: number): Read[] {
+  const from = (index: number): Read['from'] => (ofData === undefined ? 'locals' : index < ofData ? 'data' : 'view');
+  return Array.from(watching!.lookups, ([name, reader], index) => ({ name, reader, from: from(index) }));
 }
 
 /**
  * Throws if the run has something else under a name that its copy has read. Each reader is asked, and not only the one
  * that missed the cache, so that it doesn't matter who came first.
  */
-export function assertNothingWithheld(run: Run, reads: readonly Read[], by: readonly string[] | undefined): void {
-  if (reads.length === 0) return;
-  const { scope, visit, wants, shown, brick } = run;
-  const site = siteLocalsOf(visit);
-  const showsView = wants.view && shown === brick;
+export function assertMayUse(run: Run, reads: readonly Read[], by: readonly string[] | undefined): void {
+  const { scope, visit, brick } = run;
   for (const read of reads) {
-    if (read.from !== 'data' && !showsView) continue;
+    if (read.name === LISTED || (read.from !== 'data' && !showsView(run))) continue;
     const own = (read.from === 'locals' ? visit.shared : scope).get(read.name);
-    if (Object.is(own, site.get(read.name))) continue;
+    if (Object.is(own, siteLocalsOf(visit).get(read.name))) continue;
     const reader =
       read.reader === brick.name ? `The cached brick "${brick.name}"` : `"${read.reader}", inside "${brick.name}",`;
     const problem = `${reader} reads "${read.name}", which the cache keeps from it, since it is not in "cache.by".`;
     throw new BrickpipeError('NOT_CACHEABLE', `${problem} ${adviceFor(run, read, own, by)}`);
   }
+  for (const name of by ?? []) if (!scope.holderOf(name)) assertNoSlip(run, name, reads, by!);
+}
+
+/** A name in `by` may be missing, as a guest's `user` is. It is a slip if nothing reads it, and one like it is withheld. */
+function assertNoSlip(run: Run, name: string, reads: readonly Read[], by: readonly string[]): void {
+  const isRead = (one: string): boolean => reads.some((read) => read.name === one);
+  // A view that has not run may be what reads it.
+  if (isRead(name) || (wantsDataAlone(run) && !isRead(LISTED))) return;
+  const bare = (text: string): string => text.toLowerCase().replace(/[-_]/g, '');
+  const isLike = (one: string): boolean => bare(one) === bare(name) || (one.length > 1 && isTypoOf(name, one));
+  const isWithheld = (one: string): boolean => !by.includes(one) && !siteLocalsOf(run.visit).holderOf(one);
+  const meant = Object.keys(run.scope.flat()).find((one) => isLike(one) && isWithheld(one));
+  if (!meant) return;
+  const problem = `"cache.by" has "${name}", which the brick neither has nor reads, so all would share one copy.`;
+  throw new BrickpipeError('NOT_CACHEABLE', `${problem} Did you mean "${meant}"? If not, set "${name}" to null.`);
 }
 
 function adviceFor(run: Run, { name, from }: Read, own: unknown, by: readonly string[] | undefined): string {

@@ -1,40 +1,175 @@
 import { isDate, isMap, isSet, isStringObject } from 'node:util/types';
-import { deserialize, serialize } from 'node:v8';
+import { DefaultDeserializer, serialize } from 'node:v8';
 import { type Context, isPlainData, isRecord, lendGetters } from '../util/context.js';
 import { attempt, BrickpipeError, toError } from '../util/errors.js';
 import { StoredModel } from '../util/value-key.js';
 
-const LONG_TEXT = 200;
+// What V8 spends beyond the packed bytes, as `node bench/run.js growth` measures it.
+const PER_OBJECT = 64;
+const PER_VALUE = 16;
+const PER_DATE = 112;
+/** On the name of a field that is a value's own, as in a table by id. Values have the first few in common. */
+const PER_NAME = 120;
+const COMMON_NAMES = 40;
 
-/** Turns contexts into bytes, from which each reader gets a copy of its own. */
-export function pack(contexts: Context[]): Buffer {
-  const copies = new Map<unknown, unknown>();
-  function store(value: unknown): unknown {
-    if (typeof value !== 'string' || value.length < LONG_TEXT) return withoutModels(value, copies);
-    // Each hole may be given the same text. V8 writes an object once however often it occurs, but a text each time.
-    return copies.get(value) ?? copies.set(value, Object(value)).get(value);
+/** What a model's getters gave, and the names of those that failed or gave something that can't be stored. */
+type Getters = [values: Context, lost: string[]];
+
+/**
+ * The objects that occur twice, or are no plain record, list or date. A model's getters are kept here and not among its
+ * fields, so that a copy is read as the model is, and gives the same JSON.
+ */
+export type Unusual = Map<unknown, Getters | undefined>;
+
+export interface Unpacked<Value = unknown> {
+  value: Value;
+  unusual: Unusual;
+  byteSize: number;
+}
+
+/** Turns a value into bytes, which share nothing with it. */
+export function pack(whole: unknown): Buffer {
+  const [copies, unusual]: [Map<unknown, unknown>, Unusual] = [new Map(), new Map()];
+  const names = new Set<string>();
+  let byteSize = 0;
+  function store(value: unknown, name?: string): unknown {
+    byteSize += value instanceof Date ? PER_DATE : PER_VALUE;
+    if (name) names.add(name);
+    if (typeof value !== 'object' || value === null || isDate(value)) return value;
+    const isKnown = copies.has(value);
+    const copy = isKnown ? copies.get(value) : copyWith(shownOf(value), store, (made) => copies.set(value, made));
+    const isUsual = Array.isArray(copy) ? Object.keys(copy).length === copy.length : isPlainData(copy);
+    if (isKnown || (!isUsual && typeof copy === 'object')) unusual.set(copy, unusual.get(copy));
+    return copy;
   }
   try {
-    return serialize([contexts.map((context) => mapValues(context, store)), gettersOf(copies)]);
+    const value = store(whole);
+    for (const [model, copy] of copies) {
+      const getters = !isPlainData(model) && isRecord(model) && !model.toJSON && gettersOf(model, copies, store);
+      if (getters) unusual.set(copy, getters);
+    }
+    byteSize += PER_OBJECT * copies.size + PER_NAME * Math.max(0, names.size - COMMON_NAMES);
+    return serialize({ value, unusual, byteSize });
   } catch (cause) {
-    const reason = toError(cause).message.slice(0, 200);
-    const message = `A cached brick's data must be plain data, with no functions in it: ${reason}`;
-    throw new BrickpipeError('NOT_CACHEABLE', message, { cause });
+    throw Object.assign(notPlain(toError(cause).message.slice(0, 200)), { cause });
   }
 }
 
-/** From a copy, since a `Buffer` in the result is a view of the bytes that it was read from. */
-export function unpack(bytes: Buffer): Context[] {
-  const [contexts, models] = deserialize(Buffer.from(bytes)) as [Context[], Getters[]];
-  for (const [model, values, lost] of models) {
-    const prototype = new StoredModel([values, lost]);
-    for (const name of [...Object.keys(values), ...lost]) {
-      const get = (): unknown => (Object.hasOwn(values, name) ? values[name] : refuseGetter(name));
-      Object.defineProperty(prototype, name, { get, set: ownField(name) });
-    }
-    Object.setPrototypeOf(model, prototype);
+/** A copy of a model's own fields would put those that its `toJSON` hides into JSON answers. */
+function shownOf(value: { toJSON?: unknown }): unknown {
+  return typeof value.toJSON === 'function' && !ArrayBuffer.isView(value) ? value.toJSON() : value;
+}
+
+export function notPlain(reason: string): Error {
+  return new BrickpipeError('NOT_CACHEABLE', `A cached brick's data must be plain data, with no functions: ${reason}`);
+}
+
+/** Gives each buffer memory of its own, since a few cached bytes would otherwise keep a socket's whole chunk alive. */
+class Reader extends DefaultDeserializer {
+  _readHostObject(): unknown {
+    return copyLeaf((DefaultDeserializer.prototype as Reader)._readHostObject.call(this) as Buffer);
   }
-  return contexts.map((context) => mapValues(context, (value) => (isStringObject(value) ? value.valueOf() : value)));
+}
+
+export function unpack<Value>(bytes: Buffer): Unpacked<Value> {
+  const reader = new Reader(bytes);
+  reader.readHeader();
+  const unpacked = reader.readValue() as Unpacked<Value>;
+  unpacked.byteSize += bytes.length;
+  return unpacked;
+}
+
+/**
+ * Makes one reader's copies of what has been unpacked, and has `adapt` look at each. Unpacking again would be slower
+ * than most handlers, and would copy the texts, which can be shared.
+ */
+export function copierFor(unusual: Unusual, adapt?: (copy: unknown) => unknown): <Value>(value: Value) => Value {
+  const copies = new Map<unknown, unknown>();
+  function copyQuickly(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null) return value;
+    if (unusual.has(value)) return copyAny(value);
+    if (Array.isArray(value)) return value.map(copyQuickly);
+    if (value instanceof Date) return new Date(value);
+    const made: Context = { ...value };
+    for (const name in made) if (typeof made[name] === 'object') made[name] = copyQuickly(made[name]);
+    return made;
+  }
+  function copyAny(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null || copies.has(value)) return copies.get(value) ?? value;
+    const made = copyWith(value, copy, (own) => copies.set(value, own));
+    if (made === value) return copies.set(value, copyLeaf(value)).get(value);
+    return unusual.get(value) ? withGetters(made as object, copy(unusual.get(value)) as Getters) : made;
+  }
+  const copy = adapt ? (value: unknown): unknown => adapt(copyAny(value)) : copyQuickly;
+  return copy as never;
+}
+
+export const copyOf = <Value>({ value, unusual }: Unpacked<Value>): Value => copierFor(unusual)(value);
+
+/** Copies a value that holds others, with what `inner` makes of each, and leaves any other. `onMade` hears first. */
+function copyWith(value: unknown, inner: (value: unknown, name?: string) => unknown, onMade: (copy: unknown) => void) {
+  if (hasFields(value)) {
+    const isList = Array.isArray(value);
+    const copy = (isList ? [] : {}) as Context;
+    onMade(copy);
+    for (const key of Object.keys(value)) if (key !== '__proto__') copy[key] = inner(value[key], isList ? '' : key);
+    return copy;
+  }
+  const copy = isMap(value) ? new Map() : isSet(value) ? new Set() : value;
+  onMade(copy);
+  if (isMap(value)) for (const [key, item] of value) (copy as typeof value).set(inner(key), inner(item));
+  if (isSet(value)) for (const item of value) (copy as typeof value).add(inner(item));
+  return copy;
+}
+
+/** A class may name itself with `Symbol.toStringTag`, and is then no record, though it is stored as one. */
+function hasFields(value: unknown): value is Context {
+  if (Array.isArray(value) || isRecord(value)) return true;
+  if (!(Symbol.toStringTag in Object(value)) || ArrayBuffer.isView(value) || isMap(value) || isSet(value)) return false;
+  return Object.keys(value!).length > 0;
+}
+
+function copyLeaf(value: object): unknown {
+  if (!ArrayBuffer.isView(value)) return isStringObject(value) ? value.valueOf() : structuredClone(value);
+  const bytes = Buffer.allocUnsafeSlow(value.byteLength);
+  bytes.set(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+  return Buffer.isBuffer(value) ? bytes : Reflect.construct(value.constructor, [bytes.buffer]);
+}
+
+function gettersOf(model: object, known: Map<unknown, unknown>, store: (value: unknown) => unknown): Getters | false {
+  // A getter may make new models without end, so only those that the fields lead to are followed.
+  function isStorable(value: unknown, seen: Set<unknown>): boolean {
+    if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
+    if (value instanceof Promise) value.catch(() => {});
+    if (value === null || known.has(value) || isDate(value) || seen.size === seen.add(value).size) return true;
+    return isPlainData(value) && Object.values(value).every((inner) => isStorable(inner, seen));
+  }
+  const getters = lendGetters({}, model);
+  const [values, lost]: Getters = [{}, []];
+  for (const name in getters) {
+    const read = attempt(() => [getters[name]]);
+    if (read && isStorable(read[0], new Set())) values[name] = store(read[0]);
+    else lost.push(name);
+  }
+  return Object.keys(getters).length > 0 && [values, lost];
+}
+
+function withGetters(model: object, [values, lost]: Getters): object {
+  const prototype = new StoredModel([values, lost]);
+  for (const name of [...Object.keys(values), ...lost]) {
+    Object.defineProperty(prototype, name, {
+      get: () => (Object.hasOwn(values, name) ? values[name] : refuseGetter(name)),
+      set(value: unknown) {
+        Object.defineProperty(this, name, { value, enumerable: true, configurable: true, writable: true });
+      },
+    });
+  }
+  return Object.setPrototypeOf(model, prototype);
+}
+
+function refuseGetter(name: string): never {
+  const problem = `The getter "${name}" of a cached model failed, or gave something other than plain data.`;
+  throw new BrickpipeError('NOT_CACHEABLE', `${problem} Have the data handler return what is needed of it.`);
 }
 
 export function mapValues<From, To>(
@@ -42,65 +177,4 @@ export function mapValues<From, To>(
   change: (value: From, name: string) => To,
 ): Record<string, To> {
   return Object.fromEntries(Object.entries(all).map(([name, value]) => [name, change(value, name)]));
-}
-
-/** A model's copy, what its getters gave, and the names of those that failed or gave something that can't be stored. */
-type Getters = [copy: object, values: Context, lost: string[]];
-
-/** They are kept beside the fields, so that a copy is read as its model is, and gives the same JSON. */
-function gettersOf(copies: Map<unknown, unknown>): Getters[] {
-  // A getter may make new models without end, so only those that the fields lead to are followed.
-  function isStorable(value: unknown, seen: Set<unknown>): boolean {
-    if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
-    if (value instanceof Promise) value.catch(() => {});
-    if (value === null || copies.has(value) || isDate(value) || seen.size === seen.add(value).size) return true;
-    return isPlainData(value) && Object.values(value).every((inner) => isStorable(inner, seen));
-  }
-  const models = [...copies].filter(([model]) => !isPlainData(model) && isRecord(model) && !model.toJSON);
-  return models.flatMap(([model, copy]): Getters[] => {
-    const getters = lendGetters({}, model!);
-    const [values, lost]: [Context, string[]] = [{}, []];
-    for (const name in getters) {
-      const read = attempt(() => [getters[name]]);
-      if (read && isStorable(read[0], new Set())) values[name] = withoutModels(read[0], copies);
-      else lost.push(name);
-    }
-    return Object.keys(getters).length > 0 ? [[copy as object, values, lost]] : [];
-  });
-}
-
-const ownField = (name: string) =>
-  function (this: object, value: unknown): void {
-    Object.defineProperty(this, name, { value, enumerable: true, configurable: true, writable: true });
-  };
-
-function refuseGetter(name: string): never {
-  const problem = `The getter "${name}" of a cached model failed, or gave something other than plain data.`;
-  throw new BrickpipeError('NOT_CACHEABLE', `${problem} Have the data handler return what is needed of it.`);
-}
-
-/** A model is stored as its `toJSON` gives it. A copy of its fields would put those that it hides into JSON answers. */
-function withoutModels(value: unknown, copies: Map<unknown, unknown>): unknown {
-  if (typeof value !== 'object' || value === null || isDate(value) || ArrayBuffer.isView(value)) return value;
-  if (copies.has(value)) return copies.get(value);
-  const { toJSON } = value as Context;
-  const shown: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
-  const inner = (item: unknown): unknown => withoutModels(item, copies);
-  if (isMap(shown) || isSet(shown)) {
-    const copy = isMap(shown) ? new Map() : new Set();
-    copies.set(value, copy);
-    shown.forEach((item, key) => (copy instanceof Map ? copy.set(inner(key), inner(item)) : copy.add(inner(item))));
-    return copy;
-  }
-  if (!hasFields(shown)) return shown;
-  const copy = (Array.isArray(shown) ? [] : {}) as Context;
-  copies.set(value, copy);
-  for (const [key, field] of Object.entries(shown)) if (key !== '__proto__') copy[key] = inner(field);
-  return copy;
-}
-
-/** A class may name itself with `Symbol.toStringTag`, and is then no record, though it is stored as one. */
-function hasFields(value: unknown): value is object {
-  if (isRecord(value) || Array.isArray(value)) return true;
-  return Symbol.toStringTag in Object(value) && !ArrayBuffer.isView(value) && Object.keys(value!).length > 0;
 }

@@ -3,34 +3,17 @@ import { BrickpipeError, statusOf } from '../util/errors.js';
 import type { Resource } from '../util/resources.js';
 import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
+import { reachable } from '../page/graph.js';
 
 export type Tags = readonly string[];
 
 /** A list that is longer than this is passed around as it is, since thousands of a batch's rows may share it. */
 const FEW = 20;
 
-/** Tags that were named in any number of lists, none of which may change. */
-export class TagSet {
-  readonly #few = new Set<string>();
-  readonly #long = new Set<Tags>();
-
-  constructor(lists: Iterable<Tags> = []) {
-    for (const tags of lists) this.add(tags);
-  }
-
-  add(tags: Tags): void {
-    if (tags.length > FEW) this.#long.add(tags);
-    else for (const tag of tags) this.#few.add(tag);
-  }
-
-  has(tag: string): boolean {
-    return this.#few.has(tag) || [...this.#long].some((tags) => tags.includes(tag));
-  }
-
-  /** The short lists as one, and then each long one. A tag may be in several. */
-  lists(): Tags[] {
-    return [[...this.#few], ...this.#long];
-  }
+/** The short lists as one, and then each long one. A tag may be in several. */
+export function merged(lists: Iterable<Tags>): Tags[] {
+  const isLong = ({ length }: Tags): boolean => length > FEW;
+  return [allIn([...lists].filter((tags) => !isLong(tags))), ...[...lists].filter(isLong)];
 }
 
 /** Each tag once. */
@@ -96,11 +79,9 @@ export function mayPass(error: Error): boolean {
  * The tags so far of a run, of its needs, and of every brick below it. They are complete once it has ended. Runs that
  * share a need, a batch or a cached copy have the very same list for it.
  */
-export function tagListsOf(run: Run): ReadonlySet<Tags> {
+export function tagListsOf(run: Run): Tags[] {
   const { byRun } = tagsIn(run.visit);
-  const reached = new Set<Tags | Run>([run]);
-  for (const one of reached) for (const source of byRun.get(one as Run) ?? []) reached.add(source);
-  return new Set([...reached].filter(isList));
+  return reachable<Tags | Run>([run], (one) => byRun.get(one as Run) ?? []).filter(isList);
 }
 
 /** The tags so far of every run in a visit. */

@@ -285,6 +285,40 @@ describe('reading what the cache withholds', () => {
   });
 });
 
+describe('a name in `by` that the brick neither has nor reads', () => {
+  const siteWith = (by, load, view = '{{n}}') =>
+    serve(brick('list', { router: { url: '/', json: true }, data: { cache: { ...cache, by }, default: load }, view }), {
+      use,
+      locals: { shop: 'Folio' },
+    });
+  const spreading = (params) => ({ n: Object.keys(params).length });
+
+  test.each([
+    ['categroy', 'category'],
+    ['userid', 'userId'],
+    ['user_id', 'userId'],
+    ['tenat', 'tenant'],
+  ])('fails it, cold or warm, if %s is a slip for %s', async (name, meant) => {
+    const { request, logs } = await siteWith([name], spreading);
+    const answers = [];
+    for (const url of [`/?${meant}=1`, '/', `/?${meant}=2`, `/?${meant}=2&format=json`])
+      answers.push((await request(url)).status);
+    expect([answers, logs[0]]).toEqual([[500, 200, 500, 500], expect.stringContaining(`Did you mean "${meant}"?`)]);
+  });
+
+  test.each([
+    ['nothing is like it', ['plan'], '?theme=dark'],
+    ['it is one letter', ['q'], '?p=1'],
+    ['the one like it is listed too', ['tag', 'tags'], '?tags=a'],
+    ["the one like it is the site's", ['shops'], '?'],
+    ['its view reads it after all', ['user'], '?users=a', '{{user}}'],
+  ])('is only missing if %s', async (_why, by, query, view) => {
+    const { request, logs } = await siteWith(by, counter(), view);
+    const [json, html] = [await request(`/${query}&format=json`), await request(`/${query}`)];
+    expect([json.status, html.status, logs]).toEqual([200, 200, []]);
+  });
+});
+
 describe('the nonce', () => {
   const TAG = '<script nonce="{{cspNonce}}"></script>';
 

@@ -98,6 +98,70 @@ describe('a hole gets what it would without the cache', () => {
   });
 });
 
+describe("a function in an inner brick's data", () => {
+  const files = (view) => ({
+    ...brick('box', { data: { cache }, view: "{{include 'inner'}}" }),
+    ...brick('inner', {
+      data: () => ({ label() {}, deep: { format() {} }, n: 1, rows: [{ label: 'a', deep: 2 }] }),
+      view,
+    }),
+    ...brick('between', { data: () => ({ label: 'a', deep: 2 }), view: "{{include 'hole'}}" }),
+    ...brick('hole', { data: { cache: false }, view: '{{label}}{{deep}}{{n}}' }),
+  });
+  const hidden = "{{include 'hole' label='a' deep=2}}";
+
+  test.each([
+    ["a hole's argument", hidden],
+    ["a loop's item", "{{#each rows}}{{include 'hole'}}{{/each}}"],
+    ['a brick in between', "{{include 'between'}}"],
+  ])('need not be stored if %s hides it', async (_what, view) => {
+    const { site } = await makeSite(files(view));
+    expect([await site.render('box'), await site.render('box')]).toEqual(['a21', 'a21']);
+  });
+
+  test.each([
+    [`${hidden}{{include 'hole' deep=2}}`, '"label" is one'],
+    [`{{include 'hole' label='a'}}${hidden}`, 'format()'],
+  ])('is refused if any hole would get it: %s', async (view, message) => {
+    const refusal = { code: 'NOT_CACHEABLE', message: expect.stringContaining(message) };
+    await expect((await makeSite(files(view))).site.render('box')).rejects.toMatchObject(refusal);
+  });
+});
+
+test.each([
+  ['a pipeline', ({ box }) => box],
+  ['a hole', (_data, got) => got],
+])('%s gets a copy of its own of any value, in which what was shared still is', async (_reader, pick) => {
+  function make() {
+    const author = { name: 'Ada', text: 'long '.repeat(100) };
+    const value = {
+      rows: Object.assign([{ author }, { author }], { total: 9 }),
+      byId: new Map([[1, author]]),
+      kinds: [new Set([[1]]), new Float64Array([1.5]), Buffer.from('a'), /a/g, new Date(1), 1n, undefined],
+    };
+    return Object.assign(value, { self: value });
+  }
+  let got;
+  const { site } = await makeSite({
+    ...brick('box', { data: { cache, default: () => ({ value: make() }) }, view: "{{include 'hole'}}" }),
+    ...brick('hole', { data: { cache: false, default: ({ value }) => void (got = { value }) }, view: '' }),
+  });
+  for (let round = 0; round < 3; round++) {
+    const { value } = pick(await site.lego().pipe('box').done(), got);
+    const { rows, byId, kinds, self } = value;
+    expect(value).toStrictEqual(make());
+    expect([rows.total, new Set([rows[0].author, rows[1].author, byId.get(1)]).size, self === value]).toEqual([
+      9,
+      1,
+      true,
+    ]);
+    rows.pop().author.name = 'changed';
+    for (const change of [([set]) => [...set][0].pop(), (all) => all[1].fill(0), (all) => all[2].fill(0)])
+      change(kinds);
+    kinds[4].setTime(2);
+  }
+});
+
 test.each([
   ['a URL', new URL('https://shop.example/a'), 'https://shop.example/a'],
   ['a Decimal', new Decimal('1.10').plus(2), '3.1'],

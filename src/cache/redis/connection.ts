@@ -1,12 +1,13 @@
 import { hash } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import slotOf from 'cluster-key-slot';
 import type { Cluster, Redis } from 'ioredis';
 import pTimeout from 'p-timeout';
 import { toError } from '../../util/errors.js';
 import { unlessSilent } from '../store/outbox.js';
-import { RecentInvalidations } from '../store/recent-invalidations.js';
-import type { Names } from './format.js';
+import type { Message } from '../store/store.js';
+import { type Names, readMessage } from './format.js';
 import { clientLike, isCluster, type Setup } from './setup.js';
 
 const HEARTBEAT_MS = 1000;
@@ -20,188 +21,151 @@ const NEEDS_CLUSTER = 'It is a cluster, which needs redisStore({ client: () => n
 /** A node's own line in `CLUSTER NODES`, if slots follow the state of its link. */
 const HAS_SLOTS = /myself.* connected \d/;
 
-/**
- * One primary, over two sockets that never reconnect. A cluster's bus may drop messages between nodes, so each primary
- * has a channel of its own, and every process listens to each directly.
- */
-interface Server {
-  commands: Redis;
-  messages: Redis;
-  channel: string;
-  /** How many messages have come. */
-  heard: number;
-}
-
-type Command<Reply> = (redis: Redis, channel: string) => Promise<Reply>;
-
-/**
- * One unbroken stretch of contact with one run of a Redis server, or of each primary of a cluster.
- * While it lasts, no message is missed. The first fault ends it for good.
- */
-export class Connection {
-  /** Resolves to the reason. */
-  readonly ended: Promise<Error>;
-  readonly names: Names;
+/** One unbroken stretch of contact with one run of a Redis server, or of each primary of a cluster. */
+export interface Connection {
+  names: Names;
   /** If so, a command may name only one key. */
-  readonly sharded: boolean;
-  /** Those that were sent or heard on this connection. */
-  readonly invalidations = new RecentInvalidations();
+  sharded: boolean;
   /** Changes when a primary restarts or is replaced, perhaps with what has since been invalidated. A proxy may hide it. */
   runId: string | undefined;
-  readonly #template: Setup['template'];
-  readonly #onMessage: (text: string) => void;
-  readonly #life = new AbortController();
-  /** By `host:port` in a cluster. */
-  readonly #servers = new Map<string | undefined, Server>();
-  /** The address of each slot's primary. */
-  #owners: (string | undefined)[] = [];
-  #nextCatchUp: Promise<void> | undefined;
-
-  /** Until `open` has resolved, it can only be ended. */
-  constructor({ template, names }: Setup, onMessage: (text: string) => void) {
-    const { signal } = this.#life;
-    this.ended = new Promise((resolve) => signal.addEventListener('abort', () => resolve(signal.reason as Error)));
-    this.names = names;
-    this.sharded = isCluster(template);
-    this.#template = template;
-    this.#onMessage = onMessage;
-  }
-
-  get alive(): boolean {
-    return !this.#life.signal.aborted;
-  }
-
-  async open(): Promise<void> {
-    if (isCluster(this.#template)) await this.#findPrimaries(this.#template);
-    else this.#addServer(undefined, this.#template);
-    const runIds = await this.#inTime(this.#onEach((server) => this.#listenTo(server)));
-    await this.#inTime(this.#onEach((server) => this.#check(server)));
-    if (!runIds.includes(undefined)) this.runId = this.sharded ? hash('sha1', runIds.sort().join()) : runIds[0];
-    this.#keepChecking().catch((error: unknown) => this.end(error));
-  }
-
   /** Runs a command on the server that has the key. It follows a slot that moves between the primaries that it knows. */
-  async send<Reply>(key: string, command: Command<Reply>): Promise<Reply> {
-    const slot = this.sharded ? slotOf(key) : 0;
-    let [address, asking] = [this.#owners[slot], false];
+  send<Reply>(key: string, command: (redis: Redis, channel: string) => Promise<Reply>): Promise<Reply>;
+  /** Resolves when every message that Redis had sent by now has been heard, as the answer queues behind them. */
+  catchUp(): Promise<unknown>;
+}
+
+/** Until `life` is aborted, no message is missed. The first fault aborts it. */
+export async function connect(
+  { template, names }: Setup,
+  life: AbortController,
+  hear: (message: Message & { from: unknown }) => void,
+): Promise<Connection> {
+  const { signal } = life;
+  setMaxListeners(0, signal);
+  const end = (reason: unknown): void => life.abort(toError(reason));
+  const sharded = isCluster(template);
+  const { primaries, owners } = sharded ? await findPrimaries(template, signal) : { primaries: [template], owners: [] };
+  signal.throwIfAborted();
+  // A cluster's bus may drop messages, so each primary has a channel of its own, and every process listens to each.
+  const servers = primaries.map((primary) => ({
+    address: sharded ? `${primary.options.host}:${primary.options.port}` : undefined,
+    // Sentinel announces a new primary seconds before it demotes an old one that is still running.
+    commands: socketTo(primary, life, true),
+    messages: socketTo(primary, life, false),
+    channel: '',
+    heard: 0,
+  }));
+  type Server = (typeof servers)[number];
+  const serverAt = (address: string | undefined): Server | undefined => servers.find((one) => one.address === address);
+  let nextCatchUp: Promise<unknown> | undefined;
+
+  /** Gives the server's run. */
+  async function listenTo(server: Server): Promise<string | undefined> {
+    const { commands, messages } = server;
+    await Promise.all([commands.connect(), messages.connect()]);
+    const [info] = await Promise.all([commands.info('server'), assertPrimary(messages), check(server)]);
+    const runId = infoField(info, 'run_id');
+    server.channel = names.channel(sharded ? (runId ?? 'unknown') : (commands.options.db ?? 0));
+    messages.on('message', (_channel: string, text: string) => {
+      server.heard++;
+      const message = readMessage(text);
+      // In a cluster, a message could overtake the invalidation that its sender had waited for.
+      if (message?.type === 'publish' && sharded) catchUp().then(() => hear(message), end);
+      else if (message) hear(message);
+    });
+    await messages.subscribe(server.channel);
+    return runId;
+  }
+
+  /** `FAILOVER` and `REPLICAOF` close no socket, so the server has to be asked what it is. */
+  async function check({ commands }: Server): Promise<void> {
+    await assertPrimary(commands);
+    if (!sharded) return;
+    const [info, nodes] = await Promise.all([commands.cluster('INFO'), commands.cluster('NODES')]);
+    if (infoField(info, 'cluster_state') !== 'ok') throw new Error('the cluster is down');
+    // If each of these still has slots, and no more nodes have any, they are still all of the primaries.
+    const same = HAS_SLOTS.test(String(nodes)) && Number(infoField(info, 'cluster_size')) === servers.length;
+    if (!same) throw new Error('its primaries have changed');
+  }
+
+  /** A frozen server or a cut cable closes no socket, so only silence gives it away. */
+  async function keepChecking(server: Server): Promise<never> {
+    for (;;) {
+      await sleep(HEARTBEAT_MS, undefined, { signal });
+      // The ping's answer queues behind the server's messages, which show just as well that it is there.
+      await Promise.all([inTime(check(server), signal), inTime(server.messages.ping(), signal, () => server.heard)]);
+    }
+  }
+
+  /** Those who ask in one turn of the event loop share a round trip, which begins after the last of them. */
+  function catchUp(): Promise<unknown> {
+    return (nextCatchUp ??= opened
+      .then(() => nextTurn())
+      .then(() => {
+        nextCatchUp = undefined;
+        return Promise.all(servers.map(({ messages }) => messages.ping()));
+      }));
+  }
+
+  const send: Connection['send'] = async (key, command) => {
+    const slot = sharded ? slotOf(key) : 0;
+    let [server, asking] = [serverAt(owners[slot]), false];
     for (let redirections = 0; ; redirections++) {
       try {
-        const server = this.#servers.get(address);
         if (!server) throw new Error(`CLUSTERDOWN No primary has slot ${slot}`);
         if (asking) server.commands.asking().catch(() => {});
         return await command(server.commands, server.channel);
       } catch (thrown) {
         const { message } = toError(thrown);
         const [, kind, target = ''] = /^(MOVED|ASK) \d+ (\S+)/.exec(message) ?? [];
-        if (!this.#servers.has(target) || redirections === MAX_REDIRECTIONS) {
-          const error =
-            !this.sharded && CLUSTER_ONLY.test(message) ? new Error(`${message}. ${NEEDS_CLUSTER}`) : thrown;
-          if (WRONG_SERVER.test(message)) this.end(error);
-          throw error;
-        }
-        [address, asking] = [target, kind === 'ASK'];
-        if (!asking) this.#owners[slot] = target;
+        [server, asking] = [serverAt(target), kind === 'ASK'];
+        if (server && !asking) owners[slot] = target;
+        if (server && redirections < MAX_REDIRECTIONS) continue;
+        const error = !sharded && CLUSTER_ONLY.test(message) ? new Error(`${message}. ${NEEDS_CLUSTER}`) : thrown;
+        if (WRONG_SERVER.test(message)) end(error);
+        throw error;
       }
     }
-  }
+  };
 
-  /** Resolves when every message that Redis had sent by now has been heard, as the answer queues behind them. */
-  catchUp(): Promise<void> {
-    // Those who ask in one turn of the event loop share a round trip, which begins after the last of them.
-    return (this.#nextCatchUp ??= nextTurn().then(async () => {
-      this.#nextCatchUp = undefined;
-      await this.#onEach(({ messages }) => messages.ping());
-    }));
-  }
+  const opened = inTime(Promise.all(servers.map(listenTo)), signal);
+  const runIds = await opened;
+  for (const server of servers) keepChecking(server).catch(end);
+  const runId = sharded && !runIds.includes(undefined) ? hash('sha1', runIds.sort().join()) : undefined;
+  return { names, sharded, runId: sharded ? runId : runIds[0], send, catchUp };
+}
 
-  /** Waits for the commands under way, as each server answers in order. */
-  drain(): Promise<unknown> {
-    return this.#onEach(({ commands }) => commands.ping());
+/** Has ioredis find them, and the address of each slot's, so that its `natMap`, `dnsLookup` and `redisOptions` apply. */
+async function findPrimaries(template: Cluster, signal: AbortSignal) {
+  const once = { lazyConnect: true, clusterRetryStrategy: null, enableReadyCheck: false, shardedSubscribers: false };
+  const cluster = template.duplicate([], once);
+  // Its own error says only that no node was available. The nodes' errors say why.
+  let cause: unknown;
+  cluster.on('error', () => {}).on('node error', (error: unknown) => (cause = error));
+  try {
+    await inTime(cluster.connect(), signal).catch((error: unknown) => Promise.reject(cause ?? error));
+    if (cluster.nodes('master').length === 0) throw new Error('no node has any slots');
+    return { primaries: cluster.nodes('master'), owners: cluster.slots.map(([primary]) => primary) };
+  } finally {
+    cluster.disconnect();
   }
+}
 
-  end(reason: unknown): void {
-    if (!this.alive) return;
-    this.#life.abort(toError(reason));
-    for (const client of [...this.#servers.values()].flatMap(({ commands, messages }) => [commands, messages])) {
-      // In ioredis 5 only `disconnect` stops a failover detector, and a socket that is still connecting may yet start one.
-      if (client.status === 'connecting') client.once('end', () => client.disconnect());
-      client.disconnect();
-    }
-  }
+/** A client that is not yet connected, and that ends together with `life`. */
+function socketTo(primary: Redis, life: AbortController, detectsFailover: boolean): Redis {
+  const client = clientLike(primary, detectsFailover);
+  life.signal.addEventListener('abort', () => {
+    // In ioredis 5 only `disconnect` stops a failover detector, and a socket that is still connecting may yet start one.
+    if (client.status === 'connecting') client.once('end', () => client.disconnect());
+    client.disconnect();
+  });
+  return client
+    .on('error', (error) => life.abort(error))
+    .on('end', () => life.abort(new Error('the connection closed')));
+}
 
-  /** Has ioredis find them, so that its `natMap`, `dnsLookup` and `redisOptions` apply. */
-  async #findPrimaries(template: Cluster): Promise<void> {
-    const once = { lazyConnect: true, clusterRetryStrategy: null, enableReadyCheck: false, shardedSubscribers: false };
-    const cluster = template.duplicate([], once);
-    // Its own error says only that no node was available. The nodes' errors say why.
-    let cause: unknown;
-    cluster.on('error', () => {}).on('node error', (error: unknown) => (cause = error));
-    try {
-      await this.#inTime(cluster.connect().catch((error: unknown) => Promise.reject(cause ?? error)));
-      this.#life.signal.throwIfAborted();
-      for (const node of cluster.nodes('master')) this.#addServer(`${node.options.host}:${node.options.port}`, node);
-      if (this.#servers.size === 0) throw new Error('no node has any slots');
-      this.#owners = cluster.slots.map(([primary]) => primary);
-    } finally {
-      cluster.disconnect();
-    }
-  }
-
-  #addServer(address: string | undefined, template: Redis): void {
-    // Sentinel announces a new primary seconds before it demotes an old one that is still running.
-    const [commands, messages] = [clientLike(template, true), clientLike(template, false)];
-    const server = { commands, messages, channel: '', heard: 0 };
-    this.#servers.set(address, server);
-    messages.on('message', (_channel: string, text: string) => {
-      server.heard++;
-      this.#onMessage(text);
-    });
-    for (const client of [commands, messages]) {
-      client.on('error', (error) => this.end(error));
-      client.on('end', () => this.end(new Error('the connection closed')));
-    }
-  }
-
-  /** Gives the server's run. */
-  async #listenTo(server: Server): Promise<string | undefined> {
-    const { commands, messages } = server;
-    await Promise.all([commands.connect(), messages.connect()]);
-    const [info] = await Promise.all([commands.info('server'), assertPrimary(messages)]);
-    const runId = infoField(info, 'run_id');
-    server.channel = this.names.channel(this.sharded ? (runId ?? 'unknown') : (commands.options.db ?? 0));
-    await messages.subscribe(server.channel);
-    return runId;
-  }
-
-  /** `FAILOVER` and `REPLICAOF` close no socket, so the server has to be asked what it is. */
-  async #check({ commands }: Server): Promise<void> {
-    await assertPrimary(commands);
-    if (!this.sharded) return;
-    const [info, nodes] = await Promise.all([commands.cluster('INFO'), commands.cluster('NODES')]);
-    if (infoField(info, 'cluster_state') !== 'ok') throw new Error('the cluster is down');
-    // If each of these still has slots, and no more nodes have any, they are still all of the primaries.
-    const same = HAS_SLOTS.test(String(nodes)) && Number(infoField(info, 'cluster_size')) === this.#servers.size;
-    if (!same) throw new Error('its primaries have changed');
-  }
-
-  /** A frozen server or a cut cable closes no socket, so only silence gives it away. */
-  async #keepChecking(): Promise<never> {
-    for (;;) {
-      await sleep(HEARTBEAT_MS, undefined, { signal: this.#life.signal });
-      // The ping's answer queues behind the server's messages, which show just as well that it is there.
-      await this.#onEach((server) =>
-        Promise.all([this.#inTime(this.#check(server)), this.#inTime(server.messages.ping(), () => server.heard)]),
-      );
-    }
-  }
-
-  #onEach<Result>(action: (server: Server) => Promise<Result>): Promise<Result[]> {
-    return Promise.all(Array.from(this.#servers.values(), action));
-  }
-
-  #inTime<Result>(work: Promise<Result>, progress?: () => number): Promise<Result> {
-    return unlessSilent(pTimeout(work, { milliseconds: Infinity, signal: this.#life.signal }), DEAD_AFTER_MS, progress);
-  }
+function inTime<Result>(work: Promise<Result>, signal: AbortSignal, progress?: () => number): Promise<Result> {
+  return unlessSilent(pTimeout(work, { milliseconds: Infinity, signal }), DEAD_AFTER_MS, progress);
 }
 
 async function assertPrimary(redis: Redis): Promise<void> {

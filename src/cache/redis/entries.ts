@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { serialize } from 'node:v8';
+import { attempt } from '../../util/errors.js';
 import type { Lifetime, SharedEntry } from '../store/store.js';
 import type { Connection } from './connection.js';
-import { type ExtraTag, readEntry, writeEntry } from './format.js';
 
 /*
  * Each tag is a key that holds a random token, and invalidating the tag deletes that key. An entry is stamped with
@@ -14,8 +13,6 @@ import { type ExtraTag, readEntry, writeEntry } from './format.js';
 const TEN_YEARS_MS = 10 * 365 * 24 * 60 * 60 * 1000;
 /** How long a look-up keeps its tags alive, and so the longest fetch whose result is sure to be shared. */
 const HOLD_TAGS_MS = 120_000;
-/** Entries are bytes from `v8.serialize`, which a Node with an older format would fail on. */
-const V8_FORMAT = serialize(null)[1];
 
 /** ARGV: a new token, then for each key the ms that it must last. A key that must last is given the token if it is gone. */
 const READ = `local found = {}
@@ -46,14 +43,12 @@ async function read(connection: Connection, keys: string[], ms: number[]): Promi
   return (await Promise.all(keys.map((key, index) => ask([key], [ms[index]!])))).flat();
 }
 
-const tokensIn = (found: Found[]): string[] => found.map(([token]) => token.toString());
-
-/** The tokens of some tags, by their keys. They then last for `ms` at least. */
-async function hold(connection: Connection, keys: string[], ms: number): Promise<string[]> {
-  return tokensIn(await read(connection, keys, Array<number>(keys.length).fill(ms)));
-}
+const tokensIn = (found: Found[]): string => found.map(([token]) => token).join();
 
 const wholeMs = (ms: number): number => Math.min(Math.ceil(ms), TEN_YEARS_MS);
+
+/** An entry's first line. The extra tags were named during the fetch. */
+type Head = [stamp: string, extraTokens: string, ...extraTags: string[]];
 
 /** Reads an entry, and notes the state of its tags for a later `fill`, whose failure goes to `report`. */
 export async function lookUp(
@@ -62,49 +57,45 @@ export async function lookUp(
   lifetime: Lifetime,
   report: (error: unknown) => void,
 ): Promise<SharedEntry> {
-  const { names, invalidations, runId = 'unknown' } = connection;
-  const began = invalidations.now;
+  const { names, runId = 'unknown' } = connection;
   const life = Math.max(1, wholeMs(lifetime.ttl) + wholeMs(lifetime.stale));
   const entryKey = names.entry(key);
   const tagKeys = [names.everything, ...lifetime.tags.map(names.tag)];
   const found = await read(connection, [entryKey, ...tagKeys], [0, ...tagKeys.map(() => HOLD_TAGS_MS)]);
-  const [bytes, msLeft] = found.shift()!;
+  const [stored, msLeft] = found.shift()!;
   const tokens = tokensIn(found);
-  const stamp = [runId, V8_FORMAT, life, ...tokens].join(' ');
+  const stamp = `${runId} ${life} ${tokens}`;
 
-  async function readCopy(): Promise<SharedEntry['copy']> {
-    const [value, extraTags] = (msLeft > 0 && readEntry(stamp, bytes)) || [];
-    if (!extraTags) return undefined;
-    const tags = extraTags.map(([tag]) => tag);
-    const now = tags.length > 0 ? await hold(connection, tags.map(names.tag), 0) : [];
-    if (!extraTags.every(([, token], index) => token && token === now[index])) return undefined;
-    // A message can overtake the answer, and whoever heard it didn't know that this copy has its tag.
-    if (invalidations.since(began, tags)) return undefined;
-    // By the server's clock, so that the machines' own clocks need not agree.
-    return { value, tags, age: Math.max(0, life - msLeft) };
+  /** The tokens of some tags, by their keys. They then last for `ms` at least. */
+  async function hold(keys: string[], ms: number): Promise<string> {
+    return keys.length === 0 ? '' : tokensIn(await read(connection, keys, Array<number>(keys.length).fill(ms)));
   }
 
-  async function fill(value: unknown, allTags: readonly string[]): Promise<boolean> {
+  async function readCopy(): Promise<SharedEntry['copy']> {
+    const end = msLeft > 0 ? stored.indexOf('\n') : -1;
+    const head = end > 0 ? attempt(() => [...JSON.parse(stored.toString('utf8', 0, end))] as Head) : undefined;
+    const [itsStamp, extraTokens, ...tags] = head ?? [];
+    if (itsStamp !== stamp || extraTokens !== (await hold(tags.map(names.tag), 0))) return undefined;
+    // By the server's clock, so that the machines' own clocks need not agree.
+    return { bytes: stored.subarray(end + 1), tags, age: Math.max(0, life - msLeft) };
+  }
+
+  async function fill(bytes: Buffer, allTags: readonly string[], isOutdated: () => boolean): Promise<boolean> {
     const stamped = new Set(lifetime.tags);
     const tags = [...new Set(allTags)].filter((tag) => !stamped.has(tag));
-    let taken: string[] = [];
+    const head: Head = [stamp, '', ...tags];
     if (tags.length > 0) {
       // These had no tokens noted before the fetch. An invalidation from now on deletes the token that is taken here.
       // An earlier one left only its message, which has been heard once the connection has caught up.
-      taken = await hold(connection, tags.map(names.tag), life + HOLD_TAGS_MS);
+      head[1] = await hold(tags.map(names.tag), life + HOLD_TAGS_MS);
       await connection.catchUp();
-      if (invalidations.since(began, tags)) return false;
+      if (isOutdated()) return false;
     }
-    const extraTags = tags.map((tag, index): ExtraTag => [tag, taken[index]!]);
-    const written = connection.send(entryKey, (redis) =>
-      redis.set(entryKey, writeEntry(stamp, value, extraTags), 'PX', life),
-    );
-    const [now] = await Promise.all([hold(connection, tagKeys, life), written]);
-    return now.join() === tokens.join();
+    const entry = Buffer.concat([Buffer.from(`${JSON.stringify(head)}\n`), bytes]);
+    const written = connection.send(entryKey, (redis) => redis.set(entryKey, entry, 'PX', life));
+    const [now] = await Promise.all([hold(tagKeys, life), written]);
+    return now === tokens;
   }
 
-  return {
-    copy: await readCopy(),
-    fill: (value, tags) => fill(value, tags).catch((error: unknown) => (report(error), false)),
-  };
+  return { copy: await readCopy(), fill: (...given) => fill(...given).catch((error) => (report(error), false)) };
 }

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
-import { DefaultDeserializer, serialize } from 'node:v8';
 import { attempt } from '../../util/errors.js';
 import type { Message } from '../store/store.js';
+import type { Connection } from './connection.js';
 
 /** Part of every key, channel and message. Releases that share it share their tags and messages. */
 const VERSION = 1;
@@ -31,14 +31,26 @@ export function namesUnder(prefix: string, channelPrefix = prefix): Names {
   };
 }
 
-/** A replica would take a bare PUBLISH and tell no one else. It refuses to delete, even a key that isn't there. */
-export function keyToDelete(names: Names, message: Message): string {
-  if (message.type === 'publish') return names.nothing;
-  return message.type === 'invalidate' ? names.tag(message.tag) : names.everything;
-}
+/** KEYS: for each message, the key to delete first. ARGV: the channel, then the messages. */
+const DELETE_AND_PUBLISH = `for i = 1, #KEYS do
+  redis.call('del', KEYS[i])
+  redis.call('publish', ARGV[1], ARGV[i + 1])
+end`;
 
-export function writeMessage(from: string, message: Message): string {
-  return JSON.stringify({ v: VERSION, from, ...message });
+export function deleteAndPublish({ names, sharded, send }: Connection, from: string, all: Message[]): Promise<unknown> {
+  // A replica would take a bare PUBLISH and tell no one else. It refuses to delete, even a key that isn't there.
+  const keyOf = (message: Message): string =>
+    message.type === 'invalidate'
+      ? names.tag(message.tag)
+      : message.type === 'publish'
+        ? names.nothing
+        : names.everything;
+  function sendTogether(messages: Message[]): Promise<unknown> {
+    const keys = messages.map(keyOf);
+    const texts = messages.map((message) => JSON.stringify({ v: VERSION, from, ...message }));
+    return send(keys[0]!, (redis, channel) => redis.eval(DELETE_AND_PUBLISH, keys.length, ...keys, channel, ...texts));
+  }
+  return sharded ? Promise.all(all.map((message) => sendTogether([message]))) : sendTogether(all);
 }
 
 export function readMessage(text: string): (Message & { from: unknown }) | undefined {
@@ -48,32 +60,4 @@ export function readMessage(text: string): (Message & { from: unknown }) | undef
   if (type === 'invalidate' && typeof tag === 'string') return { from, type, tag };
   if (type !== 'publish' || typeof topic !== 'string' || typeof json !== 'string') return undefined;
   return json === '' || attempt(() => JSON.parse(json)) !== undefined ? { from, type, topic, json } : undefined;
-}
-
-/** A tag that was named during the fetch, and the token that it had. */
-export type ExtraTag = [tag: string, token: string];
-
-export function writeEntry(stamp: string, value: unknown, extraTags: ExtraTag[]): Buffer {
-  return Buffer.concat([Buffer.from(`${stamp}\n`), serialize([value, extraTags])]);
-}
-
-/** Gives each buffer memory of its own, since a few cached bytes would otherwise keep a socket's whole chunk alive. */
-class Reader extends DefaultDeserializer {
-  _readHostObject(): Buffer {
-    const view = (DefaultDeserializer.prototype as Reader)._readHostObject.call(this);
-    const own = Buffer.allocUnsafeSlow(view.length);
-    own.set(view);
-    return own;
-  }
-}
-
-/** Nothing, unless the entry has this stamp and can be read. */
-export function readEntry(stamp: string, bytes: Buffer): [value: unknown, extraTags: ExtraTag[]] | undefined {
-  if (bytes.toString('latin1', 0, stamp.length + 1) !== `${stamp}\n`) return undefined;
-  return attempt(() => {
-    const reader = new Reader(bytes.subarray(stamp.length + 1));
-    reader.readHeader();
-    const [value, extraTags] = reader.readValue() as [unknown, ExtraTag[]];
-    return extraTags.every(Array.isArray) ? [value, extraTags] : undefined;
-  });
 }

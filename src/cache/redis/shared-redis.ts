@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import throttle from 'lodash/throttle.js';
 import pTimeout from 'p-timeout';
 import { BrickpipeError, toError } from '../../util/errors.js';
 import { Outbox } from '../store/outbox.js';
-import type { Lifetime, Member, Message, Shared, SharedEntry } from '../store/store.js';
-import { Connection } from './connection.js';
+import type { Member, Message, Shared } from '../store/store.js';
+import { connect, type Connection } from './connection.js';
 import { lookUp } from './entries.js';
-import { keyToDelete, readMessage, writeMessage } from './format.js';
+import { deleteAndPublish } from './format.js';
 import { labelOf, type Setup } from './setup.js';
 
 const RETRY_MS = 200;
@@ -17,208 +17,146 @@ const ANSWER_MS = 1000;
 const QUIET_MS = 60_000;
 const MAX_OWED_TAGS = 1000;
 
-/** KEYS: for each message, the key to delete first. ARGV: the channel, then the messages. */
-const DELETE_AND_PUBLISH = `
-for i = 1, #KEYS do
-  redis.call('del', KEYS[i])
-  redis.call('publish', ARGV[1], ARGV[i + 1])
-end`;
-
-const rarely = (warn: (reason: string) => void) => throttle(warn, QUIET_MS, { trailing: false });
-
-/** What one site shares through Redis. It keeps reconnecting, and makes up for what either side missed in between. */
-export class SharedRedis implements Shared {
-  readonly #id = randomUUID();
-  readonly #createSetup: () => Setup;
-  readonly #member: Member;
-  readonly #closing = new AbortController();
-  /** Invalidations that Redis may not have, by tag. They are sent before a new connection is used for anything else. */
-  readonly #owed = new Map<string | undefined, Message>();
+/** A connection that has been told all that Redis had missed. */
+interface Ready {
+  connection: Connection;
+  outbox: Outbox;
   /** When each question that has no answer yet was asked, oldest first. */
-  readonly #unanswered = new Set<{ askedAt: number }>();
-  #label = 'Redis';
-  #fingerprint = '';
-  #latest!: Connection;
-  #ready: Connection | undefined;
-  /** That of the latest connection to have opened. */
-  #outbox!: Outbox;
-  #lastRunId: string | undefined;
-  #fault = 'still connecting';
-  #reportedDown = false;
+  unanswered: Set<{ askedAt: number }>;
+}
 
-  readonly #warnRefused = rarely((reason) => this.#warn(`did not take part in the cache: ${reason}`));
-  readonly #warnDown = rarely((reason) => {
-    this.#reportedDown = true;
-    this.#warn(`is unreachable (${reason}). This process caches alone until it is back.`);
-  });
+/**
+ * What one site shares through Redis. It keeps reconnecting, and makes up for what either side missed in between.
+ * It rejects only if the first setup can't be made, which is a mistake that no retry would fix.
+ */
+export async function shareThroughRedis(createSetup: () => Setup, member: Member): Promise<Shared> {
+  const [id, fingerprint] = [randomUUID(), await member.fingerprint()];
+  /** Invalidations that Redis may not have, by tag. They are sent before a new connection is used for anything else. */
+  const owed = new Map<string | undefined, Message>();
+  const quietUntil = { down: 0, refusing: 0 };
+  let [setup, life] = [createSetup(), new AbortController()];
+  let ready: Ready | undefined;
+  let lastRunId: string | undefined;
+  let fault = 'still connecting';
+  let [isClosed, isReportedDown] = [false, false];
 
-  constructor(createSetup: () => Setup, member: Member) {
-    this.#createSetup = createSetup;
-    this.#member = member;
+  const warn = (trouble: string): void => member.log.warn(`${labelOf(setup.template)} ${trouble}`);
+
+  function warnRarely(kind: keyof typeof quietUntil, trouble: string): void {
+    if (performance.now() < quietUntil[kind]) return;
+    quietUntil[kind] = performance.now() + QUIET_MS;
+    isReportedDown ||= kind === 'down';
+    warn(trouble);
   }
 
-  /**
-   * Resolves when the first attempt has ended either way, or has taken too long to hold up the start for.
-   * It rejects only if the first setup can't be made, which is a mistake that no retry would fix.
-   */
-  async open(): Promise<this> {
-    this.#fingerprint = await this.#member.fingerprint();
-    const first = this.#connect();
-    void this.#stayConnected(first);
-    await pTimeout(first, { milliseconds: ANSWER_MS, message: false });
-    return this;
+  function owe(message: Message): void {
+    if (message.type === 'publish' || owed.has(undefined)) return;
+    if (owed.set(message.tag, message).size <= MAX_OWED_TAGS) return;
+    owed.clear();
+    owe({ type: 'invalidate-all' });
   }
 
-  lookUp(key: string, lifetime: Lifetime): Promise<SharedEntry | undefined> {
-    return this.#ask(Math.min(lifetime.maxWait ?? Infinity, QUESTION_MS), async (connection) => {
-      const report = (error: unknown): undefined =>
-        void (connection.alive && this.#warnRefused(toError(error).message));
-      // It must not overtake an invalidation that is waiting for its turn.
-      await this.#outbox.answered;
-      return lookUp(connection, `${this.#fingerprint} ${key}`, lifetime, report).catch(report);
-    });
-  }
-
-  async catchUp(): Promise<boolean> {
-    return (await this.#ask(QUESTION_MS, (connection) => connection.catchUp().then(() => true))) ?? false;
-  }
-
-  async time(): Promise<number | undefined> {
-    // In a cluster, the key makes every process ask the same server.
-    const time = await this.#ask(ANSWER_MS, (one) => one.send(one.names.nothing, (redis) => redis.time()));
-    return time && Number(time[0]) * 1000 + Number(time[1]) / 1000;
-  }
-
-  async send(message: Message): Promise<void> {
-    try {
-      if (this.#ready) return await this.#post(message);
-      this.#owe(message);
-      throw new Error(this.#fault);
-    } catch (error) {
-      const effect =
-        message.type === 'publish'
-          ? `The message for "${message.topic}" reached this process, but may not reach the others.`
-          : `"${message.tag}" is invalidated in this process, and will be in the others once Redis is back.`;
-      const problem = `${this.#label} is unreachable (${toError(error).message}).`;
-      throw new BrickpipeError('STORE_UNREACHABLE', `${problem} ${effect}`, { status: 503 });
+  async function takeUp(): Promise<void> {
+    const connection = await connect(setup, life, (message) => message.from !== id && member.hear(message));
+    const sendAll = (messages: Message[]): Promise<unknown> =>
+      deleteAndPublish(connection, id, messages).catch((error: unknown) => {
+        messages.forEach(owe);
+        // Redis still holds the old entries, so nothing more may be read from it until this is made good.
+        if (messages.some(({ type }) => type !== 'publish')) life.abort(toError(error));
+        throw error;
+      });
+    const outbox = new Outbox(sendAll, ANSWER_MS);
+    // Around a failover there are two primaries for a while, and the new one lacks what only the old one was told.
+    const { runId } = connection;
+    if (runId === undefined || runId !== (lastRunId ?? runId)) owe({ type: 'invalidate-all' });
+    lastRunId = runId ?? '';
+    while (owed.size > 0) {
+      const sent = Array.from(owed.values(), (message) => outbox.post(message));
+      owed.clear();
+      await Promise.all(sent);
     }
+    member.hear({ type: 'invalidate-all' });
+    ready = { connection, outbox, unanswered: new Set() };
+    if (isReportedDown) warn('is back.');
+    isReportedDown = false;
   }
 
-  async close(): Promise<void> {
-    if (this.#closing.signal.aborted) return;
-    this.#closing.abort();
-    this.#fault = 'the site is closed';
-    if (this.#ready) await this.#outbox.emptied();
-    await this.#ask(QUESTION_MS, (connection) => connection.drain());
-    this.#latest.end(new Error(this.#fault));
-    // Their timers would keep the process alive.
-    this.#warnRefused.cancel();
-    this.#warnDown.cancel();
-    if (this.#owed.size === 0) return;
-    this.#warn('never got some invalidations, so other processes may serve those entries until they expire.');
+  /** Calls back after each attempt, however that has ended. */
+  async function stayConnected(onAttempt: () => void): Promise<void> {
+    for (let attempt = 0; !isClosed; attempt++) {
+      const { signal } = (life = new AbortController());
+      try {
+        if (attempt > 0) setup = createSetup();
+        await takeUp();
+        onAttempt();
+        if (!signal.aborted) await once(signal, 'abort');
+      } catch (error) {
+        life.abort(toError(error));
+      }
+      ready = undefined;
+      if (isClosed) return;
+      // Only the message is kept: ioredis's errors carry the command, which may hold the password.
+      fault = toError(signal.reason).message || 'the connection failed';
+      warnRarely('down', `is unreachable (${fault}). This process caches alone until it is back.`);
+      onAttempt();
+      await sleep(RETRY_MS);
+    }
   }
 
   /** Gives nothing if Redis is away, fails or takes longer. While an answer is overdue, it isn't asked. */
-  async #ask<Answer>(ms: number, ask: (connection: Connection) => Promise<Answer>): Promise<Answer | undefined> {
+  async function ask<Answer>(ms: number, asking: (ready: Ready) => Promise<Answer>): Promise<Answer | undefined> {
     const question = { askedAt: performance.now() };
-    const [oldest = question] = this.#unanswered;
-    if (!this.#ready?.alive || question.askedAt - oldest.askedAt > QUESTION_MS || ms < 1) return undefined;
-    this.#unanswered.add(question);
-    // Not p-timeout, which captures two stack traces for each call: a fifth of a small hit's cost.
-    return new Promise((resolve) => {
-      const timer = setTimeout(resolve, ms, undefined);
-      const end = (answer?: Answer): void => {
-        this.#unanswered.delete(question);
-        clearTimeout(timer);
-        resolve(answer);
-      };
-      ask(this.#ready!).then(end, () => end());
-    });
+    const [oldest = question] = ready?.unanswered ?? [];
+    if (!ready || question.askedAt - oldest.askedAt > QUESTION_MS || ms < 1) return undefined;
+    const unanswered = ready.unanswered.add(question);
+    const answer = asking(ready)
+      .catch(() => undefined)
+      .finally(() => unanswered.delete(question));
+    return pTimeout(answer, { milliseconds: ms, message: false });
   }
 
-  /** Resolves once the new connection is ready, or has ended. Only making its setup throws. */
-  #connect(): Promise<void> {
-    const setup = this.#createSetup();
-    const connection: Connection = new Connection(setup, (text) => this.#receive(connection, text));
-    this.#label = labelOf(setup.template);
-    this.#latest = connection;
-    return this.#takeUp(connection).catch((error: unknown) => connection.end(error));
+  function report(error: unknown): undefined {
+    if (!life.signal.aborted) warnRarely('refusing', `did not take part in the cache: ${toError(error).message}`);
   }
 
-  async #stayConnected(first: Promise<void> | undefined): Promise<void> {
-    const { signal } = this.#closing;
-    for (; !signal.aborted; first = undefined) {
-      const lasting = async (): Promise<Error> => (first ?? this.#connect()).then(() => this.#latest.ended);
-      // Only the message is kept: ioredis's errors carry the command, which may hold the password.
-      this.#fault = (await lasting().catch(toError)).message || 'the connection failed';
-      this.#ready = undefined;
-      this.#unanswered.clear();
-      if (signal.aborted) return;
-      this.#warnDown(this.#fault);
-      await sleep(RETRY_MS, undefined, { signal }).catch(() => {});
-    }
-  }
+  await pTimeout(new Promise<void>(stayConnected), { milliseconds: ANSWER_MS, message: false });
+  return {
+    lookUp: (key, lifetime) =>
+      ask(Math.min(lifetime.maxWait ?? Infinity, QUESTION_MS), async ({ connection, outbox }) => {
+        // It must not overtake an invalidation that is waiting for its turn.
+        await outbox.answered;
+        return lookUp(connection, `${fingerprint} ${key}`, lifetime, report).catch(report);
+      }),
 
-  async #takeUp(connection: Connection): Promise<void> {
-    await connection.open();
-    const { runId } = connection;
-    this.#outbox = new Outbox((messages) => this.#sendAll(connection, messages), ANSWER_MS);
-    // Around a failover there are two primaries for a while, and the new one lacks what only the old one was told.
-    if (runId === undefined || runId !== (this.#lastRunId ?? runId)) this.#owe({ type: 'invalidate-all' });
-    this.#lastRunId = runId ?? '';
-    while (this.#owed.size > 0) {
-      const messages = [...this.#owed.values()];
-      this.#owed.clear();
-      await Promise.all(messages.map((message) => this.#post(message)));
-    }
-    this.#member.hear({ type: 'invalidate-all' });
-    this.#ready = connection;
-    if (this.#reportedDown) this.#warn('is back.');
-    this.#reportedDown = false;
-  }
+    catchUp: async () => (await ask(QUESTION_MS, ({ connection }) => connection.catchUp())) !== undefined,
 
-  #post(message: Message): Promise<void> {
-    if (message.type === 'invalidate') this.#latest.invalidations.add(message.tag);
-    return this.#outbox.post(message);
-  }
+    async time() {
+      // In a cluster, the key makes every process ask the same server.
+      const time = await ask(ANSWER_MS, ({ connection: { send, names } }) => send(names.nothing, (one) => one.time()));
+      return time && Number(time[0]) * 1000 + Number(time[1]) / 1000;
+    },
 
-  async #sendAll(connection: Connection, messages: Message[]): Promise<void> {
-    const sendTogether = (group: Message[]): Promise<unknown> => {
-      const keys = group.map((message) => keyToDelete(connection.names, message));
-      const texts = group.map((message) => writeMessage(this.#id, message));
-      return connection.send(keys[0]!, (redis, channel) =>
-        redis.call('eval', [DELETE_AND_PUBLISH, keys.length, ...keys, channel, ...texts]),
-      );
-    };
-    try {
-      await Promise.all((connection.sharded ? messages.map((message) => [message]) : [messages]).map(sendTogether));
-    } catch (error) {
-      for (const message of messages) this.#owe(message);
-      // Redis still holds the old entries, so nothing more may be read from it until this is made good.
-      if (messages.some(({ type }) => type !== 'publish')) this.#latest.end(error);
-      throw error;
-    }
-  }
+    async send(message) {
+      try {
+        if (ready) return await ready.outbox.post(message);
+        owe(message);
+        throw new Error(fault);
+      } catch (error) {
+        const effect =
+          message.type === 'publish'
+            ? `The message for "${message.topic}" reached this process, but may not reach the others.`
+            : `"${message.tag}" is invalidated in this process, and will be in the others once Redis is back.`;
+        const problem = `${labelOf(setup.template)} is unreachable (${toError(error).message}).`;
+        throw new BrickpipeError('STORE_UNREACHABLE', `${problem} ${effect}`, { status: 503 });
+      }
+    },
 
-  #owe(message: Message): void {
-    if (message.type === 'publish' || this.#owed.has(undefined)) return;
-    if (this.#owed.set(message.tag, message).size <= MAX_OWED_TAGS) return;
-    this.#owed.clear();
-    this.#owe({ type: 'invalidate-all' });
-  }
-
-  #receive(connection: Connection, text: string): void {
-    const message = readMessage(text);
-    if (message === undefined || message.from === this.#id) return;
-    if (message.type === 'invalidate') connection.invalidations.add(message.tag);
-    else if (message.type === 'invalidate-all') connection.invalidations.addAll();
-    const deliver = (): void => this.#member.hear(message);
-    if (message.type !== 'publish' || !connection.sharded) return deliver();
-    // In a cluster, a message could overtake the invalidation that its sender had waited for.
-    connection.catchUp().then(deliver, (error: unknown) => connection.end(error));
-  }
-
-  #warn(trouble: string): void {
-    this.#member.log.warn(`${this.#label} ${trouble}`);
-  }
+    async close() {
+      if (isClosed) return;
+      [isClosed, fault] = [true, 'the site is closed'];
+      await ready?.outbox.emptied();
+      life.abort(new Error(fault));
+      if (owed.size > 0) warn('never got some invalidations, so other processes may serve those until they expire.');
+    },
+  };
 }

@@ -1,54 +1,49 @@
 import { attempt } from '../../util/errors.js';
 import type { Log } from '../../util/logger.js';
 import { onceEach } from '../../util/once.js';
-import { allIn, type Tags, TagSet } from '../../handlers/tags.js';
-import { Memory } from './memory.js';
+import { allIn, merged, type Tags } from '../../handlers/tags.js';
+import { type Item, Memory } from './memory.js';
 import { RecentInvalidations } from './recent-invalidations.js';
 import type { Lifetime, Shared, SharedEntry } from './store.js';
 
-/** The most tags that an entry may gather while it is fetched. Reading it from a shared store checks each one. */
+/** The most tags that an item may gather while it is fetched. Reading it from a shared store checks each one. */
 const MAX_TAGS = 10_000;
 
-/** Fetches a value, and passes each tag that it learns of on the way to `addTags`. */
-export type Produce<Value> = (addTags: (tags: Tags) => void) => Promise<Produced<Value>>;
-
-export interface Produced<Value> {
-  value: Value;
-  /** The form in which the shared store gets it, if that is another. */
-  stored?: unknown;
-  /** When false, those waiting get the value, but it isn't stored, and a stale copy stays in place. */
-  keep: boolean;
-  /** It is for its own caller alone: it isn't stored, it ends a stale copy, and the others who wait each produce theirs. */
-  private?: boolean;
-  /**
-   * For a value that was made from another copy, and so must end with it. It stays in this process, which may have yet
-   * to hear that the other was invalidated.
-   */
-  freshUntil?: number;
-}
-
 /** What is asked of the cache. */
-export interface Order<Value> extends Lifetime {
+export interface Order<Made extends Item = Item> extends Lifetime {
   key: string;
   /** A fresh copy that the shared store has under this key will do too. */
   orKey?: string;
-  produce: Produce<Value>;
-  /** Makes a value of its stored form, and of the tags that were named while it was fetched. */
-  decode(stored: unknown, tags: Tags): Value;
+  /** Fetches an item, and tells each tag that it learns of on the way. */
+  produce(tell: (tags: Tags) => void): Promise<Produced<Made>>;
+  /** Makes one of the shared store's bytes, and of the tags that were told while it was fetched. */
+  decode(bytes: Buffer, tags: Tags): Made;
 }
 
-/** One value on its way. It may be joined, and may store its result, only while it is its key's current flight. */
+export interface Produced<Made extends Item = Item> {
+  item: Made;
+  /** What the shared store gets. */
+  bytes: Buffer;
+  /** When false, those waiting get the item, but it isn't stored, and a stale copy stays in place. */
+  keep: boolean;
+  /** It is for its own caller alone: it isn't stored, it ends a stale copy, and the others who wait each produce theirs. */
+  private?: boolean;
+  /** For one that is made from another copy, and ends with it. It isn't shared, since that one may be out of date. */
+  freshUntil?: number;
+}
+
+/** One item on its way. It may be joined, and may store its result, only while it is its key's current flight. */
 interface Flight {
   /** The moment, among invalidations, at which it began. */
   began: number;
-  /** Those that were known at the start, and those that have been named since. */
-  tags: TagSet;
-  result?: Promise<Produced<unknown>>;
-  /** True as soon as it names a tag that was invalidated after it began, or else false when it ends. */
+  /** Those that were known at the start, and those that have been told since. */
+  tags: Set<Tags>;
+  result?: Promise<Produced>;
+  /** True as soon as it tells a tag that was invalidated after it began, or else false when it ends. */
   provesOutdated: Promise<boolean>;
 }
 
-/** Immutable plain values by key: from memory, else from the shared store, else produced once for all who wait. */
+/** Items by key: from memory, else from the shared store, else produced once for all who wait. */
 export class Cache {
   /** On the clock of `performance.now()`. */
   readonly openedAt: number = performance.now();
@@ -65,31 +60,23 @@ export class Cache {
     this.#warn = onceEach((message) => log.warn(message));
   }
 
-  /** The value, if memory has a copy that is fresh, or has been stale for less than `stale` ms. */
-  peek<Value>(key: string, stale = 0): Value | undefined {
-    const entry = this.#memory.get(key);
-    return entry && performance.now() < entry.freshUntil + stale ? (entry.value as Value) : undefined;
+  /** The item, if memory has one that is fresh, or has been stale for less than `stale` ms. */
+  peek<Made extends Item>(key: string, stale = 0): Made | undefined {
+    const item = this.#memory.get(key)?.item;
+    return item && performance.now() < item.freshUntil + stale ? (item as Made) : undefined;
   }
 
-  /** When this value goes stale: 0 unless memory has it under the key. */
-  freshUntil(key: string, value: unknown): number {
-    const entry = this.#memory.get(key);
-    return entry && entry.value === value ? entry.freshUntil : 0;
-  }
-
-  /** Takes note that a value has grown, if memory has it under the key. */
-  measureAgain(key: string, value: unknown): void {
-    const entry = this.#memory.get(key);
-    if (entry && entry.value === value) this.#keep(key, value, entry.tags, entry.freshUntil);
+  /** Takes note that an item has grown. */
+  measureAgain(item: Item): void {
+    const entry = this.#memory.get(item.key);
+    if (entry?.item === item) this.#keep(item, entry.tags, item.freshUntil);
   }
 
   /** A stale copy comes back at once, while one refresh runs behind it. */
-  get<Value>(order: Order<Value>, askedAt: number = this.invalidations.now): Value | Promise<Value> {
-    const entry = this.#memory.get(order.key);
-    const staleFor = entry ? performance.now() - entry.freshUntil : Infinity;
-    if (staleFor >= order.stale) return this.#join(order, askedAt);
-    if (staleFor >= 0) this.#refresh(order);
-    return entry!.value as Value;
+  get<Made extends Item>(order: Order<Made>, askedAt: number = this.invalidations.now): Made | Promise<Made> {
+    const item = this.peek<Made>(order.key, order.stale);
+    if (item) this.#refreshIfStale(order, item.freshUntil);
+    return item ?? this.#join(order, askedAt);
   }
 
   /** Takes effect in this process before it returns, and resolves once the shared store has it too. */
@@ -103,10 +90,9 @@ export class Cache {
     }
   }
 
-  /** Takes in an invalidation that the shared store has already. With no tag, anything may have changed. */
+  /** Takes in an invalidation that the shared store has already. */
   heard(tag: string | undefined): void {
-    if (tag === undefined) this.forgetAll();
-    else this.forget(tag);
+    this.forget(tag);
     for (const listener of this.#listeners) listener(tag);
   }
 
@@ -121,62 +107,59 @@ export class Cache {
     return this.shared?.catchUp() ?? true;
   }
 
-  /** Drops what this process holds under a tag, and disowns what it is fetching under it. */
-  forget(tag: string): void {
-    this.invalidations.add(tag);
+  /** Drops what this process holds under a tag, or with no tag all of it, and disowns what it is fetching. */
+  forget(tag?: string): void {
+    if (tag === undefined) this.invalidations.addAll();
+    else this.invalidations.add(tag);
     this.#memory.deleteTagged(tag);
-    for (const [key, flight] of this.#flights) if (flight.tags.has(tag)) this.#flights.delete(key);
   }
 
-  forgetAll(): void {
-    this.invalidations.addAll();
-    this.#memory.clear();
-    this.#flights.clear();
+  #isOutdated({ began, tags }: Flight): boolean {
+    return [...tags].some((list) => this.invalidations.since(began, list));
   }
 
-  #refresh(order: Order<unknown>): void {
+  #refreshIfStale(order: Order, freshUntil: number): void {
     // Reporting a failure is up to `produce`.
-    if (!this.#flights.has(order.key)) this.renew(order, order.ttl).catch(() => {});
+    if (freshUntil <= performance.now() && !this.#flights.has(order.key)) this.renew(order, order.ttl).catch(() => {});
   }
 
-  async #join<Value>(order: Order<Value>, askedAt: number): Promise<Value> {
+  async #join<Made extends Item>(order: Order<Made>, askedAt: number): Promise<Made> {
     const flight = this.#flights.get(order.key);
-    if (!flight?.result) return this.renew(order, Infinity);
-    // Something was invalidated since it began, and it may yet name that tag. The next flight is late enough.
+    if (!flight?.result || (flight.began < askedAt && this.#isOutdated(flight))) return this.renew(order, Infinity);
+    // Something was invalidated since it began, and it may yet tell that tag. The next flight is late enough.
     if (flight.began < askedAt && (await flight.provesOutdated)) return this.get(order, askedAt);
     const produced = await flight.result;
-    return (produced.private ? await order.produce(() => {}) : produced).value as Value;
+    return (produced.private ? await order.produce(() => {}) : produced).item as Made;
   }
 
   /** Takes the shared store's copy if that is younger than `maxAge`. Until it succeeds, others get the copy that there is. */
-  async renew<Value>(order: Order<Value>, maxAge = 0): Promise<Value> {
+  async renew<Made extends Item>(order: Order<Made>, maxAge = 0): Promise<Made> {
     const { key } = order;
     let decide!: (isOutdated: boolean) => void;
     const provesOutdated = new Promise<boolean>((resolve) => (decide = resolve));
-    const flight: Flight = { began: this.invalidations.now, tags: new TagSet([order.tags]), provesOutdated };
+    const flight: Flight = { began: this.invalidations.now, tags: new Set([order.tags]), provesOutdated };
     const land = (): boolean => this.#flights.get(key) === flight && this.#flights.delete(key);
 
-    const addTags = (tags: Tags): void => {
+    const tell = (tags: Tags): void => {
       flight.tags.add(tags);
-      if (this.invalidations.now === flight.began || !this.invalidations.since(flight.began, tags)) return;
-      land();
-      decide(true);
+      if (this.invalidations.since(flight.began, tags)) decide(true);
     };
-    const fly = async (): Promise<Produced<Value>> => {
+    const fly = async (): Promise<Produced<Made>> => {
       const entry = this.shared && (await this.shared.lookUp(key, order));
-      const taken = entry && maxAge > 0 ? await this.#take(order, entry, maxAge, addTags) : undefined;
-      const produced = taken ?? (await order.produce(addTags));
-      if (!land()) return produced;
-      const tags = flight.tags.lists();
+      const taken = entry && maxAge > 0 ? await this.#take(order, entry, maxAge, tell) : undefined;
+      const produced = taken ?? (await order.produce(tell));
+      const isOutdated = (): boolean => this.#isOutdated(flight);
+      if (!land() || isOutdated()) return produced;
+      const tags = merged(flight.tags);
       if (this.#remember(order, produced, tags) && produced.freshUntil === undefined)
-        void entry?.fill(produced.stored ?? produced.value, allIn(tags));
-      if (taken && taken.freshUntil! <= performance.now()) this.#refresh(order);
+        void entry?.fill(produced.bytes, allIn(tags), isOutdated);
+      if (taken) this.#refreshIfStale(order, taken.freshUntil!);
       return produced;
     };
 
     this.#flights.set(key, flight);
     try {
-      return (await (flight.result = fly())).value;
+      return (await (flight.result = fly())).item;
     } finally {
       land();
       decide(false);
@@ -184,38 +167,34 @@ export class Cache {
   }
 
   /** Nothing, if the shared store has no copy that is young enough and can be read. */
-  async #take<Value>(
-    order: Order<Value>,
-    { copy }: SharedEntry,
+  async #take<Made extends Item>(
+    order: Order<Made>,
+    entry: SharedEntry,
     maxAge: number,
-    addTags: (tags: Tags) => void,
-  ): Promise<Produced<Value> | undefined> {
+    tell: (tags: Tags) => void,
+  ): Promise<Produced<Made> | undefined> {
     const { orKey, ttl, decode } = order;
-    if (copy && copy.age < maxAge) {
-      addTags(copy.tags);
-      return attempt(() => ({
-        value: decode(copy.value, copy.tags),
-        keep: true,
-        freshUntil: performance.now() - copy.age + ttl,
-      }));
-    }
-    const other = orKey && (await this.shared!.lookUp(orKey, order));
-    return other ? this.#take({ ...order, orKey: undefined }, other, ttl, addTags) : undefined;
+    const younger = (most: number, { copy }: Partial<SharedEntry> = {}) => (copy && copy.age < most ? copy : undefined);
+    const copy = younger(maxAge, entry) ?? (orKey && younger(ttl, await this.shared!.lookUp(orKey, order)));
+    if (!copy) return undefined;
+    const { bytes, tags, age } = copy;
+    tell(tags);
+    return attempt(() => ({ item: decode(bytes, tags), bytes, keep: true, freshUntil: performance.now() - age + ttl }));
   }
 
-  #remember({ key, ttl, tags: declared }: Order<unknown>, produced: Produced<unknown>, tags: Tags[]): boolean {
+  #remember({ key, ttl, tags: declared }: Order, produced: Produced, tags: Tags[]): boolean {
     if (produced.private) this.#memory.delete(key);
     if (produced.private || !produced.keep) return false;
     const most = MAX_TAGS + declared.length;
     if (tags.reduce((count, { length }) => count + length, 0) > most && allIn(tags).length > most)
       return this.#refuse(key, `has more than ${MAX_TAGS} tags`, 'Give it one tag for the whole list.');
-    return this.#keep(key, produced.value, tags, produced.freshUntil ?? performance.now() + ttl);
+    return this.#keep(produced.item, tags, produced.freshUntil ?? performance.now() + ttl);
   }
 
-  #keep(key: string, value: unknown, tags: readonly Tags[], freshUntil: number): boolean {
-    if (this.#memory.set(key, { value, tags, freshUntil })) return true;
+  #keep(item: Item, tags: readonly Tags[], freshUntil: number): boolean {
+    if (this.#memory.set(item, tags, freshUntil)) return true;
     const fault = `is larger than the whole cache (${this.#memory.maxBytes} bytes)`;
-    return this.#refuse(key, fault, 'Cache less, or raise limits.cache.');
+    return this.#refuse(item.key, fault, 'Cache less, or raise limits.cache.');
   }
 
   /** Warns once for each kind of fault. */

@@ -9,7 +9,7 @@ const TICKS = 10;
 export class Outbox {
   /** Resolves once all that has been posted has succeeded or failed, however long that takes. */
   answered: Promise<unknown> = Promise.resolve();
-  readonly #send: (messages: Message[]) => Promise<void>;
+  readonly #send: (messages: Message[]) => Promise<unknown>;
   readonly #patience: number;
   /** The last batch, until it is sent. */
   #open: Message[] | undefined;
@@ -17,7 +17,7 @@ export class Outbox {
   #confirmed = Promise.resolve();
   #answers = 0;
 
-  constructor(send: (messages: Message[]) => Promise<void>, patience: number) {
+  constructor(send: (messages: Message[]) => Promise<unknown>, patience: number) {
     this.#send = send;
     this.#patience = patience;
   }
@@ -37,9 +37,9 @@ export class Outbox {
 
   #addBatch(): void {
     const batch: Message[] = (this.#open = []);
-    const sent = this.answered.then(() => {
+    const sent = this.answered.then(async () => {
       if (this.#open === batch) this.#open = undefined;
-      return this.#send(batch);
+      await this.#send(batch);
     });
     this.#characters = 0;
     this.#confirmed = unlessSilent(sent, this.#patience, () => this.#answers);

@@ -7,18 +7,14 @@ const MAX_TAGS = 10_000;
 export class RecentInvalidations {
   /** Oldest first. */
   readonly #momentByTag = new Map<string, number>();
-  #now = 0;
   #knownSince = 0;
-
   /** A moment to give to `since` later. */
-  get now(): number {
-    return this.#now;
-  }
+  now = 0;
 
   /** Moments are counted, unless the caller always gives the time on a clock of its own. */
-  add(tag: string, now: number = this.#now + 1): void {
+  add(tag: string, now: number = this.now + 1): void {
     this.#momentByTag.delete(tag);
-    this.#momentByTag.set(tag, (this.#now = now));
+    this.#momentByTag.set(tag, (this.now = now));
     if (this.#momentByTag.size <= MAX_TAGS) return;
     // Half at a time, since finding the first entry of a Map is slow after many deletions.
     for (const [oldest, moment] of this.#momentByTag) {
@@ -28,12 +24,12 @@ export class RecentInvalidations {
     }
   }
 
-  addAll(now: number = this.#now + 1): void {
+  addAll(now: number = this.now + 1): void {
     this.#momentByTag.clear();
-    this.#knownSince = this.#now = now;
+    this.#knownSince = this.now = now;
   }
 
   since(moment: number, tags: readonly string[]): boolean {
-    return tags.some((tag) => (this.#momentByTag.get(tag) ?? this.#knownSince) > moment);
+    return this.now > moment && tags.some((tag) => (this.#momentByTag.get(tag) ?? this.#knownSince) > moment);
   }
 }

@@ -52,12 +52,12 @@ export interface Shared {
 /** A key's place in the shared cache, as it was at the moment of a look-up. */
 export interface SharedEntry {
   /** `age` is in ms. `tags` are the extra tags that it was filled with, none of which has been invalidated since. */
-  copy?: { value: unknown; age: number; tags: string[] };
+  copy?: { bytes: Buffer; age: number; tags: string[] };
   /**
-   * Shares a value, unless one of its tags has been invalidated since the look-up began, by any process. That goes for
-   * `extraTags` too, which the look-up didn't know. It need not be awaited: it never rejects, and tells whether it did.
+   * Shares a value, unless one of its tags has been invalidated since the look-up, by any process. Of those that the
+   * look-up didn't know, it asks `isOutdated` once all has been heard. It never rejects, and tells whether it did.
    */
-  fill(value: unknown, extraTags: readonly string[]): Promise<boolean>;
+  fill(bytes: Buffer, tags: readonly string[], isOutdated: () => boolean): Promise<boolean>;
 }
 
 /** What one process tells the others. After `invalidate-all`, nothing in memory can be trusted. */
@@ -95,7 +95,7 @@ export async function openStore(
     isShared: shared !== undefined,
     time: async () => shared?.time(),
     async close() {
-      cache.forgetAll();
+      cache.forget();
       await shared?.close();
     },
   };

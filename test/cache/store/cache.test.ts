@@ -9,15 +9,15 @@ describe('the memory cache', () => {
   afterEach(() => void vi.useRealTimers());
 
   it('hands back the same object, synchronously, until its ttl ends', async () => {
-    const { get, cache } = await open();
+    const { get, peek } = await open();
     const value = { html: 'old' };
-    expect(cache.peek('a')).toBeUndefined();
+    expect(peek('a')).toBeUndefined();
     await get('a', value, { ttl: 100 });
     vi.advanceTimersByTime(99);
-    expect(cache.peek('a')).toBe(value);
+    expect(peek('a')).toBe(value);
     expect(get('a', 'new')).toBe(value);
     vi.advanceTimersByTime(1);
-    expect(cache.peek('a')).toBeUndefined();
+    expect(peek('a')).toBeUndefined();
     expect(await get('a', 'new')).toBe('new');
   });
 
@@ -65,25 +65,25 @@ describe('the memory cache', () => {
   });
 
   it('invalidates the entries that have the tag now, and no others', async () => {
-    const { get, cache } = await open();
+    const { get, peek, cache } = await open();
     await get('a', 'a', { tags: ['x', 'y'] });
     await get('b', 'b', { tags: ['y'] });
     await get('c', 'retagged', { tags: ['y'], ttl: 1 });
     vi.advanceTimersByTime(1);
     await get('c', 'c', { tags: ['x'] });
     await cache.invalidate('y');
-    expect(['a', 'b', 'c'].map((key) => cache.peek(key))).toEqual([undefined, undefined, 'c']);
+    expect(['a', 'b', 'c'].map((key) => peek(key))).toEqual([undefined, undefined, 'c']);
   });
 
   it('neither joins nor stores a fetch that began before an invalidation', async () => {
-    const { get, cache } = await open();
+    const { get, peek, cache } = await open();
     const old = heldFetch();
     const early = get('a', old.fetch, { tags: ['x'] });
     await cache.invalidate('x');
     expect(await get('a', 'new', { tags: ['x'] })).toBe('new');
     old.finish('old');
     expect(await early).toBe('old');
-    expect(cache.peek('a')).toBe('new');
+    expect(peek('a')).toBe('new');
   });
 
   it('never gives a caller data from before the last invalidation, in any order of events', async () => {
@@ -93,7 +93,7 @@ describe('the memory cache', () => {
       const fetches = [];
       const behind = [];
       let version = 0;
-      const fetch = (seen = version) => new Promise((resolve) => fetches.push(() => resolve(seen)));
+      const fetch = (_tags, seen = version) => new Promise((resolve) => fetches.push(() => resolve(seen)));
       async function read(key, least = version) {
         return least - (await get(key, fetch, { tags: ['x'], ttl: 2, stale: 2 }));
       }
@@ -118,13 +118,13 @@ describe('the memory cache', () => {
     ['bytes', (text) => [[Buffer.from(text)]]],
     ['tags', (text) => ['small', { tags: [text] }]],
   ])('counts %s towards its bound, and drops the least recently used', async (_name, entryOf) => {
-    const { get, cache } = await open(undefined, { cacheBytes: 25_000 });
+    const { get, peek } = await open(undefined, { cacheBytes: 25_000 });
     const put = (key) => get(key, ...entryOf(key.repeat(10_000)));
     await put('a');
     await put('b');
-    cache.peek('a');
+    peek('a');
     await put('c');
-    expect(['a', 'b', 'c'].filter((key) => cache.peek(key))).toEqual(['a', 'c']);
+    expect(['a', 'b', 'c'].filter((key) => peek(key))).toEqual(['a', 'c']);
   });
 
   it('drops a stale copy whose refresh is above the bound', async () => {
@@ -138,10 +138,10 @@ describe('the memory cache', () => {
   });
 
   it('serves a value above the bound without storing it, and warns once', async () => {
-    const { get, cache, logs } = await open(undefined, { cacheBytes: 5000 });
+    const { get, peek, logs } = await open(undefined, { cacheBytes: 5000 });
     await get('small', 'small');
     for (const key of ['a', 'b']) expect(await get(key, 'x'.repeat(6000))).toHaveLength(6000);
-    expect([cache.peek('a'), cache.peek('small')]).toEqual([undefined, 'small']);
+    expect([peek('a'), peek('small')]).toEqual([undefined, 'small']);
     expect(logs).toEqual([expect.stringContaining('limits.cache')]);
   });
 });

@@ -57,11 +57,8 @@ describeWithRedis('tags that are named during a fetch', () => {
   it('last as long as their entry, and may be thousands', async () => {
     const { redis, a } = await connectPair();
     const tags = Array.from({ length: 5000 }, (_, id) => `book ${id}`);
-    const lifetime = { ttl: 3_600_000, stale: 0, tags: [] };
-    await eventually(async () =>
-      expect(await (await a.shared.lookUp('list', lifetime)).fill('books', tags)).toBe(true),
-    );
-    await eventually(async () => expect((await a.shared.lookUp('list', lifetime)).copy.tags).toEqual(tags));
+    expect(await (await a.lookUp('list', [], 3_600_000)).fill('books', tags)).toBe(true);
+    expect((await a.lookUp('list', [], 3_600_000)).copy.tags).toEqual(tags);
     expect(await redis.command('pttl', keyOf('tag', 'book 4999'))).toBeGreaterThan(3_000_000);
   });
 
@@ -69,14 +66,21 @@ describeWithRedis('tags that are named during a fetch', () => {
     const { redis, a } = await connectPair();
     await (await a.lookUp('list')).fill([1], ['book 1']);
     const token = await redis.command('get', keyOf('tag', 'book 1'));
-    const [stamp] = (await redis.command('get', keyOf('entry', 'list'))).split('\n');
+    const [stamp] = JSON.parse((await redis.command('get', keyOf('entry', 'list'))).split('\n')[0]);
     const store = (extra) => {
-      const bytes = Buffer.concat([Buffer.from(`${stamp}\n`), serialize([[2], extra])]);
+      const bytes = Buffer.concat([Buffer.from(`${JSON.stringify([stamp, ...extra])}\n`), serialize([2])]);
       return redis.command('set', keyOf('entry', 'list'), bytes, 'px', 60_000);
     };
-    await store([['book 1', token]]);
+    await store([token, 'book 1']);
     expect((await a.lookUp('list')).copy).toMatchObject({ value: [2], tags: ['book 1'] });
-    for (const spoilt of [undefined, ['book 1'], [['book 1']], [['book 1', 'another']], [['new', '']]]) {
+    for (const spoilt of [
+      [],
+      [token],
+      ['', 'book 1'],
+      ['another', 'book 1'],
+      [token, 'new'],
+      [token, 'book 1', 'new'],
+    ]) {
       await store(spoilt);
       expect((await a.lookUp('list')).copy).toBeUndefined();
     }

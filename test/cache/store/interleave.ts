@@ -1,29 +1,28 @@
+import { deserialize, serialize } from 'node:v8';
 import fc from 'fast-check';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
 import { eventually } from '../../support/cli.js';
-import { MINUTE } from './open.js';
+import { MINUTE, open } from './open.js';
 
 /** One site's hold on a store, with no memory cache in front of it. */
 export async function connect(store) {
   const heard = [];
-  const logs = [];
-  const shared = await store.connect({
-    log: { warn: (text) => logs.push(text), error: (text) => logs.push(text) },
-    fingerprint: async () => 'code',
-    hear: ({ tag }) => tag && heard.push(tag),
-  });
-  onTestFinished(() => shared.close());
+  const { cache, logs } = await open(store);
+  const { shared, invalidations } = cache;
+  cache.onInvalidate((tag) => tag && heard.push(tag));
   await eventually(() => shared.send({ type: 'publish', topic: 'connected', json: '' }));
 
   /** On a busy machine a look-up can be given up, so it is tried until it is answered. */
-  const lookUp = (key, tags = []) =>
+  const lookUp = (key, tags = [], ttl = MINUTE) =>
     eventually(async () => {
-      const entry = await shared.lookUp(key, { ttl: MINUTE, stale: 0, tags });
-      expect(entry).toBeDefined();
-      return entry;
+      const began = invalidations.now;
+      const { copy, fill } = await shared.lookUp(key, { ttl, stale: 0, tags });
+      return {
+        copy: copy && { ...copy, value: deserialize(copy.bytes) },
+        fill: (value, extra) => fill(serialize(value), extra, () => invalidations.since(began, extra)),
+      };
     });
-  const invalidate = (tag) => shared.send({ type: 'invalidate', tag });
-  return { shared, invalidate, heard, logs, lookUp };
+  return { invalidate: (tag) => cache.invalidate(tag), heard, logs, lookUp };
 }
 
 const TAGS = ['a', 'b', 'c', 'd', 'e', 'f'];

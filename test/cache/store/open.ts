@@ -1,3 +1,4 @@
+import { deserialize, serialize } from 'node:v8';
 import { onTestFinished } from 'vitest';
 import { openStore } from '../../../dist/cache/store/store.js';
 
@@ -14,12 +15,20 @@ export async function open(store, { cacheBytes = 1_000_000 } = {}) {
   });
   onTestFinished(() => opened.close());
 
-  /** The cached value, or else `value`: which may be a function that makes it. */
+  /** The cached value, or else `value`: which may be a function that makes it, and is given the way to name tags. */
   function get(key, value, { keep = true, ...lifetime } = {}) {
-    const produce = async () => ({ value: await (typeof value === 'function' ? value() : value), keep });
-    return opened.cache.get({ key, ttl: MINUTE, stale: 0, tags: [], ...lifetime, produce, decode: (stored) => stored });
+    const itemOf = (own, bytes) => ({ key, value: own, byteSize: bytes.length, freshUntil: 0 });
+    async function produce(tell) {
+      const made = await (typeof value === 'function' ? value({ tell }) : value);
+      const bytes = serialize(made);
+      return { item: itemOf(made, bytes), bytes, keep };
+    }
+    const decode = (bytes) => itemOf(deserialize(bytes), bytes);
+    const found = opened.cache.get({ key, ttl: MINUTE, stale: 0, tags: [], ...lifetime, produce, decode });
+    return found instanceof Promise ? found.then((item) => item.value) : found.value;
   }
-  return { ...opened, logs, get };
+  const peek = (key) => opened.cache.peek(key)?.value;
+  return { ...opened, logs, get, peek };
 }
 
 /** A fetch that the test ends: `started` resolves when it is called, and `finish(value)` answers it. */

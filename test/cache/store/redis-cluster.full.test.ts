@@ -54,7 +54,7 @@ describeWithRedis('Redis Cluster', () => {
 
     await Promise.all(Array.from({ length: 10_000 }, (_, id) => a.cache.invalidate(`other ${id}`)));
     await inStep(a, b);
-    expect(b.cache.peek('page 0')).toBe('old');
+    expect(b.peek('page 0')).toBe('old');
 
     const single = await open(redisStore(nodes[0].url));
     await eventually(async () => {

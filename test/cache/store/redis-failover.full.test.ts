@@ -11,7 +11,7 @@ const host = '127.0.0.1';
 /** Resolves once Redis has 'old' for the page, under the tag x. */
 function store(side, redis) {
   return eventually(async () => {
-    side.cache.forgetAll();
+    side.cache.forget();
     await side.get('page', 'old', tagged);
     await inStep(side);
     expect(await redis.command('exists', keyOf('entry', 'page'))).toBe(1);

@@ -19,7 +19,7 @@ async function openPair(options) {
 async function prime(...sides) {
   for (const side of sides) {
     await side.get('page', side === sides[0] ? 'old' : 'unshared', tagged);
-    expect(side.cache.peek('page')).toBe('old');
+    expect(side.peek('page')).toBe('old');
     await inStep(side);
   }
 }
@@ -77,7 +77,7 @@ describeWithRedis('a shared store', () => {
     await a.topics.publish('news');
     await a.cache.invalidate('x');
     await inStep(a, b);
-    expect(others.map((other) => other.cache.peek('page'))).toEqual(['own', 'own']);
+    expect(others.map((other) => other.peek('page'))).toEqual(['own', 'own']);
     expect(listener).not.toHaveBeenCalled();
   });
 
@@ -164,7 +164,7 @@ describeWithRedis('a burst', () => {
     for (const side of [a, b]) await side.get('last', 'old', last);
     await Promise.all(numbers(count).map((index) => a.cache.invalidate(`tag ${index}`)));
     await inStep(a, b);
-    for (const { cache } of [a, b]) expect([cache.peek('page'), cache.peek('last')]).toEqual(['old', undefined]);
+    for (const { peek } of [a, b]) expect([peek('page'), peek('last')]).toEqual(['old', undefined]);
     const late = await open(store);
     await eventually(async () => expect(await late.get('page', 'lost', { ...tagged, keep: false })).toBe('old'));
     expect([await late.get('last', 'new', last), ...a.logs, ...b.logs]).toEqual(['new']);
@@ -181,19 +181,17 @@ describeWithRedis('a burst', () => {
     await Promise.all(numbers(count).map((index) => a.topics.publish('count', [index, 'x'.repeat(length)])));
     await inStep(a, b);
     expect(heard.join()).toBe(numbers(count).join());
-    expect([a.cache.peek('page'), b.cache.peek('page'), ...a.logs, ...b.logs]).toEqual(['old', 'old']);
+    expect([a.peek('page'), b.peek('page'), ...a.logs, ...b.logs]).toEqual(['old', 'old']);
   });
 
   it('gives no copy back whose invalidation is waiting for its turn', async () => {
     const { a, b } = await openPair();
     await prime(a, b);
-    const named = (addTags) => (addTags(['y']), { value: 'old', keep: true });
-    const list = (produce) => a.cache.get({ key: 'list', ttl: 60_000, stale: 0, tags: [], produce, decode: String });
-    await list(named);
+    await a.get('list', ({ tell }) => (tell(['y']), 'old'));
     await inStep(a);
     await inStep(a);
     const burst = Promise.all([...numbers(5000), 'x', 'y'].map((tag) => a.cache.invalidate(String(tag))));
-    expect(await Promise.all([a.get('page', 'new', tagged), list(() => ({ value: 'new' }))])).toEqual(['new', 'new']);
+    expect(await Promise.all([a.get('page', 'new', tagged), a.get('list', 'new')])).toEqual(['new', 'new']);
     await burst;
   });
 
@@ -202,7 +200,7 @@ describeWithRedis('a burst', () => {
     await prime(a, b);
     const burst = Promise.all([...numbers(20_000), 'x'].map((tag) => a.cache.invalidate(String(tag))));
     await Promise.all([burst, a.close()]);
-    await eventually(() => expect(b.cache.peek('page')).toBeUndefined());
+    await eventually(() => expect(b.peek('page')).toBeUndefined());
   });
 
   it("doesn't blame Redis for the time in which the process was busy", async () => {
@@ -213,7 +211,7 @@ describeWithRedis('a burst', () => {
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3500);
     await sent;
     await inStep(a, b);
-    expect([a.cache.peek('page'), ...a.logs]).toEqual(['old']);
+    expect([a.peek('page'), ...a.logs]).toEqual(['old']);
   });
 });
 
@@ -299,7 +297,7 @@ describeWithRedis('outages', () => {
     await Promise.allSettled(tags.map((tag) => a.cache.invalidate(tag)));
     relay.mend();
     await inStep(a, b);
-    expect(b.cache.peek('untagged')).toBe(untagged);
+    expect(b.peek('untagged')).toBe(untagged);
     for (const side of [a, b]) expect(await side.get('page', 'new', tagged)).toBe('new');
   });
 
@@ -346,11 +344,11 @@ describeWithRedis('what is stored', () => {
   const tag = keyOf('tag', 'x');
   const channel = 'brickpipe:v1:messages:0';
   const value = { html: 'é', parts: [1, true, null, undefined, NaN], bytes: Buffer.from('hi'), map: new Map([[1, 2]]) };
-  const stored = (stamp, content) => Buffer.concat([Buffer.from(`${stamp}\n`), serialize([content, []])]);
+  const stored = (stamp, content) => Buffer.concat([Buffer.from(`["${stamp}",""]\n`), serialize(content)]);
 
   async function setTokens(redis) {
     await redis.command('mset', 'brickpipe:v1:everything', 'one', tag, 'two');
-    return `${/run_id:(\w+)/.exec(await redis.command('info', 'server'))[1]} ${serialize(null)[1]} 60000 one two`;
+    return `${/run_id:(\w+)/.exec(await redis.command('info', 'server'))[1]} 60000 one,two`;
   }
 
   it('writes and reads entries', async () => {
@@ -369,7 +367,9 @@ describeWithRedis('what is stored', () => {
       '',
       serialize(value),
       stored(stamp, value).subarray(0, -9),
-      `${stamp}\n"text"`,
+      `["${stamp}",""]\n"text"`,
+      `${stamp}\n`,
+      'null\n',
       stored(stamp.replace(/ \d+/, ' 99'), value),
     ];
     for (const command of [...junk.map((text) => ['set', entry, text, 'px', 60_000]), ['rpush', entry, 'item']]) {
@@ -391,6 +391,6 @@ describeWithRedis('what is stored', () => {
     const texts = ['', 'null', news(2, '1'), news(1, '{'), '{"v":1,"from":"b","type":"invalidate-all"}', news(1, '2')];
     for (const text of texts) await redis.command('publish', channel, text);
     await eventually(() => expect(listener.mock.calls).toEqual([[2]]));
-    expect([a.cache.peek('page'), a.logs]).toEqual([undefined, []]);
+    expect([a.peek('page'), a.logs]).toEqual([undefined, []]);
   });
 });
