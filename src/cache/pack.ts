@@ -12,8 +12,8 @@ const PER_DATE = 112;
 const PER_NAME = 120;
 const COMMON_NAMES = 40;
 
-/** What a model's getters gave, and the names of those that failed or gave something that can't be stored. */
-type Getters = [values: Context, lost: string[]];
+/** What each getter of a model gave, unless it failed or gave something that can't be stored. */
+type Getters = Record<string, [value: unknown] | false>;
 
 /**
  * The objects that occur twice, or are no plain record, list or date. A model's getters are kept here and not among its
@@ -44,10 +44,8 @@ export function pack(whole: unknown): Buffer {
   }
   try {
     const value = store(whole);
-    for (const [model, copy] of copies) {
-      const getters = !isPlainData(model) && isRecord(model) && !model.toJSON && gettersOf(model, copies, store);
-      if (getters) unusual.set(copy, getters);
-    }
+    for (const [model, copy] of copies)
+      if (!isPlainData(model) && isRecord(model) && !model.toJSON) unusual.set(copy, gettersOf(model, copies, store));
     byteSize += PER_OBJECT * copies.size + PER_NAME * Math.max(0, names.size - COMMON_NAMES);
     return serialize({ value, unusual, byteSize });
   } catch (cause) {
@@ -136,7 +134,7 @@ function copyLeaf(value: object): unknown {
   return Buffer.isBuffer(value) ? bytes : Reflect.construct(value.constructor, [bytes.buffer]);
 }
 
-function gettersOf(model: object, known: Map<unknown, unknown>, store: (value: unknown) => unknown): Getters | false {
+function gettersOf(model: object, known: Map<unknown, unknown>, store: (value: unknown) => unknown) {
   // A getter may make new models without end, so only those that the fields lead to are followed.
   function isStorable(value: unknown, seen: Set<unknown>): boolean {
     if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
@@ -144,21 +142,19 @@ function gettersOf(model: object, known: Map<unknown, unknown>, store: (value: u
     if (value === null || known.has(value) || isDate(value) || seen.size === seen.add(value).size) return true;
     return isPlainData(value) && Object.values(value).every((inner) => isStorable(inner, seen));
   }
-  const getters = lendGetters({}, model);
-  const [values, lost]: Getters = [{}, []];
-  for (const name in getters) {
-    const read = attempt(() => [getters[name]]);
-    if (read && isStorable(read[0], new Set())) values[name] = store(read[0]);
-    else lost.push(name);
-  }
-  return Object.keys(getters).length > 0 && [values, lost];
+  const lent = lendGetters({}, model);
+  const getters = Object.keys(lent).map((name) => {
+    const read = attempt(() => [lent[name]]);
+    return [name, read && isStorable(read[0], new Set()) ? [store(read[0])] : false];
+  });
+  return getters.length > 0 ? (Object.fromEntries(getters) as Getters) : undefined;
 }
 
-function withGetters(model: object, [values, lost]: Getters): object {
-  const prototype = new StoredModel([values, lost]);
-  for (const name of [...Object.keys(values), ...lost]) {
+function withGetters(model: object, getters: Getters): object {
+  const prototype = new StoredModel(getters);
+  for (const [name, given] of Object.entries(getters)) {
     Object.defineProperty(prototype, name, {
-      get: () => (Object.hasOwn(values, name) ? values[name] : refuseGetter(name)),
+      get: () => (given || refuseGetter(name))[0],
       set(value: unknown) {
         Object.defineProperty(this, name, { value, enumerable: true, configurable: true, writable: true });
       },

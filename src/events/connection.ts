@@ -16,7 +16,7 @@ import { gatesOf } from '../page/gates.js';
 import { render, type Rendered } from '../page/render.js';
 import { passesAll } from '../page/screen.js';
 import { forbidden, forgetVerdicts } from '../handlers/auth.js';
-import type { Topics } from '../cache/store/topics.js';
+import type { Topics } from '../cache/store/store.js';
 
 /** Well inside the 30 to 60 seconds after which proxies cut a silent connection. */
 const HEARTBEAT = 15_000;

@@ -1,7 +1,7 @@
 import { is, listOf } from '../util/check.js';
 import { type Context, isRecord, isThenable } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import { type DataContext, spreadable, type Tag } from './data.js';
+import { spreadable, type Tag } from './data.js';
 import type { Feature } from './feature.js';
 
 /**
@@ -26,24 +26,6 @@ export interface AroundContext {
 
 export const AROUND_CHECK = listOf(is.function);
 
-class Wrapped implements AroundContext {
-  readonly name: string;
-  readonly #context: DataContext;
-
-  constructor(name: string, context: DataContext) {
-    this.name = name;
-    this.#context = context;
-  }
-
-  get signal(): AbortSignal {
-    return this.#context.signal;
-  }
-
-  get tag(): Tag {
-    return this.#context.tag;
-  }
-}
-
 export const around: Feature<{ around?: readonly Around[] }> = {
   checks: { around: AROUND_CHECK },
   apply({ around: own = [] }, plan) {
@@ -56,7 +38,7 @@ export const around: Feature<{ around?: readonly Around[] }> = {
         const outer = task.run.visit.runtime.options.around as Around[] | undefined;
         if (!outer && own.length === 0) return source.fetch(params, context, task);
         const wrappers = [...(outer ?? []), ...own];
-        const brick = spreadable(new Wrapped(task.run.brick.name, context));
+        const brick = spreadable(Object.assign(context, { name: plan.name }));
         function call(index: number, given: Context): unknown {
           if (index === wrappers.length) return source!.fetch(given, context, task);
           return callWrapper(wrappers[index]!, given, brick, async (changed) => {

@@ -1,7 +1,8 @@
 import type { Request } from 'express';
 import { type Check, guarding } from '../util/check.js';
 import { isThenable } from '../util/context.js';
-import { BrickpipeError, isRedirect, statusOf, toError } from '../util/errors.js';
+import { BrickpipeError, isRedirect, refuse, statusOf, toError } from '../util/errors.js';
+import { obtain } from '../util/maps.js';
 import type { Brick } from '../brick/brick.js';
 import type { Task } from '../brick/task.js';
 import { takeLateLocals } from './late-locals.js';
@@ -30,10 +31,10 @@ export const authStep = (task: Task): void => requireUser(task, () => task.next(
 
 export const guardStep = (task: Task): void => passGuard(task, task.run.brick.guard!, () => task.next());
 
-/** Goes on with `then` if the brick's `auth` and `guard` let the request in, and otherwise ends the run. */
-export function admit(task: Task, { auth, guard }: Pick<Brick, 'auth' | 'guard'>, then: (task: Task) => void): void {
-  const rest = (): void => (guard ? passGuard(task, guard, then) : then(task));
-  if (auth) requireUser(task, rest);
+/** Goes on with `then` if the brick's `auth` and `guard`, or `only` one, let the request in. If not, it ends the run. */
+export function admit(task: Task, { auth, guard }: Brick, then: (task: Task) => void, only?: 'auth' | 'guard'): void {
+  const rest = (): void => (guard && only !== 'auth' ? passGuard(task, guard, then) : then(task));
+  if (auth && only !== 'guard') requireUser(task, rest);
   else rest();
 }
 
@@ -53,8 +54,7 @@ function passGuard(task: Task, guard: Guard, then: (task: Task) => void): void {
   const { req, runtime } = task.run.visit;
   if (!req) throw noRequest(task.run, '"guard"');
   runtime.users.markPersonal(req);
-  const known = verdicts.get(req) ?? new Map<Guard, Verdict | Promise<Verdict>>();
-  verdicts.set(req, known);
+  const known = obtain(verdicts, req, () => new Map());
   if (known.get(guard) === undefined) {
     const asked = ask(task, guard, req);
     known.set(guard, isThenable(asked) ? asked.then((verdict) => (known.set(guard, verdict), verdict)) : asked);
@@ -79,7 +79,8 @@ function ask(task: Task, guard: Guard, req: Request): Verdict | Promise<Verdict>
     // A handler's `render` goes on to the brick. A guard's is the whole answer.
     render(name: unknown, context?: unknown, callback?: unknown): void {
       if (typeof context === 'function' || callback) return render(name, context, callback);
-      if (typeof name !== 'string') throw new BrickpipeError('BAD_ARGUMENT', RENDERS_NO_VIEW);
+      if (typeof name !== 'string')
+        refuse("A guard's res.render needs the name of a view to refuse with. To let the request in, return true.");
       const own = res as unknown as typeof real;
       own.status(real.statusCode === 200 ? 403 : real.statusCode);
       page = new Promise((resolve, reject) => {
@@ -114,14 +115,9 @@ function mistakeIn(result: unknown): Error | undefined {
   const returned = (what: string): Error => new BrickpipeError('BAD_ROUTE', `Its guard returned ${what}`);
   if (typeof result === 'function') return returned("a function. Call what makes the guard: guard = hasRole('staff').");
   const isAnswer =
-    typeof result === 'string'
-      ? result.startsWith('/')
-      : Object.prototype.toString.call(result) === '[object Response]';
+    typeof result === 'string' ? result.startsWith('/') : Object(result)[Symbol.toStringTag] === 'Response';
   return isAnswer ? returned('a path or a Response. Return true or false, or throw redirect(url).') : undefined;
 }
-
-const RENDERS_NO_VIEW =
-  "A guard's res.render needs the name of a view to refuse with. To let the request in, return true.";
 
 export const forbidden = (): Error =>
   new BrickpipeError('FORBIDDEN', 'You are not allowed to see this.', { status: 403 });

@@ -3,6 +3,7 @@ import { is, listOf } from '../util/check.js';
 import { BrickpipeError, type ErrorCode } from '../util/errors.js';
 import type { Brick } from '../brick/brick.js';
 import { type Context, fieldsOf } from '../util/context.js';
+import { obtain } from '../util/maps.js';
 import type { Resource } from '../util/resources.js';
 import { Scope } from '../util/scope.js';
 import { LISTED, type Lookups, watchOf } from '../util/watch.js';
@@ -33,12 +34,8 @@ export const needs: Feature<{ needs?: readonly Need[] }> = {
       );
     for (const { brick, files } of folders.values()) {
       mistakes.attempt(files.data, () => allNeeds([brick], needsOf));
-      mistakes.attempt(files.data, () =>
-        assertOwnKeys(
-          needsOf(brick).map((need) => [need.key, need]),
-          'are both needed as',
-        ),
-      );
+      const keys = needsOf(brick).map((need): [string, Brick] => [need.key, need]);
+      mistakes.attempt(files.data, () => assertOwnKeys(keys, 'are both needed as'));
     }
   },
 };
@@ -47,8 +44,7 @@ export const needs: Feature<{ needs?: readonly Need[] }> = {
 export function assertOwnKeys(keys: [string, Brick][], how: string, code: ErrorCode = 'BAD_BRICK'): void {
   const owners = new Map<string, Brick>();
   for (const [key, brick] of keys) {
-    const owner = owners.get(key) ?? brick;
-    owners.set(key, brick);
+    const owner = obtain(owners, key, () => brick);
     if (owner.options === brick.options) continue;
     throw new BrickpipeError(code, `"${owner.name}" and "${brick.name}" ${how} "${key}". Rename one of them.`);
   }
@@ -90,7 +86,7 @@ function needsStep(task: Task): void {
   }
   // For a request that they refuse, they run after all, and so fail as they would have.
   task.await(gates.length === 0 || passesAll(run.visit, gates), (_task, passes) =>
-    awaitNeeds(task, passes ? missing : [...missing, ...guarded], (need) => groupFor(run, need), take),
+    awaitNeeds(task, passes ? missing : [...missing, ...guarded], take),
   );
 }
 
@@ -161,8 +157,9 @@ const NEEDS: Resource<Needs> = { name: 'needs', open: () => ({ runs: [], byBrick
 export const neededRuns = ({ resources }: Group): readonly Run[] => resources.peek(NEEDS)?.runs ?? [];
 
 /** Calls back with the group's run that suits the task's context, once that has its data. */
-function ask(task: Task, brick: Brick, group: Group, then: (needed: Run) => void): void {
+function ask(task: Task, brick: Brick, then: (needed: Run) => void): void {
   const { run: asker } = task;
+  const group = brick === asker.brick ? asker.group : groupFor(asker, brick);
   const { runs, byBrick, ids } = group.resources.get(NEEDS, undefined);
   const props = brick.boundary?.names && asker.scope.pick(brick.boundary.names);
 
@@ -179,7 +176,7 @@ function ask(task: Task, brick: Brick, group: Group, then: (needed: Run) => void
   }
 
   function lookIn(known: Map<string, Shared>, key: string): void {
-    const shared = known.get(key) ?? known.set(key, start()).get(key)!;
+    const shared = obtain(known, key, start);
     function goesElsewhere(): boolean {
       const difference = differenceOf(shared, asker.scope, ids);
       if (difference === undefined || shared.run.parent === asker) return false;
@@ -212,7 +209,7 @@ function differenceOf({ given, lookups }: Shared, scope: Scope, ids: Needs['ids'
 function keyOfField(scope: Scope, name: string, ids: Needs['ids']): string {
   if (name === LISTED) return JSON.stringify(Object.keys(scope.flat()));
   if (!scope.holderOf(name)) return JSON.stringify(name);
-  const idOf = (value: unknown): string => ids.get(value) ?? ids.set(value, `#${ids.size}`).get(value)!;
+  const idOf = (value: unknown): string => obtain(ids, value, () => `#${ids.size}`);
   const value = scope.get(name);
   const key = ids.get(value) ?? keyOf(value, idOf);
   // A long key must not be taken for a text that reads the same.
@@ -220,18 +217,13 @@ function keyOfField(scope: Scope, name: string, ids: Needs['ids']): string {
   return `${JSON.stringify(name)}:${ids.get(value) ?? key}`;
 }
 
-/** Waits, with the asker's clock stopped, for a run of each brick. `groupOf` says among whom that one is shared. */
-function awaitNeeds(
-  task: Task,
-  bricks: Brick[],
-  groupOf: (brick: Brick) => Group,
-  then: (needed: Run[]) => void,
-): void {
+/** Waits, with the asker's clock stopped, for a run of each brick. */
+function awaitNeeds(task: Task, bricks: Brick[], then: (needed: Run[]) => void): void {
   const needed: Run[] = [];
   let waiting = bricks.length + 1;
   const arrived = (): void => void (--waiting === 0 && task.active && then(needed));
   bricks.forEach((brick, index) => {
-    ask(task, brick, groupOf(brick), (run) => {
+    ask(task, brick, (run) => {
       needed[index] = run;
       if (run.failure && brick.critical && task.active) task.run.failWith(run.failure);
       arrived();
@@ -254,5 +246,5 @@ export function shareData(task: Task): void {
     // Its view starts from this run's context, which may differ from the first asker's in what the handlers didn't read.
     task.next((props || !scope.watching ? scope : run.scope.with(scope.ownFields())).withCopy(fieldsOf(data)));
   }
-  awaitNeeds(task, [run.brick], () => run.group, take);
+  awaitNeeds(task, [run.brick], take);
 }

@@ -1,13 +1,12 @@
-import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
 import { type Context, merge, isRecord, isThenable, pick, withGetters } from '../util/context.js';
-import { BrickpipeError, toFault } from '../util/errors.js';
+import { attempt, BrickpipeError, toFault } from '../util/errors.js';
 import { type Check, is, isSchema, listOf, suggest } from '../util/check.js';
 import type { Step } from '../brick/brick.js';
 import type { Position, Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
-import type { Mistakes } from '../util/mistakes.js';
 import { PAGE_INPUT } from './request.js';
-import type { Feature, LoadedSite } from './feature.js';
+import type { Feature } from './feature.js';
 
 /**
  * The names of a brick's props, with `?` after those that may be left out, or a Standard Schema for them all.
@@ -31,73 +30,49 @@ export interface PropNames {
 export const isList = (props: Props): props is readonly string[] => Array.isArray(props);
 
 export function namesOf(props: Props): PropNames {
-  if (isList(props)) {
-    const known = props.map((name) => name.replace(/\?$/, ''));
-    return { known, required: props.filter((name) => !name.endsWith('?')), closed: true };
-  }
-  const { known, open, isRequired } = fieldsOf(props);
   // A rule such as "an id or a slug" may blame a field that is optional in itself.
-  const required = faultsOf(props, {}).filter((name) => known?.includes(name) && isRequired?.(name));
-  return { known, required, closed: !!known && !open };
+  if (!isList(props)) return fieldsOf(props, faultsOf(props, {}));
+  const known = props.map((name) => name.replace(/\?$/, ''));
+  return { known, required: props.filter((name) => !name.endsWith('?')), closed: true };
 }
 
 /** The standard has no way to list fields, so this knows zod's and valibot's, and else asks for a JSON Schema. */
-function fieldsOf(schema: object): {
-  known: string[] | undefined;
-  open: boolean;
-  isRequired?: (name: string) => boolean;
-} {
-  const { shape, entries, type, rest, def, _def: oldDef } = schema as Context;
+function fieldsOf(schema: object, blamed: string[]): PropNames {
+  const { shape, entries, type, rest, def, _def: oldDef, '~standard': standard } = schema as Context;
   const { in: input, schema: inner, catchall, unknownKeys } = (def ?? oldDef ?? {}) as Context;
-  const fieldsIn = (fields: Context) => ({
-    known: Object.keys(fields),
-    isRequired: (name: string) => faultsOf(fields[name] as StandardSchemaV1, undefined).length > 0,
-  });
-  if (isRecord(shape)) {
-    const takesOthers = isRecord(catchall) && !/never/i.test(catchall.constructor.name);
-    return { ...fieldsIn(shape), open: takesOthers || unknownKeys === 'passthrough' };
+  const [fields, wrapped] = [[shape, entries].find(isRecord), input ?? inner];
+  if (fields) {
+    const takesOthers = isRecord(shape)
+      ? unknownKeys === 'passthrough' || (isRecord(catchall) && !/never/i.test(catchall.constructor.name))
+      : type === 'loose_object' || rest !== undefined;
+    const isRequired = (name: string): boolean => faultsOf(fields[name] as StandardSchemaV1, undefined).length > 0;
+    return { known: Object.keys(fields), required: blamed.filter(isRequired), closed: !takesOthers };
   }
-  if (isRecord(entries)) return { ...fieldsIn(entries), open: type === 'loose_object' || rest !== undefined };
   // A zod object with a transform.
-  const wrapped = input ?? inner;
-  if (isRecord(wrapped)) return fieldsOf(wrapped);
-  try {
-    const { jsonSchema } = (schema as StandardSchemaV1)['~standard'] as {
-      jsonSchema?: { input(options: object): Context };
-    };
-    const { properties, additionalProperties, required = [] } = jsonSchema!.input({ target: 'draft-2020-12' });
-    const isRequired = (name: string): boolean => (required as string[]).includes(name);
-    return { known: Object.keys(properties as object), open: Boolean(additionalProperties), isRequired };
-  } catch {
-    return { known: undefined, open: true };
-  }
+  if (isRecord(wrapped)) return fieldsOf(wrapped, blamed);
+  const json = attempt(() => (standard as StandardJSONSchemaV1.Props).jsonSchema.input({ target: 'draft-2020-12' }));
+  const known = isRecord(json?.properties) ? Object.keys(json.properties) : undefined;
+  const required = blamed.filter((name) => known?.includes(name) && (json!.required as string[])?.includes(name));
+  return { known, required, closed: !!known && !json!.additionalProperties };
 }
 
 /** The fields that a schema refuses in a value, as far as it says so at once. */
 function faultsOf(schema: StandardSchemaV1, value: unknown): string[] {
-  try {
-    const result = schema['~standard'].validate(value);
-    if (!isThenable(result))
-      return (result.issues ?? []).map(({ path, message }) => toFault({ path: path?.slice(0, 1), message }).path);
-    result.then(undefined, () => {});
-  } catch {
-    // The schema's own code has met the empty value. What is missing then shows when the brick runs.
-  }
-  return [];
+  // The schema's own code may throw at the empty value. What is missing then shows when the brick runs.
+  const result = attempt(() => schema['~standard'].validate(value));
+  if (isThenable(result)) return (result.then(undefined, () => {}), []);
+  return (result?.issues ?? []).map(({ path, message }) => toFault({ path: path?.slice(0, 1), message }).path);
 }
 
 /** These arguments say how to include a brick, and are not for the brick itself. */
 export const NOT_PROPS: readonly string[] = ['defer', 'lazy'];
 
 /** Gives a run its own context: what every brick of the visit sees, and its props. */
-export function propsStep(props: Props, names: PropNames): Step {
+function propsStep(props: Props, names: PropNames): Step {
   function check(given: Context, { args, brick }: Position): Verdict | PromiseLike<Verdict> {
-    const unknown = args && names.closed ? unknownIn(args, names.known!) : undefined;
-    if (unknown !== undefined) return unknownProp(brick.name, unknown, names);
+    for (const name in args) if (isUnknown(name, names)) return unknownProp(brick.name, name, names);
     if (!isList(props)) return props['~standard'].validate(given);
-    for (const name of names.required)
-      if (given[name] === undefined)
-        return (Object.hasOwn(given, name) ? undefinedProp : missingProp)(brick.name, name);
+    for (const name of names.required) if (given[name] === undefined) return missingProp(brick.name, name, given);
     return { value: given };
   }
 
@@ -127,32 +102,23 @@ function givenTo(run: Position, { known, closed }: PropNames): Context {
   return all;
 }
 
-function isFromPath({ parent, args, visit }: Run): boolean {
-  return !parent && !args && visit.req !== undefined;
-}
+const isFromPath = ({ parent, args, visit }: Run): boolean => !parent && !args && visit.req !== undefined;
 
-function unknownIn(args: Context, known: readonly string[]): string | undefined {
-  for (const name in args) if (!known.includes(name) && !NOT_PROPS.includes(name)) return name;
-  return undefined;
-}
+const isUnknown = (name: string, { closed, known }: PropNames): boolean =>
+  closed && !known!.includes(name) && !NOT_PROPS.includes(name);
 
 function conclude(task: Task, result: Verdict, given: Context): void {
-  const { name } = task.run.brick;
-  if (typeof result === 'string') refuse(task, given, result);
-  else if (result.issues) {
-    const faults = result.issues
-      .slice(0, 5)
-      .map(toFault)
-      .map(({ path, message }) => [path, message].filter(Boolean).join(': '));
-    refuse(task, given, `The props of "${name}" are not valid. ${faults.join('; ')}`);
-  } else if (isRecord(result.value)) enter(task, result.value);
-  else task.fail(new BrickpipeError('BAD_BRICK', `The "props" schema of "${name}" must give an object.`));
-}
-
-function enter(task: Task, props: Context): void {
-  const { parent, visit } = task.run;
+  const { brick, parent, visit } = task.run;
+  if (typeof result === 'string') return refuse(task, given, result);
+  if (result.issues) {
+    const faults = result.issues.slice(0, 5).map(toFault);
+    const told = faults.map(({ path, message }) => (path ? `${path}: ${message}` : message)).join('; ');
+    return refuse(task, given, `The props of "${brick.name}" are not valid. ${told}`);
+  }
+  if (!isRecord(result.value))
+    return task.fail(new BrickpipeError('BAD_BRICK', `The "props" schema of "${brick.name}" must give an object.`));
   const outer = parent ? visit.shared : visit.shared.with(visit.resources.peek(PAGE_INPUT));
-  task.setScope(outer.with(withGetters(props)), props);
+  task.setScope(outer.with(withGetters(result.value)), result.value);
   task.next();
 }
 
@@ -160,20 +126,16 @@ function refuse(task: Task, given: Context, message: string): void {
   const { run } = task;
   // Its fallback must see no more than the brick would have.
   task.setScope(run.visit.shared.with(given));
-  if (!isFromPath(run)) return task.fail(new BrickpipeError('BAD_PROPS', message));
   // A visitor is told that there is no such page, and the log is told why.
-  task.fail(Object.assign(new BrickpipeError('BAD_PROPS', message, { status: 404 }), { expose: false }));
+  task.fail(Object.assign(new BrickpipeError('BAD_PROPS', message), isFromPath(run) && { status: 404, expose: false }));
 }
 
-export function missingProp(brick: string, name: string): string {
-  return `"${brick}" needs the prop "${name}". Pass it, or make it optional.`;
-}
-
-function undefinedProp(brick: string, name: string): string {
+function missingProp(brick: string, name: string, given = {}): string {
+  if (!Object.hasOwn(given, name)) return `"${brick}" needs the prop "${name}". Pass it, or make it optional.`;
   return `"${brick}" needs the prop "${name}", but its value is undefined. Check what is passed, or make it optional: "${name}?".`;
 }
 
-export function unknownProp(brick: string, name: string, { known = [] }: PropNames): string {
+function unknownProp(brick: string, name: string, { known = [] }: PropNames): string {
   return `"${brick}" has no prop "${name}".${suggest(name, known) || ' It takes none.'}`;
 }
 
@@ -192,20 +154,18 @@ export const props: Feature<{ props?: Props }> = {
     const names = namesOf(declared);
     plan.boundary = { step: propsStep(declared, names), names: names.known };
   },
-  verify: checkArguments,
-};
-
-function checkArguments({ views, bricks }: LoadedSite, mistakes: Mistakes): void {
-  for (const [file, { references }] of views) {
-    for (const { kind, name, line, args, moreArgs } of references) {
-      const brick = kind === 'brick' ? bricks.get(name.normalize()) : undefined;
-      if (!brick?.boundary || !args) continue;
-      const names = namesOf(brick.options.props as Props);
-      const unknown = names.closed ? args.filter((arg) => !names.known!.includes(arg) && !NOT_PROPS.includes(arg)) : [];
-      // A mistyped name is one mistake, though it is also a missing one.
-      const missing = moreArgs || unknown.length > 0 ? [] : names.required.filter((prop) => !args.includes(prop));
-      for (const arg of unknown) mistakes.add('BAD_PROPS', unknownProp(name, arg, names), file, line);
-      for (const prop of missing) mistakes.add('BAD_PROPS', missingProp(name, prop), file, line);
+  verify({ views, bricks }, mistakes) {
+    for (const [file, { references }] of views) {
+      for (const { kind, name, line, args, moreArgs } of references) {
+        const brick = kind === 'brick' ? bricks.get(name.normalize()) : undefined;
+        if (!brick?.boundary || !args) continue;
+        const names = namesOf(brick.options.props as Props);
+        const unknown = args.filter((arg) => isUnknown(arg, names));
+        // A mistyped name is one mistake, though it is also a missing one.
+        const missing = moreArgs || unknown.length > 0 ? [] : names.required.filter((prop) => !args.includes(prop));
+        for (const arg of unknown) mistakes.add('BAD_PROPS', unknownProp(name, arg, names), file, line);
+        for (const prop of missing) mistakes.add('BAD_PROPS', missingProp(name, prop), file, line);
+      }
     }
-  }
-}
+  },
+};

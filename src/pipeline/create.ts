@@ -1,14 +1,13 @@
-import { inspect } from 'node:util';
 import type { Request, Response } from 'express';
 import type * as Oxc from 'oxc-parser';
-import { assertValid, type Check, either, is, listOf } from '../util/check.js';
+import { assertValid, type Check, either, is, listOf, show } from '../util/check.js';
 import { type Context, isPlainData, isRecord, isThenable } from '../util/context.js';
-import { attempt, BrickpipeError } from '../util/errors.js';
+import { attempt, BrickpipeError, refuse } from '../util/errors.js';
 import { parseExpression } from '../util/javascript.js';
 import type { BatchHandler } from '../handlers/batch.js';
 import type { Brick as InnerBrick } from '../brick/brick.js';
 import { GUARD } from '../handlers/auth.js';
-import type { DataContext, DataHandler, Source } from '../handlers/data.js';
+import type { DataHandler, Source } from '../handlers/data.js';
 import { reportLate } from '../brick/failure.js';
 import { defineBrick, type Definition } from './define/brick.js';
 import { DATA_CHECKS, type DataOptions } from './define/features.js';
@@ -97,8 +96,10 @@ function create(first: unknown, handler?: unknown, options: unknown = {}): CodeB
   const { given, source } = isRecord(first) ? { given: first } : fromArguments(first, handler, options);
   const definition = withNumericTimeout(given);
   assertValid({ ...definition, name: definition.name ?? '' }, CHECKS, 'Brick.create', 'BAD_ARGUMENT');
+  // A name may be that of one of the site's folder bricks, or of another made in code.
   const needs = (definition.needs as Needs | undefined)?.map(
-    (need) => (find: (name: string) => InnerBrick) => findPipeable(need, find),
+    (need) => (find: (name: unknown) => InnerBrick) =>
+      innerOf(need) ?? attempt(() => find(need)) ?? innerOf(codeBricks.get(need as string)) ?? find(need),
   );
 
   const inner = defineBrick({ ...(definition as Definition), source, needs, isolated: true });
@@ -110,7 +111,7 @@ function create(first: unknown, handler?: unknown, options: unknown = {}): CodeB
 function fromArguments(name: unknown, handler: unknown, options: unknown): { given: Context; source?: Source } {
   if (typeof handler !== 'function' || !(typeof options === 'string' || isRecord(options))) {
     const usage = "Brick.create('Name', (params) => data, 'view.pug'), where the view, or { view, … }, is optional";
-    throw new BrickpipeError('BAD_ARGUMENT', `Brick.create takes a name and a handler function: ${usage}.`);
+    refuse(`Brick.create takes a name and a handler function: ${usage}.`);
   }
   const endsByFinish = handler.length >= 2 && !takesSecondApart(handler);
   const source = endsByFinish ? finishSource(handler as Parameters<typeof finishSource>[0]) : undefined;
@@ -127,12 +128,6 @@ function takesSecondApart(handler: Function): boolean {
   const found = node?.type === 'ObjectExpression' ? (node.properties[0] as Oxc.ObjectProperty).value : node;
   const second = found && 'params' in found ? found.params[1] : undefined;
   return (second?.type === 'AssignmentPattern' ? second.left : second)?.type === 'ObjectPattern';
-}
-
-/** A brick made in code may name one of the site's folder bricks, or another made in code. */
-function findPipeable(need: CodeBrick | string, find: (name: string) => InnerBrick): InnerBrick {
-  if (typeof need !== 'string') return innerOf(need)!;
-  return attempt(() => find(need)) ?? innerOf(codeBricks.get(need)) ?? find(need);
 }
 
 /**
@@ -153,15 +148,6 @@ export const Brick = {
   find: (name: string): CodeBrick | undefined => codeBricks.get(name),
 } as const;
 
-const CONTEXT = Symbol('context');
-const fromContext = (name: keyof DataContext): PropertyDescriptor => ({
-  get(this: { [CONTEXT]: DataContext }) {
-    return this[CONTEXT][name];
-  },
-});
-/** Getters that were made for each call would be long-lived to V8, and so would its pipeline. */
-const ON_FINISH = { signal: fromContext('signal'), req: fromContext('req'), tag: fromContext('tag') };
-
 /** The source for a handler that ends by calling `finish(status, data)`. It is synchronous if the handler is. */
 function finishSource(handler: (params: Context, finish: Finish) => unknown): Source {
   return {
@@ -180,10 +166,11 @@ function finishSource(handler: (params: Context, finish: Finish) => unknown): So
         ending ? error !== ending.error && reportLate(run, error) : end({ error });
       const finish = (status: unknown, data?: unknown): void =>
         end(status === 'success' ? { data } : { error: errorFor(status, data) });
-      Object.defineProperties(Object.assign(finish, { [CONTEXT]: context }), ON_FINISH);
+      // It has the members of a data handler's context, which are made only if they are asked for.
+      const get = (own: object, name: string): unknown => Reflect.get(name in own ? own : context, name);
 
       try {
-        const returned = handler(params, finish as Finish);
+        const returned = handler(params, new Proxy<Finish>(finish as Finish, { get }));
         if (isThenable(returned)) returned.then((data) => isPlainData(data) && end({ data }), onThrow);
       } catch (error) {
         onThrow(error as Error);
@@ -197,11 +184,8 @@ function errorFor(status: unknown, result: unknown): Error {
   if (status === 'timeout') return new BrickpipeError('TIMEOUT', 'It finished with Brick.TIMEOUT.', { status: 504 });
   if (status === 'fail' && result instanceof Error) return result;
   if (status === 'fail') return new BrickpipeError('BRICK_FAILED', 'It finished with Brick.FAIL.', { cause: result });
-  const problem = `finish was given ${inspect(status, { depth: 0 })} as its status.`;
-  return new BrickpipeError(
-    'BAD_ARGUMENT',
-    `${problem} Call finish(Brick.SUCCESS, data) or finish(Brick.FAIL, error).`,
-  );
+  const advice = 'Call finish(Brick.SUCCESS, data) or finish(Brick.FAIL, error).';
+  return new BrickpipeError('BAD_ARGUMENT', `finish was given ${show(status, 0)} as its status. ${advice}`);
 }
 
 /** Where a `CodeBrick` keeps the brick behind it. It is registered, since two copies of brickpipe may meet. */

@@ -1,8 +1,7 @@
 import path from 'node:path';
 import { distance } from 'fastest-levenshtein';
 import { assertValid, is, suggest } from '../util/check.js';
-import type { Context } from '../util/context.js';
-import { BrickpipeError } from '../util/errors.js';
+import { BrickpipeError, refuse } from '../util/errors.js';
 import { DEFAULT_LIMITS } from '../util/limits.js';
 import { createLog } from '../util/logger.js';
 import { onceEach } from '../util/once.js';
@@ -31,7 +30,7 @@ const CHECKS = { views: is.text, 'view engine': is.text, debug: is.boolean };
 
 /** `Lego.setting`: the settings of the pipelines that run outside any site. */
 export class Setting {
-  readonly #values: Context = Object.create(null) as Context;
+  readonly #values = new Map<string, unknown>([['view engine', 'pug']]);
   #findView: Runtime['view'] | undefined;
   /** @internal */
   logging = true;
@@ -43,16 +42,16 @@ export class Setting {
   /** Reads any other key that was set. */
   get(key: string): unknown;
   get(key: string): unknown {
-    if (key in this.#values) return this.#values[key];
+    if (this.#values.has(key)) return this.#values.get(key);
     if (key === 'debug') return process.env.NODE_ENV === 'development';
-    return key === 'views' ? path.resolve('views') : key === 'view engine' ? 'pug' : undefined;
+    return key === 'views' ? path.resolve('views') : undefined;
   }
 
   /** Changes a setting. Other keys are kept for `get`, as in node-lego, unless they look like a misspelt setting. */
   set<Key extends string>(key: Key, value: Key extends keyof LegoSettings ? LegoSettings[Key] : unknown): this {
     const isOurs = Object.keys(CHECKS).some((name) => distance(name, String(key).toLowerCase()) <= 1);
     if (isOurs) assertValid({ [key]: value }, CHECKS, 'Lego.setting.set');
-    this.#values[key] = value;
+    this.#values.set(key, value);
     this.#findView = undefined;
     return this;
   }
@@ -72,9 +71,8 @@ export class Setting {
       warn: (...args) => this.logging && console.warn(...args),
     });
     const isDebug = (): boolean => this.get('debug');
-    const needsSite = (what: string) => (): never => {
-      throw new BrickpipeError('BAD_ARGUMENT', `${what} needs a site. Use site.lego() or res.lego(), not new Lego().`);
-    };
+    const needsSite = (what: string) => () =>
+      refuse(`${what} needs a site. Use site.lego() or res.lego(), not new Lego().`);
     return {
       locals: EMPTY,
       timeout: Infinity,

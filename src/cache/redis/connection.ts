@@ -58,6 +58,7 @@ export async function connect(
   type Server = (typeof servers)[number];
   const serverAt = (address: string | undefined): Server | undefined => servers.find((one) => one.address === address);
   let nextCatchUp: Promise<unknown> | undefined;
+  const catchUp = (): Promise<unknown> => (nextCatchUp ??= pingAll());
 
   /** Gives the server's run. */
   async function listenTo(server: Server): Promise<string | undefined> {
@@ -65,7 +66,7 @@ export async function connect(
     await Promise.all([commands.connect(), messages.connect()]);
     const [info] = await Promise.all([commands.info('server'), assertPrimary(messages), check(server)]);
     const runId = infoField(info, 'run_id');
-    server.channel = names.channel(sharded ? (runId ?? 'unknown') : (commands.options.db ?? 0));
+    server.channel = names.channel(sharded ? (runId ?? 'unknown') : String(commands.options.db ?? 0));
     messages.on('message', (_channel: string, text: string) => {
       server.heard++;
       const message = readMessage(text);
@@ -98,16 +99,13 @@ export async function connect(
   }
 
   /** Those who ask in one turn of the event loop share a round trip, which begins after the last of them. */
-  function catchUp(): Promise<unknown> {
-    return (nextCatchUp ??= opened
-      .then(() => nextTurn())
-      .then(() => {
-        nextCatchUp = undefined;
-        return Promise.all(servers.map(({ messages }) => messages.ping()));
-      }));
+  async function pingAll(): Promise<unknown> {
+    await Promise.all([opened, nextTurn()]);
+    nextCatchUp = undefined;
+    return Promise.all(servers.map(({ messages }) => messages.ping()));
   }
 
-  const send: Connection['send'] = async (key, command) => {
+  async function send<Reply>(key: string, command: (redis: Redis, channel: string) => Promise<Reply>): Promise<Reply> {
     const slot = sharded ? slotOf(key) : 0;
     let [server, asking] = [serverAt(owners[slot]), false];
     for (let redirections = 0; ; redirections++) {
@@ -126,13 +124,13 @@ export async function connect(
         throw error;
       }
     }
-  };
+  }
 
   const opened = inTime(Promise.all(servers.map(listenTo)), signal);
   const runIds = await opened;
   for (const server of servers) keepChecking(server).catch(end);
-  const runId = sharded && !runIds.includes(undefined) ? hash('sha1', runIds.sort().join()) : undefined;
-  return { names, sharded, runId: sharded ? runId : runIds[0], send, catchUp };
+  const runId = runIds.includes(undefined) ? undefined : hash('sha1', runIds.sort().join());
+  return { names, sharded, runId, send, catchUp };
 }
 
 /** Has ioredis find them, and the address of each slot's, so that its `natMap`, `dnsLookup` and `redisOptions` apply. */

@@ -6,16 +6,11 @@ import type { Connection } from './connection.js';
 /** Part of every key, channel and message. Releases that share it share their tags and messages. */
 const VERSION = 1;
 
-export interface Names {
-  entry(key: string): string;
-  tag(tag: string): string;
-  /** The tag that every entry has. */
+/** Every entry has the tag `everything`, and the key `nothing` never exists. */
+export type Names = Record<'entry' | 'tag' | 'channel', (name: string) => string> & {
   everything: string;
-  /** A key that never exists. */
   nothing: string;
-  /** For a database's number, or in a cluster for a primary's run. */
-  channel(scope: number | string): string;
-}
+};
 
 export function namesUnder(prefix: string, channelPrefix = prefix): Names {
   const base = `${prefix}:v${VERSION}`;
@@ -26,7 +21,7 @@ export function namesUnder(prefix: string, channelPrefix = prefix): Names {
     tag: (tag) => `${base}:tag:${digest(tag)}`,
     everything: `${base}:everything`,
     nothing: `${base}:nothing`,
-    // Unlike keys, channels are common to all of a server's databases.
+    // Unlike keys, channels are common to a server's databases. In a cluster, `scope` is a primary's run.
     channel: (scope) => `${channelPrefix}:v${VERSION}:messages:${scope}`,
   };
 }

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import { assertValid, is } from '../../util/check.js';
 import { isRecord } from '../../util/context.js';
-import { BrickpipeError } from '../../util/errors.js';
+import { BrickpipeError, refuse } from '../../util/errors.js';
 import { loadPeer } from '../../util/packages.js';
 import { type Names, namesUnder } from './format.js';
 
@@ -11,6 +11,8 @@ export interface Setup {
   /** Never used for commands. Connections are made from its settings. */
   template: Redis | Cluster;
   names: Names;
+  /** For messages. It holds no password. */
+  label: string;
 }
 
 // No message quotes what was given, since a URL, a client or its options may hold a password.
@@ -49,21 +51,24 @@ export function setupOf(target: unknown, options: { prefix?: string }): () => Se
   const { prefix = 'brickpipe' } = options;
   if (isRecord(target) && typeof target.client === 'function' && !('isCluster' in target)) {
     assertValid(target, { client: is.function, prefix: is.text }, 'redisStore()');
-    return () => {
-      const template = templateFrom(target.client as () => unknown);
-      // ioredis puts `keyPrefix` on keys alone, but sites that differ only by it must not hear each other either.
-      return { template, names: namesUnder(`${template.options.keyPrefix ?? ''}${target.prefix ?? prefix}`) };
-    };
+    return () => setupFor(templateFrom(target.client as () => unknown), (target.prefix as string) ?? prefix);
   }
   // `brickpipe check` and the test kit read the config where the URL's variable is not set, and never connect.
-  if (target && !isAddress(target)) throw new BrickpipeError('BAD_ARGUMENT', NEEDS_URL);
+  if (target && !isAddress(target)) refuse(NEEDS_URL);
   const ioredis = target ? loadPeer<typeof import('ioredis')>('ioredis', 'redisStore()') : undefined;
   return () => {
     if (!ioredis) throw new BrickpipeError('BAD_OPTION', NO_URL);
-    const template = new ioredis.Redis(target as string, { lazyConnect: true });
     // A `?keyPrefix=` in the URL is no part of the channel, which running processes must agree on.
-    return { template, names: namesUnder(`${template.options.keyPrefix ?? ''}${prefix}`, prefix) };
+    return setupFor(new ioredis.Redis(target as string, { lazyConnect: true }), prefix, prefix);
   };
+}
+
+function setupFor(template: Redis | Cluster, prefix: string, channelPrefix?: string): Setup {
+  const { keyPrefix, sentinels, name, path, host, port } = template.options as RedisOptions;
+  const label = sentinels ? `Redis "${name}" behind Sentinel` : `Redis at ${path ?? `${host}:${port}`}`;
+  // ioredis puts `keyPrefix` on keys alone, but sites that differ only by it must not hear each other either.
+  const names = namesUnder(`${keyPrefix ?? ''}${prefix}`, channelPrefix);
+  return { template, names, label: isCluster(template) ? 'Redis Cluster' : label };
 }
 
 function isAddress(url: unknown): boolean {
@@ -87,13 +92,6 @@ function asClient(value: unknown): Redis | Cluster {
   const kind = value instanceof Promise ? 'a promise' : isRecord(value) ? 'another kind of object' : typeof value;
   const problem = `redisStore(): "client" must return an ioredis Redis or Cluster, not ${kind}.`;
   throw new BrickpipeError('BAD_OPTION', `${problem} Write: client: () => new Redis({ host: 'localhost' })`);
-}
-
-/** For messages. It holds no password. */
-export function labelOf(template: Redis | Cluster): string {
-  if (isCluster(template)) return 'Redis Cluster';
-  const { sentinels, name, path, host, port } = template.options;
-  return sentinels ? `Redis "${name}" behind Sentinel` : `Redis at ${path ?? `${host}:${port}`}`;
 }
 
 /** A client that is not yet connected, with the template's address and credentials. */

@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pTimeout from 'p-timeout';
 import { BrickpipeError, toError } from '../../util/errors.js';
-import { Outbox } from '../store/outbox.js';
+import { openOutbox, type Outbox } from '../store/outbox.js';
 import type { Member, Message, Shared } from '../store/store.js';
 import { connect, type Connection } from './connection.js';
 import { lookUp } from './entries.js';
 import { deleteAndPublish } from './format.js';
-import { labelOf, type Setup } from './setup.js';
+import type { Setup } from './setup.js';
 
 const RETRY_MS = 200;
 /** For a question that a page can do without. */
@@ -40,7 +40,7 @@ export async function shareThroughRedis(createSetup: () => Setup, member: Member
   let fault = 'still connecting';
   let [isClosed, isReportedDown] = [false, false];
 
-  const warn = (trouble: string): void => member.log.warn(`${labelOf(setup.template)} ${trouble}`);
+  const warn = (trouble: string): void => member.log.warn(`${setup.label} ${trouble}`);
 
   function warnRarely(kind: keyof typeof quietUntil, trouble: string): void {
     if (performance.now() < quietUntil[kind]) return;
@@ -65,7 +65,7 @@ export async function shareThroughRedis(createSetup: () => Setup, member: Member
         if (messages.some(({ type }) => type !== 'publish')) life.abort(toError(error));
         throw error;
       });
-    const outbox = new Outbox(sendAll, ANSWER_MS);
+    const outbox = openOutbox(sendAll, ANSWER_MS);
     // Around a failover there are two primaries for a while, and the new one lacks what only the old one was told.
     const { runId } = connection;
     if (runId === undefined || runId !== (lastRunId ?? runId)) owe({ type: 'invalidate-all' });
@@ -109,10 +109,12 @@ export async function shareThroughRedis(createSetup: () => Setup, member: Member
     const [oldest = question] = ready?.unanswered ?? [];
     if (!ready || question.askedAt - oldest.askedAt > QUESTION_MS || ms < 1) return undefined;
     const unanswered = ready.unanswered.add(question);
-    const answer = asking(ready)
-      .catch(() => undefined)
-      .finally(() => unanswered.delete(question));
-    return pTimeout(answer, { milliseconds: ms, message: false });
+    // Not p-timeout, which captures two stack traces for each call: a fifth of a small hit's cost.
+    let timer: NodeJS.Timeout;
+    const late = new Promise<undefined>((resolve) => (timer = setTimeout(resolve, ms, undefined)));
+    const answer = asking(ready).catch(() => undefined);
+    void answer.then(() => unanswered.delete(question) && clearTimeout(timer));
+    return Promise.race([answer, late]);
   }
 
   function report(error: unknown): undefined {
@@ -124,7 +126,7 @@ export async function shareThroughRedis(createSetup: () => Setup, member: Member
     lookUp: (key, lifetime) =>
       ask(Math.min(lifetime.maxWait ?? Infinity, QUESTION_MS), async ({ connection, outbox }) => {
         // It must not overtake an invalidation that is waiting for its turn.
-        await outbox.answered;
+        await outbox.answered();
         return lookUp(connection, `${fingerprint} ${key}`, lifetime, report).catch(report);
       }),
 
@@ -146,7 +148,7 @@ export async function shareThroughRedis(createSetup: () => Setup, member: Member
           message.type === 'publish'
             ? `The message for "${message.topic}" reached this process, but may not reach the others.`
             : `"${message.tag}" is invalidated in this process, and will be in the others once Redis is back.`;
-        const problem = `${labelOf(setup.template)} is unreachable (${toError(error).message}).`;
+        const problem = `${setup.label} is unreachable (${toError(error).message}).`;
         throw new BrickpipeError('STORE_UNREACHABLE', `${problem} ${effect}`, { status: 503 });
       }
     },

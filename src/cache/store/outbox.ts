@@ -5,46 +5,42 @@ const MOST_MESSAGES = 500;
 const MOST_CHARACTERS = 250_000;
 const TICKS = 10;
 
-/** Sends messages in order, a batch at a time, so that a burst of any size only has to wait its turn. */
-export class Outbox {
-  /** Resolves once all that has been posted has succeeded or failed, however long that takes. */
-  answered: Promise<unknown> = Promise.resolve();
-  readonly #send: (messages: Message[]) => Promise<unknown>;
-  readonly #patience: number;
-  /** The last batch, until it is sent. */
-  #open: Message[] | undefined;
-  #characters = 0;
-  #confirmed = Promise.resolve();
-  #answers = 0;
-
-  constructor(send: (messages: Message[]) => Promise<unknown>, patience: number) {
-    this.#send = send;
-    this.#patience = patience;
-  }
-
+export interface Outbox {
   /** Rejects if its batch fails, or if no batch is answered for `patience` ms. It is sent all the same. */
-  post(message: Message): Promise<void> {
-    if (!this.#open || this.#open.length >= MOST_MESSAGES || this.#characters >= MOST_CHARACTERS) this.#addBatch();
-    this.#open!.push(message);
-    for (const text of Object.values(message)) this.#characters += text.length;
-    return this.#confirmed;
-  }
-
+  post(message: Message): Promise<unknown>;
+  /** Resolves once all that has been posted has succeeded or failed, however long that takes. */
+  answered(): Promise<unknown>;
   /** Resolves once all that has been posted is confirmed or given up. */
-  emptied(): Promise<void> {
-    return this.#confirmed.catch(() => {});
+  emptied(): Promise<unknown>;
+}
+
+/** Sends messages in order, a batch at a time, so that a burst of any size only has to wait its turn. */
+export function openOutbox(send: (messages: Message[]) => Promise<unknown>, patience: number): Outbox {
+  /** The last batch, until it is sent. */
+  let open: Message[] | undefined;
+  let [characters, answers] = [0, 0];
+  let answered: Promise<unknown> = Promise.resolve();
+  let confirmed = answered;
+
+  function addBatch(): Message[] {
+    const batch: Message[] = [];
+    const sent = answered.then(() => {
+      if (open === batch) open = undefined;
+      return send(batch);
+    });
+    characters = 0;
+    confirmed = unlessSilent(sent, patience, () => answers);
+    answered = sent.catch(() => {}).then(() => answers++);
+    return batch;
   }
 
-  #addBatch(): void {
-    const batch: Message[] = (this.#open = []);
-    const sent = this.answered.then(async () => {
-      if (this.#open === batch) this.#open = undefined;
-      await this.#send(batch);
-    });
-    this.#characters = 0;
-    this.#confirmed = unlessSilent(sent, this.#patience, () => this.#answers);
-    this.answered = sent.catch(() => {}).then(() => this.#answers++);
+  function post(message: Message): Promise<unknown> {
+    if (!open || open.length >= MOST_MESSAGES || characters >= MOST_CHARACTERS) open = addBatch();
+    open.push(message);
+    for (const text of Object.values(message)) characters += text.length;
+    return confirmed;
   }
+  return { post, answered: () => answered, emptied: () => confirmed.catch(() => {}) };
 }
 
 /**

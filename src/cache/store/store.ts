@@ -1,11 +1,9 @@
+import { BrickpipeError, toError } from '../../util/errors.js';
 import type { Log } from '../../util/logger.js';
+import { link, unlink } from '../../util/maps.js';
 import { Cache } from './cache.js';
-import { Topics } from './topics.js';
 
-/**
- * Where a site's processes share their cache and messages. `redisStore` from `brickpipe/redis` makes one.
- * See docs/cache.md.
- */
+/** Where a site's processes share their cache and messages. `redisStore` makes one. See docs/cache.md. */
 export interface Store {
   /** Marks the object as a store. */
   readonly kind: 'brickpipe-store';
@@ -41,12 +39,12 @@ export interface Shared {
   /** Never rejects: a store that fails, or takes too long, gives nothing. */
   lookUp(key: string, lifetime: Lifetime): Promise<SharedEntry | undefined>;
   /** Resolves once the store has the message, and for an invalidation no longer has the copies. */
-  send(message: Message): Promise<void>;
+  send(message: Message): Promise<unknown>;
   /** Resolves once this process has heard of every invalidation that the store has by now. False if it can't tell. */
   catchUp(): Promise<boolean>;
   /** The store's own clock, in ms since 1970, if it tells that soon enough to be exact. Never rejects. */
   time(): Promise<number | undefined>;
-  close(): Promise<void>;
+  close(): Promise<unknown>;
 }
 
 /** A key's place in the shared cache, as it was at the moment of a look-up. */
@@ -66,14 +64,18 @@ export type Message =
   | { type: 'invalidate-all'; tag?: undefined }
   | { type: 'publish'; topic: string; json: string };
 
-export interface OpenStore {
+export interface Topics {
+  /** Reaches this process's listeners before it returns, and resolves once the shared store has the message. */
+  publish(topic: string, payload: unknown): Promise<void>;
+  /** Each listener gets its own copy of the payload, as JSON has it. Returns what ends the subscription. */
+  subscribe(topic: string, listener: (payload: unknown) => unknown): () => void;
+}
+
+export interface OpenStore extends Pick<Shared, 'time' | 'close'> {
   cache: Cache;
   topics: Topics;
   /** Whether other processes take part. */
   isShared: boolean;
-  /** The time on a clock that all processes can read, if there is one. */
-  time(): Promise<number | undefined>;
-  close(): Promise<void>;
 }
 
 /** One site's cache and topics: in memory, and shared with other processes if there is a `store`. */
@@ -82,21 +84,42 @@ export async function openStore(
   { cacheBytes, log, fingerprint }: { cacheBytes: number } & Omit<Member, 'hear'>,
 ): Promise<OpenStore> {
   const cache = new Cache(cacheBytes, log);
-  const topics = new Topics(log);
+  const subscriptions = new Map<string, Set<(json: string) => Promise<unknown>>>();
+
   function hear(message: Message): void {
-    if (message.type === 'publish') topics.deliver(message.topic, message.json);
-    else cache.heard(message.tag);
+    if (message.type !== 'publish') return cache.heard(message.tag);
+    const { topic, json } = message;
+    const listeners = subscriptions.get(topic);
+    const report = (error: unknown): void => log.error(`A listener of "${topic}" failed.`, toError(error));
+    // Over a copy, since a listener that subscribes during a message is too late for it.
+    for (const listener of Array.from(listeners ?? [])) if (listeners!.has(listener)) listener(json).catch(report);
   }
-  const shared = await store?.connect({ log, fingerprint, hear });
-  cache.shared = topics.shared = shared;
-  return {
-    cache,
-    topics,
-    isShared: shared !== undefined,
-    time: async () => shared?.time(),
-    async close() {
-      cache.forget();
-      await shared?.close();
-    },
-  };
+
+  async function publish(topic: string, payload: unknown): Promise<void> {
+    const message: Message = { type: 'publish', topic, json: toJson(topic, payload) };
+    // Sent first, so that what a listener publishes in reply follows it.
+    const sent = shared?.send(message);
+    hear(message);
+    await sent;
+  }
+
+  function subscribe(topic: string, listener: (payload: unknown) => unknown): () => void {
+    const subscription = async (json: string) => void (await listener(json ? JSON.parse(json) : undefined));
+    link(subscriptions, topic, subscription);
+    return () => void unlink(subscriptions, topic, subscription);
+  }
+
+  const shared = (cache.shared = await store?.connect({ log, fingerprint, hear }));
+  const close = async (): Promise<unknown> => (cache.forget(), shared?.close());
+  return { cache, topics: { publish, subscribe }, isShared: !!shared, time: async () => shared?.time(), close };
+}
+
+/** No payload is the empty text. */
+function toJson(topic: string, payload: unknown): string {
+  try {
+    return JSON.stringify(payload) ?? '';
+  } catch (cause) {
+    const message = `The payload for "${topic}" can't be written as JSON. Publish plain data, with no cycle or BigInt.`;
+    throw new BrickpipeError('BAD_ARGUMENT', message, { cause });
+  }
 }

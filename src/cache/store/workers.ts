@@ -1,7 +1,7 @@
 import cluster, { type Worker } from 'node:cluster';
 import pTimeout from 'p-timeout';
 import { BrickpipeError, toError } from '../../util/errors.js';
-import { Outbox } from './outbox.js';
+import { openOutbox } from './outbox.js';
 import type { Message, Store } from './store.js';
 
 /** For how long the others wait for a worker. One that is stuck gets its messages once it runs again. */
@@ -66,8 +66,8 @@ export const workerStore: Store = {
   kind: 'brickpipe-store',
   async connect({ hear }) {
     const ask = linkTo(cluster.worker!, (messages) => messages.forEach((message) => hear(message)));
-    const outbox = new Outbox(ask, PRIMARY_MS);
-    const send = (message: Message): Promise<void> =>
+    const outbox = openOutbox(ask, PRIMARY_MS);
+    const send = (message: Message): Promise<unknown> =>
       outbox.post(message).catch((error: unknown) => {
         const text = `The other workers may not have heard: the primary process gave ${toError(error).message}.`;
         throw new BrickpipeError('STORE_UNREACHABLE', text, { status: 503 });
@@ -75,12 +75,6 @@ export const workerStore: Store = {
     const catchUp = async (): Promise<boolean> =>
       (await pTimeout(ask([]), { milliseconds: WORKER_MS, fallback: () => false })) ?? true;
     await catchUp();
-    return {
-      lookUp: async () => undefined,
-      send,
-      catchUp,
-      time: async () => Date.now(),
-      close: () => outbox.emptied(),
-    };
+    return { lookUp: async () => undefined, send, catchUp, time: async () => Date.now(), close: outbox.emptied };
   },
 };

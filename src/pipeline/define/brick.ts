@@ -27,8 +27,20 @@ const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((s
 
 /** Puts a brick's steps in order. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
 export function defineBrick(definition: Definition): Brick {
-  const { name, get, auth = false, guard, isolated = false, timeout } = definition;
-  const plan = planOf(definition);
+  const { name, get, auth = false, guard, isolated = false, timeout, data } = definition;
+  const plan: Plan = {
+    name,
+    isolated,
+    source: definition.source ?? (data && sourceOf(data)),
+    boundary: undefined,
+    before: [],
+    guards: [],
+    wrap: undefined,
+    view: viewStep,
+    perRequest: (get ?? guard) !== undefined || auth,
+    uses: () => [],
+  };
+  for (const feature of FEATURES) feature.apply?.(definition as never, plan);
   const { source, boundary, before, guards: beforeCall, wrap, view: show, perRequest, uses } = plan;
   const view = withRootClass(definition.view, definition.rootClass) ?? source?.view;
   const fetch = source && dataStep(source);
@@ -82,8 +94,7 @@ export function defineBrick(definition: Definition): Brick {
     boundary,
     auth,
     guard,
-    admit: (task, then, only) =>
-      admit(task, { auth: auth && only !== 'guard', guard: only === 'auth' ? undefined : guard }, then),
+    admit: (task, then, only) => admit(task, brick, then, only),
     perRequest,
     rootClass: definition.rootClass,
     asset: definition.asset,
@@ -107,25 +118,6 @@ function straightOf(steps: readonly Step[]): Brick['straight'] {
 function isLeafView(view: Brick['view']): boolean {
   if (typeof view !== 'object' || !(view.print ?? view.isSync) || namesOthers(view)) return false;
   return view.references.every(({ kind }) => kind !== 'brick');
-}
-
-function planOf(definition: Definition): Plan {
-  const { name, isolated = false, get, auth = false, guard, data, source = data && sourceOf(data) } = definition;
-  const perRequest = (get ?? guard) !== undefined || auth;
-  const plan: Plan = {
-    name,
-    isolated,
-    source,
-    boundary: undefined,
-    before: [],
-    guards: [],
-    wrap: undefined,
-    view: viewStep,
-    perRequest,
-    uses: () => [],
-  };
-  for (const feature of FEATURES) feature.apply?.(definition as never, plan);
-  return plan;
 }
 
 /** A root tag that the template spells out gets its class now, and not in each rendering. */

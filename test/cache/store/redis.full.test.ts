@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { serialize } from 'node:v8';
 import { redisStore } from 'brickpipe/redis';
 import fc from 'fast-check';
@@ -348,7 +349,8 @@ describeWithRedis('what is stored', () => {
 
   async function setTokens(redis) {
     await redis.command('mset', 'brickpipe:v1:everything', 'one', tag, 'two');
-    return `${/run_id:(\w+)/.exec(await redis.command('info', 'server'))[1]} 60000 one,two`;
+    const [, runId] = /run_id:(\w+)/.exec(await redis.command('info', 'server'));
+    return `${hash('sha1', runId)} 60000 one,two`;
   }
 
   it('writes and reads entries', async () => {
