@@ -47,6 +47,8 @@ export interface Place {
   line: number;
 }
 
+export const lineAt = (source: string, offset: number): number => source.slice(0, offset).split('\n').length;
+
 /** Whether a name, which may be a visitor's, stays below the folder that it is looked for in. */
 export const leadsDown = (name: string): boolean => !name.split('/').some((step) => /^\.{0,2}$|[\\\0]/.test(step));
 

@@ -3,14 +3,15 @@ import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import { suggest } from '../util/check.js';
 import { isFile, readTextFile, statOf } from '../util/disk.js';
+import { memoized } from '../util/once.js';
 import type { View } from './html/view.js';
 import { ejsEngine } from './code/ejs.js';
 import { consolidateNames, type ExpressEngine, expressEngine } from './code/express.js';
 import { nunjucksEngine } from './code/nunjucks.js';
 import { twigEngine } from './code/twig.js';
-import { type Compiler, type EngineSetup, mistake } from './engine.js';
+import { type Compiler, type EngineSetup, lineAt, mistake } from './engine.js';
 import { handlebarsEngine } from './handlebars/index.js';
-import { JsxViews } from './jsx/index.js';
+import { jsxViews } from './jsx/index.js';
 import { liquidEngine } from './liquid/index.js';
 import { pugEngine } from './pug/index.js';
 import { type TextType, textTypeOf } from './text-types.js';
@@ -46,13 +47,15 @@ export class Templates {
   readonly #choices: Map<string, Engine>;
   /** Whether `.html` is Handlebars only because nothing else was said. */
   readonly #assumesHtml: boolean;
-  readonly #compilers = new Map<TextType | undefined, Map<Engine, Compiler>>();
+  readonly #compiler = memoized((choice: Engine) =>
+    memoized((text?: TextType) => (directOf(choice) ?? expressEngine)({ ...this.#setup, text }, choice)),
+  );
   readonly #views = new Map<string, View>();
-  readonly #jsx: JsxViews;
+  readonly #jsx: ReturnType<typeof jsxViews>;
 
   constructor(setup: EngineSetup, engines: Record<string, Engine> = {}) {
     this.#setup = setup;
-    this.#jsx = new JsxViews(setup);
+    this.#jsx = jsxViews(setup);
     const chosen = Object.entries({ ...DEFAULTS, ...engines });
     this.#choices = new Map(
       chosen.map(([extension, choice]) => [extension.toLowerCase().replace(/^\.?/, '.'), choice]),
@@ -112,22 +115,14 @@ export class Templates {
     }
     const source = readTextFile(file);
     if (extension === '.html' && this.#assumesHtml) assertNoLiquid(source, file);
-    const view = this.#compiler(choice, text)(source, file);
-    if (!text || text.isCode || !isDirect(choice)) return view;
+    const view = this.#compiler(choice)(text)(source, file);
+    if (!text || text.isCode || !directOf(choice)) return view;
     // An HTML page may include it, and there its values are escaped as HTML.
-    const inMarkup = this.#compiler(choice, undefined)(source, file);
+    const inMarkup = this.#compiler(choice)(undefined)(source, file);
     const finish = text.finish ?? String;
     const render: View['render'] = (context, host) =>
       host.isForText ? finish(view.render(context, host) as string) : inMarkup.render(context, host);
     return { ...view, render, print: undefined, withRootClass: undefined };
-  }
-
-  #compiler(choice: Engine, text: TextType | undefined): Compiler {
-    const compilers = this.#compilers.get(text) ?? new Map<Engine, Compiler>();
-    this.#compilers.set(text, compilers);
-    const create = isDirect(choice) ? DIRECT[choice as string]! : expressEngine;
-    if (!compilers.has(choice)) compilers.set(choice, create({ ...this.#setup, text }, choice));
-    return compilers.get(choice)!;
   }
 
   #watch(file: string, text: TextType | undefined): View {
@@ -162,13 +157,13 @@ function assertNoLiquid(source: string, file: string): void {
   const message =
     `${tag[2]} is Liquid, but .html files are read as Handlebars. ` +
     "Say which they are with the option engines: { '.html': 'liquid' }, or { '.html': 'handlebars' }.";
-  throw mistake(message, { file, line: source.slice(0, tag.index).split('\n').length });
+  throw mistake(message, { file, line: lineAt(source, tag.index) });
 }
 
-const isDirect = (choice: Engine): boolean => typeof choice === 'string' && Object.hasOwn(DIRECT, choice);
+const directOf = (choice: Engine) => (Object.hasOwn(DIRECT, choice as string) ? DIRECT[choice as string] : undefined);
 
 function assertKnown(choice: Engine): void {
-  if (typeof choice === 'function' || choice === TSX || isDirect(choice)) return;
+  if (typeof choice === 'function' || choice === TSX || directOf(choice)) return;
   if (NEVER_ESCAPE.test(choice)) {
     const problem = `The engine "${choice}" can't escape values, so any text could be a script.`;
     const advice = `If your views escape each value themselves, pass the engine as a function: consolidate.${choice}.`;

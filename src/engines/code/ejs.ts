@@ -6,10 +6,10 @@ import { loadPeer } from '../../util/packages.js';
 import { watchOf } from '../../util/watch.js';
 import type { ViewHost } from '../html/view.js';
 import { type Compiler, type EngineSetup, mistake } from '../engine.js';
+import { Outline } from '../outline.js';
 import { functionsOf } from './page-functions.js';
-import { callName, rendererOf, type Template, templateOf } from './run.js';
-import { readScript } from './script.js';
-import { Usage } from './usage.js';
+import { callName, type Template, templateOf } from './run.js';
+import { addScript, readScript, type Script } from './script.js';
 
 interface Ejs {
   Template: new (source: string, options: object) => { source: string; generateSource(): void };
@@ -17,11 +17,7 @@ interface Ejs {
   escapeXML(value: unknown): string;
 }
 
-interface Compiled {
-  file: string;
-  usage: Usage;
-  template: Template;
-}
+type Compiled = Template & { file: string; script: Script };
 
 const LINE_MARK = /^ +; __line = (\d+)$/gm;
 
@@ -54,13 +50,13 @@ export function ejsEngine(setup: EngineSetup): Compiler {
 
     function $include(name: string, args: Context | undefined, locals: Context, host: ViewHost): string {
       if (debug || !found.has(name)) found.set(name, partial(name, file));
-      const given = merge(watchOf(locals)?.over() ?? merge({}, locals), withGetters(args));
+      const { pick, run } = found.get(name)!;
+      const given = merge(watchOf(locals)?.over() ?? merge(pick(host.scope), locals), withGetters(args));
       // A function that is passed to a partial takes the place of the helper of its name.
       for (const key in args) if (typeof args[key] === 'function') given[callName(key)] = args[key];
-      return found.get(name)!.template(given, host);
+      return run(given, host);
     }
-    const template = templateOf(script, frame, functions, { escapeFn, $include, $file: file });
-    return { file, usage: script.usage, template };
+    return { file, script, ...templateOf(script, frame, functions, setup, { escapeFn, $include, $file: file }) };
   }
 
   /** Looks where EJS would. */
@@ -73,19 +69,17 @@ export function ejsEngine(setup: EngineSetup): Compiler {
   }
 
   return (source, file) => {
-    const view = compile(source, file);
-    const usage = new Usage();
-    usage.add(view.usage);
-    // This goes on to the calls of each partial that it adds. One that is missing or broken fails when it is reached.
-    for (const { name, spelled, file: from } of usage.calls) {
-      if (name !== 'include') continue;
-      const included = spelled === undefined ? undefined : attempt(() => partial(spelled, from));
-      usage.incomplete ||= !included;
-      if (!included || usage.partials.has(included.file)) continue;
-      usage.partials.add(included.file);
-      usage.add(included.usage);
+    const outline = new Outline(file);
+    const reached = [compile(source, file)];
+    for (const { script, file: from } of reached) {
+      addScript(outline, script, setup);
+      for (const { spelled } of script.calls.filter(({ name }) => name === 'include')) {
+        // A partial that is missing or broken fails when it is reached.
+        const included = spelled && attempt(() => partial(spelled, from));
+        if (!included) outline.addUnknownCode();
+        else if (outline.addPartial(included.file)) reached.push(included);
+      }
     }
-    usage.incomplete ||= usage.handedOn.has('include');
-    return { ...usage.outline(file, setup), render: rendererOf(view.template, usage, functions, setup) };
+    return { ...outline, render: reached[0]!.render };
   };
 }

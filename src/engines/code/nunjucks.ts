@@ -1,25 +1,20 @@
 import path from 'node:path';
 import type { Context } from '../../util/context.js';
-import { toError } from '../../util/errors.js';
+import { attempt, toError } from '../../util/errors.js';
 import { loadPeer } from '../../util/packages.js';
 import { readTextFile } from '../../util/disk.js';
 import { unwatched, watchOf } from '../../util/watch.js';
 import { blind, readable, readsText, watched } from '../html/markers.js';
 import { type Compiler, type EngineSetup, filterMistakes, localFilter, mistake, throwAll } from '../engine.js';
+import { Outline } from '../outline.js';
 import { during, rendering } from '../rendering.js';
-import { type NunjucksNode, readNunjucks } from './nunjucks-usage.js';
-import { functionsOf } from './page-functions.js';
+import { addCalls, functionsOf, type NamedCall } from './page-functions.js';
 
 interface Nunjucks {
   Environment: new (loader: Loader, options: object) => { filters: Filters; getFilter(name: string): Filter };
   FileSystemLoader: new (folders: string[], options: object) => Loader;
-  Template: new (
-    source: Source,
-    environment: unknown,
-    file: string,
-    eager: true,
-  ) => { render(locals: Context): string };
-  parser: { parse: (source: string) => NunjucksNode };
+  Template: new (source: Source, of: unknown, file: string, eager: true) => { render(locals: Context): string };
+  parser: { parse: (source: string) => Node };
   compiler: { compile(source: string, filters: [], extensions: [], file: string): string };
   runtime: Runtime;
 }
@@ -32,10 +27,15 @@ interface Runtime {
   SafeString: new (html: string) => object;
 }
 
-interface Loader {
-  getSource(name: string): { src: Source | string; path: string } | null;
+/** Which of these fields a node of the syntax tree has depends on its `typename`. */
+interface Node extends Partial<Record<'name' | 'key' | 'args' | 'names' | 'template', Node>> {
+  typename: string;
+  lineno: number;
+  value?: unknown;
+  children?: Node[];
 }
 
+type Loader = { getSource(name: string): { src: Source | string; path: string } | null };
 type Filter = (...args: never[]) => unknown;
 type Filters = Record<string, Filter>;
 type Root = (environment: unknown, scope: unknown, frame: unknown, runtime: unknown, callback: unknown) => void;
@@ -56,6 +56,9 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
   const { helpers, views, debug, text } = setup;
   const functions = functionsOf(setup);
 
+  const asHelper = (name: string, fields: Context): unknown =>
+    Object.hasOwn(helpers, name) && !(name in fields) ? functions.get(name)!(rendering().host) : undefined;
+
   const plain = nunjucks.runtime;
   const runtime: Runtime = {
     ...plain,
@@ -71,7 +74,7 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
       const value = plain.contextOrFrameLookup(scope, frame, name);
       const note = scope.ctx[NOTE] as ((name: string, value: unknown) => void) | undefined;
       if (frame.lookup(name) === undefined) note?.(name, value);
-      if (value === undefined) return note ? undefined : rendering().host.local(name);
+      if (value === undefined) return (note ? undefined : rendering().host.local(name)) ?? asHelper(name, scope.ctx);
       return name in Object.prototype && value === ({} as Context)[name] ? undefined : value;
     },
     memberLookup(owner, key) {
@@ -111,23 +114,72 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
     filters[name] = PASS_HTML_ON.test(name) ? own : blind(name, own);
   environment.getFilter = (name) => filters[name] ?? localFilter(name);
 
+  /** Describes a file and its partials, and gives the names that they read without calling them. */
+  function describe(source: string, file: string, outline: Outline): string[] {
+    // A partial that is missing or broken fails only when it is reached.
+    const nodes = nodesIn(attempt(() => nunjucks.parser.parse(source)));
+    if (nodes.length === 0) outline.addUnknownCode();
+    const macros = namesOf(nodes.flatMap((node) => (node.typename === 'Macro' ? node.name! : nodesIn(node.names))));
+    const calls = nodes.filter(({ typename }) => typename === 'FunCall').flatMap((node) => callOf(node, file));
+    addCalls(
+      outline,
+      calls.filter(({ name }) => !macros.includes(name)),
+      setup,
+    );
+    const unknown = nodes.filter(({ typename, name }) => typename === 'Filter' && !(String(name!.value) in filters));
+    throwAll(
+      unknown.flatMap(({ name, lineno }) =>
+        filterMistakes(String(name!.value), filters, setup, { file, line: lineno + 1 }),
+      ),
+    );
+
+    const labels = new Set(nodes.flatMap(({ name, key }) => [name, key]));
+    const values = namesOf(nodes.filter((node) => !labels.has(node)));
+    for (const named of nodes.flatMap(({ template }) => (template ? [textOf(template)] : []))) {
+      const partial = named && attempt(() => find(/^\.\.?\//.test(named) ? path.resolve(file, '..', named) : named));
+      if (!partial) outline.addUnknownCode();
+      else if (outline.addPartial(partial.path)) values.push(...describe(partial.src as string, partial.path, outline));
+    }
+    return values;
+  }
+
   return (source, file) => {
     const template = new nunjucks.Template(precompile(source, file), environment, file, true);
-    const { usage, filters: used } = readNunjucks({ path: file, src: source }, nunjucks.parser.parse, find);
-    throwAll(used.flatMap(([name, place]) => (name in filters ? [] : filterMistakes(name, filters, setup, place))));
-    const withDefaults = usage.defaults(functions, setup);
+    const outline = new Outline(file);
+    const values = new Set(describe(source, file, outline));
+    outline.printsBlock ||= values.has('block');
     return {
-      ...usage.outline(file, setup),
+      ...outline,
       render(context, host) {
         const watch = watchOf(context);
-        const locals = withDefaults(host.scope.flat(), host);
+        const locals = host.scope.flat();
         // Nunjucks works on a copy of the locals, where nothing sees what is looked up.
         locals[NOTE] = (name: string, value: unknown) =>
-          watch && value === locals[name] && (!functions.has(name) || usage.values.has(name)) && watch.note(name);
+          watch && value === locals[name] && (!functions.has(name) || values.has(name)) && watch.note(name);
         return during({ file, context, host }, () => template.render(locals));
       },
     };
   };
+}
+
+/** The node and all that are under it, in the order of the template. */
+function nodesIn(value: unknown): Node[] {
+  if (Array.isArray(value)) return value.flatMap(nodesIn);
+  return typeof (value as Node)?.typename === 'string' ? [value as Node, ...nodesIn(Object.values(value!))] : [];
+}
+
+const namesOf = (nodes: Node[]): string[] =>
+  nodes.flatMap((node) => (node.typename === 'Symbol' ? String(node.value) : []));
+
+const textOf = (node: Node | undefined): string | undefined =>
+  node?.typename === 'Literal' && typeof node.value === 'string' ? node.value : undefined;
+
+function callOf({ name: callee, args: given }: Node, file: string): NamedCall[] {
+  const [first, second, markup] = given!.children!;
+  const args = second?.children?.flatMap(({ key }) => (key ? String(key.value) : [])) ?? [];
+  const moreArgs = second !== undefined && !['Dict', 'KeywordArgs', 'Literal'].includes(second.typename);
+  const call = { spelled: textOf(first), args, moreArgs, wraps: markup !== undefined, file, line: callee!.lineno + 1 };
+  return namesOf([callee!]).map((name) => ({ name, ...call }));
 }
 
 /** Nunjucks' `sort` and `groupby` see only an item's own fields, so they would leave models as they are. */

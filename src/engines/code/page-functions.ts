@@ -1,7 +1,8 @@
 import { type Context, isRecord } from '../../util/context.js';
 import { watched } from '../html/markers.js';
 import type { IncludeExtras, ViewHost } from '../html/view.js';
-import type { EngineSetup, Helper } from '../engine.js';
+import { clash, type EngineSetup, type Helper, throwAll } from '../engine.js';
+import type { Call, Kind, Outline } from '../outline.js';
 
 export type Maker = (host: ViewHost) => Helper;
 export type Functions = ReadonlyMap<string, Maker>;
@@ -19,6 +20,31 @@ export const PAGE_FUNCTIONS = {
   asset: (host) => host.asset.bind(host),
   action: (host) => (name: unknown) => host.action(name),
 } satisfies Record<string, Maker>;
+
+/** A call of a function that the template doesn't define itself. */
+export type NamedCall = Call & { name: string; count?: number };
+
+/** Begins the name of the function behind one of the page's mixins in Pug. */
+export const MIXIN = 'mixin$';
+
+const KINDS = new Map<string, Kind>([
+  ['brick', 'brick'],
+  ['layout', 'layout'],
+  ['contentFor', 'slot'],
+  ['action', 'action'],
+  ['asset', 'asset'],
+  [`${MIXIN}fill`, 'fill'],
+]);
+
+/** Throws where a call has two meanings. A route's name is left to be checked when the link is made. */
+export function addCalls(outline: Outline, calls: NamedCall[], { helpers }: EngineSetup): void {
+  const isBoth = (name: string): boolean => Object.hasOwn(PAGE_FUNCTIONS, name) && Object.hasOwn(helpers, name);
+  throwAll(calls.filter(({ name }) => isBoth(name) && name !== 'asset').map((call) => clash(call.name, call)));
+  for (const call of calls) {
+    const kind = KINDS.get(call.name) ?? KINDS.get(call.name.replace(MIXIN, ''));
+    if (kind) outline.addCall(kind, call);
+  }
+}
 
 /** What a brick is to wrap, if anything. A list is no markup: `names.map(brick)` passes one in its place. */
 function markupOf(html: unknown, fills: unknown): IncludeExtras | undefined {

@@ -1,23 +1,24 @@
 import type * as Oxc from 'oxc-parser';
 import { toError } from '../../util/errors.js';
-import { type Edit, edited, parentsIn, parseScript } from '../../util/javascript.js';
+import { type Edit, edited, parentsIn, parser, parseScript } from '../../util/javascript.js';
 import { loadDependency } from '../../util/packages.js';
 import { readsText } from '../html/markers.js';
-import { mistake, type Place } from '../engine.js';
-import { type NamedCall, Usage } from './usage.js';
+import { type EngineSetup, mistake, type Place } from '../engine.js';
+import type { Outline } from '../outline.js';
+import { addCalls, type NamedCall } from './page-functions.js';
 
 /** As much of eslint-scope as is used here. */
-interface EslintScope {
-  analyze(tree: Oxc.Program, options: object): { globalScope: GlobalScope };
-}
-
-interface GlobalScope {
-  set: Map<string, { defs: { type: string }[] }>;
+interface Scope {
+  set: Map<string, Variable>;
+  references: Mention[];
   through: Mention[];
 }
 
+type Variable = { defs: { type: string; node: Oxc.Node; parent?: Oxc.Node }[] };
+
 interface Mention {
   identifier: Oxc.IdentifierReference;
+  resolved: Variable | null;
   writeExpr?: Oxc.Node;
   isWriteOnly(): boolean;
 }
@@ -33,16 +34,24 @@ export interface Generated {
   callee(name: string, call: Oxc.CallExpression): string;
 }
 
+/** That code, and what it asks of its locals. */
 export interface Script {
-  usage: Usage;
   /** With its callees replaced, and `$readable` around each value that is used as a string. */
   code: string;
+  calls: NamedCall[];
+  /** The names that it reads without calling them. */
+  values: Set<string>;
+  /** The names that it sets, or passes to where they may be called later, as in `names.map(brick)`. */
+  handedOn: Set<string>;
+  /** The variables that it takes from outside. */
+  mentioned: Set<string>;
+  /** It may reach any of its locals, by a name that it computes. */
+  isOpen: boolean;
 }
 
 /** The variables of the code that Pug and EJS generate. */
 const GENERATED = /^(?:pug|pug_\w+|\$\$obj|__append|__line|__output|escapeFn)$/;
 
-/** Finds the names that a template's JavaScript takes from its locals. */
 export function readScript(generated: Generated): Script {
   const { code } = generated;
   const placeOf = placeFinder(generated);
@@ -55,7 +64,9 @@ export function readScript(generated: Generated): Script {
   }
   const parents = parentsIn(tree);
   const { free, assigned } = freeNames(tree);
-  const usage = new Usage();
+  const [values, handedOn, mentioned] = [new Set<string>(), new Set(assigned), new Set(assigned)];
+  const calls: NamedCall[] = [];
+  let isOpen = false;
   const typeTested = new Set<string>();
   const edits: Edit[] = [];
 
@@ -69,8 +80,8 @@ export function readScript(generated: Generated): Script {
   function addValue(name: string, node: Oxc.Node): void {
     const { start, end } = node;
     const parent = parents.get(node)!;
-    usage.values.add(name);
-    if (isHandedOn(node, parent)) usage.handedOn.add(name);
+    values.add(name);
+    if (isHandedOn(node, parent)) handedOn.add(name);
     if (parent.type === 'UnaryExpression' && parent.operator === 'typeof') typeTested.add(name);
     // With nothing to wrap, `blocks` is falsy, and yet a fill can be looked for in it.
     if (name === 'blocks' && isOpened(node, parent))
@@ -82,43 +93,51 @@ export function readScript(generated: Generated): Script {
     const parent = parents.get(identifier)!;
     const isCalled = parent.type === 'CallExpression' && parent.callee === identifier;
     const text = isCalled ? generated.callee(name, parent) : name;
-    if (text === name) usage.mentioned.add(name);
+    if (text === name) mentioned.add(name);
     else edits.push({ start, end, text });
     if (name === 'locals' || name === 'eval') {
       // `locals.title` is how EJS asks for a field that may be absent.
       const field = name === 'locals' && parent.type === 'MemberExpression' ? keyOf(parent) : undefined;
-      if (field === undefined) usage.incomplete = true;
+      if (field === undefined) isOpen = true;
       else addValue(field, parent);
     } else if (isCalled) {
       const call = argumentsOf(parent);
       // Pug's mixins take their block in a second call.
       const outer = parents.get(parent);
       call.wraps ||= outer?.type === 'CallExpression' && outer.callee === parent && outer.arguments.length > 0;
-      usage.calls.push({ name, ...call, ...placeOf(start, call.spelled) });
+      calls.push({ name, ...call, ...placeOf(start, call.spelled) });
     } else {
       addValue(name, identifier);
     }
   }
-  for (const name of assigned) {
-    usage.handedOn.add(name);
-    usage.mentioned.add(name);
-  }
-  for (const { name } of usage.calls) if (typeTested.has(name)) usage.handedOn.add(name);
-
-  return { usage, code: edited(code, edits) };
+  for (const { name } of calls) if (typeTested.has(name)) handedOn.add(name);
+  return { code: edited(code, edits), calls, values, handedOn, mentioned, isOpen };
 }
+
+export function addScript(outline: Outline, { calls, values, handedOn, isOpen }: Script, setup: EngineSetup): Outline {
+  addCalls(outline, calls, setup);
+  if (isOpen || handedOn.has('include')) outline.addUnknownCode();
+  if (handedOn.has('brick') || handedOn.has('layout')) outline.addUnknownBrick();
+  outline.mayFillSlots ||= handedOn.has('contentFor');
+  outline.printsBlock ||= values.has('block');
+  return outline;
+}
+
+/** The outermost comes first. */
+export function scopesOf(tree: Oxc.Program, options?: object): Scope[] {
+  const { analyze } = loadDependency<{ analyze(...args: unknown[]): { scopes: Scope[] } }>('eslint-scope');
+  return analyze(tree, { ecmaVersion: 2024, ignoreEval: true, childVisitorKeys: parser().visitorKeys, ...options })
+    .scopes;
+}
+
+type Names = { free: Oxc.IdentifierReference[]; assigned: Set<string>; mentioned: Set<string> };
 
 /**
  * Each mention of a name that comes from outside, in order. A top-level `var` shares its variable with the local of
  * that name, so it is the template's own only if it is assigned before it is read.
  */
-export function freeNames(tree: Oxc.Program): {
-  free: Oxc.IdentifierReference[];
-  assigned: Set<string>;
-  mentioned: Set<string>;
-} {
-  const options = { ecmaVersion: 2024, ignoreEval: true };
-  const { globalScope } = loadDependency<EslintScope>('eslint-scope').analyze(tree, options);
+export function freeNames(tree: Oxc.Program): Names {
+  const globalScope = scopesOf(tree)[0]!;
   const moment = (mention: Mention): number =>
     mention.isWriteOnly() ? (mention.writeExpr ?? mention.identifier).end : mention.identifier.start;
 

@@ -1,9 +1,9 @@
 // What a template asks of its locals, for an engine whose parser is out of reach.
 import { parseExpression } from '../../util/javascript.js';
-import type { EngineSetup } from '../engine.js';
-import type { Outline } from '../outline.js';
+import { type EngineSetup, lineAt } from '../engine.js';
+import { Outline } from '../outline.js';
+import { addCalls, type NamedCall } from './page-functions.js';
 import { argumentsOf } from './script.js';
-import { Usage } from './usage.js';
 
 /** Comments come first, and capture nothing. */
 const SCRIPTLET = /<%[#%][^]*?%>|<%(?<code>[^]*?)[-_]?%>/dg;
@@ -27,20 +27,18 @@ export function readTags(
   const hasScriptlets = source.includes('<%') || engine === 'lodash';
   const hasBraces = /\{[{%]/.test(source) || TAGGED.test(engine);
   const scriptlet = engine === 'lodash' ? SCRIPTLET_OR_ES : SCRIPTLET;
-  const usage = new Usage();
-  const seen = new Set<number>();
+  const calls = new Map<number, NamedCall>();
   for (const { indices } of source.matchAll(hasScriptlets ? scriptlet : hasBraces ? BRACES : ANY_CALL)) {
     const [start = 0, end = 0] = indices!.groups!.code ?? indices!.groups!.value ?? [];
     for (const { 1: name, 3: spelled, index } of source.slice(start, end).matchAll(CALL)) {
-      if (!name || seen.has(start + index)) continue;
-      seen.add(start + index);
-      const line = source.slice(0, start + index).split('\n').length;
+      if (!name || calls.has(start + index)) continue;
       const known = name === 'brick' || name === 'layout' ? argumentsAt(source.slice(start + index, end)) : undefined;
-      usage.calls.push({ name, count: 1, ...known, spelled, file, line });
+      calls.set(start + index, { name, ...known, spelled, file, line: lineAt(source, start + index) });
     }
   }
 
-  const outline = usage.outline(file, setup);
+  const outline = new Outline(file);
+  addCalls(outline, [...calls.values()], setup);
   // The engine may have ways to reach partials and locals that were not seen, so any mention counts.
   outline.hidesSource = /\b(?:include|extends|import|partial|render)|\{>/.test(source);
   const named = outline.references.filter(({ kind }) => kind === 'brick');
@@ -48,7 +46,7 @@ export function readTags(
   if (!hasScriptlets || outline.hidesSource || mentions.length > named.length) outline.addUnknownBrick();
   outline.mayFillSlots ||= /\bcontentFor\b/.test(source);
   outline.printsBlock = outline.hidesSource || !(hasScriptlets || hasBraces) || /\bblock\b/.test(source);
-  return { called: new Set(usage.calls.map(({ name }) => name)), outline };
+  return { called: new Set(Array.from(calls.values(), ({ name }) => name)), outline };
 }
 
 /** Those of the call that the code begins with, if it reads as JavaScript. */

@@ -1,3 +1,4 @@
+import { type Edit, edited } from '../../util/javascript.js';
 import { memoized } from '../../util/once.js';
 import { nextAttribute, nextToken, pastName, pastTag } from './markup.js';
 
@@ -42,13 +43,6 @@ interface TopLevel {
   isBalanced: boolean;
 }
 
-/** Puts `text` in the place of what lies from `start` to `end`. */
-interface Edit {
-  start: number;
-  end: number;
-  text: string;
-}
-
 export const canBeRoot = (name: string): boolean => !UNSEEN.has(name.toLowerCase());
 
 export const applyEdit = (html: string, { start, end, text }: Edit): string =>
@@ -60,14 +54,8 @@ export function addRootClass(html: string, className: string, others: string = c
   if (only !== undefined) return applyEdit(html, classEdit(html, only, className));
   const { roots, text } = topLevelOf(html);
   if (roots.length === 0) return /[^\t\n\f\r ]/.test(text) ? `<div class="${className}">${html}</div>` : html;
-  let classed = '';
-  let copied = 0;
-  roots.forEach((afterName, index) => {
-    const edit = classEdit(html, afterName, index === 0 ? className : others);
-    classed += html.slice(copied, edit.start) + edit.text;
-    copied = edit.end;
-  });
-  return classed + html.slice(copied);
+  const edits = roots.map((afterName, index) => classEdit(html, afterName, index === 0 ? className : others));
+  return edited(html, edits);
 }
 
 /** Where its name ends, if one element can be seen to hold all the rest without reading each tag. */

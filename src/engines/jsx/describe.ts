@@ -1,23 +1,78 @@
+// What can be told of a TSX view without running it.
+import path from 'node:path';
 import type * as Oxc from 'oxc-parser';
+import { isFile, readTextFile } from '../../util/disk.js';
+import { parentsIn, parser } from '../../util/javascript.js';
+import { scopesOf } from '../code/script.js';
 import { canBeRoot } from '../html/root-class.js';
+import { lineAt } from '../engine.js';
 import { type Kind, Outline } from '../outline.js';
-import { nameOf, type ParsedModule, withoutTypes } from './parsed-module.js';
+
+type Node = Oxc.Node | null | undefined;
+
+export const ENTRY_POINT = 'brickpipe/jsx';
 
 /** What each export of `brickpipe/jsx` names. */
-const KINDS = new Map<string | undefined, Kind>([
-  ['Include', 'brick'],
-  ['Layout', 'layout'],
-  ['ContentFor', 'slot'],
-  ['Fill', 'fill'],
-  ['url', 'route'],
-  ['action', 'action'],
-  ['asset', 'asset'],
-]);
-/** Through these a slot can be filled. */
-const FILLERS = new Set<unknown>(['*', 'ContentFor', 'Include', 'Layout']);
-const NOT_ARGUMENTS = new Set(['brick', 'key', 'children']);
+const TAGS: Record<string, Kind> = { Include: 'brick', Layout: 'layout', ContentFor: 'slot', Fill: 'fill' };
+const FUNCTIONS: Record<string, Kind> = { url: 'route', action: 'action', asset: 'asset' };
 
-export function outlineOf(view: ParsedModule, parse: (file: string) => ParsedModule): Outline {
+export function parseModule(file: string) {
+  const text = readTextFile(file);
+  const lang = /\.[cm]?ts$/i.test(file) ? 'ts' : 'tsx';
+  const { program, module } = parser().parseSync(file, text, { lang, range: true, preserveParens: false });
+  const parents = parentsIn(program);
+  const nodes = [...parents.keys()].sort((a, b) => a.start - b.start);
+  const mentions = scopesOf(program, { sourceType: 'module', jsx: true }).flatMap(({ references }) => references);
+  const definitions = new Map(mentions.map(({ identifier, resolved }) => [identifier as Node, resolved?.defs[0]]));
+
+  /** The module that a name, or the object of a member, is imported from. */
+  function originOf(node: Oxc.Node): string | undefined {
+    if ('object' in node) return originOf(node.object);
+    return (definitions.get(node)?.parent as Oxc.ImportDeclaration | undefined)?.source?.value;
+  }
+
+  /** Which export of `brickpipe/jsx` a tag or an expression names, if any. `*` is the whole module. */
+  function builtInOf(node: Oxc.Node): string {
+    if (originOf(node) !== ENTRY_POINT) return '';
+    if ('property' in node) return (!('computed' in node && node.computed) && nameOf(node.property)) || '*';
+    return nameOf((definitions.get(node)!.node as Oxc.ImportSpecifier).imported) ?? '*';
+  }
+
+  /** The function that is written here, or that a name always means. */
+  function functionOf(node: Node): Oxc.Function | undefined {
+    const { type, node: declared, parent } = definitions.get(node) ?? {};
+    const isConstant = parent?.type === 'VariableDeclaration' && parent.kind === 'const';
+    const found = isConstant
+      ? withoutTypes((declared as Oxc.VariableDeclarator).init)
+      : type === 'FunctionName'
+        ? declared
+        : node;
+    return found && 'params' in found && 'body' in found ? (found as Oxc.Function) : undefined;
+  }
+
+  const imported = module.staticImports.filter(({ entries }) => entries.length === 0 || entries.some(isValue));
+  const exported = module.staticExports.flatMap(({ entries }) => entries.filter(isValue));
+  const main = functionOf(withoutTypes(nodes.find((one) => one.type === 'ExportDefaultDeclaration')?.declaration));
+  const sourcesOf = (all: { moduleRequest: Oxc.ValueSpan | null }[]): string[] =>
+    all.flatMap(({ moduleRequest }) => moduleRequest?.value ?? []);
+  const modules = sourcesOf([...imported, ...exported]).flatMap((from) => resolve(from, file));
+  // What a package exports is then used under names that can't be traced.
+  const exportsOthers = sourcesOf(exported).some((from) => !from.startsWith('.'));
+  return { file, text, nodes, parents, definitions, main, modules, exportsOthers, originOf, builtInOf, functionOf };
+}
+
+type Module = ReturnType<typeof parseModule>;
+
+const isValue = ({ isType }: { isType: boolean }): boolean => !isType;
+
+/** The modules that a relative import may mean. */
+function resolve(specifier: string, importer: string): string[] {
+  const stem = path.resolve(path.dirname(importer), specifier).replace(/\.[jt]sx?$/, '');
+  const places = ['.tsx', '.ts', '.jsx', '.js'].flatMap((end) => [stem + end, path.join(stem, `index${end}`)]);
+  return specifier.startsWith('.') ? places.filter(isFile) : [];
+}
+
+export function outlineOf(view: Module, parse: (file: string) => Module): Outline {
   const outline = new Outline(view.file);
   const modules = [view];
   for (const source of modules) {
@@ -30,33 +85,36 @@ export function outlineOf(view: ParsedModule, parse: (file: string) => ParsedMod
   return outline;
 }
 
-function addNode(node: Oxc.Node, source: ParsedModule, outline: Outline): void {
-  const { file, text, parents } = source;
-  const builtInOf = (name: Oxc.Node): string | undefined =>
-    source.mayBeLocal(name) ? undefined : source.builtInOf(name);
-  const line = (): number => text.slice(0, node.start).split('\n').length;
-
+function addNode(node: Oxc.Node, source: Module, outline: Outline): void {
+  const { file, text, parents, definitions, originOf, builtInOf, functionOf } = source;
   if (node.type === 'JSXElement') {
     const { name: tag, attributes } = node.openingElement;
-    const builtIn = builtInOf(tag);
-    const kind = KINDS.get(builtIn);
-    outline.hidesSource ||= !builtIn && !tagNameOf(tag) && !source.isInSight(tag);
+    const kind = TAGS[builtInOf(tag)];
+    outline.hidesSource ||= !(tagNameOf(tag) || builtInOf(tag) || functionOf(tag) || originOf(tag)?.startsWith('.'));
     if (!kind) return;
     const named = attributes.filter((attribute) => attribute.type === 'JSXAttribute');
     const key = kind === 'slot' || kind === 'fill' ? 'name' : 'brick';
     const spelled = textOf(named.findLast(({ name }) => nameOf(name) === key)?.value);
-    const args = named.flatMap(({ name }) => nameOf(name) ?? []).filter((arg) => !NOT_ARGUMENTS.has(arg));
-    const moreArgs = named.length < attributes.length;
-    outline.addCall(kind, { spelled, file, line: line(), args, moreArgs, wraps: node.children.length > 0 });
+    const args = named.flatMap(({ name }) => nameOf(name) ?? []).filter((arg) => !/^(?:brick|key|children)$/.test(arg));
+    const [moreArgs, wraps] = [named.length < attributes.length, node.children.length > 0];
+    outline.addCall(kind, { spelled, file, line: lineAt(text, node.start), args, moreArgs, wraps });
   } else if (node.type === 'CallExpression') {
-    const kind = KINDS.get(builtInOf(node.callee));
-    if (kind === 'route' || kind === 'action' || kind === 'asset')
-      outline.addCall(kind, { spelled: textOf(node.arguments[0]), file, line: line() });
+    const kind = FUNCTIONS[builtInOf(node.callee)];
+    if (kind) outline.addCall(kind, { spelled: textOf(node.arguments[0]), file, line: lineAt(text, node.start) });
     outline.hidesSource ||= nameOf(node.callee) === 'require';
-  } else if (node.type === 'Identifier' && !parents.get(node)!.type.startsWith('Import')) {
+  } else if (node.type === 'Identifier' && definitions.has(node)) {
     // As a value, it may be used under any name.
-    if (FILLERS.has(source.builtInOf(parents.get(node)!) ?? source.builtInOf(node))) outline.addUnknownBrick();
+    if (/^(?:\*|ContentFor|Include|Layout)$/.test(builtInOf(parents.get(node)!) || builtInOf(node)))
+      outline.addUnknownBrick();
   }
+}
+
+const nameOf = (node: Node): string | undefined =>
+  node?.type === 'Identifier' || node?.type === 'JSXIdentifier' ? node.name : undefined;
+
+function withoutTypes(node: Node): Node {
+  const isCast = node?.type === 'TSAsExpression' || node?.type === 'TSSatisfiesExpression';
+  return isCast ? withoutTypes(node.expression) : node;
 }
 
 /** The name of an HTML element, as opposed to a component. */
@@ -66,7 +124,7 @@ function tagNameOf(name: Oxc.JSXElementName): string | undefined {
 }
 
 /** The string that a literal spells out. */
-function textOf(written: Oxc.Node | null | undefined): string | undefined {
+function textOf(written: Node): string | undefined {
   const node = withoutTypes(written);
   if (node?.type === 'JSXExpressionContainer') return textOf(node.expression);
   if (node?.type === 'TemplateLiteral' && node.expressions.length === 0) return node.quasis[0]!.value.cooked!;
@@ -74,7 +132,7 @@ function textOf(written: Oxc.Node | null | undefined): string | undefined {
 }
 
 /** False only if the view takes its context apart in its parameter, and `block` is not among the parts. */
-function mayReadBlock({ main }: ParsedModule): boolean {
+function mayReadBlock({ main }: Module): boolean {
   const context = main?.params[0];
   if (context?.type !== 'ObjectPattern') return !main || context !== undefined;
   return context.properties.some(
@@ -83,9 +141,9 @@ function mayReadBlock({ main }: ParsedModule): boolean {
 }
 
 /** Whether every result of the view is one element that it spells out, and that may take the brick's class. */
-export function beginsWithElement(source: ParsedModule, written: Oxc.Node | null | undefined): boolean {
+export function beginsWithElement(source: Module, written: Node): boolean {
   const node = withoutTypes(written);
-  const begins = (one: Oxc.Node | null | undefined): boolean => beginsWithElement(source, one);
+  const begins = (one: Node): boolean => beginsWithElement(source, one);
   if (node?.type === 'BlockStatement') {
     // Any other statement might hold a `return` of its own.
     const last = node.body.find(({ type }) => type !== 'VariableDeclaration' && type !== 'ExpressionStatement');
@@ -106,7 +164,7 @@ export function beginsWithElement(source: ParsedModule, written: Oxc.Node | null
  * Whether a view names `blocks` and never asks if it is there. It then gets an empty one where it wraps nothing.
  * A view that asks may mean a field of the site's own, which has to stay absent.
  */
-export function countsOnBlocks({ nodes, parents }: ParsedModule): boolean {
+export function countsOnBlocks({ nodes, parents }: Module): boolean {
   const uses = nodes.filter((node) => nameOf(node.type === 'MemberExpression' ? node.property : node) === 'blocks');
   function isTested(node: Oxc.Node): boolean {
     const { type, test, left, object, optional } = parents.get(node) as Record<string, unknown> & Oxc.Node;

@@ -4,14 +4,14 @@ import { isAsyncFunction } from 'node:util/types';
 import type * as GetTsconfig from 'get-tsconfig';
 import { type Context, isRecord } from '../../util/context.js';
 import { attempt } from '../../util/errors.js';
+import { memoized } from '../../util/once.js';
 import { loadDependency } from '../../util/packages.js';
 import type { View, ViewHost } from '../html/view.js';
 import { type EngineSetup, mistake } from '../engine.js';
 import { Outline } from '../outline.js';
 import { during, markedAs } from '../rendering.js';
-import { beginsWithElement, countsOnBlocks, outlineOf } from './describe.js';
+import { beginsWithElement, countsOnBlocks, ENTRY_POINT, outlineOf, parseModule } from './describe.js';
 import { type Component, Rendered } from './nodes.js';
-import { ENTRY_POINT, ParsedModule } from './parsed-module.js';
 import { call, Renderer } from './render.js';
 
 const XML_VIEW = /\.(xml|svg|rss|atom)\.\w+$/i;
@@ -21,21 +21,18 @@ const OTHER_LIBRARY = /\b(from|import|require)\s*\(?['"](p?react|@react-email|so
 const DEFAULT_EXPORT = /\bexport\s+default\b|\bas\s+default\b|\{\s*default\b|\bexport\s*=|\bmodule\.exports\s*=/;
 
 /** Views that are modules. Those load asynchronously, so each is imported before it is asked for. */
-export class JsxViews {
-  readonly #setup: EngineSetup;
-  readonly #modules = new Map<string, PromiseSettledResult<Context>>();
-  readonly #parsed = new Map<string, ParsedModule>();
-
-  constructor(setup: EngineSetup) {
-    this.#setup = setup;
-  }
+export function jsxViews({ views, root }: EngineSetup) {
+  const modules = new Map<string, PromiseSettledResult<Context>>();
+  const parsed = memoized(parseModule);
+  const isPlainTemplate = (file: string): boolean =>
+    file.startsWith(views + path.sep) && !(root && file.startsWith(root + path.sep));
 
   /** A site also has .tsx files that are no views of brickpipe's: a client's components, or e-mails made with React. */
-  isView(file: string, isOtherTemplate: (name: string) => boolean): boolean {
+  function isView(file: string, isOtherTemplate: (name: string) => boolean): boolean {
     const text = readFileSync(file, 'utf8');
     if (OTHER_PRAGMA.test(text)) return false;
     // The views folder may hold components too. A brick's view with no default export is told so.
-    if (OURS.test(text)) return !this.#isPlainTemplate(file) || DEFAULT_EXPORT.test(text);
+    if (OURS.test(text)) return !isPlainTemplate(file) || DEFAULT_EXPORT.test(text);
     if (OTHER_LIBRARY.test(text) || !DEFAULT_EXPORT.test(text)) return false;
     const { dir, name } = path.parse(file);
     if (readdirSync(dir).some((other) => path.parse(other).name === name && isOtherTemplate(other))) return false;
@@ -46,53 +43,30 @@ export class JsxViews {
   }
 
   /** A failure is kept for `compile`, so that it is told among the site's other mistakes. */
-  async import(file: string, importModule: (file: string) => Promise<Context>): Promise<void> {
+  async function load(file: string, importModule: (file: string) => Promise<Context>): Promise<void> {
     const [result] = await Promise.allSettled([importModule(file)]);
-    this.#modules.set(file, result);
+    modules.set(file, result);
   }
 
-  compile(file: string, isText: boolean): View {
-    const source = new ParsedModule(file);
+  function compile(file: string, isText: boolean): View {
+    const source = parseModule(file);
     try {
-      return this.#viewOf(this.#componentIn(file), source, isText);
+      return viewOf(componentIn(modules.get(file), file), source, isText);
     } catch (error) {
       // Nothing says that this one was meant as a view, so it fails only if it is shown.
-      if (OURS.test(source.text) || !this.#isPlainTemplate(file)) throw error;
+      if (OURS.test(source.text) || !isPlainTemplate(file)) throw error;
       return { ...new Outline(file), printsBlock: true, render: () => Promise.reject(error) };
     }
   }
 
-  #isPlainTemplate(file: string): boolean {
-    const { views, root } = this.#setup;
-    return file.startsWith(views + path.sep) && !(root && file.startsWith(root + path.sep));
-  }
-
-  #componentIn(file: string): Component {
-    const module = this.#modules.get(file);
-    const refusal = (problem: string): Error => mistake(problem, { file });
-    if (!module) throw refusal("A TSX view must be in a site's folder of bricks or views when the site starts.");
-    if (module.status === 'rejected') throw module.reason;
-    const main = module.value.default ?? module.value;
-    const component = isRecord(main) ? main.default : main;
-    if (typeof component !== 'function')
-      throw refusal('The default export must be a function: export default ({ title }) => <h1>{title}</h1>.');
-    if (isAsyncFunction(component)) throw refusal("A view can't be async. Load its data in the brick's data handler.");
-    return component as Component;
-  }
-
-  #viewOf(component: Component, source: ParsedModule, isText: boolean): View {
+  function viewOf(component: Component, source: ReturnType<typeof parseModule>, isText: boolean): View {
     const { file } = source;
     const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
-    const parsed = this.#parsed;
-    const outline = outlineOf(source, (one) => parsed.get(one) ?? parsed.set(one, new ParsedModule(one)).get(one)!);
+    const outline = outlineOf(source, parsed);
     const needsBlocks = countsOnBlocks(source);
     function render(context: Context, host: ViewHost, rootClass: string | undefined, output: 'view' | 'tape'): string {
       // It comes from the host, since a field of the data may be called `block` too.
-      if (host.markup)
-        Object.assign(
-          context,
-          markedAs((html) => new Rendered(html), host.markup),
-        );
+      if (host.markup) Object.assign(context, markedAs(asElement, host.markup));
       const given = needsBlocks && !Object.hasOwn(context, 'blocks') ? { ...context, blocks: {} } : context;
       const renderer = new Renderer(host, isText && host.isForText ? 'text' : syntax, rootClass);
       return during({ file, context, host }, () => renderer.document(call(component, given), output));
@@ -105,4 +79,20 @@ export class JsxViews {
     });
     return { ...viewWith(), ...(beginsWithElement(source, source.main?.body) && { withRootClass: viewWith }) };
   }
+
+  return { isView, import: load, compile };
+}
+
+const asElement = (html: string): Rendered => new Rendered(html);
+
+function componentIn(module: PromiseSettledResult<Context> | undefined, file: string): Component {
+  const refusal = (problem: string): Error => mistake(problem, { file });
+  if (!module) throw refusal("A TSX view must be in a site's folder of bricks or views when the site starts.");
+  if (module.status === 'rejected') throw module.reason;
+  const main = module.value.default ?? module.value;
+  const component = isRecord(main) ? main.default : main;
+  if (typeof component !== 'function')
+    throw refusal('The default export must be a function: export default ({ title }) => <h1>{title}</h1>.');
+  if (isAsyncFunction(component)) throw refusal("A view can't be async. Load its data in the brick's data handler.");
+  return component as Component;
 }

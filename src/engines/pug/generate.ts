@@ -1,7 +1,7 @@
 // As much of Pug's tokens and syntax tree as is used here. Pug declares no types for its plugins.
 import path from 'node:path';
 import { loadDependency } from '../../util/packages.js';
-import { MIXIN } from '../code/usage.js';
+import { MIXIN } from '../code/page-functions.js';
 
 interface Generator {
   /** Whether the doctype is HTML's: it decides both `<br>` against `<br/>`, and how a true attribute is written. */

@@ -6,11 +6,11 @@ import { readTextFile } from '../../util/disk.js';
 import { attempt, BrickpipeError, toError } from '../../util/errors.js';
 import { loadDependency } from '../../util/packages.js';
 import type { View } from '../html/view.js';
-import { functionsOf, type Maker, PAGE_FUNCTIONS } from '../code/page-functions.js';
-import { callName, rendererOf, templateOf } from '../code/run.js';
-import { readScript, type Script } from '../code/script.js';
-import { MIXIN, type Usage } from '../code/usage.js';
+import { functionsOf, type Maker, MIXIN, PAGE_FUNCTIONS } from '../code/page-functions.js';
+import { callName, templateOf } from '../code/run.js';
+import { addScript, readScript, type Script } from '../code/script.js';
 import { type Compiler, type EngineSetup, mistake } from '../engine.js';
+import { Outline } from '../outline.js';
 import { Wraps } from '../wraps.js';
 import { generateBody, type Node } from './generate.js';
 import { fromJade, legacyEach, resolveJade, type Token } from './jade.js';
@@ -85,11 +85,10 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
     }
 
     function compile(script: Script): Pick<View, 'render' | 'print'> {
-      const { usage } = script;
       const given = { ...outputs, pug: runtime, pug_file: file, pug_known: [] };
-      const render = rendererOf(templateOf(script, frameFor(usage), functions, given), usage, functions, setup);
+      const { render } = templateOf(script, frameFor(script), functions, setup, given);
       // The host adds these to the scope as it makes the context.
-      const needsContext = usage.incomplete || ['block', 'blocks', 'locals'].some((name) => usage.mentioned.has(name));
+      const needsContext = script.isOpen || ['block', 'blocks', 'locals'].some((name) => script.mentioned.has(name));
       const print: View['print'] = (host) =>
         void render(needsContext || host.scope.watching ? host.context : undefined, host, true);
       return { render, print: isUnseen && printsInOrder ? print : undefined };
@@ -101,11 +100,13 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
       const script = read(body);
       // A file of mixins calls none of them, and the names in it are checked all the same, unless Pug would skip a mistake.
       const whole = generateBody(tree, file, pageMixins, true);
-      const { usage: named } = (whole !== body && attempt(() => read(whole))) || script;
+      const named = (whole !== body && attempt(() => read(whole))) || script;
       checkMixinCalls(named);
+      const names = addScript(new Outline(file), named, { ...setup, helpers: {} });
+      for (const call of named.calls) if (call.name === 'url') names.addCall('route', call);
       const description = {
-        ...script.usage.outline(file, setup),
-        references: named.outline(file, { ...setup, helpers: {} }, true).references,
+        ...addScript(new Outline(file), script, setup),
+        references: names.references,
         partials: (stub as { dependencies?: string[] }).dependencies,
         syntax: { pug: tree },
         isSync: true,
@@ -128,7 +129,7 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
 }
 
 /** What Pug puts around a template's code. `pug_aside` counts the blocks that are being captured, and not printed. */
-function frameFor({ mentioned }: Usage): (code: string) => string {
+function frameFor({ mentioned }: Script): (code: string) => string {
   const names = [...mentioned].filter((name) => !['locals', 'undefined', 'globalThis'].includes(name));
   return (code) => `
     var pug_mixins = {}, pug_interp, pug_aside = 0, pug_debug_filename = pug_file, pug_debug_line;
@@ -146,8 +147,8 @@ function isPrinted({ start, end, arguments: [name, args, markup] }: Oxc.CallExpr
 }
 
 /** Markup given as an argument would be lost. */
-function checkMixinCalls({ calls }: Usage): void {
-  for (const { name, count, file, line } of calls) {
+function checkMixinCalls({ calls }: Script): void {
+  for (const { name, count = 0, file, line } of calls) {
     const takes =
       (name === `${MIXIN}fill` && count > 1 && '+fill takes only a name') ||
       (name === `${MIXIN}brick` && count > 2 && '+brick takes only a name and arguments');

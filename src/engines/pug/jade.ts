@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { parentsIn, parseExpression } from '../../util/javascript.js';
+import { edited, parentsIn, parseExpression } from '../../util/javascript.js';
 
 export interface Token {
   type: string;
@@ -31,14 +31,10 @@ export function fromJade(tokens: Token[]): void {
 function attribute(name: string, code: string): string {
   const tree = parseExpression(code);
   if (!tree) return code;
-  const strings = [tree, ...parentsIn(tree).keys()]
+  const edits = [tree, ...parentsIn(tree).keys()]
     .filter((node) => node.type === 'Literal' && typeof node.value === 'string')
-    .map(({ start, end }) => ({ start: start - 1, end: end - 1 }))
-    .sort((a, b) => a.start - b.start);
-  const value =
-    strings
-      .map(({ start, end }, i) => code.slice(strings[i - 1]?.end, start) + interpolate(code.slice(start, end)))
-      .join('') + code.slice(strings.at(-1)?.end);
+    .map(({ start, end }) => ({ start: start - 1, end: end - 1, text: interpolate(code.slice(start - 1, end - 1)) }));
+  const value = edited(code, edits);
   if (tree.type === 'Literal' || !PLAIN_ATTRIBUTE.test(name)) return value;
   return `(Array.isArray(pug_interp = (${value})) ? pug_interp.join() : pug_interp)`;
 }

@@ -1,15 +1,6 @@
 import type { Context } from '../../../util/context.js';
-import {
-  BUILT_IN,
-  type BuiltIn,
-  type Element,
-  ELEMENT,
-  type Html,
-  isElement,
-  isHtml,
-  RawHtml,
-  textOf,
-} from '../nodes.js';
+import { BUILT_IN, ELEMENT, isElement, isHtml, RawHtml, textOf } from '../nodes.js';
+import type { BuiltIn, Element, Html } from '../nodes.js';
 import type { ActionName, ArgsOf, BrickName, RouteName, RouteParams } from '../../brick-types.js';
 import { current, rendering } from '../../rendering.js';
 import { Renderer } from '../render.js';
