@@ -29,11 +29,7 @@ type Callback = (error: Error | null, html?: string) => void;
 type Render = (this: Response, view: string, options?: Context | Callback, callback?: Callback) => void;
 
 /** One call of the app's `res.render`, once its engine is done. */
-interface Rendering {
-  view: string;
-  options: Context;
-  draft: Draft;
-}
+type Rendering = { view: string; options: Context; draft: Draft };
 
 const VIEW: View = { render: () => '', references: [], mayFillSlots: true, hidesBricks: false };
 const PAGE = defineBrick({ name: 'res.render', view: VIEW });
@@ -89,18 +85,13 @@ export class HostViews {
       if (draft.finish(html!)) return done(error, draft.html);
       const again = this.#askedAgain.get(res);
       if (again?.view === view) again.resolve({ view, options, draft });
-      else this.#compose({ view, options, draft }, req, res, next, callback);
+      else this.#compose({ view, options, draft }, res, next, callback);
     };
     withEngine(view, res.app, () => usual.call(res, view, localsFor(view, options, res, draft), rendered))?.catch(done);
   }
 
-  #compose(
-    rendering: Rendering,
-    req: Request,
-    res: Response,
-    next: NextFunction,
-    callback: Callback | undefined,
-  ): void {
+  #compose(rendering: Rendering, res: Response, next: NextFunction, callback: Callback | undefined): void {
+    const { req } = res;
     const { replies, dispatcher, redirect, updates } = this.#setup;
     const state = Object.assign(replies.stateOf(req), { base: this.#baseOf(req) });
     const sent = this.#addresses?.take(req, rendering.view, rendering.draft);

@@ -33,6 +33,14 @@ describe('include', () => {
   });
 });
 
+test.each([
+  "{% for n in (1..2) %}{% include 'row' %}{% endfor %}",
+  "{% for n in (1..2) %}{% wrap 'row' %}{% endwrap %}{% endfor %}",
+])('a slow brick sees the loop as it stood in %s', async (view) => {
+  const row = brick('row', { 'view.liquid': '{{ forloop.index }}{{ forloop.last }}{% block %}', data: () => sleep(1) });
+  expect(await (await load(view, row)).render()).toBe('1false2true');
+});
+
 describe('named blocks', () => {
   const base =
     '<h1>{% block title %}Shop{% endblock %}</h1>{% block main %}<hr>{% endblock %}{% block %}{% endblock %}';

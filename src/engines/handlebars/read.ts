@@ -147,7 +147,7 @@ export function readTemplate(
     rewritePageCall(call, name, isDirect && !attribute);
     if (attribute) passThrough(call, 'inAttribute', literal(attribute, call));
     if (name !== 'assets') return;
-    call.hash = { type: 'Hash', pairs: [{ key: 'place', value: literal(placeOfAssets(), call) }] };
+    call.hash = { pairs: [{ key: 'place', value: literal(placeOfAssets(), call) }] };
   }
 
   function placeOfAssets(): AssetsPlace {

@@ -47,39 +47,23 @@ export const PAGE_CALLS: ReadonlyMap<string, PageCall> = new Map(
 
 // Handlebars' own declarations type every node's `type` as a string, so they cannot be narrowed. These can.
 
-interface Located {
-  loc: { start: { line: number; column: number }; end: { line: number; column: number } };
-}
+type Located = { loc: Omit<hbs.AST.SourceLocation, 'source'> };
+type Value = string | number | boolean | null | undefined;
+type Arguments = Located & { params: Expression[]; hash?: { pairs: { key: string; value: Expression }[] } };
+type Named = Arguments & { path: Path | Literal };
 
-export type Path = Omit<hbs.AST.PathExpression, 'loc'> & Located;
+export type Path = Located & Omit<hbs.AST.PathExpression, 'loc'>;
+export type SubExpression = Named & { type: 'SubExpression' };
+export type Mustache = Named & { type: 'MustacheStatement'; escaped: boolean };
+export type Block = Named & { type: 'BlockStatement'; program?: Program; inverse?: Program };
+export type Decorator = Named & { type: 'Decorator' | 'DecoratorBlock'; program?: Program };
+export type Text = Located & { type: 'ContentStatement' | 'CommentStatement'; value: string };
+export type Program = { body: Statement[]; blockParams?: string[] };
 
 export interface Literal extends Located {
-  type: 'StringLiteral' | 'NumberLiteral' | 'BooleanLiteral' | 'UndefinedLiteral' | 'NullLiteral';
-  value: string | number | boolean | null | undefined;
-  original: Literal['value'];
-}
-
-interface Arguments extends Located {
-  params: Expression[];
-  hash?: { type: 'Hash'; pairs: { key: string; value: Expression }[] };
-}
-
-export interface SubExpression extends Arguments {
-  type: 'SubExpression';
-  path: Path | Literal;
-}
-
-export interface Mustache extends Arguments {
-  type: 'MustacheStatement';
-  path: Path | Literal;
-  escaped: boolean;
-}
-
-export interface Block extends Arguments {
-  type: 'BlockStatement';
-  path: Path | Literal;
-  program?: Program;
-  inverse?: Program;
+  type: `${'String' | 'Number' | 'Boolean' | 'Undefined' | 'Null'}Literal`;
+  value: Value;
+  original: Value;
 }
 
 export interface PartialCall extends Arguments {
@@ -87,22 +71,6 @@ export interface PartialCall extends Arguments {
   name: Expression;
   indent?: string;
   program?: Program;
-}
-
-export interface Decorator extends Arguments {
-  type: 'Decorator' | 'DecoratorBlock';
-  path: Path | Literal;
-  program?: Program;
-}
-
-export interface Text extends Located {
-  type: 'ContentStatement' | 'CommentStatement';
-  value: string;
-}
-
-export interface Program {
-  body: Statement[];
-  blockParams?: string[];
 }
 
 export type Expression = Path | Literal | SubExpression;

@@ -8,10 +8,18 @@ import { blind, readable, watched } from '../html/markers.js';
 import { type Compiler, type EngineSetup, mistake } from '../engine.js';
 import { Outline } from '../outline.js';
 import { during, rendering } from '../rendering.js';
-import { blockParser, layoutFinder, LayoutTag } from './layouts.js';
-import { FILE_NAME, type Library, NamingTag, type Parsing, type Steps } from './naming-tag.js';
+import { blockParser, layoutFinder, layoutTag } from './layouts.js';
 import { preparer } from './prepare.js';
-import { IncludeTag, PAGE_TAGS, PageTag } from './tags.js';
+import {
+  FILE_NAME,
+  includeTag,
+  type Library,
+  PAGE_TAGS,
+  type PageTag,
+  pageTag,
+  type Parsing,
+  type Steps,
+} from './tags.js';
 
 /** The filters that can take a marker, since they don't look at its text. */
 const PASS_HTML_ON = /^(?:raw|escape|xml_escape|escape_once|default|append|prepend|[lr]?strip)$/;
@@ -72,21 +80,21 @@ export function liquidEngine(setup: EngineSetup): Compiler {
 }
 
 function addTags(library: Library, liquid: LiquidJs.Liquid, setup: EngineSetup): void {
-  function add(name: string, parse: (...parsing: Parsing) => LiquidJs.Template): void {
+  function add(name: string, parse: (parsing: Parsing) => object): void {
     // Liquid calls it with `new`.
     liquid.registerTag(name, function (...parsing: Parsing) {
-      return parse(...parsing);
+      return parse(parsing);
     } as never);
   }
 
   const find = layoutFinder(setup);
-  for (const name in PAGE_TAGS) add(name, (...parsing) => new PageTag(library, ...parsing));
-  add('include', (...parsing) => new IncludeTag(library, ...parsing));
-  add('assets', (token) => ({ token, render: () => rendering().host.assets() }));
+  for (const name in PAGE_TAGS) add(name, (parsing) => pageTag(library, parsing));
+  add('include', (parsing) => includeTag(library, parsing));
+  add('assets', ([token]) => ({ token, render: () => rendering().host.assets() }));
   add('block', blockParser(library));
-  add('layout', (...parsing) => {
+  add('layout', (parsing) => {
     const isOwn = FILE_NAME.test(parsing[0].args) || parsing[0].args.trim() === 'none';
-    return isOwn ? new library.LayoutTag(...parsing) : new LayoutTag(library, find, ...parsing);
+    return isOwn ? new library.LayoutTag(...parsing) : layoutTag(library, find, parsing);
   });
 }
 
@@ -124,7 +132,7 @@ function outlineOf({ BlockTag, toValueSync }: Library, templates: LiquidJs.Templ
     if (seen.size === seen.add(`${own}:${begin}:${args}`).size) return;
     outline.addPartial(own);
     outline.printsBlock ||= template instanceof BlockTag ? !template.block : BLOCK.test(args ?? content ?? '');
-    if (template instanceof NamingTag) template.addTo(outline);
+    if ('addTo' in template) (template as PageTag).addTo(outline);
     else if (template.partialScope && !template.partialScope()) outline.addUnknownCode();
 
     const childrenOf = (withPartials: boolean): LiquidJs.Template[] =>

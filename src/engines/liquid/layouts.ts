@@ -2,12 +2,11 @@ import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import type * as LiquidJs from 'liquidjs';
 import type { Context } from '../../util/context.js';
-import { isFolder, readTextFile } from '../../util/disk.js';
+import { readTextFile } from '../../util/disk.js';
 import { attempt } from '../../util/errors.js';
-import type { EngineSetup } from '../engine.js';
-import type { Outline } from '../outline.js';
+import { type EngineSetup, leadsDown } from '../engine.js';
 import { rendering } from '../rendering.js';
-import { type Library, NamingTag, parseAs, type Parsing, type Steps } from './naming-tag.js';
+import { type Library, type PageTag, parseAs, type Parsing, readCall, type Steps } from './tags.js';
 
 /** The Liquid file behind a layout's name. */
 interface LayoutFile {
@@ -32,57 +31,50 @@ const gathered = (scope: LiquidJs.Context): Context => (scope.getRegister('block
 
 const blocksIn = (source: string): string[] => source.match(/(?<=\{%-?\s*block\s+['"]?)\w+/g) ?? [];
 
-/** A page that fills named blocks of a Liquid layout is rendered with it, by Liquid's own tag. Any other is a brick. */
-export class LayoutTag extends NamingTag {
+export interface LayoutTag extends PageTag {
   /** The file that the page's blocks fill, where the name tells. */
-  readonly file: string | undefined;
-  readonly #find: FindLayout;
-  readonly #own: LiquidJs.LayoutTag;
-  #blocks: string[] = [];
-
-  constructor(library: Library, find: FindLayout, ...parsing: Parsing) {
-    const own = parseAs(library.LayoutTag, ...parsing);
-    super(library, ...parsing);
-    this.#find = find;
-    this.#own = own;
-    if (this.spelled !== undefined) this.file = this.#filledBy(blocksIn(this.token.input), this.spelled);
-  }
-
+  file: string | undefined;
   /** At the top level it takes the rest of its file, as Liquid's own does. */
-  enclose(rest: LiquidJs.Template[]): void {
-    this.#own.templates = rest;
-    this.#blocks = blocksIn(this.token.input);
-  }
+  enclose(rest: LiquidJs.Template[]): void;
+}
 
-  *render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): Steps<void> {
-    const [name, args] = yield* this.read(scope);
-    const file = this.#filledBy([...this.#blocks, ...Object.keys(gathered(scope))], String(name));
-    if (file) return yield Object.assign(this.#own, { file }).render(scope, emitter);
-    rendering().host.layout(name, args);
-    yield this.liquid.renderer.renderTemplates(this.#own.templates, scope, emitter);
-  }
+/** A page that fills named blocks of a Liquid layout is rendered with it, by Liquid's own tag. Any other is a brick. */
+export function layoutTag(library: Library, find: FindLayout, parsing: Parsing): LayoutTag {
+  const [token, , liquid] = parsing;
+  const own = parseAs(library.LayoutTag, parsing);
+  const { call, evaluate } = readCall(library, token);
+  let enclosed: string[] = [];
 
-  #filledBy(blocks: string[], name: string): string | undefined {
-    const layout = blocks.length > 0 ? this.#find(name) : undefined;
+  function filledBy(blocks: string[], name: string): string | undefined {
+    const layout = blocks.length > 0 ? find(name) : undefined;
     if (!layout?.blocks.some((block) => blocks.includes(block))) return undefined;
     if (layout.needsItsBrick) throw new Error(BRICK_HAS_NO_BLOCKS);
     return layout.file;
   }
 
-  addTo(outline: Outline): void {
-    if (!this.file) this.addCall(outline, 'layout');
-    if (this.spelled === undefined && this.#blocks.length > 0) outline.addUnknownCode();
-  }
-
-  *children(partials: boolean, sync: boolean): Steps<LiquidJs.Template[]> {
-    const layout: LiquidJs.Template[] =
-      partials && this.file ? yield this.liquid._parseLayoutFile(this.file, sync) : [];
-    return [...this.#own.templates, ...layout];
-  }
+  return {
+    token,
+    file: call.spelled && filledBy(blocksIn(token.input), call.spelled),
+    enclose: (rest) => ([own.templates, enclosed] = [rest, blocksIn(token.input)]),
+    *render(scope, emitter): Steps<void> {
+      const [name, args] = evaluate(scope);
+      const file = filledBy([...enclosed, ...Object.keys(gathered(scope))], String(name));
+      if (file) return yield Object.assign(own, { file }).render(scope, emitter);
+      rendering().host.layout(name, args);
+      yield liquid.renderer.renderTemplates(own.templates, scope, emitter);
+    },
+    addTo(outline) {
+      if (!this.file) outline.addCall('layout', call);
+      if (call.spelled === undefined && enclosed.length > 0) outline.addUnknownCode();
+    },
+    *children(partials, sync): Steps<LiquidJs.Template[]> {
+      return own.templates.concat(partials && this.file ? yield liquid._parseLayoutFile(this.file, sync) : []);
+    },
+  };
 }
 
 /** `{% block name %}` is Liquid's own. With no name it prints the page, and may have an `{% endblock %}` or not. */
-export function blockParser({ BlockTag, TypeGuards, Tokenizer }: Library): (...parsing: Parsing) => LiquidJs.Template {
+export function blockParser({ BlockTag, TypeGuards, Tokenizer }: Library): (parsing: Parsing) => LiquidJs.Template {
   /** How many blocks the parser is inside. */
   let depth = 0;
 
@@ -104,7 +96,7 @@ export function blockParser({ BlockTag, TypeGuards, Tokenizer }: Library): (...p
     }
   }
 
-  return (token, rest, liquid, parser) => {
+  return ([token, rest, liquid, parser]) => {
     const tags = token.args.trim() ? undefined : rest.filter(TypeGuards.isTagToken);
     const ends = tags?.filter(({ name }) => name === 'endblock');
     const isClosed =
@@ -125,12 +117,12 @@ export function layoutFinder({ root, views, debug }: EngineSetup): FindLayout {
 
   return function find(name: string, inside: string[] = []): LayoutFile | undefined {
     if (!debug && known.has(name)) return known.get(name);
-    // The name may be a visitor's. It can only lead down, and a miss is not remembered.
-    if (inside.includes(name) || name.split('/').some((step) => /^\.{0,2}$|[\\\0]|.{255}/.test(step))) return undefined;
+    if (inside.includes(name) || !leadsDown(name)) return undefined;
     const stem = path.join(views, name);
     const ofBrick = root === undefined ? [] : filesIn(path.join(root, name));
     const named = (file: string): boolean => file === stem || file.replace(/\.\w+$/, '') === stem;
     const files = ofBrick.length > 0 ? ofBrick : filesIn(path.dirname(stem)).filter(named);
+    // The name may be a visitor's, so a miss is not remembered.
     if (files.length === 0) return undefined;
 
     const layouts = files.map((file) => {
@@ -147,7 +139,7 @@ export function layoutFinder({ root, views, debug }: EngineSetup): FindLayout {
 }
 
 function filesIn(folder: string): string[] {
-  const entries = isFolder(folder) ? readdirSync(folder, { withFileTypes: true }) : [];
+  const entries = attempt(() => readdirSync(folder, { withFileTypes: true })) ?? [];
   const files = entries.filter((entry) => !entry.isDirectory() && entry.name[0] !== '.');
   return files.map(({ name }) => path.join(folder, name));
 }

@@ -3,10 +3,10 @@ import type { BrickpipeError } from '../../util/errors.js';
 import { type EngineSetup, filterMistakes, localFilter, mistake, throwAll } from '../engine.js';
 import { Trail } from '../html/markup.js';
 import { rendering } from '../rendering.js';
-import { LayoutTag } from './layouts.js';
-import type { Library, Steps } from './naming-tag.js';
-import { IncludeTag } from './tags.js';
+import type { LayoutTag } from './layouts.js';
+import type { Library, Steps } from './tags.js';
 
+type Templates = LiquidJs.Template[];
 type Filter = LiquidJs.Value['filters'][number];
 type Handler = (this: { token: Pick<Filter, 'name' | 'args'> }, ...args: unknown[]) => unknown;
 
@@ -26,20 +26,9 @@ export function preparer(
   library: Library,
   liquid: LiquidJs.Liquid,
   setup: EngineSetup,
-): (templates: LiquidJs.Template[]) => LiquidJs.Template[] {
-  const {
-    AssignTag,
-    BlockTag,
-    CaptureTag,
-    DecrementTag,
-    EchoTag,
-    IncrementTag,
-    Output,
-    Value,
-    evalToken,
-    toValue,
-    toValueSync,
-  } = library;
+): (file: Templates) => Templates {
+  const { AssignTag, BlockTag, CaptureTag, DecrementTag, EchoTag, IncrementTag, Output, Value } = library;
+  const { evalToken, toValue, toValueSync } = library;
   const builtIn = library.filters as Record<string, Handler>;
   const prepared = new WeakSet<LiquidJs.Template[]>();
   const isEscape = ({ name }: Filter): boolean => ESCAPES.has(name) && liquid.filters[name] === builtIn[name];
@@ -52,16 +41,14 @@ export function preparer(
     const trail = new Trail();
     for (const template of all) {
       if (library.TypeGuards.isHTMLToken(template.token) && !setup.text) trail.add(template.token.getContent());
-      if (template instanceof IncludeTag) template.attribute = trail.openAttribute();
+      if ('attribute' in template) template.attribute = trail.openAttribute();
       if (template instanceof Output || template instanceof EchoTag) escapeLast(template, inBlocks.has(template));
       if (template instanceof IncrementTag || template instanceof DecrementTag) countAside(template);
       const setsVariable = template instanceof CaptureTag || (template instanceof AssignTag && !setup.text);
       if (setsVariable) noteEscaped(template);
     }
-    for (let index = templates.length - 1; index >= 0; index--) {
-      const template = templates[index];
-      if (template instanceof LayoutTag) template.enclose(templates.splice(index + 1));
-    }
+    for (const layout of templates.filter(isLayout).reverse())
+      layout.enclose(templates.splice(templates.indexOf(layout) + 1));
     prepared.add(templates);
     return templates;
   };
@@ -77,7 +64,7 @@ export function preparer(
     const mistakes: BrickpipeError[] = [];
     const unread = library.TypeGuards.isTagToken(token) && unreadArguments(token);
     if (unread) mistakes.push(mistake(unread, place()));
-    if (template instanceof LayoutTag && template.file && !topLevel.includes(template))
+    if (isLayout(template) && template.file && !topLevel.includes(template))
       mistakes.push(mistake(LAYOUT_IS_NESTED, place()));
     for (const value of template.arguments?.() ?? []) {
       for (const filter of value && 'filters' in value ? value.filters : []) {
@@ -145,6 +132,8 @@ export function preparer(
     return variables.some((variable) => escaped.has(toValueSync(evalToken(variable, scope)) as string));
   }
 }
+
+const isLayout = (template: LiquidJs.Template): template is LiquidJs.Template & LayoutTag => 'enclose' in template;
 
 /** A counter is the one thing that would write to a view's context. */
 function countAside(tag: Pick<LiquidJs.Template, 'render'>): void {

@@ -1,19 +1,33 @@
 import path from 'node:path';
 import type * as LiquidJs from 'liquidjs';
-import type { Context } from '../../util/context.js';
+import { type Context, isRecord } from '../../util/context.js';
 import { escapeHtml } from '../../util/escape.js';
 import { inAttribute } from '../html/markers.js';
 import type { ViewHost } from '../html/view.js';
-import type { Kind, Outline } from '../outline.js';
+import type { Call, Kind, Outline } from '../outline.js';
 import { rendering } from '../rendering.js';
 import { Wraps } from '../wraps.js';
-import { FILE_NAME, type Library, NamingTag, parseAs, type Parsing, type Steps } from './naming-tag.js';
+
+export type Library = typeof LiquidJs;
+export type Steps<Result> = Generator<unknown, Result, never>;
+export type Parsing = ConstructorParameters<typeof LiquidJs.IncludeTag>;
+
+/** A tag by which a template speaks to the page. */
+export interface PageTag extends Omit<LiquidJs.Template, 'children'> {
+  addTo(outline: Outline): void;
+  children(partials: boolean, sync: boolean): LiquidJs.Template[] | Steps<LiquidJs.Template[]>;
+  /** For an include: the attribute that it stands in, which is known once the whole file is parsed. */
+  attribute?: string | undefined;
+}
 
 interface Meaning {
   names?: Kind;
   hasEndTag?: boolean;
   print(host: ViewHost, name: unknown, args: Context, body: () => string, scope: LiquidJs.Context): string;
 }
+
+/** A name that ends like a file's is for Liquid's own tag. */
+export const FILE_NAME = /^\s*['"]?[^\s'",]+\.(?:liquid|html)\b/;
 
 const wraps = new Wraps("{% wrap 'card' %}{% fill 'footer' %}…{% endfill %}{% endwrap %}");
 
@@ -35,96 +49,108 @@ export const PAGE_TAGS: Record<string, Meaning> = {
   },
 };
 
-/** Any of those. */
-export class PageTag extends NamingTag {
-  readonly #meaning = PAGE_TAGS[this.token.name]!;
-  readonly #body: LiquidJs.Template[] = [];
+/** Parses a tag as Liquid's own, and leaves its arguments to be read again. */
+export function parseAs<Own>(Tag: new (...parsing: Parsing) => Own, [token, , liquid, parser]: Parsing): Own {
+  const start = token.tokenizer.p;
+  const tag = new Tag(token, [], liquid, parser);
+  token.tokenizer.p = start;
+  return tag;
+}
 
-  constructor(library: Library, ...parsing: Parsing) {
-    super(library, ...parsing);
-    if (!this.#meaning.hasEndTag) return;
-    const [token, rest, , parser] = parsing;
-    const end = `end${token.name}`;
-    for (let next = rest.shift(); next; next = rest.shift()) {
-      if (library.TypeGuards.isTagToken(next) && next.name.toLowerCase() === end.toLowerCase()) return;
-      this.#body.push(parser.parseToken(next, rest));
-    }
-    throw new Error(`${token.getText()} is not closed. Add {% ${end} %}`);
+/** Reads `{% tag name key: value, … %}`. An include may have `with value` or `for values`, and then `as alias`. */
+export function readCall({ Hash, TypeGuards, evalToken, toValue, toValueSync }: Library, token: LiquidJs.TagToken) {
+  const { tokenizer, name: tag } = token;
+  function take(word: RegExp): string | undefined {
+    const found = word.exec(tokenizer.remaining());
+    tokenizer.advance(found?.[0].length ?? 0);
+    return found?.[1];
   }
+  const name = tokenizer.readValue();
+  if (!name) throw new Error(`{% ${tag} %} needs a name, as in {% ${tag} 'name' %}`);
+  // Unless the word is an argument's name, as in `with: 1`.
+  const keyword = tag === 'include' && take(/^[\s,]*(with|for)\s+(?=[^\s:,])/);
+  const bound = keyword ? tokenizer.readValue() : undefined;
+  const alias = bound && take(/^\s*as\s+([\w-]+)/);
+  const hash = new Hash(tokenizer);
+  const spelled = TypeGuards.isQuotedToken(name) ? name.content : undefined;
+  const call: Call = { spelled, args: Object.keys(hash.hash), file: token.file!, line: token.getPosition()[0]! };
 
-  *render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): Steps<void> {
-    const [name, args] = yield* this.read(scope);
-    const body = (): string => this.library.toValueSync(this.liquid.renderer.renderTemplates(this.#body, scope));
-    emitter.write(this.#meaning.print(rendering().host, name, args, body, scope));
+  function evaluate(scope: LiquidJs.Context): [name: unknown, args: Context, bound: unknown] {
+    const args: Context = toValueSync(hash.render(scope));
+    for (const key of Object.keys(args)) args[key] = toValue(args[key]);
+    return [toValue(toValueSync(evalToken(name, scope))), args, bound && toValue(toValueSync(evalToken(bound, scope)))];
   }
+  return { call, hash, keyword: bound && keyword, alias, evaluate };
+}
 
-  addTo(outline: Outline): void {
-    const { names } = this.#meaning;
-    if (names) this.addCall(outline, names, { wraps: names === 'brick' });
+/** Any of `PAGE_TAGS`. */
+export function pageTag(library: Library, [token, rest, liquid, parser]: Parsing): PageTag {
+  const { names, hasEndTag, print } = PAGE_TAGS[token.name]!;
+  const { call, evaluate } = readCall(library, token);
+  const templates: LiquidJs.Template[] = [];
+  while (hasEndTag) {
+    const next = rest.shift();
+    if (!next) throw new Error(`${token.getText()} is not closed. Add {% end${token.name} %}`);
+    if (library.TypeGuards.isTagToken(next) && next.name.toLowerCase() === `end${token.name}`.toLowerCase()) break;
+    templates.push(parser.parseToken(next, rest));
   }
-
-  // oxlint-disable-next-line require-yield -- Liquid asks for a generator
-  *children(): Steps<LiquidJs.Template[]> {
-    return this.#body;
-  }
+  return {
+    token,
+    render(scope, emitter) {
+      const [name, args] = evaluate(scope);
+      const body = (): string => library.toValueSync(liquid.renderer.renderTemplates(templates, scope));
+      emitter.write(print(rendering().host, name, args, body, scope));
+    },
+    addTo: (outline) => names && outline.addCall(names, { ...call, wraps: names === 'brick' }),
+    children: () => templates,
+  };
 }
 
 /** `{% include %}`, of a brick or of one of Liquid's own partials, with the `with`, `for` and `as` of `render`. */
-export class IncludeTag extends NamingTag {
-  /** The attribute that it stands in, which is known once the whole file is parsed. */
-  attribute: string | undefined;
-  readonly #own: LiquidJs.IncludeTag | undefined;
-
-  constructor(library: Library, ...parsing: Parsing) {
-    const own = FILE_NAME.test(parsing[0].args) ? parseAs(library.IncludeTag, ...parsing) : undefined;
-    super(library, ...parsing);
-    // Liquid's own tag would take `for` and `as` for the names of arguments.
-    this.#own = own && Object.assign<LiquidJs.IncludeTag, object>(own, { hash: this.hash });
-  }
-
-  *render(scope: LiquidJs.Context, emitter: LiquidJs.Emitter): Steps<void> {
-    const [name, args] = yield* this.read(scope);
-    for (const [bound, loop] of yield* this.#bindings(scope, name)) {
-      if (this.#own) {
-        scope.push({ ...bound, ...loop });
-        yield this.#own.render(scope, emitter);
-        scope.pop();
-      } else {
-        const html = rendering().host.include(name, { ...args, ...bound }, Object.assign(variablesOf(scope), loop));
-        emitter.write(this.attribute ? inAttribute(html, this.attribute) : html);
-      }
-    }
-  }
-
-  /** The variables that `with` or `for` sets, for each time that the tag includes. `forloop` is no argument. */
-  *#bindings(scope: LiquidJs.Context, name: unknown): Steps<[bound: Context, loop?: Context][]> {
-    const { binding, library } = this;
-    if (!binding) return [[{}]];
-    const variable = this.#variableFor(name);
-    const value: unknown = library.toValue(yield library.evalToken(binding.value, scope));
-    if (binding.keyword === 'with') return [[{ [variable]: value }]];
-    return itemsOf(value).map((item, index, { length }) => [{ [variable]: item }, { forloop: loopAt(index, length) }]);
-  }
-
+export function includeTag(library: Library, parsing: Parsing): PageTag {
+  const [token] = parsing;
+  const own = FILE_NAME.test(token.args) ? parseAs(library.IncludeTag, parsing) : undefined;
+  const { call, hash, keyword, alias, evaluate } = readCall(library, token);
+  // Liquid's own tag would take `for` and `as` for the names of arguments.
+  if (own) Object.assign(own, { hash });
   /** Without `as`, the variable of `shop/card.liquid` is `card`. */
-  #variableFor(name: unknown): string {
-    return this.binding!.alias ?? path.posix.basename(String(name)).replace(/\.(?:liquid|html)$/, '');
-  }
+  const variableOf = (name: unknown): string =>
+    alias ?? path.posix.basename(String(name)).replace(/\.(?:liquid|html)$/, '');
+  if (keyword) call.args!.push(variableOf(call.spelled));
 
-  addTo(outline: Outline): void {
-    const args = [...Object.keys(this.hash.hash), ...(this.binding ? [this.#variableFor(this.spelled)] : [])];
-    if (!this.#own) this.addCall(outline, 'brick', { args });
-    else if (!this.#own.partialScope()) outline.addUnknownCode();
-  }
-
-  *children(partials: boolean, sync: boolean): Steps<LiquidJs.Template[]> {
-    return this.#own ? yield this.#own.children(partials, sync) : [];
-  }
+  return {
+    token,
+    attribute: undefined,
+    *render(scope, emitter): Steps<void> {
+      const [name, args, value] = evaluate(scope);
+      const items = keyword === 'for' ? itemsOf(value) : [value];
+      for (const [index, item] of items.entries()) {
+        const bound = keyword && { [variableOf(name)]: item };
+        const loop = keyword === 'for' && { forloop: loopAt(index, items.length) };
+        if (own) {
+          scope.push({ ...bound, ...loop });
+          yield own.render(scope, emitter);
+          scope.pop();
+        } else {
+          const html = rendering().host.include(name, { ...args, ...bound }, Object.assign(variablesOf(scope), loop));
+          emitter.write(this.attribute ? inAttribute(html, this.attribute) : html);
+        }
+      }
+    },
+    addTo: (outline) => (own ? own.partialScope() || outline.addUnknownCode() : outline.addCall('brick', call)),
+    children: (partials, sync) => own?.children(partials, sync) ?? [],
+  };
 }
 
 /** What `for`, `assign` and `capture` have set, which Liquid's own `include` also passes on. */
 function variablesOf(scope: LiquidJs.Context): Context {
-  return Object.assign({}, ...(scope as unknown as { scopes: object[] }).scopes) as Context;
+  const variables = Object.assign({}, ...(scope as unknown as { scopes: object[] }).scopes) as Context;
+  // The loop will have moved on by the time that a slow brick renders.
+  for (const name of ['forloop', 'tablerowloop']) {
+    const loop = variables[name];
+    if (isRecord(loop)) variables[name] = Object.assign(Object.create(Object.getPrototypeOf(loop)), loop);
+  }
+  return variables;
 }
 
 /** What Liquid's own loops walk through. */
