@@ -42,10 +42,7 @@ export interface EngineSetup {
 /** Compiles a template once. A syntax error is thrown as a `BAD_TEMPLATE` with its file and line. */
 export type Compiler = (source: string, file: string) => View;
 
-export interface Place {
-  file: string;
-  line: number;
-}
+export type Place = { file: string; line: number };
 
 export const lineAt = (source: string, offset: number): number => source.slice(0, offset).split('\n').length;
 
@@ -57,7 +54,7 @@ export function mistake(message: string, { file, line }: Partial<Place> = {}, ca
 }
 
 /** Throws the first of a template's mistakes, which carries the others. */
-export function throwAll([first, ...mistakes]: BrickpipeError[]): void {
+export function throwAll([first, ...mistakes]: Error[]): void {
   if (first) throw Object.assign(first, { mistakes });
 }
 
@@ -72,7 +69,7 @@ const FILTERS = 'A site\'s filters are its "helpers", and the functions in "loca
 /** The mistake in a filter that is none of the `known` ones, unless it may be a local. */
 export function filterMistakes(name: string, known: object, setup: EngineSetup, place: Place): BrickpipeError[] {
   const { locals = {}, vary } = setup;
-  if (vary?.locals !== undefined || (Object.hasOwn(locals, name) && typeof locals[name] === 'function')) return [];
+  if (name in known || vary?.locals || (Object.hasOwn(locals, name) && typeof locals[name] === 'function')) return [];
   const hint = suggest(name, Object.keys(known)).replace(/^ Known.*/, '');
   return [mistake(`There is no filter called "${name}".${hint} ${FILTERS}`, place)];
 }

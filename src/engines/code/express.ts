@@ -1,10 +1,10 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import path from 'node:path';
 import type { Context } from '../../util/context.js';
 import { loadDependency } from '../../util/packages.js';
 import { type Watch, watchOf } from '../../util/watch.js';
 import type { Compiler, EngineSetup, Helper } from '../engine.js';
-import { asValue, type Functions, functionsOf } from './page-functions.js';
+import { asValue, functionsOf } from './page-functions.js';
 import { readTags } from './tags.js';
 
 /** A template engine as Express's `app.engine()` takes it. See docs/engines.md. */
@@ -30,7 +30,7 @@ export function expressEngine(setup: EngineSetup, engine: ExpressEngine | string
     const { called, outline } = readTags(source, file, setup, isNamed ? engine : '');
     const words = new Set(source.match(/[\p{ID_Continue}$]+/gu));
     const render: Render = isNamed
-      ? precompiled(consolidate()[engine]!, source, file, setup, functions)
+      ? precompiled(engine, source, file, setup.views, [...functions.keys()])
       : (locals) => callBack(engine, file, locals);
     return {
       ...outline,
@@ -69,21 +69,16 @@ function watchWords(locals: Context, words: ReadonlySet<unknown>, watch: Watch):
  * consolidate takes one object for both options and data. So each template is first rendered with no data, which
  * leaves it compiled in consolidate's cache, and the names that consolidate itself reads are never the data's.
  */
-function precompiled(
-  engine: NonNullable<Consolidate[string]>,
-  source: string,
-  file: string,
-  { views }: EngineSetup,
-  functions: Functions,
-): Render {
+function precompiled(name: string, source: string, file: string, views: string, functions: string[]): Render {
+  const engine = consolidate()[name]!;
   // That cache is the process's and goes by file name, which must therefore change with the text.
-  const version = createHash('sha1').update(source).digest('hex').slice(0, 8);
+  const version = hash('sha1', source).slice(0, 8);
   const filename = engine.render ? `${file}#${version}${path.extname(file)}` : file;
   const options = { cache: true, filename, partials: undefined, settings: { views } };
   const render: Render = (locals) =>
     callBack(engine.render ?? engine, engine.render ? source : file, Object.assign(locals, options));
   // An engine may complain aloud of a function that is missing.
-  const idle = Object.fromEntries([...functions.keys()].map((name) => [name, () => '']));
+  const idle = Object.fromEntries(functions.map((one) => [one, () => '']));
   const compiled = Promise.resolve(render(idle)).catch(() => {});
   return (locals) => compiled.then(() => render(locals));
 }

@@ -120,18 +120,11 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
     const nodes = nodesIn(attempt(() => nunjucks.parser.parse(source)));
     if (nodes.length === 0) outline.addUnknownCode();
     const macros = namesOf(nodes.flatMap((node) => (node.typename === 'Macro' ? node.name! : nodesIn(node.names))));
-    const calls = nodes.filter(({ typename }) => typename === 'FunCall').flatMap((node) => callOf(node, file));
-    addCalls(
-      outline,
-      calls.filter(({ name }) => !macros.includes(name)),
-      setup,
-    );
-    const unknown = nodes.filter(({ typename, name }) => typename === 'Filter' && !(String(name!.value) in filters));
-    throwAll(
-      unknown.flatMap(({ name, lineno }) =>
-        filterMistakes(String(name!.value), filters, setup, { file, line: lineno + 1 }),
-      ),
-    );
+    const calls = nodes.flatMap((node) => callOf(node, file)).filter(({ name }) => !macros.includes(name));
+    addCalls(outline, calls, setup);
+    const mistakesIn = ({ name, lineno }: Node): Error[] =>
+      filterMistakes(String(name!.value), filters, setup, { file, line: lineno + 1 });
+    throwAll(nodes.filter(({ typename }) => typename === 'Filter').flatMap(mistakesIn));
 
     const labels = new Set(nodes.flatMap(({ name, key }) => [name, key]));
     const values = namesOf(nodes.filter((node) => !labels.has(node)));
@@ -174,7 +167,8 @@ const namesOf = (nodes: Node[]): string[] =>
 const textOf = (node: Node | undefined): string | undefined =>
   node?.typename === 'Literal' && typeof node.value === 'string' ? node.value : undefined;
 
-function callOf({ name: callee, args: given }: Node, file: string): NamedCall[] {
+function callOf({ typename, name: callee, args: given }: Node, file: string): NamedCall[] {
+  if (typename !== 'FunCall') return [];
   const [first, second, markup] = given!.children!;
   const args = second?.children?.flatMap(({ key }) => (key ? String(key.value) : [])) ?? [];
   const moreArgs = second !== undefined && !['Dict', 'KeywordArgs', 'Literal'].includes(second.typename);

@@ -17,13 +17,10 @@ const CALL =
 /** The engines whose code is always in tags, so that a template with no tags has none. */
 const TAGGED = /^(?:lodash|underscore|eta|qejs|ect|eco|twig|twing|swig|dot|mustache|hogan)$/;
 
+type Read = { outline: Outline; called: Set<string> };
+
 /** Calls are looked for in `<% %>`, or else in `{{ }}` and `{% %}`. With neither, all that looks like a call is one. */
-export function readTags(
-  source: string,
-  file: string,
-  setup: EngineSetup,
-  engine: string,
-): { called: Set<string>; outline: Outline } {
+export function readTags(source: string, file: string, setup: EngineSetup, engine: string): Read {
   const hasScriptlets = source.includes('<%') || engine === 'lodash';
   const hasBraces = /\{[{%]/.test(source) || TAGGED.test(engine);
   const scriptlet = engine === 'lodash' ? SCRIPTLET_OR_ES : SCRIPTLET;
@@ -40,7 +37,7 @@ export function readTags(
   const outline = new Outline(file);
   addCalls(outline, [...calls.values()], setup);
   // The engine may have ways to reach partials and locals that were not seen, so any mention counts.
-  outline.hidesSource = /\b(?:include|extends|import|partial|render)|\{>/.test(source);
+  outline.hidesSource = /\b(?:include|extends|embed|import|partial|render)|\{>/.test(source);
   const named = outline.references.filter(({ kind }) => kind === 'brick');
   const mentions = source.match(/\b(?:brick|layout)\b/g) ?? [];
   if (!hasScriptlets || outline.hidesSource || mentions.length > named.length) outline.addUnknownBrick();

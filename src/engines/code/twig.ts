@@ -12,10 +12,7 @@ import { readTags } from './tags.js';
 type Filter = (value: unknown, args?: unknown[]) => unknown;
 type Parse = (token: { value?: string; fn?: string }, stack: unknown[], context: Context, next: unknown) => unknown;
 
-interface Package {
-  factory(): Package;
-  extend(use: (insides: Twig) => void): void;
-}
+type Package = { factory(): Package; extend(use: (insides: Twig) => void): void };
 
 /** As much of what `extend` hands out as is used here. */
 interface Twig {
@@ -44,10 +41,8 @@ export function twigEngine(setup: EngineSetup): Compiler {
   const { helpers, views, debug, text } = setup;
   const twig = ownInstance(loadPeer<Package>('twig', 'A Twig view', views));
   twig.cache = !debug;
-  twig.Templates.registerLoader(
-    'fs',
-    (path, options) => new twig.Template({ ...options, path, data: readTextFile(path) }),
-  );
+  const load = (path: string, options: object) => new twig.Template({ ...options, path, data: readTextFile(path) });
+  twig.Templates.registerLoader('fs', load);
 
   /** An empty one stays falsy. */
   const asHtml = (html: unknown): unknown => html && twig.Markup(html);

@@ -99,10 +99,9 @@ export class Registered {
 
   /** Whether a helper is one of Handlebars' own, which each instance makes anew. */
   isBuiltIn(name: string, helper: Helper): boolean {
-    return (
-      BUILT_IN.has(name) &&
-      this.#files.some((file) => String(loadDependency<Environment>(file).create().helpers[name]) === String(helper))
-    );
+    const isIn = (file: string): boolean =>
+      String(loadDependency<Environment>(file).create().helpers[name]) === String(helper);
+    return BUILT_IN.has(name) && this.#files.some(isIn);
   }
 }
 

@@ -20,10 +20,8 @@ export function handlebarsEngine(setup: EngineSetup): Compiler {
   const registered = new Registered(setup);
   registerHelpers(handlebars, setup, registered);
   const rules = createRules(handlebars, setup);
-  const pageHelpers = createPageHelpers(handlebars, registered, rules).set(reserved('view'), (host, root) => [
-    host,
-    root,
-  ]);
+  const pageHelpers = createPageHelpers(handlebars, registered, rules);
+  pageHelpers.set(reserved('view'), (host, root) => [host, root]);
   const partials = partialsOf(setup, registered, (source, file) => {
     const template = read(source, file, true);
     return { source, template, render: compile(template, 'partial') };
@@ -33,7 +31,7 @@ export function handlebarsEngine(setup: EngineSetup): Compiler {
 
   function read(source: string, file: string, isPartial: boolean): Template {
     try {
-      return readTemplate(handlebars, source, file, setup, registered, isPartial);
+      return readTemplate(source, file, isPartial, { handlebars, setup, registered });
     } catch (error) {
       throw error instanceof BrickpipeError ? error : syntaxError(error, file);
     }

@@ -4,7 +4,15 @@ import type { ViewHost } from '../html/view.js';
 import { reserved } from './page-helpers.js';
 import type { Delegate, Partials } from './partials.js';
 import type { Render, Rules } from './runtime.js';
-import { type Block, type Environment, type Expression, literal, pathTo, type Statement } from './syntax.js';
+import {
+  type Block,
+  type Environment,
+  type Expression,
+  literal,
+  pathTo,
+  type Statement,
+  subExpression,
+} from './syntax.js';
 
 type Inlines = Record<string, Delegate>;
 type View = [host: ViewHost, root: Context];
@@ -12,6 +20,7 @@ type View = [host: ViewHost, root: Context];
 type Reach = { host: ViewHost; inlines?: Inlines };
 /** `inverse` holds the definitions of inline partials, and `fn` all else. */
 type Options = { fn: Delegate; inverse: Delegate; data: Context };
+type Parts = Pick<Block, 'loc' | 'program' | 'inverse'>;
 
 /** Rewrites the statements of one program, after those of its blocks. */
 export function withHelpers(statements: Statement[]): Statement[] {
@@ -33,25 +42,10 @@ function asHelper(call: Statement): Statement {
 }
 
 /** Each helper here is given the `View` and a context first. */
-function blockOf(
-  helper: string,
-  parts: Omit<Block, 'type' | 'path' | 'params'>,
-  rest: Expression[] = [],
-  context?: Expression,
-): Block {
+function blockOf(helper: string, parts: Parts, rest: Expression[] = [], context?: Expression): Block {
   const self = pathTo([], parts);
-  const view: Expression = {
-    type: 'SubExpression',
-    path: pathTo([reserved('view')], parts),
-    params: [self],
-    loc: parts.loc,
-  };
-  return {
-    ...parts,
-    type: 'BlockStatement',
-    path: pathTo([reserved(helper)], parts),
-    params: [view, context ?? self, ...rest],
-  };
+  const params = [subExpression(reserved('view'), [self], parts), context ?? self, ...rest];
+  return { ...parts, ...subExpression(reserved(helper), params, parts), type: 'BlockStatement' };
 }
 
 /** Registers those helpers, and returns what renders a plain call of a partial. */
@@ -103,13 +97,11 @@ export function servePartials(handlebars: Environment, partials: Partials, rules
     [reserved('partialBlock')](view, context, name, options) {
       const reach = reachOf(view[0]);
       const lent = definedBy(options, context, reach);
-      const frame = (data: unknown, block: unknown) => ({
-        data: { ...handlebars.createFrame(data), 'partial-block': block },
-      });
+      const frame = (data: unknown, block: unknown) => ({ ...handlebars.createFrame(data), 'partial-block': block });
       const block: Delegate = (own, { data } = {}) =>
-        within(reach, lent, () => options.fn(own, frame(data, options.data['partial-block'])));
+        within(reach, lent, () => options.fn(own, { data: frame(data, options.data['partial-block']) }));
       const found = inlineCalled(name, view[0], options.data) ?? (partials.find(String(name)) ? name : block);
-      return call(found, context, view, frame(options.data, block).data, lent);
+      return call(found, context, view, frame(options.data, block), lent);
     },
   });
   return (name) => (context, host, root, data) =>

@@ -19,22 +19,14 @@ interface Found {
   render: Render;
 }
 
-/** What `{{> name}}` can reach: the files under `views`, and then the partials of the global Handlebars. */
-export interface Partials {
-  find(name: string): Found | undefined;
-  get(name: string): Found;
-  /** Loads every partial that a view names, however indirectly, and adds what they refer to to the view's own. */
-  link(view: Template): Outline;
-}
+type Compile = (source: string, file: string) => Found;
+export type Partials = ReturnType<typeof partialsOf>;
 
 const EXTENSIONS = ['.hbs', '.html', '.handlebars'];
 const INLINE = /\{\{~?#\*\s*inline\s+(['"])(.*?)\1/g;
 
-export function partialsOf(
-  { views, debug }: EngineSetup,
-  registered: Registered,
-  compile: (source: string, file: string) => Found,
-): Partials {
+/** What `{{> name}}` can reach: the files under `views`, and then the partials of the global Handlebars. */
+export function partialsOf({ views, debug }: EngineSetup, registered: Registered, compile: Compile) {
   const files = new Map<string, Found | undefined>();
   const globals = new Map<string, Found>();
   /** The inline partials of every view so far. */
@@ -68,6 +60,7 @@ export function partialsOf(
     throw mistake(message, place);
   }
 
+  /** Loads every partial that a view names, however indirectly, and adds what they refer to to the view's own. */
   function link(view: Template): Outline {
     const outline = new Outline(view.file);
     // Each template reached, with the line of the view that leads to it.
@@ -111,7 +104,7 @@ export function partialsOf(
       .some((other) => [...readFileSync(other, 'utf8').matchAll(INLINE)].some((match) => match[2] === name));
   }
 
-  return { find, get: (name) => find(name) ?? refuse(name), link };
+  return { find, get: (name: string) => find(name) ?? refuse(name), link };
 }
 
 /** The file with this path and one of the extensions, in any case. */

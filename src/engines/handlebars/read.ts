@@ -5,17 +5,8 @@ import type { Call as PageUse, Kind } from '../outline.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
 import { withHelpers } from './inline.js';
 import { type AssetsPlace, includeName, reserved } from './page-helpers.js';
-import {
-  BUILT_IN,
-  calleeOf,
-  COMPILED_IN,
-  CONTROL,
-  hasArguments,
-  isWord,
-  literal,
-  PAGE_CALLS,
-  pathTo,
-} from './syntax.js';
+import { BUILT_IN, calleeOf, COMPILED_IN, CONTROL, hasArguments, isWord, PAGE_CALLS } from './syntax.js';
+import { literal, pathTo, subExpression } from './syntax.js';
 import type { Call, Decorator, Environment, Expression, Literal, PageCall, PartialCall } from './syntax.js';
 import type { Path, Program, Statement } from './syntax.js';
 
@@ -23,7 +14,7 @@ import type { Path, Program, Statement } from './syntax.js';
 export interface Template {
   file: string;
   source: string;
-  /** Its syntax tree, in which calls of page helpers have their reserved names and a fixed list of arguments. */
+  /** Its syntax tree, in which calls of page helpers have their reserved names. */
   program: Program;
   calls: [Kind, PageUse][];
   /** False if it neither names `block` nor hands its context to anything that could. */
@@ -34,14 +25,11 @@ export interface Template {
   inlines: (string | undefined)[];
 }
 
-export function readTemplate(
-  handlebars: Environment,
-  source: string,
-  file: string,
-  setup: EngineSetup,
-  registered: Registered,
-  isPartial: boolean,
-): Template {
+/** What all of a site's templates are read with. */
+type Reader = { handlebars: Environment; setup: EngineSetup; registered: Registered };
+
+export function readTemplate(source: string, file: string, isPartial: boolean, reader: Reader): Template {
+  const { handlebars, setup, registered } = reader;
   const program = handlebars.parse(source) as unknown as Program;
   const template: Template = { file, source, program, calls: [], printsBlock: false, partials: [], inlines: [] };
   /** The template's own text so far. */
@@ -171,21 +159,18 @@ function mayHoldBlock(node: Path | Literal): boolean {
   return node.parts.includes('block') || node.parts.length === 0 || (node.data && node.parts.at(-1) === 'root');
 }
 
-/** Gives a call of a page helper its reserved name, and exactly two arguments. */
+/** Gives a call of a page helper its reserved name, and the arguments that it leaves out. */
 function rewritePageCall(call: Call, name: string, isDirect: boolean): void {
-  const nothing = literal(undefined, call);
   const escaped = call.type !== 'MustacheStatement' || call.escaped;
-  const takesContext = name === 'include' || name === 'assets';
-
   call.path = pathTo([reserved(name === 'include' ? includeName(call.params.length > 1, isDirect) : name)], call);
   call.params[0] ??= literal(escaped, call);
-  call.params[1] ??= takesContext ? pathTo([], call) : nothing;
+  if (name === 'include' || name === 'assets') call.params[1] ??= pathTo([], call);
   // Handlebars fills a hash from its last pair to its first, which would turn a URL's query around.
   call.hash?.pairs.reverse();
 
   if (name === 'url' || name === 'action' || name === 'asset') return;
   if (call.type === 'MustacheStatement') call.escaped = false;
-  if (call.type === 'SubExpression') passThrough(call, 'safe', nothing);
+  if (call.type === 'SubExpression') passThrough(call, 'safe', literal(undefined, call));
 }
 
 /** Gives a call's result to a page helper, whose own result is not escaped. */
@@ -196,18 +181,15 @@ function passThrough(call: Call, helper: string, second: Expression): void {
 
 /** Handlebars would put a partial's named arguments on a copy of its context that lacks a model's getters. */
 function rewritePartialArguments(call: PartialCall): void {
-  const { params, hash, loc } = call;
+  const { params, hash } = call;
   if (!hash) return;
-  const given = [params[0] ?? pathTo([], call), literal(undefined, call)];
-  params[0] = { type: 'SubExpression', path: pathTo([reserved('withArguments')], call), params: given, hash, loc };
+  params[0] = { ...subExpression(reserved('withArguments'), [params[0] ?? pathTo([], call)], call), hash };
   call.hash = undefined;
 }
 
 /** Prints the indent before a partial once, as Handlebars' `preventIndent` does. */
 function withIndentAsText(statement: Statement): Statement[] {
   if (statement.type !== 'PartialStatement' || !statement.indent) return [statement];
-  return [
-    { type: 'ContentStatement', value: statement.indent, loc: statement.loc },
-    { ...statement, indent: '' },
-  ];
+  const text: Statement = { type: 'ContentStatement', value: statement.indent, loc: statement.loc };
+  return [text, { ...statement, indent: '' }];
 }

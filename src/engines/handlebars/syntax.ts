@@ -87,6 +87,10 @@ export function literal(value: string | boolean | undefined, { loc }: Located): 
   return { type, value, original: value, loc };
 }
 
+export function subExpression(name: string, params: Expression[], { loc }: Located): SubExpression {
+  return { type: 'SubExpression', path: pathTo([name], { loc }), params, loc };
+}
+
 /** What a call names. A literal in that place, as in `{{"first name"}}`, is a name too. */
 export function calleeOf({ path }: Call): Path {
   if (path.type === 'PathExpression') return path;

@@ -34,19 +34,17 @@ export function parseModule(file: string) {
   /** Which export of `brickpipe/jsx` a tag or an expression names, if any. `*` is the whole module. */
   function builtInOf(node: Oxc.Node): string {
     if (originOf(node) !== ENTRY_POINT) return '';
-    if ('property' in node) return (!('computed' in node && node.computed) && nameOf(node.property)) || '*';
+    if ('object' in node && 'property' in node)
+      return builtInOf(node.object) === '*' && !(node as Oxc.MemberExpression).computed ? nameOf(node.property)! : '';
     return nameOf((definitions.get(node)!.node as Oxc.ImportSpecifier).imported) ?? '*';
   }
 
   /** The function that is written here, or that a name always means. */
   function functionOf(node: Node): Oxc.Function | undefined {
     const { type, node: declared, parent } = definitions.get(node) ?? {};
-    const isConstant = parent?.type === 'VariableDeclaration' && parent.kind === 'const';
-    const found = isConstant
-      ? withoutTypes((declared as Oxc.VariableDeclarator).init)
-      : type === 'FunctionName'
-        ? declared
-        : node;
+    let found = type === 'FunctionName' ? declared : node;
+    if ((parent as Oxc.VariableDeclaration)?.kind === 'const')
+      found = withoutTypes((declared as Oxc.VariableDeclarator).init);
     return found && 'params' in found && 'body' in found ? (found as Oxc.Function) : undefined;
   }
 

@@ -1,12 +1,12 @@
 import type * as LiquidJs from 'liquidjs';
 import type { BrickpipeError } from '../../util/errors.js';
-import { type EngineSetup, filterMistakes, localFilter, mistake, throwAll } from '../engine.js';
+import { type EngineSetup, filterMistakes, localFilter, mistake, type Place, throwAll } from '../engine.js';
 import { Trail } from '../html/markup.js';
 import { rendering } from '../rendering.js';
 import type { LayoutTag } from './layouts.js';
 import type { Library, Steps } from './tags.js';
 
-type Templates = LiquidJs.Template[];
+type Prepare = (templates: LiquidJs.Template[]) => LiquidJs.Template[];
 type Filter = LiquidJs.Value['filters'][number];
 type Handler = (this: { token: Pick<Filter, 'name' | 'args'> }, ...args: unknown[]) => unknown;
 
@@ -22,11 +22,7 @@ const LAYOUT_IS_NESTED =
  * Returns what each parsed file goes through once. It refuses what Liquid would silently skip, and sees to it that a
  * template written for no automatic escaping, as Jekyll's and Shopify's are, has each value escaped once.
  */
-export function preparer(
-  library: Library,
-  liquid: LiquidJs.Liquid,
-  setup: EngineSetup,
-): (file: Templates) => Templates {
+export function preparer(library: Library, liquid: LiquidJs.Liquid, setup: EngineSetup): Prepare {
   const { AssignTag, BlockTag, CaptureTag, DecrementTag, EchoTag, IncrementTag, Output, Value } = library;
   const { evalToken, toValue, toValueSync } = library;
   const builtIn = library.filters as Record<string, Handler>;
@@ -60,7 +56,7 @@ export function preparer(
 
   function mistakesIn(template: LiquidJs.Template, topLevel: LiquidJs.Template[]): BrickpipeError[] {
     const { token } = template;
-    const place = (): { file: string; line: number } => ({ file: token.file!, line: token.getPosition()[0]! });
+    const place = (): Place => ({ file: token.file!, line: token.getPosition()[0]! });
     const mistakes: BrickpipeError[] = [];
     const unread = library.TypeGuards.isTagToken(token) && unreadArguments(token);
     if (unread) mistakes.push(mistake(unread, place()));
