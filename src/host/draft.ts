@@ -1,10 +1,8 @@
+import type { Runtime } from '../brick/runtime.js';
 import { ID_LENGTH, idsIn, markerFor, randomDigits, SECRET, withNewIds } from '../engines/html/markers.js';
-import type { IncludeExtras, ViewHost } from '../engines/html/view.js';
+import type { IncludeExtras, View, ViewHost } from '../engines/html/view.js';
 import type { Context } from '../util/context.js';
 import { loadDependency } from '../util/packages.js';
-
-/** What a host app's view may ask of the page. */
-export type Asking = Pick<ViewHost, 'include' | 'assets' | 'contentOf' | 'url' | 'asset'>;
 
 export interface Included {
   name: string;
@@ -17,6 +15,9 @@ export interface Included {
 
 type Call = (host: ViewHost, fill: (html: string) => string) => string;
 
+/** As much as can be known of any host app's view. */
+export const VIEW: View = { render: () => '', references: [], mayFillSlots: true, hidesBricks: false };
+
 /** An id is this, which no visit's begins with, and an index. */
 const OWN = `0${randomDigits(7)}`;
 
@@ -24,18 +25,18 @@ const OWN = `0${randomDigits(7)}`;
  * What the host app's own engine has made of one of its views. Nothing runs until that engine is done, so each call is
  * noted and gets a marker. A view that makes none costs no visit.
  */
-export class Draft implements Asking {
+export class Draft {
   html = '';
   readonly included: Included[] = [];
-  readonly url: Asking['url'];
-  readonly asset: Asking['asset'];
+  readonly url: (name: unknown, params?: Context) => string;
+  readonly asset: (name: unknown) => string;
   readonly #calls: Call[] = [];
   /** The markers of Handlebars' `{{assets}}`, which may be a field that is absent, and what that would print. */
   readonly #doubtful = new Map<string, () => unknown>();
 
-  constructor({ url, asset }: Pick<Asking, 'url' | 'asset'>) {
-    this.url = url;
-    this.asset = asset;
+  constructor(runtime: Runtime, base: () => string) {
+    this.url = (name, params) => base() + runtime.url(String(name), params);
+    this.asset = (name) => base() + runtime.fileUrl!(String(name), VIEW);
   }
 
   /** Takes the engine's HTML, and says whether that is the whole page. */

@@ -8,7 +8,7 @@ import { Wraps } from '../engines/wraps.js';
 import { type Context, isRecord } from '../util/context.js';
 import { isFile, readTextFile } from '../util/disk.js';
 import { parentsIn, parseScript } from '../util/javascript.js';
-import type { Asking, Draft } from './draft.js';
+import type { Draft } from './draft.js';
 
 /*
  * The host app's own engine renders its views, and knows brickpipe only by what it finds among the locals. No view may
@@ -16,11 +16,12 @@ import type { Asking, Draft } from './draft.js';
  */
 
 type Callable = (...args: unknown[]) => unknown;
+type Nunjucks = { globals: Context; filters: { safe: Callable }; loaders: { searchPaths?: string[] }[] };
 
 const NAMES = ['brick', 'assets', 'contentOf', 'url', 'asset'];
 const GIVES_HTML = NAMES.slice(0, 3);
-const functionOf = (name: string, page: Asking): Callable =>
-  PAGE_FUNCTIONS[name as 'brick'](page as ViewHost) as Callable;
+const functionOf = (name: string, page: Draft): Callable =>
+  PAGE_FUNCTIONS[name as 'brick'](page as unknown as ViewHost) as Callable;
 
 function engineOf(view: string, app: Application): { extension: string; expressHandlebars: Callable | undefined } {
   const extension = path.extname(view) || String(app.settings['view engine']).replace(/^\.?/, '.');
@@ -29,6 +30,7 @@ function engineOf(view: string, app: Application): { extension: string; expressH
   return { extension, expressHandlebars: isExpressHandlebars ? engine : undefined };
 }
 
+type Probed = { hooks: Record<string, Callable> };
 const missingHelpers = new WeakMap<Callable, Callable | undefined>();
 
 /** express-handlebars shows the app's own `helperMissing` only to a partial, so it is given one to render, once. */
@@ -36,10 +38,7 @@ export function withEngine(view: string, app: Application, render: () => void): 
   const engine = engineOf(view, app).expressHandlebars;
   if (!engine || missingHelpers.has(engine)) return render();
   let found: Callable | undefined;
-  const probe = (_context: unknown, { hooks }: { hooks: Record<string, Callable> }): string => (
-    (found = hooks.helperMissing),
-    ''
-  );
+  const probe = (_context: unknown, { hooks }: Probed): string => ((found = hooks.helperMissing), '');
   const file = fileURLToPath(new URL('../probe.handlebars', import.meta.url));
   return new Promise((done) => engine(file, { layout: false, partials: { probe } }, done)).then(() => {
     missingHelpers.set(engine, found);
@@ -57,15 +56,19 @@ export function localsFor(view: string, options: Context, res: Response, page: D
     if (!(name in options || name in res.locals || name in app.locals)) locals[name] = value;
   };
 
-  if (extension === '.pug') forPug(locals, own('plugins'), page);
-  else if (expressHandlebars || extension === '.hbs') {
+  if (extension === '.pug') {
+    const plugins = own('plugins');
+    locals.plugins = Array.isArray(plugins) ? [...plugins, PUG_PLUGIN] : [PUG_PLUGIN];
+    // The template itself sees the app's own `plugins`.
+    locals[HOOK] = (seen: Context, swap: never) => ((seen.plugins = plugins), pugMixins(page, swap));
+  } else if (expressHandlebars || extension === '.hbs') {
     const helpers = own('helpers') as Record<string, Callable> | undefined;
     const helper = handlebarsHelper(page, helpers?.helperMissing ?? missingHelpers.get(expressHandlebars!));
     // Other wrappers of Handlebars take no helpers from here, so only the fields are in reach.
     if (expressHandlebars) locals.helpers = { ...helpers, helperMissing: helper };
     for (const name of ['include', 'assets', 'contentOf']) give(name, helper);
   } else {
-    const nunjucks = app.settings.nunjucksEnv as { globals: Context; filters: { safe: Callable } } | undefined;
+    const nunjucks = app.settings.nunjucksEnv as Nunjucks | undefined;
     for (const name of namesFor(app, view, extension)) {
       if (nunjucks && name in nunjucks.globals) continue;
       const call = functionOf(name, page);
@@ -98,28 +101,24 @@ const PUG_PLUGIN = {
   },
 };
 
-function forPug(locals: Context, plugins: unknown, page: Asking): void {
-  locals.plugins = Array.isArray(plugins) ? [...plugins, PUG_PLUGIN] : [PUG_PLUGIN];
-  locals[HOOK] = hook;
-  function hook(seen: Context, swap: (html: string) => string): object {
-    seen.plugins = plugins;
-    const capture = (block?: () => void) => (): string => {
-      const before = swap('');
-      block?.();
-      return swap(before);
-    };
-    type Mixin = { block?: () => void };
-    return {
-      [HOOK]: (name: string) => functionOf(name, page),
-      brick(this: Mixin, name: unknown, args?: Context): void {
-        const marker = page.include(name, args, undefined, this?.block && wraps.capture(page, capture(this.block)));
-        swap(swap('') + marker);
-      },
-      fill(this: Mixin, name: unknown): void {
-        wraps.fill(page, name, capture(this?.block));
-      },
-    };
-  }
+/** Gives a template's mixins. `swap` puts some HTML in the place of what it has printed, and returns that. */
+function pugMixins(page: Draft, swap: (html: string) => string): object {
+  type Mixin = { block?: () => void } | undefined;
+  const capture = (mixin: Mixin) => (): string => {
+    const before = swap('');
+    mixin?.block?.();
+    return swap(before);
+  };
+  return {
+    [HOOK]: (name: string) => functionOf(name, page),
+    brick(this: Mixin, name: unknown, args?: Context): void {
+      const marker = page.include(name, args, undefined, this?.block && wraps.capture(page, capture(this)));
+      swap(swap('') + marker);
+    },
+    fill(this: Mixin, name: unknown): void {
+      wraps.fill(page, name, capture(this));
+    },
+  };
 }
 
 interface HelperOptions {
@@ -173,7 +172,7 @@ function namesFor(app: Application, view: string, extension: string): string[] {
   const known = namesByView.get(app) ?? namesByView.set(app, new Map()).get(app)!;
   const found = known.get(view);
   if (found && found.until > Date.now()) return found.names;
-  const nunjucks = app.settings.nunjucksEnv as { loaders: { searchPaths?: string[] }[] } | undefined;
+  const nunjucks = app.settings.nunjucksEnv as Nunjucks | undefined;
   const folders = nunjucks?.loaders.flatMap(({ searchPaths = [] }) => searchPaths) ?? [app.settings.views].flat();
   const code = codeOf(view, extension, folders, new Set());
   const isField = (name: string): boolean => new RegExp(`\\b${name}\\b`).test(code);
@@ -188,10 +187,7 @@ function namesFor(app: Application, view: string, extension: string): string[] {
 function codeOf(name: string, extension: string, folders: string[], seen: Set<string>): string {
   const file = folders.flatMap((folder) => ['', extension].map((end) => path.resolve(folder, name + end))).find(isFile);
   if (!file || seen.size === seen.add(file).size) return '';
-  const code =
-    readTextFile(file)
-      .match(/<%[^]*?%>|\{[{%][^]*?[}%]\}/g)
-      ?.join() ?? '';
+  const code = String(readTextFile(file).match(/<%[^]*?%>|\{[{%][^]*?[}%]\}/g) ?? '');
   const named = [...code.matchAll(/\b(?:include|extends|import|from|layout)\s*\(?\s*['"]([^'"]+)/g)];
   const others = named.map(([, other]) => codeOf(other!, extension, [path.dirname(file), ...folders], seen));
   return [code.replace(/(['"]).*?\1/g, ''), ...others].join();

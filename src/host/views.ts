@@ -15,7 +15,7 @@ import type { Attached } from '../updates/index.js';
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import { HostedAddresses, HOW_TO_MOVE, tagOf } from './addresses.js';
-import { type Asking, Draft } from './draft.js';
+import { Draft, VIEW } from './draft.js';
 import { localsFor, withEngine } from './engines.js';
 
 export interface HostSetup {
@@ -31,7 +31,6 @@ type Render = (this: Response, view: string, options?: Context | Callback, callb
 /** One call of the app's `res.render`, once its engine is done. */
 type Rendering = { view: string; options: Context; draft: Draft };
 
-const VIEW: View = { render: () => '', references: [], mayFillSlots: true, hidesBricks: false };
 const PAGE = defineBrick({ name: 'res.render', view: VIEW });
 
 /** Captures a function that only a brick's view has, in what an engine says when a view calls it. */
@@ -79,7 +78,7 @@ export class HostViews {
     const { req } = res;
     const next = req.next!;
     const done: Callback = callback ?? ((error, html) => (error ? next(error) : void res.send(html)));
-    const draft = new Draft(this.#linksFor(req));
+    const draft = new Draft(this.#setup.replies.runtime, () => this.#baseOf(req));
     const rendered: Callback = (error, html) => {
       if (error) return done(explained(error, view));
       if (draft.finish(html!)) return done(error, draft.html);
@@ -158,14 +157,6 @@ export class HostViews {
       this.#askedAgain.delete(res);
       req.method = method;
     });
-  }
-
-  #linksFor(req: Request): Pick<Asking, 'url' | 'asset'> {
-    const { runtime } = this.#setup.replies;
-    return {
-      url: (name, params) => this.#baseOf(req) + runtime.url(String(name), params),
-      asset: (name) => this.#baseOf(req) + runtime.fileUrl!(String(name), VIEW),
-    };
   }
 
   /** Where `site.express` is. */

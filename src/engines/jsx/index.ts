@@ -10,11 +10,11 @@ import type { View, ViewHost } from '../html/view.js';
 import { type EngineSetup, mistake } from '../engine.js';
 import { Outline } from '../outline.js';
 import { during, markedAs } from '../rendering.js';
+import { XML_VIEW } from '../text-types.js';
 import { beginsWithElement, countsOnBlocks, ENTRY_POINT, outlineOf, parseModule } from './describe.js';
 import { type Component, Rendered } from './nodes.js';
 import { call, Renderer } from './render.js';
 
-const XML_VIEW = /\.(xml|svg|rss|atom)\.\w+$/i;
 const OURS = /(['"]|@jsxImportSource\s+)brickpipe\/jsx\b/;
 const OTHER_PRAGMA = /@jsx(ImportSource)?\s+(?!brickpipe\/jsx)\S/;
 const OTHER_LIBRARY = /\b(from|import|require)\s*\(?['"](p?react|@react-email|solid-js|vue|hono|@kitajs)\b/;

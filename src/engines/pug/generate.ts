@@ -1,7 +1,7 @@
 // As much of Pug's tokens and syntax tree as is used here. Pug declares no types for its plugins.
-import path from 'node:path';
 import { loadDependency } from '../../util/packages.js';
 import { MIXIN } from '../code/page-functions.js';
+import { XML_VIEW } from '../text-types.js';
 
 interface Generator {
   /** Whether the doctype is HTML's: it decides both `<br>` against `<br/>`, and how a true attribute is written. */
@@ -22,7 +22,6 @@ interface Generator {
 
 type CodeGen = { CodeGenerator: new (tree: Node, options: object) => Generator };
 
-const XML_FILE = /\.(?:xml|svg|rss|atom|xhtml)\.\w+$/i;
 /** The elements that a feed, a sitemap or one of their entries begins with. */
 const XML_ROOT = /^(?:rss|channel|item|feed|entry|urlset|sitemapindex|url)$|:/;
 
@@ -120,7 +119,7 @@ function isHtml(tree: Node, file: string): boolean {
   const nodes = topLevel(tree);
   const doctype = nodes.find(({ type }) => type === 'Doctype');
   if (doctype) return (doctype.val || 'html').toLowerCase() === 'html';
-  if (XML_FILE.test(path.basename(file))) return false;
+  if (XML_VIEW.test(file)) return false;
   if (nodes.some(({ type, val }) => (type === 'Text' || type === 'Code') && val?.includes('<?xml'))) return false;
   const root = nodes.find(({ type }) => type === 'Tag');
   return !root || !(XML_ROOT.test(root.name!) || root.attrs!.some(({ name }) => name === 'xmlns'));
