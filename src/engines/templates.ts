@@ -11,7 +11,7 @@ import { nunjucksEngine } from './code/nunjucks.js';
 import { twigEngine } from './code/twig.js';
 import { type Compiler, type EngineSetup, lineAt, mistake } from './engine.js';
 import { handlebarsEngine } from './handlebars/index.js';
-import { jsxViews } from './jsx/index.js';
+import { type JsxViews, jsxViews } from './jsx/index.js';
 import { liquidEngine } from './liquid/index.js';
 import { pugEngine } from './pug/index.js';
 import { type TextType, textTypeOf } from './text-types.js';
@@ -51,7 +51,7 @@ export class Templates {
     memoized((text?: TextType) => (directOf(choice) ?? expressEngine)({ ...this.#setup, text }, choice)),
   );
   readonly #views = new Map<string, View>();
-  readonly #jsx: ReturnType<typeof jsxViews>;
+  readonly #jsx: JsxViews;
 
   constructor(setup: EngineSetup, engines: Record<string, Engine> = {}) {
     this.#setup = setup;
@@ -74,7 +74,7 @@ export class Templates {
   /** Comes before any `load`, for the views that are modules. */
   async prepare(files: string[], importModule: (file: string) => Promise<Context>): Promise<void> {
     // One at a time: a module that two views import must have finished loading before the second sees it.
-    for (const file of files) if (this.#isModule(file)) await this.#jsx.import(file, importModule);
+    for (const file of files) if (this.#isModule(file)) await this.#jsx.load(file, importModule);
   }
 
   /** Compiles a file once; in development, again whenever it has changed. */

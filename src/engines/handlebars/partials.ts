@@ -20,13 +20,18 @@ interface Found {
 }
 
 type Compile = (source: string, file: string) => Found;
-export type Partials = ReturnType<typeof partialsOf>;
+
+export interface Partials {
+  find(name: string): Found | undefined;
+  get(name: string): Found;
+  link(view: Template): Outline;
+}
 
 const EXTENSIONS = ['.hbs', '.html', '.handlebars'];
 const INLINE = /\{\{~?#\*\s*inline\s+(['"])(.*?)\1/g;
 
 /** What `{{> name}}` can reach: the files under `views`, and then the partials of the global Handlebars. */
-export function partialsOf({ views, debug }: EngineSetup, registered: Registered, compile: Compile) {
+export function partialsOf({ views, debug }: EngineSetup, registered: Registered, compile: Compile): Partials {
   const files = new Map<string, Found | undefined>();
   const globals = new Map<string, Found>();
   /** The inline partials of every view so far. */
@@ -104,7 +109,7 @@ export function partialsOf({ views, debug }: EngineSetup, registered: Registered
       .some((other) => [...readFileSync(other, 'utf8').matchAll(INLINE)].some((match) => match[2] === name));
   }
 
-  return { find, get: (name: string) => find(name) ?? refuse(name), link };
+  return { find, get: (name) => find(name) ?? refuse(name), link };
 }
 
 /** The file with this path and one of the extensions, in any case. */

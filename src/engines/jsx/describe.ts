@@ -3,6 +3,7 @@ import path from 'node:path';
 import type * as Oxc from 'oxc-parser';
 import { isFile, readTextFile } from '../../util/disk.js';
 import { parentsIn, parser } from '../../util/javascript.js';
+import { memoized } from '../../util/once.js';
 import { scopesOf } from '../code/script.js';
 import { canBeRoot } from '../html/root-class.js';
 import { lineAt } from '../engine.js';
@@ -16,7 +17,19 @@ export const ENTRY_POINT = 'brickpipe/jsx';
 const TAGS: Record<string, Kind> = { Include: 'brick', Layout: 'layout', ContentFor: 'slot', Fill: 'fill' };
 const FUNCTIONS: Record<string, Kind> = { url: 'route', action: 'action', asset: 'asset' };
 
-export function parseModule(file: string) {
+export type Describe = (file: string) => { outline: Outline; hasRoot: boolean; needsBlocks: boolean };
+
+/** What it returns parses each module once, however many views import it. */
+export function describer(): Describe {
+  const parse = memoized(parseModule);
+  return (file) => {
+    const view = parseModule(file);
+    const hasRoot = beginsWithElement(view, view.main?.body);
+    return { outline: outlineOf(view, parse), hasRoot, needsBlocks: countsOnBlocks(view) };
+  };
+}
+
+function parseModule(file: string) {
   const text = readTextFile(file);
   const lang = /\.[cm]?ts$/i.test(file) ? 'ts' : 'tsx';
   const { program, module } = parser().parseSync(file, text, { lang, range: true, preserveParens: false });
@@ -70,7 +83,7 @@ function resolve(specifier: string, importer: string): string[] {
   return specifier.startsWith('.') ? places.filter(isFile) : [];
 }
 
-export function outlineOf(view: Module, parse: (file: string) => Module): Outline {
+function outlineOf(view: Module, parse: (file: string) => Module): Outline {
   const outline = new Outline(view.file);
   const modules = [view];
   for (const source of modules) {
@@ -139,7 +152,7 @@ function mayReadBlock({ main }: Module): boolean {
 }
 
 /** Whether every result of the view is one element that it spells out, and that may take the brick's class. */
-export function beginsWithElement(source: Module, written: Node): boolean {
+function beginsWithElement(source: Module, written: Node): boolean {
   const node = withoutTypes(written);
   const begins = (one: Node): boolean => beginsWithElement(source, one);
   if (node?.type === 'BlockStatement') {
@@ -162,7 +175,7 @@ export function beginsWithElement(source: Module, written: Node): boolean {
  * Whether a view names `blocks` and never asks if it is there. It then gets an empty one where it wraps nothing.
  * A view that asks may mean a field of the site's own, which has to stay absent.
  */
-export function countsOnBlocks({ nodes, parents }: Module): boolean {
+function countsOnBlocks({ nodes, parents }: Module): boolean {
   const uses = nodes.filter((node) => nameOf(node.type === 'MemberExpression' ? node.property : node) === 'blocks');
   function isTested(node: Oxc.Node): boolean {
     const { type, test, left, object, optional } = parents.get(node) as Record<string, unknown> & Oxc.Node;

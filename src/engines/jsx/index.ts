@@ -4,14 +4,13 @@ import { isAsyncFunction } from 'node:util/types';
 import type * as GetTsconfig from 'get-tsconfig';
 import { type Context, isRecord } from '../../util/context.js';
 import { attempt } from '../../util/errors.js';
-import { memoized } from '../../util/once.js';
 import { loadDependency } from '../../util/packages.js';
 import type { View, ViewHost } from '../html/view.js';
 import { type EngineSetup, mistake } from '../engine.js';
 import { Outline } from '../outline.js';
 import { during, markedAs } from '../rendering.js';
 import { XML_VIEW } from '../text-types.js';
-import { beginsWithElement, countsOnBlocks, ENTRY_POINT, outlineOf, parseModule } from './describe.js';
+import { describer, ENTRY_POINT } from './describe.js';
 import { type Component, Rendered } from './nodes.js';
 import { call, Renderer } from './render.js';
 
@@ -21,13 +20,20 @@ const OTHER_LIBRARY = /\b(from|import|require)\s*\(?['"](p?react|@react-email|so
 const DEFAULT_EXPORT = /\bexport\s+default\b|\bas\s+default\b|\{\s*default\b|\bexport\s*=|\bmodule\.exports\s*=/;
 
 /** Views that are modules. Those load asynchronously, so each is imported before it is asked for. */
-export function jsxViews({ views, root }: EngineSetup) {
+export interface JsxViews {
+  /** A site also has .tsx files that are no views of brickpipe's: a client's components, or e-mails made with React. */
+  isView(file: string, isOtherTemplate: (name: string) => boolean): boolean;
+  /** A failure is kept for `compile`, so that it is told among the site's other mistakes. */
+  load(file: string, importModule: (file: string) => Promise<Context>): Promise<void>;
+  compile(file: string, isText: boolean): View;
+}
+
+export function jsxViews({ views, root }: EngineSetup): JsxViews {
   const modules = new Map<string, PromiseSettledResult<Context>>();
-  const parsed = memoized(parseModule);
+  const describe = describer();
   const isPlainTemplate = (file: string): boolean =>
     file.startsWith(views + path.sep) && !(root && file.startsWith(root + path.sep));
 
-  /** A site also has .tsx files that are no views of brickpipe's: a client's components, or e-mails made with React. */
   function isView(file: string, isOtherTemplate: (name: string) => boolean): boolean {
     const text = readFileSync(file, 'utf8');
     if (OTHER_PRAGMA.test(text)) return false;
@@ -42,28 +48,24 @@ export function jsxViews({ views, root }: EngineSetup) {
     return (jsxImportSource ?? jsx ?? ENTRY_POINT) === ENTRY_POINT;
   }
 
-  /** A failure is kept for `compile`, so that it is told among the site's other mistakes. */
   async function load(file: string, importModule: (file: string) => Promise<Context>): Promise<void> {
     const [result] = await Promise.allSettled([importModule(file)]);
     modules.set(file, result);
   }
 
   function compile(file: string, isText: boolean): View {
-    const source = parseModule(file);
     try {
-      return viewOf(componentIn(modules.get(file), file), source, isText);
+      return viewOf(componentIn(modules.get(file), file), file, isText);
     } catch (error) {
       // Nothing says that this one was meant as a view, so it fails only if it is shown.
-      if (OURS.test(source.text) || !isPlainTemplate(file)) throw error;
+      if (OURS.test(readFileSync(file, 'utf8')) || !isPlainTemplate(file)) throw error;
       return { ...new Outline(file), printsBlock: true, render: () => Promise.reject(error) };
     }
   }
 
-  function viewOf(component: Component, source: ReturnType<typeof parseModule>, isText: boolean): View {
-    const { file } = source;
+  function viewOf(component: Component, file: string, isText: boolean): View {
     const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
-    const outline = outlineOf(source, parsed);
-    const needsBlocks = countsOnBlocks(source);
+    const { outline, hasRoot, needsBlocks } = describe(file);
     function render(context: Context, host: ViewHost, rootClass: string | undefined, output: 'view' | 'tape'): string {
       // It comes from the host, since a field of the data may be called `block` too.
       if (host.markup) Object.assign(context, markedAs(asElement, host.markup));
@@ -77,10 +79,10 @@ export function jsxViews({ views, root }: EngineSetup) {
       print: isText || syntax === 'xml' ? undefined : (host) => void render(host.context, host, rootClass, 'tape'),
       hasRootClass: rootClass !== undefined,
     });
-    return { ...viewWith(), ...(beginsWithElement(source, source.main?.body) && { withRootClass: viewWith }) };
+    return { ...viewWith(), ...(hasRoot && { withRootClass: viewWith }) };
   }
 
-  return { isView, import: load, compile };
+  return { isView, load, compile };
 }
 
 const asElement = (html: string): Rendered => new Rendered(html);

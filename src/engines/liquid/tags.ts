@@ -57,8 +57,17 @@ export function parseAs<Own>(Tag: new (...parsing: Parsing) => Own, [token, , li
   return tag;
 }
 
-/** Reads `{% tag name key: value, … %}`. An include may have `with value` or `for values`, and then `as alias`. */
-export function readCall({ Hash, TypeGuards, evalToken, toValue, toValueSync }: Library, token: LiquidJs.TagToken) {
+/** `{% tag name key: value, … %}`. An include may have `with value` or `for values`, and then `as alias`. */
+interface Written {
+  call: Call;
+  hash: LiquidJs.Hash;
+  keyword: string | undefined;
+  alias: string | undefined;
+  evaluate: (scope: LiquidJs.Context) => [name: unknown, args: Context, bound: unknown];
+}
+
+export function readCall(library: Library, token: LiquidJs.TagToken): Written {
+  const { Hash, TypeGuards, evalToken, toValue, toValueSync } = library;
   const { tokenizer, name: tag } = token;
   function take(word: RegExp): string | undefined {
     const found = word.exec(tokenizer.remaining());
@@ -68,14 +77,14 @@ export function readCall({ Hash, TypeGuards, evalToken, toValue, toValueSync }: 
   const name = tokenizer.readValue();
   if (!name) throw new Error(`{% ${tag} %} needs a name, as in {% ${tag} 'name' %}`);
   // Unless the word is an argument's name, as in `with: 1`.
-  const keyword = tag === 'include' && take(/^[\s,]*(with|for)\s+(?=[^\s:,])/);
+  const keyword = tag === 'include' ? take(/^[\s,]*(with|for)\s+(?=[^\s:,])/) : undefined;
   const bound = keyword ? tokenizer.readValue() : undefined;
   const alias = bound && take(/^\s*as\s+([\w-]+)/);
   const hash = new Hash(tokenizer);
   const spelled = TypeGuards.isQuotedToken(name) ? name.content : undefined;
   const call: Call = { spelled, args: Object.keys(hash.hash), file: token.file!, line: token.getPosition()[0]! };
 
-  function evaluate(scope: LiquidJs.Context): [name: unknown, args: Context, bound: unknown] {
+  function evaluate(scope: LiquidJs.Context): ReturnType<Written['evaluate']> {
     const args: Context = toValueSync(hash.render(scope));
     for (const key of Object.keys(args)) args[key] = toValue(args[key]);
     return [toValue(toValueSync(evalToken(name, scope))), args, bound && toValue(toValueSync(evalToken(bound, scope)))];
