@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { isSchema } from '../../util/check.js';
 import { BrickpipeError } from '../../util/errors.js';
+import { link } from '../../util/maps.js';
 import type { Brick } from '../../brick/brick.js';
 import { isList, type Props } from '../../handlers/props.js';
 import type { Route } from '../../http/routes/route.js';
@@ -70,10 +71,8 @@ function declarationsOf({ settings, catalogue, table, use }: Blueprint, folder: 
     ...(settings.vary?.locals ? [`VaryLocals<${option('vary')}>`] : []),
   ];
   const links = new Map<string, Set<string>>();
-  for (const { name, pattern } of table.routes.filter((route) => route.name !== undefined)) {
-    const forms = pattern.forms.map((form) => object(form.parameters.map((one) => `${quote(one)}: {}`)));
-    links.set(name!, new Set([...(links.get(name!) ?? []), ...forms]));
-  }
+  for (const { name, pattern } of table.routes.filter((route) => route.name !== undefined))
+    for (const form of pattern.forms) link(links, name!, object(form.parameters.map((one) => `${quote(one)}: {}`)));
   const bricks = [...catalogue.bricks].map(([name, brick]) => `    ${quote(name)}: ${object(membersOf(name, brick))};`);
   return `declare global { namespace Brickpipe {
   interface Site {
@@ -94,8 +93,7 @@ declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}
     const { brick } = loaded;
     const own = brick.boundary ? brick.boundary.names : routes[0] && routes.flatMap(parametersIn);
     const given = own ? union([...own, ...localsIn(code), ...needsOf(brick).map(({ key }) => key), 'input']) : 'string';
-    for (const [, name] of code.matchAll(/['"`]([^'"`\s]+)['"`]/g))
-      givenTo.set(name!, new Set(givenTo.get(name!)).add(given));
+    for (const [, name] of code.matchAll(/['"`]([^'"`\s]+)['"`]/g)) link(givenTo, name!, given);
   }
 
   /** `sources` are those of its view's fields. `View<typeof data>` finds its brick by `handler`. */
@@ -107,9 +105,7 @@ declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}
     const props = brick.options.props as Props | undefined;
     const data = loaded?.data.data || loaded?.data.batch ? `Data<${module}>` : undefined;
     const { get, all } = rendered(loaded?.router, routes);
-    const refused = [...code.matchAll(/\binvalid\(\{([^;]*?)\}\)/g)].flatMap(
-      ([, text]) => text!.match(/\w+(?=:)/g) ?? [],
-    );
+    const refused = (code.match(/\binvalid\(\{[^;]*?\}\)/g) ?? []).flatMap((call) => call.match(/\w+(?=:)/g) ?? []);
     const sources = [
       ...localsOf(code),
       name === 'error' && ERROR,

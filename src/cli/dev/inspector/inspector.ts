@@ -23,7 +23,7 @@ export function attachInspector(site: Assembly, history = newHistory(), onRecord
   // Nobody waits for the refresh of a stale copy, but it is still this request's doing.
   site.tracing.add(({ outermost: { req } }) => req && traces.get(req));
 
-  function answer(page: string | undefined, search: string | undefined, req: Request, res: Response): void {
+  function answer(page: string, search: string | undefined, req: Request, res: Response): void {
     // A link from another site could otherwise run a brick with parameters of that site's choosing.
     if (!isLocal(req) || (search && /^(cross|same)-site$/.test(req.headers['sec-fetch-site'] ?? ''))) {
       const url = `http://localhost:${req.socket.localPort}${req.baseUrl}${BASE}`;
@@ -31,11 +31,7 @@ export function attachInspector(site: Assembly, history = newHistory(), onRecord
     }
     const query = new URLSearchParams(search);
     if (page === 'preview') return sendPreview(query, req, res);
-    const { text } = !page
-      ? requestsPage(history, query.get('request'))
-      : page === 'routes'
-        ? routesPage(site)
-        : bricksPage(site, history, query);
+    const { text } = { routes: routesPage, bricks: bricksPage, '': requestsPage }[page]!(site, history, query);
     sendPage(res, 200, new Html(text.replace(OWN_LINK, () => markup`="${site.settings.base + req.baseUrl}`.text)));
   }
 
@@ -50,7 +46,7 @@ export function attachInspector(site: Assembly, history = newHistory(), onRecord
 
   site.observers.push((req, res, isAtMountPath) => {
     const own = isAtMountPath && OWN_URL.exec(req.url);
-    if (own) answer(own[1], own[2], req, res);
+    if (own) answer(own[1] ?? '', own[2], req, res);
     // `site.views` and `site.express` may both see it.
     else if (!req.path.includes(BASE)) obtain(traces, req, () => record(site, history, req, res, onRecord));
     return Boolean(own);
@@ -87,9 +83,6 @@ async function preview(site: Assembly, styles: string[], query: URLSearchParams,
   // A brick seldom looks right without the styles that its layout links.
   const links = styles.map((href) => markup`<link rel="stylesheet" href="${href}">`);
   const own = runtime.assetTags([...(visit.assets ?? [])], { base: visit.base, nonce: undefined, whole: true });
-  return documentOf(
-    brick.name,
-    new Html(html),
-    markup`${links}${new Html(own.join(''))}<style>body { margin: 20px }</style>`,
-  );
+  const head = markup`${links}${new Html(own.join(''))}<style>body { margin: 20px }</style>`;
+  return documentOf(brick.name, new Html(html), head);
 }

@@ -32,12 +32,12 @@ function frame(tab: keyof typeof TABS, main: Html, side?: Printable): Html {
   return documentOf(`${tab} · brickpipe`, body);
 }
 
-/** Without an `id`, it shows the newest page. */
-export function requestsPage({ requests }: History, id: string | null): Html {
+/** Unless the query names a request, it shows the newest page. */
+export function requestsPage(_site: Assembly, { requests }: History, query: URLSearchParams): Html {
   const all = requests.flatMap((request) => [request, ...request.updates]).flatMap(({ drawn }) => drawn ?? []);
   if (all.length === 0)
     return frame('Requests', empty('No requests yet', 'Open a page of the site, and its bricks show up here.'));
-  const chosen = all.find((one) => id === null || String(one.id) === id);
+  const chosen = all.find(({ id }) => !query.has('request') || String(id) === query.get('request'));
   const item = ({ drawn, page, updates }: Entry): Printable => [
     drawn &&
       markup`<a class="request" href="${BASE}?request=${drawn.id}" ${current(drawn === chosen)}>${new Html(drawn.summary)}</a>`,
