@@ -35,20 +35,16 @@ import { asSubApp, mountPathOf, passingOn } from './mount.js';
 import { type Blueprint, readSite } from './read.js';
 
 /** A site, and the working parts behind it that the dev server and the test kit look into. */
-export interface Assembly extends Blueprint {
+export interface Assembly extends Blueprint, Pick<ReplySetup, 'runtime' | 'stateOf'> {
   site: Site;
-  runtime: Runtime;
   tracing: Tracing;
   dispatcher: Dispatcher;
-  stateOf: StateOf;
   replies: ReplySetup;
   /** These see each request first, and return true if they have answered it. */
-  observers: Observer[];
+  observers: ((req: Request, res: Response, isAtMountPath: boolean) => boolean)[];
   /** Takes a request all the way to its answer, as the site's own server does. */
   serve(req: Request, res: Response): void;
 }
-
-type Observer = (req: Request, res: Response, isAtMountPath: boolean) => boolean;
 
 export interface WireOptions {
   /** For how many ms `close` lets a kept-alive connection send one last request. */
@@ -87,8 +83,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   const inFlight = new InFlight(settings);
   const replies: ReplySetup = { runtime, stateOf, inFlight, etag: settings.etag };
   const live = new Live(replies, table, store.topics);
-  const { connections } = live;
-  const updates = signer && attachUpdates({ replies, table, signer, store, connections });
+  const updates = signer && attachUpdates({ replies, table, signer, store, connections: live.connections });
   const api = attachApi(replies, table.routes);
   // Requests carry it as `req.site`, so it is there before the members that take requests.
   const members = { ...requestlessMembers(runtime, store, blueprint), openapi: api.openapi };
@@ -119,13 +114,13 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
       addMembers(req);
       updates?.arrived(req);
     },
-    files: (path) => assets.serve(path) ?? inPublic(path),
+    files: (path) => assets.files.serve(path) ?? inPublic(path),
     endpoint(route) {
       const page = throughCdn(route, answerWith(route, replies));
       return live.endpoint(route) ?? api.endpoint(route) ?? updates?.endpoint(route, page) ?? page;
     },
   });
-  const observers: Observer[] = [];
+  const observers: Assembly['observers'] = [];
   const observed =
     (handler: RequestHandler, isAtMountPath: boolean): RequestHandler =>
     (req, res, next) =>
@@ -144,9 +139,8 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     const fail = (error: unknown): void => void handleError(error, req, res, fail);
     handle(req, res, (error?: unknown) => (error ? fail(error) : void dispatcher.notFound(req, res, fail)));
   }
-  const release = () =>
-    Promise.resolve(purges?.close()).then(() => Promise.all([store.close(), runtime.resources.close()]));
-  const { isClosing, ...lifetime } = lifetimeOf({ settings, live, inFlight, linger, serve, release });
+  const release = () => Promise.all([store.close(), runtime.resources.close()]);
+  const { isClosing, ...lifetime } = lifetimeOf(settings, { serve, live, inFlight, purges, release }, linger);
 
   const site: Site = Object.assign(members, {
     express,
@@ -187,24 +181,17 @@ function watchRequests(handle: RequestHandler, inFlight: InFlight, mountPath: ()
 
 function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => string, tracing: Tracing): Runtime {
   const { settings, templates, catalogue, urls, assets } = blueprint;
-  const { locals, timeout, deadline, concurrency, limits, debug, log, base } = settings;
   return {
-    locals: new Scope(withGetters(locals)!),
-    timeout,
-    deadline,
-    concurrency,
-    limits,
-    debug,
+    ...settings,
+    locals: new Scope(withGetters(settings.locals)!),
     options: settings as object as Context,
-    log,
-    warn: onceEach((message) => log.warn(message)),
+    warn: onceEach((message) => settings.log.warn(message)),
     resources: new Resources(),
     find: catalogue.find,
     bricks: () => catalogue.bricks.values(),
     view: (path) => templates.find(path),
     url: (name, params) => urls.build(name, params),
     fileUrl: (name, view) => assets.files.urlOf(name, view),
-    base,
     mountPath,
     users: users(settings.authenticate, stateOf),
     assetTags: assets.tags.of,
@@ -213,10 +200,8 @@ function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => 
   };
 }
 
-type Members = Pick<Site, 'routes' | 'render' | 'lego' | 'url' | 'invalidate' | 'publish'>;
-
 /** What a site does without a request. */
-function requestlessMembers(runtime: Runtime, store: OpenStore, { table }: Blueprint): Members {
+function requestlessMembers(runtime: Runtime, store: OpenStore, { table }: Blueprint) {
   return {
     routes: table.routes.map(({ info }) => info),
     async render(name, params) {
@@ -229,7 +214,7 @@ function requestlessMembers(runtime: Runtime, store: OpenStore, { table }: Bluep
     url: urlBelow(runtime, runtime.mountPath),
     invalidate: async (tag) => store.cache.invalidate(named(tag, 'invalidate', 'tag')),
     publish: async (topic, payload) => store.topics.publish(named(topic, 'publish', 'topic'), payload),
-  };
+  } satisfies Partial<Site>;
 }
 
 const urlBelow = (runtime: Runtime, base: () => string) => (name: string, params?: Context) =>
@@ -242,7 +227,6 @@ function named(name: unknown, method: string, role: string): string {
 
 /** Express 4's `req.param()`, which Express 5 dropped. */
 function param(this: Request, name: string, fallback?: unknown): unknown {
-  const own = (source: unknown): unknown =>
-    source && Object.hasOwn(source, name) ? (source as Context)[name] : undefined;
+  const own = (from: Context | undefined): unknown => (from && Object.hasOwn(from, name) ? from[name] : undefined);
   return own(this.params) ?? own(this.body) ?? own(this.query) ?? fallback;
 }

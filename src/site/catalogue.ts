@@ -146,8 +146,7 @@ function withFullNames(view: View, prefix: string, folders: Map<string, Folder>)
 }
 
 /** `order-list` is `orderList` in a pipeline's data. `CamelCase` in pipeline/types.ts does the same to types. */
-function dataKeyOf(name: string): string {
-  return name.replace(/^[-_/ .]+/, '').replace(/[-_/ .]+(.?)/gu, (_match, letter: string) => letter.toUpperCase());
-}
+const dataKeyOf = (name: string): string =>
+  name.replace(/^[-_/ .]+/, '').replace(/[-_/ .]+(.?)/gu, (_match, letter: string) => letter.toUpperCase());
 
 export const classOf = (name: string): string => `brk-${name.replace(/[^\p{L}\p{N}_-]+/gu, '-')}`;

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { isRecord } from '../util/context.js';
 import { readTextFile } from '../util/disk.js';
-import { attempt, BrickpipeError, toError } from '../util/errors.js';
+import { attempt, BrickpipeError, refuse, toError } from '../util/errors.js';
 import { projectOf } from '../util/packages.js';
 import { importModule } from './loader/index.js';
 import { type Settings, toSettings } from './options.js';
@@ -35,8 +35,8 @@ function hasOwnApp(root: string): boolean {
 
 function findConfig(chosen: string | undefined): string | undefined {
   if (chosen !== undefined && !existsSync(chosen))
-    throw new BrickpipeError('BAD_ARGUMENT', `There is no config file at ${chosen}. Check the path after --config.`);
-  const found = chosen === undefined ? USUAL_NAMES.filter((name) => existsSync(name)) : [chosen];
+    refuse(`There is no config file at ${chosen}. Check the path after --config.`);
+  const found = chosen ? [chosen] : USUAL_NAMES.filter((name) => existsSync(name));
   if (found.length > 1) throw new BrickpipeError('BAD_OPTION', `There are both ${found.join(' and ')}. Keep one.`);
   return found[0] && path.resolve(found[0]);
 }

@@ -40,15 +40,8 @@ export async function loadFolders({ settings, templates, mistakes }: Reading): P
     const dataExports = (await read(files.data, dataExportsOf)) ?? {};
     const data = readDataModule(dataExports, files.data, mistakes);
     const { name, declaresRoutes } = files;
-    folders.set(name, {
-      name,
-      files,
-      router,
-      data,
-      dataExports,
-      declaresRoutes,
-      renders: !!(files.view ?? files.data),
-    });
+    const renders = (files.view ?? files.data) !== undefined;
+    folders.set(name, { name, files, router, data, dataExports, declaresRoutes, renders });
   }
   return folders;
 }

@@ -6,20 +6,19 @@ import express, { type Request, type Response } from 'express';
 import pTimeout from 'p-timeout';
 import { captureContext } from '../util/async-context.js';
 import { assertValid, is } from '../util/check.js';
-import { BrickpipeError } from '../util/errors.js';
+import { refuse } from '../util/errors.js';
 import type { InFlight } from '../http/in-flight.js';
 import type { Live } from '../events/index.js';
 import type { ListenOptions, Site } from '../http/types.js';
 import type { Settings } from './options.js';
 
-export interface LifetimeSetup {
-  settings: Settings;
+type Lifetime = Pick<Site, 'listen' | 'close'> & { isClosing(): boolean };
+/** What takes a site's requests, and what has to end after them, in this order. */
+interface Parts {
+  serve(req: Request, res: Response): void;
   live: Live;
   inFlight: InFlight;
-  /** For how many ms `close` lets a kept-alive connection send one last request. */
-  linger: number;
-  serve(req: Request, res: Response): void;
-  /** Frees what requests use, once the last has been answered. */
+  purges: { close(): Promise<void> } | undefined;
   release(): Promise<unknown>;
 }
 
@@ -43,14 +42,14 @@ export function withoutDrain(settings: Settings): Settings {
   return { ...settings, health: settings.health && { ...settings.health, drain: 0 } };
 }
 
-export function lifetimeOf(setup: LifetimeSetup): Pick<Site, 'listen' | 'close'> & { isClosing(): boolean } {
-  const { settings, live, inFlight, linger, serve, release } = setup;
+export function lifetimeOf(settings: Settings, parts: Parts, linger: number): Lifetime {
+  const { serve, live, inFlight, purges, release } = parts;
   const servers = new OwnServers(settings, serve);
   let closed: Promise<void> | undefined;
 
   async function listen(options: ListenOptions = {}): Promise<Server> {
     assertValid(options, { port: ['a port number', Number.isInteger], host: is.text }, 'site.listen');
-    if (closed) throw new BrickpipeError('BAD_ARGUMENT', 'The site has been closed. Create another to listen again.');
+    if (closed) refuse('The site has been closed. Create another to listen again.');
     const server = servers.create();
     live.attach(server);
     await servers.listen(server, options);
@@ -62,7 +61,7 @@ export function lifetimeOf(setup: LifetimeSetup): Pick<Site, 'listen' | 'close'>
     const answered = Promise.all([servers.drain(linger), live.close(), inFlight.drained()]);
     await pTimeout(answered, { milliseconds: drainLimit(settings), message: false });
     servers.destroy();
-    await release().finally(settings.log.flush);
+    await Promise.resolve(purges?.close()).then(release).finally(settings.log.flush);
   }
 
   return { listen, close: () => (closed ??= close()), isClosing: () => closed !== undefined };

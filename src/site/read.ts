@@ -1,4 +1,7 @@
 import { type Assets, buildAssets, outermostFirst } from '../page/assets/index.js';
+import { checkParts } from '../api/shapes.js';
+import { FEATURES } from '../pipeline/define/features.js';
+import { suggest } from '../util/check.js';
 import { Mistakes } from '../util/mistakes.js';
 import { Templates } from '../engines/templates.js';
 import { loadHash } from '../http/etag.js';
@@ -7,11 +10,14 @@ import { resolveMiddleware } from '../http/routes/record.js';
 import type { Middleware, MiddlewareList, Route } from '../http/routes/route.js';
 import { RouteTable } from '../http/routes/table.js';
 import { urlBuilder, type UrlBuilder } from '../http/routes/url.js';
-import { signerFor, withScript } from '../updates/load.js';
+import { addScript, signerFor } from '../updates/load.js';
 import type { Signer } from '../updates/signer.js';
 import { importModule } from './loader/index.js';
 import { Catalogue, classOf } from './catalogue.js';
-import { checkSite } from './checks/index.js';
+import { checkExports } from './checks/exports.js';
+import { checkFolders } from './checks/folders.js';
+import { checkLostMarkup } from './checks/lost-markup.js';
+import { checkRoutes } from './checks/routes.js';
 import { loadFolders } from './folders.js';
 import { findTemplates } from './scan.js';
 import type { Settings } from './options.js';
@@ -56,11 +62,45 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
     .filter(({ asset }) => asset)
     .map(({ name }) => ({ ...catalogue.folders.get(name)!.files, className: classOf(name) }));
   const signer = signerFor(catalogue, settings.secret, mistakes);
-  const built = await buildAssets(sources, settings, mistakes);
-  const assets = signer ? withScript(built) : built;
+  const assets = await buildAssets(sources, settings, mistakes);
+  if (signer) addScript(assets);
 
   const site = { settings, templates, catalogue, table: new RouteTable(routes), assets, signer, use };
-  checkSite({ ...site, declarations, routes, mistakes });
+  const draft = { ...site, declarations, routes, mistakes };
+  checkExports(draft);
+  checkNames(draft);
+  for (const feature of FEATURES) mistakes.attempt(undefined, () => feature.verify?.(catalogue, mistakes));
+  checkFolders(draft);
+  checkRoutes(draft);
+  checkParts(catalogue, routes, mistakes);
+  checkLostMarkup(draft);
   mistakes.throwIfAny();
   return { ...site, urls: urlBuilder(routes) };
+}
+
+/** Each name that a view spells out must stand for something, and each class for one brick. */
+function checkNames({ settings, catalogue, routes, assets, mistakes }: Draft): void {
+  const folders = [...catalogue.folders.values()];
+  for (const { name, file, line } of catalogue.references('brick'))
+    mistakes.attempt(file, () => catalogue.find(name), line);
+
+  const known = new Set(routes.flatMap(({ name }) => name ?? []));
+  // A router module that didn't load has been reported, and its routes would only be missed as a result.
+  const areAllKnown = folders.every(({ files, router }) => !files.router || router);
+  for (const { name, file, line } of areAllKnown ? catalogue.references('route') : [])
+    if (!known.has(name))
+      mistakes.add('BAD_URL', `There is no route called "${name}".${suggest(name, known)}`, file, line);
+
+  // This also reads the files, so that each process can serve what any other has linked.
+  const hasOwnAsset = typeof (settings.helpers.asset ?? settings.locals.asset) === 'function';
+  for (const { name, view, file, line } of hasOwnAsset ? [] : catalogue.references('asset'))
+    mistakes.attempt(file, () => assets.files.urlOf(name, view), line);
+
+  const owners = new Map<string, string>();
+  for (const { name, files } of folders.filter(({ brick }) => brick.asset)) {
+    const twin = owners.get(classOf(name));
+    if (twin)
+      mistakes.add('BAD_BRICK', `Its class, ${classOf(name)}, is also that of "${twin}". Rename one.`, files.folder);
+    owners.set(classOf(name), name);
+  }
 }

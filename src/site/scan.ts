@@ -107,7 +107,7 @@ export function findTemplates(views: string, templates: Templates): PlainTemplat
 export const filesBelow = (top: string): string[] =>
   [...walk(top)].flatMap(({ folder, files }) => files.map((file) => path.join(folder, file)));
 
-/** Follows symbolic links, but not round in circles. Hidden files, node_modules and links to nothing, are passed over. */
+/** Follows symbolic links, but not round in circles. Hidden files, node_modules and links to nothing are passed over. */
 export function* walk(
   folder: string,
   skipped = (_name: string): boolean => false,
@@ -140,10 +140,8 @@ function bricksFolderOf(prefix: string, name: string, project: string): string {
   if (!folder) {
     const isLocal = isFolder(path.resolve(project, name));
     const advice = isLocal ? `For the folder of that name, write "./${name}".` : `Run: npm install ${name}`;
-    throw refusal(
-      'MISSING_PACKAGE',
-      `is "${name}", which isn't ${isPath ? 'there. Check the path.' : `installed. ${advice}`}`,
-    );
+    const problem = isPath ? "isn't there. Check the path." : `isn't installed. ${advice}`;
+    throw refusal('MISSING_PACKAGE', `is "${name}", which ${problem}`);
   }
   if (isFolder(path.join(folder, 'bricks'))) return realpathSync(path.join(folder, 'bricks'));
   const usual = 'A package of bricks keeps them there, and lists the folder in "files" of its package.json.';

@@ -2,7 +2,6 @@ import type { Brick } from '../brick/brick.js';
 import type { Reference, View } from '../engines/html/view.js';
 import type { LoadedSite } from '../handlers/feature.js';
 import type { DeclaredActions } from '../http/routes/actions.js';
-import { ASSET_PATH } from '../page/assets/files.js';
 import type { Assets } from '../page/assets/index.js';
 import { sourceOf } from '../page/lost-markup.js';
 import { SCRIPT, unknownAction, updatesAlone } from '../page/updates.js';
@@ -82,18 +81,13 @@ function mayReadLazy({ options }: Brick, files: { data?: string; router?: string
   return [view ? sourceOf(view) : '', ...modules].some((source) => /\blazy\b/.test(source));
 }
 
-const ANY_VERSION = new RegExp(`^${ASSET_PATH}(brickpipe|idiomorph)-[\\da-f]{12}\\.js$`);
 /** The script of a page from 0.2 imports this when it first meets a form. */
 const MORPHER = 'export const Idiomorph = { morph: (old, fresh) => old.replaceWith(fresh) };';
 
 /** Adds the browser's script to a site's assets, also under its older names, for pages from before an upgrade. */
-export function withScript(assets: Assets): Assets {
+export function addScript({ files, tags }: Assets): void {
   const content = Buffer.from(browserScript('index'));
-  assets.tags.add([{ brick: SCRIPT.name, kind: 'client', file: assets.files.add('brickpipe', '.js', content) }]);
-  const older: Assets['serve'] = (path) => {
-    const stem = ANY_VERSION.exec(path)?.[1];
-    const script = stem === 'brickpipe' ? content : MORPHER;
-    return stem ? (_req, res) => void res.type('js').set('Cache-Control', 'no-cache').send(script) : undefined;
-  };
-  return { ...assets, serve: (path) => assets.serve(path) ?? older(path) };
+  tags.add([{ brick: SCRIPT.name, kind: 'client', file: files.add('brickpipe', '.js', content) }]);
+  // A page from before an upgrade would otherwise never get its lazy bricks.
+  files.standIns.set('brickpipe.js', content).set('idiomorph.js', Buffer.from(MORPHER));
 }

@@ -192,11 +192,9 @@ export type Redirect = Error & { readonly location: string; readonly status: num
  * if (!book) throw redirect('/books');
  */
 export function redirect(url: string | URL, status: number = 303): Error {
-  const refuse = (need: string, given: unknown): Error =>
-    new BrickpipeError('BAD_ARGUMENT', `redirect() ${need}, not ${inspect(given)}.`);
   if (!(url instanceof URL || (url && typeof url === 'string')))
-    throw refuse("needs a URL, as in redirect('/books')", url);
-  if (!STATUSES.includes(status)) throw refuse(`takes one of the statuses ${STATUSES.join(', ')}`, status);
+    refuse(`redirect() needs a URL, as in redirect('/books'), not ${inspect(url)}.`);
+  if (!STATUSES.includes(status)) refuse(`redirect() takes the status ${STATUSES.join(', ')}, not ${inspect(status)}.`);
   const location = String(url);
   return Object.assign(new Error(`Redirect to ${location}`), { name: 'Redirect', location, status, [REDIRECT]: true });
 }

@@ -21,10 +21,14 @@ export const digestOf = (content: Buffer | string): string => hash('sha256', con
 /** A name that needs no escaping in a URL, in HTML or in CSS. */
 export const safeStem = (name: string): string => name.normalize().replace(/[^\w-]+/g, '-');
 
+const withoutHash = (name: string): string => name.replace(/-[\da-f]{12}(?=\.\w+$)/, '');
+
 /** The files whose URLs change whenever their content does. */
 export class Files {
   /** By name. They are all in one folder, so each refers to another by its name alone. */
   readonly built: Map<string, Buffer> = new Map();
+  /** By a name without its hash, what a page of another release gets: in a rolling deploy it is better than nothing. */
+  readonly standIns: Map<string, Buffer | undefined> = new Map();
   /** The URL of each file that a view has named, by its path. */
   readonly #named = new Map<string, string>();
   readonly #versioned = new Set<string>();
@@ -34,6 +38,10 @@ export class Files {
   /** Returns the name that the file has been given. */
   add(stem: string, extension: string, content: Buffer): string {
     const name = `${safeStem(stem)}-${digestOf(content)}${extension.toLowerCase().replace(/[^.a-z\d]/g, '')}`;
+    const bare = withoutHash(name);
+    // Of two styles with one stem, neither can stand in.
+    if (extension === '.css' && !this.built.has(name))
+      this.standIns.set(bare, this.standIns.has(bare) ? undefined : content);
     this.built.set(name, content);
     return name;
   }
@@ -67,17 +75,11 @@ export class Files {
     if (!url.startsWith(ASSET_PATH)) return undefined;
     const name = url.slice(ASSET_PATH.length);
     const content = this.built.get(name);
-    return content ? (req, res) => sendFile(req, res, name, content) : this.#standInFor(name);
+    if (content) return (req, res) => sendFile(req, res, name, content);
+    const standIn = name !== withoutHash(name) && this.standIns.get(withoutHash(name));
+    if (!standIn) return undefined;
+    return (_req, res) => void res.type(TYPES[path.extname(name)]!).set('Cache-Control', 'no-store').send(standIn);
   };
-
-  /** During a rolling deploy, a page may link the style of another release. This one's is better than none. */
-  #standInFor(name: string): RequestHandler | undefined {
-    const stemOf = (file: string): string | undefined => /^(.+)-[\da-f]{12}\.css$/.exec(file)?.[1];
-    const stem = stemOf(name);
-    const [own, another] = stem ? [...this.built].filter(([file]) => stemOf(file) === stem) : [];
-    if (!own || another) return undefined;
-    return (_req, res) => void res.type(TYPES['.css']!).set('Cache-Control', 'no-store').send(own[1]);
-  }
 }
 
 /** That of the view, the partial or the component that spells the name out. No visitor's text can choose a file. */

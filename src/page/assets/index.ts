@@ -26,7 +26,6 @@ export interface AssetSource {
 export interface Assets {
   files: Files;
   tags: Tags;
-  serve: Files['serve'];
   /** The files that the styles were made from, those that a plugin has read included. */
   inputs: string[];
 }
@@ -43,7 +42,7 @@ export async function buildAssets(bricks: AssetSource[], settings: AssetSettings
     { brick: LATE_ASSET.name, kind: 'client', file: own('late') },
     { brick: RECORDER_ASSET.name, kind: 'recorder', file: own('recorder') },
   ]);
-  return { files, tags, serve: files.serve, inputs: [...(bundler?.inputs.values() ?? [])].flat() };
+  return { files, tags, inputs: [...(bundler?.inputs.values() ?? [])].flat() };
 }
 
 /** Sorts bricks so that each comes after those that can surround it: its layout, and whatever includes it. */

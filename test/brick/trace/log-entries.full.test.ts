@@ -45,6 +45,13 @@ describe("a visitor's text in the log", () => {
     expect(logs[0]).not.toMatch(/^Worker/m);
   });
 
+  test('takes neither the fields nor the causes from an error', async () => {
+    const error = Object.assign(new Error(FORGED, { cause: new Error('Deeper') }), { code: 'P2002', meta: { row: 7 } });
+    const { site, logs } = await makeSite(brick('a', { data: () => Promise.reject(error), view: '' }));
+    await expect(site.render('a')).rejects.toBe(error);
+    expect(logs[0]).toMatch(/code: 'P2002'\s+meta: \{ row: 7 \}\s+Caused by Error: Deeper\n {4}at /);
+  });
+
   test('leaves the error as it was, and one with nothing to escape reaches the logger itself', async () => {
     const errors = [new Error(FORGED), new RangeError('Plain')];
     const logger = { error: vi.fn(), warn() {} };

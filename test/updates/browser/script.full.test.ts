@@ -33,7 +33,7 @@ test('a page with no instance gets no script', async () => {
 test("a page from before an upgrade gets today's script, which is not kept under that name", async () => {
   const { request } = await serve({ ...page("{{include 'greeting' name='A'}}"), ...greeting() });
   const { status, headers, text } = await request('/_assets/brickpipe-000000000000.js');
-  expect([status, headers.get('cache-control')]).toEqual([200, 'no-cache']);
+  expect([status, headers.get('cache-control')]).toEqual([200, 'no-store']);
   expect(text).toContain('brickpipe.instances');
 });
 

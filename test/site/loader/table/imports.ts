@@ -29,6 +29,16 @@ export const IMPORTS = {
       ),
     ]),
   ),
+  'a misspelt import, where another folder has a file of that name with that export': data(
+    `import '../../x/use'; import '../../y/use';`,
+    /y.use\.ts:2: '\.\/db' has no export called "rows"/,
+    {
+      'x/db.ts': 'export const rows = 1;',
+      'x/use.ts': `import { rows } from './db'; export default rows;`,
+      'y/db.ts': 'export const row = 1;',
+      'y/use.ts': `\nimport { rows } from './db'; export default rows;`,
+    },
+  ),
   'a misspelt import beside a top-level await': esmOnly(
     data(
       `import { n } from '../../slow';\nimport { m } from '../../n'; export default () => m + n;`,
