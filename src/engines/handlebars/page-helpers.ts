@@ -8,10 +8,7 @@ import { DEFAULT_HELPERS, type Registered } from './helpers.js';
 import type { Rules } from './runtime.js';
 import { type Environment, PAGE_CALLS } from './syntax.js';
 
-/**
- * A helper that speaks to the page. Reading a template gives every call of one exactly two positional arguments,
- * so both ways of rendering call them alike. `hash` is undefined when it is empty. `block` renders the call's block.
- */
+/** A helper that speaks to the page. `hash` is undefined when it is empty. `block` renders the call's block. */
 export type PageHelper = (
   host: ViewHost,
   root: Context,

@@ -33,7 +33,7 @@ type Program = (
 
 type LookupProperty = (parent: unknown, name: unknown) => unknown;
 
-/** The rules for reading and printing a value, which both ways of rendering share. */
+/** The rules for reading and printing a value. */
 export interface Rules {
   /** What `{{value}}` prints. */
   escape(value: unknown): string;
