@@ -52,7 +52,7 @@ export function attachApi(setup: ReplySetup, routes: readonly Route[]): Attached
 }
 
 async function answerAction(setup: ReplySetup, { brick, action }: Route, req: Request, res: Response): Promise<void> {
-  const scope = await pass(setup, req, res, { brick, views: [brick], handler: true });
+  const scope = await pass(setup, req, res, { brick, handler: true });
   let outcome: Outcome = {};
   const isProgram = !asksForHtml(req) && !isFromHtmx(req);
   const step = actionStep(action!, isProgram, (given) => (outcome = given));

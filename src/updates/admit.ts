@@ -30,21 +30,12 @@ export interface Exchange {
   readonly next: NextFunction;
 }
 
-/** What the good addresses of one request lead to. */
+/** What a request's first address leads to. An action has no other. */
 export interface Target {
   /** The page's GET route. An error page has none. */
   readonly route: Route | undefined;
-  /** That route's brick, or else the site's error page. */
-  readonly page: Brick | undefined;
-  /** The views that the page may show. */
-  readonly views: Brick[];
-  /** The bricks that are around any of the instances. */
-  readonly around: Brick[];
-  /** The rest is about the first address, which is the only one for an action. */
   readonly address: Address;
   readonly brick: Brick;
-  /** The view that the brick had shown. */
-  readonly shown: Brick;
   readonly action: DeclaredAction | undefined;
 }
 
@@ -52,70 +43,59 @@ export interface Target {
 export function targetOf(sent: AddressRequest, route: Route | undefined, runtime: Runtime): Target | undefined {
   const { address, addresses } = sent;
   if (!address || address.page !== (route && pageTag(route))) return undefined;
-  const lookUp = (name: string): Brick | undefined =>
-    name === route?.brick.name ? route.brick : brickNamed(name, runtime);
-  const page = route?.brick ?? lookUp('error');
-  const views = address.views?.map(lookUp) ?? (page ? [page] : []);
-  const around = [...new Set(addresses.flatMap((one) => one.around ?? []))].map(lookUp);
-  const [brick, shown] = [address.brick, address.view ?? address.brick].map(lookUp);
-  if (!brick || !shown || !areKnown(views) || !areKnown(around)) return undefined;
-  if (!addresses.every((one) => lookUp(one.brick)?.boundary)) return undefined;
+  const lookUp = (name: string): Brick | undefined => brickNamed(name, runtime, route);
+  const names = addresses.flatMap(({ brick, view = brick, views = [], around = [] }) => [view, ...views, ...around]);
+  if (!names.every(lookUp) || !addresses.every((one) => lookUp(one.brick)?.boundary)) return undefined;
 
+  const brick = lookUp(address.brick)!;
   const actions = brick.options.actions as DeclaredActions | undefined;
   const action = address.action === undefined ? undefined : actions?.get(address.action);
   const isSound = (action ? sent.isSubmit && !sent.watch : address.action === undefined) || !sent.hasRightMethod;
-  if (!isSound || !(address.props || brick === route?.brick)) return undefined;
-  return { address, route, page, views, around, brick, shown, action };
+  return isSound && (address.props || brick === route?.brick) ? { address, route, brick, action } : undefined;
 }
 
-/** One of the site's, or else one that was made in code. */
-export const brickNamed = (name: string, { find }: Runtime): Brick | undefined =>
-  attempt(() => find(name)) ?? innerOf(codeBricks.get(name));
-
-const areKnown = (bricks: (Brick | undefined)[]): bricks is Brick[] => !bricks.includes(undefined);
+/** The route's own, one of the site's, or else one that was made in code. */
+export const brickNamed = (name: string, { find }: Runtime, route?: Route): Brick | undefined =>
+  name === route?.brick.name ? route.brick : (attempt(() => find(name)) ?? innerOf(codeBricks.get(name)));
 
 /**
  * Asks of a request to an address all that its page would ask: see page/screen.ts. It settles only if the request is
  * still to be answered, and rejects with whatever `next` should get. It gives an action's context, if that is more
  * than its props.
  */
-export async function admit(
-  { site: { replies }, sent, req, res }: Exchange,
-  target: Target,
-): Promise<Scope | undefined> {
-  const { address, route, brick, page, views, shown, around } = target;
-  const { props, status } = address;
-  const ask = (trial: Trial): Promise<Scope | undefined> =>
-    pass(replies, req, res, { request: sent.asGet(req), ...trial });
-  const onPage = { views, status, sought: soughtBy(sent.addresses, around) };
+export async function admit({ site, sent, req, res }: Exchange, target: Target): Promise<Scope | undefined> {
+  const { replies } = site;
+  const { address, route, brick } = target;
+  const { props, status, view = brick.name } = address;
+  const find = (name: string): Brick => brickNamed(name, replies.runtime, route)!;
+  const page: Brick | undefined = route?.brick ?? find('error');
+  const around = [...new Set(sent.addresses.flatMap((one) => one.around ?? []))].map(find);
+  const onPage = { brick: page, views: address.views?.map(find), status, sought: soughtBy(sent.addresses, around) };
   let scope: Scope | undefined;
 
   await putFlashBack(req, res);
   if (route) {
-    const depth = { handler: !page!.guard || (!props && sent.isSubmit), data: !page!.guard };
+    const depth = { handler: !page.guard || (!props && sent.isSubmit), data: !page.guard };
     const isRenderedNext = !props && !sent.isSubmit && !sent.watch;
-    scope = await ask({ ...onPage, ...depth, brick: page!, route, isRenderedNext });
+    scope = await pass(replies, req, res, { ...onPage, ...depth, route, isRenderedNext });
   } else if (page) {
     // An error page can't be made again, so it is asked as the page of any error with that status.
     const error = { status: status ?? 500, message: screen.refusalWith(status ?? 500).message };
-    await ask({ ...onPage, brick: page, args: { error } });
+    await pass(replies, req, res, { ...onPage, args: { error } });
   }
 
   const gates = new Set(around.flatMap((one) => gatesOfNeed(one, replies.runtime.find)).map((gate) => gate.brick));
   if (gates.size > 0) await runAlone(replies, req, res, { brick, steps: [...gates].map(admitting) });
 
   if (!props || !sent.isSubmit) return scope;
-  const mayRefuse = !route || gates.size > 0 || shown !== brick || hasSayOverActions(brick, replies.runtime);
-  return mayRefuse ? ask({ brick, args: props, views: [shown], handler: true, isInclude: true }) : undefined;
+  if (route && gates.size === 0 && view === brick.name && !hasSayOverActions(brick, replies.runtime)) return undefined;
+  return pass(replies, req, res, { brick, args: props, views: [find(view)], handler: true, isInclude: true });
 }
 
-/** A brick that must let a request in, and must still show one of `views`. */
+/** A brick that must let a request in, and must still show its own view, or else one of `views`. */
 interface Trial extends screen.Depth {
   brick: Brick;
-  views: Brick[];
   args?: Context;
-  /** What its handlers get. By default, the request as a GET. */
-  request?: Request;
   route?: Route;
   /** An error's status that is no refusal, since the page had it before. */
   status?: number | undefined;
@@ -127,9 +107,9 @@ interface Trial extends screen.Depth {
 
 /** Runs a brick unseen. If its handler runs, this gives what its data handler would get. */
 export async function pass(replies: ReplySetup, req: Request, res: Response, trial: Trial): Promise<Scope | undefined> {
-  const { brick, args, sought, isInclude, request = asGet(req) } = trial;
+  const { brick, args, sought, isInclude, views = [brick] } = trial;
   // With `viewChosen`, middleware has its last word on the view's context, as it has for the page.
-  const hooks = { request, wants: DATA, failed, viewChosen() {} };
+  const hooks = { request: asGet(req), wants: DATA, failed, viewChosen() {} };
   let scope: Scope | undefined;
   let refusal: Error | undefined;
   let giveBackFlash: () => void;
@@ -144,7 +124,7 @@ export async function pass(replies: ReplySetup, req: Request, res: Response, tri
   function handled(task: Task): void {
     const { visit, shown } = task.run;
     assertStatus();
-    if (!trial.views.some(({ name }) => name === shown.name))
+    if (!views.some(({ name }) => name === shown.name))
       throw sought || isInclude ? staleAddress(res) : screen.refusalWith(403);
     scope = task.run.scope;
     if (trial.isRenderedNext) task.finish();
@@ -154,7 +134,7 @@ export async function pass(replies: ReplySetup, req: Request, res: Response, tri
     if (res.statusCode >= 400 && res.statusCode !== trial.status) throw screen.refusalWith(res.statusCode);
   }
 
-  const checkpoints = screen.checkpoints({ ...trial, handled });
+  const checkpoints = screen.checkpoints({ ...trial, views, handled });
   const steps = brick.stepsFor({ route: trial.route?.steps.use.route, checkpoints });
   const run = await runAlone(replies, req, res, { brick, args, steps, hooks, before });
   if (run.passed) throw isInclude ? missing(req) : run.passed;

@@ -22,7 +22,7 @@ import { admit, type Exchange, type Target } from './admit.js';
 import { formAfter, type Form, sealForm, unsealForm } from './form.js';
 import { framesFor } from './frames.js';
 import type { Subject } from './instances.js';
-import { staleAddress } from './request.js';
+import { asGet, staleAddress } from './request.js';
 
 /** Errors that the script reads out. A schema can find thousands. */
 const MOST_FAULTS_TOLD = 20;
@@ -133,7 +133,7 @@ export function reply(exchange: Exchange, route: Route | undefined, asked?: Part
   const format = isForPlainForm || sent.isReload ? 'page' : 'fragment';
   // The form that was sent without scripts may be inside a lazy brick.
   const inPlace = sent.isReload ? undefined : subject.wanted.length === 0;
-  const request = sent.asGet(req);
+  const request = asGet(req);
   const page: Page = { brick, steps, cdn, json: false, stream: false, format, request, inPlace, streamFor };
   // No cache keeps what the script is sent.
   new Reply(sent.isFramed ? { ...site.replies, etag: false } : site.replies, page, req, res, leave).start();

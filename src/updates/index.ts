@@ -19,7 +19,7 @@ import { ChangeStreams } from './live/streams.js';
 import { isLive } from './live/tickets.js';
 import { awaitsHidden, tailOf } from './marks.js';
 import { Pages, routeHere } from './page.js';
-import { AddressRequest, openedOf, staleAddress, tellMessage } from './request.js';
+import { AddressRequest, asGet, openedOf, staleAddress, tellMessage } from './request.js';
 import type { Signer } from './signer.js';
 
 export interface UpdatesSetup {
@@ -69,7 +69,7 @@ export function attachUpdates(setup: UpdatesSetup): Attached {
       auth: Boolean(route?.auth || origin?.auth || origin?.authAfterHandler || (action && (action.auth || brick.auth))),
       body: action,
       middleware: middlewareOf(route),
-      input: check && ((req, res, next) => check(sent.asGet(req), res, next)),
+      input: check && ((req, res, next) => check(asGet(req), res, next)),
       rest: [labelled(own, `the router of "${brick.name}"`), [{ handler: last }]],
     };
   }

@@ -108,10 +108,6 @@ export class AddressRequest implements Update {
     return asksForHtml(req) && negotiate(req, false) === 'page';
   }
 
-  asGet(req: Request): Request {
-    return this.isSubmit ? asGet(req) : req;
-  }
-
   /** Makes the request look like one for the page, so that no schema refuses `_brick`, and no link passes it on. */
   open(req: Request, res: Response): void {
     this.isOpen = true;
@@ -153,7 +149,7 @@ function withAction(html: string, attribute: string): string {
 
 function namesUrl(html: string, from: number): boolean {
   for (let one = nextAttribute(html, from); one; one = nextAttribute(html, one.end))
-    if (/^action\s*=\s*["']?[^"'#\s]/i.test(html.slice(one.nameStart, one.end))) return true;
+    if (/^action\s*=\s*["']?\s*[^"'#\s]/i.test(html.slice(one.nameStart, one.end))) return true;
   return false;
 }
 
@@ -168,7 +164,8 @@ function canShare(addresses: (Address | undefined)[], wanted: number | undefined
 }
 
 /** A `get` and a page's schema are written for its GET, and a handler of all methods must not take a form for its own. */
-export const asGet = (req: Request): Request => seenWith(req, { method: 'GET', body: {} });
+export const asGet = (req: Request): Request =>
+  isReading(req) && !openedOf(req)?.isSubmit ? req : seenWith(req, { method: 'GET', body: {} });
 
 /** Has the last word on an answer's headers, since the page's own guards may have set those that suit the page. */
 function setAnswerHeaders(res: Response, { script, watch, isFramed }: AddressRequest): void {

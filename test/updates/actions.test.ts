@@ -65,7 +65,7 @@ describe('without scripts', () => {
   ])('after %s, a form that names no URL is sent to the page, and not to the action', async (_name, parts, status) => {
     const forms = (added) =>
       `<form${added} method="post"></form><FORM${added} action="" data-action="x"></FORM><form action=/in></form>` +
-      '<script>"<form>"</script><!--<form>--><form-row title="<form>">é</form-row>';
+      '<form action=" /in"></form><script>"<form>"</script><!--<form>--><form-row title="<form>">é</form-row>';
     const files = { ...page(FORM + forms('')), ...brick('error', { view: forms('') }) };
     const { send } = await blog(parts, files, {}, '/posts/1?a=1&b=2');
     const text = expect.stringContaining(forms(' action="/posts/1?a=1&amp;b=2"'));
