@@ -61,9 +61,9 @@ export interface StoredHole {
   brick: string;
   scope: StoredScope;
   args: Context;
-  unseen: boolean | undefined;
-  block: Stored[] | '' | undefined;
-  fills: Record<string, Stored[] | ''> | undefined;
+  unseen?: boolean;
+  block?: Stored[] | '';
+  fills?: Record<string, Stored[] | ''>;
 }
 
 /** A brick whose fallback must still show if a hole inside it fails, or a part of JSON. */
@@ -81,11 +81,9 @@ export function markupPlace(which?: Omit<StoredMarkup, 'kind'>): Placeholder & {
 }
 
 /** A brick inside a cached one that has to run for each request. */
-interface Hole extends Placeholder {
-  hole: Call & { brick: Brick; scope: Scope; args: Context };
-}
+type Hole = Call & { brick: Brick; scope: Scope; args: Context };
 
-export function holeFor(brick: Brick, scope: Scope, call: Call): Hole {
+export function holeFor(brick: Brick, scope: Scope, call: Call): Placeholder & { hole: Hole } {
   // A template may go on to change the object that it has passed.
   return { kind: 'placeholder', output: '', hole: { ...call, brick, scope, args: merge({}, call.args) } };
 }
@@ -126,14 +124,10 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
     return link;
   }
 
-  function storeHole({ brick, scope, args, block, fills, unseen }: Hole['hole']): StoredHole {
+  function storeHole({ brick, scope, args, block, fills, unseen }: Hole): StoredHole {
     const markup = (output: Output): Stored[] | '' => output && storeAll(output);
-    const call = {
-      args: mapValues(args, keep),
-      block: block && markup(block),
-      fills: fills && mapValues(fills, markup),
-    };
-    return { kind: 'hole', brick: brick.name, scope: storeScope(scope), unseen, ...call };
+    const given = { block: block && markup(block), fills: fills && mapValues(fills, markup) };
+    return { kind: 'hole', brick: brick.name, scope: storeScope(scope), args: mapValues(args, keep), unseen, ...given };
   }
 
   function storeRun({ brick, scope, props, args, data, failure, output, wants: { parts } }: Run): StoredRun {
@@ -152,7 +146,7 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
     }
     if (part.kind === 'content' && part.keyed) html.varies ??= 'byLayouts';
     if (part.kind !== 'placeholder') return { ...part, output: storeAll(part.output) };
-    if ('hole' in part) return storeHole((part as Hole).hole);
+    if ('hole' in part) return storeHole(part.hole as Hole);
     if (!('stored' in part)) return undefined;
     html.varies = 'always';
     return part.stored as Stored;

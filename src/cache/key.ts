@@ -11,9 +11,6 @@ import type { Scope } from '../util/scope.js';
 import { LISTED } from '../util/watch.js';
 import type { Cache } from './store/cache.js';
 
-const FUNCTION_ADVICE =
-  `A function can't be listed: put it in the site's "locals", and list what it depends on. ` +
-  'One that depends on the language belongs in "vary.locals".';
 const KEY_ADVICE = 'Use strings, numbers, booleans, dates, and lists or plain objects of them; an id is best.';
 
 export const showsView = ({ brick, shown, wants }: Run): boolean => wants.view && shown === brick;
@@ -68,10 +65,8 @@ export function givenTo(run: Run, by: readonly string[] | undefined): Given {
 }
 
 function isRequestLocal({ scope, visit }: Run, name: string): boolean {
-  const value = scope.get(name);
-  return (
-    value === visit.locals.get(name) && value === visit.shared.get(name) && value !== siteLocalsOf(visit).get(name)
-  );
+  const holds = (other: Scope): boolean => other.get(name) === scope.get(name);
+  return holds(visit.locals) && holds(visit.shared) && !holds(siteLocalsOf(visit));
 }
 
 /** The part of a key that stands for what goes around the brick, and what it goes around. */
@@ -155,7 +150,8 @@ function adviceFor(run: Run, { name, from }: Read, own: unknown, by: readonly st
     return `The "${name}" that is listed is not the one in res.locals: rename one, or pass it as a prop.`;
   if (own === run.visit.req?.app.locals[name])
     return `It is in app.locals. If it never changes, put it in the site's "locals". If it does, list it.`;
-  if (typeof own === 'function') return FUNCTION_ADVICE;
+  if (typeof own === 'function')
+    return `Put that function in the site's "locals", or in "vary.locals" if it depends on the language.`;
   const names = keyNamesOf(run, by);
   if (from !== 'locals' && names.includes(name)) return `Its value can't be part of a key. ${KEY_ADVICE}`;
   const list = [...new Set([...names, name])].map((each) => `'${each}'`).join(', ');

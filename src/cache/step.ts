@@ -19,6 +19,7 @@ import { Copy } from './copy.js';
 import { declare, orderFor, type Question } from './fill.js';
 import { assertMayUse, codeBrickId, frameOf, givenTo, NONCE_ADVICE, showsView, wantsDataAlone } from './key.js';
 import { Cache } from './store/cache.js';
+import type { Item } from './store/memory.js';
 
 /**
  * A brick's `cache`. See docs/cache.md.
@@ -78,18 +79,10 @@ const RENEWED: Resource<Map<string, Promise<Copy>>> = { name: 'renewed', open: (
 /** Has each cached brick of the visit run again, and its result take the place of the copy. */
 export const renewCopies = ({ resources }: Visit): void => void resources.get(RENEWED, undefined);
 
-/** The copy that a cached run was answered with. */
-export interface ShownCopy {
-  /** For how many ms from now it stays fresh. 0 if it is stale, has been invalidated, or was never stored. */
-  freshFor(): number;
-}
-
-const SHOWN_COPIES: Resource<Map<Run, ShownCopy>> = { name: 'shown copies', open: () => new Map() };
+const SHOWN_COPIES: Resource<Map<Run, Item>> = { name: 'shown copies', open: () => new Map() };
 
 /** The copy of each cached run of a visit. Only those after the first call are noted, so other visits pay nothing. */
-export function watchCopies(visit: Visit): ReadonlyMap<Run, ShownCopy> {
-  return visit.resources.get(SHOWN_COPIES, undefined);
-}
+export const watchCopies = ({ resources }: Visit): ReadonlyMap<Run, Item> => resources.get(SHOWN_COPIES, undefined);
 
 /** Answers from the cache. On a miss, takes `steps` in a visit of their own, which has no request to leak. */
 function cacheStep(idIn: (cache: Cache) => string, options: CacheOptions, steps: Step[]): Step {
@@ -117,10 +110,8 @@ function cacheStep(idIn: (cache: Cache) => string, options: CacheOptions, steps:
   }
 
   // What middleware adds as the page is rendered, such as flash messages, may be in `by`, or be missed there.
-  return (task) =>
-    showsView(task.run) && task.run.brick.view !== undefined
-      ? afterRenderHooks(task, lookUp)
-      : lookUp(task, task.run.scope);
+  const rendersView = (run: Run): boolean => showsView(run) && run.brick.view !== undefined;
+  return (task) => (rendersView(task.run) ? afterRenderHooks(task, lookUp) : lookUp(task, task.run.scope));
 }
 
 function use(task: Task, { run, cache, options, given }: Question, copy: Copy, isHit: boolean): void {
@@ -129,7 +120,7 @@ function use(task: Task, { run, cache, options, given }: Question, copy: Copy, i
   if (isHit) tracer?.noted(run, 'brick.cache.hit', true);
   assertMayUse(run, entry.reads, options.by);
   for (const tags of copy.tags) addTags(run, tags);
-  resources.peek(SHOWN_COPIES)?.set(run, { freshFor: () => Math.max(0, copy.freshUntil - performance.now()) });
+  resources.peek(SHOWN_COPIES)?.set(run, copy);
 
   if (failure && isRedirect(failure.error)) return failOrRedirect(task, failure.error);
   if (entry.data && !showsView(run)) acceptData(task, copy.data(run));

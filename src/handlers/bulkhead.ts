@@ -98,9 +98,8 @@ function placesFor({ limit, queue = 0 }: BulkheadOptions): (call: Call, action: 
   /** Fails the runs past their `around`, whose retries would only add to the load. One with another call may yet succeed. */
   function refuse(call: Call): never {
     const full = `Its bulkhead is full, with ${limit} running and ${queue} waiting.`;
-    const error = new BrickpipeError('BULKHEAD_FULL', [...running].some(isWanted) ? full : full + OUTLIVED, {
-      status: 503,
-    });
+    const advice = [...running].some(isWanted) ? '' : OUTLIVED;
+    const error = new BrickpipeError('BULKHEAD_FULL', full + advice, { status: 503 });
     countRefusal('bulkhead', call[0]!.brick.name);
     for (const run of call.filter((one) => one.working && !callsOf.get(one))) {
       heldBack.add(run);

@@ -53,18 +53,16 @@ export function assertOwnKeys(keys: [string, Brick][], how: string, code: ErrorC
 /** Every brick that these need, directly or not. Throws if the needs go round in a circle. */
 export function allNeeds(bricks: Iterable<Brick>, needsOf: (brick: Brick) => Brick[]): Set<Brick> {
   const found = new Set<Brick>();
-  const follow = (trail: Brick[]): void => {
-    for (const need of needsOf(trail.at(-1)!)) {
-      if (trail.includes(need)) {
-        const circle = [...trail.slice(trail.indexOf(need)), need].map(({ name }) => name).join(' > ');
-        throw new BrickpipeError('BAD_BRICK', `"needs" form a cycle: ${circle}. Remove one of them.`);
-      }
-      if (found.has(need)) continue;
-      follow([...trail, need]);
-      found.add(need);
+  function follow(brick: Brick, trail: Brick[]): void {
+    if (trail.includes(brick)) {
+      const circle = [...trail.slice(trail.indexOf(brick)), brick].map(({ name }) => name).join(' > ');
+      throw new BrickpipeError('BAD_BRICK', `"needs" form a cycle: ${circle}. Remove one of them.`);
     }
-  };
-  for (const brick of bricks) follow([brick]);
+    if (found.has(brick)) return;
+    for (const need of needsOf(brick)) follow(need, [...trail, brick]);
+    if (trail.length > 0) found.add(brick);
+  }
+  for (const brick of bricks) follow(brick, []);
   return found;
 }
 
@@ -193,7 +191,8 @@ function ask(task: Task, brick: Brick, then: (needed: Run) => void): void {
   }
 
   const keys = Object.keys(props ?? {}).map((name) => keyOfField(asker.scope, name, ids));
-  lookIn(byBrick.get(brick) ?? byBrick.set(brick, new Map()).get(brick)!, keys.join());
+  const known = obtain(byBrick, brick, () => new Map());
+  lookIn(known, keys.join());
 }
 
 /** It reads the asker's scope, so whatever watches that one learns what the need has looked up. */

@@ -1,5 +1,5 @@
-import { inspect } from 'node:util';
-import { BrickpipeError, statusOf } from '../util/errors.js';
+import { show } from '../util/check.js';
+import { refuse, statusOf } from '../util/errors.js';
 import type { Resource } from '../util/resources.js';
 import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
@@ -19,10 +19,7 @@ export function merged(lists: Iterable<Tags>): Tags[] {
 /** Each tag once. */
 export const allIn = (lists: Iterable<Tags>): string[] => [...new Set([...lists].flat())];
 
-/**
- * What the runs of one visit have been tagged with. Thousands of runs may share a need or a batch that has thousands of
- * tags, so a list is never copied.
- */
+/** What the runs of one visit have been tagged with. Thousands may share a list, so none is ever copied. */
 interface VisitTags {
   /** A run's own lists, and the runs whose tags it has too. */
   byRun: Map<Run, (Tags | Run)[]>;
@@ -101,7 +98,7 @@ export function tagFor(runs: readonly Run[]): (...names: unknown[]) => void {
   const visits = new Set(runs.map(({ visit }) => visit));
   return (...names) => {
     // A late call may come from a timer, where an error would end the process.
-    if (!names.every(isTag) && runs.some(({ working }) => working)) throw badTag(names.find((name) => !isTag(name)));
+    if (!names.every(isTag) && runs.some(({ working }) => working)) refuseTag(names.find((name) => !isTag(name)));
     const tags = names.filter(isTag);
     if (tags.length === 0) return;
     warnIfSent(runs[0]!, tags);
@@ -113,10 +110,9 @@ export function tagFor(runs: readonly Run[]): (...names: unknown[]) => void {
 
 const isTag = (name: unknown): name is string => typeof name === 'string' && name !== '';
 
-function badTag(name: unknown): BrickpipeError {
-  const given = inspect(name, { depth: 0, maxArrayLength: 3, maxStringLength: 40, breakLength: Infinity });
+function refuseTag(name: unknown): never {
   const advice = Array.isArray(name) ? 'Spread the list: tag(...names).' : 'Write, for example, tag(`book:${id}`).';
-  return new BrickpipeError('BAD_ARGUMENT', `tag() takes non-empty strings, but was given ${given}. ${advice}`);
+  refuse(`tag() takes non-empty strings, but was given ${show(name, 0)}. ${advice}`);
 }
 
 /** Nothing is lost if the brick has timed out or been cancelled, or if an earlier attempt has named the same tags. */

@@ -109,8 +109,7 @@ export class Cache {
 
   /** Drops what this process holds under a tag, or with no tag all of it, and disowns what it is fetching. */
   forget(tag?: string): void {
-    if (tag === undefined) this.invalidations.addAll();
-    else this.invalidations.add(tag);
+    this.invalidations.add(tag);
     this.#memory.deleteTagged(tag);
   }
 

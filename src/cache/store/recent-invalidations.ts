@@ -11,25 +11,21 @@ export class RecentInvalidations {
   /** A moment to give to `since` later. */
   now = 0;
 
-  /** Moments are counted, unless the caller always gives the time on a clock of its own. */
-  add(tag: string, now: number = this.now + 1): void {
+  /** No tag stands for all. Moments are counted, unless the caller always gives the time on a clock of its own. */
+  add(tag: string | undefined, now: number = this.now + 1): void {
+    this.now = now;
+    if (tag === undefined) return void (this.#knownSince = now);
     this.#momentByTag.delete(tag);
-    this.#momentByTag.set(tag, (this.now = now));
-    if (this.#momentByTag.size <= MAX_TAGS) return;
+    if (this.#momentByTag.set(tag, now).size <= MAX_TAGS) return;
     // Half at a time, since finding the first entry of a Map is slow after many deletions.
-    for (const [oldest, moment] of this.#momentByTag) {
-      if (this.#momentByTag.size <= MAX_TAGS / 2) break;
+    for (const [oldest, moment] of [...this.#momentByTag].slice(0, MAX_TAGS / 2)) {
       this.#momentByTag.delete(oldest);
-      this.#knownSince = moment;
+      this.#knownSince = Math.max(this.#knownSince, moment);
     }
   }
 
-  addAll(now: number = this.now + 1): void {
-    this.#momentByTag.clear();
-    this.#knownSince = this.now = now;
-  }
-
   since(moment: number, tags: readonly string[]): boolean {
-    return this.now > moment && tags.some((tag) => (this.#momentByTag.get(tag) ?? this.#knownSince) > moment);
+    const isLater = (tag: string): boolean => this.#knownSince > moment || this.#momentByTag.get(tag)! > moment;
+    return this.now > moment && tags.some(isLater);
   }
 }

@@ -9,10 +9,7 @@ const WORKER_MS = 1000;
 const PRIMARY_MS = 5000;
 
 /** With `messages` it is a question, and without them the answer to the question of that number. */
-interface Packet {
-  brickpipe?: number;
-  messages?: Message[];
-}
+type Packet = { brickpipe?: number; messages?: Message[] };
 
 /** Resolves when the other end has taken the messages, or has gone. */
 type Ask = (messages: Message[]) => Promise<void>;

@@ -7,7 +7,7 @@ import { type Run, wantsHtml } from '../../brick/run.js';
 import type { Tracer } from '../../brick/runtime.js';
 import type { Visit } from '../../brick/visit.js';
 import { keyNamesOf } from '../../cache/key.js';
-import { type CacheOptions, type ShownCopy, watchCopies } from '../../cache/step.js';
+import { type CacheOptions, watchCopies } from '../../cache/step.js';
 import { cachePolicyOf, type CdnOffer } from '../../page/cache-policy.js';
 import { PAGE_INPUT } from '../../handlers/request.js';
 import { tagsOfVisit } from '../../handlers/tags.js';
@@ -29,7 +29,7 @@ export class CdnPage implements Tracer, CdnOffer {
   readonly #route: Route;
   readonly #sendTags: SendTags;
   #visit: Visit | undefined;
-  #copies: ReadonlyMap<Run, ShownCopy> = new Map();
+  #copies: ReturnType<typeof watchCopies> = new Map();
   readonly #runs: Run[] = [];
   /** The runs that only hold a piece of a copy, to stand ready with their fallback. */
   readonly #revived = new Set<Run>();
@@ -98,7 +98,7 @@ export class CdnPage implements Tracer, CdnOffer {
     if (this.#failed) return `"${this.#failed.name}" failed.`;
     const run = this.#runs.find((each) => this.#whyPersonal(each));
     if (run) return `"${run.brick.name}" ${this.#whyPersonal(run)}`;
-    const [old] = [...this.#copies].find(([, copy]) => copy.freshFor() < 1000) ?? [];
+    const [old] = [...this.#copies].find(([, copy]) => copy.freshUntil - performance.now() < 1000) ?? [];
     const whyOld = old && `the copy of "${old.brick.name}" is stale or nearly so, was invalidated, or was not stored.`;
     return whyExchangeIsPrivate(this.#res, this.#route) ?? whyOld;
   }
@@ -108,8 +108,8 @@ export class CdnPage implements Tracer, CdnOffer {
   }
 
   seconds(): number {
-    const ms = [...this.#copies.values()].reduce((least, copy) => Math.min(least, copy.freshFor()), A_YEAR);
-    return Math.floor(ms / 1000);
+    const until = [...this.#copies.values()].reduce((first, copy) => Math.min(first, copy.freshUntil), Infinity);
+    return Math.floor(Math.max(0, Math.min(until - performance.now(), A_YEAR)) / 1000);
   }
 
   /** What middleware has made a local of can't be seen, and one that is missing may be there for the next visitor. */

@@ -38,11 +38,10 @@ export class Changes {
   /** `listener` hears the id of each tag that is invalidated, or undefined if any may have been. */
   constructor(store: OpenStore, listener: (id: string | undefined) => void) {
     this.#store = store;
-    this.#recent.addAll(performance.now());
+    this.#recent.add(undefined, performance.now());
     this.#unsubscribe = store.cache.onInvalidate((tag) => {
       const id = tag === undefined ? tag : tagIdOf(tag);
-      if (id === undefined) this.#recent.addAll(performance.now());
-      else this.#recent.add(id, performance.now());
+      this.#recent.add(id, performance.now());
       listener(id);
     });
     if (!store.isShared) return;

@@ -102,7 +102,7 @@ describe('recent invalidations', () => {
     recent.add('last');
     expect([longAgo, lately].map((moment) => recent.since(moment, ['book 0']))).toEqual([true, false]);
     expect([recent.since(lately, ['other', 'last']), recent.since(longAgo, [])]).toEqual([true, false]);
-    recent.addAll();
+    recent.add(undefined);
     expect([recent.since(lately, ['other']), recent.since(recent.now, ['last'])]).toEqual([true, false]);
   });
 });
