@@ -88,7 +88,7 @@ async function rehearsePage(harness: Harness, url: string, user: unknown, isGive
   }
 
   async function effectWith(name: string, stub: unknown): Promise<Effect> {
-    const recording = new Recording(assembly, { [name]: stub });
+    const recording = new Recording(assembly, { [name]: stub }, true);
     const { status = null } = (await ask(recording).catch(() => {})) ?? {};
     if (status === null || status >= 300) return { result: status && status < 400 ? 'redirect' : 'down', status };
     const fallback = coverFor(name, recording);

@@ -17,15 +17,17 @@ import { memoized } from '../util/once.js';
 export class Recording extends Timeline {
   /** Whether its request needs an empty cache and closed breakers. */
   readonly isIsolated: boolean;
-  readonly #stubs: ReadonlyMap<string, (brick: Brick) => Brick>;
+  readonly #stubs = new Map<string, unknown>();
+  readonly #stubbed = memoized((brick: Brick) => stubbed(brick, this.#stubs.get(brick.name)));
   readonly #site: Blueprint;
 
-  constructor(site: Blueprint, stubs: object = {}, isIsolated = false) {
+  /** A rehearsal names bricks that it has seen run, such as the one behind a route's handler, which no list has. */
+  constructor(site: Blueprint, stubs: object = {}, isRehearsal = false) {
     super();
     this.#site = site;
-    const given = Object.entries(stubs).filter(([, stub]) => stub !== undefined);
-    this.isIsolated = isIsolated || given.length > 0;
-    this.#stubs = new Map(given.map(([name, stub]) => [nameOf(name, site), memoized((brick) => stubbed(brick, stub))]));
+    for (const [name, stub] of Object.entries(stubs))
+      if (stub !== undefined) this.#stubs.set(isRehearsal ? name : nameOf(name, site), stub);
+    this.isIsolated = isRehearsal || this.#stubs.size > 0;
   }
 
   /** The runs of real bricks. A fallback, a plain template and a run that only asks a brick's guards are left out. */
@@ -40,14 +42,13 @@ export class Recording extends Timeline {
     super.stepsFor(run, steps);
     const { brick, visit } = run;
     const { use } = this.timings.get(run) ?? {};
-    const withStub = this.#stubs.get(brick.name);
-    if (!use || brick.options.isStandIn || !withStub) return steps;
+    if (!use || brick.options.isStandIn || !this.#stubs.has(brick.name)) return steps;
 
     // A handler that changes something still runs. Steps other than a route's own are for its page's GET.
     const changes =
       !/^(GET|HEAD)$/.test(visit.req?.method ?? '') && this.#site.table.routes.some((one) => one.steps === steps);
     const route = use.route && !changes ? { ...use.route, handler: undefined } : use.route;
-    return withStub(brick).stepsFor({ ...use, route });
+    return this.#stubbed(brick).stepsFor({ ...use, route });
   }
 }
 

@@ -130,6 +130,14 @@ test('skips what it cannot judge, takes a user, and counts a page that is broken
   });
 });
 
+test('takes a route that the config declares, which has no folder', async () => {
+  const { pages } = await rehearse({
+    'brickpipe.config.ts': `export default { routes: [{ url: '/ping', handler: () => ({ ok: true }) }] };`,
+    ...part('unused'),
+  });
+  expect(pages['/ping']).toMatchObject({ status: 200, bricks: [{ role: 'page', failing: { status: 500 } }] });
+});
+
 test('sends nothing but GET, and leaves the store, the breakers and the log alone', async () => {
   const { pages, stderr } = await rehearse({
     'brickpipe.config.ts': `
