@@ -1,4 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
+import maxBy from 'lodash/maxBy.js';
+import sum from 'lodash/sum.js';
 import { type DefaultTreeAdapterTypes as Tree, parse } from 'parse5';
 import type { Address } from '../updates/address.js';
 import { isTypoOf } from '../util/check.js';
@@ -15,6 +17,7 @@ interface Element extends Partial<Record<Attribute | Setting | `form${Setting}`,
   tag: string;
   type: string;
   text: string;
+  offset: number;
   below: Element[];
   inForm?: Element;
 }
@@ -40,7 +43,10 @@ export function submission(html: string, page: URL, wanted: Address, fields: Con
     return fieldsFor(name, box ? valuesOf({ ...box, checked: value ? '' : undefined }) : value);
   });
   const replaced = new Set([...Object.keys(fields), ...given.map(([name]) => name)]);
-  const kept = controls.flatMap((one) => (replaced.has(one.name!) ? [] : fieldsFor(one.name!, valuesOf(one))));
+  // Of a group of radio buttons, only the last to be checked stays so.
+  const radios = new Map(controls.flatMap((one) => (one.type === 'radio' && 'checked' in one ? [[one.name, one]] : [])));
+  const isKept = (one: Element): boolean => !replaced.has(one.name!) && (one.type !== 'radio' || radios.get(one.name) === one);
+  const kept = controls.filter(isKept).flatMap((one) => fieldsFor(one.name!, valuesOf(one)));
 
   const isMultipart = enctype?.toLowerCase() === 'multipart/form-data';
   if (!isMultipart && given.some(([, value]) => typeof value !== 'string'))
@@ -67,9 +73,11 @@ function choose(all: Sending[], wanted: Address, fields: Context, { pathname }: 
   if (labels.length > 1) refuse(`${pathname} has several such forms. Choose one with "props": ${list}.`);
 
   // One instance may have a form for each of its rows, which differ in a hidden field or in their button.
-  const isNamed = ({ type, name, value }: Element): boolean =>
-    /^(hidden|submit)$/.test(type) && Object.hasOwn(fields, name!) && isSame(value, fields[name!]);
-  return fitting.sort((a, b) => b.controls.filter(isNamed).length - a.controls.filter(isNamed).length)[0]!;
+  function fit({ type, name, value = '' }: Element): number {
+    if (!/^(hidden|submit)$/.test(type) || !Object.hasOwn(fields, name!)) return 0;
+    return isSame(value, fields[name!]) ? 2 : type === 'submit' ? 1 : -2;
+  }
+  return maxBy(fitting, ({ controls }) => sum(controls.map(fit)))!;
 }
 
 const labelOf = ({ brick, action, props = {} }: Address): string =>
@@ -80,11 +88,15 @@ const isSame = (one: unknown, other: unknown): boolean =>
   typeof one === 'object' ? isDeepStrictEqual(one, other) : String(one) === String(other);
 
 function sendingsIn(html: string, page: URL): Sending[] {
-  const elements = elementsIn(parse(html, { scriptingEnabled: false }), {});
+  const elements = elementsIn(parse(html, { scriptingEnabled: false, sourceCodeLocationInfo: true }), {});
   const forms = new Map(elements.filter(({ tag }) => tag === 'form').map((form) => [form, [] as Element[]]));
-  for (const control of elements.filter(isSent)) {
-    const owner = control.form ? elements.find(({ id }) => id === control.form) : control.inForm;
-    forms.get(owner!)?.push(control);
+  let last: Element | undefined;
+  for (const one of elements) {
+    if (one.tag === 'form') last = one;
+    if (!isSent(one)) continue;
+    // The parser empties a form that is around a table's cells, but its controls still belong to it.
+    const around = one.inForm ?? (/<\/form/i.test(html.slice(last?.offset, one.offset)) ? undefined : last);
+    forms.get((one.form ? elements.find(({ id }) => id === one.form) : around)!)?.push(one);
   }
   return [...forms].flatMap(([form, all]) =>
     // Pressing Enter sends a form that has no button for its own action.
@@ -108,7 +120,8 @@ function elementsIn({ childNodes }: Tree.ParentNode, around: Pick<Element, 'disa
     const attributes = Object.fromEntries(node.attrs.map(({ name, value }) => [name, value]));
     const type = attributes.type?.toLowerCase() ?? (tag === 'button' ? 'submit' : 'text');
     const text = node.childNodes.map((child) => ('value' in child ? child.value : '')).join('');
-    const element: Element = { ...around, ...attributes, tag, type, text, below: [] };
+    const offset = node.sourceCodeLocation?.startOffset ?? 0;
+    const element: Element = { ...around, ...attributes, tag, type, text, offset, below: [] };
     const { disabled } = tag === 'fieldset' || tag === 'optgroup' ? element : around;
     element.below = elementsIn(node, { disabled, inForm: tag === 'form' ? element : around.inForm });
     return [element, ...element.below];

@@ -150,6 +150,21 @@ test("fields choose among one instance's forms, and a button may have the action
 test('a field that names a button presses that one alone', async () => {
   const submit = await visiting(form('send', '<button name="save" value="1"></button><button name="drop" value="1">'));
   expect(await submit({ drop: 1 })).toEqual({ drop: '1' });
+  const bare = await visiting(form('send', '<button name="save"></button><button name="drop"></button>'));
+  expect([await bare({ drop: '' }), await bare({ drop: true })]).toEqual([{ drop: '' }, { drop: 'true' }]);
+});
+
+test('a form whose hidden field says otherwise gives way to one without that field', async () => {
+  const row = form('send', '<input type="hidden" name="id" value="1"><input name="title" value="Row 1">');
+  const submit = await visiting(row + form('send', '<input name="id"><input name="title" value="New">'));
+  expect(await submit({ id: 9 })).toEqual({ id: '9', title: 'New' });
+});
+
+test('a form around the cells of a table has their fields, and a group of radio buttons has one value', async () => {
+  const radio = (value) => `<input type="radio" name="size" value="${value}" checked>`;
+  const row = (id) => `<tr>${form('send', `<td><input type="hidden" name="id" value="${id}">${radio('s') + radio(id)}</td>`)}</tr>`;
+  const submit = await visiting(`<table>${row(1) + row(2)}</table><input name="after">`);
+  expect(await submit({ id: 2 })).toEqual({ id: '2', size: '2' });
 });
 
 test('files are uploaded, if the form can carry them', async () => {
