@@ -44,8 +44,11 @@ export function submission(html: string, page: URL, wanted: Address, fields: Con
   });
   const replaced = new Set([...Object.keys(fields), ...given.map(([name]) => name)]);
   // Of a group of radio buttons, only the last to be checked stays so.
-  const radios = new Map(controls.flatMap((one) => (one.type === 'radio' && 'checked' in one ? [[one.name, one]] : [])));
-  const isKept = (one: Element): boolean => !replaced.has(one.name!) && (one.type !== 'radio' || radios.get(one.name) === one);
+  const radios = new Map(
+    controls.flatMap((one) => (one.type === 'radio' && 'checked' in one ? [[one.name, one]] : [])),
+  );
+  const isKept = (one: Element): boolean =>
+    !replaced.has(one.name!) && (one.type !== 'radio' || radios.get(one.name) === one);
   const kept = controls.filter(isKept).flatMap((one) => fieldsFor(one.name!, valuesOf(one)));
 
   const isMultipart = enctype?.toLowerCase() === 'multipart/form-data';

@@ -162,7 +162,8 @@ test('a form whose hidden field says otherwise gives way to one without that fie
 
 test('a form around the cells of a table has their fields, and a group of radio buttons has one value', async () => {
   const radio = (value) => `<input type="radio" name="size" value="${value}" checked>`;
-  const row = (id) => `<tr>${form('send', `<td><input type="hidden" name="id" value="${id}">${radio('s') + radio(id)}</td>`)}</tr>`;
+  const row = (id) =>
+    `<tr>${form('send', `<td><input type="hidden" name="id" value="${id}">${radio('s') + radio(id)}</td>`)}</tr>`;
   const submit = await visiting(`<table>${row(1) + row(2)}</table><input name="after">`);
   expect(await submit({ id: 2 })).toEqual({ id: '2', size: '2' });
 });

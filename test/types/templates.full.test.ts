@@ -180,6 +180,11 @@ block content
   +line(book, {})
   +line(book)
   +titled(null)
+  +captioned(book)
+  each entry in books
+    - var entry = entry.title
+    p= entry.trim()
+  +counted(books)
   +tree(book)`,
   'views/base.pug': 'main\n  p= shlef ✗\n  block content\n    p= unused',
   'views/mixins.pug': `mixin line(one, options)
@@ -190,6 +195,13 @@ block content
 mixin titled(text)
   - var text = text || 'None'
   p= text.trim() + money(text)
+mixin captioned(what)
+  if what.title
+    - var what = 'Untitled'
+  p= what.title
+mixin counted(all)
+  - var book = all[0]
+  p= book.titel ✗
 mixin tree(one)
   if false
     +tree(one.author)`,
@@ -298,6 +310,11 @@ p= form ✗`,
           'keyed',
           `export const get = (req) => { const all = { a: 1 }; all[req.path] = 2; return all; };`,
           '{{b}}',
+        ),
+        ...page(
+          'looked',
+          `const NAMES = { a: 'A' };\nexport const get = (req) => ({ name: NAMES[req.path] });`,
+          '{{name}}\n{{b}} ✗',
         ),
         ...page('filled', `export function get(req, res) { const all = {}; all.b = 2; res.render(all); }`, '{{b}}'),
         ...page('later', `export function get(req, res) { setTimeout(() => res.render({ b: 2 })); }`, '{{b}}'),

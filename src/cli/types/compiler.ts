@@ -9,7 +9,7 @@ import { projectOf } from '../../util/packages.js';
 import { cacheOf, update } from './copies.js';
 
 /** `offset` is its place in the code that was given, or else -1. `lines` are the message, and then its reasons. */
-export type Diagnostic = { file: string; offset: number; code: number; lines: string[] };
+export type Diagnostic = { file: string; line: number; offset: number; code: number; lines: string[] };
 
 interface Project {
   /** The folder of bricks. */
@@ -88,7 +88,7 @@ export function compile(code: string, { root, tsconfig, sources }: Project, othe
     const found = [...stdout.matchAll(DIAGNOSTIC)].map(([, name, line, column, number, text]) => {
       const isOurs = name!.endsWith(`check-${process.pid}/views.mts`);
       const offset = isOurs ? (starts[Number(line) - 1] ?? Infinity) + Number(column) - 1 : -1;
-      return { file: path.resolve(name!), offset, code: Number(number), lines: text!.split(/\r?\n\s*/) };
+      return { file: path.resolve(name!), line: +line!, offset, code: +number!, lines: text!.split(/\r?\n\s*/) };
     });
     // The names of the bricks are unknown to the copy of brickpipe that is running.
     if (found.some((one) => one.offset >= 0 && one.code === 2344))

@@ -3,7 +3,7 @@ import { readTextFile } from '../../util/disk.js';
 import { attempt } from '../../util/errors.js';
 import { type Edit, edited, parentsIn, parseScript } from '../../util/javascript.js';
 import { PAGE_FUNCTIONS } from '../../engines/code/page-functions.js';
-import { freeNames } from '../../engines/code/script.js';
+import { freeNames, scopesOf } from '../../engines/code/script.js';
 import type { Node as Usual } from '../../engines/pug/generate.js';
 import { quote } from './declarations.js';
 import type { Subject } from './report.js';
@@ -38,7 +38,7 @@ export function fromPug(tree: object, subject: Subject): [reads: string, run?: s
   if (!program) return [''];
   const parents = parentsIn(program);
   const { free, assigned, mentioned } = freeNames(program);
-  const changed = changedNames(parents, free);
+  const changed = changedNames(program, parents, free);
   const isFunction = (name: string): boolean => Object.hasOwn(PAGE_FUNCTIONS, name) || Object.hasOwn(helpers, name);
   const names = [...new Set([...mentioned, ...assigned])].filter((name) => !isOwn(name));
   const tested = new Set([...code.matchAll(/\btypeof[\s(]+([\w$]+)/g)].map(([, name]) => name));
@@ -82,18 +82,15 @@ export function fromPug(tree: object, subject: Subject): [reads: string, run?: s
 }
 
 /** The variables that are given a second value, or new fields. JavaScript lets those be of any type. */
-function changedNames(parents: Map<Oxc.Node, Oxc.Node>, fields: { name: string }[]): Set<string> {
-  const changed = new Set<string>();
+function changedNames(program: Oxc.Program, parents: Map<Oxc.Node, Oxc.Node>, fields: { name: string }[]): Set<string> {
+  const scopes = scopesOf(program);
+  const declaredTwice = scopes.flatMap(({ set }) => [...set].flatMap(([name, { defs }]) => (defs[1] ? name : [])));
   // `var title = title || 'Home'` gives a field a second value.
-  const declared = new Set(fields.map(({ name }) => name));
-  for (const [node, parent] of parents) {
-    let target: Oxc.Node = node;
+  const changed = new Set([...declaredTwice, ...fields.flatMap(({ name }) => (scopes[0]!.set.has(name) ? name : []))]);
+  for (const node of parents.keys()) {
+    let target: Oxc.Node = node.type === 'AssignmentExpression' ? node.left : program;
     while (target.type === 'MemberExpression') target = target.object;
-    if (target.type !== 'Identifier') continue;
-    if (parent.type === 'AssignmentExpression' && parent.left === node) changed.add(target.name);
-    const declaration = parent.type === 'VariableDeclarator' && parent.id === node && parents.get(parent);
-    if (declaration && (declaration as Oxc.VariableDeclaration).kind === 'var')
-      (declared.has(target.name) ? changed : declared).add(target.name);
+    if (target.type === 'Identifier') changed.add(target.name);
   }
   return changed;
 }
@@ -161,6 +158,6 @@ function statementsOf(tree: Node, subject: Subject): string {
     // An argument that is left out may be of any type.
     const args = [node.args?.trim().replace(/,$/, ''), ...(mixin.args ?? '').split(',').map(() => '$any')];
     const given = code(node, args.filter(Boolean).join(', '));
-    return `;((${code(mixin, mixin.args)}) => ((attributes, block) => {${body}})($any, $any))(${given})`;
+    return `;((attributes, block) => ((${code(mixin, mixin.args)}) => {${body}})(${given}))($any, $any)`;
   }
 }

@@ -1,4 +1,5 @@
 import { isTypoOf, suggest } from '../../util/check.js';
+import { readTextFile } from '../../util/disk.js';
 import { parentsIn, parseScript } from '../../util/javascript.js';
 import { obtain } from '../../util/maps.js';
 import { Mistakes } from '../../util/mistakes.js';
@@ -66,8 +67,7 @@ export class Marks {
 
 /** Throws the errors that would show in a page. One in a partial or a mixin must hold wherever that is called. */
 export function report(diagnostics: Diagnostic[], pieces: Piece[], marks: Marks, { log, helpers }: Settings): void {
-  // JavaScript that adds fields to an object gives more of them than its type says.
-  const unsound = diagnostics.filter(({ file, code }) => file.endsWith('js') && [...NO_FIELD, NO_INDEX].includes(code));
+  const unsound = diagnostics.filter(addsField);
   const uses = new Map<string, Set<number>>();
   const note = (key: string, id: number): number => obtain(uses, key, () => new Set()).add(id).size;
   for (const { code, finds } of pieces) {
@@ -93,6 +93,12 @@ export function report(diagnostics: Diagnostic[], pieces: Piece[], marks: Marks,
   found.sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
   for (const { message, file, line } of found) mistakes.add('BAD_TEMPLATE', message, file, line);
   mistakes.throwIfAny();
+}
+
+/** JavaScript that adds fields to an object gives more of them than its type says. A mere look-up by a key doesn't. */
+function addsField({ file, line, code }: Diagnostic): boolean {
+  const isWrite = (): boolean => /\]\s*(?:\?\?|\|\|)?=(?!=)/.test(readTextFile(file).split('\n')[line - 1] ?? '');
+  return file.endsWith('js') && (NO_FIELD.includes(code) || (code === NO_INDEX && isWrite()));
 }
 
 /** `user` beside `users` is no slip, and nor is `userName` beside `userRole`. */
