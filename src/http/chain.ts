@@ -24,10 +24,10 @@ export interface Chain {
 }
 
 /** Labels the user's middleware by name and by place, since many functions have no name. */
-export function labelled(list: Middleware[], where: string): ChainStep[] {
+export function labelled(list: Middleware[], where: string, continuedBy = 0): ChainStep[] {
   return list.map((handler, index) => {
     const label = `the middleware${handler.name && ` "${handler.name}"`} (number ${index + 1} in ${where})`;
-    return { handler, label, following: list.length - index - 1 };
+    return { handler, label, following: list.length - index - 1 + continuedBy };
   });
 }
 

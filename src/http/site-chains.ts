@@ -42,7 +42,7 @@ export class SiteChains {
   constructor({ use, table, replies, endpoint }: SiteChainsSetup) {
     this.#runtime = replies.runtime;
     const admit = (this.#admit = admission(replies));
-    const all = labelled(use.all, use.routes.length === 0 ? '"use"' : '"use.all"');
+    const all = labelled(use.all, use.routes.length === 0 ? '"use"' : '"use.all"', use.routes.length);
     const routes = labelled(use.routes, '"use.routes"');
     this.#use = { all, routes, both: [...all, ...routes], none: [] };
     const origin = originCheck(replies.runtime);

@@ -137,7 +137,7 @@ async function readMultipart(req: Request, res: Response, options: BodyOptions):
   const charset = charsetOf(req);
   const fields: Field[] = [];
   const chunks: Buffer[] = [];
-  const seen = { bytes: 0, fieldBytes: 0, files: 0, fileRoom: 0, seam: Buffer.alloc(0), replacement: false };
+  const seen = { bytes: 0, fieldBytes: 0, files: 0, openFiles: 0, seam: Buffer.alloc(0), replacement: false };
   let refuse: (error: Error) => void;
 
   function onField(name: string = '', value: string | undefined, info: { valueTruncated: boolean }): void {
@@ -154,18 +154,19 @@ async function readMultipart(req: Request, res: Response, options: BodyOptions):
     if (!uploads) return refuse(badBody(`has the file "${filename}", but this route takes none. Give it \`uploads\``));
     const { files, fileSize } = uploads;
     if (++seen.files > files) return refuse(overLimit('The request has more files', 'uploads', `${files} files`));
-    seen.fileRoom += fileSize;
+    seen.openFiles++;
+    file.once('close', () => seen.openFiles--);
     file.once('limit', () => refuse(overLimit(`The file "${filename}" is larger`, 'uploads', `${fileSize} bytes`)));
   }
 
-  /** The parser tells of a field only when it ends, and never of what it skips, so all bytes are counted as they come. */
+  /** The parser tells of a field only when it ends, and never of what it skips, so bytes outside files count as they come. */
   function onData(chunk: Buffer): void {
-    if (seen.bytes === 0 && SPOILT_START.test(chunk.toString('latin1', 0, 100)))
+    if (seen.seam.length === 0 && SPOILT_START.test(chunk.toString('latin1', 0, 100)))
       return refuse(
         broken('its first boundary has a byte-order mark before it, or something other than CRLF after it'),
       );
     const slack = rawBody && !uploads ? 0 : SLACK.form + SLACK.part * (fields.length + seen.files);
-    if ((seen.bytes += chunk.length) > limit + seen.fileRoom + slack) return refuse(tooLarge(limit));
+    if (seen.openFiles === 0 && (seen.bytes += chunk.length) > limit + slack) return refuse(tooLarge(limit));
     if (rawBody) chunks.push(chunk);
     const joined = Buffer.concat([seen.seam, chunk]);
     seen.replacement ||= joined.includes(REPLACEMENT);

@@ -108,11 +108,13 @@ function isHost(host: Host, name: string): boolean {
   return wanted.startsWith('*.') ? name.length >= wanted.length && name.endsWith(wanted.slice(1)) : name === wanted;
 }
 
-/** The same text for two routes that differ in nothing but the names of their parameters. */
+/** The same for two routes that differ only in their parameters' names. It breaks ties, so a change here reroutes sites. */
 function identityOf({ method, pattern: { forms, regexp, groups = [] }, host, port }: Addressed): string {
-  const shapes = forms.map(({ lowerCase, captures }) => [lowerCase, captures.concat(groups).map(shapeOf)]);
+  const shapes = forms.map(({ lowerCase, captures }) =>
+    lowerCase.flatMap((text, at) => [text, captures[at] && shapeOf(captures[at])]).filter(Boolean),
+  );
   const hosts = [host].flat().map((one) => (typeof one === 'string' ? one.toLowerCase() : String(one)));
-  return JSON.stringify([shapes, regexp?.flags, hosts.sort(), [port].flat().sort(), method]);
+  return JSON.stringify([shapes, regexp?.flags, groups.map(shapeOf), hosts.sort(), [port].flat().sort(), method]);
 }
 
 function shapeOf({ crossesSlashes = false, constraint, rule }: Capture): unknown {

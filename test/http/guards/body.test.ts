@@ -178,6 +178,15 @@ describe('refusals', () => {
     const [response] = await once(sending, 'response');
     expect(response.statusCode).toBe(413);
   });
+
+  it("doesn't give a field the room that a small file has left", async () => {
+    const { origin } = await serveEcho({ uploads: true });
+    const sending = http.request(origin, { method: 'POST', headers: { 'content-type': MULTIPART } });
+    onTestFinished(() => void sending.destroy());
+    sending.write(part('name="f"; filename="a.txt"', 'x') + part('name="text"', 'x'.repeat(2_000_000)));
+    const [response] = await once(sending, 'response');
+    expect(response.statusCode).toBe(413);
+  });
 });
 
 describe('limits', () => {

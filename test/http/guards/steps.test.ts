@@ -131,6 +131,12 @@ describe('error middleware', () => {
     expect((await request('/')).json).toEqual(['after']);
   });
 
+  it('in `use.routes` may mend an error from `use.all`', async () => {
+    const use = { all: [(_req, _res, next) => next(new Error('no'))], routes: [(_error, _req, _res, next) => next()] };
+    const { request } = await serve({ 'bricks/a/router.js': { url: '/', get: showTrail } }, { use });
+    expect((await request('/')).status).toBe(200);
+  });
+
   it("of a route can't mend an error of the site's middleware, which would skip `auth`", async () => {
     const files = {
       'bricks/a/router.js': {

@@ -24,6 +24,7 @@ describe('specificity, in any order of declaration', () => {
     ['/a.json', ['/a.json', '/:name.json', '/:name.:ext', '/:name', '/*.json', '/*']],
     ['/files/a/edit', ['/files/:name/edit', '/files/*path/edit', '/files/:path(.+)', '/files/*path']],
     ['/about', ['/about', '/:lang?/about', '/:slug']],
+    ['/faq', ['/:lang?/:page', '/:lang?']],
     ['/pets/dog', ['/pets/dog', '/pets/(dog|cat)', '/pets/:kind']],
     ['/posts/12', ['/posts/12', /^\/posts\/(\d+)$/, '/posts/:slug', /^\/posts\/.*/, '/:a/:b', /.*/]],
   ])('for %s', (path, urls) => {
