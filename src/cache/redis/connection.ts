@@ -115,7 +115,8 @@ export async function connect(
         return await command(server.commands, server.channel);
       } catch (thrown) {
         const { message } = toError(thrown);
-        const [, kind, target = ''] = /^(MOVED|ASK) \d+ (\S+)/.exec(message) ?? [];
+        const [, kind, named = ''] = /^(MOVED|ASK) \d+ (\S+)/.exec(message) ?? [];
+        const target = sharded ? throughNat(template, named) : named;
         [server, asking] = [serverAt(target), kind === 'ASK'];
         if (server && !asking) owners[slot] = target;
         if (server && redirections < MAX_REDIRECTIONS) continue;
@@ -147,6 +148,12 @@ async function findPrimaries(template: Cluster, signal: AbortSignal) {
   } finally {
     cluster.disconnect();
   }
+}
+
+/** A node names another by the address that it has inside the cluster. */
+function throughNat({ options: { natMap } }: Cluster, address: string): string {
+  const outside = address && (typeof natMap === 'function' ? natMap(address) : natMap?.[address]);
+  return outside ? `${outside.host}:${outside.port}` : address;
 }
 
 /** A client that is not yet connected, and that ends together with `life`. */

@@ -80,6 +80,26 @@ describeWithRedis('Redis Cluster', () => {
     }
   });
 
+  it('follows a slot that moves behind a natMap, with no break', async () => {
+    const cluster = await startCluster();
+    const relays = await Promise.all(cluster.nodes.map(startRelay));
+    const natMap = Object.fromEntries(
+      cluster.nodes.map(({ port }, index) => [`127.0.0.1:${port}`, { host: '127.0.0.1', port: relays[index].port }]),
+    );
+    const [a, b] = await Promise.all(storesOf(cluster, { natMap }).map((store) => open(store)));
+    await expectSharing(a, b);
+    const owner = await cluster.ownerOf(keyOf('tag', 'x'));
+    const handOver = await cluster.migrate(
+      keyOf('tag', 'x'),
+      cluster.nodes.find((node) => node !== owner),
+    );
+    for (const step of [() => {}, handOver]) {
+      await step();
+      for (const side of [a, b]) await side.cache.invalidate('x');
+    }
+    expect([...a.logs, ...b.logs]).toEqual([]);
+  });
+
   it('follows slots that move, and takes in a new primary', async () => {
     const { nodes, addEmptyNode, ownerOf, migrate, a, b } = await startWithPair();
     for (const key of [keyOf('tag', 'x'), keyOf('entry', 'page')]) {
