@@ -30,7 +30,7 @@ function notice(elements: Element[]): void {
     if (element instanceof HTMLScriptElement && isOwn(element)) import(element.src).catch(reportError);
   }
   // While a page streams, the parser is known to have left only the elements that end before a pause.
-  const pause = document.readyState === 'loading' && (pauses().at(-1) ?? document);
+  const pause = document.readyState === 'loading' && waiting.size > 0 && (pauses().at(-1) ?? document);
   for (const [root, client] of waiting) {
     if (pause && plain(root).compareDocumentPosition(pause) !== Node.DOCUMENT_POSITION_FOLLOWING) continue;
     waiting.delete(root);

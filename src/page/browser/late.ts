@@ -2,14 +2,12 @@
 // the page's nonce. There a style outlives that HTML, and a script runs even if it was set as `innerHTML`.
 import { LATE_ATTRIBUTE } from '../../engines/html/marks.js';
 import { addedIn, select } from './dom.js';
-import { firstLike, isOwn, link, pageNonce, TAGS } from './tags.js';
-
-const nonce = pageNonce();
+import { firstLike, isOwn, link, NONCE, TAGS } from './tags.js';
 
 function adopt(roots: Element[], selector: string): void {
   for (const tag of select<HTMLElement>(roots, selector)) {
     if (!tag.isConnected || !isOwn(tag)) continue;
-    if (firstLike(tag, document.head) !== tag || (nonce && tag.nonce !== nonce)) link(tag, document.head);
+    if (firstLike(tag, document.head) !== tag || (NONCE && tag.nonce !== NONCE)) link(tag, document.head);
   }
 }
 

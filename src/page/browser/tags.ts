@@ -7,18 +7,18 @@ const FOLDER = new URL('.', import.meta.url).href;
 const LONGEST_WAIT = 2000;
 
 /** The policy in force is the one that came with the page, so its nonce is the one that counts. */
-export const pageNonce = (): string => document.querySelector<HTMLElement>('script[nonce]')?.nonce ?? '';
+export const NONCE: string = document.querySelector<HTMLElement>('script[nonce]')?.nonce ?? '';
 
-const urlOf = (tag: Element): string => tag.getAttribute('href') ?? tag.getAttribute('src')!;
-
-/** Whether it links one of the site's built assets. */
-export function isOwn(node: Node): boolean {
-  if (!(node instanceof Element && plain(node).matches(TAGS))) return false;
-  return Object.assign(document.createElement('a'), { href: urlOf(node) }).href.startsWith(FOLDER);
+function urlOf(tag: Element): string {
+  return Object.assign(document.createElement('a'), { href: tag.getAttribute('href') ?? tag.getAttribute('src') }).href;
 }
 
-export const firstLike = (tag: Element, scope: ParentNode): Element | null =>
-  scope.querySelector(`${tag.localName}[${tag.localName === 'link' ? 'href' : 'src'}="${CSS.escape(urlOf(tag))}"]`);
+/** Whether it links one of the site's built assets. */
+export const isOwn = (node: Node): boolean =>
+  node instanceof Element && plain(node).matches(TAGS) && urlOf(node).startsWith(FOLDER);
+
+export const firstLike = (tag: Element, scope: ParentNode): Element | undefined =>
+  [...scope.querySelectorAll(tag.localName)].find((one) => one.matches(TAGS) && urlOf(one) === urlOf(tag));
 
 /** Moves a tag into the head, as a copy with the page's nonce, unless one like it is in `scope`. Returns the copy. */
 export function link(tag: Element, scope: ParentNode): Element | undefined {
@@ -26,7 +26,7 @@ export function link(tag: Element, scope: ParentNode): Element | undefined {
   if (firstLike(tag, scope)) return undefined;
   // Where a reload would have it, so that the page's own styles still override it.
   const next = [...document.head.children].findLast(isOwn)?.nextSibling ?? null;
-  return document.head.insertBefore(Object.assign(copyOf(tag), { nonce: pageNonce() }), next);
+  return document.head.insertBefore(Object.assign(copyOf(tag), { nonce: NONCE }), next);
 }
 
 export const loaded = (tag: Element): Promise<unknown> =>

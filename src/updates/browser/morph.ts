@@ -185,9 +185,14 @@ function stayingOf(olds: Item[], news: Item[]): Set<Item> {
   const ends: Item[] = [];
   const earlier = new Map<Item, Item | undefined>();
   for (const item of news.filter((one) => places.has(one))) {
-    const at = ends.findLastIndex((end) => places.get(end)! < places.get(item)!) + 1;
-    earlier.set(item, ends[at - 1]);
-    ends[at] = item;
+    let [low, high] = [0, ends.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (places.get(ends[middle])! < places.get(item)!) low = middle + 1;
+      else high = middle;
+    }
+    earlier.set(item, ends[low - 1]);
+    ends[low] = item;
   }
   const staying = new Set<Item>();
   for (let item = ends.at(-1); item; item = earlier.get(item)) staying.add(item);

@@ -1,6 +1,6 @@
 // Puts the HTML of an answer into the page, with its styles and scripts.
 import { contains, copyOf, elementsIn, parseFragment, parsePage, plain } from '../../page/browser/dom.js';
-import { isOwn, link, loaded, pageNonce, stylesLoaded, TAGS } from '../../page/browser/tags.js';
+import { isOwn, link, loaded, NONCE, stylesLoaded, TAGS } from '../../page/browser/tags.js';
 import { isOnThisPage } from './address.js';
 import { findInstances, holds, type Instance, instances, nodesOf, rootsOf, scan } from './instances.js';
 import { Morph } from './morph.js';
@@ -64,10 +64,12 @@ function parseInside(parent: Element, html: string): ParentNode {
 
 /** Moves the tags that the page lacks into its head, and waits for the styles among them. */
 async function loadAssets(content: ParentNode, { header }: Frame, more: Element[] = []): Promise<void> {
+  // A page has these only until our scripts have run.
+  for (const tag of content.querySelectorAll('noscript[data-bp-link], script[data-bp-recorder]')) tag.remove();
   // Only what the server has vouched for gets the page's nonce.
-  const [given, own] = [header!('Nonce'), pageNonce()];
+  const given = header!('Nonce');
   for (const element of given ? elementsIn(content).map(plain) : []) {
-    if (element.getAttribute('nonce') === given) element.setAttribute('nonce', own);
+    if (element.getAttribute('nonce') === given) element.setAttribute('nonce', NONCE);
   }
   const tags = [...content.querySelectorAll(TAGS)].filter(isOwn).concat(more);
   await stylesLoaded(tags.flatMap((tag) => link(tag, document) ?? []).filter((tag) => tag.matches('[rel=stylesheet]')));

@@ -82,6 +82,17 @@ describeInBrowser('a lazy brick', (newTab) => {
     expect(lazily).toEqual(await shape());
   });
 
+  test('leaves no link to the complete page, nor a second recorder, after an action', async () => {
+    const { tab } = await visit({
+      ...page(`${LAZY}{{include 'comments' postId=1}}`),
+      ...greeting(),
+      ...comments().files,
+    });
+    await submit(tab, 'Hello');
+    await expectTexts(tab, 'li', ['Hello']);
+    expect(await tab.locator('noscript, script:not([src])').count()).toBe(0);
+  });
+
   test('works on a page with no html or body tag', async () => {
     const { tab } = await visit({
       ...brick('post', { view: `{{assets}}${LAZY}`, router: { url: '/posts/1' } }),
@@ -202,5 +213,49 @@ describeInBrowser('a lazy brick', (newTab) => {
     await tab.goto(`${origin}/posts/1`);
     await expectTexts(tab, 'main p', ['Waiting for Ann']);
     await context.close();
+  });
+});
+
+describeInBrowser('tags that a script puts into the page', (newTab) => {
+  async function visit() {
+    let count = 0;
+    const policy = (_req, res, next) => {
+      res.set('Content-Security-Policy', `script-src 'nonce-${(res.locals.cspNonce = `nonce${count++}`)}'`);
+      next();
+    };
+    const pageOf = (name) =>
+      brick(name, {
+        router: { url: `/${name}` },
+        view: `<!doctype html><html><head></head><body>{{include '${name}-card'}}{{assets}}</body></html>`,
+      });
+    const card = (name) =>
+      brick(`${name}-card`, {
+        view: '<p></p>',
+        'style.css': `p { --${name}: 1 }`,
+        'client.js': `export default (root) => root.append('${name}')`,
+      });
+    const files = { ...pageOf('one'), ...pageOf('two'), ...card('one'), ...card('two') };
+    const { origin } = await serve(files, { use: [policy] });
+    const tab = await newTab();
+    await tab.goto(`${origin}/one`);
+    await expectTexts(tab, 'p', ['one']);
+    return tab;
+  }
+
+  test('get the nonce that the page came with, though the body that had it is gone', async () => {
+    const tab = await visit();
+    await tab.evaluate(async () => void (document.body.innerHTML = await (await fetch('/two')).text()));
+    await expectTexts(tab, 'p', ['two']);
+    const nonces = await tab.$$eval('head script', (all) => all.map(({ nonce }) => nonce));
+    expect(new Set(nonces)).toEqual(new Set(['nonce0']));
+  });
+
+  test('are linked once, however their URL is spelt', async () => {
+    const tab = await visit();
+    await tab.evaluate(() => {
+      const { href, outerHTML } = document.querySelector('link[rel=stylesheet]');
+      document.body.innerHTML = `${outerHTML}<link rel="stylesheet" href="${href}">`;
+    });
+    expect(await tab.locator('link[rel=stylesheet]').count()).toBe(1);
   });
 });
