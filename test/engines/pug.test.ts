@@ -88,6 +88,7 @@ test.each([
   '- function row()\n  i lost\np= row()\n- [1, 2].forEach((n) => {\n  b= n\n- })',
   'mixin unused\n  b never\n| a\nmixin unused2\n  b never\n| b\n// note\npre.\n  \\ "é" 😀 </script>',
   'p a\n- pug_html = pug_html.toUpperCase()\np b',
+  '- try {\n  p before\n  a(href=none.url) link\n- } catch (error) {\n  i no link\n- }',
 ])('prints what Pug does, as text and as bytes: %j', async (source) => {
   const view = `doctype html\n${source}`;
   const valued = { valueOf: () => '<v>', toString: () => 'no' };
@@ -95,4 +96,11 @@ test.each([
   const { site, text } = await serve(brick('a', { 'view.pug': view, router: { url: '/' } }), { locals });
   const expected = pug.render(view, { ...locals });
   expect([await text('/'), await site.render('a')]).toEqual([expected, expected]);
+});
+
+test("what has been printed stays when an error in a brick's block is caught", async () => {
+  const view = 'p before\n- try {\n  +brick("b")\n    i= none.url\n- } catch (error) {\n  p caught\n- }\np after';
+  const files = { ...brick('a', { 'view.pug': view, router: { url: '/' } }), 'bricks/b/view.pug': '!= block' };
+  const { text } = await serve(files);
+  expect(await text('/')).toBe('<p>before</p><p>caught</p><p>after</p>');
 });

@@ -25,15 +25,20 @@ type CodeGen = { CodeGenerator: new (tree: Node, options: object) => Generator }
 /** The elements that a feed, a sitemap or one of their entries begins with. */
 const XML_ROOT = /^(?:rss|channel|item|feed|entry|urlset|sitemapindex|url)$|:/;
 
-/**
- * The statements that print a template, with its locals as free variables. `pageMixins` are those of the page's that the
- * template hasn't taken for its own.
- */
-export function generateBody(tree: Node, file: string, pageMixins: Set<unknown>, keepUnusedMixins = false): string {
+interface Template {
+  file: string;
+  /** Those of the page's that it hasn't taken for its own. */
+  pageMixins: Set<unknown>;
+  /** It has a `try`. Pug prints a tag with all its attributes or not at all, so that one is left to print as Pug does. */
+  catches: boolean;
+}
+
+/** The statements that print a template, with its locals as free variables. */
+export function generateBody(tree: Node, { file, pageMixins, catches }: Template, keepUnusedMixins = false): string {
   // `self` spares Pug the search for free variables.
   const generator = new (loadDependency<CodeGen>('pug-code-gen').CodeGenerator)(tree, { self: true });
   generator.dynamicMixins = keepUnusedMixins;
-  printThroughOutput(generator);
+  if (!catches) printThroughOutput(generator);
   // Text that no note of a line interrupts is printed in one piece.
   const { visit, visitMixin } = generator;
   generator.visit = (node, parent) =>
@@ -95,7 +100,7 @@ function printThroughOutput(generator: Generator): void {
   };
 }
 
-/** The block is lent an empty output. What was printed before is safe meanwhile, as the first argument. */
+/** The block is lent an empty output. */
 function callPageMixin(generator: Generator, node: Node): void {
   const { name, args, block, attrs = [], attributeBlocks = [] } = node;
   const objects = [...(attrs.length > 0 ? [generator.attrs(attrs)] : []), ...attributeBlocks.map(({ val }) => val)];
@@ -104,9 +109,9 @@ function callPageMixin(generator: Generator, node: Node): void {
   const given = objects.length > 0 ? `${args}, pug.merge([{}, ${objects.join()}])` : (args ?? '');
   generator.buf.push(`pug_html = pug_out.raw(pug_html, ${MIXIN}${name}(${given})(`);
   if (block) {
-    generator.buf.push("() => { pug_html = ''; pug_aside++; pug_out = pug_text;");
+    generator.buf.push("() => { var pug_before = pug_html; pug_html = ''; pug_aside++; pug_out = pug_text; try {");
     generator.visit(block, node);
-    generator.buf.push(';if (--pug_aside === 0) pug_out = pug_own; return pug_html; }');
+    generator.buf.push(';return pug_html; } finally { pug_html = pug_before; if (--pug_aside === 0) pug_out = pug_own; } }');
   }
   generator.buf.push('));');
 }

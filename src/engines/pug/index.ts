@@ -47,7 +47,7 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
   return (source, file) => {
     const isJade = (one: string): boolean =>
       /\.jade$/i.test(one) || (dialect === 'jade' && (one === file || !/\.pug$/i.test(one)));
-    const pageMixins = new Set<unknown>(['brick', 'fill', 'contentFor']);
+    const template = { file, pageMixins: new Set<unknown>(['brick', 'fill', 'contentFor']), catches: false };
     /** Nothing but Pug looks at what the template has printed. */
     let isUnseen = !text;
     /** Nor does it print from inside an expression, where Pug would drop what is printed. */
@@ -64,7 +64,8 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
       postLex(tokens: Token[], { filename }: { filename: string }): Token[] {
         if (isJade(filename)) fromJade(tokens);
         for (const { type, val } of tokens) {
-          if (type === 'mixin') pageMixins.delete(val);
+          if (type === 'mixin') template.pageMixins.delete(val);
+          template.catches ||= type === 'code' && /\btry\s*(\{|$)/.test(String(val));
           isUnseen &&= !String(val).includes('pug_html');
           printsInOrder &&=
             !/pug_|\bblock\s*[(.]/.test(String(val)) && !(type === 'code' && /function|=>/.test(String(val)));
@@ -91,15 +92,15 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
       const needsContext = script.isOpen || ['block', 'blocks', 'locals'].some((name) => script.mentioned.has(name));
       const print: View['print'] = (host) =>
         void render(needsContext || host.scope.watching ? host.context : undefined, host, true);
-      return { render, print: isUnseen && printsInOrder ? print : undefined };
+      return { render, print: isUnseen && printsInOrder && !template.catches ? print : undefined };
     }
 
     try {
       const stub = pug.compile(source, { filename: file, basedir: views, plugins: [plugin] } as Pug.Options);
-      const body = generateBody(tree, file, pageMixins);
+      const body = generateBody(tree, template);
       const script = read(body);
       // A file of mixins calls none of them, and the names in it are checked all the same, unless Pug would skip a mistake.
-      const whole = generateBody(tree, file, pageMixins, true);
+      const whole = generateBody(tree, template, true);
       const named = (whole !== body && attempt(() => read(whole))) || script;
       checkMixinCalls(named);
       const names = addScript(new Outline(file), named, { ...setup, helpers: {} });
@@ -116,7 +117,7 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
         ...compile(script),
         withRootClass(className) {
           const classed = withRootClass(tree, className);
-          const compiled = classed && compile(read(generateBody(classed, file, pageMixins)));
+          const compiled = classed && compile(read(generateBody(classed, template)));
           return compiled && { ...description, ...compiled, hasRootClass: true };
         },
       };
