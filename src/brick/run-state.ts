@@ -6,17 +6,7 @@ import type { Brick, Step } from './brick.js';
 import type { Timed } from './clock.js';
 import { type Failure, isTimeout, report } from './failure.js';
 import type { Output } from './output.js';
-import {
-  type Call,
-  type Group,
-  HTML,
-  type Manner,
-  type Run,
-  type RunOptions,
-  type Status,
-  UNSEEN,
-  type Wants,
-} from './run.js';
+import { type Call, HTML, type Manner, type Run, type RunOptions, type Status, UNSEEN, type Wants } from './run.js';
 import type { Straight } from './straight.js';
 import { Task } from './task.js';
 import type { Visit } from './visit.js';
@@ -38,7 +28,7 @@ export class RunState implements Run, Timed {
   declare readonly brick: Brick;
   declare readonly visit: Visit;
   declare readonly parent: RunState | undefined;
-  declare readonly group: Group;
+  declare readonly group: Run['group'];
   declare readonly tie: Run['tie'];
   declare readonly args: Run['args'];
   declare readonly block: Run['block'];
@@ -167,8 +157,10 @@ export class RunState implements Run, Timed {
     this.stepsTaken = step + 1;
     this.rendering = this.stepsTaken === this.steps.length;
     this.task = task;
-    if (task) this.join();
-    else [this.working, this.status] = [false, 'success'];
+    if (task) return void this.join();
+    [this.working, this.status] = [false, 'success'];
+    // So that what it starts now is cancelled with the page.
+    this.siblings.push(this);
   }
 
   /** Its caller is about to go on. */

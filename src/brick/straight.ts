@@ -72,7 +72,8 @@ export class Straight implements Position {
 
   get context(): Context {
     if (this.made) return this.made.context;
-    return (this.own ??= new OwnContext(this.scope, this.brick.name, this.brick.habits.handlers, false)).object;
+    const asCopy = !this.own && !this.visit.req && this.scope.isSmall();
+    return (this.own ??= new OwnContext(this.scope, this.brick.name, this.brick.habits.handlers, asCopy)).object;
   }
 
   get working(): boolean {
@@ -108,6 +109,8 @@ export class Straight implements Position {
   }
 
   next(scope: Scope): void {
+    // A getter of a handler's result may have asked for the run.
+    if (this.made) return this.task!.next(scope);
     const step = ++this.step;
     this.scope = scope;
     this.own = undefined;

@@ -1,4 +1,4 @@
-import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { type OutgoingHttpHeaders, OutgoingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Request, Response } from 'express';
 import { endEmpty, hasBody } from '../util/response.js';
@@ -55,13 +55,13 @@ export function send(req: Request, res: Response, payload: Payload, setting: Eta
   for (let index = 0; index < body.length - 1; index++) res.write(body[index]);
   res.end(body.at(-1));
   if (body.length > 1) res.socket?.uncork();
-  if (isDirect && res.writableLength === 0) payload.body.release();
+  if (isDirect && res.writableEnded && res.writableLength === 0) payload.body.release();
 }
 
 /** Whether no code but Node's own sees the bytes on their way. Middleware, or a stand-in for a socket, may keep them. */
 function goesToSystem({ end, socket }: Response): boolean {
   const { write, _writev: writeAll } = Socket.prototype;
-  return end === ServerResponse.prototype.end && socket?.write === write && socket._writev === writeAll;
+  return end === OutgoingMessage.prototype.end && socket?.write === write && socket._writev === writeAll;
 }
 
 /** `server.close()` cuts a response that has been ended, however much is unsent. So the last byte waits for the rest. */

@@ -1,11 +1,12 @@
 // An include gets a run only when it needs one. With `concurrency`, each has one from the start, and nothing may differ.
+import { ServerResponse } from 'node:http';
 import net from 'node:net';
 import { text } from 'node:stream/consumers';
 import { redirect } from 'brickpipe';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
-import { serve } from '../support/site.js';
+import { makeSite, never, serve } from '../support/site.js';
 
 const boom = () => {
   throw new Error('boom');
@@ -33,6 +34,11 @@ const GETS = {
   sends: (_req, res) => res.status(418).send('tea'),
   showsOther: (_req, res) => res.render('other', { text: 'named' }),
   waits: (_req, res) => void setImmediate(() => res.render({ text: 'waited' })),
+  getterUsesResponse: (_req, res) => ({
+    get text() {
+      return res.statusCode;
+    },
+  }),
   badGetter: () => ({
     get text() {
       return boom();
@@ -155,6 +161,35 @@ test('includes that have no run still count towards the limits', async () => {
   expect(logs.join()).toMatch(/nested more than 9 deep[^]*more than 20 bricks/);
 });
 
+test('with no request, an include can clone its context', async () => {
+  const { site } = await makeSite({
+    'bricks/page/view.hbs': '{{include "row" n=1}}',
+    'bricks/row/data.js': { default: (params) => ({ copy: structuredClone(params) }) },
+    'bricks/row/view.hbs': '{{copy.n}}',
+  });
+  expect(await site.render('page')).toBe('1');
+});
+
+test('a pipeline that an include starts after its view ends with the page', async () => {
+  const signals = [];
+  const { text: get } = await serve({
+    'bricks/page/router.js': { url: '/' },
+    'bricks/page/view.hbs': '{{include "row"}}',
+    'bricks/row/router.js': {
+      get: (_req, res) => (
+        res.render({}),
+        void res
+          .lego()
+          .pipe('slow')
+          .done(() => {})
+      ),
+    },
+    'bricks/row/view.hbs': '<hr>',
+    'bricks/slow/data.js': { default: (_params, { signal }) => (signals.push(signal), never()) },
+  });
+  expect([await get('/'), signals[0].aborted]).toEqual(['<hr>', true]);
+});
+
 const NAMED = {
   'bricks/page/router.js': { url: '/:name' },
   'bricks/page/view.hbs': '{{#each rows}}<p>{{../name}}</p>{{/each}}{{include "late"}}',
@@ -173,6 +208,18 @@ test("a page's bytes stay as they are for middleware that keeps them", async () 
   const { request } = await serve(NAMED, { locals: { rows: Array(500).fill(1) }, use: [keep] });
   for (const name of ['ada', 'bea', 'cat', 'bea']) await request(`/${name}`);
   expect(kept.map(String)).toEqual([pageOf('ada', 500), pageOf('cat', 500)]);
+});
+
+test("a page's bytes stay as they are for an agent that wraps the end of every response", async () => {
+  const { request } = await serve(NAMED, { locals: { rows: Array(500).fill(1) } });
+  const { end } = ServerResponse.prototype;
+  const held = [];
+  ServerResponse.prototype.end = function (chunk) {
+    if (held.push(() => end.call(this, chunk)) === 2) for (const send of held) send();
+  };
+  onTestFinished(() => delete ServerResponse.prototype.end);
+  const pages = await Promise.all([request('/ada'), request('/bea')]);
+  expect(pages.map((page) => page.text)).toEqual([pageOf('ada', 500), pageOf('bea', 500)]);
 });
 
 test('a reader that has stalled gets its own pages', async () => {

@@ -111,7 +111,9 @@ function callPageMixin(generator: Generator, node: Node): void {
   if (block) {
     generator.buf.push("() => { var pug_before = pug_html; pug_html = ''; pug_aside++; pug_out = pug_text; try {");
     generator.visit(block, node);
-    generator.buf.push(';return pug_html; } finally { pug_html = pug_before; if (--pug_aside === 0) pug_out = pug_own; } }');
+    generator.buf.push(
+      ';return pug_html; } finally { pug_html = pug_before; if (--pug_aside === 0) pug_out = pug_own; } }',
+    );
   }
   generator.buf.push('));');
 }
