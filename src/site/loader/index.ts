@@ -18,9 +18,8 @@ const SLOW_IMPORT = 10_000;
 const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);
 
 /**
- * How the site's ES modules are loaded. `require` is quicker than `import`, and forgets a file that didn't compile.
- * `commonjs` is for a host whose own loader, such as tsx, makes CommonJS of its files: they can be shared with it only
- * if the site's are made CommonJS too.
+ * How the site's ES modules are loaded. `commonjs` is for a host whose own loader, such as tsx, makes CommonJS of its
+ * files: they can be shared with it only if the site's are made CommonJS too.
  */
 type Road = 'import' | 'require' | 'commonjs';
 let road: Road | undefined;
@@ -96,7 +95,9 @@ function chooseRoad(): Road {
   // A Node that strips types may have its own handler for .ts.
   if ((Reflect.get(process.features, 'typescript') ? '.tsx' : '.ts') in extensions) return main ? 'commonjs' : 'import';
   // The first versions that could require an ES module pass a hook for .mjs by, or leave a rejection unhandled.
-  return '.mjs' in extensions || process.version.startsWith('v23.') ? 'import' : 'require';
+  if ('.mjs' in extensions || process.version.startsWith('v23.')) return 'import';
+  // Without a thread, `import` is the quicker. But Node 22 would never forget a file that didn't compile.
+  return HOOKS_NEED_THREAD || process.version.startsWith('v22.') ? 'require' : 'import';
 }
 
 function requireModule(file: string): unknown {
