@@ -14,6 +14,13 @@ const page = (view, router) => ({
 });
 const slow = (name, control, more) =>
   brick(name, { data: { defer: true, default: control.wait }, view: `<p>${name}</p>`, ...more });
+/** A page whose gate opens only after the first byte. A timer could fire before that, on a busy machine. */
+async function textAfter(late, files) {
+  const stream = await openStream((await serve(files)).origin);
+  late.open();
+  await stream.ended;
+  return stream.text;
+}
 const MODES = [
   ['defer', {}],
   ['stream', { stream: true }],
@@ -137,10 +144,10 @@ describe.each(MODES)('with %s', (_mode, router) => {
       res.write = (chunk) => (chunks.push(chunk), write.call(res, chunk));
       next();
     };
-    const { origin } = await serve(files({ wait: () => sleep(20).then(() => ({ text })) }, { view: '{{{text}}}' }), {
-      use: [spy],
-    });
+    const late = gate();
+    const { origin } = await serve(files(late, { view: '{{{text}}}' }), { use: [spy] });
     const [response] = await once(get(origin, { headers: { 'user-agent': BROWSER }, agent: false }), 'response');
+    late.open({ text });
     await vi.waitFor(() => expect(chunks.length).toBeGreaterThan(2), 10_000);
     await sleep(200);
     expect(res.writableLength).toBeLessThan(200_000);
@@ -168,11 +175,12 @@ describe('defer', () => {
   });
 
   test('fills every place where the brick is printed', async () => {
-    const { text } = await serve({
+    const late = gate();
+    const text = await textAfter(late, {
       ...brick('page', { router: { url: '/' }, 'view.pug': "- const late = brick('late')\n!= late + late" }),
-      ...slow('late', { wait: () => sleep(20) }),
+      ...slow('late', late),
     });
-    expect((await text('/')).match(/<template data-bp="\d"><p>late/g)).toHaveLength(2);
+    expect(text.match(/<template data-bp="\d"><p>late/g)).toHaveLength(2);
   });
 
   test.each([
@@ -182,12 +190,13 @@ describe('defer', () => {
     ['<meta content="<title>">', '', true],
     ['<script>a <b</script>', '', true],
   ])('marks a slot after %s only if a comment can stand there', async (before, after, marked) => {
-    const { text } = await serve({
+    const late = gate();
+    const text = await textAfter(late, {
       ...page("{{include 'late'}}"),
       'views/shell.hbs': `<head>${before}{{contentOf 'head'}}${after}</head><body>{{{block}}}</body>`,
-      ...slow('late', { wait: () => sleep(20) }, { view: "{{contentFor 'head' 'x'}}" }),
+      ...slow('late', late, { view: "{{contentFor 'head' 'x'}}" }),
     });
-    expect(await text('/')).toContain(`${before}${marked ? '<!--bp:0--><!--/bp:0-->' : ''}${after}</head>`);
+    expect(text).toContain(`${before}${marked ? '<!--bp:0--><!--/bp:0-->' : ''}${after}</head>`);
   });
 
   test.each([
@@ -198,20 +207,22 @@ describe('defer', () => {
     ['<li><a></li></a>', false],
     ['<li><abbr></a></li>', false],
   ])('reads %s after rows that look like it', async (row, isTidy) => {
-    const { text } = await serve({
+    const late = gate();
+    const text = await textAfter(late, {
       ...page(`<ul>${'<li class="a"><a href="/">a</a></li>'.repeat(3)}${row}</ul>{{include 'late'}}`),
-      ...slow('late', { wait: () => sleep(50) }, { view: 'late' }),
+      ...slow('late', late, { view: 'late' }),
     });
-    expect((await text('/')).includes('$bp.repair(')).toBe(!isTidy);
+    expect(text.includes('$bp.repair(')).toBe(!isTidy);
   });
 
   test("repairs a long page that isn't ASCII from its own text", async () => {
     const long = '<i>€😀é</i>'.repeat(500);
-    const { text } = await serve({
+    const late = gate();
+    const text = await textAfter(late, {
       ...page(`${long}<p>{{include 'late'}}</p>${long}`),
-      ...slow('late', { wait: () => sleep(50) }, { view: '<div>late</div>' }),
+      ...slow('late', late, { view: '<div>late</div>' }),
     });
-    const [sent, source] = (await text('/')).split('$bp.source=[');
+    const [sent, source] = text.split('$bp.source=[');
     expect([sent.split(long).length, source.split(long).length]).toEqual([3, 3]);
     expect(sent).not.toContain('</body>');
     expect(source).toMatch(/<\/script><\/body><\/html>$/);
