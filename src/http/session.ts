@@ -1,21 +1,27 @@
-import { isDeepStrictEqual, promisify } from 'node:util';
+import { isDeepStrictEqual } from 'node:util';
 import type { Request, Response } from 'express';
 import { type Context, isPlainData } from '../util/context.js';
 
+type Done = (error: unknown, stored?: Context | null) => void;
+
 /** What express-session and connect-flash add to a request. */
 interface SessionRequest extends Request {
-  session?: Context & { flash?: Record<string, unknown[]>; save?(done: (error: unknown) => void): void };
+  session?: Context & { flash?: Record<string, unknown[]>; save?(done: Done): void };
   sessionID?: string;
   sessionStore?: {
-    get(id: string, done: (error: unknown, stored?: Context | null) => void): void;
-    set(id: string, session: Context, done: (error: unknown) => void): void;
+    get(id: string, done: Done): void;
+    set(id: string, session: Context, done: Done): void;
     createSession(req: Request, stored: Context): void;
   };
 }
 
+/** Not `promisify`, which from Node 21 on warns of a method that also returns a promise, as those of many stores do. */
+const ask = (call: (done: Done) => void): Promise<Context | null | undefined> =>
+  new Promise((resolve, reject) => call((error, stored) => (error ? reject(error) : resolve(stored))));
+
 async function storedSession({ sessionStore: store, sessionID }: SessionRequest): Promise<Context | undefined> {
   try {
-    const stored = store && (await promisify(store.get).call(store, sessionID!));
+    const stored = store && (await ask((done) => store.get(sessionID!, done)));
     return stored ? copyOf(stored) : undefined;
   } catch (error) {
     // This is how a store of files says that there is none.
@@ -101,7 +107,7 @@ export class FollowedSession {
       const changes = Object.fromEntries(changedKeys(before, after).map((key) => [key, after[key]]));
       if (Object.keys(changes).length === 0) return undefined;
       return this.#withStored(async (seen, stored) => {
-        if (stored) await promisify(store!.set).call(store, sessionID!, copyOf({ ...stored, ...changes }));
+        if (stored) await ask((done) => store!.set(sessionID!, copyOf({ ...stored, ...changes }), done));
         return copyOf({ ...seen, ...changes });
       });
     };

@@ -137,7 +137,7 @@ export async function pass(replies: ReplySetup, req: Request, res: Response, tri
   const checkpoints = screen.checkpoints({ ...trial, views, handled });
   const steps = brick.stepsFor({ route: trial.route?.steps.use.route, checkpoints });
   const run = await runAlone(replies, req, res, { brick, args, steps, hooks, before });
-  if (run.passed) throw isInclude ? missing(req) : run.passed;
+  if (run.passed) throw args ? missing(req) : run.passed;
   if (refusal && !screen.showsSought(run)) throw (replies.stateOf(req).logged = refusal);
   assertStatus();
   // What described the page is false of one instance, and could make a changed one look unchanged.

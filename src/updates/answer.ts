@@ -119,7 +119,8 @@ export function reply(exchange: Exchange, route: Route | undefined, asked?: Part
 
   function streamFor(visit: Visit): Stream {
     const [until, signature = ''] = req.get('Brick-After')?.split('.') ?? [];
-    if (Number(until) * 1000 > Date.now() && site.signer.verifies('after', until!, signature)) renewCopies(visit);
+    const isRecent = Number(until) * 1000 > Date.now();
+    if (isRecent && site.signer.verifies(`after ${sent.host}`, until!, signature)) renewCopies(visit);
     frames = framesFor(visit, subject);
     if (isForPlainForm && 'result' in form!.form) frames.finish = backIfUnread(exchange, visit, form!.form);
     return frames;
@@ -144,10 +145,10 @@ function stepsOf({ brick, steps }: Route, { sent }: Subject): readonly Step[] {
   return sent && sent.id === kindOf({ brick: brick.name }) ? brick.stepsFor({ ...steps.use, fresh: true }) : steps;
 }
 
-/** Proves that an action has run lately. */
-function receipt({ site }: Exchange): string {
+/** Proves that an action has run lately. It is good all over its host, since htmx may put a form on any page. */
+function receipt({ site, sent }: Exchange): string {
   const until = String(Math.ceil(Date.now() / 1000) + AFTER_ACTION);
-  return `${until}.${site.signer.sign('after', until)[0]}`;
+  return `${until}.${site.signer.sign(`after ${sent.host}`, until)[0]}`;
 }
 
 /**

@@ -55,6 +55,7 @@ export function isUpdate(req: { url?: string | undefined; originalUrl?: string |
  */
 export class AddressRequest implements Update {
   readonly url: PageUrl;
+  readonly host: string | undefined;
   readonly place: string;
   /** Empty if one was altered, moved from another page or host, or signed with a secret that the site no longer has. */
   readonly addresses: readonly Address[];
@@ -82,7 +83,8 @@ export class AddressRequest implements Update {
   private constructor(req: Request, url: PageUrl, signer: Signer) {
     const [list = '', ...watch] = url.tokens.length === 1 ? url.tokens[0]!.split('~') : [];
     this.url = url;
-    this.place = placeOf(req.hostname, url.path);
+    this.host = req.hostname?.toLowerCase();
+    this.place = placeOf(this.host, url.path);
     this.watch = watch.length > 0 ? watch : undefined;
     this.method = req.method;
     this.script = req.headers['brick-request'] as string | undefined;

@@ -186,6 +186,21 @@ describe('after an action', () => {
     expect([await text('/posts/1'), load.mock.calls.length]).toEqual([expect.stringContaining('[1][1]'), 2]);
   });
 
+  test('a receipt is good on its own host alone', async () => {
+    const load = vi.fn(() => ({}));
+    const count = brick('count', { view: '', data: { props: [], cache: { ttl: 60_000 }, default: load } });
+    const { origin, answer } = await act({ ...page(`{{include 'count'}}${FORM}`), ...comments().files, ...count });
+    async function loadsAfterReloadAt(host) {
+      await rawRequest(origin, '/posts/1?_brick=page', {
+        ...PAGE,
+        host,
+        'Brick-After': answer.headers.get('brick-after'),
+      });
+      return load.mock.calls.length;
+    }
+    expect([await loadsAfterReloadAt('other.test'), await loadsAfterReloadAt('127.0.0.1')]).toEqual([1, 2]);
+  });
+
   test('the page comes without its deferred bricks, and each of those when it is ready', async () => {
     const slow = brick('slow', { view: 'Late', loading: 'Soon', data: { defer: true, default: () => sleep(30, {}) } });
     const { reload } = await act({ ...page(`{{include 'slow'}}${FORM}`), ...comments().files, ...slow });
