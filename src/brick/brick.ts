@@ -10,10 +10,8 @@ import type { View } from '../engines/html/view.js';
 export interface Step {
   (task: Task): void;
   /** The same for a brick that has no run yet. It leaves all but the usual case to a task. */
-  straight?: StraightStep | undefined;
+  straight?: ((straight: Straight) => void) | undefined;
 }
-
-export type StraightStep = (straight: Straight) => void;
 
 /** How a brick is run, where that is not as an include. */
 export interface Use {
@@ -39,7 +37,7 @@ export interface Brick {
   /** What it does when it is included, extended or piped. */
   readonly steps: readonly Step[];
   /** The same, if it can begin them without a run. */
-  readonly straight: readonly StraightStep[] | undefined;
+  readonly straight: readonly NonNullable<Step['straight']>[] | undefined;
   stepsFor(use: Use): Steps;
   /** A compiled view, or a path in the views folder of whichever site runs the brick. */
   readonly view: View | string | undefined;
@@ -59,7 +57,6 @@ export interface Brick {
   admit(task: Task, then: (task: Task) => void, only?: 'auth' | 'guard'): void;
   /** What it shows may differ from one request to the next, whatever its context. */
   readonly perRequest: boolean;
-  /** The class for its root element, if it gets one. */
   readonly rootClass: string | undefined;
   readonly asset: Asset | undefined;
   /** What its author wrote. Each feature reads its own option here. */

@@ -1,18 +1,12 @@
 import { BrickpipeError } from '../util/errors.js';
 import { LONGEST_TIMER } from '../util/limits.js';
-
-export interface Timed {
-  expiresAt: number | undefined;
-  readonly working: boolean;
-  readonly timeout: number;
-  fail(error: Error): void;
-}
+import type { RunState } from './run-state.js';
 
 /** Times all the waiting bricks of one page with a single timer, set for whichever is due first. */
 export class Clock {
   readonly #deadline: number;
   readonly #endsAt: number;
-  #watched: Timed[] = [];
+  #watched: RunState[] = [];
   #timer: NodeJS.Timeout | undefined;
   #firesAt = Infinity;
 
@@ -22,7 +16,7 @@ export class Clock {
   }
 
   /** Gives the run `timeout` ms from now, or what is left of the page's time if that is less. */
-  watch(run: Timed, timeout: number): void {
+  watch(run: RunState, timeout: number): void {
     if (timeout === Infinity && this.#endsAt === Infinity && run.expiresAt === undefined) return;
     const now = performance.now();
     if (run.expiresAt === undefined) this.#watched.push(run);
@@ -53,7 +47,7 @@ export class Clock {
     this.#wakeBy(next, now);
   }
 
-  #errorFor({ expiresAt, timeout }: Timed): BrickpipeError {
+  #errorFor({ expiresAt, timeout }: RunState): BrickpipeError {
     if (expiresAt === this.#endsAt) {
       const message = `The page's deadline of ${this.#deadline} ms passed. Speed the brick up, or raise "deadline".`;
       return new BrickpipeError('DEADLINE', message, { status: 504 });

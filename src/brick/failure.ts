@@ -1,5 +1,5 @@
 import { isAbortEcho } from '../util/patches.js';
-import { BrickpipeError, statusOf, toError } from '../util/errors.js';
+import { statusOf, toError } from '../util/errors.js';
 import { shortPath } from '../util/mistakes.js';
 import type { Run } from './run.js';
 
@@ -9,11 +9,6 @@ export interface Failure {
   origin: Run;
 }
 
-export function isTimeout(error: Error): boolean {
-  return error instanceof BrickpipeError && (error.code === 'TIMEOUT' || error.code === 'DEADLINE');
-}
-
-/** The names of the bricks from the page down to this one. */
 export function brickPathOf(run: Run): string[] {
   const above = run.parent ?? run.visit.origin?.parent;
   return above ? [...brickPathOf(above), run.brick.name] : [run.brick.name];

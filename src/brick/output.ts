@@ -17,7 +17,6 @@ export interface Content {
   readonly output: Output;
 }
 
-/** Where `contentOf` was called. */
 export interface Slot {
   readonly kind: 'slot';
   readonly name: string;

@@ -3,8 +3,7 @@ import { BrickpipeError } from '../util/errors.js';
 import { OwnContext, type Scope } from '../util/scope.js';
 import { Boundary } from './boundary.js';
 import type { Brick, Step } from './brick.js';
-import type { Timed } from './clock.js';
-import { type Failure, isTimeout, report } from './failure.js';
+import { type Failure, report } from './failure.js';
 import type { Output } from './output.js';
 import { type Call, HTML, type Manner, type Run, type RunOptions, type Status, UNSEEN, type Wants } from './run.js';
 import type { Straight } from './straight.js';
@@ -22,7 +21,7 @@ export function startBelow(parent: Run, brick: Brick, scope: Scope, call: Call, 
 }
 
 /** What is behind a `Run` and its `Task`s. A synchronous one makes no promise, timer or abort controller. */
-export class RunState implements Run, Timed {
+export class RunState implements Run {
   // Declared only, since a field that is defined and then assigned costs twice.
   declare readonly kind: 'run';
   declare readonly brick: Brick;
@@ -235,7 +234,8 @@ export class RunState implements Run, Timed {
     if (this.status) return;
     this.failure = failure;
     this.visit.hooks.failed?.(this);
-    this.stop(isTimeout(failure.error) ? 'timeout' : 'fail', failure.error);
+    const code = failure.error instanceof BrickpipeError && failure.error.code;
+    this.stop(code === 'TIMEOUT' || code === 'DEADLINE' ? 'timeout' : 'fail', failure.error);
   }
 
   cancel(reason: string): void {

@@ -38,13 +38,11 @@ export const wantsHtml = ({ view, unseen }: Wants): boolean => view && !unseen;
 
 /** The bricks of one page, or of one pipeline. */
 export interface Group {
-  /** Overrides the site's default. */
   readonly timeout: number | undefined;
   readonly concurrency: number;
   readonly resources: Resources;
 }
 
-/** What a caller hands to a brick. */
 export interface Call {
   readonly args?: Context | undefined;
   /** The HTML that it goes around. */
@@ -63,7 +61,6 @@ export interface RunOptions extends Call, Manner {
   readonly parent?: Run | undefined;
 }
 
-/** How a brick is run. */
 export interface Manner {
   readonly onEnd: (run: Run) => void;
   /** The parent ends no sooner than this run; or this run goes on even if the parent stops. */
@@ -111,7 +108,6 @@ export interface Run extends Position, Pick<RunOptions, 'parent' | 'tie'> {
   readonly output: Output;
   /** Its data is complete, and its view has begun. */
   readonly rendering: boolean;
-  /** Undefined until it ends. */
   readonly status: Status | undefined;
   /** It failed, timed out or was cancelled. */
   readonly stopped: boolean;
@@ -131,5 +127,4 @@ export interface Run extends Position, Pick<RunOptions, 'parent' | 'tie'> {
   replaceWith(output: Output): void;
 }
 
-/** What stands for a run in its parent's output. */
 export const partOf = (run: Run): Part => (run.status && typeof run.output === 'string' ? run.output : run);

@@ -32,7 +32,6 @@ export interface Users {
   require(req: Request): void | Promise<void>;
   /** Whether the request is known to pass this guard, or without one, to have a user. */
   hasPassed(req: Request, guard: Brick['guard']): boolean;
-  /** Marks the answer as one visitor's own. */
   markPersonal(req: Request): void;
 }
 
@@ -45,7 +44,6 @@ export interface Runtime {
   readonly concurrency: number;
   readonly limits: Limits;
   readonly debug: boolean;
-  /** The site's options. Each feature reads its own here. */
   readonly options: Readonly<Context>;
   readonly log: Log;
   /** Logs a warning, the first time that it comes. */
@@ -54,7 +52,6 @@ export interface Runtime {
   readonly find: FindBrick;
   /** All that a view could name. */
   bricks(): Iterable<Brick>;
-  /** The view of a brick made in code. */
   view(path: string): View;
   /** A route's URL, below the mount path. */
   url(name: string, params?: Context): string;
@@ -67,7 +64,6 @@ export interface Runtime {
   readonly users: Users;
   /** The tags that link these assets, in order and without repeats. A fragment is not `whole`. */
   assetTags(assets: Asset[], page: { base: string; nonce: string | undefined; whole: boolean }): string[];
-  /** What `res.lego()` returns. */
   lego(caller: Task, options: unknown): unknown;
   readonly trace: ((visit: Visit) => Tracer | undefined) | undefined;
 }

@@ -23,7 +23,6 @@ export class Straight implements Position {
   declare scope: Scope;
   declare own: OwnContext | undefined;
   declare props: Context | undefined;
-  /** The index of the step that it is taking. */
   declare step: number;
   declare prints: boolean;
   declare private readonly above: Position;
@@ -49,7 +48,6 @@ export class Straight implements Position {
     this.own = this.props = this.output = this.made = this.task = undefined;
   }
 
-  /** Gives what stands in its place in the page. */
   start(): Part {
     this.next(this.scope);
     if (this.output !== undefined) return this.output;

@@ -7,10 +7,7 @@ import type { Output } from './output.js';
 import type { RunState } from './run-state.js';
 import type { Run, Wants } from './run.js';
 
-/**
- * One step's say over its run. It lasts until the step ends or the run stops, and from then on every call does
- * nothing, so no step has to ask whether it is too late.
- */
+/** One step's say over its run. Once the step is over every call does nothing, so none has to ask whether it is too late. */
 export class Task {
   readonly #run: RunState;
 
@@ -26,21 +23,18 @@ export class Task {
     return this.#run.task === this;
   }
 
-  /** Goes on to the next step, with another scope if one is given. */
   next(scope?: Scope): void {
     if (!this.active) return;
     if (scope) this.#run.scope = scope;
     this.#run.next();
   }
 
-  /** Goes on with a handler's result over `scope`. */
   nextWith(scope: Scope, result: unknown): void {
     const { brick, shown, parent, steps, stepsTaken } = this.#run;
     const isViewNext = stepsTaken === steps.length - 1;
     this.next(scopeWith(scope, result, brick.isLeaf && shown === brick && isViewNext && parent !== undefined));
   }
 
-  /** Skips the steps that are left. */
   finish(output: Output = '', passed?: Run['passed']): void {
     if (!this.active) return;
     this.#run.output = output;
@@ -60,7 +54,6 @@ export class Task {
     return (reason) => this.#run.boundary.abort(reason);
   }
 
-  /** Goes on with a value at once, or with a promise's when it comes. */
   await<Value, More = undefined>(
     value: Value | PromiseLike<Value>,
     then: (task: Task, value: Value, more: More) => void,

@@ -8,23 +8,12 @@ import type { Asset, Part } from './output.js';
 import { type Call, type Group, HTML, type Run, type Wants } from './run.js';
 import type { Runtime, Tracer } from './runtime.js';
 
-export interface VisitOptions {
-  readonly req?: Request;
-  readonly res?: Response;
-  /** The path that the site is mounted on. */
-  readonly base?: string;
-  /** The request's own context: the site's locals, the path parameters and what middleware added. */
-  readonly locals?: Scope;
-  /** Makes the same without the path parameters. By default that is `locals`. */
+export interface VisitOptions extends Partial<Pick<Visit, 'req' | 'res' | 'base' | 'locals' | 'origin' | 'hooks'>> {
+  /** Makes the same as `locals` without the path parameters. */
   readonly shared?: () => Scope;
-  /** The run of another visit that this one works for. */
-  readonly origin?: Run;
-  readonly hooks?: VisitHooks;
 }
 
-/** How whoever starts a visit takes part in it. */
 export interface VisitHooks {
-  /** What is wanted of the page. Default: its HTML. */
   readonly wants?: Wants;
   /** The page will be sent whole, and as it is, so its views had best print bytes. */
   readonly takesBytes?: boolean;
@@ -38,9 +27,7 @@ export interface VisitHooks {
   place?(parent: Run, brick: Brick, scope: Scope, call: Call, inPlace?: boolean): Part | undefined;
   /** The page's handler has named a view, so the page can be HTML even if its brick has none. Gives the new `wants`. */
   viewChosen?(shown: Brick): Wants | void;
-  /** Some brick has got further. */
   progress?(): void;
-  /** Some brick has failed. */
   failed?(run: Run): void;
   /** A brick is too late for the response's headers. True if that is no fault, since it will be run again. */
   retries?(run: Run): boolean;
@@ -54,10 +41,13 @@ export class Visit {
   readonly runtime: Runtime;
   readonly req: Request | undefined;
   readonly res: Response | undefined;
+  /** The path that the site is mounted on. */
   readonly base: string;
+  /** The request's own context: the site's locals, the path parameters and what middleware added. */
   readonly locals: Scope;
   /** The values that the real `res.locals` had when it began. */
   readonly firstValues: readonly unknown[];
+  /** The run of another visit that this one works for. */
   readonly origin: Run | undefined;
   readonly hooks: VisitHooks;
   readonly resources: Resources = new Resources();
@@ -122,7 +112,6 @@ export class Visit {
     for (const run of this.runs.slice()) run.failWith(failure);
   }
 
-  /** Cancels whatever still runs. */
   close(reason = 'The page is complete.', answeredBy?: Run): void {
     if (this.closed !== undefined) return;
     this.closed = reason;

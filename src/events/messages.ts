@@ -70,11 +70,11 @@ export function messageEndpoint({ brick, steps, json }: Route, setup: ReplySetup
       if (!res.writableEnded) throw error;
     });
     if (!rendered) return;
-    const { run, passed, data = {}, html, hasView } = rendered;
+    const { run, passed, data = {}, html } = rendered;
     if (passed) return next(passed);
     const api = setup.runtime.resources.peek(API)!;
     const text = hidesData(run) ? 'null' : await api.textOf(run, json, withoutViews(data));
-    res.answer(JSON.parse(text), hasView ? html : null);
+    res.answer(JSON.parse(text), run.shown.view === undefined ? null : html);
   };
 }
 

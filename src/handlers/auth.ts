@@ -5,9 +5,8 @@ import { BrickpipeError, isRedirect, refuse, statusOf, toError } from '../util/e
 import { obtain } from '../util/maps.js';
 import type { Brick } from '../brick/brick.js';
 import type { Task } from '../brick/task.js';
-import { takeLateLocals } from './late-locals.js';
 import { failOrRedirect, OwnResponse } from './response.js';
-import { noRequest } from './request.js';
+import { noRequest, takeLateLocals } from './request.js';
 
 type Guard = NonNullable<Brick['guard']>;
 

@@ -37,10 +37,7 @@ export type BatchHandler<Params = Context, Data = unknown> = (
   context: BatchContext<Params>,
 ) => readonly (Data | Error)[] | PromiseLike<readonly (Data | Error)[]>;
 
-/**
- * One instance's wait for its result. It is no promise, since a page has hundreds, and each has only one listener. Nor
- * is it a literal, which V8 would soon take for long-lived.
- */
+/** One instance's wait. It is no promise, since a page has hundreds, nor a literal, which V8 would take for long-lived. */
 class Pending implements Item {
   readonly params: Context;
   readonly context: DataContext;

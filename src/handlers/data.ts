@@ -5,9 +5,8 @@ import type { Step } from '../brick/brick.js';
 import type { Position } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../engines/html/view.js';
-import { takeLateLocals } from './late-locals.js';
 import { failOrRedirect } from './response.js';
-import { requestOf } from './request.js';
+import { requestOf, takeLateLocals } from './request.js';
 import { addResult } from './results.js';
 import { tagFor } from './tags.js';
 
@@ -65,7 +64,6 @@ export interface Source {
   readonly sharesCalls?: boolean;
 }
 
-/** What one instance of a brick asks of its source. */
 export interface Item {
   params: Context;
   context: DataContext;
@@ -159,7 +157,6 @@ export function dataStep({ fetch }: Source): Step {
   return step;
 }
 
-/** Takes a data handler's result, and goes on to the view. */
 export function acceptData(task: Task, result: unknown): void {
   const { run } = task;
   addResult(task, result);

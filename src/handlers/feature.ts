@@ -9,11 +9,9 @@ import type { Source } from './data.js';
 export interface Plan {
   readonly name: string;
   readonly isolated: boolean;
-  /** Where its data comes from. */
   source: Source | undefined;
   /** Its very first step, which makes its context of its props. */
   boundary: { step: Step; names: readonly string[] | undefined } | undefined;
-  /** These come before its router handler. */
   readonly before: Step[];
   /** These come just before whatever may call a back end. */
   readonly guards: Step[];
@@ -21,7 +19,6 @@ export interface Plan {
   wrap: ((steps: Step[]) => Step) | undefined;
   /** Comes before them in a run that does without `wrap`. */
   unwrapped?: Step;
-  /** Its last step. */
   view: Step;
   perRequest: boolean;
   uses: (find: (name: string) => Brick) => Brick[];
@@ -29,7 +26,6 @@ export interface Plan {
 
 /** A loaded site, for the checks that look beyond one brick. */
 export interface LoadedSite {
-  /** What a template can name. */
   readonly bricks: ReadonlyMap<string, Brick>;
   /** Every compiled template, by its file. */
   readonly views: ReadonlyMap<string, View>;

@@ -4,6 +4,7 @@ import { BrickpipeError } from '../util/errors.js';
 import type { Resource } from '../util/resources.js';
 import { brickPathOf } from '../brick/failure.js';
 import type { Position, Run } from '../brick/run.js';
+import { variantOf } from '../page/vary.js';
 
 /** What a visit's page has in its context as `input`, if its route has checked any. */
 export const PAGE_INPUT: Resource<Context, Context> = { name: 'page input', open: (fields) => fields };
@@ -29,10 +30,20 @@ export function noRequest(run: Run, used: string): BrickpipeError {
   return new BrickpipeError('NO_REQUEST', `Brick "${run.brick.name}" used ${used}, ${why}`);
 }
 
-/**
- * The request as some code is to see it, with other values for a few fields. The real one keeps its own, and gets
- * whatever is written to the rest, such as a session or a user.
- */
+/** Adds what has been written to the real `res.locals` since the page began, unless something nearer hides it. */
+export function takeLateLocals(run: Position): void {
+  const { res, firstValues, locals } = run.visit;
+  const written = res?.locals;
+  let index = 0;
+  for (const key in written) {
+    if (written[key] === firstValues[index++] || key === '__proto__') continue;
+    const before = locals.get(key);
+    if (written[key] === before || run.context[key] !== before) continue;
+    if (!Object.hasOwn(variantOf(run.visit)?.fields ?? {}, key)) run.context[key] = written[key];
+  }
+}
+
+/** The request with other values for a few fields. What is written to the rest, such as a user, goes to the real one. */
 export function seenWith(req: Request, fields: Context): Request {
   const own: Record<string | symbol, unknown> = { __proto__: null, ...fields };
   return new Proxy(req, {

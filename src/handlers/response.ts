@@ -1,15 +1,19 @@
 import { ServerResponse } from 'node:http';
 import type { Response } from 'express';
-import type { Context } from '../util/context.js';
+import { type Context, fieldsOf } from '../util/context.js';
 import { BrickpipeError, isRedirect, toError } from '../util/errors.js';
+import { EMPTY, type Scope } from '../util/scope.js';
+import type { Brick } from '../brick/brick.js';
 import { report } from '../brick/failure.js';
-import type { Run } from '../brick/run.js';
+import { startRun } from '../brick/run-state.js';
+import { HTML, type Run } from '../brick/run.js';
 import type { Straight } from '../brick/straight.js';
 import type { Task } from '../brick/task.js';
 import { cachePolicyOf, type CdnOffer } from '../page/cache-policy.js';
-import { takeLateLocals } from './late-locals.js';
-import { render } from './render.js';
-import { noRequest } from './request.js';
+import { asDocument, htmlOf } from '../page/render.js';
+import { noRequest, takeLateLocals } from './request.js';
+import { addResult } from './results.js';
+import { viewStep } from './view.js';
 
 const ENDS = new Set(['send', 'json', 'jsonp', 'end', 'redirect', 'sendStatus', 'sendFile', 'sendfile', 'download']);
 const SENDS_FILE = /^(sendFile|sendfile|download)$/;
@@ -18,6 +22,7 @@ const CONTINUES = new Set(['write', 'end', 'flush', 'flushHeaders', 'cork', 'unc
 const READS = /^(get|has)|^(on|once|off|emit|listeners|listenerCount|toString|valueOf)$|Listeners?$/;
 
 type Method = (...args: unknown[]) => unknown;
+type Callback = (error: Error | null, html?: string) => void;
 
 /** What a page must pass before an answer of its own may leave, since no layout follows that. It rejects to refuse. */
 export const answerChecks: WeakMap<Response, (page: Run) => Promise<void> | undefined> = new WeakMap();
@@ -196,8 +201,8 @@ export class OwnResponse {
     if (isFirst && !this.#task().active) return;
     if (isFirst || ended) this.#answer = ended ? 'ended' : 'begun';
     if (!isFirst) return;
-    if (this.#task().run.parent)
-      cachePolicyOf(res).keepPrivate(`"${this.#task().run.brick.name}" answered the request itself.`);
+    const { parent, brick } = this.#task().run;
+    if (parent) cachePolicyOf(res).keepPrivate(`"${brick.name}" answered the request itself.`);
     const abort = this.#task().answer();
     if (!ended) res.once('close', () => res.writableFinished || abort('The visitor has left.'));
   }
@@ -222,12 +227,55 @@ export class OwnResponse {
   }
 }
 
+/** `res.render(context)`, or as in Express `res.render(name)`, with or without a context and a callback. */
+function render(task: Task, locals: Context, first: unknown, second: unknown, third: unknown): void {
+  const { run } = task;
+  takeLateLocals(run);
+  // A handler may have put another object in the place of `res.locals`.
+  const scope = locals === run.context ? run.scope : EMPTY.withCopy(locals);
+  let result = first;
+  if (typeof first === 'string') {
+    const shown = run.visit.runtime.find(first, run.brick);
+    if (typeof shown.options.view !== 'object') {
+      const message = `res.render was given the brick "${first}", which has no view. Give it one.`;
+      throw new BrickpipeError('BAD_ARGUMENT', message);
+    }
+    const callback = [second, third].find((argument) => typeof argument === 'function') as Callback | undefined;
+    result = second === callback ? {} : (second ?? {});
+    if (callback) return renderToText(task, shown, scope.withCopy(fieldsOf(result)), callback);
+    task.showViewOf(shown);
+  }
+
+  addResult(task, result);
+  task.nextWith(scope, result);
+}
+
+function renderToText(task: Task, shown: Brick, scope: Scope, callback: Callback): void {
+  const parent = task.run;
+  function show(own: Task): void {
+    own.showViewOf(shown);
+    viewStep(own);
+  }
+  function onEnd(run: Run): void {
+    if (!task.active) return;
+    try {
+      if (run.failure) callback(run.failure.error);
+      else callback(null, htmlOf(run));
+    } catch (thrown) {
+      task.fail(thrown);
+    }
+  }
+  // A group of its own, as a pipeline has, since it too hands over complete HTML.
+  const group = asDocument({ ...parent.group });
+  startRun(parent.visit, { brick: parent.brick, scope, onEnd, parent, steps: [show], wants: HTML, group });
+}
+
 /** A CDN answers without running a page's handlers, so it has to know what they read. */
 export function cdnOf({ parent, visit }: Run): CdnOffer | undefined {
   return !parent && visit.res ? cachePolicyOf(visit.res).cdn : undefined;
 }
 
-export const BEFORE_FIRST_BYTE = 'Do it in the page\'s own handler, or drop "defer" and "stream".';
+const BEFORE_FIRST_BYTE = 'Do it in the page\'s own handler, or drop "defer" and "stream".';
 
 /** Ends a step with what its handler threw, which may be `redirect()`. */
 export function failOrRedirect(task: Task, thrown: unknown): void {

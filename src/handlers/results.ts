@@ -35,7 +35,6 @@ const piped = new WeakMap<object, PipedResult[]>();
 let hasLoose = false;
 const NONE: readonly PipedResult[] = [];
 
-/** Adds a handler's result to what the brick has produced. */
 export function addResult(task: Task, result: unknown): void {
   const { run } = task;
   if (result === undefined || !(run.wants.data || run.brick.isolated)) return;
@@ -54,7 +53,6 @@ export function publicForm(result: unknown): unknown {
   return isRecord(result) && typeof result.toJSON === 'function' ? result.toJSON() : result;
 }
 
-/** Notes, out of sight, which fields of a pipeline's data are HTML. */
 export function markViews(data: Context, keys: string[]): void {
   Object.defineProperty(data, VIEW_KEYS, { value: keys });
 }

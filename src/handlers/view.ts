@@ -1,18 +1,19 @@
-import { fieldsOf } from '../util/context.js';
+import type { Response } from 'express';
+import { type Context, fieldsOf, isThenable, merge } from '../util/context.js';
+import { obtain } from '../util/maps.js';
 import type { Resource } from '../util/resources.js';
-import { EMPTY, type Scope } from '../util/scope.js';
+import { EMPTY, Scope } from '../util/scope.js';
 import type { Content, Part } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
 import type { Straight } from '../brick/straight.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../engines/html/view.js';
-import { viewOf } from '../page/lookups.js';
 import { MARKERS } from '../page/markers.js';
 import { keepFlash } from '../page/screen.js';
 import { withPropsClass } from '../page/updates.js';
 import { variantOf } from '../page/vary.js';
-import { Host } from '../page/view.js';
-import { callRenderHooks, hasRenderHooks } from './late-locals.js';
+import { Host, viewOf } from '../page/view.js';
+import { seenWith, takeLateLocals } from './request.js';
 
 /** The last step of every brick. */
 export function viewStep(task: Task): void {
@@ -44,8 +45,30 @@ export function afterRenderHooks(task: Task, then: (task: Task, scope: Scope) =>
     const giveBack = keepFlash(run.visit);
     run.whenIdle(({ status }) => status ?? giveBack());
   }
-  if (isPage && hasRenderHooks(res)) task.await(callRenderHooks(run, res), then);
+  // Middleware such as express-flash wraps `res.render`, to add to the locals at the last moment.
+  if (isPage && res && Object.hasOwn(res, 'render')) task.await(callRenderHooks(run, res), then);
   else then(task, run.scope);
+}
+
+/** Calls the wrappers of `res.render`, which end in a stand-in for `app.render`. Gives the view's scope. */
+function callRenderHooks(run: Run, res: Response): Promise<Scope> {
+  const { req } = res;
+  return new Promise<Context | void>((resolve) => {
+    const done = (): void => resolve();
+    const render = (_view: string, { _locals, ...options }: Context): void => resolve(options);
+    res.req = seenWith(req, { app: Object.create(req.app, { render: { value: render } }) });
+    try {
+      const returned: unknown = res.render(run.shown.name, {}, done);
+      if (isThenable(returned)) returned.then(done, done);
+    } catch {
+      // One that replaces `res.render` with an engine of its own doesn't know this view, and has nothing to add.
+      done();
+    }
+  }).then((options) => {
+    res.req = req;
+    takeLateLocals(run);
+    return options ? new Scope(merge(options, run.context)) : run.scope;
+  });
 }
 
 /** Renders a run's view, which starts its includes, then starts its layout, and finishes the run. */
@@ -60,7 +83,6 @@ export function renderView(task: Task, scope: Scope): void {
   new Host(run, task, withPropsClass(view.hasRootClass ? undefined : shown.rootClass, run), piped?.contents).show(view);
 }
 
-/** What a handler's pipelines have left for its view. */
 interface Piped {
   /** What their views captured with `contentFor`. */
   contents: Content[];
@@ -71,18 +93,14 @@ interface Piped {
 const PIPED: Resource<Map<Run, Piped>> = { name: 'piped', open: () => new Map() };
 
 export function pipedFor(caller: Run): Piped {
-  const all = caller.visit.resources.get(PIPED, undefined);
-  if (!all.has(caller)) all.set(caller, { contents: [], unrendered: [] });
-  return all.get(caller)!;
+  return obtain(caller.visit.resources.get(PIPED, undefined), caller, () => ({ contents: [], unrendered: [] }));
 }
 
 function addPipedViews(task: Task, { unrendered }: Piped): void {
   const { run } = task;
   for (const { key, render } of unrendered) {
     if (!run.scope.holderOf(key) || run.scope.get(`${key}View`) != null) continue;
-    const part = render();
-    task.setScope(
-      run.scope.with({ [`${key}View`]: run.visit.resources.get(MARKERS, undefined).mark(part, run.group) }),
-    );
+    const marker = run.visit.resources.get(MARKERS, undefined).mark(render(), run.group);
+    task.setScope(run.scope.with({ [`${key}View`]: marker }));
   }
 }

@@ -4,7 +4,7 @@ import { escapeHtml, withoutNonXml } from '../util/escape.js';
 import { HTML_TYPE } from '../util/response.js';
 import { tape } from '../util/tape.js';
 import type { Brick } from '../brick/brick.js';
-import type { Output, Part, Placeholder } from '../brick/output.js';
+import type { Output, Placeholder } from '../brick/output.js';
 import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
 import { asksForCompletePage, COMPLETE, linkTo, parseUrl } from '../util/url.js';
@@ -18,7 +18,6 @@ export type Tagger = (bytes: Buffer) => string | undefined;
 const WORTH_A_WRITE = 16 * 1024;
 const SHORT_TEXT = 4096;
 
-/** An answer's bytes. */
 export class Body {
   /** All of it, if it is one short text. Node sends that with the headers, and quicker than it can be encoded here. */
   readonly text: string | undefined;
@@ -70,7 +69,6 @@ export class Body {
     return this;
   }
 
-  /** Makes one buffer of all, and gives it. */
   join(): Buffer {
     if (this.buffers.length !== 1) this.#buffers = [(this.#joined = tape.join(this.buffers, this.length))];
     return this.buffers[0]!;
@@ -84,7 +82,6 @@ export class Body {
 
 /** HTML that is the same for every request. If it is all of a page, that page's bytes and ETag are kept with it. */
 export interface Constant extends Placeholder {
-  /** How many assets it links. */
   readonly assets: number;
   body: Body | undefined;
 }
@@ -96,8 +93,9 @@ export function constant(output: Output, assets: number): Constant {
 /** The whole page of a run that has ended. */
 export function bodyOf({ output, visit, wants, shown }: Run): Body {
   const only = typeof output !== 'string' && output.length === 1 ? output[0] : undefined;
-  const isConstant = isConstantPart(only) && only.assets === (visit.assets?.size ?? 0) && nonceOf(visit) === undefined;
-  if (isConstant && only.body) return only.body;
+  const kept = typeof only === 'object' && 'body' in only ? (only as Constant) : undefined;
+  const isConstant = kept?.assets === (visit.assets?.size ?? 0) && nonceOf(visit) === undefined;
+  if (isConstant && kept.body) return kept.body;
 
   const printer = new Printer(visit, output).print(output);
   // A fragment has no layout to link its styles and scripts.
@@ -107,11 +105,10 @@ export function bodyOf({ output, visit, wants, shown }: Run): Body {
   let body = new Body(pieces);
   // Both look for tags, which must not be in two pieces.
   if (wants.layout && visit.assets?.has(SCRIPT)) body = new Body(withRecorder(bytesWithTail(body.join(), tail), visit));
-  if (isConstant) only.body = body.forKeeping();
+  if (isConstant) kept.body = body.forKeeping();
   return body;
 }
 
-/** The `Content-Type` of a page with this brick's view. */
 export function contentTypeOf({ options }: Brick): string {
   return (options.contentType as string | undefined) ?? HTML_TYPE;
 }
@@ -119,10 +116,6 @@ export function contentTypeOf({ options }: Brick): string {
 export const isHtml = (brick: Brick): boolean => contentTypeOf(brick) === HTML_TYPE;
 
 export const isXml = (brick: Brick): boolean => !isHtml(brick) && /[/+]xml\b/.test(contentTypeOf(brick));
-
-function isConstantPart(part: Part | undefined): part is Constant {
-  return typeof part === 'object' && 'body' in part;
-}
 
 /** For a visitor with scripts off, who would see a loading view for ever. Our scripts remove it. */
 export function completeLink({ req, runtime }: Visit): string {
@@ -141,10 +134,4 @@ export const closingTagsOf = (html: string): string =>
 function bytesWithTail(page: Buffer, tail: string): Pieces {
   const closing = closingTagsOf(page.subarray(-200).toString('latin1'));
   return [page.subarray(0, page.length - closing.length), tail, page.subarray(page.length - closing.length)];
-}
-
-export function withTail(html: string, tail: string): string {
-  if (tail === '') return html;
-  const closing = closingTagsOf(html);
-  return html.slice(0, html.length - closing.length) + tail + closing;
 }

@@ -1,12 +1,6 @@
 import { addTo } from '../util/maps.js';
-import type { Content, Output, Part } from '../brick/output.js';
+import type { Output, Part } from '../brick/output.js';
 import type { Printed } from './markers.js';
-
-/** A call of `contentFor`. */
-export interface Captured {
-  content: Content;
-  marker: string;
-}
 
 /**
  * `contentFor` counts also when it is called as a statement, and its result is never printed. Such content goes after

@@ -1,5 +1,5 @@
 import type { Resource } from '../util/resources.js';
-import { addTo } from '../util/maps.js';
+import { addTo, link } from '../util/maps.js';
 import type { Brick, FindBrick } from '../brick/brick.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Reference } from '../engines/html/view.js';
@@ -13,7 +13,6 @@ export interface Gate extends Way {
   readonly isLayout: boolean;
 }
 
-/** How a brick is reached. */
 interface Way {
   /** Its failure doesn't fail the page, so only a redirect or an answer of its own could refuse that. */
   readonly isContained: boolean;
@@ -40,10 +39,8 @@ export class GateMap {
     const shownIn = new Map<string, string[]>();
     for (const brick of new Set(runtime.bricks())) {
       if (hidesBricks(brick) || hidesBricks(brick.fallback)) this.#leading.add(brick.name);
-      for (const reference of [...referencesOf(brick), ...referencesOf(brick.fallback)]) {
-        const { name } = runtime.find(reference.name);
-        addTo(shownIn, name, brick.name);
-      }
+      for (const { name } of [...referencesOf(brick), ...referencesOf(brick.fallback)])
+        addTo(shownIn, runtime.find(name).name, brick.name);
     }
     for (const name of sought.flatMap((one) => shownIn.get(one) ?? [])) this.#leading.add(name);
     for (const name of this.#leading) for (const above of shownIn.get(name) ?? []) this.#leading.add(above);
@@ -63,13 +60,9 @@ export class GateMap {
     const { find, bricks } = this.#runtime;
     const gates: Gate[] = [];
     const seen = new Map<Brick | Role, Set<string>>();
-    const isNew = (subject: Brick | Role, ...state: unknown[]): boolean => {
-      const states = seen.get(subject) ?? seen.set(subject, new Set()).get(subject)!;
-      return states.size < states.add(JSON.stringify(state)).size;
-    };
 
     const enter = (brick: Brick, role: Role, way: Way): void => {
-      if (!isNew(brick, role, way)) return;
+      if (!link(seen, brick, JSON.stringify([role, way]))) return;
       gates.push(...gatesOf(brick, role === 'layout', way));
       descend(brick, role, way);
       if (role === 'include' && brick.fallback) descend(brick.fallback, role, way);
@@ -91,11 +84,12 @@ export class GateMap {
         if (reference.layout) enter(find(reference.name), 'layout', way);
         else include(find(reference.name), way, reference, leads && reference.wraps);
       }
-      if (!hidesBricks(brick) || !isNew(role, way)) return;
+      if (!hidesBricks(brick) || !link(seen, role, JSON.stringify(way))) return;
       const guess = { ...way, isGuess: true };
       for (const other of bricks()) {
         include(other, guess, undefined, leads);
-        if (role === 'layout' && mayBeLayout(other)) enter(other, 'layout', guess);
+        const mayBeLayout = typeof other.view !== 'object' || other.view.printsBlock !== false;
+        if (role === 'layout' && mayBeLayout) enter(other, 'layout', guess);
       }
     };
 
@@ -117,7 +111,6 @@ export function gateMapOf(runtime: Runtime, sought: readonly string[] = []): Gat
   return maps.get(key) ?? maps.set(key, new GateMap(runtime, sought)).get(key)!;
 }
 
-/** A brick's own gates. */
 export function gatesOf(brick: Brick, isLayout: boolean, way: Way = DIRECT): Gate[] {
   const gates: Gate[] = [];
   if (brick.auth && !way.isContained) gates.push({ ...way, brick, isLayout, by: 'auth' });
@@ -139,10 +132,6 @@ export function containsRefusals({ fallback, critical }: Brick): boolean {
 
 function referencesOf(brick: Brick | undefined): Reference[] {
   return typeof brick?.view === 'object' ? brick.view.references.filter(({ kind }) => kind === 'brick') : [];
-}
-
-function mayBeLayout({ view }: Brick): boolean {
-  return typeof view !== 'object' || view.printsBlock !== false;
 }
 
 function isAlwaysLazy({ options, boundary }: Brick, { args, moreArgs, wraps }: Reference): boolean {

@@ -37,18 +37,13 @@ export function includeWith(parent: Run, brick: Brick, scope: Scope, call: Call,
   return partOf(startInclude(parent, brick, scope, call, steps));
 }
 
-/** The same, for a caller that needs the run itself. */
 export function startInclude(parent: Run, brick: Brick, scope: Scope, call: Call, steps?: readonly Step[]): Run {
   return startBelow(parent, brick, scope, call, steps ? { ...mannerOf(call), steps } : mannerOf(call));
 }
 
-/** The same for one that prints where its parent is printing, if it is ready at once. */
-export function startInPlace(parent: Run, brick: Brick, scope: Scope, call: Call): Run {
-  return startBelow(parent, brick, scope, call, IN_PLACE);
-}
-
 const INCLUDE: Manner = { onEnd: includeEnded, tie: 'awaited', failsParent: true, inPlace: false };
-const IN_PLACE: Manner = { ...INCLUDE, inPlace: true };
+/** It prints where its parent is printing, if it is ready at once. */
+export const IN_PLACE: Manner = { ...INCLUDE, inPlace: true };
 const LAYOUT: Manner = { ...INCLUDE, onEnd: layoutEnded };
 const mannerOf = (call: Call): Manner => (isLayout(call) ? LAYOUT : INCLUDE);
 
@@ -57,10 +52,7 @@ export function layoutsAround(run: Run | undefined): number {
   return run ? layoutsAround(run.parent) + Number(isLayout(run)) : 0;
 }
 
-/**
- * Puts a failed brick's fallback in its place, if it has one. Calls `then` with whichever run had the last word:
- * if that one has a `failure`, nothing contained it.
- */
+/** Puts a failed brick's fallback in its place. `then` gets the last to have run, whose `failure` nothing contained. */
 export function contain(run: Run, then: (last: Run) => void): void {
   const { fallback, critical } = run.brick;
   if (!run.failure || !fallback || critical || !(run.wants.view || run.wants.parts) || run.parent?.stopped)

@@ -58,7 +58,6 @@ export class Markers {
     return this.#entryOf(idAt(marker, marker.indexOf(SECRET))).isPrinted;
   }
 
-  /** Undefined if the HTML has no markers. */
   read(html: string, group: Group): Printed | undefined {
     let at = html.indexOf(SECRET);
     if (at === -1) return undefined;
@@ -99,10 +98,8 @@ const IN_PIPELINE =
   "A view that a handler renders to text can't print an include or a block of the page's, which may come later. " +
   "Print it in the handler's own view.";
 
-/** A visit's markers. */
 export const MARKERS: Resource<Markers> = { name: 'markers', open: () => new Markers() };
 
-/** Puts the texts and parts together, as one text if all are known. */
 export function outputOf({ texts, parts }: Printed): Output {
   const output: Part[] = [];
   let text = texts[0]!;

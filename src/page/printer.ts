@@ -1,4 +1,5 @@
 import { Buffer } from 'node:buffer';
+import { obtain } from '../util/maps.js';
 import type { Content, Escaped, Output, Part, Placeholder } from '../brick/output.js';
 import type { Visit } from '../brick/visit.js';
 import { withoutInstanceMarks } from '../engines/html/marks.js';
@@ -24,7 +25,6 @@ export function eachContent(part: Part, found: (part: SlotSource) => void): void
   }
 }
 
-/** Whether the part, or one inside it, passes the test. */
 export function somePart(part: Part, test: (part: Exclude<Part, Output | Buffer>) => boolean): boolean {
   if (typeof part === 'string' || Buffer.isBuffer(part)) return false;
   if (Array.isArray(part)) return part.some((child) => somePart(child, test));
@@ -37,36 +37,22 @@ export function nonceOf({ res }: Visit): string | undefined {
 }
 
 /** Finds the content of all slots in one walk, so that many slots don't each search the page. */
-class SlotIndex {
-  readonly #bySlot = new Map<string, SlotSource[]>();
-  readonly #pending: Placeholder[] = [];
+function indexSlots(source: Part) {
+  const bySlot = new Map<string, SlotSource[]>();
+  const pending: Placeholder[] = [];
   /** For each slot and key, the entry that shows. */
-  readonly #winners = new Map<string, Content>();
-
-  constructor(source: Part) {
-    eachContent(source, (part) => {
-      if (part.kind === 'content' && part.keyed) this.#compete(part);
-      if (part.kind === 'placeholder') {
-        this.#pending.push(part);
-        for (const list of this.#bySlot.values()) list.push(part);
-      } else if (this.#bySlot.has(part.slot)) this.#bySlot.get(part.slot)!.push(part);
-      else this.#bySlot.set(part.slot, [...this.#pending, part]);
-    });
-  }
-
-  sourcesOf(slot: string): SlotSource[] {
-    return this.#bySlot.get(slot) ?? this.#pending;
-  }
-
-  shows(content: Content): boolean {
-    return !content.keyed || this.#winners.get(idOf(content)) === content;
-  }
-
-  #compete(content: Content): void {
-    const rival = this.#winners.get(idOf(content));
-    if (!rival || content.keyed!.layouts <= rival.keyed!.layouts) this.#winners.set(idOf(content), content);
-  }
+  const winners = new Map<string, Content>();
+  eachContent(source, (part) => {
+    if (part.kind === 'placeholder') return [pending, ...bySlot.values()].forEach((list) => list.push(part));
+    if (!bySlot.get(part.slot)?.push(part)) bySlot.set(part.slot, [...pending, part]);
+    if (!part.keyed) return;
+    const rival = winners.get(idOf(part));
+    if (!rival || part.keyed.layouts <= rival.keyed!.layouts) winners.set(idOf(part), part);
+  });
+  return { bySlot, pending, winners };
 }
+
+type SlotIndex = ReturnType<typeof indexSlots>;
 
 function idOf({ slot, keyed }: Content): string {
   return JSON.stringify([slot, keyed!.key]);
@@ -76,14 +62,13 @@ function idOf({ slot, keyed }: Content): string {
 export class Printer {
   protected readonly visit: Visit;
   protected readonly page: Output;
-  /** Whether the page has a place for its assets. */
   hasAssetSlot = false;
-  /** How many of the visit's assets have been linked. */
   protected assetsSeen = 0;
+  /** Is to be dropped when the page has changed. */
+  protected slots: Map<Part, SlotIndex> | undefined;
   #pieces: Pieces = [];
   #text = '';
   #filling: string[] | undefined;
-  #slots: Map<Part, SlotIndex> | undefined;
   #linked: readonly string[] | undefined;
 
   constructor(visit: Visit, page: Output) {
@@ -115,7 +100,6 @@ export class Printer {
     return this;
   }
 
-  /** What has been printed since the last call. */
   take(): Pieces {
     const pieces = this.#endText();
     this.#pieces = [];
@@ -132,11 +116,6 @@ export class Printer {
     return this.take().join('');
   }
 
-  /** For a page that has changed since a slot was last printed. */
-  protected forgetSlots(): void {
-    this.#slots = undefined;
-  }
-
   protected printAssetSlot(): void {
     this.hasAssetSlot = true;
     this.printAssets();
@@ -147,7 +126,8 @@ export class Printer {
     // Content for a slot may itself ask for that slot.
     if (filling.includes(name)) return;
     filling.push(name);
-    const sources = this.#indexOf(source).sourcesOf(name);
+    const { bySlot, pending } = this.#indexOf(source);
+    const sources = bySlot.get(name) ?? pending;
     sources.forEach((part, index) => {
       const isKeyed = part.kind === 'content' && part.keyed;
       // One entry is in the page twice if its brick is cached, or if a block is printed twice.
@@ -158,13 +138,11 @@ export class Printer {
 
   /** Whether no other entry of the page, as it is now, overrides this one. */
   protected shows(content: Content): boolean {
-    return !content.keyed || this.#indexOf(this.page).shows(content);
+    return !content.keyed || this.#indexOf(this.page).winners.get(idOf(content)) === content;
   }
 
   #indexOf(source: Part): SlotIndex {
-    const slots = (this.#slots ??= new Map<Part, SlotIndex>());
-    if (!slots.has(source)) slots.set(source, new SlotIndex(source));
-    return slots.get(source)!;
+    return obtain((this.slots ??= new Map<Part, SlotIndex>()), source, indexSlots);
   }
 
   protected printInSlot(_name: string, part: SlotSource): void {
@@ -175,7 +153,7 @@ export class Printer {
   protected printEscaped({ by, output }: Escaped): void {
     const inner = new Printer(this.visit, this.page);
     inner.#filling = this.#filling ??= [];
-    inner.#slots = this.#slots ??= new Map();
+    inner.slots = this.slots ??= new Map();
     this.print(escapeBy(withoutInstanceMarks(inner.print(output).takeText()), by));
   }
 

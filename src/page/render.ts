@@ -7,27 +7,22 @@ import type { Visit } from '../brick/visit.js';
 import { isPlainText } from '../engines/text-types.js';
 import { Printer } from './printer.js';
 
-export interface Rendered extends Pick<Run, 'data' | 'passed'> {
-  run: Run;
-  html: string;
-  hasView: boolean;
-}
+export type Rendered = Pick<Run, 'data' | 'passed'> & { run: Run; html: string };
 
 /** Runs one brick as the whole of a visit, and closes the visit. Rejects if the brick fails. */
 export function render(visit: Visit, brick: Brick, params?: Context, steps?: readonly Step[]): Promise<Rendered> {
   return new Promise((resolve, reject) => {
     function onEnd(run: Run): void {
-      const { failure, stopped, data, passed, shown } = run;
+      const { failure, stopped, data, passed } = run;
       if (failure) reject(failure.error);
       else if (stopped) reject(new BrickpipeError('CANCELLED', visit.closed ?? 'The brick was cancelled.'));
-      else resolve({ run, data, passed, html: htmlOf(run), hasView: shown.view !== undefined });
+      else resolve({ run, data, passed, html: htmlOf(run) });
       visit.close();
     }
     startRun(visit, { brick, scope: visit.locals.withCopy(params), onEnd, steps, args: params });
   });
 }
 
-/** The complete HTML of a run that has ended. */
 export function htmlOf({ output, visit }: Run): string {
   return typeof output === 'string' ? output : new Printer(visit, output).print(output).takeText();
 }

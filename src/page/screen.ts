@@ -65,7 +65,6 @@ export function mayRefuse(visit: Visit, layout: Brick): boolean {
 
 const foundMark = (index: number): string => `${FOUND}${index}.`;
 
-/** Whether the run has shown all the instances that are sought. */
 export function showsSought(run: Run): boolean {
   const { count } = run.visit.resources.peek(SOUGHT)!;
   return Array.from({ length: count }).every((_none, index) => holds(run, foundMark(index)));
@@ -73,9 +72,8 @@ export function showsSought(run: Run): boolean {
 
 /** Whether one of them may be inside what the run would have shown. */
 export function mayHideSought({ visit, brick, fills }: Run): boolean {
-  return (
-    isOnTheWayToSought(visit, brick) || (fills !== undefined && visit.resources.peek(SOUGHT)?.isLookedFor === true)
-  );
+  const isLookedFor = visit.resources.peek(SOUGHT)?.isLookedFor === true;
+  return isOnTheWayToSought(visit, brick) || (fills !== undefined && isLookedFor);
 }
 
 /** Starts an include or a layout unseen, if anything depends on it. `onEnd` is what would follow it on the page. */
@@ -178,7 +176,6 @@ export function hidesData(run: Run): boolean {
   return isRefusal && shown.view !== undefined && (brick.options.data ?? brick.options.batch) !== undefined;
 }
 
-/** For a handler that has refused with a status, or by showing another view. */
 export function refusalWith(status: number): Error {
   return Object.assign(new Error(STATUS_CODES[status]), { status });
 }
@@ -229,7 +226,6 @@ function tryGate(page: Visit, { brick, by, isContained }: Gate): Promise<boolean
   });
 }
 
-/** Fields that tell when anything is looked up in them. */
 function unreadable(onRead: () => void): Context {
   const has = (): false => (onRead(), false);
   return new Proxy<Context>({}, { has, getOwnPropertyDescriptor: () => void onRead(), ownKeys: () => (onRead(), []) });

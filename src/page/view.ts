@@ -1,4 +1,5 @@
 import { type Context, merge, pick, withGetters } from '../util/context.js';
+import { BrickpipeError } from '../util/errors.js';
 import type { Escaping } from '../util/escape.js';
 import { EMPTY, OwnContext, type Scope } from '../util/scope.js';
 import { tape } from '../util/tape.js';
@@ -11,18 +12,19 @@ import { SIBLING_CLASS } from '../engines/html/marks.js';
 import type { Code, IncludeExtras, Markup, View, ViewHost } from '../engines/html/view.js';
 import { addRootClass } from '../engines/html/root-class.js';
 import { actionIn, ownerOf, updatesAlone, withPageMarks } from './updates.js';
-import { type Captured, contentsOf, isBlank, isContent, showsNothing, withUnprinted } from './captured.js';
+import { contentsOf, isBlank, isContent, showsNothing, withUnprinted } from './captured.js';
 import { isForText } from './render.js';
 import { include, layoutsAround } from './include.js';
 import { assertHasPlaces } from './lost-markup.js';
 import { escaped, MARKERS, type Markers, outputOf, type Printed } from './markers.js';
-import { assetUrl, localOf } from './lookups.js';
 import { mayRefuse } from './screen.js';
 
 const ASSETS: Part = { kind: 'assets' };
 
-/** What a view does to its brick's progress. */
 type Progress = Pick<Straight, 'active' | 'await' | 'beginPrinting' | 'finish'>;
+
+export const viewOf = ({ shown: { view }, visit }: Position): View =>
+  typeof view === 'string' ? visit.runtime.view(view) : view!;
 
 /** The page, as one template sees it during one rendering. */
 export class Host implements ViewHost {
@@ -38,7 +40,7 @@ export class Host implements ViewHost {
   #layout: { brick: Brick; args: Context | undefined } | undefined;
   #lastName: unknown;
   #found: Brick | undefined;
-  #captured: Captured[] | undefined;
+  #captured: { content: Content; marker: string }[] | undefined;
   /** The parts that it has been given markers for, but for plain text. */
   #made: Part[] | undefined;
   /** It has printed an include or a block, which counts as content whatever that turns out to be. */
@@ -152,7 +154,12 @@ export class Host implements ViewHost {
   }
 
   asset(name: unknown, ...rest: unknown[]): string {
-    return assetUrl(this.#at.run, name, rest);
+    // A site may have a function of its own by this name among its locals.
+    const own = this.local('asset');
+    if (typeof own === 'function') return own(name, ...rest) as string;
+    const { base, runtime } = this.#at.visit;
+    if (!runtime.fileUrl) throw new BrickpipeError('BAD_TEMPLATE', '"asset" works only in the views of a site.');
+    return base + runtime.fileUrl(String(name), viewOf(this.#at));
   }
 
   get isForText(): boolean {
@@ -160,7 +167,11 @@ export class Host implements ViewHost {
   }
 
   local(name: string): unknown {
-    return localOf(this.#at, name);
+    const { scope, visit } = this.#at;
+    // Never more than the view itself sees, which in a cache or a loading view is nothing of the visitor.
+    const seen = scope.get(name);
+    if (seen === undefined || !visit.shared.holderOf(name)) return undefined;
+    return visit.shared.get(name) === visit.runtime.locals.get(name) ? visit.shared.get(name) : seen;
   }
 
   get hasActions(): boolean {
@@ -281,13 +292,11 @@ export class Host implements ViewHost {
   }
 
   #withUnprinted(output: Output): Output {
-    const markers = this.#captured && this.#at.visit.resources.peek(MARKERS)!;
-    const unprinted = this.#captured?.filter(({ marker }) => !markers!.isPrinted(marker));
+    const unprinted = this.#captured?.filter(({ marker }) => !this.#markers!.isPrinted(marker));
     if (!unprinted?.length) return output;
     return withUnprinted(output, new Set(unprinted.map(({ content }) => content)), this.#made!);
   }
 
-  /** What the template should print for a part. */
   #mark(part: Part): string {
     const { visit, group } = this.#at;
     if (typeof part !== 'string') (this.#made ??= []).push(part);

@@ -1,5 +1,6 @@
 import { type Context, fieldsOf, merge } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
+import { escapeHtml } from '../util/escape.js';
 import { obtain } from '../util/maps.js';
 import type { Brick, Step } from '../brick/brick.js';
 import { startRun } from '../brick/run-state.js';
@@ -11,7 +12,6 @@ import { contain, include, includeWith } from '../page/include.js';
 import { openGates } from '../page/screen.js';
 import { API, markViews, noteLoose, notePiped, type PipedResult } from '../handlers/results.js';
 import { pipedFor, renderView, viewStep } from '../handlers/view.js';
-import { escapeHtml } from '../util/escape.js';
 import { htmlOf } from '../page/render.js';
 import type { Part } from '../brick/output.js';
 import type { Task } from '../brick/task.js';
@@ -36,30 +36,19 @@ export interface Stages {
   needed: Set<Brick>;
   /** Each copies a value from the result under its key into the data. */
   tops: { key: string; copy(result: unknown, data: Context): void }[];
-}
-
-/** Where a pipeline runs: inside the brick that called it, or as the whole of a visit. */
-interface Place {
   visit: Visit;
+  /** The brick that it runs inside, unless it is the whole of its visit. */
   caller: Run | undefined;
   group: Group;
 }
 
-/** What a piped brick left behind. */
-interface Result {
-  data: unknown;
-  html: string;
-  outcome: Outcome;
-  run: Run;
-}
+type Result = { run: Run; data: unknown; html: string; outcome: Outcome };
 
 /** Runs a pipeline's stages. `onDone` gets an error if a critical brick has failed. */
-export function execute(plan: Stages, place: Place, onDone: (error?: Error) => void): void {
-  const { data, outcomes, stages, needed, tops } = plan;
-  const { visit, caller, group } = place;
+export function execute(plan: Stages, onDone: (error?: Error) => void): void {
+  const { data, outcomes, stages, needed, tops, visit, caller, group } = plan;
   const outer = caller?.scope ?? visit.locals;
   const viewKeys: string[] = [];
-  /** The results that JSON has to know of. */
   const noted: PipedResult[] = [];
   /** What the next stage sees, and how many stages have each added a link to it. */
   let [scope, links] = [outer.withCopy(data), 0];
@@ -95,7 +84,7 @@ export function execute(plan: Stages, place: Place, onDone: (error?: Error) => v
       const onEnd = (run: Run): void =>
         contain(run, (last) => ended((results[index] = resultOf(run, last, startedAt))));
       const steps = error ? GIVING_UP : needed.has(brick) ? SHARING : brick.steps;
-      const run = startRun(visit, { brick, scope, onEnd, parent: caller, steps, wants: wantsOf(brick, place), group });
+      const run = startRun(visit, { brick, scope, onEnd, parent: caller, steps, wants: wantsOf(brick, plan), group });
       if (error) run.cancel(GIVEN_UP);
       else runs.push(run);
     });
@@ -140,7 +129,7 @@ export function needsOfAll(piped: Brick[], { find }: Runtime): Set<Brick> {
 }
 
 /** Without HTML, a brick still fails if something in its view refuses the request. */
-function wantsOf(brick: Brick, { visit, caller }: Place): Wants {
+function wantsOf(brick: Brick, { visit, caller }: Stages): Wants {
   if (wantsHtml(visit.wants) && !caller?.wants.unseen) return BOTH;
   if (brick.view === undefined) return DATA;
   const withParts = caller?.wants.data ? visit.runtime.resources.peek(API)?.wantsOf(brick) : undefined;

@@ -58,7 +58,7 @@ export class Lego<Data = object, InRequest = boolean> {
   readonly #options: LegoOptions;
   #runtime = Lego.setting.runtime;
   #caller: Task | undefined;
-  #plan: Omit<Stages, 'outcomes' | 'needed'> = { data: {}, stages: [], tops: [] };
+  #plan: Pick<Stages, 'data' | 'stages' | 'tops'> = { data: {}, stages: [], tops: [] };
 
   /** Starts a pipeline outside any site. */
   constructor(options: LegoOptions = {}) {
@@ -139,7 +139,7 @@ export class Lego<Data = object, InRequest = boolean> {
     this.#plan = { data, stages: [], tops: [] };
     // The site's default timeout is for a brick's own work; the bricks that it pipes each have theirs.
     const resumeClock = caller?.ownTimeout === undefined ? this.#caller?.pauseClock() : undefined;
-    execute({ data, outcomes: (this.outcomes = {}), stages, needed, tops }, { visit, caller, group }, (error) => {
+    execute({ data, outcomes: (this.outcomes = {}), stages, needed, tops, visit, caller, group }, (error) => {
       if (!caller) visit.close();
       resumeClock?.();
       const isCancelled = this.#isOver() && (!error || visit.answeredBy);

@@ -3,7 +3,8 @@ import type { Part } from '../brick/output.js';
 import { type Call, isLayout, type Run } from '../brick/run.js';
 import { SECRET } from '../engines/html/markers.js';
 import { namesOthers, shownBy, trait } from '../page/graph.js';
-import { includeWith, startInclude, startInPlace } from '../page/include.js';
+import { startBelow } from '../brick/run-state.js';
+import { IN_PLACE, includeWith, startInclude } from '../page/include.js';
 import { isInside } from '../page/screen.js';
 import { Deferred, type Frame, isDeferred } from '../page/streaming/deferred.js';
 import { lazinessOf, ownerOf, type Sender, STAND_IN_ARGS, type Updates, updatesAlone } from '../page/updates.js';
@@ -57,7 +58,7 @@ export const place: Updates['place'] = (parent, brick, scope, given, sender, inP
   const hasNotes = steps !== undefined || isLive(brick);
   if (inPlace && !hasNotes && !defers) {
     tape.text(start);
-    const run = startInPlace(parent, brick, scope, call);
+    const run = startBelow(parent, brick, scope, call, IN_PLACE);
     if (run.status !== 'success' || run.output !== '') return [run, new EndMark(run)];
     tape.fixed(END);
     return '';

@@ -1,6 +1,5 @@
 import { attempt } from './errors.js';
 
-/** An object of named values, such as a brick's parameters. */
 export type Context = Record<string, unknown>;
 
 /** Whether a value has fields to merge, as opposed to being a list, a primitive or another single value. */
@@ -38,10 +37,7 @@ export function pick(source: Context, names: readonly string[]): Context {
   return picked;
 }
 
-/**
- * A plain copy, with what a model's getters give. They are read before anyone has asked for them, so one that fails,
- * as for a relation that isn't loaded, is left out.
- */
+/** A plain copy, with what a model's getters give. Nobody has asked for them yet, so one that fails is left out. */
 export function copyOf(fields: Context): Context {
   if (fields.constructor === Object) return { ...fields };
   const copy = merge({}, fields);
@@ -54,7 +50,6 @@ export function copyOf(fields: Context): Context {
   return copy;
 }
 
-/** The fields themselves if they are a plain object, and else a plain copy. */
 export function withGetters(fields: Context | undefined): Context | undefined {
   return !fields || fields.constructor === Object || isPlainData(fields) ? fields : copyOf(fields);
 }
@@ -67,8 +62,6 @@ export function fieldsOf(result: unknown): Context | undefined {
 export function mergeResult(target: Context, result: unknown): Context {
   return merge(target, withGetters(fieldsOf(result)));
 }
-
-type Fields = Record<string, unknown>;
 
 /** Whether an object has this key through a getter of its class, as a model has its fields. */
 export function isGetter(owner: unknown, key: unknown): boolean {
@@ -90,11 +83,11 @@ function gettersOf(model: object): Set<string> {
 }
 
 /** Gives `target` a field for each getter of a model's class. The getter runs only if that field is read. */
-export function lendGetters(target: Fields, model: object): Fields {
+export function lendGetters(target: Context, model: object): Context {
   const field = { enumerable: true, configurable: true };
   for (const key of gettersOf(model)) {
     const set = (value: unknown): unknown => Object.defineProperty(target, key, { ...field, value, writable: true });
-    Object.defineProperty(target, key, { ...field, get: () => getterValue((model as Fields)[key]), set });
+    Object.defineProperty(target, key, { ...field, get: () => getterValue((model as Context)[key]), set });
   }
   return target;
 }

@@ -2,7 +2,6 @@ import { Buffer, transcode } from 'node:buffer';
 
 /** Below this many characters, the way round through UTF-16 saves nothing. */
 const SHORT = 2048;
-/** How many characters are converted at a time. */
 const SLICE = 16 * 1024;
 
 /** All passes through one small buffer, since fresh memory costs more than the work. */

@@ -1,4 +1,3 @@
-/** Turns text into what stands for it in some language. */
 export type Escape = (text: string) => string;
 
 /** One that replaces some ASCII characters, and says with what. */

@@ -10,10 +10,7 @@ interface Watching {
   readonly reader: string;
 }
 
-/**
- * What a brick sees: some fields, over all that was seen above it. A scope never changes, so it is handed on without
- * a copy, and a brick costs the same however many locals the site has.
- */
+/** What a brick sees: some fields, over all that was seen above it. It never changes, so it is handed on without a copy. */
 export class Scope {
   // Declared only, since a field that is defined and then assigned costs twice.
   declare readonly fields: Context;
@@ -44,7 +41,6 @@ export class Scope {
     return new Scope({}, this, { given: this, lookups: new Map(), reader });
   }
 
-  /** The nearest object that has the field. */
   holderOf(name: string): Context | undefined {
     const { watching } = this;
     // oxlint-disable-next-line no-this-alias -- it is the first link

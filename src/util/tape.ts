@@ -52,7 +52,6 @@ class Tape {
   #from = 0;
   #at = 0;
 
-  /** The place at which the next print begins. */
   get position(): number {
     return this.#parts.length * SLAB + this.#at - this.#from;
   }
@@ -87,7 +86,6 @@ class Tape {
     this.#parts.push(part);
   }
 
-  /** Takes off the tape all that has been printed since `position`. */
   take(position: number): Printed[] {
     const index = Math.floor(position / SLAB);
     const before = position % SLAB;

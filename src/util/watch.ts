@@ -23,7 +23,6 @@ export class Watch implements ProxyHandler<Context> {
   /** The names that have been set since, and so say nothing of what was given. */
   readonly own: Set<string>;
   readonly lookups: Lookups;
-  /** The brick that the context is for. */
   readonly reader: string;
   isChanged = false;
 
@@ -36,7 +35,6 @@ export class Watch implements ProxyHandler<Context> {
     watches.set(this.context, this);
   }
 
-  /** Watches a copy of the fields in the same way. */
   over(copy: Context = merge({}, this.fields)): Context {
     return new Watch(copy, this.reader, this.own, this.lookups).context;
   }

@@ -42,17 +42,10 @@ const ESCAPED = (() => {
 /** What an engine's escaping makes of each character that it changes. */
 export type Entities = Readonly<Record<string, string>>;
 
-export interface FoundMarker {
-  start: number;
-  end: number;
-  /** Undefined if it was printed as it is. */
-  entities?: Entities | undefined;
-}
-
 export const markerFor = (id: string): string => OPENING + SECRET + id + CLOSING;
 
-/** Reads the marker whose secret is at `at`. Throws if anything but escaping has changed it. */
-export function readMarker(html: string, at: number): FoundMarker {
+/** Reads the marker whose secret is at `at`. Gives `entities` if it was escaped, and throws if anything else changed it. */
+export function readMarker(html: string, at: number): { start: number; end: number; entities?: Entities | undefined } {
   const start = at - OPENING.length;
   const afterId = at + SECRET.length + ID_LENGTH;
   if (html.startsWith(OPENING, start) && html.startsWith(CLOSING, afterId))
@@ -65,7 +58,6 @@ export function readMarker(html: string, at: number): FoundMarker {
   return { start: start + 1 - forms[0]!.length, end: ESCAPED.lastIndex, entities };
 }
 
-/** The ids of the markers in a text, each once. */
 export function idsIn(text: string): string[] {
   if (!text.includes(SECRET)) return [];
   return [...new Set(text.match(new RegExp(`(?<=${SECRET})\\d{${ID_LENGTH}}`, 'g')))];
@@ -127,10 +119,7 @@ export function blind<Own extends Helper>(name: string, filter: Own): Own {
   } as Own;
 }
 
-/**
- * Lets a site's helper pass markers on, and fails one that measures or cuts them. Such a result has too little of the
- * marker left for `readMarker` to notice.
- */
+/** Lets a site's helper pass markers on, and fails one that measures or cuts them, which `readMarker` wouldn't notice. */
 export function watched<Own extends Helper>(name: string, helper: Own): Own {
   return new Proxy(helper, {
     apply(_helper, self, args: unknown[]) {

@@ -27,7 +27,6 @@ export interface ViewHost {
   asset(name: unknown, ...rest: unknown[]): string;
   /** Text too. The URL to which a form sends one of the brick's actions. `inHtml` gives it escaped, at less cost. */
   action(name: unknown, inHtml?: boolean): string;
-  /** Whether there are any actions for it to name. */
   readonly hasActions: boolean;
   /** It is made when it is first asked for. */
   readonly context: Context;
@@ -39,7 +38,6 @@ export interface ViewHost {
   readonly isForText: boolean;
 }
 
-/** An element whose content is code, and its `type`. */
 export interface Code {
   readonly element: 'script' | 'style';
   readonly type?: string | undefined;
@@ -58,7 +56,6 @@ export interface IncludeExtras {
   passesScope?: boolean;
   /** The caller's HTML, for a brick that wraps it. */
   block?: string;
-  /** The same for each fill that was given. */
   fills?: Record<string, string>;
 }
 
@@ -80,7 +77,6 @@ export interface Reference {
   moreArgs?: boolean;
 }
 
-/** A compiled template. */
 export interface View {
   render(context: Context, host: ViewHost): string | Promise<string>;
   /** The same as bytes, on util/tape.ts. An include that `isDirect` then prints itself. */
@@ -96,11 +92,9 @@ export interface View {
   printsBlock?: boolean;
   /** The same view with this class on its root, if the template spells that element out and can print no other. */
   withRootClass?(className: string): View | undefined;
-  /** Its root has been given the brick's class as it was compiled. */
   hasRootClass?: boolean;
   /** For `check --types`: Pug's linked tree, or the text of a Handlebars view, whose tree compiling has rewritten. */
   syntax?: { pug?: object; handlebars?: string };
-  /** Where it was loaded from. */
   file?: string;
   /** Other files that were compiled into it. */
   partials?: string[];
