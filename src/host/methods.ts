@@ -1,4 +1,5 @@
 import type { NextFunction, Request, Response } from 'express';
+import { BrickpipeError } from '../util/errors.js';
 
 /*
  * A form's POST goes through the host app to its page's GET route. All middleware on the way must see a POST, or a
@@ -14,13 +15,8 @@ interface Layer {
   handle: { length: number; handle?: unknown };
 }
 
-interface Route {
-  path: unknown;
-  stack: Layer[];
-  methods: { get?: boolean; post?: boolean; _all?: boolean };
-}
-
 type Router = { stack: Layer[] };
+type Route = Router & { path: unknown };
 
 /** The method of a form between two layers. Routers take it for GET, and no request from outside is in lower case. */
 const ROUTING = 'get';
@@ -63,15 +59,29 @@ function hook(router: Router): void {
       : ['handle_request', 'handle_error', '_handles_method'];
   const [usual, usuallyRecovers, usuallyHandles] = [layers[run], layers[recover], routes[handles]];
   routes[handles] = function (this: Route, method: string): boolean {
-    return usuallyHandles.call(this, method) || (method === ROUTING && isCheck(this));
+    return usuallyHandles.call(this, method) || (method === ROUTING && mayBeCheck(this));
   };
   layers[run] = function (this: Layer, req: Request, res: Response, next: NextFunction): void {
     if (!forms.has(req)) return usual.call(this, req, res, next);
-    forms.set(req, isMiddleware(this, req.route));
-    req.method = forms.get(req) ? 'POST' : 'GET';
-    usual.call(this, req, res, (error?: unknown) => {
-      if (forms.has(req) && !error) forms.set(req, false);
-      routeOn(req, next, error);
+    const runAs = (method: string, then: NextFunction): void => {
+      forms.set(req, method === 'POST');
+      req.method = method;
+      usual.call(this, req, res, then);
+    };
+    const passOn = (error?: unknown): void => {
+      if (error || !forms.has(req)) return routeOn(req, next, error);
+      const refusal = this.route && mayBeCheck(this.route) ? unclear(this.route) : undefined;
+      forms.set(req, refusal !== undefined);
+      routeOn(req, next, refusal);
+    };
+    const { route } = req;
+    if (this.route || this.handle.handle || this.name === 'mounted_app') return runAs('GET', passOn);
+    if (this !== handlerOf(route, 'get')) return runAs('POST', passOn);
+    runAs('GET', (error?: unknown) => {
+      // As in `app.all('*', check)`, which shows only by passing a GET on that it is no page's handler.
+      const isCheck = (!error || error === 'route') && this.handle === handlerOf(route, 'post')?.handle;
+      if (isCheck && forms.has(req)) runAs('POST', passOn);
+      else passOn(error);
     });
   };
   layers[recover] = function (this: Layer, thrown: unknown, req: Request, res: Response, next: NextFunction): void {
@@ -86,30 +96,19 @@ function routeOn(req: Request, next: NextFunction, error: unknown): void {
   next(error);
 }
 
-/** As `app.post('/admin/*', check)` is. Any other POST route may be the one that saves the page's own form. */
-function isCheck({ path, methods, stack }: Route): boolean {
-  if (!methods.post || methods.get || !hasWildcard(path)) return false;
-  return stack.every(({ handle }) => handle.length > 2) && mayPassOn(stack.at(-1)!.handle);
+/** The last that a route has for a method. One with four parameters handles errors. */
+const handlerOf = (route: Route | undefined, wanted: string): Layer | undefined =>
+  route?.stack.findLast(({ method = wanted, handle }) => method === wanted && handle.length < 4);
+
+/** A POST handler that can call `next` may be a check, which must run, or may save, and so must not. */
+function mayBeCheck(route: Route): boolean {
+  const handle = handlerOf(route, 'post')?.handle;
+  return handle !== undefined && handle.length !== 2 && handle !== handlerOf(route, 'get')?.handle;
 }
 
-/** In a RegExp, `.+` is one too, and so is an open end. */
-const hasWildcard = (path: unknown): boolean =>
-  [path].flat().some((one) => (one instanceof RegExp ? /\*|\.\+|[^$]$/.test(one.source) : String(one).includes('*')));
-
-/** A handler that acts often takes `next` too, but leaves it unused, or uses it only for errors. */
-function mayPassOn(handle: Layer['handle']): boolean {
-  const [head, next] = /^[^({]*\(\s*\w+\s*,\s*\w+\s*,\s*(\w+)/.exec(String(handle)) ?? [];
-  if (!head) return true;
-  const forErrors = String.raw`\.catch\(${next}\)|\b(?:if|catch)\s*\(?\((\w+)\)[\s{=>]*(?:return\s+)?${next}\(\1\)`;
-  const body = String(handle).slice(head.length).replace(new RegExp(forErrors, 'g'), '');
-  return new RegExp(String.raw`\b(?:${next}|arguments)\b`).test(body);
-}
-
-function isMiddleware(layer: Layer, route: Route | undefined): boolean {
-  if (layer.route) return isCheck(layer.route);
-  if (layer.handle.handle || layer.name === 'mounted_app') return false;
-  if (layer !== route?.stack.findLast(({ method = 'get' }) => method === 'get')) return true;
-  // As in `app.all('*', check)`.
-  const { post, _all: all } = route.methods;
-  return Boolean(post ?? all) && hasWildcard(route.path) && layer.handle.length === 3;
+function unclear({ path }: Route): BrickpipeError {
+  const message =
+    `A brick's form was refused, because the app's POST route ${String(path)} comes before the page's GET route, and ` +
+    'may be either a check or a handler. If it is a check, mount it with app.use. If not, move it below the GET route.';
+  return new BrickpipeError('BAD_ROUTE', message);
 }

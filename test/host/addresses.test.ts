@@ -133,6 +133,7 @@ describe.for(Object.keys(EXPRESSES))('Express %s: a check of writes that comes a
   const page = (_req, res) => res.render('page');
   const shown = (req, res, next) => (isRefused(req) ? res.status(403).render('page') : next());
   const forbidden = (_req, _res, next) => next(refusal());
+  const onlyGet = (req, res) => (req.method === 'GET' ? page(req, res) : res.send('saved'));
   const PLACES = {
     app: (app) => app.use(check).get('/a', page),
     router: (app) => app.use(express.Router().use(check).get('/a', page)),
@@ -141,16 +142,19 @@ describe.for(Object.keys(EXPRESSES))('Express %s: a check of writes that comes a
       app.use((req, res, next) => router(req, res, next)),
     route: (app) => app.get('/a', check, page),
     'app.all': (app) => app.all(/.*/, check).get('/a', page),
-    'app.post': (app) => app.post(version === '4' ? '*' : '/{*any}', check).get('/a', page),
-    'app.post below a path': (app) => app.post(version === '4' ? '/a*' : '/a{*any}', check).get('/a', page),
-    'app.post with a RegExp': (app) => app.post(['/b', /^\/a/], express.json(), check).get('/a', page),
-    'router.post': (app) => app.use(express.Router().post(/.*/, check).get('/a', page)),
+    'app.all at one path': (app) => app.all('/a', check).get('/a', page),
+    'router.all': (app) => app.use(express.Router().all('/:name', express.json(), check).get('/a', page)),
+    'app.all for a page that also saves': (app) =>
+      app.use(check).all(/.*/, (req, res, _next) => (req.method === 'POST' ? res.send('saved') : page(req, res))),
+    'a route with its own error handler': (app) =>
+      app.get('/a', check, onlyGet, (error, _req, _res, next) => next(error)),
+    'a POST route below': (app) => app.use(check).get('/a', page).post('/a', forbidden),
     'a 404': (app) => app.use(check, (_req, res) => res.status(404).render('page')),
     'a 403 that its refusal looks like': (app) => app.use(check).get('/a', forbidden),
     'a 403 that it renders itself': (app) => app.use(shown).get('/a', forbidden),
   };
 
-  test.for(Object.keys(PLACES))('holds for %s', async (place) => {
+  async function hostWith(place) {
     const ran = [];
     const { site, folder } = await makeSite({
       ...brick('note', {
@@ -162,23 +166,36 @@ describe.for(Object.keys(EXPRESSES))('Express %s: a check of writes that comes a
     });
     const app = hostApp(express, 'ejs', folder).use(site.views, site.express, express.urlencoded({ extended: false }));
     app.post('/a', (_req, res) => res.send(ran.push('route')));
-    app.post(/^\/a.*/, (_req, res, _next) => res.send(ran.push('narrow wildcard')));
-    app.post(/^\/a.*/, (_req, res, next) => Promise.resolve(res.send(ran.push('promise'))).catch(next));
-    app.post(/^\/a.*/, (_req, res, done) => {
-      setImmediate((error) => {
-        if (error) return done(error);
-        res.send(ran.push('callback'));
-      });
-    });
-    app.post('/:name', (req, res, next) => (req.params.name ? res.send(ran.push('parameter')) : next()));
     app.post(/.*/, (_req, res) => res.send(ran.push('catch-all')));
     const methods = new Set();
-    PLACES[place](app).use(
-      (error, req, res, _next) => methods.add(req.method) && res.status(error.status).render('page'),
-    );
+    const errors = [];
+    place(app, ran).use((error, req, res, _next) => {
+      methods.add(req.method);
+      errors.push(error.message);
+      res.status(error.status ?? 500).render('page');
+    });
     const { request, text } = clientOf(await listen(app));
     const action = /action="(.+?)"/.exec(await text('/a'))[1];
     const post = (token) => request(action, { method: 'POST', headers: PAGE, body: new URLSearchParams({ token }) });
+    return { post, ran, methods, errors };
+  }
+
+  const saving = (ran) => (_req, _res, next) => (ran.push('saved'), next());
+  test.for([
+    ['a check for all paths', (app) => app.post(version === '4' ? '*' : '/{*any}', check)],
+    ['a check with a parameter', (app) => app.post('/:name', express.json(), check)],
+    ['a wrapped check', (app) => app.post('/a', (...args) => check(...args))],
+    ['a check in a router', (app) => app.use(express.Router().post(/^\/a/, check))],
+    ['a check beside a GET that passes on', (app) => (app.route('/a').get(saving([])).post(check), app)],
+    ['a handler that saves and passes on', (app, ran) => app.post(/^\/a/, saving(ran))],
+  ])('is neither run nor skipped where a POST route may be one: %s', async ([, add]) => {
+    const { post, ran, errors } = await hostWith((app, ran) => add(app, ran).get('/a', page));
+    expect([(await post('right')).status, ran]).toEqual([500, []]);
+    expect(errors).toEqual([expect.stringContaining('mount it with app.use')]);
+  });
+
+  test.for(Object.keys(PLACES))('holds for %s', async (place) => {
+    const { post, ran, methods } = await hostWith((app) => PLACES[place](app));
     expect([(await post('wrong')).status, ran]).toEqual([403, []]);
     expect([(await post('right')).status, ran]).toEqual([303, ['action']]);
     expect(methods).not.toContain('get');
