@@ -8,7 +8,8 @@ import { blind, readable, readsText, watched } from '../html/markers.js';
 import { type Compiler, type EngineSetup, filterMistakes, localFilter, mistake, throwAll } from '../engine.js';
 import { Outline } from '../outline.js';
 import { during, rendering } from '../rendering.js';
-import { addCalls, functionsOf, type NamedCall } from './page-functions.js';
+import { asValue, functionsOf, type NamedCall } from './page-functions.js';
+import { addScript, type Script } from './script.js';
 
 interface Nunjucks {
   Environment: new (loader: Loader, options: object) => { filters: Filters; getFilter(name: string): Filter };
@@ -36,6 +37,7 @@ interface Node extends Partial<Record<'name' | 'key' | 'args' | 'names' | 'templ
 }
 
 type Loader = { getSource(name: string): { src: Source | string; path: string } | null };
+type Names = Pick<Script, 'values' | 'handedOn'>;
 type Filter = (...args: never[]) => unknown;
 type Filters = Record<string, Filter>;
 type Root = (environment: unknown, scope: unknown, frame: unknown, runtime: unknown, callback: unknown) => void;
@@ -114,38 +116,43 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
     filters[name] = PASS_HTML_ON.test(name) ? own : blind(name, own);
   environment.getFilter = (name) => filters[name] ?? localFilter(name);
 
-  /** Describes a file and its partials, and gives the names that they read without calling them. */
-  function describe(source: string, file: string, outline: Outline): string[] {
+  /** Adds a file and its partials to the outline, and their names to those that a view reads or hands on. */
+  function describe(source: string, file: string, outline: Outline, names: Names): void {
     // A partial that is missing or broken fails only when it is reached.
     const nodes = nodesIn(attempt(() => nunjucks.parser.parse(source)));
-    if (nodes.length === 0) outline.addUnknownCode();
     const macros = namesOf(nodes.flatMap((node) => (node.typename === 'Macro' ? node.name! : nodesIn(node.names))));
     const calls = nodes.flatMap((node) => callOf(node, file)).filter(({ name }) => !macros.includes(name));
-    addCalls(outline, calls, setup);
     const mistakesIn = ({ name, lineno }: Node): Error[] =>
       filterMistakes(String(name!.value), filters, setup, { file, line: lineno + 1 });
     throwAll(nodes.filter(({ typename }) => typename === 'Filter').flatMap(mistakesIn));
 
     const labels = new Set(nodes.flatMap(({ name, key }) => [name, key]));
-    const values = namesOf(nodes.filter((node) => !labels.has(node)));
+    const handed = nodes.flatMap(({ typename, name, args, value }) => {
+      if (typename === 'Set') return value as Node;
+      return typename === 'FunCall' && !macros.includes(name!.value as string) ? args!.children! : [];
+    });
+    for (const name of namesOf(nodes.filter((node) => !labels.has(node)))) names.values.add(name);
+    for (const name of namesOf(handed)) names.handedOn.add(name);
+    addScript(outline, { ...names, calls, isOpen: nodes.length === 0 }, setup);
     for (const named of nodes.flatMap(({ template }) => (template ? [textOf(template)] : []))) {
       const partial = named && attempt(() => find(/^\.\.?\//.test(named) ? path.resolve(file, '..', named) : named));
       if (!partial) outline.addUnknownCode();
-      else if (outline.addPartial(partial.path)) values.push(...describe(partial.src as string, partial.path, outline));
+      else if (outline.addPartial(partial.path)) describe(partial.src as string, partial.path, outline, names);
     }
-    return values;
   }
 
   return (source, file) => {
     const template = new nunjucks.Template(precompile(source, file), environment, file, true);
     const outline = new Outline(file);
-    const values = new Set(describe(source, file, outline));
-    outline.printsBlock ||= values.has('block');
+    const [values, handedOn] = [new Set<string>(), new Set<string>()];
+    describe(source, file, outline, { values, handedOn });
+    const asValues = [...functions].filter(([name]) => handedOn.has(name));
     return {
       ...outline,
       render(context, host) {
         const watch = watchOf(context);
         const locals = host.scope.flat();
+        for (const [name, make] of asValues) if (!(name in locals)) locals[name] = asValue(make, host);
         // Nunjucks works on a copy of the locals, where nothing sees what is looked up.
         locals[NOTE] = (name: string, value: unknown) =>
           watch && value === locals[name] && (!functions.has(name) || values.has(name)) && watch.note(name);

@@ -114,7 +114,8 @@ export function readScript(generated: Generated): Script {
   return { code: edited(code, edits), calls, values, handedOn, mentioned, isOpen };
 }
 
-export function addScript(outline: Outline, { calls, values, handedOn, isOpen }: Script, setup: EngineSetup): Outline {
+export function addScript(outline: Outline, script: Omit<Script, 'code' | 'mentioned'>, setup: EngineSetup): Outline {
+  const { calls, values, handedOn, isOpen } = script;
   addCalls(outline, calls, setup);
   if (isOpen || handedOn.has('include')) outline.addUnknownCode();
   if (handedOn.has('brick') || handedOn.has('layout')) outline.addUnknownBrick();
