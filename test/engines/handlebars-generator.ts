@@ -144,7 +144,7 @@ export function generator(seed, partials = 0) {
   const tag = (inside) => `{{${chance(0.1) ? '~' : ''}${inside}${chance(0.1) ? '~' : ''}}}`;
 
   function opening() {
-    const params = chance(0.5) ? ` as |${pick(['x', 'x y', 'item index', 'y x a', 'shadow', 'each'])}|` : '';
+    const params = chance(0.5) ? ` as |${pick(['x', 'x y', 'item index', 'y x a', 'shadow', 'if'])}|` : '';
     return oneOf(
       () => [pick(['if', 'unless']), ` ${argument(1)}${chance(0.1) ? ' includeZero=true' : ''}`],
       () => ['each', ` ${argument(1)}${params}`],

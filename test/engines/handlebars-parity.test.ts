@@ -66,14 +66,16 @@ function rivals({ own = helpers, partials = {} } = {}) {
 }
 
 /**
- * The one known difference. Wherever `../` is near, Handlebars compares contexts with `!=`, and so trips over an
- * object that cannot become a primitive. Compiled code compares only in the blocks that need it.
+ * Where Handlebars crashes, and compiled code needn't. Wherever `../` is near, Handlebars compares contexts with `!=`, and so trips over an
+ * object that cannot become a primitive. Compiled code compares only in the blocks that need it. Nor can it
+ * indent an inline partial whose whole result is no string.
  */
-function tripsOverComparison(stock, source, data) {
+function tripsOverItself(stock, source, data) {
   try {
     stock.compile(source)(data);
     return false;
   } catch (error) {
+    if (error.message === 'result.split is not a function') return true;
     return /to primitive value\n(\s+at Array\.(join|toString) .*\n)*\s+at (\S+\.)?prog /.test(error.stack);
   }
 }
@@ -97,10 +99,10 @@ test('generated templates print what Handlebars prints', { timeout: 30_000 + ROU
       const data = () =>
         Object.fromEntries(Object.entries(generator(-seed).data()).filter(([key]) => key !== '__proto__'));
       const wanted = expected(source, data());
-      if (wanted.error && tripsOverComparison(stock, source, data())) continue;
-      // Handlebars miscounts the levels of block parameters and `../` around an inline partial.
-      if (source.includes('*inline') && / as \||\.\./.test(source)) continue;
+      if (wanted.error && tripsOverItself(stock, source, data())) continue;
       const got = actual(source, data());
+      // Refused at load, since Handlebars throws there, or reads another block's parameter.
+      if (got.error?.startsWith("An inline partial can't read the block parameter")) continue;
       // Handlebars also indents the lines of the values that a partial prints.
       const isLessIndented = source.includes('>') && got.html?.length < wanted.html?.length;
       const same = ({ html, error }) => ({ error, html: isLessIndented ? html.replace(/\n[ \t]+/g, '\n') : html });
@@ -114,7 +116,7 @@ test('generated templates print what Handlebars prints', { timeout: 30_000 + ROU
     }
   }
   expect(globalThis.breached).toBeUndefined();
-  expect(counts.all).toBeGreaterThan(0.9 * ROUNDS * CASES_A_ROUND);
+  expect(counts.all).toBeGreaterThan(0.95 * ROUNDS * CASES_A_ROUND);
   expect(counts.asBytes / counts.all).toBeGreaterThan(0.5);
   expect(counts.printed / counts.all).toBeGreaterThan(0.6);
 });
@@ -126,13 +128,21 @@ test('generated inline partials and partial blocks mean what they mean to Handle
     program: fc.array(tie('statement'), { maxLength: 3 }).map((statements) => statements.join('')),
     statement: fc.oneof(
       { maxDepth: 3 },
-      fc.constantFrom('.', '{{n}}', '{{@index}}', '{{#if n}}{{#> @partial-block}}none{{/@partial-block}}{{/if}}'),
+      fc.constantFrom('{{../n}}', '{{../../n}}', '{{#with item as |own|}}{{own.n}}{{../n}}{{/with}}'),
+      fc.constantFrom(
+        '.',
+        '{{n}}',
+        "{{#*inline 'sum'}}{{{n}}}{{/inline}}{{#if n}}{{> sum}}{{> sum}}{{/if}}",
+        '{{@index}}',
+        '{{#if n}}{{#> @partial-block}}none{{/@partial-block}}{{/if}}',
+      ),
       fc.tuple(name, context).map(([one, given]) => `{{> ${one}${given}}}`),
       fc.tuple(name, context).map(([one, given]) => `\n  {{> (same '${one}')${given}}}\n`),
       fc
         .tuple(name, tie('program'))
         .map(([one, body]) => `{{#*inline '${one}'}}{{#if @root.more}}(${one}${body}){{/if}}{{/inline}}`),
       fc.tuple(name, context, tie('program')).map(([one, given, body]) => `{{#> ${one}${given}}}[${body}]{{/${one}}}`),
+      tie('program').map((body) => `{{#with @root.item}}{{#*inline named}}named{{/inline}}${body}{{/with}}`),
       tie('program').map((body) => `{{#each list}}${body}{{/each}}{{#> absent}}${body}{{/absent}}`),
     ),
   }));
@@ -143,7 +153,13 @@ test('generated inline partials and partial blocks mean what they mean to Handle
   };
   const { expected, actual } = rivals({ partials });
   // `more` ends a partial that calls itself.
-  const data = (left = 4) => ({ n: 1, item: { n: 3 }, list: [{ n: 4 }], more: () => left-- > 0 });
+  const data = (left = 4) => ({
+    n: 1,
+    named: 'a',
+    item: { n: 3, named: 'b' },
+    list: [{ n: 4 }],
+    more: () => left-- > 0,
+  });
   const check = (source) => void expect(actual(source, data())).toEqual(expected(source, data()));
   fc.assert(fc.property(program, check), { seed: SEED, numRuns: ROUNDS * 20, endOnFailure: true });
 });
@@ -245,7 +261,7 @@ test('an object that cannot become a primitive does not fail a block that never 
   const source = '{{../x}}{{#each a}}{{.}}{{/each}}';
   const data = Object.assign(Object.create(null), { a: [1, 2] });
   const { stock, actual } = rivals();
-  expect(tripsOverComparison(stock, source, data)).toBe(true);
+  expect(tripsOverItself(stock, source, data)).toBe(true);
   expect(actual(source, data)).toEqual({ html: '12' });
 });
 

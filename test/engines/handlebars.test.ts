@@ -167,11 +167,10 @@ describe("Handlebars' own partials", () => {
     expect(await mistakesOf({ ...files, ...shell })).toMatchObject([{ file: 'views/shell.hbs', line: 2 }]);
   });
 
-  test('see the block parameters and the `../` of the place where they are defined', async () => {
-    const view =
-      "{{#each list as |one|}}{{#*inline 'p'}}{{one.n}}{{../n}}{{../../n}}{{n}}{{/inline}}{{> p n=3}}{{/each}}";
+  test('climb with `../` from outside the block that defines them', async () => {
+    const view = "{{#each list}}{{#*inline 'p'}}{{../n}}{{../../n}}{{n}}{{/inline}}{{> p n=3}}{{/each}}";
     const { site } = await makeSite({ 'bricks/page/view.hbs': view });
-    expect(await site.render('page', { n: 1, list: [{ n: 2 }] })).toBe('2213');
+    expect(await site.render('page', { n: 1, list: [{ n: 2 }] })).toBe('13');
   });
 
   test('stay defined after their template has included itself', async () => {
@@ -222,6 +221,8 @@ describe('at load', () => {
     ['a broken tag', '\n\n{{#if}', 3, 'Parse error'],
     ['an unclosed comment', '\n{{!-- never', 2, 'Lexical error'],
     ['the wrong closing tag', '\n{{#if a}}\n{{/each}}', 2, "if doesn't match each"],
+    ['a hook called by name', '\n{{helperMissing 1}}', 2, 'Only Handlebars itself'],
+    ['a parameter from outside', "{{#each a as |b|}}{{#*inline 'p'}}\n{{b.c}}{{/inline}}{{/each}}", 2, '{{> row b=b}}'],
     ['a decorator', '\n{{* activate}}', 2, 'The only decorator'],
     ['a partial with two contexts', '\n{{> a b c}}', 2, 'number of partial arguments'],
     ['a partial that does not exist', '\n\n{{#if a}}{{> nowhere}}{{/if}}', 3, 'no partial "nowhere"'],

@@ -1,30 +1,18 @@
 import { Fixed } from '../../util/tape.js';
 import { mistake } from '../engine.js';
-import { Expressions, NotCovered, quote, type Scope, SELF } from './expressions.js';
+import { Expressions, quote, type Scope, SELF } from './expressions.js';
 import { type PageHelper, reserved } from './page-helpers.js';
 import type { Template } from './read.js';
 import type { Render, Runtime } from './runtime.js';
-import {
-  type Block,
-  calleeOf,
-  CONTROL,
-  type Environment,
-  type Literal,
-  type Program,
-  type Statement,
-} from './syntax.js';
+import { type Block, calleeOf, CONTROL, type Environment } from './syntax.js';
+import type { Literal, Program, Statement } from './syntax.js';
 
-/** All that may throw `NotCovered`. */
-const MAY_BE_UNCOVERED = /elperMissing/;
 /** With fewer of these than the limit, a template can't be nested too deeply for V8. */
 const OPENING = /\{\{~?[#^]|\belse\b|\(/;
 const MOST_OPENINGS = 100;
 
 /** A view and a partial give their HTML. For `bytes`, a view prints it on the tape. */
 type Form = 'view' | 'partial' | 'bytes';
-
-/** Gives a function that prints what Handlebars would. */
-export type Compiler = (template: Template, form: Form) => Render;
 
 /**
  * Compiles Handlebars' syntax tree straight to JavaScript. The built-in blocks become conditions and loops, which
@@ -34,31 +22,23 @@ export function createCompiler(
   handlebars: Environment,
   pageHelpers: Map<string, PageHelper>,
   runtime: Runtime,
-): Compiler {
-  /** Writes the code, and gives what evaluates it. */
-  function write({ program, file }: Template, form: Form): () => Render {
-    const expressions = new Expressions(handlebars.helpers, pageHelpers);
-    const code = new Programs(expressions, form).module(program);
-    return () => {
+): (template: Template, form: Form) => Render {
+  function compile(template: Template, form: Form): Render {
+    try {
+      const expressions = new Expressions(handlebars.helpers, pageHelpers);
+      const code = new Programs(expressions, form).module(template.program);
       const build = new Function('file', 'constants', ...Object.keys(runtime), code);
-      return build(file, [...expressions.constants.keys()], ...Object.values(runtime)) as Render;
-    };
+      return build(template.file, [...expressions.constants.keys()], ...Object.values(runtime)) as Render;
+    } catch (error) {
+      throw error instanceof RangeError ? mistake('The template is nested too deeply to compile.', template) : error;
+    }
   }
 
   return (template, form) => {
-    const { source } = template;
-    try {
-      if (form === 'bytes' || source.split(OPENING, MOST_OPENINGS).length === MOST_OPENINGS)
-        return write(template, form)();
-      // Most of a large site's views aren't needed for its first page, so only what may fail is done now.
-      const evaluate = MAY_BE_UNCOVERED.test(source) ? write(template, form) : () => write(template, form)();
-      let render: Render | undefined;
-      return (context, host, root, data) => (render ??= evaluate())(context, host, root, data);
-    } catch (error) {
-      if (error instanceof RangeError) throw mistake('The template is nested too deeply to compile.', template);
-      if (error instanceof NotCovered) throw mistake("A template can't call Handlebars' hooks by name.", template);
-      throw error;
-    }
+    // Most of a large site's views aren't needed for its first page, so only what may fail is compiled now.
+    const mayFail = template.source.split(OPENING, MOST_OPENINGS).length === MOST_OPENINGS;
+    let render = form === 'bytes' || mayFail ? compile(template, form) : undefined;
+    return render ?? ((context, host, root, data) => (render ??= compile(template, form))(context, host, root, data));
   };
 }
 
@@ -103,14 +83,19 @@ class Programs {
     return name;
   }
 
-  #program({ body }: Program, scope: Scope): string {
+  #program({ body, inlines }: Program, scope: Scope): string {
     const { climbs } = this.#expressions;
     const code = this.#prints ? this.#print(body, scope) : this.#concatenate(body, scope);
+    let enter = this.#expressions.climbs > climbs && !inlines ? 'up = descend(up, context);' : '';
+    if (inlines === 'defines') {
+      this.#expressions.climbs++;
+      enter = 'context = (up ??= { context: undefined }).context;';
+    }
     // Keeping `line` costs nothing until something throws: V8 holds it as a constant for each place that can.
     return this.#declare(
       `context, ${passed(scope)}`,
       `let line, owner, value, html;
-      try { ${this.#expressions.climbs > climbs ? 'up = descend(up, context);' : ''} ${code} }
+      try { ${enter} ${code} }
       catch (error) { throw locate(error, file, line); }`,
     );
   }
@@ -180,8 +165,6 @@ class Programs {
   #statement(statement: Statement, scope: Scope): string | undefined {
     const at = (code: string): string => `(line = ${statement.loc.start.line}, ${code})`;
     switch (statement.type) {
-      case 'CommentStatement':
-        return undefined;
       case 'ContentStatement':
         return statement.value ? quote(statement.value) : undefined;
       case 'MustacheStatement': {
@@ -194,7 +177,7 @@ class Programs {
       case 'PartialStatement':
         return at(this.#expressions.partial(statement, scope));
       default:
-        throw new NotCovered();
+        return undefined;
     }
   }
 

@@ -2,9 +2,6 @@ import { includeName, type PageHelper, reserved } from './page-helpers.js';
 import { BUILT_IN, calleeOf, hasArguments, isScoped, isWord } from './syntax.js';
 import type { Call, Environment, Expression, PartialCall, Path } from './syntax.js';
 
-/** Thrown at anything that the compiler has no code for. */
-export class NotCovered extends Error {}
-
 /** The names of the block parameters in reach: a list for each enclosing `as |…|`, the outermost first. */
 export type Scope = string[][];
 
@@ -132,10 +129,9 @@ export class Expressions {
   /** The HTML of a partial whose name is literal. inline.ts has rewritten all others. */
   partial(call: PartialCall, scope: Scope): string {
     const { name, params, indent } = call;
-    if (name.type === 'SubExpression') throw new NotCovered();
     this.hasCustomData = this.handsOnContext = true;
     const context = params[0] ? this.expression(params[0], scope) : 'context';
-    const html = `partial(${quote(String(name.original))})(${context}, host, root, data)`;
+    const html = `partial(${quote(String((name as Path).original))})(${context}, host, root, data)`;
     return indent ? `indented(root, ${quote(indent)}, () => ${html})` : html;
   }
 
@@ -162,7 +158,6 @@ export class Expressions {
 
   #helper(name: string): string | undefined {
     if (!Object.hasOwn(this.#helpers, name)) return undefined;
-    if (name === 'helperMissing' || name === 'blockHelperMissing') throw new NotCovered();
     this.handsOnContext = true;
     if (!BUILT_IN.has(name)) this.hasCustomData = true;
     return this.constant(this.#helpers[name]);

@@ -9,7 +9,7 @@ import { createPageHelpers, reserved } from './page-helpers.js';
 import { partialsOf } from './partials.js';
 import { readTemplate, type Template } from './read.js';
 import { withRootClass } from './root-class.js';
-import { createRules, createRuntime, type Render } from './runtime.js';
+import { createRuntime, type Render } from './runtime.js';
 import type { Environment } from './syntax.js';
 
 /** Handlebars parses each template, which is then compiled straight to JavaScript. */
@@ -19,14 +19,14 @@ export function handlebarsEngine(setup: EngineSetup): Compiler {
   const handlebars = (library ?? loadDependency<Environment>('handlebars/dist/handlebars.js')).create();
   const registered = new Registered(setup);
   registerHelpers(handlebars, setup, registered);
-  const rules = createRules(handlebars, setup);
-  const pageHelpers = createPageHelpers(handlebars, registered, rules);
+  const runtime = createRuntime(handlebars, registered, setup);
+  const pageHelpers = createPageHelpers(handlebars, registered, runtime);
   pageHelpers.set(reserved('view'), (host, root) => [host, root]);
   const partials = partialsOf(setup, registered, (source, file) => {
     const template = read(source, file, true);
     return { source, template, render: compile(template, 'partial') };
   });
-  const runtime = createRuntime(handlebars, registered, rules, servePartials(handlebars, partials, rules));
+  runtime.partial = servePartials(handlebars, partials, runtime);
   const compile = createCompiler(handlebars, pageHelpers, runtime);
 
   function read(source: string, file: string, isPartial: boolean): Template {

@@ -3,16 +3,9 @@ import type { Context } from '../../util/context.js';
 import type { ViewHost } from '../html/view.js';
 import { reserved } from './page-helpers.js';
 import type { Delegate, Partials } from './partials.js';
-import type { Render, Rules } from './runtime.js';
-import {
-  type Block,
-  type Environment,
-  type Expression,
-  literal,
-  pathTo,
-  type Statement,
-  subExpression,
-} from './syntax.js';
+import type { Render, Runtime } from './runtime.js';
+import { literal, pathTo, subExpression } from './syntax.js';
+import type { Block, Environment, Expression, Program, Statement } from './syntax.js';
 
 type Inlines = Record<string, Delegate>;
 type View = [host: ViewHost, root: Context];
@@ -22,12 +15,14 @@ type Reach = { host: ViewHost; inlines?: Inlines };
 type Options = { fn: Delegate; inverse: Delegate; data: Context };
 type Parts = Pick<Block, 'loc' | 'program' | 'inverse'>;
 
-/** Rewrites the statements of one program, after those of its blocks. */
-export function withHelpers(statements: Statement[]): Statement[] {
+/** Rewrites one program, after those of its blocks. */
+export function withHelpers({ body: statements }: Program): Program {
   const body = statements.filter(({ type }) => type !== 'DecoratorBlock').map(asHelper);
   const inlines = statements.filter(({ type }) => type === 'DecoratorBlock') as Block[];
-  const inverse = { body: inlines.map((inline) => blockOf('inline', inline, inline.params.slice(0, 1))) };
-  return inlines[0] ? [blockOf('withInlines', { loc: inlines[0].loc, program: { body }, inverse })] : body;
+  if (!inlines[0]) return { body };
+  const definitions = inlines.map((inline) => blockOf('inline', inline, inline.params.slice(0, 1)));
+  const inverse: Program = { body: definitions, inlines: 'defines' };
+  return { body: [blockOf('withInlines', { loc: inlines[0].loc, program: { body }, inverse })], inlines: 'holds' };
 }
 
 function asHelper(call: Statement): Statement {
@@ -36,9 +31,8 @@ function asHelper(call: Statement): Statement {
   if (!program && name.type !== 'SubExpression' && name.original !== '@partial-block') return call;
   const named = name.type === 'SubExpression' ? name : literal(String(name.original), call);
   if (!program) return blockOf('partial', { loc }, [named, literal(indent, call)], params[0]);
-  const [only] = program.body;
-  const hasInlines = only?.type === 'BlockStatement' && only.path.original === reserved('withInlines');
-  return blockOf('partialBlock', hasInlines ? { ...only, loc } : { program, loc }, [named], params[0]);
+  const parts = program.inlines ? (program.body[0] as Block) : { program };
+  return blockOf('partialBlock', { ...parts, loc }, [named], params[0]);
 }
 
 /** Each helper here is given the `View` and a context first. */
@@ -49,26 +43,26 @@ function blockOf(helper: string, parts: Parts, rest: Expression[] = [], context?
 }
 
 /** Registers those helpers, and returns what renders a plain call of a partial. */
-export function servePartials(handlebars: Environment, partials: Partials, rules: Rules): (name: string) => Render {
+export function servePartials(handlebars: Environment, partials: Partials, runtime: Runtime): (name: string) => Render {
   let open: Reach | undefined;
   const reachOf = (host: ViewHost): Reach => (open?.host === host ? open : { host });
 
-  function within(reach: Reach, added: Inlines | undefined, render: () => unknown): string {
+  function within(reach: Reach, added: Inlines | undefined, render: () => string): string {
     const [outer, { inlines }] = [open, reach];
     open = Object.assign(reach, { inlines: { __proto__: null, ...inlines, ...added } });
     try {
-      return '' + render();
+      return render();
     } finally {
       [open, reach.inlines] = [outer, inlines];
     }
   }
 
   /** Wherever it is called, each sees the partials of the template that defines it. */
-  function definedBy({ inverse }: Options, context: unknown, reach: Reach): Inlines {
+  function definedBy({ inverse }: Options, reach: Reach): Inlines {
     const inlines: Inlines = {};
     const define = (name: string, fn: Delegate): void =>
       void (inlines[name] = (...args) => within(reach, undefined, () => fn(...args)));
-    inverse(context, { data: { define } });
+    inverse(undefined, { data: { define } });
     return inlines;
   }
 
@@ -88,18 +82,18 @@ export function servePartials(handlebars: Environment, partials: Partials, rules
     [reserved('inline')]: (_view, _context, name, { fn, data }) => data.define(name, fn),
     [reserved('withInlines')]([host], context, options) {
       const reach = reachOf(host);
-      return within(reach, definedBy(options, context, reach), () => options.fn(context));
+      return within(reach, definedBy(options, reach), () => '' + options.fn(context));
     },
     [reserved('partial')](view, context, name, indent, { data }) {
       const render = (): string => call(name, context, view, data);
-      return indent ? rules.indented(view[1], indent, render) : render();
+      return indent ? runtime.indented(view[1], indent, render) : render();
     },
     [reserved('partialBlock')](view, context, name, options) {
       const reach = reachOf(view[0]);
-      const lent = definedBy(options, context, reach);
+      const lent = definedBy(options, reach);
       const frame = (data: unknown, block: unknown) => ({ ...handlebars.createFrame(data), 'partial-block': block });
       const block: Delegate = (own, { data } = {}) =>
-        within(reach, lent, () => options.fn(own, { data: frame(data, options.data['partial-block']) }));
+        within(reach, lent, () => '' + options.fn(own, { data: frame(data, options.data['partial-block']) }));
       const found = inlineCalled(name, view[0], options.data) ?? (partials.find(String(name)) ? name : block);
       return call(found, context, view, frame(options.data, block), lent);
     },

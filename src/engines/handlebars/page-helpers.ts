@@ -5,7 +5,7 @@ import type { ViewHost } from '../html/view.js';
 import { mistake } from '../engine.js';
 import { Wraps } from '../wraps.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
-import type { Rules } from './runtime.js';
+import type { Runtime } from './runtime.js';
 import { type Environment, PAGE_CALLS } from './syntax.js';
 
 /** A helper that speaks to the page. `hash` is undefined when it is empty. `block` renders the call's block. */
@@ -34,7 +34,7 @@ export type AssetsPlace = 'head' | 'document' | 'fragment' | 'tag';
 export function createPageHelpers(
   { SafeString, Utils }: Environment,
   registered: Registered,
-  { escape, readsGetters }: Rules,
+  { escape, readsGetters }: Runtime,
 ): Map<string, PageHelper> {
   const wraps = new Wraps(PAGE_CALLS.get('fill')!.usage);
   const helpers: Record<string, PageHelper> = {

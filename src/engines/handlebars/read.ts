@@ -5,7 +5,17 @@ import type { Call as PageUse, Kind } from '../outline.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
 import { withHelpers } from './inline.js';
 import { type AssetsPlace, includeName, reserved } from './page-helpers.js';
-import { BUILT_IN, calleeOf, COMPILED_IN, CONTROL, hasArguments, isWord, PAGE_CALLS } from './syntax.js';
+import {
+  BUILT_IN,
+  calleeOf,
+  COMPILED_IN,
+  CONTROL,
+  hasArguments,
+  HOOKS,
+  isScoped,
+  isWord,
+  PAGE_CALLS,
+} from './syntax.js';
 import { literal, pathTo, subExpression } from './syntax.js';
 import type { Call, Decorator, Environment, Expression, Literal, PageCall, PartialCall } from './syntax.js';
 import type { Path, Program, Statement } from './syntax.js';
@@ -37,8 +47,10 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
   const trail = new Trail();
   const addText = (more: string): void => ((text += more), trail.add(more));
   const mistakes: BrickpipeError[] = [];
-  const refuse = (message: string, { loc }: Call | Statement): void =>
+  const refuse = (message: string, { loc }: Expression | Statement): void =>
     void mistakes.push(mistake(message, { file, line: loc.start.line }));
+  /** How many of the block parameters are from outside the inline partial that is being read. */
+  let outside = 0;
   visitProgram(program, [], !isPartial && !setup.text);
   throwAll(mistakes);
   return template;
@@ -55,6 +67,8 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
     for (const statement of node.body) {
       if (statement.type === 'ContentStatement') addText(statement.value);
       if (!('params' in statement)) continue;
+      const before = outside;
+      if (statement.type === 'DecoratorBlock') outside = params.length;
       visitArguments(statement, params);
       if (statement.type === 'MustacheStatement' || statement.type === 'BlockStatement')
         visitCall(statement, params, isDirect);
@@ -66,8 +80,9 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
       const staysDirect = isDirect && CONTROL.has(control) && !params.includes(control);
       if ('program' in statement) visitProgram(statement.program, params, staysDirect);
       if ('inverse' in statement) visitProgram(statement.inverse, params, staysDirect);
+      outside = before;
     }
-    node.body = withHelpers(node.body);
+    Object.assign(node, withHelpers(node));
   }
 
   function visitArguments({ params: positional, hash }: Call | PartialCall | Decorator, params: string[]): void {
@@ -76,9 +91,19 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
   }
 
   function visitExpression(node: Expression, params: string[]): void {
+    if (node.type === 'PathExpression') checkReach(node, params);
     if (node.type !== 'SubExpression') return void (template.printsBlock ||= mayHoldBlock(node));
     visitArguments(node, params);
     visitCall(node, params, false);
+  }
+
+  /** There Handlebars throws, or takes the parameter of another block. */
+  function checkReach(path: Path, params: string[]): void {
+    const [name] = path.parts;
+    const index = path.depth === 0 && !isScoped(path) ? params.lastIndexOf(name!) : -1;
+    if (index === -1 || index >= outside) return;
+    const advice = `Pass it, as in {{> row ${name}=${name}}}, and read it as this.${name}.`;
+    refuse(`An inline partial can't read the block parameter "${name}" from outside it. ${advice}`, path);
   }
 
   function visitPartial(call: PartialCall, params: string[]): void {
@@ -99,6 +124,9 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
     const isOwnAsset = name === 'asset' && (isHelper || registered.helper(name) !== undefined);
     const page = isWord(callee) && !isOwnAsset ? PAGE_CALLS.get(name) : undefined;
     const fits = page !== undefined && fitsUsage(call, page);
+    checkReach(callee, params);
+    if (HOOKS.includes(callee.parts[0]!) && (isCall || isWord(callee)) && !params.includes(name))
+      refuse(`Only Handlebars itself can call "${name}". Register the function under another name.`, call);
 
     if (page && (hasArguments(call) || (fits && !params.includes(name)))) {
       // handlebars-helpers' `(extend a b)` is an expression, and the page's is not.

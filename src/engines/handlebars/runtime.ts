@@ -33,25 +33,24 @@ type Program = (
 
 type LookupProperty = (parent: unknown, name: unknown) => unknown;
 
-/** The rules for reading and printing a value. */
-export interface Rules {
+/** Everything that generated code may use, by the name it uses. */
+export interface Runtime extends Context {
   /** What `{{value}}` prints. */
   escape(value: unknown): string;
   readsGetters: boolean;
-  /** Reads a property, if a template may. */
-  lookupProperty: LookupProperty;
-  /** The same for one that has been read, and is not the object's own. */
-  inherited(parent: unknown, name: string, value: unknown): unknown;
   /** Renders a partial whose call is indented. */
   indented(root: Context, margin: string, render: () => string): string;
-  /** Is shown each value that such a partial may be printing, and gives it back. */
-  printed(value: unknown, root: Context): unknown;
 }
 
 /** Handlebars spells the apostrophe its own way, and also guards attributes that have no quotes. */
 const escapeMarkup = escaping({ ...ENTITIES, "'": '&#x27;', '=': '&#x3D;', '`': '&#x60;' });
 
-export function createRules(handlebars: Environment, setup: EngineSetup): Rules {
+/** What Handlebars gives a helper as `this` when the context is null or undefined. */
+const nullContext = Object.seal({});
+
+const real = (context: unknown, host: ViewHost): unknown => (context === host ? host.context : context);
+
+export function createRuntime(handlebars: Environment, registered: Registered, setup: EngineSetup): Runtime {
   const escapeText = setup.text?.escape ?? escapeMarkup;
   const allowed = setup.handlebars?.allowProtoPropertiesByDefault;
   const readsGetters = allowed !== false;
@@ -60,22 +59,26 @@ export function createRules(handlebars: Environment, setup: EngineSetup): Rules 
   /** The indented partial that is rendering. A brick that it includes has another root. */
   let open: { root: Context; hasLines: boolean } | undefined;
 
+  function escape(value: unknown): string {
+    if (typeof value === 'string') return escapeText(value);
+    if (typeof value === 'number') return '' + value;
+    if (value == null) return '';
+    const safe = value as { toHTML?: () => string };
+    return typeof safe.toHTML === 'function' ? safe.toHTML() : escapeText('' + value);
+  }
+
+  function lookupProperty(parent: unknown, name: unknown): unknown {
+    if (name === 'length') readable(parent, name);
+    const isReadable = readsGetters && isGetter(parent, name);
+    return isReadable ? getterValue((parent as Context)[name as string]) : lookUp(parent, name);
+  }
+
   return {
+    escape,
     readsGetters,
-    escape(value) {
-      if (typeof value === 'string') return escapeText(value);
-      if (typeof value === 'number') return '' + value;
-      if (value == null) return '';
-      const safe = value as { toHTML?: () => string };
-      return typeof safe.toHTML === 'function' ? safe.toHTML() : escapeText('' + value);
-    },
-    lookupProperty(parent, name) {
-      if (name === 'length') readable(parent, name);
-      return readsGetters && isGetter(parent, name)
-        ? getterValue((parent as Context)[name as string])
-        : lookUp(parent, name);
-    },
-    inherited: (parent, name, value) =>
+    lookupProperty,
+    lookup: (parent: unknown, name: unknown) => parent && lookupProperty(parent, name),
+    inherited: (parent: unknown, name: string, value: unknown) =>
       readsGetters && isGetter(parent, name) ? getterValue(value) : lookUp(parent, name),
 
     // Handlebars indents every line. Where that would change a value, or text whose spaces show, only the first is.
@@ -83,7 +86,7 @@ export function createRules(handlebars: Environment, setup: EngineSetup): Rules 
       const outer = open;
       const own = (open = { root, hasLines: false });
       try {
-        const html = render();
+        const html = '' + render();
         if (own.hasLines || /<(?:pre|textarea)[\s>]/i.test(html)) return html && margin + html;
         return html && margin + html.replace(/\n(?!$)/g, `\n${margin}`);
       } finally {
@@ -91,49 +94,21 @@ export function createRules(handlebars: Environment, setup: EngineSetup): Rules 
         open = outer;
       }
     },
-    printed(value, root) {
+    printed(value: unknown, root: Context) {
       if (open && open.root === root && (typeof value === 'string' ? value : String(value)).includes('\n'))
         open.hasLines = true;
       return value;
     },
-  };
-}
 
-/** Handlebars hands its own rule to helpers only. It stays silent about what it withholds once the options are set. */
-function borrowLookup(handlebars: Environment, allowProtoPropertiesByDefault = false): LookupProperty {
-  let lookupProperty!: LookupProperty;
-  const borrow = (options: { lookupProperty: LookupProperty }): void => void ({ lookupProperty } = options);
-  const access = { allowProtoPropertiesByDefault, allowProtoMethodsByDefault: false };
-  handlebars.compile('{{borrow}}')({}, { helpers: { borrow }, ...access });
-  return lookupProperty;
-}
-
-/** Everything that generated code may use, by the name it uses. */
-export type Runtime = Record<string, unknown>;
-
-export function createRuntime(
-  handlebars: Environment,
-  registered: Registered,
-  rules: Rules,
-  partial: (name: string) => Render,
-): Runtime {
-  // What Handlebars gives a helper as `this` when the context is null or undefined.
-  const nullContext = Object.seal({});
-  const real = (context: unknown, host: ViewHost): unknown => (context === host ? host.context : context);
-  const lambda = (value: unknown, context: unknown, host: ViewHost): unknown =>
-    typeof value === 'function' ? value.call(real(context, host)) : value;
-
-  return {
-    ...rules,
     locate,
     readerOf,
-    lambda,
+    lambda: (value: unknown, context: unknown, host: ViewHost): unknown =>
+      typeof value === 'function' ? value.call(real(context, host)) : value,
     real,
     realFrame(frame: Frame, host: ViewHost): Frame {
       for (let one: Frame | undefined = frame; one?.root === host; one = one._parent) one.root = host.context;
       return frame;
     },
-    partial,
     nullContext,
     hasOwn: Object.hasOwn,
     prototypeOf: Object.getPrototypeOf,
@@ -155,9 +130,8 @@ export function createRuntime(
     printEscaped(value: unknown, host: ViewHost): void {
       if (typeof value === 'string') host.printText(value, escapeMarkup);
       else if (typeof value === 'number') tape.text('' + value);
-      else host.print('' + rules.escape(value));
+      else host.print('' + escape(value));
     },
-    lookup: (parent: unknown, name: unknown) => parent && rules.lookupProperty(parent, name),
 
     copyFrame: handlebars.createFrame,
     loopFrame: (outer: Frame): Frame => ({
@@ -199,4 +173,13 @@ export function createRuntime(
       return fn;
     },
   };
+}
+
+/** Handlebars hands its own rule to helpers only. It stays silent about what it withholds once the options are set. */
+function borrowLookup(handlebars: Environment, allowProtoPropertiesByDefault = false): LookupProperty {
+  let lookupProperty!: LookupProperty;
+  const borrow = (options: { lookupProperty: LookupProperty }): void => void ({ lookupProperty } = options);
+  const access = { allowProtoPropertiesByDefault, allowProtoMethodsByDefault: false };
+  handlebars.compile('{{borrow}}')({}, { helpers: { borrow }, ...access });
+  return lookupProperty;
 }

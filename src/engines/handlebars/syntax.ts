@@ -9,7 +9,8 @@ export const CONTROL: ReadonlySet<string> = new Set(['if', 'unless', 'each', 'wi
 
 /** The helpers whose behaviour the compiler writes into its code. */
 export const COMPILED_IN = new Set([...CONTROL, 'lookup']);
-export const BUILT_IN = new Set([...COMPILED_IN, 'log', 'helperMissing', 'blockHelperMissing']);
+export const HOOKS = ['helperMissing', 'blockHelperMissing'];
+export const BUILT_IN = new Set([...COMPILED_IN, 'log', ...HOOKS]);
 
 /** How one of the page's helpers is called. */
 export interface PageCall {
@@ -58,7 +59,13 @@ export type Mustache = Named & { type: 'MustacheStatement'; escaped: boolean };
 export type Block = Named & { type: 'BlockStatement'; program?: Program; inverse?: Program };
 export type Decorator = Named & { type: 'Decorator' | 'DecoratorBlock'; program?: Program };
 export type Text = Located & { type: 'ContentStatement' | 'CommentStatement'; value: string };
-export type Program = { body: Statement[]; blockParams?: string[] };
+
+export interface Program {
+  body: Statement[];
+  blockParams?: string[];
+  /** Handlebars defines a block's inline partials before it enters that block, and `../` in them counts from there. */
+  inlines?: 'holds' | 'defines';
+}
 
 export interface Literal extends Located {
   type: `${'String' | 'Number' | 'Boolean' | 'Undefined' | 'Null'}Literal`;
