@@ -91,6 +91,7 @@ test.each([
   ['ejs', "<%= locals.url('home') %><%= locals['sh' + 'out']('a') %>"],
   ['ejs', "<% if (typeof url === 'function') { %><%= url('home') %><% } %>a!"],
   ['njk', "{% set link = url %}{{ link('home') }}{{ shout('a') }}"],
+  ['njk', "{% set link %}{{ url('home') }}{% endset %}{{ link }}{{ shout('a') }}"],
   ['njk', "{% set loud = shout %}{{ url('home') }}{{ loud('a') }}"],
 ])('a function can still be passed around in .%s: %j', async (extension, view) => {
   expect(await render(extension, view)).toBe('/homea!');

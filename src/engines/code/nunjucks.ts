@@ -128,7 +128,7 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
 
     const labels = new Set(nodes.flatMap(({ name, key }) => [name, key]));
     const handed = nodes.flatMap(({ typename, name, args, value }) => {
-      if (typename === 'Set') return value as Node;
+      if (typename === 'Set') return (value as Node | null) ?? [];
       return typename === 'FunCall' && !macros.includes(name!.value as string) ? args!.children! : [];
     });
     for (const name of namesOf(nodes.filter((node) => !labels.has(node)))) names.values.add(name);
