@@ -27,23 +27,18 @@ const TOO_SLOW = `Finding its user took more than ${HEARTBEAT} ms. Check "authen
 /** Calls the listener with each payload published to the topic, until the connection ends or the result is called. */
 export type Subscribe = <Payload = unknown>(topic: string, listener: (payload: Payload) => unknown) => () => void;
 
-/** A site, as its streams and sockets know it. */
-export interface Connections extends ReplySetup {
-  readonly topics: Topics;
-  readonly open: Set<Connection>;
-  isClosing: boolean;
-}
+export type Connections = ReplySetup & { topics: Topics; open: Set<Connection>; isClosing: boolean };
 
 /** What differs between an event stream and a socket. */
 interface Wire {
   kind: 'event stream' | 'socket';
-  /** The bytes that the reader has yet to take. */
-  backlog(): number;
+  /** The connection lasts until this emits `close`. */
+  carrier: EventEmitter;
+  unreadBytes(): number;
   /** Shows proxies that the connection is in use, and finds out whether it still is. */
   beat(): void;
   /** Takes leave properly: after an error, or with none because the site is closing. */
   close(error?: Error): void;
-  /** Cuts the connection, and frees what was waiting to be sent. */
   destroy(): void;
 }
 
@@ -59,17 +54,14 @@ export class Connection {
   readonly #site: Connections;
   readonly #wire: Wire;
   readonly #name: string;
-  readonly #carrier: EventEmitter;
   readonly #ownContext = captureContext();
   /** Not listeners of the signal, where adding one costs as much as there are already. */
   readonly #subscriptions = new Set<() => void>();
   #inOwnCode = false;
   #isChecking = false;
 
-  /** It lasts until `carrier` emits `close`. */
-  constructor(site: Connections, req: Request, carrier: EventEmitter, wire: Wire) {
+  constructor(site: Connections, req: Request, wire: Wire) {
     this.#site = site;
-    this.#carrier = carrier;
     this.#wire = wire;
     this.session = new FollowedSession(req);
     this.#name = `The ${wire.kind} at ${req.originalUrl.split('?')[0]}`;
@@ -78,7 +70,7 @@ export class Connection {
     // A timer for each, so that thousands don't ask for their users at the same moment.
     const heartbeat = setInterval(() => this.guard(() => this.#beat()), HEARTBEAT).unref();
     site.open.add(this);
-    carrier.once('close', () => {
+    wire.carrier.once('close', () => {
       clearInterval(heartbeat);
       site.open.delete(this);
       this.end();
@@ -129,7 +121,7 @@ export class Connection {
   /** Drops a reader that is too far behind. Asked before each write, so one large message is no reason. */
   keepsUp(): boolean {
     const limit = this.#site.runtime.limits.liveBuffer;
-    if (this.#wire.backlog() <= limit) return true;
+    if (this.#wire.unreadBytes() <= limit) return true;
     if (!this.ended) this.warn(`was dropped: its reader is more than "limits.liveBuffer" (${limit} bytes) behind.`);
     this.end();
     this.#wire.destroy();
@@ -145,7 +137,6 @@ export class Connection {
     this.#site.runtime.log.error(`${this.#name} failed: ${error.message}`, error);
   }
 
-  /** Tells the user's code that it is over. */
   end(): void {
     for (const unsubscribe of this.#subscriptions) unsubscribe();
     this.#subscriptions.clear();
@@ -154,7 +145,7 @@ export class Connection {
 
   /** For a site that is closing. What listens to the signal can still send a last word. */
   async shutDown(): Promise<void> {
-    const closed = new Promise((resolve) => this.#carrier.once('close', resolve));
+    const closed = new Promise((resolve) => this.#wire.carrier.once('close', resolve));
     this.end();
     this.#wire.close();
     await pTimeout(closed, { milliseconds: CLOSE_WAIT_MS, fallback: () => this.#wire.destroy() });
@@ -196,17 +187,15 @@ export class Connection {
   }
 }
 
-/** Renders a brick for a connection's request, and cancels that when `signal` aborts. */
-export async function renderFor(
-  { runtime, stateOf }: ReplySetup,
-  req: Request,
-  signal: AbortSignal,
-  { brick, wants, params, steps }: { brick: Brick; wants: Wants; params?: Context; steps?: readonly Step[] },
-): Promise<Rendered> {
+type Order = { brick: Brick; wants: Wants; params?: Context; steps?: readonly Step[] };
+
+export async function renderFor(setup: ReplySetup, req: Request, signal: AbortSignal, order: Order): Promise<Rendered> {
+  const { brick, wants, params, steps } = order;
+  const state = setup.stateOf(req);
   signal.throwIfAborted();
   const cancel = (): void => visit.close('The visitor has left.');
   const closed = (): void => signal.removeEventListener('abort', cancel);
-  const visit = visitFor(runtime, req, req.res!, stateOf(req).base, { wants, closed });
+  const visit = visitFor(setup.runtime, req, req.res!, state.base, { wants, closed });
   signal.addEventListener('abort', cancel);
-  return render(visit, brick, params, steps).catch((error: Error) => Promise.reject((stateOf(req).logged = error)));
+  return render(visit, brick, params, steps).catch((error: Error) => Promise.reject((state.logged = error)));
 }

@@ -42,7 +42,6 @@ export interface EventStream {
   close(): void;
 }
 
-/** The last step of a route that answers with server-sent events. */
 export function eventsEndpoint(route: Route, site: Connections): RequestHandler {
   const handler = route.handler as (stream: EventStream, req: Request) => unknown;
   return (req, res, next) => {
@@ -136,9 +135,10 @@ export function openEvents(site: Connections, res: Response, refuse: NextFunctio
   const waiting: { text?: string }[] = [];
   let waitingBytes = 0;
   let state: 'open' | 'closing' | 'over' = 'open';
-  const connection = new Connection(site, res.req, res, {
+  const connection = new Connection(site, res.req, {
     kind: 'event stream',
-    backlog: () => res.writableLength + waitingBytes,
+    carrier: res,
+    unreadBytes: () => res.writableLength + waitingBytes,
     beat: () => write(`${beat}\n\n`),
     close: end,
     destroy: () => res.destroy(),

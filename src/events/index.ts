@@ -26,7 +26,6 @@ export class Live {
     this.#table = table;
   }
 
-  /** The last step of a route, if it is of one of those kinds. */
   endpoint(route: Route): RequestHandler | undefined {
     return ENDPOINTS[route.method as keyof typeof ENDPOINTS]?.(route, this.connections);
   }
@@ -55,17 +54,13 @@ export class Live {
   }
 }
 
-type MayServe = (url: string) => boolean;
-type OnUpgrade = ((req: IncomingMessage, socket: Socket, head: Buffer) => void) & { [UPGRADE]?: MayServe };
+type OnUpgrade = ((req: IncomingMessage, socket: Socket, head: Buffer) => void) & { [UPGRADE]?(url: string): boolean };
 
 /** How long other listeners get to take an upgrade that the app has answered without reaching a socket route. */
 const GRACE = 1000;
 
-/**
- * Sends a server's WebSocket upgrades through its request handler, the only one to know where a site is mounted and
- * what middleware comes first.
- */
-function upgradeListener(server: Server, mayServe: MayServe): OnUpgrade {
+/** Sends upgrades through the server's request handler, which alone knows the mount path and the middleware. */
+function upgradeListener(server: Server, mayServe: (url: string) => boolean): OnUpgrade {
   const onUpgrade: OnUpgrade = (req, socket, head) => {
     const listeners = server.listeners('upgrade') as OnUpgrade[];
     const sites = listeners.filter((listener) => listener[UPGRADE]);
@@ -100,10 +95,7 @@ function dispatch(server: Server, req: IncomingMessage & { app?: Express }, head
   const watch = setInterval(() => (isTaken() ? clearInterval(watch) : res.headersSent && claim()), GRACE).unref();
 }
 
-/**
- * Java's client and `curl --http2` ask for `Upgrade: h2c` on ordinary requests. Once a server has any upgrade
- * listener, Node stops parsing those, so the connection is handed back with that header left out.
- */
+/** Java's client sends `Upgrade: h2c` on ordinary requests, which Node won't parse if it has an upgrade listener. */
 function serveWithoutUpgrade(server: Server, req: IncomingMessage, socket: Socket, head: Buffer): void {
   let text = `${req.method} ${req.url} HTTP/${req.httpVersion}\r\n`;
   for (let index = 0; index < req.rawHeaders.length; index += 2) {

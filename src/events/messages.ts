@@ -60,7 +60,6 @@ export function routeMessages(setup: ReplySetup, socket: WebSocket, connection: 
   });
 }
 
-/** The last step of a `ws` route. */
 export function messageEndpoint({ brick, steps, json }: Route, setup: ReplySetup): RequestHandler {
   const wants = { data: true, view: true, layout: false };
   return async (req, response, next) => {
@@ -105,7 +104,7 @@ function faulty(id: unknown, why: string): Message {
   return { id, url: '/', params: {}, fault: new BrickpipeError('BAD_MESSAGE', message, { status: 400 }) };
 }
 
-/** A message as a request. It inherits from the upgrade's, and so has its headers and its session. */
+/** It inherits from the upgrade's, and so has its headers and its session. */
 function messageRequest(upgrade: Request, url: string, body: Context): Request {
   const query: unknown = upgrade.app.get('query parser fn')?.(url.replace(/^[^?]*\??/, '')) ?? {};
   const req = Object.create(upgrade, { query: { value: query, writable: true, configurable: true } }) as Request;

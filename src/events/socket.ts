@@ -21,7 +21,6 @@ const MOST_UNANSWERED_PINGS = 2;
 /** What holding a message costs beyond its bytes, roughly. */
 const MESSAGE_OVERHEAD = 256;
 
-/** The last step of a socket route: the handshake, and then the handler. */
 export function socketEndpoint(route: Route, site: Connections): RequestHandler {
   const handler = route.handler as ((socket: Ws.WebSocket, req: Request) => unknown) | undefined;
   // ws takes the limit as a 32-bit integer, in which a larger one would wrap around.
@@ -56,9 +55,10 @@ function concludeResponse(handshake: string[], request: IncomingMessage): void {
 
 function watch(socket: Ws.WebSocket, req: Request, site: Connections, maxPayload: number): Connection {
   let unanswered = 0;
-  const connection = new Connection(site, req, socket, {
+  const connection = new Connection(site, req, {
     kind: 'socket',
-    backlog: () => socket.bufferedAmount,
+    carrier: socket,
+    unreadBytes: () => socket.bufferedAmount,
     // A paused socket reads nothing, so its silence means nothing.
     beat: () => (!socket.isPaused && unanswered++ >= MOST_UNANSWERED_PINGS ? socket.terminate() : socket.ping()),
     close: (error) => socket.close(!error ? CLOSE.goingAway : statusOf(error) >= 500 ? CLOSE.failed : CLOSE.refused),
@@ -82,7 +82,6 @@ function watch(socket: Ws.WebSocket, req: Request, site: Connections, maxPayload
   return connection;
 }
 
-/** Guards every listener of the socket, however it was added. */
 function guardListeners(socket: Ws.WebSocket, connection: Connection): void {
   socket.emit = (event, ...args: unknown[]) => {
     const listeners = socket.rawListeners(event);
@@ -102,10 +101,7 @@ function guardListeners(socket: Ws.WebSocket, connection: Connection): void {
   }
 }
 
-/**
- * Keeps what happens while the handler is getting ready, such as after an `await`, for the listeners that it then adds.
- * Call the result when the handler has ended.
- */
+/** Keeps events for the listeners that a handler adds after an `await`. Call the result when the handler has ended. */
 function holdEarlyEvents(socket: Ws.WebSocket, connection: Connection, mostBytes: number): () => void {
   const { emit } = socket;
   const held: unknown[][] = [];

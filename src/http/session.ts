@@ -43,9 +43,8 @@ export function sessionSaver(req: SessionRequest, mayBeNew: boolean): () => Prom
 }
 
 /**
- * Middleware often moves flash messages into `res.locals` for every request, before the site can say that this one
- * won't show them. The store still has them, so those that are found in both places are put back. A host app's
- * route may have taken them anywhere, so there `isAll` puts back all.
+ * Middleware often moves flash messages into `res.locals`, also for a request that won't show them. Those that the
+ * store still has are put back. A host app's route may have taken them anywhere, so there `isAll` puts back all.
  */
 export async function putFlashBack(req: SessionRequest, res: Response, isAll = false): Promise<void> {
   const flash = req.session?.flash;
@@ -70,10 +69,7 @@ function changedKeys(before: Context, after: Context): string[] {
 
 /** Follows the stored session of a request that stays open, while other requests change it or sign its user out. */
 export class FollowedSession {
-  /**
-   * The request, or one that inherits from it and has the session as it was last seen. Its own session is left alone,
-   * because express-session would take a new one for a change, and save it over a later one when the response ends.
-   */
+  /** A changed session goes on an heir of the request, or express-session would in the end save it over a later one. */
   request: SessionRequest;
   readonly #opened: SessionRequest;
   /** What is known to be stored. Each use of the store waits for this, and takes its place. */

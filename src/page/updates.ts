@@ -15,20 +15,16 @@ import type { Frame } from './streaming/deferred.js';
 export interface Updates {
   /** May put an instance between its marks in the place of an include. */
   place(parent: Run, brick: Brick, scope: Scope, call: Call, sender: Sender, inPlace: boolean): Part | undefined;
-  /** For the root of a brick with a client: a class that stands for its props, if no marks do. */
   classOf(run: Run): string | undefined;
-  /** Gives a view `form`. */
   addForm(task: Task): void;
   urlOf(run: Run, action: string, inHtml?: boolean): string;
   markOf(page: Run, which: 'start' | 'end'): Part;
   /** Whether the page has to wait for lazy bricks that no script could find. Each calls `onReady` as it arrives. */
   awaits(page: Run, onReady: () => void): boolean;
-  /** What a whole page needs at its end. */
   tailOf(visit: Visit, hasAssetSlot: boolean): string;
   close(): void;
 }
 
-/** What the sender of a page has to say on where its instances go. */
 export interface Sender {
   /** All visitors may be given the same copy of it. */
   readonly isShared: boolean;
@@ -74,7 +70,6 @@ export type StoredAddress = { kind: 'address'; action: string } | { kind: 'addre
 /** Keeps the place of one in HTML that is rendered for many pages, each of which has addresses of its own. */
 const placeholderOf = (stored: StoredAddress) => ({ kind: 'placeholder', output: '', stored }) as Placeholder;
 
-/** What takes that place for one run. */
 export function fillIn(stored: StoredAddress, run: Run): Part {
   if (run.visit.origin) return placeholderOf(stored);
   const updates = updatesOf(run.visit);
@@ -99,7 +94,6 @@ export function unknownAction(brick: string, name: string, actions: unknown): st
   return `"${brick}" has no action "${name}". Export "actions" from its router.ts, and "props" from its data.ts.`;
 }
 
-/** What a view prints for the URL of an action. */
 export function actionIn(run: Run, action: string, inHtml?: boolean): string {
   const { name, options } = (ownerOf(run) ?? run).brick;
   const actions = options.actions as Map<string, unknown> | undefined;
@@ -109,7 +103,6 @@ export function actionIn(run: Run, action: string, inHtml?: boolean): string {
   return run.visit.resources.get(MARKERS, undefined).markText(placeholder, run.group);
 }
 
-/** Starts an include between marks, if it gets any. */
 export const placeInstance: Updates['place'] = (parent, brick, scope, call, sender, inPlace) => {
   const updates = updatesOf(parent.visit);
   if (!updates && brick.boundary && lazinessOf(brick, call.args)) {

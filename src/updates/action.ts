@@ -10,28 +10,16 @@ import type { DeclaredAction } from '../http/routes/actions.js';
 import { JSON_TYPE, send } from '../http/send.js';
 import { Body } from '../page/body.js';
 import { show } from '../util/check.js';
-import { type Context, isRecord } from '../util/context.js';
-import { BrickpipeError, type Fault, isRedirect, redirect, refuse, toFault } from '../util/errors.js';
+import { isRecord } from '../util/context.js';
+import { type Fault, isRedirect, redirect, refuse, toFault } from '../util/errors.js';
 import type { FormErrors } from './form.js';
 
 /** It has `faults` if the input was refused. */
 export type Outcome = { result?: unknown; faults?: Fault[] };
 
-const RUN = Symbol('run');
-/** A signal is costly, and few actions take it. An own field, so that it comes along when the context is spread. */
-const SIGNAL: PropertyDescriptor & ThisType<{ [RUN]: Run }> = {
-  enumerable: true,
-  get() {
-    return this[RUN].signal;
-  },
-};
-
-/**
- * Runs an action as a router handler would be run. Unless it fails or answers by itself, `onOutcome` hears of it.
- * A visitor is sent to the place that the action names, and a program is only told of it, in `Location`.
- */
+/** It has no outcome if it fails or answers by itself. A program isn't redirected, but is told the `Location`. */
 export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome: (outcome: Outcome) => void): Step {
-  async function attempt(task: Task, params: Context, req: Request, res: Response): Promise<Outcome> {
+  async function attempt(task: Task, req: Request, res: Response): Promise<Outcome> {
     const schema = action.input?.['~standard'];
     let checked: StandardSchemaV1.Result<unknown> = schema ? await schema.validate(req.body) : { value: req.body };
     if (checked.issues && makeLists(req.body, checked.issues, req)) checked = await schema!.validate(req.body);
@@ -39,8 +27,10 @@ export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome
     // Its time ran out while the schema was running, and the visitor has been told that nothing happened.
     if (!task.active) return {};
     try {
-      const context = Object.defineProperty({ input: checked.value, req, res, [RUN]: task.run }, 'signal', SIGNAL);
-      const result = await action.run(params, context);
+      // A signal is costly, and few actions take it.
+      const signal = { enumerable: true, get: () => task.run.signal };
+      const context = Object.defineProperty({ input: checked.value, req, res }, 'signal', signal);
+      const result = await action.run(task.run.context, context);
       if (isInvalid(result) || isRedirect(result)) throw result;
       const location = task.active && !isProgram && res.get('Location');
       if (location) throw redirect(location);
@@ -56,13 +46,12 @@ export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome
 
   return (task) =>
     handlerStep(async (req, res) => {
-      const outcome = await attempt(task, task.run.context, req, res as unknown as Response);
+      const outcome = await attempt(task, req, res as unknown as Response);
       if (task.active) onOutcome(outcome);
       task.finish();
     })(task);
 }
 
-/** Answers a client that asks for JSON. */
 export async function sendResult(run: Run, { json }: DeclaredAction, result: unknown): Promise<void> {
   const { req, res, runtime } = run.visit;
   const hasBody = json && (result !== undefined || !res!.hasHeader('Location'));
@@ -73,8 +62,6 @@ export async function sendResult(run: Run, { json }: DeclaredAction, result: unk
 
 /** Registered, since two copies of brickpipe may meet. */
 const INVALID = Symbol.for('brickpipe.invalid');
-
-type Invalid = BrickpipeError & { readonly faults: Fault[] };
 
 /**
  * Throw the result from an action to refuse its input, as its schema would. A string is a message about the whole form.
@@ -92,7 +79,7 @@ export function invalid(errors: FormErrors | string): Error {
 export const refusal = (faults: Fault[]): Error =>
   Object.defineProperty(badInput(faults, 422), INVALID, { value: true });
 
-const isInvalid = (thrown: unknown): thrown is Invalid => INVALID in Object(thrown);
+const isInvalid = (thrown: unknown): thrown is { faults: Fault[] } => INVALID in Object(thrown);
 
 function faultsOf(errors: unknown, path: string[]): Fault[] {
   if (typeof errors === 'string' && errors !== '') return [{ path: path.join('.'), message: errors }];

@@ -52,10 +52,7 @@ export function fromToken(token: string, place: string, signer: Signer): Address
   return JSON.parse(Buffer.from(payload, 'base64url').toString()) as Address;
 }
 
-/**
- * The part of an address's JSON that is the same for all instances of a brick that have equal props. Throws unless
- * the props would come back from an address as they went in.
- */
+/** The part of an address's JSON that has the brick and its props. Throws unless they would come back unchanged. */
 export function kindOf({ brick, props }: Pick<Address, 'brick' | 'props'>): string {
   if (!props) return `"brick":${JSON.stringify(brick)}`;
   let fields = '';
@@ -71,7 +68,6 @@ export function kindOf({ brick, props }: Pick<Address, 'brick' | 'props'>): stri
   throw new BrickpipeError('BAD_ADDRESS', `${problem} Pass an id, and fetch the rest in its data handler.`);
 }
 
-/** The props of a kind, as its brick gets them when it is fetched. */
 export const propsOf = (kind: string): Context => JSON.parse(`{${kind}}`).props as Context;
 
 /** The part that tells one instance from all the others on its page. */

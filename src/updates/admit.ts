@@ -21,23 +21,10 @@ import type { UpdatingSite } from './index.js';
 import { pageTag } from './page.js';
 import { type AddressRequest, asGet, staleAddress } from './request.js';
 
-/** A request that has `_brick`, with all that answering it takes. */
-export interface Exchange {
-  readonly site: UpdatingSite;
-  readonly sent: AddressRequest;
-  readonly req: Request;
-  readonly res: Response;
-  readonly next: NextFunction;
-}
+export type Exchange = { site: UpdatingSite; sent: AddressRequest; req: Request; res: Response; next: NextFunction };
 
-/** What a request's first address leads to. An action has no other. */
-export interface Target {
-  /** The page's GET route. An error page has none. */
-  readonly route: Route | undefined;
-  readonly address: Address;
-  readonly brick: Brick;
-  readonly action: DeclaredAction | undefined;
-}
+/** What a request's first address leads to. An action has no other, and an error page has no route. */
+export type Target = { route: Route | undefined; address: Address; brick: Brick; action: DeclaredAction | undefined };
 
 /** Undefined if an address is not for this route, or names something that a deploy has since removed. */
 export function targetOf(sent: AddressRequest, route: Route | undefined, runtime: Runtime): Target | undefined {
@@ -54,20 +41,16 @@ export function targetOf(sent: AddressRequest, route: Route | undefined, runtime
   return isSound && (address.props || brick === route?.brick) ? { address, route, brick, action } : undefined;
 }
 
-/** The route's own, one of the site's, or else one that was made in code. */
 export const brickNamed = (name: string, { find }: Runtime, route?: Route): Brick | undefined =>
   name === route?.brick.name ? route.brick : (attempt(() => find(name)) ?? innerOf(codeBricks.get(name)));
 
-/**
- * Asks of a request to an address all that its page would ask: see page/screen.ts. It settles only if the request is
- * still to be answered, and rejects with whatever `next` should get. It gives an action's context, if that is more
- * than its props.
- */
+/** Asks all that the page would: see page/screen.ts. Gives an action's scope. Never settles if a guard answers. */
 export async function admit({ site, sent, req, res }: Exchange, target: Target): Promise<Scope | undefined> {
   const { replies } = site;
+  const { runtime } = replies;
   const { address, route, brick } = target;
   const { props, status, view = brick.name } = address;
-  const find = (name: string): Brick => brickNamed(name, replies.runtime, route)!;
+  const find = (name: string): Brick => brickNamed(name, runtime, route)!;
   const page: Brick | undefined = route?.brick ?? find('error');
   const around = [...new Set(sent.addresses.flatMap((one) => one.around ?? []))].map(find);
   const onPage = { brick: page, views: address.views?.map(find), status, sought: soughtBy(sent.addresses, around) };
@@ -84,11 +67,12 @@ export async function admit({ site, sent, req, res }: Exchange, target: Target):
     await pass(replies, req, res, { ...onPage, args: { error } });
   }
 
-  const gates = new Set(around.flatMap((one) => gatesOfNeed(one, replies.runtime.find)).map((gate) => gate.brick));
+  const gates = new Set(around.flatMap((one) => gatesOfNeed(one, runtime.find)).map((gate) => gate.brick));
   if (gates.size > 0) await runAlone(replies, req, res, { brick, steps: [...gates].map(admitting) });
 
   if (!props || !sent.isSubmit) return scope;
-  if (route && gates.size === 0 && view === brick.name && !hasSayOverActions(brick, replies.runtime)) return undefined;
+  const hasOwnSay = brick.auth || brick.guard || brick.options.get || brick.options.needs || view !== brick.name;
+  if (route && gates.size === 0 && !hasOwnSay && gateMapOf(runtime).below(brick, false).length === 0) return undefined;
   return pass(replies, req, res, { brick, args: props, views: [find(view)], handler: true, isInclude: true });
 }
 
@@ -147,11 +131,6 @@ export async function pass(replies: ReplySetup, req: Request, res: Response, tri
   return scope;
 }
 
-function hasSayOverActions(brick: Brick, runtime: Runtime): boolean {
-  if (brick.auth || brick.guard || brick.options.get || brick.options.needs) return true;
-  return gateMapOf(runtime).below(brick, false).length > 0;
-}
-
 function admitting(brick: Brick): Step {
   return (task) => brick.admit(task, () => task.next());
 }
@@ -159,13 +138,10 @@ function admitting(brick: Brick): Step {
 function soughtBy(addresses: readonly Address[], around: Brick[]): screen.Sought {
   const bricks = [...new Set(addresses.map(({ brick }) => brick))].sort();
   const kinds = [...new Set(addresses.map(kindOf))];
-  return {
-    bricks,
-    count: kinds.length,
-    // A brick's own gates are asked as it is rendered, which doesn't stop another.
-    asked: new Set([...(bricks.length === 1 ? bricks : []), ...around.map(({ name }) => name)]),
-    // Props that make `kindOf` throw have no address.
-    indexOf: (brick, props = {}) =>
-      bricks.includes(brick) ? kinds.indexOf(attempt(() => kindOf({ brick, props }))!) : -1,
-  };
+  // A brick's own gates are asked as it is rendered, which doesn't stop another.
+  const asked = new Set([...(bricks.length === 1 ? bricks : []), ...around.map(({ name }) => name)]);
+  // Props that make `kindOf` throw have no address.
+  const indexOf = (brick: string, props: Context = {}): number =>
+    bricks.includes(brick) ? kinds.indexOf(attempt(() => kindOf({ brick, props }))!) : -1;
+  return { bricks, count: kinds.length, asked, indexOf };
 }

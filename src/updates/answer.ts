@@ -11,7 +11,6 @@ import { type Page, Reply } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
 import { textOf } from '../http/session.js';
 import { keepFlash } from '../page/screen.js';
-import type { Stream } from '../page/streaming/page-stream.js';
 import { defineBrick } from '../pipeline/define/brick.js';
 import { BrickpipeError } from '../util/errors.js';
 import { lazily } from '../util/once.js';
@@ -20,7 +19,7 @@ import { actionStep, type Outcome, refusal, sendResult } from './action.js';
 import { idOf, kindOf } from './address.js';
 import { admit, type Exchange, type Target } from './admit.js';
 import { formAfter, type Form, sealForm, unsealForm } from './form.js';
-import { framesFor } from './frames.js';
+import { type Frames, framesFor } from './frames.js';
 import type { Subject } from './instances.js';
 import { asGet, staleAddress } from './request.js';
 
@@ -32,13 +31,11 @@ const MOST_SUBMITS_KEPT = 10_000;
 /** The name of the page that only includes the instances that are wanted. */
 export const HOLDER = '_brick';
 
-const holder = lazily(() =>
-  defineBrick({ name: HOLDER, view: { render: () => '', references: [], mayFillSlots: false } }),
-);
+const NO_VIEW = { render: () => '', references: [], mayFillSlots: false };
+const holder = lazily(() => defineBrick({ name: HOLDER, view: NO_VIEW }));
 /** An error page can't be made again, so without scripts its instance is shown by itself. */
 const PLAIN_PAGE: Part = ['<!DOCTYPE html><meta charset="utf-8">', { kind: 'assets' }];
 
-/** The last step of a request to an address. */
 export async function answer(exchange: Exchange, target: Target): Promise<void> {
   const { site, sent, req, res } = exchange;
   if (sent.watch && !site.streams) throw staleAddress(res);
@@ -87,8 +84,8 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
 
   if (sent.script === undefined) {
     // htmx swaps in what it is given.
-    if (req.headers['hx-request'] === 'true' && negotiate(req, false) === 'fragment')
-      return { sent: own, isBare: true };
+    const isBare = req.headers['hx-request'] === 'true' && negotiate(req, false) === 'fragment';
+    if (isBare) return { sent: own, isBare };
     if (isProgram && faults) throw refusal(faults);
     if (isProgram) return sendResult(run, action!, result);
     if (!hasNews) return sent.sendToPage(res, replies.runtime.base);
@@ -105,22 +102,24 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
   return { sent: { ...own, sealed, faults: faults?.slice(0, MOST_FAULTS_TOLD) } };
 }
 
-/** Renders the wanted instances, or else the page. */
 export function reply(exchange: Exchange, route: Route | undefined, asked?: Partial<Subject>): void {
   const { site, sent, req, res, next } = exchange;
   // The browser's script hands back the `form` that it has kept from an action.
   const form = asked?.sent ?? unsealForm(req.get('Brick-Form'), sent.place, site.signer);
   const subject: Subject = { wanted: sent.wanted, isFramed: sent.isFramed, sent: form, ...asked };
   const isForPlainForm = sent.isSubmit && sent.script === undefined && !subject.isBare;
-  let frames: ReturnType<typeof framesFor>;
+  let frames: Frames;
   const hold: Step = (task) => task.finish([isForPlainForm ? PLAIN_PAGE : '', frames.startWanted(task.run)]);
   const isHeld = subject.wanted[0]?.props !== undefined;
-  const [brick, steps, cdn] = isHeld ? [holder(), [hold]] : [route!.brick, stepsOf(route!, subject), route!.cdn];
+  const [brick, usual, cdn] = isHeld ? [holder(), [hold]] : [route!.brick, route!.steps, route!.cdn];
+  // A cached copy has no `form`.
+  const hasForm = !isHeld && form?.id === kindOf({ brick: brick.name });
+  const steps = hasForm ? brick.stepsFor({ ...route!.steps.use, fresh: true }) : usual;
 
-  function streamFor(visit: Visit): Stream {
+  function streamFor(visit: Visit): Frames {
     const [until, signature = ''] = req.get('Brick-After')?.split('.') ?? [];
     const isRecent = Number(until) * 1000 > Date.now();
-    if (isRecent && site.signer.verifies(`after ${sent.host}`, until!, signature)) renewCopies(visit);
+    if (isRecent && site.signer.verifies(`after ${req.hostname}`, until!, signature)) renewCopies(visit);
     frames = framesFor(visit, subject);
     if (isForPlainForm && 'result' in form!.form) frames.finish = backIfUnread(exchange, visit, form!.form);
     return frames;
@@ -140,21 +139,13 @@ export function reply(exchange: Exchange, route: Route | undefined, asked?: Part
   new Reply(sent.isFramed ? { ...site.replies, etag: false } : site.replies, page, req, res, leave).start();
 }
 
-/** A cached copy has no `form`. */
-function stepsOf({ brick, steps }: Route, { sent }: Subject): readonly Step[] {
-  return sent && sent.id === kindOf({ brick: brick.name }) ? brick.stepsFor({ ...steps.use, fresh: true }) : steps;
-}
-
 /** Proves that an action has run lately. It is good all over its host, since htmx may put a form on any page. */
-function receipt({ site, sent }: Exchange): string {
+function receipt({ site, req }: Exchange): string {
   const until = String(Math.ceil(Date.now() / 1000) + AFTER_ACTION);
-  return `${until}.${site.signer.sign(`after ${sent.host}`, until)[0]}`;
+  return `${until}.${site.signer.sign(`after ${req.hostname}`, until)[0]}`;
 }
 
-/**
- * A reload of the page that answers a form sends the form again. So if no view shows the result, as when that is for the
- * API, the browser is sent back to the page after all. Only flash messages can be put back into the session for that.
- */
+/** A reload would send the form again, so if no view reads the result and the session is as it was, this redirects. */
 function backIfUnread({ sent, req, res }: Exchange, visit: Visit, form: Form): () => boolean {
   let isRead = false;
   for (const name of ['action', 'result'] as const) {

@@ -48,15 +48,8 @@ const LONGEST_SEALED = 4000;
 export const FORM_IS_TAKEN =
   'called "form", but the view of a brick with actions gets its errors and results under that name. Rename it.';
 
-/** What an action has made of one instance's form. */
-export interface SentForm {
-  /** The instance's. */
-  readonly id: string;
-  readonly form: Form;
-  /** These two are for the browser's script. */
-  readonly sealed?: string | undefined;
-  readonly faults?: Fault[] | undefined;
-}
+/** What an action has made of the form of the instance with this id. The last two are for the browser's script. */
+export type SentForm = { id: string; form: Form; sealed?: string | undefined; faults?: Fault[] | undefined };
 
 /** To a template, an empty `errors` is true. This says nothing new, so it is left out of the form's JSON. */
 function withRefused(form: Form): Form {
@@ -99,10 +92,7 @@ function withoutSecrets(value: unknown): unknown {
   return Object.fromEntries(shown.map(([name, inner]) => [name, withoutSecrets(inner)]));
 }
 
-/**
- * The browser hands this back with its next requests, so that the errors or the result are shown. It is encrypted,
- * since a result may hold more than the view prints. Undefined if it is too long, or wouldn't come back as it went in.
- */
+/** Encrypted, since a result may hold more than the view prints. Undefined if it is too long, or lossy. */
 export function sealForm({ id, form }: SentForm, place: string, signer: Signer): string | undefined {
   // The fields still hold what was typed.
   for (const one of [form, { ...form, values: {} }]) {

@@ -1,8 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Brick } from '../brick/brick.js';
 import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
-import type { Call, Run } from '../brick/run.js';
+import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
 import { formatEvent } from '../events/events.js';
 import { isReading } from '../http/in-flight.js';
@@ -11,10 +10,10 @@ import { bodyOf } from '../page/body.js';
 import { contain, startInclude } from '../page/include.js';
 import { Printer, somePart } from '../page/printer.js';
 import { keepFlash } from '../page/screen.js';
-import { Deferred, type Frame } from '../page/streaming/deferred.js';
+import { Deferred } from '../page/streaming/deferred.js';
 import { flush, holdForGuards, type Stream } from '../page/streaming/page-stream.js';
 import { statusOf, toError } from '../util/errors.js';
-import { EMPTY, type Scope } from '../util/scope.js';
+import { EMPTY } from '../util/scope.js';
 import { brickNamed } from './admit.js';
 import { instancesOf, type Subject } from './instances.js';
 import { isLive } from './live/tickets.js';
@@ -26,23 +25,24 @@ const TYPE = 'text/x-brick-events; charset=utf-8';
 /** HTML that the browser can show by itself: a page, or an instance that it has asked for. */
 interface Root {
   readonly run: Run;
-  /** Its number among what was asked for. */
-  readonly id?: string;
+  readonly id: string;
   readonly part?: Part;
   isHeld?: () => boolean;
   /** It has something to say in the headers, which have gone. */
   isTooLate?: boolean;
 }
 
+export type Frames = Stream & { startWanted(parent: Run): Part[] };
+
 /**
  * Sends instances, whoever wants them: lazy bricks, live ones or an action. What is ready all at once goes as plain
  * HTML. Otherwise each frame is an event, sent as soon as it is ready:
  *
- * - `html` has a page or an instance, and the tags of its assets. A deferred brick's has no `id`.
+ * - `html` has a page or an instance, and its assets. The `id` is its number in the request. A deferred brick has none.
  * - `failed` has an instance's status. Below 500, it is to be asked for alone, where it can have its own answer.
  * - `done` comes last.
  */
-export function framesFor(visit: Visit, subject: Subject): Stream & { startWanted(parent: Run): Part[] } {
+export function framesFor(visit: Visit, subject: Subject): Frames {
   const { wanted, isFramed, changes } = subject;
   const instances = Object.assign(instancesOf(visit), { subject });
   const [req, res] = [visit.req!, visit.res!];
@@ -54,7 +54,7 @@ export function framesFor(visit: Visit, subject: Subject): Stream & { startWante
   const roots = new Set<Root>();
   /** The places of deferred bricks that have been sent without them, each with its root. */
   const late = new Map<Place, Root>();
-  let assets: Printer | undefined;
+  const assets = new Printer(visit, '');
   /** There once the page has ended. It ends when the last write has. */
   let writing: Promise<void> | undefined;
   let isDue = false;
@@ -74,10 +74,9 @@ export function framesFor(visit: Visit, subject: Subject): Stream & { startWante
     });
   }
 
-  function defer(parent: Run, brick: Brick, scope: Scope, call: Call, frame?: Frame): Part | undefined {
-    // A live instance is fetched until it has named all its tags.
-    return isFramed && (isPage || !isInLive(parent)) ? Deferred.start(parent, brick, scope, call, frame) : undefined;
-  }
+  // A live instance is fetched until it has named all its tags.
+  const defer: Stream['defer'] = (parent, ...rest) =>
+    isFramed && (isPage || !isInLive(parent)) ? Deferred.start(parent, ...rest) : undefined;
 
   function finish(page: Run): boolean {
     if (!isOneByOne && !instances.places.some(({ isLate }) => isLate)) return false;
@@ -112,8 +111,8 @@ export function framesFor(visit: Visit, subject: Subject): Stream & { startWante
     // Bricks that arrive together leave together.
     await setImmediate();
     isDue = false;
-    let events =
-      visit.closed === undefined ? [...late].map(lateEvent).join('') + [...roots].map(rootEvent).join('') : '';
+    if (visit.closed !== undefined) return;
+    let events = [...late].map(lateEvent).join('') + [...roots].map(rootEvent).join('');
     const isDone = roots.size + late.size === 0;
     if (isDone) events += formatEvent('', { event: 'done' });
     if (events === '' || visit.closed !== undefined) return;
@@ -135,10 +134,9 @@ export function framesFor(visit: Visit, subject: Subject): Stream & { startWante
     if (place.isLate || awaitsHidden(root.run, progress)) return '';
     late.delete(place);
     // What it adds to a slot, such as a title, is elsewhere in the page.
-    if (!isPage || !somePart(place, ({ kind }) => kind === 'content'))
-      return htmlEvent({ run: root.run, part: place }, root);
-    roots.add(root);
-    return '';
+    const fillsSlot = isPage && somePart(place, ({ kind }) => kind === 'content');
+    if (fillsSlot) roots.add(root);
+    return fillsSlot ? '' : htmlEvent(root, place, undefined);
   }
 
   function rootEvent(root: Root): string {
@@ -151,15 +149,14 @@ export function framesFor(visit: Visit, subject: Subject): Stream & { startWante
     const hasFailed = stopped || isTooLate;
     if (!hasFailed && ((root.isHeld ??= holdForGuards(run, progress))() || awaitsHidden(run, progress))) return '';
     roots.delete(root);
-    if (!hasFailed) return htmlEvent(root, root);
+    if (!hasFailed) return htmlEvent(root, root.part, id);
     return formatEvent(String(failure && !isTooLate ? statusOf(failure.error) : 0), { event: 'failed', id });
   }
 
-  function htmlEvent({ run, id, part }: Root, root: Root): string {
-    assets ??= new Printer(visit, '');
+  function htmlEvent(root: Root, part: Part | undefined, id: string | undefined): string {
     const html = part
-      ? new Printer(visit, run.output).print(part).takeText() + assets.printAssets().takeText()
-      : bodyOf(run).join().toString();
+      ? new Printer(visit, root.run.output).print(part).takeText() + assets.printAssets().takeText()
+      : bodyOf(root.run).join().toString();
     for (const place of instances.places) if (place.isLate && !late.has(place)) late.set(place, root);
     return formatEvent(html, { event: 'html', id });
   }

@@ -22,16 +22,13 @@ import { Pages, routeHere } from './page.js';
 import { AddressRequest, asGet, openedOf, staleAddress, tellMessage } from './request.js';
 import type { Signer } from './signer.js';
 
-export interface UpdatesSetup {
+/** All that a site keeps for its addresses. */
+export interface UpdatingSite extends Updates {
   replies: ReplySetup;
   table: RouteTable<Route>;
   signer: Signer;
   store: OpenStore;
   connections: Connections;
-}
-
-/** All that a site keeps for its addresses. */
-export interface UpdatingSite extends UpdatesSetup, Updates {
   pages: Pages;
   /** Only on a site with a live brick. */
   streams: ChangeStreams | undefined;
@@ -39,18 +36,16 @@ export interface UpdatingSite extends UpdatesSetup, Updates {
   submits: Set<string>;
 }
 
-/** What a site needs to send requests here. */
+type Setup = Pick<UpdatingSite, 'replies' | 'table' | 'signer' | 'store' | 'connections'>;
+
 export interface Attached extends AddressRouting {
   /** Is called before the site's middleware. */
   arrived(req: Request): void;
-  /** Wraps the last step of a page's route. */
   endpoint(route: Route, usual: RequestHandler): RequestHandler;
-  /** Wraps `site.invalidate`. */
   invalidating(invalidate: Site['invalidate']): Site['invalidate'];
 }
 
-/** Gives a site lazy bricks, actions and live bricks. */
-export function attachUpdates(setup: UpdatesSetup): Attached {
+export function attachUpdates(setup: Setup): Attached {
   const { runtime, stateOf } = setup.replies;
   const streams = [...runtime.bricks()].some(isLive) ? new ChangeStreams(setup.store) : undefined;
   const forPages = { place, classOf, addForm, urlOf, markOf, awaits: awaitsHidden, tailOf };

@@ -19,7 +19,7 @@ import { namesOf, type Page, pageOf } from './page.js';
 const FREE_QUERY = 1024;
 const MOST_FOR_QUERIES = 256 * 1024;
 
-/** One use of a brick on a page. The page's next rendering takes it over, with its addresses, if it has the same. */
+/** One use of a brick on a page. */
 export interface Instance {
   readonly brick: Brick;
   readonly kind: string;
@@ -36,7 +36,6 @@ function instanceOf(brick: Brick, kind: string, nth: number, around: readonly st
   return { brick, kind, nth, around, urls: new Map(), mark: undefined, props: undefined };
 }
 
-/** A run's instance is among its arguments. */
 const INSTANCE = Symbol('instance');
 type Args = Context & { [INSTANCE]?: Instance };
 
@@ -58,30 +57,22 @@ export interface Subject {
   readonly changes?: EventWriter | undefined;
 }
 
-/** The instances of one visit, and their addresses. */
 export class Instances {
   subject: Subject = { wanted: [] };
-  readonly site: UpdatingSite;
   readonly places: Place[] = [];
   readonly #regions = new Map<Run, Region>();
   #added = 0;
   #queryBytes = 0;
   #page: Page | undefined | null = null;
 
-  constructor(visit: Visit) {
-    this.site = updatesOf(visit) as UpdatingSite;
-  }
+  constructor(readonly site: UpdatingSite) {}
 
-  /** The page that `run` is on, if that has addresses. */
   pageOf(run: Run): Page | undefined {
     if (this.#page !== null) return this.#page;
     return run.parent ? this.pageOf(run.parent) : (this.#page = pageOf(this.site, run));
   }
 
-  /**
-   * Takes note of an include, whose run must get these very `args`. Addresses cost more than a small brick does, and a
-   * page mostly has those that it had the last time, so it is first compared with the one that was in its position.
-   */
+  /** Its run must get these very `args`. Addresses are costly, so the last rendering's is reused if it is the same. */
   add(parent: Run, brick: Brick, args: Args, wanted?: Address): Instance {
     const all = this.pageOf(parent)?.last ?? [];
     const last = all[this.#added]?.brick === brick ? all[this.#added] : undefined;
@@ -105,7 +96,6 @@ export class Instances {
     return instanceOf(brick, kind, 0, this.#regionIn(parent ?? run).around);
   }
 
-  /** What an action has just made of the instance's form. */
   formOf({ kind, nth }: Instance): SentForm | undefined {
     const { sent } = this.subject;
     return sent && sent.id === idOf(kind, nth) ? sent : undefined;
@@ -116,7 +106,6 @@ export class Instances {
     return this.formOf(instance) && instance.brick.stepsFor({ fresh: true });
   }
 
-  /** An instance's start mark, if it gets marks. `run` is any run of the page. */
   markOf(run: Run, instance: Instance): string | undefined {
     const page = this.subject.isBare && this.formOf(instance) ? undefined : this.#pageToRepeat(run);
     if (!page) return undefined;
@@ -128,7 +117,6 @@ export class Instances {
     return (instance.mark = this.site.pages.keep(startMark(page.link + (first === undefined ? own : offering))));
   }
 
-  /** The URL of one of a run's actions, if its page has addresses. */
   urlOf(run: Run, action: string, inHtml?: boolean): string | undefined {
     const page = this.#pageToRepeat(run);
     if (!page) return undefined;
@@ -141,9 +129,9 @@ export class Instances {
     return inHtml && page.link.includes('&') ? escapeHtml(url) : url;
   }
 
-  #sign({ place, fields }: Page, { kind, nth, around }: Instance, action?: string, view?: string): [string, string] {
+  #sign(page: Page, { kind, nth, around }: Instance, action?: string, view?: string): [string, string] {
     const first = field('action', action) + field('view', view) + field('around', around.length > 0 && around);
-    return tokensOf(`{${first}${idOf(kind, nth)}${fields}}`, place, this.site.signer);
+    return tokensOf(`{${first}${idOf(kind, nth)}${page.tokenFields}}`, page.place, this.site.signer);
   }
 
   /** The visitor chooses the query, so its cost must not grow with the page. No fallback can mend that. */
@@ -168,7 +156,8 @@ export class Instances {
   }
 }
 
-const INSTANCES: Resource<Instances, Visit> = { name: 'instances', open: (visit) => new Instances(visit) };
+const open = (visit: Visit): Instances => new Instances(updatesOf(visit) as UpdatingSite);
+const INSTANCES: Resource<Instances, Visit> = { name: 'instances', open };
 
 export const instancesOf = (visit: Visit): Instances => visit.resources.get(INSTANCES, visit);
 

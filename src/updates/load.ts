@@ -21,13 +21,10 @@ const GOOD_SECRET = 'Give it a long random string that all its processes share, 
 
 type Secret = string | readonly string[] | undefined;
 
-/**
- * Checks the bricks that update alone, and gives what signs their addresses.
- * Undefined for a site that has no addresses. One with a `secret` may include a brick lazily by a computed name.
- */
+/** Also checks the bricks. Undefined if none can have an address: with a `secret`, any with props may be made lazy. */
 export function signerFor(site: LoadedSite, secret: Secret, mistakes: Mistakes): Signer | undefined {
   checkOptions(site, mistakes);
-  const lazily = checkLazyIncludes(site, mistakes);
+  const lazily = lazilyIncluded(site, mistakes);
   const withProps = [...site.bricks.values()].filter(({ boundary }) => boundary);
   const user = withProps.find((brick) => updatesAlone(brick) || brick.options.lazy || lazily.has(brick));
   const secrets = [secret ?? []].flat();
@@ -59,8 +56,7 @@ function checkOptions({ folders, views }: LoadedSite, mistakes: Mistakes): void 
 
 const asksLazily = ({ kind, args }: Reference): boolean => kind === 'brick' && args?.includes('lazy') === true;
 
-/** Gives the bricks that some view includes with `lazy`. */
-function checkLazyIncludes({ folders, views, bricks }: LoadedSite, mistakes: Mistakes): Set<Brick> {
+function lazilyIncluded({ folders, views, bricks }: LoadedSite, mistakes: Mistakes): Set<Brick> {
   const found = new Set<Brick>();
   for (const [file, { references }] of views) {
     for (const { name, line } of references.filter(asksLazily)) {
@@ -84,7 +80,6 @@ function mayReadLazy({ options }: Brick, files: { data?: string; router?: string
 /** The script of a page from 0.2 imports this when it first meets a form. */
 const MORPHER = 'export const Idiomorph = { morph: (old, fresh) => old.replaceWith(fresh) };';
 
-/** Adds the browser's script to a site's assets, also under its older names, for pages from before an upgrade. */
 export function addScript({ files, tags }: Assets): void {
   const content = Buffer.from(browserScript('index'));
   tags.add([{ brick: SCRIPT.name, kind: 'client', file: files.add('brickpipe', '.js', content) }]);

@@ -21,7 +21,6 @@ import { isLive, liveNotes } from './live/tickets.js';
 
 export const END_MARK = '<!--/brick-->';
 
-/** `notes` are for the browser's script. */
 export function endMark(notes: Context): string {
   const json = JSON.stringify(notes).replace(/[<>]/g, (sign) => (sign === '<' ? '\\u003c' : '\\u003e'));
   return json === '{}' ? END_MARK : `<!--/brick ${json}-->`;
@@ -30,18 +29,15 @@ export function endMark(notes: Context): string {
 /** The end mark of a run. Its text is made as it is printed, when all of the instance is known. */
 export class EndMark implements Placeholder {
   readonly kind = 'placeholder';
-  readonly #run: Run;
   #text: string | undefined;
 
-  constructor(run: Run) {
-    this.#run = run;
-  }
+  constructor(private readonly run: Run) {}
 
   get output(): string {
     if (this.#text !== undefined) return this.#text;
     // A page's output holds its own end mark, and is about to be searched.
     this.#text = '';
-    const run = this.#run;
+    const { run } = this;
     const instances = instancesOf(run.visit);
     const { sealed, faults } = instances.formOf(instances.of(run)) ?? {};
     const live = isLive(run.brick) && liveNotes(run, hasPending(run));

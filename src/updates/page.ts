@@ -22,14 +22,12 @@ export interface Page {
   readonly place: string;
   /** All that comes before a token. */
   readonly link: string;
-  /** Part of a token's JSON. */
-  readonly fields: string;
+  readonly tokenFields: string;
   readonly around: readonly string[];
   /** The instances that it had the last time, in order. */
   readonly last: Instance[];
 }
 
-/** The pages that a site has shown lately. */
 export class Pages extends Map<string, Page> {
   #kept = 0;
 
@@ -53,20 +51,14 @@ export function pageOf(site: UpdatingSite, root: Run): Page | undefined {
   // The error may be the host app's, at a URL that never reaches the site.
   const url = isErrorPage && !dispatch ? `${base.slice(runtime.base.length)}/` : req.originalUrl;
   const { page, views, method, status, around = [] } = found;
-  return obtain(
-    site.pages,
-    JSON.stringify([host, url, root.brick.name, page, views, method, status, around]),
-    (key) => {
-      const { path, query } = parseUrl(url);
-      const link = linkTo(runtime.base + path, [
-        ...query.filter((pair) => !FOR_ONE_REQUEST.test(pair)),
-        `${PARAMETER}=`,
-      ]);
-      const json = JSON.stringify({ page, views, method, status }).slice(1, -1);
-      site.pages.keep(key + link);
-      return { place: placeOf(host, path), link, fields: json && `,${json}`, around, last: [] };
-    },
-  );
+  const key = JSON.stringify([host, url, root.brick.name, page, views, method, status, around]);
+  return obtain(site.pages, key, () => {
+    const { path, query } = parseUrl(url);
+    const link = linkTo(runtime.base + path, [...query.filter((pair) => !FOR_ONE_REQUEST.test(pair)), `${PARAMETER}=`]);
+    const json = JSON.stringify({ page, views, method, status }).slice(1, -1);
+    site.pages.keep(key + link);
+    return { place: placeOf(host, path), link, tokenFields: json && `,${json}`, around, last: [] };
+  });
 }
 
 function fieldsOf(site: UpdatingSite, root: Run, req: Request, res: Response): Partial<Address> | undefined {
@@ -96,7 +88,6 @@ export const pageTag = (route: Route): string => route.tag ?? obtain(tags, route
 const makeTag = ({ pattern, host, port, brick }: Route): string =>
   hash('sha256', JSON.stringify([pattern.source, host, port, brick.name].map(String)), 'base64url').slice(0, 8);
 
-/** The first route for the request's path that passes the test. */
 export function routeHere({ table }: UpdatingSite, req: Request, test: (route: Route) => boolean): Route | undefined {
   const here = pathOf(req);
   return table.candidates(here).find((route) => test(route) && matchRoute(route, req, here));

@@ -9,6 +9,7 @@ import { Body } from '../page/body.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
 import { BrickpipeError, isForVisitors, toError } from '../util/errors.js';
 import { escapeHtml } from '../util/escape.js';
+import { edited } from '../util/javascript.js';
 import { joinUrl, linkTo, type PageUrl, PARAMETER, parseUrl } from '../util/url.js';
 import { type Address, fromToken, idOf, kindOf, placeOf } from './address.js';
 import type { Signer } from './signer.js';
@@ -31,7 +32,6 @@ const OPENED = Symbol.for('brickpipe.update');
  *   Brick-Nonce     Tags that have this one may be given the page's.
  */
 
-/** What a request had in `_brick`, once a site has taken that out of its URL. */
 export const openedOf = (req: object): AddressRequest | undefined => (req as { [OPENED]?: AddressRequest })[OPENED];
 
 /**
@@ -49,13 +49,9 @@ export function isUpdate(req: { url?: string | undefined; originalUrl?: string |
   return sent ? !sent.isReload : parseUrl(req.originalUrl ?? req.url ?? '').tokens.some((token) => token !== RELOAD);
 }
 
-/**
- * A request that has `_brick` in its query. That holds addresses with commas between them. The last may be followed by
- * `~STREAM~TICKET…`, and then it is not wanted itself, but asks for the changes of live instances: see live/streams.ts.
- */
+/** `_brick` is `ADDRESS,ADDRESS…`. If `~STREAM~TICKET…` follows, the last only asks for changes: see live/. */
 export class AddressRequest implements Update {
   readonly url: PageUrl;
-  readonly host: string | undefined;
   readonly place: string;
   /** Empty if one was altered, moved from another page or host, or signed with a secret that the site no longer has. */
   readonly addresses: readonly Address[];
@@ -83,8 +79,7 @@ export class AddressRequest implements Update {
   private constructor(req: Request, url: PageUrl, signer: Signer) {
     const [list = '', ...watch] = url.tokens.length === 1 ? url.tokens[0]!.split('~') : [];
     this.url = url;
-    this.host = req.hostname?.toLowerCase();
-    this.place = placeOf(this.host, url.path);
+    this.place = placeOf(req.hostname, url.path);
     this.watch = watch.length > 0 ? watch : undefined;
     this.method = req.method;
     this.script = req.headers['brick-request'] as string | undefined;
@@ -114,9 +109,8 @@ export class AddressRequest implements Update {
   open(req: Request, res: Response): void {
     this.isOpen = true;
     (req as { [OPENED]?: AddressRequest })[OPENED] = this;
-    const isAsSent = req.url === req.originalUrl;
     req.originalUrl = joinUrl(req.originalUrl.split('?', 1)[0]!, this.url.query);
-    req.url = isAsSent ? req.originalUrl : joinUrl(req.url.split('?', 1)[0]!, parseUrl(req.url).query);
+    req.url = joinUrl(req.url.split('?', 1)[0]!, parseUrl(req.url).query);
     // Express 4 has parsed the query already.
     if (Object.hasOwn(req, 'query')) delete req.query[PARAMETER];
     setAnswerHeaders(res, this);
@@ -125,8 +119,11 @@ export class AddressRequest implements Update {
   /** A form with no `action` is sent to the URL that the browser shows, and so its fields would go to this action. */
   readied(page: Body, base: string): Body {
     if (!this.isSubmit || this.script !== undefined) return page;
-    const action = ` action="${escapeHtml(linkTo(base + this.url.path, this.url.query))}"`;
-    return new Body([withAction(page.join().toString(), action)]);
+    const text = ` action="${escapeHtml(linkTo(base + this.url.path, this.url.query))}"`;
+    const html = page.join().toString();
+    // Of two attributes with one name, the first counts.
+    const edits = formsWithoutUrl(html).map((start) => ({ start, end: start, text }));
+    return new Body([edited(html, edits)]);
   }
 
   /** With no body, since a browser follows at once, and a session is saved only before the last byte. */
@@ -136,17 +133,12 @@ export class AddressRequest implements Update {
   }
 }
 
-/** Gives the attribute to each form that names no URL. Of two with one name, the first counts. */
-function withAction(html: string, attribute: string): string {
-  let text = '';
-  let copied = 0;
-  for (let token = nextToken(html, 0); token; token = nextToken(html, token.end)) {
-    const at = token.start + '<form'.length;
-    if (token.kind !== 'start' || token.name !== 'form' || namesUrl(html, at)) continue;
-    text += html.slice(copied, at) + attribute;
-    copied = at;
-  }
-  return text + html.slice(copied);
+/** Where the attributes of each begin. */
+function formsWithoutUrl(html: string): number[] {
+  const starts: number[] = [];
+  for (let token = nextToken(html, 0); token; token = nextToken(html, token.end))
+    if (token.kind === 'start' && token.name === 'form') starts.push(token.start + '<form'.length);
+  return starts.filter((start) => !namesUrl(html, start));
 }
 
 function namesUrl(html: string, from: number): boolean {
@@ -171,7 +163,6 @@ export const asGet = (req: Request): Request =>
 
 /** Has the last word on an answer's headers, since the page's own guards may have set those that suit the page. */
 function setAnswerHeaders(res: Response, { script, watch, isFramed }: AddressRequest): void {
-  const isFromScript = script !== undefined;
   res.setHeader('Brick-Answer', 'true');
   // Compression would hold events back, and take memory for each open page.
   const keeping = watch ? 'no-store, no-transform' : isFramed ? 'no-store' : 'no-cache';
@@ -180,15 +171,14 @@ function setAnswerHeaders(res: Response, { script, watch, isFramed }: AddressReq
     res.removeHeader('Expires');
     // No cache keeps an answer to our own script, and no crawler gets one.
     if (!isFramed) res.vary('Brick-Request').setHeader('X-Robots-Tag', 'noindex');
-    const nonce: unknown = res.locals.cspNonce;
-    if (isFromScript && typeof nonce === 'string') res.setHeader('Brick-Nonce', nonce);
+    if (script === undefined) return;
+    if (typeof res.locals.cspNonce === 'string') res.setHeader('Brick-Nonce', res.locals.cspNonce);
 
     // `fetch` would follow a redirect unseen, or fail if it leads to another site.
     const location = res.getHeader('Location');
-    if (!isFromScript || location === undefined || res.statusCode < 300 || res.statusCode >= 400) return;
+    if (location === undefined || res.statusCode < 300 || res.statusCode >= 400) return;
     res.removeHeader('Location');
-    res.setHeader('Brick-Location', location);
-    res.statusCode = 200;
+    res.setHeader('Brick-Location', location).status(200);
   });
 }
 

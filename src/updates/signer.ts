@@ -1,4 +1,5 @@
 import { createCipheriv, createDecipheriv, hash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { attempt } from '../util/errors.js';
 
 /** In characters of base64url, of which a MAC has 43. That leaves 132 bits for one half, and 124 for the other. */
 const HALF = 22;
@@ -7,10 +8,7 @@ const TAG_BYTES = 16;
 
 type Mac = (purpose: string, text: string) => string;
 
-/**
- * Signs and encrypts with a site's secrets: the first makes, and all verify. The same input gives the same output in
- * every process. What was made for one `purpose`, which is a single line, is of no use for another.
- */
+/** The first secret makes, and all verify. What was made for one `purpose`, a single line, is of no use for another. */
 export class Signer {
   readonly #macs: readonly Mac[];
 
@@ -47,11 +45,8 @@ export class Signer {
     for (const mac of this.#macs) {
       const decipher = createDecipheriv('aes-256-gcm', keyOf(mac, purpose), bytes.subarray(0, IV_BYTES));
       decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
-      try {
-        return Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]).toString();
-      } catch {
-        // It was sealed with another secret, or has been altered.
-      }
+      const text = decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES));
+      if (attempt(() => decipher.final())) return text.toString();
     }
     return undefined;
   }

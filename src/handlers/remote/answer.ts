@@ -14,7 +14,6 @@ import { announcedAssets } from './links.js';
 import { type Answer, download, type Headers } from './request.js';
 import { rewriteUrls } from './rewrite-urls.js';
 
-/** The options that say what becomes of an answer. */
 export type Asking = { primary: boolean; cookies: readonly string[]; rewriteUrls: boolean };
 
 const MARKUP = new Set(['', 'text/html', 'application/xhtml+xml', 'image/svg+xml']);

@@ -1,5 +1,5 @@
 import { assertValid, type Check, either, HTTP_TOKEN, is, listOf } from '../../util/check.js';
-import { type Context, isThenable } from '../../util/context.js';
+import type { Context } from '../../util/context.js';
 import { BrickpipeError } from '../../util/errors.js';
 import type { View } from '../../engines/html/view.js';
 import type { Source } from '../data.js';
@@ -74,16 +74,12 @@ export function remote<Params = Context>(options: RemoteOptions<Params>): (param
   const fixedHeaders = typeof send === 'function' ? undefined : sentHeaders(send);
   const asking = { primary, cookies, rewriteUrls };
 
-  const fetch: Source['fetch'] = (params, _context, task) => {
+  const fetch: Source['fetch'] = async (params, _context, task) => {
     const target = fixedTarget ?? targetOf((url as Function)(params));
-    function call(given: unknown): unknown {
-      // The text may be a visitor's, who must not be able to open the brick's breaker with it.
-      const sent = fixedHeaders ?? sentHeaders(given, { status: 400 });
-      const usual = task.active && headersFor(task.run, target.authorization, headers);
-      return usual && ask(task, target.url, { ...usual, ...sent }, asking);
-    }
-    const given: unknown = fixedHeaders ?? (send as Function)(params);
-    return isThenable(given) ? given.then(call) : call(given);
+    // The text may be a visitor's, who must not be able to open the brick's breaker with it.
+    const sent = fixedHeaders ?? sentHeaders(await (send as Function)(params), { status: 400 });
+    const usual = task.active && headersFor(task.run, target.authorization, headers);
+    return usual && ask(task, target.url, { ...usual, ...sent }, asking);
   };
   const source = { ...asking, fetch, view: AS_IT_CAME, perRequest: primary || headers.length > 0 };
   const refuse = (): Promise<never> => Promise.reject(new BrickpipeError('BAD_BRICK', NOT_FOR_CALLING));

@@ -1,7 +1,6 @@
 import { escapeHtml } from '../../util/escape.js';
 import type { Asset } from '../../brick/output.js';
 
-/** Its parameters go by lower-case name. One without a value has `''`. */
 type Link = { target: string; params: Map<string, string> };
 
 // A quote that is never closed must not swallow the next link, so it only counts as closed where the value could end.

@@ -88,13 +88,8 @@ const clientFor = (module: string): Resource<{ http: typeof Http; agent: Http.Ag
 const HTTP = clientFor('node:http');
 const HTTPS = clientFor('node:https');
 
-export interface Answer {
-  status: number;
-  headers: Headers;
-  /** Missing if it was not wanted, or passed `limits.remote`. */
-  body?: Buffer;
-}
-
+/** It has no body if that was not wanted, or passed `limits.remote`. */
+export type Answer = { status: number; headers: Headers; body?: Buffer };
 type IsUsable = (status: number) => boolean;
 
 /** One GET, with no redirect followed. It reads only a body that it `wants`. */

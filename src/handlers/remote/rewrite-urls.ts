@@ -1,4 +1,5 @@
 import { escapeHtml } from '../../util/escape.js';
+import { edited } from '../../util/javascript.js';
 import { loadDependency } from '../../util/packages.js';
 import { type Attribute, nextAttribute, nextToken, pastName, pastTag } from '../../engines/html/markup.js';
 
@@ -24,16 +25,12 @@ type Found = Attribute & { name: string; value: string; pattern: RegExp };
 export function rewriteUrls(html: string, url: URL): string {
   const found = urlAttributesIn(html);
   const base = URL.parse(found.find(({ name }) => name === 'base href')?.value ?? '', url.href) ?? url;
-  let result = '';
-  let copied = 0;
-  for (const { name, value, pattern, valueStart, end } of found) {
+  const edits = found.flatMap(({ name, value, pattern, valueStart: start, end }) => {
     const own = name.startsWith('base ') ? url : base;
     const rewritten = value.replace(pattern, (_all, one: string, after: string) => absolute(one, own) + after);
-    if (rewritten === value) continue;
-    result += `${html.slice(copied, valueStart)}"${escapeHtml(rewritten)}"`;
-    copied = end;
-  }
-  return result + html.slice(copied);
+    return rewritten === value ? [] : { start, end, text: `"${escapeHtml(rewritten)}"` };
+  });
+  return edited(html, edits);
 }
 
 function urlAttributesIn(html: string): Found[] {

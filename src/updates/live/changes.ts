@@ -12,13 +12,10 @@ const CHECKS_PER_CLOCK_READING = 30;
 /** How far two processes' readings of the store's clock may be apart. */
 const CLOCK_ERROR_MS = 1000;
 
-/**
- * HTML that was made after this moment shows every change that came before it. The process's own clock is exact, and the
- * one that all share stands still while the process can't hear the others.
- */
+/** HTML shows every change before its moment. The shared clock stands still while the process can't hear the others. */
 export type Moment = [process: string, own: number, shared: number];
 
-/** Stands for a tag. All are of one length, which tells nothing of the name. */
+/** All are of one length, which tells nothing of the tag. */
 export const tagIdOf = (tag: string): string => hash('sha1', tag, 'base64url').slice(0, 8);
 
 /** When each tag was last invalidated, as far as this process has heard. */
@@ -50,7 +47,6 @@ export class Changes {
     this.#keepUp().catch(() => {});
   }
 
-  /** Is called before anything is fetched for the request, by middleware too. */
   arrived(req: Request): void {
     if (!this.#arrivals.has(req)) this.#arrivals.set(req, this.#momentAt(performance.now()));
     if (isReading(req) || this.#writers.has(req) || !req.res || req.res.closed) return;
@@ -65,7 +61,6 @@ export class Changes {
     });
   }
 
-  /** The site's own code is invalidating the tag. */
   invalidating(tag: string): void {
     for (const tags of this.#writers.values()) tags.add(tag);
   }

@@ -21,7 +21,6 @@ const GATHER_MS = 20;
 /** The least time between two events, which is what merges a burst. */
 const QUIET_MS = 400;
 
-/** What one request has handed in. */
 interface Handed {
   /** Of one that can't be read, or whose bricks refuse the request, the page only fetches the instances again. */
   tickets: { key: string; ticket: Ticket | undefined }[];
@@ -30,10 +29,8 @@ interface Handed {
 }
 
 /**
- * The streams that tell open pages which of their live instances have changed. An event lists those tickets' keys.
- *
- * A page opens one with the tickets that fit in a URL. It hands in the rest, and those of instances that come later,
- * with further requests. Each passes the guards of its own page, and may reach any process, which passes it on.
+ * Tell open pages the keys of the tickets whose tags have changed. A page opens one with the tickets that fit in a URL,
+ * and hands in others with further requests. Each of those meets its own page's guards, and may reach any process.
  */
 export class ChangeStreams {
   readonly changes: Changes;
@@ -114,7 +111,6 @@ async function read(texts: string[], { site, sent, req, res }: Exchange): Promis
   return { tickets, needsUser: runtime.users.hasPassed(req, undefined) };
 }
 
-/** Gives what tells a stream of a key, along with the others that come at about that time. */
 function teller({ send, isOpen }: EventWriter): (key: string) => void {
   const changed = new Set<string>();
   let timer: NodeJS.Timeout | undefined;

@@ -11,23 +11,21 @@ import { type Moment, tagIdOf } from './changes.js';
 const MOST_TAGS = 100;
 const SHORT_LIST = 10;
 const KEY_LENGTH = 8;
+const NEVER_UPDATES =
+  'that instance will never update. Call tag() in its data handler, also when there is no data yet.';
 
 /**
- * What a page hands back to be told of an instance's changes. Its text is a key, which is what the stream calls these
- * tags on this page, and then this, encrypted. So a process needs to remember nothing of the pages that it has sent, and
- * the browser learns no tag. Only a request that all the `bricks` let in is told.
+ * What a page hands back to be told of an instance's changes, if all the `bricks` let it in. Its text is the key that
+ * events name, and then this, encrypted. So a process remembers nothing of its pages, and the browser learns no tag.
  */
 export type Ticket = { moment: Moment; bricks: string[]; ids: string[] };
 
 export const isLive = ({ options, boundary }: Brick): boolean => options.live === true && boundary !== undefined;
 
-/** The key of each long list of tags whose tickets a visit has written, by the bricks that those were for. */
+/** Thousands may share a long list of tags. Of those with the same bricks, the first has its tickets, the rest a key. */
 const WRITTEN: Resource<Map<Tags, Map<string, string>>> = { open: () => new Map() };
 
-/**
- * What the browser's script is told of a live instance. Thousands may share a long list of tags, so only the first has
- * its tickets, and the others have just their key. With `again`, the script fetches the instance once more.
- */
+/** For the browser's script. With `again`, that fetches the instance once more. */
 export function liveNotes(run: Run, isUnfinished: boolean): { live: string[]; again: true | undefined } {
   const { visit, brick } = run;
   const instances = instancesOf(visit);
@@ -44,15 +42,11 @@ export function liveNotes(run: Run, isUnfinished: boolean): { live: string[]; ag
     keys.set(bricks.join(), keyOf(tickets[0]!));
     live.push(...tickets);
   }
-  if (visit.runtime.debug && live.length === 0 && !isIncomplete && !run.stopped) visit.runtime.warn(noTags(brick));
+  if (visit.runtime.debug && live.length === 0 && !isIncomplete && !run.stopped)
+    visit.runtime.warn(`The live brick "${brick.name}" was rendered with no tags, so ${NEVER_UPDATES}`);
   return { live, again: isIncomplete || instances.subject.isBehind || undefined };
 }
 
-const noTags = ({ name }: Brick): string =>
-  `The live brick "${name}" was rendered with no tags, so that instance will never update. ` +
-  'Call tag() in its data handler, also when there is no data yet.';
-
-/** The tickets for these tags, which all have one key, and are good at this page's place alone. */
 function writeTickets(run: Run, tags: Set<string>, bricks: string[]): string[] {
   const instances = instancesOf(run.visit);
   const { signer, streams } = instances.site;
