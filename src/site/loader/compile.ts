@@ -9,7 +9,7 @@ import { toError } from '../../util/errors.js';
 import { obtain } from '../../util/maps.js';
 import { lazily } from '../../util/once.js';
 import { loadDependency } from '../../util/packages.js';
-import { withSafeMetadata } from './metadata.js';
+import { withSafeFields, withSafeMetadata } from './classes.js';
 import { isDeclaredModule, JAVASCRIPT, oxc, siteModules, urlOf } from './resolve.js';
 
 /** A comment of the file's own comes later, and so overrides it. It shares the first line, to move no other. */
@@ -93,7 +93,7 @@ function transpile(file: string, source: string, format: string): string {
   mapStacks();
   try {
     const code = withOxc(file, file.endsWith('x') ? JSX_PRAGMA + source : source, format);
-    if (!ACCESSOR.test(code)) return withSafeMetadata(file, code);
+    if (!ACCESSOR.test(code)) return withSafeFields(file, withSafeMetadata(file, code));
   } catch (thrown) {
     const { message } = toError(thrown);
     const [, reason = message.replace(/^Failed to \w+ .*?: /, ''), line] = OXC_FAULT.exec(message) ?? [];

@@ -1,4 +1,4 @@
-// Compiled decorators call this in place of oxc's own. See metadata.ts.
+// Compiled decorators call this in place of oxc's own. See classes.ts.
 type Type = Function | undefined | { read(): unknown };
 
 function decorateMetadata(key: string, type: Type | Type[]): unknown {

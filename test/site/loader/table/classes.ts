@@ -46,6 +46,29 @@ export const CLASSES = {
     /data\.ts: .*"include" covers this file/,
     { 'tsconfig.json': tsconfig({ experimentalDecorators: true }, { include: ['src'] }) },
   ),
+  'a field with no value and no tsconfig.json, which hides nothing that is inherited': data(
+    `class Base { id = 1; get title() { return 'Emma'; } }
+     class Row extends Base { id!: number; title!: string; note?: string; size = 2; }
+     export default () => [new Row().id, new Row().title, Object.keys(new Row())];`,
+    [1, 'Emma', ['id', 'note', 'size']],
+  ),
+  'fields that are assigned, since there is experimentalDecorators and no target': data(
+    `import { Plain } from '../../plain';
+     const loud = (on: object, key: string) => void Object.defineProperty(on, key, { set(text) { this.said = text + '!'; } });
+     class Row extends Plain { @loud word = 'hi'; @loud other!: string; id!: number; static kind: string; static n = 3; }
+     export default () => [Object.entries(new Row()), Object.keys(Row)];`,
+    [
+      [
+        ['id', 1],
+        ['said', 'hi!'],
+      ],
+      ['n'],
+    ],
+    {
+      'tsconfig.json': tsconfig({ experimentalDecorators: true }),
+      'plain.ts': 'export class Plain { id = 1; note?: string; }',
+    },
+  ),
   'useDefineForClassFields off': data(fields, 1, { 'tsconfig.json': tsconfig({ useDefineForClassFields: false }) }),
   'useDefineForClassFields off by the target': data(fields, 1, { 'tsconfig.json': tsconfig({ target: 'ES2020' }) }),
   'useDefineForClassFields on by the target': data(fields, 'reset', {

@@ -1,16 +1,46 @@
-// tsc knows whether a type in decorator metadata is a class. oxc sees one file, so it imports each such name and
-// reads it at once, which fails for an interface, and for a class that is halfway through a cycle of imports.
-import type { ImportDeclaration, Span } from 'oxc-parser';
+// Mends what oxc makes of a class's fields and of its decorators' metadata.
+import type { ImportDeclaration, Program, Span } from 'oxc-parser';
+import { attempt } from '../../util/errors.js';
 import { type Edit, edited, parentsIn, parser } from '../../util/javascript.js';
+import { loadDependency } from '../../util/packages.js';
 import { resolve } from './resolve.js';
+
+const parse = (code: string): Program => parser().parseSync('module.js', code, { sourceType: 'unambiguous' }).program;
+const tsconfigs = new Map();
+
+/** For when tsconfig.json doesn't say what a field means, or was not deployed. oxc then always defines it anew. */
+export function withSafeFields(file: string, code: string): string {
+  const helper = /(\w+) (?:from |= require\()"@oxc-node\/core\/helpers\/defineProperty"/.exec(code)?.[1];
+  if (!helper && !(code.includes(' extends ') && /^\t+[\w$]+;$/m.test(code))) return code;
+  const { getTsconfig } = loadDependency<typeof import('get-tsconfig')>('get-tsconfig');
+  const options = attempt(() => getTsconfig(file, 'tsconfig.json', tsconfigs))?.config.compilerOptions ?? {};
+  if (options.target || options.useDefineForClassFields !== undefined) return code;
+  // The older decorators put accessors on the prototype, so their fields are assigned, if they have a value.
+  if (helper && options.experimentalDecorators)
+    return code
+      .replace(new RegExp(`${helper}\\(\\w+, "[^"]*", void 0\\)`, 'g'), '0')
+      .replaceAll(`${helper}(`, 'Reflect.set(');
+
+  // No program that tsc accepts, under either setting, wants a field with no value to hide an inherited one.
+  const edits = [...parentsIn(parse(code)).keys()].flatMap((node) => {
+    if (node.type !== 'PropertyDefinition' || node.value || node.static || node.computed) return [];
+    const { key, start, end } = node;
+    if (key.type !== 'Identifier') return [];
+    return { start, end, text: `#field${start} = "${key.name}" in this || (this.${key.name} = void 0);` };
+  });
+  return edited(code, edits);
+}
 
 /** How oxc reads a type: `typeof Book === "undefined" ? Object : Book`. */
 const READING = /(?:typeof \S+ === "undefined"(?: \|\|| \?) )+Object : ([^\s.,)\]]+)([^\s,)\]]*)/g;
 
-/** Leaves each reading to `decorate-metadata.cts`, and asks for no export that only metadata names. */
+/**
+ * oxc sees one file, so it imports each type and reads it at once. That fails for an interface, and for a class that is
+ * halfway through a cycle of imports. This leaves each reading to `decorate-metadata.cts`.
+ */
 export function withSafeMetadata(file: string, code: string): string {
   if (!code.includes('helpers/decorateMetadata')) return code;
-  const { program } = parser().parseSync('module.js', code, { sourceType: 'unambiguous' });
+  const program = parse(code);
   const nodes = [...parentsIn(program).keys()];
   const imports = program.body.filter((node) => node.type === 'ImportDeclaration');
   const readings: (Span & { name: string; members?: string })[] = [];
