@@ -112,14 +112,17 @@ function isRefusal(error: Error | undefined): boolean {
 }
 
 const isError = (value: unknown): value is Error => value instanceof Error || types.isNativeError(value);
-const errorsIn = (field: unknown): Error[] => (isPlainData(field) ? Object.values(field) : [field]).filter(isError);
+const membersOf = (field: unknown): unknown[] => (isPlainData(field) ? Object.values(field) : [field]);
 
-/** An error, and those that led to it: its cause, its `errors`, and any in its fields. It goes deeper than `console` does. */
-function causesOf(error: unknown, above: unknown[] = []): unknown[] {
-  if (error == null || above.length > 5 || above.includes(error)) return [];
-  const { cause, errors } = error as AggregateError;
-  const inner = isError(error) ? [cause, errors, Object.values(error).flatMap(errorsIn)].flat() : [];
-  return [error, ...[...new Set(inner)].flatMap((one) => causesOf(one, [...above, error]))];
+/** An error, and those that led to it, once each: its cause, its `errors`, and any in its fields. */
+function causesOf(error: Error | undefined): unknown[] {
+  const found = new Set<unknown>([error]);
+  for (const one of found) {
+    if (!isError(one)) continue;
+    const inFields = Object.values(one).flatMap(membersOf).flatMap(membersOf).filter(isError);
+    for (const inner of [one.cause, (one as AggregateError).errors, inFields].flat()) found.add(inner);
+  }
+  return [...found].filter((one) => one != null);
 }
 
 /** The text, the simple fields, and the place. Its callers may differ between repeats. */
@@ -156,6 +159,6 @@ function linesOf(error: unknown): string[] {
   // Nothing in the message may pass for a frame.
   const end = text.indexOf(message) + message.length;
   const [rest, ...frames] = text.slice(end).split(/\n(?= +at )/);
-  const fields = Object.entries(error).filter(([, value]) => errorsIn(value).length === 0);
+  const fields = Object.entries(error).filter(([, value]) => !membersOf(value).every(isError));
   return [text.slice(0, end) + rest, ...frames, ...fields.map(([name, value]) => `  ${name}: ${oneLine(value)}`)];
 }

@@ -22,6 +22,10 @@ describe("a visitor's text in the log", () => {
     ['a cause', (id) => new Error('No book', { cause: new Error('Query', { cause: new TypeError(id) }) })],
     ['one of several errors', (id) => new AggregateError([new Error(id)], 'No book')],
     ['an error in a field', (id) => Object.assign(new Error('No book'), { details: { original: new Error(id) } })],
+    [
+      'an error deep in a field, beside another',
+      (id) => Object.assign(new Error('No book'), { tries: [new Error('Down'), { reason: new Error(id) }] }),
+    ],
     ['an error that holds itself', (id) => circular(new Error(id))],
     ['a frozen error', (id) => Object.freeze(new Error(id))],
     ['a DOMException', (id) => new DOMException(id)],
@@ -50,6 +54,14 @@ describe("a visitor's text in the log", () => {
     const { site, logs } = await makeSite(brick('a', { data: () => Promise.reject(error), view: '' }));
     await expect(site.render('a')).rejects.toBe(error);
     expect(logs[0]).toMatch(/code: 'P2002'\s+meta: \{ row: 7 \}\s+Caused by Error: Deeper\n {4}at /);
+  });
+
+  test('has each error once, though they all refer to each other', async () => {
+    const all = Array.from({ length: 8 }, (_none, row) => new Error(`Row ${row}\n`));
+    for (const one of all) one.siblings = all;
+    const { site, logs } = await makeSite(brick('a', { data: () => Promise.reject(all[0]), view: '' }));
+    await expect(site.render('a')).rejects.toBe(all[0]);
+    expect(logs[0].match(/Row 7/g)).toHaveLength(1);
   });
 
   test('leaves the error as it was, and one with nothing to escape reaches the logger itself', async () => {
