@@ -15,7 +15,8 @@ import { filesBelow } from './scan.js';
 
 const MODULE = /(?<!\.d)\.([cm]?[jt]s|[jt]sx)$/i;
 /** It finds more than there is, as in comments, which does no harm. A computed name gives the text that it starts with. */
-const IMPORTED = /\b(?:from|import|require)(?:[\s(]|\/\*[^*]*\*\/)*['"`]((?:(?!\$\{)[^'"`\n])+)(\$\{|['"`]\s*\+)?/g;
+const IMPORTED =
+  /\b(?:from|import|require)(?=(?:[\s(]|\/\/.*\r?\n|\/\*(?:(?!\*\/)[^])*\*\/)*(['"`])(.+?)(?:(\$\{|\1\s*\+)|\1))/g;
 const LOCK_FILES = ['package-lock.json', 'npm-shrinkwrap.json', 'pnpm-lock.yaml', 'yarn.lock', 'bun.lock'];
 
 /** These may differ between the replicas of a release, and have no say in what a cached brick gives. */
@@ -62,7 +63,7 @@ function importedBy(file: string): string[] {
   const installed = packageOf(file);
   if (installed) return [path.join(installed, 'package.json')].filter(isFile);
   const imports = MODULE.test(file) ? [...readFileSync(file, 'utf8').matchAll(IMPORTED)] : [];
-  return imports.flatMap(([, name = '', isComputed]) => {
+  return imports.flatMap(([, , name = '', isComputed]) => {
     if (/^brickpipe(\/|$)/.test(name) || isBuiltin(name)) return [];
     if (!isComputed) return ['import', 'require'].flatMap((how) => attempt(() => findFile(name, file, how)) ?? []);
     const folder = path.resolve(file, '..', name.replace(/[^/]*$/, ''));

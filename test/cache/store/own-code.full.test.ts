@@ -26,7 +26,10 @@ const SITE = {
   'lib/price.ts': "import rates from './rates.json' with { type: 'json' }; export const price = rates.euro;",
   'lib/rates.json': '{ "euro": 1 }',
   'lib/words/en.json': '1',
-  'lib/tax.ts': 'export const tax = 1;',
+  'lib/tax.ts': "export { tax } from // The law changes.\n '@/law/vat';",
+  'lib/law/vat.ts': "import rate from './rate.cjs'; export const tax = rate[1];",
+  'lib/law/rate.cjs': `module.exports = ['taken from', require(/** @type {*} */ "./o'clock.cjs")];`,
+  "lib/law/o'clock.cjs": 'module.exports = 1;',
   'lib/later.ts': 'export const later = 1;',
   'node_modules/pad/package.json': '{ "name": "pad", "version": "1.0.0" }',
   'node_modules/pad/index.js': 'exports.pad = String;',
@@ -81,7 +84,7 @@ describeWithRedis('a copy', () => {
 
   it.each([
     ['a view', ['bricks/page/query.sql', 'views/partials/head.hbs', 'mixins/card.pug', 'kit/bricks/badge/view.hbs']],
-    ['a module', ['lib/rates.json', 'lib/tax.ts', 'lib/later.ts', 'lib/words/en.json']],
+    ['a module', ['lib/rates.json', "lib/law/o'clock.cjs", 'lib/later.ts', 'lib/words/en.json']],
     ['a package', ['node_modules/pad/package.json', 'package-lock.json']],
   ])('is not used by a site in which %s differs', async (_kind, names) => {
     const redis = await startRedis();
