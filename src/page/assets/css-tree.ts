@@ -22,6 +22,14 @@ export const selectorsOf = (list: string): Selector[] => parseSelectors().astSyn
 export const isPseudo = (node: Node, name: string): node is parseSelectors.Pseudo =>
   node.type === 'pseudo' && node.value.toLowerCase() === name;
 
+/** The last compound of a selector, which describes the element that is styled. */
+export const subjectOf = ({ nodes }: Selector): Node[] =>
+  nodes.slice(nodes.findLastIndex(parseSelectors.isCombinator) + 1);
+
+/** `:is()` is how a nested rule names its parents. */
+export const endsGlobal = (selector: Selector): boolean =>
+  subjectOf(selector).some((node) => (isPseudo(node, ':is') ? node.every(endsGlobal) : isPseudo(node, ':global')));
+
 /** Whether any part of the selector, at any depth, passes the test. */
 export const mentions = ({ nodes }: Selector, test: (node: Node) => boolean): boolean =>
   nodes.some((node) => test(node) || (node.type === 'pseudo' && node.nodes.some((inner) => mentions(inner, test))));
@@ -63,7 +71,10 @@ function flatten(nodes: ChildNode[], parents: string[] | undefined): ChildNode[]
   let declarations: Rule | undefined;
   for (const node of nodes) {
     if (node.type === 'rule') {
-      const selectors = selectorsOf(node.selector).map((selector) => resolve(selector, parents));
+      // One `&` can't stand for parents that are scoped and for those that are global.
+      const isMixed = new Set(selectorsOf(parents?.join() ?? '').map(endsGlobal)).size > 1;
+      const kinds = isMixed ? parents!.map((one) => [one]) : [parents];
+      const selectors = kinds.flatMap((kind) => selectorsOf(node.selector).map((one) => resolve(one, kind)));
       flat.push(...flatten([...node.nodes], selectors));
     } else if (isScope(node)) {
       rewriteScopeStart(node, (selector) => resolve(selector, parents));

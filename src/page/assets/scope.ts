@@ -1,19 +1,12 @@
 import type { Root, Rule } from 'postcss';
 import parseSelectors, { type Node, type Selector } from 'postcss-selector-parser';
 import { isInScope, isNested, isPseudo, isScope, mentions, rewriteScopeStart } from './css-tree.js';
-import { atRulesOf, selectorsOf, styleRules, unnest } from './css-tree.js';
+import { atRulesOf, endsGlobal, selectorsOf, styleRules, subjectOf, unnest } from './css-tree.js';
 import { type Readers, renameKeyframes } from './keyframes.js';
 
 /** Less writes `:scope` for an `&` outside any rule. */
 const isOwnRoot = (node: Node): boolean => node.type === 'nesting' || isPseudo(node, ':scope');
 const isDocumentTag = (node: Node): boolean => node.type === 'tag' && /^(html|body)$/i.test(node.value);
-
-/** The last compound of a selector, which describes the element that is styled. */
-const subjectOf = ({ nodes }: Selector): Node[] => nodes.slice(nodes.findLastIndex(parseSelectors.isCombinator) + 1);
-
-/** `:is()` is how a nested rule names its parents. */
-const endsGlobal = (selector: Selector): boolean =>
-  subjectOf(selector).some((node) => (isPseudo(node, ':is') ? node.every(endsGlobal) : isPseudo(node, ':global')));
 
 /** A lone `:root` is the brick's root. To the rules nested in it, it is the document's too. */
 const EITHER_ROOT = ':is(:root,&)';

@@ -80,7 +80,7 @@ describeInBrowser("a brick's style", (newTab) => {
       [':global(main:has(&)), :global(p.card) { order: 1 }', 'main after'],
       [':global(main) { p { order: 1 } > :global(p) { order: 1 } }', 'before p after'],
       [':global(main), :global(p) { @media screen { &:is(.dark, .card) { order: 1 } } }', 'main after'],
-      [':global(head), p { &:not(b) { order: 1 } }', 'p'],
+      [':global(main), p { &:not(b) { &:not(i) { order: 1 } } }', 'main p'],
       [':root { &.card, > p { order: 1 } }', 'root p'],
       [':root:has(.dark) { order: 1 } :root.dark p { order: 1 }', 'root'],
       ['html:has(.dark), body:has(.dark) { order: 1 }', ''],
