@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { BrickpipeError } from '../util/errors.js';
-import { readTextFile } from '../util/disk.js';
+import { readSource } from '../util/disk.js';
 import { HTML_TYPE } from '../util/response.js';
 import { suggest } from '../util/check.js';
 import type { Brick, FindBrick } from '../brick/brick.js';
@@ -126,7 +126,7 @@ export class Catalogue implements LoadedSite {
   #usedViews(): string[] {
     const fileOf = (name: string): string[] => [(this.bricks.get(name.normalize())?.view as View)?.file ?? []].flat();
     const starts = [...this.folders.values()].flatMap(({ files: { view, fallback, loading }, router }) => {
-      const rendered = router && readTextFile(router.file).match(/(?<=\.render\(\s*['"])[^'"]+/g);
+      const rendered = router && readSource(router.file).match(/(?<=\.render\(\s*['"])[^'"]+/g);
       return [view, fallback, loading, ...(rendered ?? []).flatMap(fileOf)].filter((file) => file !== undefined);
     });
     const namedBy = (file: string): string[] =>

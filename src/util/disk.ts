@@ -25,18 +25,17 @@ export function decodeText(bytes: Uint8Array, charset = 'utf-8'): string {
 export const badFile = (message: string, file: string, line?: number, cause?: unknown): BrickpipeError =>
   new BrickpipeError('BAD_FILE', message, { file, line, cause });
 
-/** A file's text, less any byte-order mark. It has to be UTF-8. */
-export function readSource(file: string): string {
+/** It has to be UTF-8, and loses any byte-order mark. Past `nulFrom`, generated code may have a NUL in a string. */
+export function readSource(file: string, nulFrom = 100): string {
   const text = readFileSync(file, 'utf8');
   const notUtf8 = (why: string, line?: number) =>
     badFile(`The file is not UTF-8. ${why} Save it as UTF-8.`, file, line);
-  // Only near the start, since generated code may have one in a string.
-  if (text.slice(0, 100).includes('\0')) throw notUtf8('It has NUL bytes, as UTF-16 and binary files do.');
+  if (text.slice(0, nulFrom).includes('\0')) throw notUtf8('It has NUL bytes, as UTF-16 and binary files do.');
   // Bad bytes become this character, but a file may also hold it as it is.
   if (!text.includes('\uFFFD') || isUtf8(readFileSync(file))) return text.replace(/^\uFEFF/, '');
   const line = text.split('\uFFFD')[0]!.split('\n').length;
   throw notUtf8('This line has a character in another encoding, such as Windows-1252.', line);
 }
 
-/** The same, with its line ends as `\n`. */
-export const readTextFile = (file: string): string => readSource(file).replace(/\r\n?/g, '\n');
+/** For a template or a style. Its line ends become `\n`. */
+export const readTextFile = (file: string): string => readSource(file, Infinity).replace(/\r\n?/g, '\n');

@@ -143,6 +143,8 @@ describe('files as people save them', () => {
     ['view.hbs', Buffer.from('ok\ncafé', 'latin1'), /view\.hbs:2: .*Windows-1252.*Save it as UTF-8/],
     ['view.pug', Buffer.from('\uFEFFp ok', 'utf16le'), /view\.pug: .*UTF-16.*Save it as UTF-8/],
     ['view.liquid', Buffer.from('ok', 'utf16le').swap16(), /view\.liquid: .*UTF-16.*Save it as UTF-8/],
+    // PowerShell's `>>` appends UTF-16.
+    ['view.hbs', Buffer.concat([Buffer.alloc(200, 'a'), Buffer.from('ok', 'utf16le')]), /view\.hbs: .*UTF-16/],
     ['style.css', Buffer.from('\n\n/* é */', 'latin1'), /style\.css:3: .*Save it as UTF-8/],
   ])('a %s in another encoding is refused, with the cause', async (name, bytes, message) => {
     expect((await refusal({ [`bricks/a/${name}`]: bytes })).message).toMatch(message);

@@ -2,7 +2,7 @@ import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import type * as Esbuild from 'esbuild';
-import { isFile, isFolder, readTextFile } from '../../util/disk.js';
+import { isFile, isFolder, readSource, readTextFile } from '../../util/disk.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { decode } from '../../util/escape.js';
 import type { Mistakes } from '../../util/mistakes.js';
@@ -123,7 +123,7 @@ export class Bundler {
 
   /** brickpipe's JSX, which a tsconfig.json may name for the views, is of no use in a browser. A pragma undoes that. */
   async #readScript(file: string): Promise<string> {
-    const source = readTextFile(file);
+    const source = readSource(file);
     if (!/\.[jt]sx$/i.test(file) || /@jsx(ImportSource|Runtime)\s/.test(source)) return source;
     const trial = await this.#esbuild.build({ entryPoints: [file], write: false, logLevel: 'silent' }).catch(() => {});
     return trial?.outputFiles[0]?.text.includes('"brickpipe/jsx/') ? `${source}\n/** @jsxRuntime classic */` : source;

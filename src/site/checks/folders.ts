@@ -1,7 +1,7 @@
 // Finds the files and folders that look meant for a job, and that nothing uses.
 import path from 'node:path';
 import { isTypoOf } from '../../util/check.js';
-import { readTextFile } from '../../util/disk.js';
+import { readSource } from '../../util/disk.js';
 import type { LoadedBrick } from '../catalogue.js';
 import { siteModules } from '../loader/resolve.js';
 import type { Draft } from '../read.js';
@@ -66,7 +66,7 @@ function asGuard(file: string, { brick, files }: LoadedBrick, { settings }: Draf
   if (settings.load || siteModules.has(file) || !MODULE.test(path.basename(file))) return undefined;
   const [expected = 'router'] = [settings.router ?? []].flat();
   const home = path.extname(expected) ? expected : `${expected}.ts`;
-  if (!files.router && isNear(stemOf(file), 'router') && ROUTER_EXPORT.test(readTextFile(file)))
+  if (!files.router && isNear(stemOf(file), 'router') && ROUTER_EXPORT.test(readSource(file)))
     return `The file is never loaded. Rename it to ${home}.`;
   const isGuard = stemOf(file) === 'guard' && !brick.guard && !files.client;
   return isGuard ? `The file is never loaded. Export "guard" from ${home}.` : undefined;
