@@ -17,6 +17,15 @@ import type { FormErrors } from './form.js';
 /** It has `faults` if the input was refused. */
 export type Outcome = { result?: unknown; faults?: Fault[] };
 
+const RUN = Symbol('run');
+/** A signal is costly, and few actions take it. A getter made for each call would keep its request alive for long. */
+const SIGNAL: PropertyDescriptor & ThisType<{ [RUN]: Run }> = {
+  enumerable: true,
+  get() {
+    return this[RUN].signal;
+  },
+};
+
 /** It has no outcome if it fails or answers by itself. A program isn't redirected, but is told the `Location`. */
 export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome: (outcome: Outcome) => void): Step {
   async function attempt(task: Task, req: Request, res: Response): Promise<Outcome> {
@@ -27,9 +36,7 @@ export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome
     // Its time ran out while the schema was running, and the visitor has been told that nothing happened.
     if (!task.active) return {};
     try {
-      // A signal is costly, and few actions take it.
-      const signal = { enumerable: true, get: () => task.run.signal };
-      const context = Object.defineProperty({ input: checked.value, req, res }, 'signal', signal);
+      const context = Object.defineProperty({ input: checked.value, req, res, [RUN]: task.run }, 'signal', SIGNAL);
       const result = await action.run(task.run.context, context);
       if (isInvalid(result) || isRedirect(result)) throw result;
       const location = task.active && !isProgram && res.get('Location');
