@@ -99,6 +99,9 @@ const aBrick = fc.record({
 });
 const chains = fc.sample(fc.array(aBrick, { minLength: 1, maxLength: 3 }), { seed: 7, numRuns: 200 });
 
+const ROADS = ['', '/streamed', '', '/cached', '/liquid'];
+const brokenOff = () => ({ status: 500, text: 'broken off', headers: new Headers() });
+
 function filesOf() {
   const files = {
     'bricks/other/view.hbs': '<q>{{text}}</q>',
@@ -106,6 +109,13 @@ function filesOf() {
     'bricks/frame/view.hbs': '<div>{{{block}}}</div>',
     'bricks/page/router.js': { url: '/:name' },
     'bricks/page/view.hbs': '{{contentOf "top"}}{{#each twice}}{{include ../name n=this}}{{/each}}',
+    'bricks/streamed/router.js': { url: '/streamed/:name', stream: true },
+    'bricks/streamed/view.hbs': '{{#each twice}}{{include ../name n=this}}{{/each}}',
+    'bricks/cached/router.js': { url: '/cached/:name' },
+    'bricks/cached/data.js': { cache: { ttl: 60_000 } },
+    'bricks/cached/view.hbs': '{{#each twice}}{{include ../name n=this}}{{/each}}',
+    'bricks/liquid/router.js': { url: '/liquid/:name' },
+    'bricks/liquid/view.liquid': '{% for n in twice %}{% include name n: n %}{% endfor %}',
   };
   chains.forEach((chain, index) =>
     chain.forEach(({ get, data, props, engine, view, hasFallback }, depth) => {
@@ -133,7 +143,11 @@ test('an include does the same with a run and without', async () => {
   for (const [index, chain] of chains.entries()) {
     const seen = [];
     for (const { request, logs } of sites) {
-      const { status, text: body, headers } = await request(`/b${index}-0`);
+      const {
+        status,
+        text: body,
+        headers,
+      } = await request(`${ROADS[index % ROADS.length]}/b${index}-0`).catch(brokenOff);
       const told = logs
         .splice(0)
         .flatMap((entry) => entry.match(/^(?!Repeated).*/)?.[0].replace(/\S*site-\w+/g, '') ?? []);
