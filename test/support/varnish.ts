@@ -34,7 +34,9 @@ export async function prepareVarnish(change = (vcl) => vcl) {
     // With no jail it stays the user who started it, and so can read the folder. It has no admin port.
     const flags = ['-F', '-j', 'none', '-T', 'none', '-a', `127.0.0.1:${port}`, '-n', path.join(folder, 'work')];
     const small = ['-s', 'malloc,32m', '-p', 'vsl_space=1m', '-p', 'thread_pools=1', '-p', 'thread_pool_min=20'];
-    const child = spawn(executable, [...flags, ...small, '-f', file], { stdio: ['ignore', 'ignore', 'pipe'] });
+    // A busy test would not notice that an idle connection has been closed, and would send its next request on it.
+    const patient = ['-p', 'timeout_idle=600'];
+    const child = spawn(executable, [...flags, ...small, ...patient, '-f', file], { stdio: ['ignore', 'ignore', 'pipe'] });
     const exited = once(child, 'exit');
     let output = '';
     child.stderr.on('data', (text) => (output += text));
