@@ -2,6 +2,7 @@ import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/sp
 import { type Context, merge, isRecord, isThenable, pick, withGetters } from '../util/context.js';
 import { attempt, BrickpipeError, toFault } from '../util/errors.js';
 import { type Check, is, isSchema, listOf, suggest } from '../util/check.js';
+import { pickerOf, Scope } from '../util/scope.js';
 import type { Step } from '../brick/brick.js';
 import type { Position, Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
@@ -69,6 +70,18 @@ export const NOT_PROPS: readonly string[] = ['defer', 'lazy'];
 
 /** Gives a run its own context: what every brick of the visit sees, and its props. */
 function propsStep(props: Props, names: PropNames): Step {
+  const { known, closed } = names;
+  const pickKnown = pickerOf(known ?? []);
+
+  function givenTo(run: Position): Context {
+    const source = run.args ?? (isFromPath(run.run) ? run.visit.req!.params : undefined);
+    if (known && closed && source?.constructor === Object) return pickKnown(new Scope(source));
+    if (known && (closed || !run.args)) return source ? pick(source, known) : run.scope.pick(known);
+    const all = merge({}, withGetters(source ?? run.context));
+    for (const name of NOT_PROPS) delete all[name];
+    return all;
+  }
+
   function check(given: Context, { args, brick }: Position): Verdict | PromiseLike<Verdict> {
     for (const name in args) if (isUnknown(name, names)) return unknownProp(brick.name, name, names);
     if (!isList(props)) return props['~standard'].validate(given);
@@ -77,11 +90,11 @@ function propsStep(props: Props, names: PropNames): Step {
   }
 
   const step: Step = (task) => {
-    const given = givenTo(task.run, names);
+    const given = givenTo(task.run);
     task.await(check(given, task.run), conclude, undefined, given);
   };
   step.straight = (straight) => {
-    const given = givenTo(straight, names);
+    const given = givenTo(straight);
     const verdict = check(given, straight);
     const { value, issues } = verdict as { value?: unknown; issues?: unknown };
     if (issues || !isRecord(value)) return straight.taskOf().await(verdict, conclude, undefined, given);
@@ -93,14 +106,6 @@ function propsStep(props: Props, names: PropNames): Step {
 
 /** A text is a refusal. */
 type Verdict = StandardSchemaV1.Result<unknown> | string;
-
-function givenTo(run: Position, { known, closed }: PropNames): Context {
-  const source = run.args ?? (isFromPath(run.run) ? run.visit.req!.params : undefined);
-  if (known && (closed || !run.args)) return source ? pick(source, known) : run.scope.pick(known);
-  const all = merge({}, withGetters(source ?? run.context));
-  for (const name of NOT_PROPS) delete all[name];
-  return all;
-}
 
 const isFromPath = ({ parent, args, visit }: Run): boolean => !parent && !args && visit.req !== undefined;
 
