@@ -127,16 +127,19 @@ export function assertMayUse(run: Run, reads: readonly Read[], by: readonly stri
     const problem = `${reader} reads "${read.name}", which the cache keeps from it, since it is not in "cache.by".`;
     throw new BrickpipeError('NOT_CACHEABLE', `${problem} ${adviceFor(run, read, own, by)}`);
   }
-  for (const name of by ?? []) if (!scope.holderOf(name)) assertNoSlip(run, name, reads, by!);
+  // Only a brick that lists its fields, as a spread does, could miss one without a read that names it.
+  const isRead = (name: string): boolean => reads.some((read) => read.name === name);
+  if (by && isRead(LISTED))
+    for (const name of by) if (!scope.holderOf(name) && !isRead(name)) assertNoSlip(run, name, by);
 }
 
-/** A name in `by` may be missing, as a guest's `user` is. It is a slip if nothing reads it, and one like it is withheld. */
-function assertNoSlip(run: Run, name: string, reads: readonly Read[], by: readonly string[]): void {
-  const isRead = (one: string): boolean => reads.some((read) => read.name === one);
-  // A view that has not run may be what reads it.
-  if (isRead(name) || (wantsDataAlone(run) && !isRead(LISTED))) return;
+/** A name in `by` may be missing, as a guest's `user` is. It is a slip if one like it is withheld. */
+function assertNoSlip(run: Run, name: string, by: readonly string[]): void {
   const bare = (text: string): string => text.toLowerCase().replace(/[-_]/g, '');
-  const isLike = (one: string): boolean => bare(one) === bare(name) || (one.length > 1 && isTypoOf(name, one));
+  // A plural, or a short word with another letter, is as likely to be a name in its own right.
+  const isTypo = (one: string): boolean =>
+    name.length > 4 && one !== `${name}s` && name !== `${one}s` && isTypoOf(name, one);
+  const isLike = (one: string): boolean => bare(one) === bare(name) || isTypo(one);
   const isWithheld = (one: string): boolean => !by.includes(one) && !siteLocalsOf(run.visit).holderOf(one);
   const meant = Object.keys(run.scope.flat()).find((one) => isLike(one) && isWithheld(one));
   if (!meant) return;

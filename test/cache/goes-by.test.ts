@@ -306,14 +306,21 @@ describe('a name in `by` that the brick neither has nor reads', () => {
     expect([answers, logs[0]]).toEqual([[500, 200, 500, 500], expect.stringContaining(`Did you mean "${meant}"?`)]);
   });
 
+  test('is no slip if the brick reads it only at times', async () => {
+    const { request } = await siteWith(['user', 'store'], () => ({}), '{{#if user}}{{store}}{{/if}}');
+    expect((await request('/?story=1')).status).toBe(200);
+  });
+
   test.each([
     ['nothing is like it', ['plan'], '?theme=dark'],
     ['it is one letter', ['q'], '?p=1'],
+    ['it is a short word, like many others', ['size'], '?site=1'],
+    ['the one like it is its plural', ['author'], '?authors=1'],
     ['the one like it is listed too', ['tag', 'tags'], '?tags=a'],
     ["the one like it is the site's", ['shops'], '?'],
     ['its view reads it after all', ['user'], '?users=a', '{{user}}'],
   ])('is only missing if %s', async (_why, by, query, view) => {
-    const { request, logs } = await siteWith(by, counter(), view);
+    const { request, logs } = await siteWith(by, spreading, view);
     const [json, html] = [await request(`/${query}&format=json`), await request(`/${query}`)];
     expect([json.status, html.status, logs]).toEqual([200, 200, []]);
   });

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import { Brick, Lego, remote } from 'brickpipe';
 import { describe, expect, test, vi } from 'vitest';
-import { brick, listen, makeSite, never, sleep } from '../support/site.js';
+import { brick, listen, makeSite, never, serve, sleep } from '../support/site.js';
 
 const retry = (_params, _brick, next) => next().catch(() => next());
 const failsOnce = (result) => vi.fn().mockRejectedValueOnce(new Error('Down')).mockImplementation(result);
@@ -103,4 +103,11 @@ test('a wrapper may swallow a failure, or pass on that there is no data', async 
     ...brick('none', { data: { around: [retry], default: () => {} }, view: 'b' }),
   });
   expect([await site.render('down'), await site.render('none')]).toEqual(['a', 'b']);
+});
+
+test("a cached brick's wrapper can't reach the request", async () => {
+  const around = [(_params, context) => ({ who: context.req.query.who })];
+  const data = { cache: { ttl: 60_000 }, around, default: () => ({}) };
+  const { request, logs } = await serve(brick('box', { router: { url: '/' }, data, view: '{{who}}' }));
+  expect([(await request('/?who=Ada')).status, logs[0]]).toEqual([500, expect.stringContaining('the cached brick')]);
 });

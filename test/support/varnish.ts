@@ -36,7 +36,9 @@ export async function prepareVarnish(change = (vcl) => vcl) {
     const small = ['-s', 'malloc,32m', '-p', 'vsl_space=1m', '-p', 'thread_pools=1', '-p', 'thread_pool_min=20'];
     // A busy test would not notice that an idle connection has been closed, and would send its next request on it.
     const patient = ['-p', 'timeout_idle=600'];
-    const child = spawn(executable, [...flags, ...small, ...patient, '-f', file], { stdio: ['ignore', 'ignore', 'pipe'] });
+    const child = spawn(executable, [...flags, ...small, ...patient, '-f', file], {
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
     const exited = once(child, 'exit');
     let output = '';
     child.stderr.on('data', (text) => (output += text));
