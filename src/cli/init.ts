@@ -6,9 +6,8 @@ import { pick } from '../util/context.js';
 import { isFile, readTextFile } from '../util/disk.js';
 import { attempt, BrickpipeError, refuse } from '../util/errors.js';
 import { shortPath } from '../util/mistakes.js';
-import { PACKAGE_FOLDER } from '../util/packages.js';
+import { PACKAGE_FOLDER, upFrom } from '../util/packages.js';
 
-/** File contents, by their paths below some folder. */
 type Files = Record<string, string | Buffer>;
 type Manifest = { version?: string } & Partial<Record<'dependencies' | 'devDependencies', Record<string, string>>>;
 
@@ -74,7 +73,7 @@ const isTaken = (file: string): boolean => attempt(() => fs.lstatSync(file)) !==
 /** Writes all of the files, or none if any is in the way. */
 export function writeNew(folder: string, files: Files): void {
   const all = Object.entries(files).map(([name, content]) => ({ file: path.resolve(folder, name), content }));
-  const obstacle = all.map(({ file }) => (isTaken(file) ? file : fileAbove(file))).find(Boolean);
+  const obstacle = all.map(({ file }) => (isTaken(file) ? file : upFrom(file).find(isFile))).find(Boolean);
   if (obstacle) refuse(`${shortPath(obstacle)} exists already, so nothing was written.`);
   try {
     for (const { file, content } of all) {
@@ -86,16 +85,7 @@ export function writeNew(folder: string, files: Files): void {
   }
 }
 
-/** A file where one of this one's folders should be. */
-function fileAbove(file: string): string | undefined {
-  const above = path.dirname(file);
-  return isFile(above) ? above : above === file ? undefined : fileAbove(above);
-}
-
-/**
- * How a new site gets this copy of brickpipe: what its package.json says, and any file that this names. brickpipe is
- * not on the registry, so a version number would find nothing, or somebody else's package.
- */
+/** How a new site gets this copy. A version number would find nothing on the registry, or somebody else's package. */
 function ownDependency(): { spec: string; files: Files } {
   const folder = path.resolve(PACKAGE_FOLDER);
   if (!folder.split(path.sep).includes('node_modules')) return { spec: `file:${folder}`, files: {} };

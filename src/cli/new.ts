@@ -12,6 +12,7 @@ import { exit } from './terminal.js';
 import { writeNew } from './init.js';
 
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}_-]*(\/[\p{L}\p{N}][\p{L}\p{N}_-]*)*$/u;
+const STYLE = '/* These rules apply inside this brick only. & is its root element. */\n& {\n  margin-block: 1rem;\n}\n';
 
 export async function newBrick(name: string, options: ConfigOption & { url?: string }): Promise<never> {
   const { url } = options;
@@ -34,8 +35,7 @@ export async function newBrick(name: string, options: ConfigOption & { url?: str
     ...(url && { [fileName(settings.router, 'router', '.ts')]: `export const url = ${literal(url)};\n` }),
     'data.ts': dataSource(props, name, url !== undefined),
     [view]: viewSource(view),
-    'style.css':
-      '/* These rules apply inside this brick only. & is its root element. */\n& {\n  margin-block: 1rem;\n}\n',
+    'style.css': STYLE,
   };
   writeNew(folder, files);
   for (const file of Object.keys(files)) console.log(`Wrote ${shortPath(path.join(folder, file))}`);
@@ -47,19 +47,13 @@ export async function newBrick(name: string, options: ConfigOption & { url?: str
 function refuseIfTaken(name: string, folder: string, settings: Settings): void {
   const templates = new Templates(settings, settings.engines);
   const packaged = findAllBricks(settings, templates, new Mistakes(settings.log)).find((files) => files.name === name);
-  if (packaged?.packageFolder) {
-    refuse(
-      `"${name}" is a package's brick, so nothing was written. To override one of its files, ` +
-        `copy that file from ${shortPath(packaged.packageFolder)} to ${shortPath(folder)}.`,
-    );
-  }
+  const from = packaged?.packageFolder && shortPath(packaged.packageFolder);
+  const override = `To override one of its files, copy that file from ${from} to ${shortPath(folder)}.`;
+  if (from) refuse(`"${name}" is a package's brick, so nothing was written. ${override}`);
+
   const hidden = findTemplates(settings.views, templates).find((one) => one.name === name + path.extname(one.name));
-  if (hidden) {
-    refuse(
-      `A brick called "${name}" would hide ${shortPath(hidden.file)}, so nothing was written. ` +
-        `Choose another name, or move that file into ${shortPath(folder)} as the brick's view.`,
-    );
-  }
+  const move = `Choose another name, or move that file into ${shortPath(folder)} as the brick's view.`;
+  if (hidden) refuse(`A brick called "${name}" would hide ${shortPath(hidden.file)}, so nothing was written. ${move}`);
 }
 
 /** A site may have its own names for a brick's files. */

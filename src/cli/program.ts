@@ -91,11 +91,9 @@ function applyEnv(command: Command): void {
   // Under `dev`, each of the site's processes reads the file for itself, so that an edit counts.
   if (command.name() !== 'dev') loadEnv(file);
   const text = command.getOptionValueSource('port') === 'default' && readEnv(file).PORT;
-  try {
-    if (text) command.setOptionValue('port', parsePort(text));
-  } catch (error) {
-    refuse(`PORT=${text} in ${file} is not a port. ${(error as Error).message}`);
-  }
+  if (!text) return;
+  const mistake = `PORT=${text} in ${file} is not a port. Give a whole number from 0 to 65535.`;
+  command.setOptionValue('port', attempt(() => parsePort(text)) ?? refuse(mistake));
 }
 
 const parsePort = wholeNumber(0, 65_535);

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import { styleText } from 'node:util';
+import uniqBy from 'lodash/uniqBy.js';
 import { attempt, refuse } from '../util/errors.js';
 import { createLog, escapeControls } from '../util/logger.js';
 import type { Step } from '../brick/brick.js';
@@ -14,6 +14,7 @@ import { pageUrl } from '../testing/show.js';
 import { alignColumns, counted, exit, reserveStdout } from './terminal.js';
 
 type Options = ConfigOption & { user?: unknown; strict?: boolean; json?: boolean };
+type Asked = { url: string; user: unknown };
 
 /** What comes of a page when one of its bricks doesn't answer. */
 interface Effect {
@@ -21,32 +22,22 @@ interface Effect {
   result: 'down' | 'fallback' | 'survives' | 'redirect';
   /** Null if the page was broken off after its first byte. */
   status: number | null;
-  /** The brick whose fallback shows. */
   fallback?: string;
-}
-
-interface BrickReport {
-  name: string;
-  role: Timing['role'];
-  critical: boolean;
-  failing: Effect;
-  timingOut: Effect;
-  /** It takes the page down, though the page is meant to do without it. */
-  unsafe: boolean;
 }
 
 interface PageReport {
   url: string;
-  /** With no brick stubbed. Null if no complete answer came. */
+  /** Null if no complete answer came. */
   status: number | null;
-  /** Why it was not rehearsed, where that is no fault. */
+  /** Why it was not rehearsed. Only `broken` is a fault. */
   skipped?: string;
-  /** Why it was not rehearsed, where it doesn't work as it is. */
   broken?: string;
   /** The most ms that its timeouts let it take. JSON has `null` for no limit. */
   longest?: number;
   bricks: BrickReport[];
 }
+
+type BrickReport = Awaited<ReturnType<typeof rehearseBrick>>;
 
 export async function rehearse(given: string[], options: Options): Promise<never> {
   const bad = given.find((url) => !/^(\/|https?:\/\/)/.test(url));
@@ -62,7 +53,7 @@ export async function rehearse(given: string[], options: Options): Promise<never
   const pages: PageReport[] = [];
   for (const url of urls) {
     console.error(`Rehearsing ${pages.length + 1}/${urls.length} ${url}`);
-    pages.push(await rehearsePage(harness, url, options.user, given.length > 0));
+    pages.push(await rehearsePage(harness, { url, user: options.user }, given.length > 0));
   }
   await harness.close();
 
@@ -72,31 +63,21 @@ export async function rehearse(given: string[], options: Options): Promise<never
   return exit(options.strict && hasFault ? 1 : 0);
 }
 
-/** Undefined if a part of its pattern varies. */
 const ownUrl = (route: Route): string | undefined => attempt(() => pageUrl(route, {})?.url);
 
+async function ask({ assembly, request }: Harness, { url, user }: Asked, recording: Recording): Promise<Response> {
+  // A handler that has taken the response is past any deadline of the site's.
+  const response = await request(url, { signal: AbortSignal.timeout(drainLimit(assembly.settings)), user, recording });
+  await (isEvents(response) ? response.body?.cancel() : response.body?.pipeTo(new WritableStream()));
+  return response;
+}
+
 /** Asks for a page as it is, and then twice for each of its bricks. A URL that `isGiven` by name must be a page's. */
-async function rehearsePage(harness: Harness, url: string, user: unknown, isGiven: boolean): Promise<PageReport> {
+async function rehearsePage(harness: Harness, asked: Asked, isGiven: boolean): Promise<PageReport> {
   const { assembly } = harness;
-
-  async function ask(recording: Recording): Promise<Response> {
-    // A handler that has taken the response is past any deadline of the site's.
-    const signal = AbortSignal.timeout(drainLimit(assembly.settings));
-    const response = await harness.request(url, { signal, user, recording });
-    await (isEvents(response) ? response.body?.cancel() : response.body?.pipeTo(new WritableStream()));
-    return response;
-  }
-
-  async function effectWith(name: string, stub: unknown): Promise<Effect> {
-    const recording = new Recording(assembly, { [name]: stub }, true);
-    const { status = null } = (await ask(recording).catch(() => {})) ?? {};
-    if (status === null || status >= 300) return { result: status && status < 400 ? 'redirect' : 'down', status };
-    const fallback = coverFor(name, recording);
-    return { result: fallback ? 'fallback' : 'survives', status, fallback };
-  }
-
+  const { url, user } = asked;
   const usual = new InStages(assembly, {}, true);
-  const answer = await ask(usual).catch(() => {});
+  const answer = await ask(harness, asked, usual).catch(() => {});
   const failure = usual.bricks.find(({ parent, run }) => !parent && run.failure)?.run.failure;
   const cause = failure ? `: ${failure.error.message} (in ${failure.origin.brick.name})` : '';
   if (!answer) return { url, status: null, broken: `sends no complete answer${cause}`, bricks: [] };
@@ -110,17 +91,28 @@ async function rehearsePage(harness: Harness, url: string, user: unknown, isGive
   if (status >= 300) return { ...report, skipped: location ? `redirects to ${location}` : answers };
   if (isEvents(answer)) return { ...report, skipped: 'is a stream of events' };
 
-  for (const { run, role } of usual.bricks.filter(hasHandler)) {
-    const { name, critical } = run.brick;
-    if (report.bricks.some((known) => known.name === name)) continue;
-    const failing = await effectWith(name, new Error('This failure is a rehearsal.'));
-    const timingOut = await effectWith(name, 'timeout');
-    // A page and its layout have nothing to fall back on.
-    const isNeeded = critical || role === 'page' || role === 'layout';
-    const unsafe = !isNeeded && (failing.result === 'down' || timingOut.result === 'down');
-    report.bricks.push({ name, role, critical, failing, timingOut, unsafe });
-  }
+  for (const one of uniqBy(usual.bricks.filter(hasHandler), ({ run }) => run.brick.name))
+    report.bricks.push(await rehearseBrick(harness, asked, one));
   return { ...report, longest: Math.min(longestTime(usual), assembly.settings.deadline) };
+}
+
+async function rehearseBrick(harness: Harness, asked: Asked, { run, role }: Timing) {
+  const { name, critical } = run.brick;
+
+  async function effectOf(stub: unknown): Promise<Effect> {
+    const recording = new Recording(harness.assembly, { [name]: stub }, true);
+    const { status = null } = (await ask(harness, asked, recording).catch(() => {})) ?? {};
+    if (status === null || status >= 300) return { result: status && status < 400 ? 'redirect' : 'down', status };
+    const fallback = coverFor(name, recording);
+    return { result: fallback ? 'fallback' : 'survives', status, fallback };
+  }
+
+  const failing = await effectOf(new Error('This failure is a rehearsal.'));
+  const timingOut = await effectOf('timeout');
+  // A page and its layout have nothing to fall back on.
+  const isNeeded = critical || role === 'page' || role === 'layout';
+  const unsafe = !isNeeded && (failing.result === 'down' || timingOut.result === 'down');
+  return { name, role, critical, failing, timingOut, unsafe };
 }
 
 const isEvents = ({ headers }: Response): boolean => /^text\/event-stream/.test(headers.get('content-type') ?? '');
@@ -201,38 +193,28 @@ const HEADS = ['PAGE', 'LONGEST', 'BRICK', 'IF IT FAILS', 'IF IT TIMES OUT', '']
 /** `left` are the routes that have no one URL to ask for. */
 function toTable(pages: PageReport[], left: Route[]): string {
   const patterns = left.map(({ pattern }) => pattern.source).join(', ');
-  const hint = patterns ? [paint('dim', `Not asked for, since they need a URL: ${patterns}`)] : [];
-  if (pages.length === 0)
-    return ['The site has no GET page without parameters. Name some: brickpipe rehearse /books/7', ...hint].join('\n');
-  const table = alignColumns([HEADS.map((head) => head && paint('dim', head)), ...pages.flatMap(rowsOf)]);
-  return [...table, '', ...summaryOf(pages), ...hint].join('\n');
+  const rows = [HEADS, ...pages.flatMap(rowsOf)].map((cells) => cells.map(escapeControls));
+  const none = 'The site has no GET page without parameters. Name some: brickpipe rehearse /books/7';
+  const lines = pages.length > 0 ? [...alignColumns(rows), '', ...summaryOf(pages).map(escapeControls)] : [none];
+  return [...lines, ...(patterns ? [`Not asked for, since they need a URL: ${patterns}`] : [])].join('\n');
 }
 
 function rowsOf({ url, skipped, broken, longest, bricks }: PageReport): string[][] {
-  const page = paint('bold', url);
-  if (broken !== undefined) return [[page, '-', paint('red', `✗ ${broken}`)]];
-  if (skipped !== undefined) return [[page, '-', paint('dim', `skipped, ${skipped}`)]];
-  const time = durationOf(longest!);
-  if (bricks.length === 0) return [[page, time, paint('dim', 'no brick has a handler')]];
-  return bricks.map((brick, index) => [
-    ...(index === 0 ? [page, time] : ['', '']),
-    escapeControls(brick.name),
-    cellOf(brick.failing, brick),
-    cellOf(brick.timingOut, brick),
-    noteOn(brick),
-  ]);
+  if (broken || skipped) return [[url, '-', broken ? `✗ ${broken}` : `skipped, ${skipped}`]];
+  const page = [url, durationOf(longest!)];
+  if (bricks.length === 0) return [[...page, 'no brick has a handler']];
+  return bricks.map((one, index) => [...(index === 0 ? page : ['', '']), ...cellsOf(one)]);
 }
 
-function cellOf({ result, status, fallback }: Effect, { name, unsafe }: BrickReport): string {
-  if (result === 'down') return paint(unsafe ? 'red' : 'yellow', status === null ? 'broken off' : `down (${status})`);
-  if (result === 'fallback') return paint('green', fallback === name ? 'falls back' : `${fallback} falls back`);
-  return paint('green', result === 'redirect' ? 'redirects' : 'page survives');
-}
-
-function noteOn({ unsafe, role, critical }: BrickReport): string {
-  if (unsafe) return paint('red', `✗ ${role === 'include' ? 'has no fallback' : 'the page can’t do without it'}`);
-  if (role === 'page' || role === 'layout') return paint('dim', `the ${role} itself`);
-  return critical ? paint('dim', 'critical') : '';
+function cellsOf({ name, role, critical, failing, timingOut, unsafe }: BrickReport): string[] {
+  const effects = [failing, timingOut].map(({ result, status, fallback }) => {
+    if (result === 'down') return status === null ? 'broken off' : `down (${status})`;
+    if (result === 'fallback') return fallback === name ? 'falls back' : `${fallback} falls back`;
+    return result === 'redirect' ? 'redirects' : 'page survives';
+  });
+  const fault = role === 'include' ? '✗ has no fallback' : '✗ the page can’t do without it';
+  const excuse = role === 'page' || role === 'layout' ? `the ${role} itself` : critical && 'critical';
+  return [name, ...effects, unsafe ? fault : excuse || ''];
 }
 
 function summaryOf(pages: PageReport[]): string[] {
@@ -241,12 +223,11 @@ function summaryOf(pages: PageReport[]): string[] {
   const skipped = pages.filter((page) => page.skipped).length;
   const rehearsed = pages.length - broken - skipped;
   const lines = [`Rehearsed ${counted(rehearsed, 'page')}${skipped > 0 ? `, and skipped ${skipped}` : ''}.`];
-  if (broken > 0) lines.push(paint('red', `✗ ${counted(broken, 'page')} failed with no brick made to fail.`));
+  if (broken > 0) lines.push(`✗ ${counted(broken, 'page')} failed with no brick made to fail.`);
   if (unsafe.size > 0) {
-    lines.push(paint('red', `✗ ${counted(unsafe.size, 'brick')} can take a page down: ${[...unsafe].join(', ')}.`));
+    lines.push(`✗ ${counted(unsafe.size, 'brick')} can take a page down: ${[...unsafe].join(', ')}.`);
     lines.push('  Add a fallback view, or export critical = true if the page is useless without it.');
-  } else if (rehearsed > 0)
-    lines.push(paint('green', '✓ Only critical bricks, layouts and the pages themselves take a page down.'));
+  } else if (rehearsed > 0) lines.push('✓ Only critical bricks, layouts and the pages themselves take a page down.');
   return lines;
 }
 
@@ -254,7 +235,3 @@ function durationOf(ms: number): string {
   if (ms === Infinity) return 'no limit';
   return ms < 1000 ? `${Math.ceil(ms)} ms` : `${Math.ceil(ms / 100) / 10} s`;
 }
-
-/** Node leaves out the colour where the output is no terminal. */
-const paint = (colour: Parameters<typeof styleText>[0], text: string): string =>
-  styleText(colour, escapeControls(text));

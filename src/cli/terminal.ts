@@ -1,4 +1,4 @@
-import { inspect, stripVTControlCharacters } from 'node:util';
+import { inspect } from 'node:util';
 import { Writable } from 'node:stream';
 import { isIPv6 } from 'node:net';
 import { BrickpipeError } from '../util/errors.js';
@@ -15,12 +15,9 @@ export function reserveStdout(): (text: string) => void {
 
 /** A line for each row, of which the first has every column. A row's last cell may run on past its column. */
 export function alignColumns(rows: string[][]): string[] {
-  const widthOf = (cell = ''): number => stripVTControlCharacters(cell).length;
-  const widths = rows[0]!.map((_head, at) =>
-    Math.max(...rows.map((row) => (at < row.length - 1 ? widthOf(row[at]) : 0))),
-  );
-  const pad = (cell: string, at: number): string => cell.padEnd(widths[at]! + cell.length - widthOf(cell));
-  return rows.map((cells) => cells.map(pad).join('  ').trimEnd());
+  const widthOf = (at: number): number => Math.max(...rows.map((row) => (at < row.length - 1 ? row[at]!.length : 0)));
+  const widths = rows[0]!.map((_head, at) => widthOf(at));
+  return rows.map((cells) => cells.reduce((line, cell, at) => `${line}${cell.padEnd(widths[at]!)}  `, '').trimEnd());
 }
 
 /** Ends the process once its output is written. A site's modules may hold it open, with a database pool for one. */
@@ -52,17 +49,13 @@ export function onStopSignal(stop: () => void): void {
   process.on('SIGTERM', listener).on('SIGINT', listener);
 }
 
-export interface Endpoint {
-  port: number;
-  host?: string;
-}
+export type Endpoint = { port: number; host?: string };
 
 export function urlOf({ port, host }: Endpoint): string {
   const name = host === undefined || host === '0.0.0.0' || host === '::' ? 'localhost' : host;
   return `http://${isIPv6(name) ? `[${name}]` : name}:${port}`;
 }
 
-/** Puts the usual reasons why a server can't listen into words. */
 export function listenError(error: unknown, { port, host }: Endpoint): unknown {
   const notOurs = `"${host}" is not an address of this machine. Choose another with --host.`;
   const messages: Record<string, string> = {

@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, realpathSync } from 'node:fs';
-import path from 'node:path';
+import { realpathSync } from 'node:fs';
 import { isFolder } from '../util/disk.js';
 import { refuse } from '../util/errors.js';
 import { registerImportHooks } from '../site/loader/import-hooks.js';
 import { registerRequireHook } from '../site/loader/index.js';
 import { siteModules } from '../site/loader/resolve.js';
+import { filesBelow } from '../site/scan.js';
 
 const TEST = /\.test\.(?:[cm]?[jt]s|[jt]sx)$/;
 
@@ -14,7 +14,9 @@ const TEST = /\.test\.(?:[cm]?[jt]s|[jt]sx)$/;
 export async function test(args: string[]): Promise<void> {
   const options = args.filter((arg) => arg.startsWith('-'));
   const named = args.filter((arg) => !arg.startsWith('-'));
-  const files = (named.length > 0 ? named : ['.']).flatMap((name) => (isFolder(name) ? testsIn(name) : name));
+  const testsIn = (name: string): string[] =>
+    isFolder(name) ? filesBelow(name).filter((file) => TEST.test(file)) : [name];
+  const files = (named.length > 0 ? named : ['.']).flatMap(testsIn);
   if (files.length === 0) refuse('There is no test. Name one like home.test.ts.');
 
   const preload = `import { compileTest } from ${JSON.stringify(import.meta.url)}; compileTest();`;
@@ -29,12 +31,4 @@ export function compileTest(): void {
   siteModules.add(realpathSync.native(process.argv[1]!));
   registerRequireHook();
   registerImportHooks();
-}
-
-function testsIn(folder: string): string[] {
-  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
-    const file = path.join(folder, entry.name);
-    if (entry.name.startsWith('.') || entry.name === 'node_modules') return [];
-    return entry.isDirectory() ? testsIn(file) : TEST.test(file) ? [file] : [];
-  });
 }

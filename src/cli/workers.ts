@@ -1,7 +1,7 @@
 import cluster, { type Worker } from 'node:cluster';
 import { Relay } from '../cache/store/workers.js';
 import { madeUpSecretEnv } from '../updates/signer.js';
-import { type Endpoint, exit, onStopSignal, urlOf } from './terminal.js';
+import { counted, type Endpoint, exit, onStopSignal, urlOf } from './terminal.js';
 
 /** A worker that has served for this many ms was sound, whatever ends it. */
 const SOUND_AFTER = 10_000;
@@ -11,12 +11,8 @@ const MOST_FAILED_STARTS = 3;
 /** How many ms a worker gets to exit, once the time for its requests is up. */
 export const TIME_TO_EXIT = 2000;
 
-export interface WorkerMessage {
-  /** The most ms that its site will take to close. */
-  closingTime?: number;
-  /** The port that it has begun to listen on. */
-  serving?: number;
-}
+/** The most ms that a worker's site will take to close, or the port that it has begun to listen on. */
+export type WorkerMessage = { closingTime?: number; serving?: number };
 
 /** Keeps a number of processes serving the site. Each runs this same command, and gets to `start`. */
 export function runWorkers({ workers: wanted, host }: Endpoint & { workers: number }): void {
@@ -51,7 +47,7 @@ export function runWorkers({ workers: wanted, host }: Endpoint & { workers: numb
     if (worker.id === 1) for (let count = 1; count < wanted; count++) fork(0);
     if (port === announcedPort || serving() < wanted) return;
     announcedPort = port;
-    console.log(`Listening on ${urlOf({ host, port })} with ${wanted} ${wanted === 1 ? 'worker' : 'workers'}`);
+    console.log(`Listening on ${urlOf({ host, port })} with ${counted(wanted, 'worker')}`);
   }
 
   function ended(worker: Worker, how: string, earlyDeaths: number): void {

@@ -11,15 +11,11 @@ const MAX_REDIRECTS = 20;
 const NO_BODY = new Set([204, 205, 304]);
 const DECODERS = new Map(Object.entries({ gzip: createUnzip, deflate: createUnzip, br: createBrotliDecompress }));
 
-/**
- * `fetch`, for the server at `origin` alone. The global one can't set `Host`, would follow a redirect to anywhere, and
- * is often mocked in tests. Each request has a connection of its own, which `onConnect` sees before the server does.
- */
-export async function send(
-  origin: string,
-  target: string | URL,
-  init: RequestInit & { cookies?: CookieJar | undefined; onConnect(socket: Socket): void },
-): Promise<Response> {
+/** Each request has a connection of its own, which `onConnect` sees before the server does. */
+type Init = RequestInit & { cookies?: CookieJar | undefined; onConnect(socket: Socket): void };
+
+/** `fetch`, for one server. The global one can't set `Host`, follows a redirect to anywhere, and is often mocked. */
+export async function send(origin: string, target: string | URL, init: Init): Promise<Response> {
   const { cookies, onConnect } = init;
   // Joined as text, so that `//a` stays a path.
   let url = URL.parse(String(target).replace(/^\//, `${origin}/`));

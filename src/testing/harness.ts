@@ -1,5 +1,6 @@
 import type { AddressInfo, Socket } from 'node:net';
 import type { Request, RequestHandler, Response } from 'express';
+import mapValues from 'lodash/mapValues.js';
 import type { CookieJar } from 'tough-cookie';
 import { Cache } from '../cache/store/cache.js';
 import type { ReplySetup } from '../http/reply.js';
@@ -16,7 +17,6 @@ import type { FetchOptions } from './test-site.js';
 
 /** A test's request. What `fetch` has no option for doesn't travel: the site knows the request by its connection. */
 export interface TestCall extends FetchOptions {
-  /** Has its stubs, and may be read afterwards. */
   readonly recording?: Recording;
   readonly cookies?: CookieJar;
   /** Its pages have their lazy bricks in place. */
@@ -27,18 +27,12 @@ export interface TestCall extends FetchOptions {
   answer?(route: Route, replies: ReplySetup): RequestHandler | undefined;
 }
 
-/** A site on a loopback port that doesn't keep the process alive, and the way to send it requests. */
-export interface Harness {
-  readonly assembly: Assembly;
-  /** Whatever host the URL names, the request goes to this site. */
-  request(url: string | URL, call: TestCall): Promise<globalThis.Response>;
-  /** Doesn't wait for a response that its test has left unread. */
-  close(): Promise<void>;
-}
+export type Harness = Awaited<ReturnType<typeof openHarness>>;
 
 const calls = new WeakMap<Request, TestCall>();
 
-export async function openHarness(settings: Settings): Promise<Harness> {
+/** A site on a loopback port that doesn't keep the process alive, and the way to send it requests. */
+export async function openHarness(settings: Settings) {
   const blueprint = await readSite(settings);
   const store = await storeOf(blueprint);
   const tested = { ...blueprint, settings: withStandIns(withoutDrain(settings)) };
@@ -65,10 +59,7 @@ export async function openHarness(settings: Settings): Promise<Harness> {
     else site.serve(req, res);
   }
 
-  /**
-   * A stub may reach any cached brick above it, and may make any brick fail. So its request gets the whole site
-   * wired anew, with an empty cache and closed breakers, and nothing that comes of it can reach another request.
-   */
+  /** A stub may reach any cached brick above it and open any breaker, so its request gets the whole site wired anew. */
   function isolated(recording: Recording, res: Response): Assembly {
     const cache = new Cache(settings.limits.cache, settings.log);
     const drop = cache.invalidate.bind(cache);
@@ -82,7 +73,8 @@ export async function openHarness(settings: Settings): Promise<Harness> {
 
   return {
     assembly,
-    async request(url, call) {
+    /** Whatever host the URL names, the request goes to this site. */
+    async request(url: string | URL, call: TestCall): Promise<globalThis.Response> {
       if (closed) refuse('The test site has been closed. Make another.');
       const { recording = new Recording(assembly, call.stub) } = call;
       function onConnect(socket: Socket): void {
@@ -92,7 +84,8 @@ export async function openHarness(settings: Settings): Promise<Harness> {
       }
       return send(origin, url, { ...call, onConnect });
     },
-    close() {
+    /** Doesn't wait for a response that its test has left unread. */
+    close(): Promise<void> {
       servers.destroy();
       return (closed ??= servers.drain(0).then(() => assembly.site.close()));
     },
@@ -106,15 +99,12 @@ function answerWith(route: Route, replies: ReplySetup): RequestHandler {
 
 /** Has `authenticate` and `vary.by` answer with what a call gives, where it gives something. */
 function withStandIns({ authenticate, vary, ...rest }: Settings): Settings {
-  const by = Object.entries(vary?.by ?? {}).map(([name, usual]) => [
-    name,
-    standIn(usual, (req) => calls.get(req)?.vary?.[name]),
-  ]);
+  const by = mapValues(vary?.by, (usual, name) => standIn(usual, (req) => calls.get(req)?.vary?.[name]));
   return {
     ...rest,
     // A stream that stays open asks again, with a request that inherits from its own.
     authenticate: authenticate && standIn(authenticate, (req) => calls.get(req.res?.req ?? req)?.user),
-    vary: vary && { ...vary, by: Object.fromEntries(by) },
+    vary: vary && { ...vary, by },
   };
 }
 

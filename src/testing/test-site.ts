@@ -114,9 +114,8 @@ export interface Shown<Name extends string = string> {
 }
 
 /** What bricks.d.ts says of a brick. */
-type Declared<Name, Field extends string, Otherwise, Type = OfBrick<Name, Field, unknown>> = unknown extends Type
-  ? Otherwise
-  : Type;
+type Declared<Name, Field extends string, Otherwise> =
+  unknown extends OfBrick<Name, Field, unknown> ? Otherwise : OfBrick<Name, Field, unknown>;
 
 /** Any value but a function. With `unknown` in its place, a function's parameters would get no types. */
 type Anything = object | string | number | bigint | boolean | null;
@@ -126,10 +125,7 @@ type Result<Data> = (unknown extends Data ? Anything : [Data] extends [null] ? A
 export type Stub<Data = unknown> =
   Result<Data> | ((params: Context, context: DataContext) => Result<Data> | void | PromiseLike<Result<Data> | void>);
 
-/**
- * For each brick: its data, an `Error` to fail with, `'timeout'`, or a function that returns one of those.
- * See docs/testing.md.
- */
+/** For each brick: its data, an `Error`, `'timeout'`, or a function that returns one of those. See docs/testing.md. */
 export type Stubs = { [Name in BrickName]?: Stub<Declared<Name, 'data', unknown>> } & CodeStubs;
 
 /** bricks.d.ts doesn't list the bricks that are made in code, such as `Orders`. */

@@ -10,7 +10,7 @@ import { spanTrace } from './spans.js';
 import { isStandIn, Timeline, type Timing } from './timeline.js';
 
 /** Gives the tracer for a visit, if it has an interest in that one. */
-export type Trace = (visit: Visit) => Partial<Tracer> | undefined;
+type Trace = (visit: Visit) => Partial<Tracer> | undefined;
 
 /** All who watch a site's bricks. */
 export class Tracing {
@@ -25,40 +25,24 @@ export class Tracing {
   }
 
   readonly tracerFor = (visit: Visit): Tracer | undefined => {
-    let all: Tracer | undefined;
+    let tracers: Partial<Tracer>[] | undefined;
     for (const trace of this.#traces) {
       const tracer = trace(visit);
-      if (tracer) all = both(all ?? {}, tracer);
+      if (tracer) (tracers ??= []).push(tracer);
     }
-    return all;
+    return tracers && combined(tracers);
   };
 }
 
-function both(outer: Partial<Tracer>, inner: Partial<Tracer>): Tracer {
-  return {
-    started(run) {
-      outer.started?.(run);
-      inner.started?.(run);
-    },
-    stepsFor(run, steps) {
-      const own = inner.stepsFor?.(run, steps) ?? steps;
-      return outer.stepsFor?.(run, own) ?? own;
-    },
-    within(run, action) {
-      const inside = inner.within ? () => inner.within!(run, action) : action;
-      return outer.within ? outer.within(run, inside) : inside();
-    },
-    noted(run, name, value) {
-      outer.noted?.(run, name, value);
-      inner.noted?.(run, name, value);
-    },
-    ended(run) {
-      inner.ended?.(run);
-      outer.ended?.(run);
-    },
-    headersFor: (run) => ({ ...outer.headersFor?.(run), ...inner.headersFor?.(run) }),
-  };
-}
+/** The first is outermost. Only that of spans, which comes first, has a context to run steps in and to pass on. */
+const combined = (tracers: Partial<Tracer>[]): Tracer => ({
+  started: (run) => tracers.forEach((one) => one.started?.(run)),
+  stepsFor: (run, steps) => tracers.reduceRight((own, one) => one.stepsFor?.(run, own) ?? own, steps),
+  within: tracers[0]!.within ?? ((_run, action) => action()),
+  noted: (run, name, value) => tracers.forEach((one) => one.noted?.(run, name, value)),
+  ended: (run) => tracers.toReversed().forEach((one) => one.ended?.(run)),
+  headersFor: tracers[0]!.headersFor,
+});
 
 /** Proxies refuse an answer whose headers are large: nginx, by default, at 4 kB for all of them. */
 const MOST_BYTES = 1024;
@@ -77,23 +61,20 @@ function serverTimingTrace({ outermost: { res } }: Visit): Timeline | undefined 
   });
 }
 
+const tokenOf = (name: string): string => name.replaceAll('/', '.').replace(/[^\w.-]+/g, escapeAll);
+
 function headerOf({ timings, now }: Timeline): string {
   const durationOf = ({ start, end = now }: Timing): number => end - start;
+  const bricks = [...timings.values()].filter((one) => !isStandIn(one));
   const byName = new Map<string, Timing[]>();
-  for (const timing of [...timings.values()].sort((a, b) => durationOf(b) - durationOf(a))) {
-    const { name } = timing.run.brick;
-    if (!isStandIn(timing)) addTo(byName, name, timing);
-  }
+  for (const one of bricks.sort((a, b) => durationOf(b) - durationOf(a))) addTo(byName, one.run.brick.name, one);
 
   let header = '';
   for (const [name, all] of byName) {
-    const token = name
-      .replaceAll('/', '.')
-      .replace(/[^\w.-]+/g, escapeAll)
-      .slice(0, LONGEST_NAME);
-    const notes = all.flatMap(({ hit, run }) => [
+    const token = tokenOf(name).slice(0, LONGEST_NAME);
+    const notes = all.flatMap(({ hit, run: { status = 'pending' } }) => [
       hit && 'cached',
-      run.status !== 'success' && (run.status ?? 'pending'),
+      status !== 'success' && status,
     ]);
     const words = [all.length > 1 && `x${all.length}`, ...new Set(notes)].filter(Boolean).join(' ');
     // Browsers show the description in place of the name.

@@ -16,10 +16,11 @@ const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5,
 /** Dashboards depend on these names, which docs/production.md lists. */
 function createMetrics(provider: Otel.MeterProvider) {
   const meter = provider.getMeter('brickpipe');
+  const nameOf = atMost(MOST_NAMES);
   return {
     provider,
-    nameOf: atMost(MOST_NAMES),
-    errorTypeOf: atMost(MOST_ERROR_TYPES),
+    about: (brick: string) => ({ 'brick.name': nameOf(brick) }),
+    boundedType: atMost(MOST_ERROR_TYPES),
     duration: meter.createHistogram('brickpipe.brick.duration', {
       description: 'How long a brick took, with its includes.',
       unit: 's',
@@ -55,34 +56,29 @@ function activeMetrics(): typeof latest {
   const provider = registered()?.metrics;
   if (provider && provider !== latest?.provider) {
     latest = createMetrics(provider);
-    for (const [name, count] of openCounts) latest.openBreakers.add(count, { 'brick.name': latest.nameOf(name) });
+    for (const [name, count] of openCounts) latest.openBreakers.add(count, latest.about(name));
   }
   return provider && latest;
 }
 
-/** Measures a visit's bricks, for as long as a meter provider is registered. */
 export const metricTrace = (): Timeline | undefined => activeMetrics() && new Measurements();
 
 class Measurements extends Timeline {
   override ended(run: Run): void {
     const timing = this.timings.get(run);
     if (!timing || isStandIn(timing)) return;
-    const metrics = latest!;
-    const name = metrics.nameOf(run.brick.name);
-    const attributes: Otel.Attributes = { 'brick.name': name, 'brick.status': run.status };
-    if (run.failure) attributes['error.type'] = metrics.errorTypeOf(errorTypeOf(run.failure.error));
-    metrics.duration.record((this.now - timing.start) / 1000, attributes);
-    if (timing.hit !== undefined) metrics.cacheLookups.add(1, { 'brick.name': name, 'brick.cache.hit': timing.hit });
+    const { about, boundedType, duration, cacheLookups } = latest!;
+    const attributes: Otel.Attributes = { ...about(run.brick.name), 'brick.status': run.status };
+    if (run.failure) attributes['error.type'] = boundedType(errorTypeOf(run.failure.error));
+    duration.record((this.now - timing.start) / 1000, attributes);
+    if (timing.hit !== undefined) cacheLookups.add(1, { ...about(run.brick.name), 'brick.cache.hit': timing.hit });
   }
 }
 
 /** Counts a call or a request that was turned away. Only `requests` has no brick. */
 export function countRefusal(reason: 'breaker' | 'bulkhead' | 'requests', brick?: string): void {
   const metrics = activeMetrics();
-  metrics?.refusals.add(1, {
-    'brickpipe.refusal.reason': reason,
-    ...(brick && { 'brick.name': metrics.nameOf(brick) }),
-  });
+  metrics?.refusals.add(1, { 'brickpipe.refusal.reason': reason, ...(brick && metrics.about(brick)) });
 }
 
 /** The bricks of one site whose breakers are open. */
@@ -91,7 +87,6 @@ const OPEN: Resource<Set<string>> = {
   close: (bricks) => bricks.forEach((brick) => countOpen(brick, -1)),
 };
 
-/** Notes that a brick's breaker has opened or closed. */
 export function noteBreaker({ resources }: Runtime, brick: string, isOpen: boolean): void {
   const open = resources.get(OPEN, undefined);
   if (isOpen ? !open.has(brick) && open.add(brick) : open.delete(brick)) countOpen(brick, isOpen ? 1 : -1);
@@ -99,7 +94,7 @@ export function noteBreaker({ resources }: Runtime, brick: string, isOpen: boole
 
 function countOpen(brick: string, change: 1 | -1): void {
   const metrics = activeMetrics();
-  metrics?.openBreakers.add(change, { 'brick.name': metrics.nameOf(brick) });
+  metrics?.openBreakers.add(change, metrics.about(brick));
   const count = (openCounts.get(brick) ?? 0) + change;
   if (count > 0) openCounts.set(brick, count);
   else openCounts.delete(brick);

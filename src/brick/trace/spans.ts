@@ -27,8 +27,7 @@ const owners = new WeakMap<object, { run: Run; outside: Otel.Context }>();
 function spanTracer({ context, propagation, trace, SpanStatusCode }: typeof Otel): Tracer {
   const contexts = new WeakMap<Run, Otel.Context>();
   const contextOf = (run: Run): Otel.Context => contexts.get(missBehind(run) ?? run) ?? context.active();
-  const spanOf = (run: Run): Otel.Span | undefined =>
-    contexts.has(run) ? trace.getSpan(contexts.get(run)!) : undefined;
+  const spanOf = (run: Run) => (contexts.has(run) ? trace.getSpan(contexts.get(run)!) : undefined);
   const ownerIn = (one: Otel.Context) => owners.get(trace.getSpan(one)!);
 
   function pageContext({ visit: { req } }: Run): Otel.Context {
@@ -50,9 +49,7 @@ function spanTracer({ context, propagation, trace, SpanStatusCode }: typeof Otel
       contexts.set(run, trace.setSpan(above, span));
     },
     within: (run, action) => context.with(contextOf(run), action),
-    noted(run, name, value) {
-      if (!run.status) spanOf(run)?.setAttribute(name, value);
-    },
+    noted: (run, name, value) => void (run.status ?? spanOf(run)?.setAttribute(name, value)),
     ended(run) {
       const span = spanOf(run)?.setAttribute('brick.status', run.status!);
       if (span && run.failure) {
@@ -76,17 +73,10 @@ function spanTracer({ context, propagation, trace, SpanStatusCode }: typeof Otel
 }
 
 const API = Symbol.for('opentelemetry.js.api.1');
-
-interface Registered {
-  trace?: Otel.TracerProvider;
-  metrics?: Otel.MeterProvider;
-  context?: Otel.ContextManager;
-}
+type Registered = { trace?: Otel.TracerProvider; metrics?: Otel.MeterProvider; context?: Otel.ContextManager };
 
 /** What an SDK has registered. Every copy of the OpenTelemetry API keeps it here, so none of them needs loading. */
-export function registered(): Registered | undefined {
-  return (globalThis as { [API]?: Registered })[API];
-}
+export const registered = (): Registered | undefined => (globalThis as { [API]?: Registered })[API];
 
 /** The value of `error.type`, on spans and in metrics. */
 export function errorTypeOf(error: Error): string {
@@ -101,10 +91,7 @@ export function errorTypeOf(error: Error): string {
 /** Where OpenTelemetry's HTTP instrumentation looks for the route, once the response has closed. */
 const RPC_METADATA = Symbol.for('OpenTelemetry SDK Context Key RPC_METADATA');
 
-/**
- * Has the span of HTTP instrumentation, if there is one, named after the route that the request ends up with.
- * Call it as the request enters the site, and call its result if the request is passed on.
- */
+/** Names HTTP instrumentation's span after the route that the request ends up with. Call the result if it is passed on. */
 export function nameServerSpan(req: Request, res: Response, mountPath: () => string): (() => void) | undefined {
   const metadata = registered()?.context?.active().getValue(RPC_METADATA) as { route?: string } | undefined;
   if (!metadata) return undefined;

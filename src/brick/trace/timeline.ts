@@ -18,7 +18,6 @@ export interface Timing {
 
 /** Notes which bricks ran, why, and for how long. Metrics, `Server-Timing`, the inspector and the test kit read one. */
 export class Timeline implements Partial<Tracer> {
-  /** In the order in which they started. */
   readonly timings = new Map<Run, Timing>();
   readonly #needs: Timing[] = [];
   readonly #zero = performance.now();

@@ -45,10 +45,7 @@ const WARM_UPS: (() => unknown)[] = [
 
 const STYLE_OR_MARKUP = /\.(css|less|html?|mdx?|svg|hbs|handlebars|pug|jade|liquid|ejs|njk)$/i;
 
-/**
- * The files that only a new site needs: templates, and what else the styles are made from, such as a page in public/
- * that Tailwind has read. A TSX view is a module, which only a new process can load again.
- */
+/** Templates, and what else the styles are made from, such as a page that Tailwind has read. A TSX view is a module. */
 function filesToRebuild({ catalogue, assets, settings: { root, views } }: Assembly): string[] {
   const templates = [...catalogue.views].flatMap(([file, { partials = [] }]) => [file, ...partials]);
   const isWatched = (file: string): boolean => [root, views].some((folder) => file.startsWith(folder + path.sep));
@@ -110,12 +107,11 @@ async function build(): Promise<void> {
     assembly.settings.log.warn(`bricks.d.ts was not written: ${toError(error).message}`);
   }
   void report({ kind: 'uses', paths: filesToRebuild(assembly), needs: 'rebuild' });
-  serve([]);
+  serve(siteServer(assembly));
 }
 
-/** Serves the site, or else these problems. */
-function serve(problems: Problem[]): void {
-  server = problems.length > 0 ? problemServer(problems) : siteServer(assembly!);
+function serve(next: Server, problems: Problem[] = []): void {
+  server = next;
   newVersion();
   reportLoaded();
   void report({ kind: 'ready', problems });
@@ -123,14 +119,14 @@ function serve(problems: Problem[]): void {
 
 /** The site, with the reload script, the page of mistakes and the inspector around it. */
 function siteServer(assembled: Assembly): Server {
-  const { site, settings: own, stateOf } = assembled;
+  const { site, settings: own, stateOf, catalogue } = assembled;
   const traces = attachInspector(assembled, history, tellOfRequest);
 
   function fail(error: Error, req: Request, res: Response): void {
     const status = statusOf(error);
     // A 404, or a 503 that the site chose, is an answer and not a mistake.
     const isMistake = status === 500 || (status > 500 && error instanceof BrickpipeError);
-    const problem = isMistake && (traces.get(req)?.failed(error) ?? problemOf(error));
+    const problem = isMistake && (traces.get(req)?.failed(error, catalogue) ?? problemOf(error));
     if (!problem || wantsJson(req, stateOf(req)) || res.headersSent)
       return void site.errorHandler(error, req, res, () => {});
 
@@ -149,20 +145,14 @@ function siteServer(assembled: Assembly): Server {
   return made;
 }
 
-/** Answers every request with the site's mistakes, for as long as the site can't run. */
-function problemServer(problems: Problem[]): Server {
+function serveProblems(problems: Problem[]): void {
   const count = problems.length === 1 ? 'a mistake' : `${problems.length} mistakes`;
   const title = problems[0]?.uncaught ? 'An uncaught error stopped the site' : `The site has ${count}`;
-  return createServer((req, res) => interceptReload(req, res) || sendProblems(res, 500, title, problems));
+  const next = createServer((req, res) => interceptReload(req, res) || sendProblems(res, 500, title, problems));
+  serve(next, problems);
 }
 
-const failed = (error: unknown): void => serve(loadProblems(error, settings?.root));
-
-function take(socket: Socket): void {
-  // A handler may have loaded more.
-  sockets.add(socket.on('close', () => sockets.delete(socket) && reportLoaded()));
-  server.emit('connection', socket);
-}
+const failed = (error: unknown): void => serveProblems(loadProblems(error, settings?.root));
 
 async function close(): Promise<void> {
   // A connection that was handed over a moment ago has yet to be read. One still silent after this is a spare.
@@ -184,14 +174,17 @@ process.on('message', (order: Order, socket?: Socket) => {
   isSpare = false;
   if (order.kind === 'load') {
     history = order.history ?? history;
-    if (order.problems) serve(order.problems);
+    if (order.problems) serveProblems(order.problems);
     else load().catch(failed);
   }
   if (order.kind === 'rebuild') building = building.then(build).catch(failed);
   if (order.kind === 'refresh') newVersion();
   if (order.kind === 'stop') void close().finally(end);
   if (order.kind === 'connection') void report({ kind: 'taken' });
-  if (socket) take(socket);
+  if (!socket) return;
+  // A handler may have loaded more.
+  sockets.add(socket.on('close', () => sockets.delete(socket) && reportLoaded()));
+  server.emit('connection', socket);
 });
 process.on('uncaughtException', (error) => void end([{ ...problemOf(error), uncaught: true }]));
 process.on('disconnect', () => process.exit());

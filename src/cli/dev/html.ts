@@ -25,7 +25,6 @@ function print(value: Printable): string {
   return value === false || value == null ? '' : escapeHtml(String(value));
 }
 
-/** A small label. Its tone is one of the theme's colours. */
 export const tag = (text: Printable, tone?: Printable): Html => markup`<span class="tag ${tone}">${text}</span>`;
 
 export function documentOf(title: string, body: Html, head = markup`<style>${new Html(STYLE)}</style>`): Html {
@@ -45,10 +44,7 @@ const LOOPBACK_PEER = /^(::1|(::ffff:)?127(\.\d+){3})$/;
 const LOOPBACK_HOST = /^(([\w-]+\.)*localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/i;
 const RELAYED = ['forwarded', 'x-forwarded-for', 'x-forwarded-host'];
 
-/**
- * Whether a request is from this machine. The peer's address is not enough: a web page can point its own name at
- * 127.0.0.1, and a tunnel connects from there on behalf of anyone.
- */
+/** The peer is not enough: a web page can point its own name at 127.0.0.1, and a tunnel connects from there for anyone. */
 export function isLocal({ socket, headers }: IncomingMessage): boolean {
   const direct = RELAYED.every((name) => headers[name] === undefined);
   return direct && LOOPBACK_PEER.test(socket.remoteAddress ?? '') && LOOPBACK_HOST.test(headers.host ?? '');

@@ -27,7 +27,7 @@ export function problemOf(thrown: unknown): Problem {
   return { message: error.message || error.name, stack, ...locate(error) };
 }
 
-/** Why a site didn't load. `root` is its folder of bricks, if loading got that far. */
+/** `root` is the folder of bricks, if loading got that far. */
 export function loadProblems(thrown: unknown, root?: string): Problem[] {
   const error = toError(thrown);
   if (!(error instanceof BrickpipeError)) return [problemOf(error)];

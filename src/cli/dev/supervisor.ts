@@ -1,3 +1,5 @@
+// Owns the port, and runs none of the site's code. After a change of code it swaps the site's process for a spare that
+// has warmed up meanwhile: only a new process forgets every module, timer and listener of the last version.
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
@@ -8,7 +10,7 @@ import { shortPath, withPlace } from '../../util/mistakes.js';
 import { type Endpoint, exit, fail, listenError, onStopSignal, urlOf } from '../terminal.js';
 import type { History } from './inspector/recorder.js';
 import type { Problem } from './problem.js';
-import { type Needs, Watcher } from './watcher.js';
+import { type Needs, watchProject } from './watcher.js';
 
 /** What the supervisor tells a site's process. With `problems` it only shows those. A `connection` has its socket. */
 export type Order =
@@ -27,10 +29,6 @@ const STUCK_AFTER = 400;
 /** So is one that hasn't built the site again after this many. */
 const LONGEST_REBUILD = 10_000;
 
-/**
- * Owns the port, and runs none of the site's code. After a change of code it swaps the site's process for a spare that
- * has warmed up meanwhile: only a new process forgets every module, timer and listener of the last version.
- */
 export async function dev(options: Endpoint & { config?: string; env: string }): Promise<void> {
   const { port, host, config, env } = options;
   /** Connections wait here during a swap, so that none is answered by code older than the last save. */
@@ -55,7 +53,7 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     deliver();
   });
   await once(server.listen({ port, host }), 'listening').catch((error: unknown) => fail(listenError(error, options)));
-  const watcher = new Watcher(config ? path.dirname(path.resolve(config)) : process.cwd(), changed);
+  const watcher = watchProject(config ? path.dirname(path.resolve(config)) : process.cwd(), changed);
   watcher.add([path.resolve(env)]);
   onStopSignal(() => {
     isStopped = true;
@@ -65,7 +63,7 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
   await swap();
 
   function deliver(): void {
-    if (builds > 0 || watcher.pending) return;
+    if (builds > 0 || watcher.isPending()) return;
     for (const socket of waiting.splice(0)) {
       untaken.push(socket);
       tell(current, { kind: 'connection' }, socket);
@@ -121,14 +119,13 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     if (!isAnnounced) console.log(`Listening on ${url}\nInspector on ${url}/_bricks`);
     isAnnounced = true;
     clearTimeout(watchdog);
-    watcher.broken = problems.length > 0;
-    hasLoaded ||= !watcher.broken;
+    watcher.isBroken = problems.length > 0;
+    hasLoaded ||= !watcher.isBroken;
     watcher.add(problems.flatMap(({ file }) => file ?? []));
     deliver();
   }
 }
 
-/** Starts a process for one version of the site. It warms up until it is told to load. */
 function start(args: string[]): ChildProcess {
   const child = fork(new URL('child.js', import.meta.url), args, {
     env: { NODE_ENV: 'development', ...process.env, ...madeUpSecretEnv() },

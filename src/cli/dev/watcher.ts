@@ -3,11 +3,11 @@ import { readFileSync, type Stats } from 'node:fs';
 import path from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import { attempt, toError } from '../../util/errors.js';
+import { upFrom } from '../../util/packages.js';
 
 /** Code needs a new process; a template or a style, a new site in the same one; a public file, only the browser. */
 const NEEDS = ['restart', 'rebuild', 'refresh'] as const;
 export type Needs = (typeof NEEDS)[number];
-type OnSettled = (file?: string, needs?: Needs) => void;
 
 /** An editor's save is several events. It is over after this many quiet ms. */
 const SETTLE = 25;
@@ -21,89 +21,76 @@ const NOT_SOURCE = /^[.#](?!env)|~$|^\d+$|___$|\.d\.[cm]?ts$|\.(sw\w|te?mp|bak|l
 /** Data, unless the site imports it. */
 const DATA = /\.(json|ndjson|jsonl|csv|txt)$/i;
 
+const isSkipped = (folder: string): boolean => /^(\.|node_modules$)/.test(path.basename(folder));
+
 /** Tells when a site's files have changed, and what that calls for. */
-export class Watcher {
-  /** While the site doesn't load, a file that it has yet to import may be the cure. */
-  broken = false;
-  /** Resolves when the project has been looked through. */
-  readonly ready: Promise<void>;
-  readonly #onSettled: OnSettled;
-  /** For what the site is known to use. Another looks out for what may be source anywhere in the project. */
-  readonly #ofSite: FSWatcher;
-  /** Its files and folders. */
-  readonly #known = new Map<string, Needs>();
-  readonly #touched = new Map<string, Needs>();
-  readonly #digests = new Map<string, string>();
-  #timer: NodeJS.Timeout | undefined;
+export function watchProject(project: string, onSettled: (file?: string, needs?: Needs) => void) {
+  /** The files and folders that the site uses. */
+  const known = new Map<string, Needs>();
+  const touched = new Map<string, Needs>();
+  const digests = new Map<string, string>();
+  const folders = new Set<string>();
+  let timer: NodeJS.Timeout | undefined;
 
-  constructor(project: string, onSettled: OnSettled) {
-    this.#onSettled = onSettled;
-    const folders = new Set<string>();
-    const ofProject = this.#watch([project], (file, stats) => {
-      if (stats?.isFile()) return ![SOURCE, STYLE, DATA].some((kind) => kind.test(path.basename(file)));
-      if (!stats?.isDirectory() || file === project) return false;
-      if (folders.size < MOST_FOLDERS && !isSkipped(file)) folders.add(file);
-      return !folders.has(file);
-    });
-    const isUsed = (folder: string): boolean => [...this.#known.keys()].some((one) => pathTo(one).includes(folder));
-    this.#ofSite = this.#watch([], (file, stats) => stats?.isDirectory() === true && isSkipped(file) && !isUsed(file));
-    this.ready = new Promise((resolve) => ofProject.once('ready', resolve));
-  }
+  const isUsed = (folder: string): boolean => [...known.keys()].some((one) => upFrom(one).includes(folder));
+  const ofSite = start([], (file, stats) => stats?.isDirectory() === true && isSkipped(file) && !isUsed(file));
+  // This one looks out for what may be source anywhere in the project.
+  const ofProject = start([project], (file, stats) => {
+    if (stats?.isFile()) return ![SOURCE, STYLE, DATA].some((kind) => kind.test(path.basename(file)));
+    if (!stats?.isDirectory() || file === project) return false;
+    if (folders.size < MOST_FOLDERS && !isSkipped(file)) folders.add(file);
+    return !folders.has(file);
+  });
 
-  /** A change has begun, and has not been told yet. */
-  get pending(): boolean {
-    return this.#touched.size > 0;
-  }
+  const watcher = {
+    ready: new Promise<void>((resolve) => ofProject.once('ready', resolve)),
+    /** While the site doesn't load, a file that it has yet to import may be the cure. */
+    isBroken: false,
+    isPending: (): boolean => touched.size > 0,
+    /** Without `needs`, a file needs what it did before, or else a restart. */
+    add(paths: string[], needs?: Needs): void {
+      const unknown = paths.filter((one) => !known.has(one));
+      for (const one of needs ? paths : unknown) known.set(one, needs ?? 'restart');
+      ofSite.add(unknown);
+    },
+  };
+  return watcher;
 
-  /** Without `needs`, a file needs what it did before, or else a restart. */
-  add(paths: string[], needs?: Needs): void {
-    const unknown = paths.filter((one) => !this.#known.has(one));
-    for (const one of needs ? paths : unknown) this.#known.set(one, needs ?? 'restart');
-    this.#ofSite.add(unknown);
-  }
-
-  #watch(paths: string[], ignored: (file: string, stats?: Stats) => boolean): FSWatcher {
+  function start(paths: string[], ignored: (file: string, stats?: Stats) => boolean): FSWatcher {
     return watch(paths, { ignored, ignoreInitial: true, ignorePermissionErrors: true, atomic: false })
-      .on('all', (event, file) => void (event.endsWith('Dir') || this.#touch(file)))
+      .on('all', (event, file) => void (event.endsWith('Dir') || touch(file, needsOf(file))))
       .on('error', (error) => console.error(`Some changes will be missed: ${toError(error).message}`));
   }
 
-  #needs(file: string): Needs | undefined {
+  function needsOf(file: string): Needs | undefined {
     const name = path.basename(file);
-    if (this.#known.has(file) || NOT_SOURCE.test(name)) return this.#known.get(file);
-    const ofFolder = this.#known.get(pathTo(file).find((folder) => this.#known.has(folder))!);
+    if (known.has(file) || NOT_SOURCE.test(name)) return known.get(file);
+    const ofFolder = known.get(upFrom(file).find((folder) => known.has(folder))!);
     if (ofFolder === 'refresh') return ofFolder;
     if (SOURCE.test(name)) return 'restart';
-    if (DATA.test(name)) return this.broken ? 'restart' : undefined;
+    if (DATA.test(name)) return watcher.isBroken ? 'restart' : undefined;
     return STYLE.test(name) ? 'rebuild' : ofFolder;
   }
 
-  #touch(file: string): void {
-    const needs = this.#needs(file);
+  function touch(file: string, needs: Needs | undefined): void {
     // A file that is written without end must not hold back requests for ever.
-    if (!needs || this.#touched.has(file)) return;
-    this.#touched.set(file, needs);
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#settle(), SETTLE);
+    if (!needs || touched.has(file)) return;
+    touched.set(file, needs);
+    clearTimeout(timer);
+    timer = setTimeout(settle, SETTLE);
   }
 
-  #settle(): void {
-    const changes = [...this.#touched].filter(([file, needs]) => needs === 'refresh' || this.#differs(file));
-    this.#touched.clear();
+  function settle(): void {
+    const changes = [...touched].filter(([file, needs]) => needs === 'refresh' || differs(file));
+    touched.clear();
     const [file, needs] = changes.sort(([, a], [, b]) => NEEDS.indexOf(a) - NEEDS.indexOf(b))[0] ?? [];
-    this.#onSettled(file, needs);
+    onSettled(file, needs);
   }
 
   /** A site that writes the same source file at every start must not restart itself for ever. */
-  #differs(file: string): boolean {
-    const digest = attempt(() => hash('sha256', readFileSync(file))) ?? 'gone';
-    const before = this.#digests.get(file);
-    this.#digests.set(file, digest);
-    return digest !== before;
+  function differs(file: string): boolean {
+    const before = digests.get(file);
+    digests.set(file, attempt(() => hash('sha256', readFileSync(file))) ?? 'gone');
+    return digests.get(file) !== before;
   }
 }
-
-const isSkipped = (folder: string): boolean => /^(\.|node_modules$)/.test(path.basename(folder));
-
-/** A file, and each folder above it. */
-const pathTo = (file: string): string[] => (file === path.dirname(file) ? [] : [file, ...pathTo(path.dirname(file))]);

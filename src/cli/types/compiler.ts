@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import { createFilesMatcher, getTsconfig, type TsConfigJson, type TsConfigResult } from 'get-tsconfig';
+import { createFilesMatcher, getTsconfig, type TsConfigJson } from 'get-tsconfig';
 import { attempt, BrickpipeError } from '../../util/errors.js';
 import { walk } from '../../site/scan.js';
 import { projectOf } from '../../util/packages.js';
@@ -10,16 +10,10 @@ import { cacheOf, update } from './copies.js';
 
 /** `offset` is its place in the code that was given, or else -1. `lines` are the message, and then its reasons. */
 export type Diagnostic = { file: string; line: number; offset: number; code: number; lines: string[] };
+type Project = ReturnType<typeof readProject>;
 
-interface Project {
-  /** The folder of bricks. */
-  root: string;
-  tsconfig: TsConfigResult | undefined;
-  /** Its own modules say what the site's options can't: what middleware sets, and who renders whom. */
-  sources: Map<string, string>;
-}
-
-export function readProject(root: string): Project {
+/** The modules around a folder of bricks say what the options can't: what middleware sets, and who renders whom. */
+export function readProject(root: string) {
   const nearest = getTsconfig(root);
   const matches = nearest && createFilesMatcher(nearest);
   // One that leaves out the bricks is some other code's.
@@ -37,17 +31,11 @@ const isDeclaration = (file: string, text: string): boolean =>
 
 const DEFAULTS: TsConfigJson.CompilerOptions = { target: 'es2023', module: 'preserve', jsx: 'preserve', strict: true };
 
+const DECLARING = ['declaration', 'declarationDir', 'declarationMap', 'emitDeclarationOnly', 'isolatedDeclarations'];
 /** Whatever the site's own settings, nothing is written, JavaScript is read, and `list[0]` is taken to be there. */
 const FORCED = {
   noEmit: true,
-  composite: false,
-  incremental: false,
-  declaration: false,
-  declarationDir: null,
-  declarationMap: false,
-  emitDeclarationOnly: false,
-  isolatedDeclarations: false,
-  tsBuildInfoFile: null,
+  ...Object.fromEntries([...DECLARING, 'composite', 'incremental', 'tsBuildInfoFile'].map((name) => [name, null])),
   skipLibCheck: true,
   allowJs: true,
   checkJs: true,
@@ -95,10 +83,9 @@ export function compile(code: string, { root, tsconfig, sources }: Project, othe
       throw missing("the site's own brickpipe. Run: npm install, and then npx brickpipe check --types");
     // The views are compiled as if every project looked out for `null`, since types are lost without.
     const { strict, strictNullChecks = strict } = (tsconfig ? tsconfig.config.compilerOptions : DEFAULTS) ?? {};
+    const counts = ({ lines }: Diagnostic): boolean => strictNullChecks || !ABOUT_NULL.test(lines.at(-1)!);
     if (found.some(({ offset }) => offset === Infinity))
-      return found.filter(
-        ({ offset, lines }) => offset < Infinity && (strictNullChecks || !ABOUT_NULL.test(lines.at(-1)!)),
-      );
+      return found.filter((one) => one.offset < Infinity && counts(one));
     const output = (stdout + stderr).trim();
     throw new BrickpipeError('BAD_FILE', `TypeScript stopped before it came to the views:\n${output}`);
   } finally {

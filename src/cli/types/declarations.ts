@@ -146,7 +146,6 @@ declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}
   }
 }
 
-/** The code of a brick's router module, and of its routes' middleware. */
 const sourceOf = (loaded: LoadedBrick | undefined, routes: Route[]): string =>
   [loaded?.files.router && readFileSync(loaded.files.router), ...routes.flatMap((one) => one.middleware)].join('\n');
 

@@ -58,10 +58,7 @@ export function checkViews(site: Blueprint, types: string): number {
   return count;
 }
 
-/**
- * For each brick, the type of what it may get from others. Only a brick with props, or a mere page, gets nothing. If it
- * may get any local, a second type without those serves to find slips.
- */
+/** The type of what a brick may get from others. If it may get any local, a second one without those finds slips. */
 function inheritance({ catalogue, table }: Blueprint, sources: Map<string, string>): (name: string) => string[] {
   const code = [...sources.values()].join('\n');
   // What a router module sets is only its own brick's.
@@ -80,6 +77,7 @@ function inheritance({ catalogue, table }: Blueprint, sources: Map<string, strin
   const hasUnknownLocals = code.includes('createSite(') || COMPUTED_LOCALS.test(shared);
   return (name) => {
     const brick = catalogue.find(name);
+    // Only a brick with props, or a mere page, gets nothing.
     const isAlone = brick.boundary || (pages.has(brick) && !passed.has(brick) && !piped.has(name));
     if (isAlone && !rendered.has(name)) return hasUnknownLocals ? [OPEN, 'undefined'] : ['undefined'];
     return [`${OPEN} & Record<${union(passed.get(brick) ?? [])}, unknown>`];

@@ -10,7 +10,6 @@ import type { Subject } from './report.js';
 
 type Texts = Partial<Record<'filename' | 'key' | 'expr' | 'test' | 'obj', string>>;
 
-/** A node of Pug's tree, with its place and the rest of its code. */
 interface Node extends Omit<Usual, 'attrs' | 'attributeBlocks' | 'nodes' | 'block'>, Texts {
   line: number;
   column?: number;
@@ -26,10 +25,8 @@ interface Node extends Omit<Usual, 'attrs' | 'attributeBlocks' | 'nodes' | 'bloc
 const isOwn = (name: string): boolean =>
   /^(?:\$(?:any|item|loose|page)?|undefined|arguments|eval)$/.test(name) || (/^[A-Z]/.test(name) && name in globalThis);
 
-/**
- * Two programs for a Pug view. The first only shows which fields it reads, since JavaScript may ask a union for a field
- * that only some members have. The second is its code as it runs, so that the compiler follows its tests for `null`.
- */
+// `reads` only shows which fields a view reads, since JavaScript may ask a union for one that only some members have.
+// `run` is its code as it runs, so that the compiler follows its tests for `null`.
 export function fromPug(tree: object, subject: Subject): [reads: string, run?: string] {
   const { helpers } = subject.settings;
   const code = statementsOf(tree as Node, subject);

@@ -34,14 +34,8 @@ export interface Subject {
   mayExpand(): boolean;
 }
 
-/** The code for one view, or one of a Pug view's two. */
-export interface Piece {
-  code: string;
-  start: number;
-  finds: number[];
-  /** The brick's own modules. */
-  modules: (string | undefined)[];
-}
+/** The code for one view, or one of a Pug view's two. `modules` are its brick's own. */
+export type Piece = { code: string; start: number; finds: number[]; modules: (string | undefined)[] };
 
 /** `detail` tells apart the marks of one line. `called` is a name that is called there, if no helper has it. */
 type Place = [file: string, line: number, detail: string, called?: string];

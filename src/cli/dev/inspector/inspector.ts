@@ -56,7 +56,6 @@ export function attachInspector(site: Assembly, history = newHistory(), onRecord
 
 const plain = (body: Html): Html => documentOf('Preview', markup`<main>${body}</main>`);
 
-/** Renders one brick with no layout. */
 async function preview(site: Assembly, styles: string[], query: URLSearchParams, req: Request): Promise<Html> {
   const { runtime, table, settings } = site;
   const brick = runtime.find(query.get('name'));

@@ -22,7 +22,6 @@ export const brickLink = (name: string): Html => markup`<a class="link" href="${
 const empty = (heading: string, advice: string): Html =>
   markup`<div class="empty"><h1>${heading}</h1><p class="soft">${advice}</p></div>`;
 
-/** What every page of the inspector has around it. */
 function frame(tab: keyof typeof TABS, main: Html, side?: Printable): Html {
   const tabs = Object.entries(TABS).map(([name, url]) => markup`<a href="${url}" ${current(name === tab)}>${name}</a>`);
   const body = markup`<header class="top"><a class="name" href="${BASE}">${LOGO}<b>brickpipe</b><span class="soft">inspector</span></a>

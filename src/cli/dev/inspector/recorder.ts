@@ -22,26 +22,24 @@ const MOST_BRICKS = 2000;
 const LONGEST_SAMPLE = 4000;
 
 /** What the inspector remembers. It is plain data, so that it outlives a reload. */
-export interface History {
+export const newHistory = () => ({
   /** Newest first. */
-  requests: Entry[];
-  lastId: number;
+  requests: [] as Entry[],
+  lastId: 0,
   /** The parameters that each brick last ran with, as JSON. */
-  samples: Map<string, string>;
+  samples: new Map<string, string>(),
   /** The stylesheets that the last page linked. */
-  styles: string[];
-}
+  styles: [] as string[],
+});
+export type History = ReturnType<typeof newHistory>;
 
 export interface Entry {
   /** Its URL, if it was answered with HTML of its own, which may go on to ask for instances. */
   page?: string;
   /** Those requests, oldest first. A lazy brick's may be answered before its page has ended. */
   updates: Entry[];
-  /** There once it has ended. */
   drawn?: { id: number; summary: string; details: string };
 }
-
-export const newHistory = (): History => ({ requests: [], lastId: 0, samples: new Map(), styles: [] });
 
 /** The bricks of one request, and of the cache misses that it causes. */
 export class Trace extends Timeline {
@@ -52,12 +50,6 @@ export class Trace extends Timeline {
   /** An error passes up through several runs, and counts once. Each has the run where it began, if it did in one. */
   readonly errors = new Map<Error, Run | undefined>();
   readonly samples = new Map<string, string>();
-  readonly catalogue: Catalogue;
-
-  constructor(catalogue: Catalogue) {
-    super();
-    this.catalogue = catalogue;
-  }
 
   override started(run: Run): void {
     if (this.timings.size >= MOST_BRICKS) return void this.leftOut++;
@@ -72,10 +64,10 @@ export class Trace extends Timeline {
   }
 
   /** Notes an error of the request, and tells what is known of it. */
-  failed(error: Error): Problem {
+  failed(error: Error, { folders }: Catalogue): Problem {
     const origin = obtain(this.errors, error, () => undefined);
     const problem = problemOf(error);
-    const files = origin && this.catalogue.folders.get(origin.brick.name)?.files;
+    const files = origin && folders.get(origin.brick.name)?.files;
     // A timeout has no line of its own, but it has a file to look in.
     const likely = origin?.rendering ? files?.view : (files?.data ?? files?.router);
     return { ...problem, file: problem.file ?? likely, path: origin && brickPathOf(origin) };
@@ -86,8 +78,9 @@ export class Trace extends Timeline {
 export function record(site: Assembly, history: History, req: Request, res: Response, onRecord: () => void): Trace {
   const { method, originalUrl } = req;
   const { requests } = history;
+  const { catalogue } = site;
   const page = pageUrlOf(originalUrl);
-  const trace = new Trace(site.catalogue);
+  const trace = new Trace();
   const entry: Entry = { updates: [] };
   const address = (): AddressRequest | undefined => site.stateOf(req).address as AddressRequest | undefined;
 
@@ -101,7 +94,7 @@ export function record(site: Assembly, history: History, req: Request, res: Resp
     const isNoise = sent ? sent.watch && sent.wanted.length === 0 : trace.timings.size === 0 && method === 'GET';
     if (entry.drawn || (isNoise && (res.statusCode < 400 || originalUrl === '/favicon.ico'))) return;
     const url = sent ? page : originalUrl;
-    entry.drawn = { id: ++history.lastId, ...drawRequest(trace, res, { method, url, sent, isWhole }) };
+    entry.drawn = { id: ++history.lastId, ...drawRequest(trace, res, { method, url, sent, isWhole, catalogue }) };
     // An address names its page's URL but not one loading of it, so an update goes under the latest.
     const updates = sent && requests.find((one) => one.page === page)?.updates;
     if (!updates) keep();
@@ -125,7 +118,6 @@ export function record(site: Assembly, history: History, req: Request, res: Resp
   return trace;
 }
 
-/** The stylesheets that a page links, if any. */
 function stylesIn(html: string, url: string): string[] | undefined {
   const head = /<head[\s>][^]*?<\/head>/i.exec(html)?.[0] ?? '';
   const links = [...head.matchAll(/<link(?=[^>]*\srel=["']?stylesheet)[^>]*\shref=["']?([^"'\s>]+)/gi)];

@@ -2,6 +2,7 @@
 import type { Response } from 'express';
 import groupBy from 'lodash/groupBy.js';
 import { isStandIn, type Timing } from '../../../brick/trace/timeline.js';
+import type { Catalogue } from '../../../site/catalogue.js';
 import { HOLDER } from '../../../updates/answer.js';
 import { isLive } from '../../../updates/live/tickets.js';
 import type { AddressRequest } from '../../../updates/request.js';
@@ -12,15 +13,15 @@ import { brickLink } from './pages.js';
 import type { Trace } from './recorder.js';
 
 /** `sent` is there for a request to an instance's address. One that was broken off, or left, is not whole. */
-type Asked = { method: string; url: string; sent: AddressRequest | undefined; isWhole: boolean };
+type Asked = { method: string; url: string; sent: AddressRequest | undefined; isWhole: boolean; catalogue: Catalogue };
 
 const MOST_PROBLEMS = 10;
 
 /** A request's line in the list, and its own page. */
 export function drawRequest(trace: Trace, res: Response, asked: Asked): { summary: string; details: string } {
-  const { method, url, sent, isWhole } = asked;
+  const { method, url, sent, isWhole, catalogue } = asked;
   const status = res.headersSent ? res.statusCode : undefined;
-  const problems = [...trace.errors.keys()].slice(0, MOST_PROBLEMS).map((error) => trace.failed(error));
+  const problems = [...trace.errors.keys()].slice(0, MOST_PROBLEMS).map((error) => trace.failed(error, catalogue));
   const { now, firstByte, leftOut } = trace;
   const all = [...trace.timings.values()].filter(({ run }) => run.brick.name !== HOLDER);
   const cached = all.filter(({ hit }) => hit !== undefined);
@@ -33,7 +34,7 @@ export function drawRequest(trace: Trace, res: Response, asked: Asked): { summar
   };
   const badge = tag(status ?? '–', status && (['good', 'late', 'warn'][Math.floor(status / 100) - 2] ?? 'bad'));
   const props = sent && sent.wanted.length <= 1 ? JSON.stringify(sent.address?.props) : undefined;
-  const [kind, subject] = sent ? purposeOf(sent, res, trace) : [method, url];
+  const [kind, subject] = sent ? purposeOf(sent, res, catalogue) : [method, url];
   const name = markup`<span class="soft">${kind}</span> <span>${subject}</span>`;
   const summary = markup`${badge}<b title="${props ?? url}">${kind === 'GET' ? url : name}</b>
 <span class="number soft">${ms(now)}</span>
@@ -42,12 +43,12 @@ ${problems.length > 0 && markup` · <em>${problems.length} failed</em>`}</small>
   const details = markup`<h1 class="title">${name} ${badge} ${!isWhole && tag('not finished', 'warn')}</h1>
 ${sent && markup`<p class="facts soft"><span>On ${url}</span><code>${props}</code></p>`}
 <dl class="figures panel">${Object.entries(figures).map(([title, value]) => markup`<div><dt>${title}</dt><dd>${value}</dd></div>`)}</dl>
-${all.length > 0 ? waterfall(all, trace, kind === 'action' && sent!.address?.brick) : markup`<p class="soft">No brick ran for this request.</p>`}
+${all.length > 0 ? waterfall(all, trace, catalogue, kind === 'action' && sent!.address?.brick) : markup`<p class="soft">No brick ran for this request.</p>`}
 ${problems.map((problem) => problemCard(problem))}`;
   return { summary: summary.text, details: details.text };
 }
 
-function purposeOf(sent: AddressRequest, { req }: Response, { catalogue }: Trace): [kind: string, subject: string] {
+function purposeOf(sent: AddressRequest, { req }: Response, catalogue: Catalogue): [kind: string, subject: string] {
   const { address, wanted, watch, isSubmit } = sent;
   if (watch && wanted.length === 0) return ['stream', 'of changes'];
   const names = [...new Set(wanted.map(({ brick }) => brick))].join(', ') || 'with a bad address';
@@ -63,8 +64,8 @@ const ms = (time: number): string =>
 const OUTCOMES = { fail: ['failed', 'bad'], timeout: ['timed out', 'warn'], cancelled: ['cancelled', 'soft'] };
 
 /** `acting` is the brick whose action the request sent. */
-function waterfall(all: Timing[], trace: Trace, acting: unknown): Html {
-  const { now, firstByte = now, leftOut, catalogue } = trace;
+function waterfall(all: Timing[], trace: Trace, catalogue: Catalogue, acting: unknown): Html {
+  const { now, firstByte = now, leftOut } = trace;
   const tops = all.filter(({ parent }) => !parent || parent.run.brick.name === HOLDER);
   const critical = criticalPath(tops, trace, now);
   const percent = (time: number): string => `${((100 * time) / now).toFixed(2)}%`;
@@ -120,10 +121,7 @@ ${leftOut > 0 && markup`<span>${leftOut} more bricks ran, and are not shown.</sp
 /** An earlier brick that took less than this share of the request is not worth pointing at. */
 const LEAST_SHARE = 0.02;
 
-/**
- * The bricks that set the request's time. Among those that a brick waited for, that is the one that ended last,
- * then the one that ended last before that one started (the stage before it), and so on.
- */
+/** Of those that a brick waited for, the one that ended last, then the last to end before that one began, and so on. */
 function criticalPath(tops: Timing[], trace: Trace, now: number): Set<Timing> {
   // Nobody waits for the refresh of a stale copy, or for a need that was fetched for nothing.
   const awaited = ({ children }: Timing): Timing[] =>
