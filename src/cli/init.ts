@@ -18,7 +18,6 @@ export function init(dir: string): void {
   const isProject = isTaken(path.join(folder, 'package.json'));
   const isInstalled = specIn(folder) !== undefined && fs.existsSync(path.join(folder, 'node_modules/brickpipe'));
   const dependency = isInstalled ? undefined : ownDependency();
-  // A project that is there already keeps its own.
   const missing = Object.entries({
     ...template('project'),
     ...(dependency && { 'package.json': packageJson(path.basename(folder), dependency.spec), ...dependency.files }),

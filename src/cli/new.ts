@@ -56,13 +56,11 @@ function refuseIfTaken(name: string, folder: string, settings: Settings): void {
   if (hidden) refuse(`A brick called "${name}" would hide ${shortPath(hidden.file)}, so nothing was written. ${move}`);
 }
 
-/** A site may have its own names for a brick's files. */
 function fileName(chosen: string | string[] | undefined, usual: string, extension: string): string {
   const [name = usual] = [chosen ?? []].flat();
   return path.extname(name) ? name : name + extension;
 }
 
-/** A page's props: the parameters of its URL, with `?` after those that it may lack. */
 function parametersIn(url: string): string[] {
   const { forms, parameters } = compilePattern(url);
   return parameters.map((name) => (forms.every((form) => form.parameters.includes(name)) ? name : `${name}?`));
@@ -72,13 +70,10 @@ function dataSource(props: string[], name: string, isPage: boolean): string {
   const words = path.posix.basename(name).replace(/[-_]+/g, ' ');
   const title = literal(words.replace(/^./u, (letter) => letter.toUpperCase()));
   const from = isPage ? 'the parameters of its URL' : 'what a view passes when it includes this brick';
-  const handler = isPage
-    ? `() {\n  return { title: ${title} };`
-    : `({ title = ${title} }: { title?: string }) {\n  return { title };`;
-  return (
-    `// Its props are ${from}. A name that ends in ? may be left out.\n` +
-    `export const props = [${props.map(literal).join(', ')}];\n\nexport default function ${handler}\n}\n`
-  );
+  const head = `// Its props are ${from}. A name that ends in ? may be left out.`;
+  const [params, result] = isPage ? ['', `title: ${title}`] : [`{ title = ${title} }: { title?: string }`, 'title'];
+  const handler = `export default function (${params}) {\n  return { ${result} };\n}`;
+  return `${head}\nexport const props = [${props.map(literal).join(', ')}];\n\n${handler}\n`;
 }
 
 function viewSource(file: string): string {

@@ -21,6 +21,8 @@ export async function runCommand(argv: string[]): Promise<void> {
       .description(description)
       .option('-c, --config <file>', "the site's options (default: brickpipe.config.ts, if there is one)")
       .option(...ENV, envFile);
+  const report = (name: 'check' | 'routes' | 'openapi') => async (options: object) =>
+    (await import('./reports.js'))[name](options);
   const port = new Option('-p, --port <port>', 'the port to listen on; 0 picks a free one');
   port.env('PORT').default(3000).argParser(parsePort);
 
@@ -53,7 +55,7 @@ export async function runCommand(argv: string[]): Promise<void> {
   siteCommand('check', "report the site's mistakes, and write bricks.d.ts")
     .option('--strict', 'count warnings as mistakes')
     .option('--types', "check Handlebars and Pug views against their bricks' types")
-    .action(async (options) => (await import('./reports.js')).check(options));
+    .action(report('check'));
 
   program
     .command('test')
@@ -63,13 +65,9 @@ export async function runCommand(argv: string[]): Promise<void> {
     .option(...ENV)
     .action(async (args: string[]) => (await import('./test.js')).test(args));
 
-  siteCommand('routes', 'print the route table')
-    .option('--json', 'print it as data')
-    .action(async (options) => (await import('./reports.js')).routes(options));
+  siteCommand('routes', 'print the route table').option('--json', 'print it as data').action(report('routes'));
 
-  siteCommand('openapi', "print the site's OpenAPI document").action(async (options) =>
-    (await import('./reports.js')).openapi(options),
-  );
+  siteCommand('openapi', "print the site's OpenAPI document").action(report('openapi'));
 
   siteCommand('rehearse', 'find out what each page does when its bricks fail or time out')
     .argument('[urls...]', 'the pages to ask for (default: every GET page without parameters)')

@@ -16,18 +16,8 @@ import { alignColumns, counted, exit, reserveStdout } from './terminal.js';
 type Options = ConfigOption & { user?: unknown; strict?: boolean; json?: boolean };
 type Asked = { url: string; user: unknown };
 
-/** What comes of a page when one of its bricks doesn't answer. */
-interface Effect {
-  /** `survives` is a page that is sent with no fallback, as it is when a need or a piped brick gives `null`. */
-  result: 'down' | 'fallback' | 'survives' | 'redirect';
-  /** Null if the page was broken off after its first byte. */
-  status: number | null;
-  fallback?: string;
-}
-
 interface PageReport {
   url: string;
-  /** Null if no complete answer came. */
   status: number | null;
   /** Why it was not rehearsed. Only `broken` is a fault. */
   skipped?: string;
@@ -99,7 +89,8 @@ async function rehearsePage(harness: Harness, asked: Asked, isGiven: boolean): P
 async function rehearseBrick(harness: Harness, asked: Asked, { run, role }: Timing) {
   const { name, critical } = run.brick;
 
-  async function effectOf(stub: unknown): Promise<Effect> {
+  /** A page that is broken off has no status. One `survives` with no fallback, as when a need gives `null`. */
+  async function effectOf(stub: unknown) {
     const recording = new Recording(harness.assembly, { [name]: stub }, true);
     const { status = null } = (await ask(harness, asked, recording).catch(() => {})) ?? {};
     if (status === null || status >= 300) return { result: status && status < 400 ? 'redirect' : 'down', status };
@@ -117,7 +108,6 @@ async function rehearseBrick(harness: Harness, asked: Asked, { run, role }: Timi
 
 const isEvents = ({ headers }: Response): boolean => /^text\/event-stream/.test(headers.get('content-type') ?? '');
 
-/** Whether a brick has anything to wait for, or to fail in, other than its view. */
 function hasHandler({ run, use }: Timing): boolean {
   const { get, data, batch, source } = run.brick.options;
   return (use?.route?.handler ?? get ?? data ?? batch ?? source) !== undefined;

@@ -4,13 +4,12 @@ import { assemble } from '../site/assemble.js';
 import { type ConfigOption, loadSettings } from '../site/config.js';
 import { closingTime } from '../site/lifetime.js';
 import { workerStore } from '../cache/store/workers.js';
-import { type Endpoint, exit, fail, listenError, onStopSignal, urlOf } from './terminal.js';
+import { cannotListen, type Endpoint, exit, fail, onStopSignal, urlOf } from './terminal.js';
 import type { WorkerMessage } from './workers.js';
 
 /** On the way down, a kept-alive connection has this many ms to send a last request. */
 const LINGER = 500;
 
-/** Serves the site from this process, which may be one of several workers. */
 export async function start(options: Endpoint & ConfigOption & { workers?: number }): Promise<void> {
   const { port, host, workers = 1 } = options;
   const settings = await loadSettings(options);
@@ -24,7 +23,7 @@ export async function start(options: Endpoint & ConfigOption & { workers?: numbe
   else onStopSignal(stop);
   cluster.worker?.on('message', (message) => message === 'stop' && stop());
 
-  const server = await site.listen({ port, host }).catch((error: unknown) => fail(listenError(error, options)));
+  const server = await site.listen({ port, host }).catch((error) => cannotListen(error, options));
   const bound = (server.address() as AddressInfo).port;
   if (cluster.worker) cluster.worker.send({ serving: bound } satisfies WorkerMessage);
   else console.log(`Listening on ${urlOf({ host, port: bound })}`);

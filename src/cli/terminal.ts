@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { Writable } from 'node:stream';
 import { isIPv6 } from 'node:net';
-import { BrickpipeError } from '../util/errors.js';
+import { BrickpipeError, refuse } from '../util/errors.js';
 import { withPlace } from '../util/mistakes.js';
 
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
@@ -56,15 +56,10 @@ export function urlOf({ port, host }: Endpoint): string {
   return `http://${isIPv6(name) ? `[${name}]` : name}:${port}`;
 }
 
-export function listenError(error: unknown, { port, host }: Endpoint): unknown {
-  const notOurs = `"${host}" is not an address of this machine. Choose another with --host.`;
-  const messages: Record<string, string> = {
-    EADDRINUSE: `Port ${port} is in use. Stop what is using it, or choose another with --port.`,
-    EACCES: `You may not listen on port ${port}. Choose one above 1023 with --port.`,
-    EADDRNOTAVAIL: notOurs,
-    ENOTFOUND: notOurs,
-    EAI_AGAIN: notOurs,
-  };
-  const message = messages[(error as NodeJS.ErrnoException).code ?? ''];
-  return message ? new BrickpipeError('BAD_ARGUMENT', message, { cause: error }) : error;
+export function cannotListen(error: NodeJS.ErrnoException, { port, host }: Endpoint): never {
+  const { code = '' } = error;
+  if (code === 'EADDRINUSE') refuse(`Port ${port} is in use. Stop what is using it, or choose another with --port.`);
+  if (code === 'EACCES') refuse(`You may not listen on port ${port}. Choose one above 1023 with --port.`);
+  if (!/^(EADDRNOTAVAIL|ENOTFOUND|EAI_AGAIN)$/.test(code)) throw error;
+  refuse(`"${host}" is not an address of this machine. Choose another with --host.`);
 }

@@ -6,7 +6,6 @@ import { counted, type Endpoint, exit, onStopSignal, urlOf } from './terminal.js
 /** A worker that has served for this many ms was sound, whatever ends it. */
 const SOUND_AFTER = 10_000;
 const LONGEST_PAUSE = 30_000;
-/** With no worker left, this many failed starts in a row end the command. */
 const MOST_FAILED_STARTS = 3;
 /** How many ms a worker gets to exit, once the time for its requests is up. */
 export const TIME_TO_EXIT = 2000;

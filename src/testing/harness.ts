@@ -97,7 +97,6 @@ function answerWith(route: Route, replies: ReplySetup): RequestHandler {
   return (req, res, next) => (calls.get(req)?.answer?.(route, replies) ?? usual)(req, res, next);
 }
 
-/** Has `authenticate` and `vary.by` answer with what a call gives, where it gives something. */
 function withStandIns({ authenticate, vary, ...rest }: Settings): Settings {
   const by = mapValues(vary?.by, (usual, name) => standIn(usual, (req) => calls.get(req)?.vary?.[name]));
   return {

@@ -9,7 +9,6 @@ import { metricTrace } from './metrics.js';
 import { spanTrace } from './spans.js';
 import { isStandIn, Timeline, type Timing } from './timeline.js';
 
-/** Gives the tracer for a visit, if it has an interest in that one. */
 type Trace = (visit: Visit) => Partial<Tracer> | undefined;
 
 /** All who watch a site's bricks. */

@@ -75,13 +75,11 @@ class Measurements extends Timeline {
   }
 }
 
-/** Counts a call or a request that was turned away. Only `requests` has no brick. */
 export function countRefusal(reason: 'breaker' | 'bulkhead' | 'requests', brick?: string): void {
   const metrics = activeMetrics();
   metrics?.refusals.add(1, { 'brickpipe.refusal.reason': reason, ...(brick && metrics.about(brick)) });
 }
 
-/** The bricks of one site whose breakers are open. */
 const OPEN: Resource<Set<string>> = {
   open: () => new Set(),
   close: (bricks) => bricks.forEach((brick) => countOpen(brick, -1)),

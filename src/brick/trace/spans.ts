@@ -49,7 +49,9 @@ function spanTracer({ context, propagation, trace, SpanStatusCode }: typeof Otel
       contexts.set(run, trace.setSpan(above, span));
     },
     within: (run, action) => context.with(contextOf(run), action),
-    noted: (run, name, value) => void (run.status ?? spanOf(run)?.setAttribute(name, value)),
+    noted(run, name, value) {
+      if (!run.status) spanOf(run)?.setAttribute(name, value);
+    },
     ended(run) {
       const span = spanOf(run)?.setAttribute('brick.status', run.status!);
       if (span && run.failure) {
@@ -78,7 +80,6 @@ type Registered = { trace?: Otel.TracerProvider; metrics?: Otel.MeterProvider; c
 /** What an SDK has registered. Every copy of the OpenTelemetry API keeps it here, so none of them needs loading. */
 export const registered = (): Registered | undefined => (globalThis as { [API]?: Registered })[API];
 
-/** The value of `error.type`, on spans and in metrics. */
 export function errorTypeOf(error: Error): string {
   if (error instanceof BrickpipeError) return error.code;
   const classes: string[] = [];

@@ -10,7 +10,6 @@ export interface Timing {
   readonly role: 'page' | 'layout' | 'include' | 'need' | 'pipe' | 'fallback' | 'loading';
   readonly start: number;
   end?: number;
-  /** Whether it had a copy, if it is cached. */
   hit?: boolean;
   /** There if it takes its brick's own steps, and not some that a feature has made up. */
   use?: Use | undefined;

@@ -117,7 +117,6 @@ function serve(next: Server, problems: Problem[] = []): void {
   void report({ kind: 'ready', problems });
 }
 
-/** The site, with the reload script, the page of mistakes and the inspector around it. */
 function siteServer(assembled: Assembly): Server {
   const { site, settings: own, stateOf, catalogue } = assembled;
   const traces = attachInspector(assembled, history, tellOfRequest);

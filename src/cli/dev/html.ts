@@ -3,13 +3,8 @@ import { escapeHtml } from '../../util/escape.js';
 import { HTML_TYPE } from '../../util/response.js';
 import { STYLE } from './style.js';
 
-/** Text that is HTML already. */
 export class Html {
-  readonly text: string;
-
-  constructor(text: string) {
-    this.text = text;
-  }
+  constructor(readonly text: string) {}
 }
 
 export type Printable = Html | string | number | false | null | undefined | Printable[];

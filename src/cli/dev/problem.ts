@@ -12,7 +12,6 @@ export interface Problem {
   file?: string;
   line?: number;
   stack?: string;
-  /** The bricks from the page down to the one that failed. */
   path?: string[];
   /** It was thrown where no request could take it, and ended the process. */
   uncaught?: boolean;
@@ -40,7 +39,6 @@ export function loadProblems(thrown: unknown, root?: string): Problem[] {
   });
 }
 
-/** The place that an error names, else the innermost of the user's files on its stack or its cause's. */
 function locate(error: Error): Pick<Problem, 'file' | 'line'> {
   const { file, line } = error as { file?: unknown; line?: unknown };
   // Other libraries' errors have a `file` too: PostgreSQL's names its own C source.

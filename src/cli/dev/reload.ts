@@ -67,7 +67,6 @@ function addScript(req: IncomingMessage, res: ServerResponse, version: string): 
   });
 }
 
-/** Not what a script or a frame asks for, nor a fragment. */
 function mayWantPage({ headers, url = '' }: IncomingMessage): boolean {
   const forTab = (headers['sec-fetch-dest'] ?? 'document') === 'document';
   return forTab && !headers['hx-request'] && !headers['x-requested-with'] && !/[?&]format=fragment(&|$)/.test(url);

@@ -1,4 +1,3 @@
-/** The look of the inspector, and of the page of mistakes. */
 export const STYLE = `
 :root {
   color-scheme: light dark;

@@ -7,7 +7,7 @@ import path from 'node:path';
 import { madeUpSecretEnv } from '../../updates/signer.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { shortPath, withPlace } from '../../util/mistakes.js';
-import { type Endpoint, exit, fail, listenError, onStopSignal, urlOf } from '../terminal.js';
+import { cannotListen, type Endpoint, exit, fail, onStopSignal, urlOf } from '../terminal.js';
 import type { History } from './inspector/recorder.js';
 import type { Problem } from './problem.js';
 import { type Needs, watchProject } from './watcher.js';
@@ -52,7 +52,7 @@ export async function dev(options: Endpoint & { config?: string; env: string }):
     waiting.push(socket.on('error', () => {}));
     deliver();
   });
-  await once(server.listen({ port, host }), 'listening').catch((error: unknown) => fail(listenError(error, options)));
+  await once(server.listen({ port, host }), 'listening').catch((error) => cannotListen(error, options));
   const watcher = watchProject(config ? path.dirname(path.resolve(config)) : process.cwd(), changed);
   watcher.add([path.resolve(env)]);
   onStopSignal(() => {

@@ -23,7 +23,6 @@ const DATA = /\.(json|ndjson|jsonl|csv|txt)$/i;
 
 const isSkipped = (folder: string): boolean => /^(\.|node_modules$)/.test(path.basename(folder));
 
-/** Tells when a site's files have changed, and what that calls for. */
 export function watchProject(project: string, onSettled: (file?: string, needs?: Needs) => void) {
   /** The files and folders that the site uses. */
   const known = new Map<string, Needs>();

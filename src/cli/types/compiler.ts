@@ -86,8 +86,7 @@ export function compile(code: string, { root, tsconfig, sources }: Project, othe
     const counts = ({ lines }: Diagnostic): boolean => strictNullChecks || !ABOUT_NULL.test(lines.at(-1)!);
     if (found.some(({ offset }) => offset === Infinity))
       return found.filter((one) => one.offset < Infinity && counts(one));
-    const output = (stdout + stderr).trim();
-    throw new BrickpipeError('BAD_FILE', `TypeScript stopped before it came to the views:\n${output}`);
+    throw new BrickpipeError('BAD_FILE', `TypeScript stopped before it came to the views:\n${stdout}${stderr}`.trim());
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

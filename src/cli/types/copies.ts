@@ -30,7 +30,6 @@ export function update(file: string, text: string): void {
   }
 }
 
-/** The file from which to take the config's types. `folder` is the site's. */
 export function copyConfig(file: string, folder: string): string {
   const source = readFileSync(file, 'utf8');
   const bare = source.replace(/(?::\s*|\s+as\s+)(?:SiteOptions|Promise<SiteOptions>)(?=\s*[={;\n])/g, '');
@@ -42,12 +41,10 @@ export function copyHandlers(file: string, folder: string, names: unknown[]): { 
   const source = readFileSync(file, 'utf8');
   const { body } = parser().parseSync(file, source, { preserveParens: false }).program;
   const copies = new Map<string, string>();
-  const declared = body.map((one) => (one.type === 'ExportNamedDeclaration' ? one.declaration : null));
-  const parts = declared.flatMap<Oxc.Node | null>((one) =>
-    one?.type === 'VariableDeclaration' ? one.declarations : one,
-  );
+  const declared = body.flatMap((one) => (one.type === 'ExportNamedDeclaration' && one.declaration) || []);
+  const parts = declared.flatMap<Oxc.Node>((one) => (one.type === 'VariableDeclaration' ? one.declarations : one));
   for (const part of parts) {
-    if (part?.type !== 'VariableDeclarator' && part?.type !== 'FunctionDeclaration') continue;
+    if (part.type !== 'VariableDeclarator' && part.type !== 'FunctionDeclaration') continue;
     if (part.id?.type !== 'Identifier' || !names.includes(part.id.name)) continue;
     const value = part.type === 'VariableDeclarator' ? part.init : part;
     const isChecked = value?.type === 'TSSatisfiesExpression';
@@ -82,9 +79,8 @@ const isFunction = (node: Oxc.Node): node is Handler => /^(Arrow)?Function(Expre
 function asGenerator(handler: Handler, source: string): string | undefined {
   const { params, body } = handler;
   const res = params[1];
-  if (!body || params.some(({ type }) => type === 'RestElement') || (res && res.type !== 'Identifier'))
-    return undefined;
-  if (/\.res\b|\barguments\b/.test(textOf(body, source))) return undefined;
+  if (!body || /\.res\b|\barguments\b/.test(textOf(body, source))) return undefined;
+  if (params.some(({ type }) => type === 'RestElement') || (res && res.type !== 'Identifier')) return undefined;
   const parents = parentsIn(handler);
   const isNested = (node?: Oxc.Node): boolean =>
     !!node && node !== handler && (isFunction(node) || isNested(parents.get(node)));

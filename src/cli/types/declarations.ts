@@ -23,7 +23,6 @@ const object = (members: string[]): string => `{ ${members.join('; ')} }`;
 export const COMPUTED_LOCALS =
   /\bres\.render\s*=(?!=)|\b(?:app|res|response)\.locals(?:\[[^'"][^\]]*\]\s*=(?!=)|\s*(?:,|=(?!=))\s*(?!(?:app|res)\.locals)(?:[^{\s]|\{[^;]*?\.\.\.))/;
 
-/** The names that some code may put in `res.locals` or `app.locals`. */
 export function localsIn(code: string): string[] {
   const writes =
     /\blocals(?:\??\.|\[['"])([\w$]+)(?:['"]\])?\s*(?:\?\?|\|\|)?=(?!=)|\.locals\s*[,=]\s*(\{[^;]*?\}\s*[);\n])/g;
@@ -81,7 +80,7 @@ function declarationsOf({ settings, catalogue, table, use }: Blueprint, folder: 
     routes: ${object([...links].map(([name, forms]) => `${quote(name)}: ${[...forms].join(' | ')}`))};
     actions: ${union([...catalogue.folders.values()].flatMap(({ router }) => Object.keys(router?.actions ?? {})))};
     shared: keyof Express.Locals | ${union([...shared, ...localsIn(middleware)])};
-    paths: ${union(table.routes.flatMap((route) => (route.handler ? parametersIn(route) : [])))};
+    paths: ${union(table.routes.flatMap((route) => (route.handler ? route.pattern.parameters : [])))};
   }
 } }
 
@@ -91,7 +90,7 @@ declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}
     const code = sourceOf(loaded, routes);
     if (!code.includes('.pipe(')) return;
     const { brick } = loaded;
-    const own = brick.boundary ? brick.boundary.names : routes[0] && routes.flatMap(parametersIn);
+    const own = brick.boundary ? brick.boundary.names : routes[0] && routes.flatMap((one) => one.pattern.parameters);
     const given = own ? union([...own, ...localsIn(code), ...needsOf(brick).map(({ key }) => key), 'input']) : 'string';
     for (const [, name] of code.matchAll(/['"`]([^'"`\s]+)['"`]/g)) link(givenTo, name!, given);
   }
@@ -149,8 +148,6 @@ declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}
 const sourceOf = (loaded: LoadedBrick | undefined, routes: Route[]): string =>
   [loaded?.files.router && readFileSync(loaded.files.router), ...routes.flatMap((one) => one.middleware)].join('\n');
 
-const parametersIn = ({ pattern }: Route): string[] => pattern.forms.flatMap((form) => form.parameters);
-
 /** A wildcard is a text or a list, and a RegExp has groups of its own. */
 function pathType(routes: Route[]): string {
   if (routes.some(({ pattern }) => pattern.regexp)) return 'unknown';
@@ -158,12 +155,10 @@ function pathType(routes: Route[]): string {
   const types = forms.map(({ captures }) =>
     captures.flatMap(({ name, isList }) => (name ? `${quote(name)}: string${isList ? '[]' : ''}` : [])),
   );
-  return types.some((members) => members.length > 0)
-    ? [...new Set(types.map((members) => (members[0] ? object(members) : 'undefined')))].join(' | ')
-    : '';
+  if (types.flat().length === 0) return '';
+  return [...new Set(types.map((members) => (members[0] ? object(members) : 'undefined')))].join(' | ');
 }
 
-/** A page has `input` on the GET routes that check some, and on no others. */
 function inputType(routes: Route[], router: string): string {
   const checking = routes.filter(({ method, input }) => (method === 'GET' || method === 'ALL') && isSchema(input));
   const isAlways = routes.every((route) => route.method === 'GET' && checking.includes(route));

@@ -16,7 +16,6 @@ interface Scope {
   params: Map<string, string>;
   /** The inline partials, and `@partial-block`. */
   inlines: Map<string, { program: Program; scope: Scope }>;
-  /** The partials that this point is in. */
   within: string[];
 }
 
@@ -32,6 +31,10 @@ export function fromHandlebars(source: string, subject: Subject): string {
   const parse = (text: string): Program => handlebars.parse(text) as unknown as Program;
   const at = ({ loc }: Expression | Call, { file }: Scope, role = ''): string =>
     marks.add(file, loc.start.line, loc.start.column + role);
+  const isCalled = (file: string, name = ''): boolean =>
+    ['', 'partials'].some((folder) => file.replace(/\.\w+$/, '') === path.join(settings.views, folder, name));
+  const isUsers = (name: string): boolean =>
+    Object.hasOwn(settings.helpers, name) ? !BUILT_IN.has(name) : registered.helper(name) !== undefined;
   let variables = 0;
   const top: Scope = { file: view.file!, contexts: ['$'], params: new Map(), inlines: new Map(), within: [] };
   return program(parse(source), top);
@@ -97,14 +100,6 @@ export function fromHandlebars(source: string, subject: Subject): string {
     const params = inline?.scope.params ?? new Map();
     const inner = { ...scope, file, inlines, params, within: [...scope.within, key] };
     return enter(inline?.program ?? parse(readTextFile(file)), inner, context, []);
-  }
-
-  function isCalled(file: string, name = ''): boolean {
-    return ['', 'partials'].some((folder) => file.replace(/\.\w+$/, '') === path.join(settings.views, folder, name));
-  }
-
-  function isUsers(name: string): boolean {
-    return Object.hasOwn(settings.helpers, name) ? !BUILT_IN.has(name) : registered.helper(name) !== undefined;
   }
 
   function expression(node: Expression, scope: Scope): string {

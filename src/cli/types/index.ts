@@ -10,8 +10,7 @@ import { fromHandlebars } from './handlebars.js';
 import { fromPug } from './pug.js';
 import { Marks, MISSPELT, MISUSE, NO_FIELD, type Piece, report } from './report.js';
 
-/** For one view. */
-const MOST_EXPANSIONS = 500;
+const EXPANSIONS_PER_VIEW = 500;
 const VIEWS = ['view', 'fallback', 'loading'] as const;
 const OPEN = 'Record<string, unknown>';
 
@@ -37,7 +36,7 @@ export function checkViews(site: Blueprint, types: string): number {
     if (!view.syntax || isOthers || catalogue.foreign.has(file)) continue;
     const name = owner?.name ?? path.relative(settings.views, file).replaceAll(path.sep, '/').normalize();
     let expansions = 0;
-    const subject = { view, settings, marks, mayBeLocal, mayExpand: () => expansions++ < MOST_EXPANSIONS };
+    const subject = { view, settings, marks, mayBeLocal, mayExpand: () => expansions++ < EXPANSIONS_PER_VIEW };
     const [usual, closed] = contextsOf(name);
     const add = (body: string, finds: number[], others = usual): void => {
       code += `{ const $ = $context<${quote(name)}, ${others}>(); () => {\n`;

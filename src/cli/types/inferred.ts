@@ -20,11 +20,7 @@ export type Main<Module> = unknown extends Module
     ? Main<Inner>
     : Module;
 
-type Result<Handler> = unknown extends Handler
-  ? unknown
-  : Handler extends (...args: never) => infer Returned
-    ? Awaited<Returned>
-    : unknown;
+type Result<Handler> = Handler extends (...args: never) => infer Returned ? Awaited<Returned> : unknown;
 
 type Params<Handler> = Handler extends (params: infer First, ...rest: never) => unknown ? First : unknown;
 
@@ -39,9 +35,8 @@ type NoError<Value> = Value extends Error ? ('stack' extends keyof Value ? never
 export type Need<Value> = Value extends undefined | void ? null : Value;
 
 /** A list has only names, so their types are those of the handler's parameter. */
-export type Prop<Module, Name> = Known<
-  Export<unknown extends Export<Module, 'batch'> ? Params<Main<Module>> : Item<Params<Export<Module, 'batch'>>>, Name>
->;
+export type Prop<Module, Name> = Known<Export<Given<Module, Export<Module, 'batch'>>, Name>>;
+type Given<Module, Batch> = unknown extends Batch ? Params<Main<Module>> : Item<Params<Batch>>;
 
 /** A default of `null` or `[]` says nothing of what may be passed. */
 type Known<Value> = [NonNullable<Value>] extends [never[]] ? unknown : Exclude<Value, undefined>;
@@ -68,11 +63,9 @@ export type Returned<Handler> = Handler extends (...args: infer Args) => infer V
 type NoData = void | symbol | number | boolean | { unref: Function } | { pipe: Function } | { unsubscribe: Function };
 
 /** The same for a copy of the handler that yields what it would render. */
-export type Rendered<Copy> = unknown extends Copy
-  ? unknown
-  : Copy extends (...args: never) => AsyncGenerator<infer Yielded, infer Value, never>
-    ? OrNothing<Exclude<Yielded, symbol> | NoError<Exclude<Value, NoData | { locals: unknown; end: unknown }>>>
-    : unknown;
+export type Rendered<Copy> = Copy extends (...args: never) => AsyncGenerator<infer Yielded, infer Value, never>
+  ? OrNothing<Exclude<Yielded, symbol> | NoError<Exclude<Value, NoData | { locals: unknown; end: unknown }>>>
+  : unknown;
 
 type OrNothing<Value> = [Value] extends [never] ? undefined : Value;
 
@@ -91,10 +84,8 @@ export type Joined<First, Second> = unknown extends First
 /** Locals that are known only by name, unless the site has declared them. */
 export type Untyped<Names extends string> = { [Name in Exclude<Names, keyof Express.Locals>]: unknown };
 
-export type Option<Config, Name> = Export<
-  Main<Config> extends () => infer Made ? Awaited<Made> : Awaited<Main<Config>>,
-  Name
->;
+export type Option<Config, Name> = Export<Awaited<Made<Main<Config>>>, Name>;
+type Made<Config> = Config extends () => infer Options ? Options : Config;
 
 export type Varied<By> = { [Name in keyof By]: Result<By[Name]> };
 

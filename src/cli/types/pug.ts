@@ -9,17 +9,9 @@ import { quote } from './declarations.js';
 import type { Subject } from './report.js';
 
 type Texts = Partial<Record<'filename' | 'key' | 'expr' | 'test' | 'obj', string>>;
-
-interface Node extends Omit<Usual, 'attrs' | 'attributeBlocks' | 'nodes' | 'block'>, Texts {
-  line: number;
-  column?: number;
-  attrs?: Node[];
-  attributeBlocks?: Node[];
-  nodes?: Node[];
-  block?: Node;
-  consequent?: Node;
-  alternate?: Node;
-}
+type Lists = { [Name in 'attrs' | 'attributeBlocks' | 'nodes']?: Node[] };
+type Blocks = { [Name in 'block' | 'consequent' | 'alternate']?: Node };
+type Node = Omit<Usual, keyof Lists | 'block'> & Texts & Lists & Blocks & { line: number; column?: number };
 
 /** JavaScript's own names, and those that `statementsOf` writes. */
 const isOwn = (name: string): boolean =>

@@ -49,7 +49,6 @@ export class Marks {
     return `/*§${this.#places.push(place) - 1}*/`;
   }
 
-  /** The mark before an offset, and the file and line of that offset. */
   before(code: string, offset: number): Mark | undefined {
     const start = code.lastIndexOf('/*§', offset);
     const id = parseInt(code.slice(start + 3, start + 13));

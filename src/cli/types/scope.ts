@@ -21,9 +21,7 @@ type UnlessNull<Value> = [Value] extends [null | undefined] ? never : Value;
 type Known<Value> = unknown extends Value ? Any : [NonNullable<Value>] extends [never] ? Any : Value;
 
 /** Has `true` if some source may give fields that its type doesn't name. */
-type AnyOpen<Sources> = Sources extends unknown[]
-  ? { [Index in keyof Sources]: IsOpen<Sources[Index]> }[number]
-  : never;
+type AnyOpen<Sources> = Sources extends unknown[] ? { [At in keyof Sources]: IsOpen<Sources[At]> }[number] : never;
 type IsOpen<Source> = string extends KeysOf<FieldsOf<Source>> ? true : false;
 
 type Fields<All, Open> = true extends Open ? Closed<All> & Record<string, Any> : Closed<All>;
@@ -38,16 +36,10 @@ export declare function $context<Name extends keyof Bricks, Inherited>(): Fields
 export declare const $any: Any;
 export declare function $loose(...values: unknown[]): Any;
 export declare function $read<Value>(value: Value): Readable<Value>;
-/** A field that need not be there. */
-export declare function $maybe<Value, Key extends string | number>(
-  value: Value,
-  key: Key,
-): Known<Member<Readable<Value>, Key>>;
+export declare function $maybe<Of, Key extends string | number>(value: Of, key: Key): Known<Member<Readable<Of>, Key>>;
 export declare function $either<One, Other>(one: One, other: Other): unknown extends Readable<One> ? Any : One | Other;
-export declare function $over<Under, Top>(
-  under: Under,
-  top: Top,
-): Fields<Readable<Merged<[Readable<Under>, Top]>>, IsOpen<Readable<Under>>>;
+export declare function $over<Under, Top>(under: Under, top: Top): Over<Readable<Under>, Top>;
+type Over<Under, Top> = Fields<Readable<Merged<[Under, Top]>>, IsOpen<Under>>;
 
 /** Handlebars calls a field that is a function. It can't tell the compiler that a value has been tested, either. */
 export declare function $value<Value>(value: Value): Known<Called<NonNullable<Known<Value>>>>;
@@ -91,8 +83,9 @@ type WithoutOptions<Helper> = Helper extends (...args: infer Params) => infer Re
     : Helper
   : never;
 
-type Helpers = Member<Brickpipe.Site, 'helpers'>;
-export declare function $helper<Name extends string>(name: Name): Callable<Member<Helpers, Name>>;
+export declare function $helper<Name extends string>(
+  name: Name,
+): Callable<Member<Member<Brickpipe.Site, 'helpers'>, Name>>;
 
 type Args<Name> = Plain<ArgsOf<Name> & { defer?: unknown; lazy?: unknown }>;
 type Include = <Name extends string>(name: Name, args?: NoInfer<Args<Name>> | null, ...markup: unknown[]) => string;

@@ -2,11 +2,10 @@
 
 const side = document.getElementById('side');
 side?.querySelector('[aria-current]')?.scrollIntoView({ block: 'center' });
-
-let isDue = false;
+let due: number | undefined;
 
 async function refresh(): Promise<void> {
-  isDue = false;
+  due = undefined;
   const page = new DOMParser().parseFromString(await (await fetch(location.href)).text(), 'text/html');
   const list = page.getElementById('side');
   if (!list) return;
@@ -20,9 +19,7 @@ async function refresh(): Promise<void> {
 }
 
 function refreshSoon(): void {
-  if (isDue || !/\/_bricks\/?$/.test(location.pathname)) return;
-  isDue = true;
-  setTimeout(refresh, 100);
+  if (/\/_bricks\/?$/.test(location.pathname)) due ??= setTimeout(refresh, 100);
 }
 
 // The reload script passes on the server's events. A mounted site has none.

@@ -31,7 +31,6 @@ function frame(tab: keyof typeof TABS, main: Html, side?: Printable): Html {
   return documentOf(`${tab} · brickpipe`, body);
 }
 
-/** Unless the query names a request, it shows the newest page. */
 export function requestsPage(_site: Assembly, { requests }: History, query: URLSearchParams): Html {
   const all = requests.flatMap((request) => [request, ...request.updates]).flatMap(({ drawn }) => drawn ?? []);
   if (all.length === 0)

@@ -18,7 +18,6 @@ const MOST_REQUESTS = 100;
 /** For each page, so that a busy live brick doesn't crowd out the pages. */
 const MOST_UPDATES = 20;
 const MOST_BRICKS = 2000;
-/** A value whose JSON is longer than this is left out of a brick's sample parameters. */
 const LONGEST_SAMPLE = 4000;
 
 /** What the inspector remembers. It is plain data, so that it outlives a reload. */
@@ -28,7 +27,6 @@ export const newHistory = () => ({
   lastId: 0,
   /** The parameters that each brick last ran with, as JSON. */
   samples: new Map<string, string>(),
-  /** The stylesheets that the last page linked. */
   styles: [] as string[],
 });
 export type History = ReturnType<typeof newHistory>;
@@ -41,7 +39,6 @@ export interface Entry {
   drawn?: { id: number; summary: string; details: string };
 }
 
-/** The bricks of one request, and of the cache misses that it causes. */
 export class Trace extends Timeline {
   leftOut = 0;
   firstByte: number | undefined;
@@ -63,7 +60,6 @@ export class Trace extends Timeline {
     if (run.failure) obtain(this.errors, run.failure.error, () => run.failure!.origin);
   }
 
-  /** Notes an error of the request, and tells what is known of it. */
   failed(error: Error, { folders }: Catalogue): Problem {
     const origin = obtain(this.errors, error, () => undefined);
     const problem = problemOf(error);
@@ -74,11 +70,9 @@ export class Trace extends Timeline {
   }
 }
 
-/** Follows a request, and writes it into the history as it ends. */
 export function record(site: Assembly, history: History, req: Request, res: Response, onRecord: () => void): Trace {
   const { method, originalUrl } = req;
   const { requests } = history;
-  const { catalogue } = site;
   const page = pageUrlOf(originalUrl);
   const trace = new Trace();
   const entry: Entry = { updates: [] };
@@ -94,7 +88,7 @@ export function record(site: Assembly, history: History, req: Request, res: Resp
     const isNoise = sent ? sent.watch && sent.wanted.length === 0 : trace.timings.size === 0 && method === 'GET';
     if (entry.drawn || (isNoise && (res.statusCode < 400 || originalUrl === '/favicon.ico'))) return;
     const url = sent ? page : originalUrl;
-    entry.drawn = { id: ++history.lastId, ...drawRequest(trace, res, { method, url, sent, isWhole, catalogue }) };
+    entry.drawn = { id: ++history.lastId, ...drawRequest(trace, res, { method, url, sent, isWhole }, site.catalogue) };
     // An address names its page's URL but not one loading of it, so an update goes under the latest.
     const updates = sent && requests.find((one) => one.page === page)?.updates;
     if (!updates) keep();

@@ -13,13 +13,11 @@ import { brickLink } from './pages.js';
 import type { Trace } from './recorder.js';
 
 /** `sent` is there for a request to an instance's address. One that was broken off, or left, is not whole. */
-type Asked = { method: string; url: string; sent: AddressRequest | undefined; isWhole: boolean; catalogue: Catalogue };
+type Asked = { method: string; url: string; sent: AddressRequest | undefined; isWhole: boolean };
 
 const MOST_PROBLEMS = 10;
 
-/** A request's line in the list, and its own page. */
-export function drawRequest(trace: Trace, res: Response, asked: Asked): { summary: string; details: string } {
-  const { method, url, sent, isWhole, catalogue } = asked;
+export function drawRequest(trace: Trace, res: Response, { method, url, sent, isWhole }: Asked, catalogue: Catalogue) {
   const status = res.headersSent ? res.statusCode : undefined;
   const problems = [...trace.errors.keys()].slice(0, MOST_PROBLEMS).map((error) => trace.failed(error, catalogue));
   const { now, firstByte, leftOut } = trace;
