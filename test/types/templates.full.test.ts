@@ -366,7 +366,16 @@ test.each([
   ],
   [
     'builds',
-    { module: 'nodenext', strict: true, composite: true, declarationDir: 'types', outDir: 'out', rootDir: '.' },
+    {
+      module: 'nodenext',
+      strict: true,
+      composite: true,
+      incremental: true,
+      emitDeclarationOnly: true,
+      declarationDir: 'types',
+      outDir: 'out',
+      rootDir: '.',
+    },
     { 'bricks/a/view.pug': 'p= a.b ✗' },
   ],
 ])('follows a tsconfig.json that %s', async (_name, compilerOptions, view) => {
@@ -376,7 +385,7 @@ test.each([
     'bricks/b/router.ts': `export const url = '/b/:id';`,
     'bricks/b/view.hbs': "{{url 'b' id=id}}\n{{url 'b'}} ✗\n{{di}} ✗",
   };
-  await expectMarked({ ...files, ...view }, 'typescript5');
+  for (const { name } of COMPILERS) await expectMarked({ ...files, ...view }, name);
 });
 
 test.each([
