@@ -27,12 +27,18 @@ export interface TestCall extends FetchOptions {
   answer?(route: Route, replies: ReplySetup): RequestHandler | undefined;
 }
 
-export type Harness = Awaited<ReturnType<typeof openHarness>>;
+export interface Harness {
+  readonly assembly: Assembly;
+  /** Whatever host the URL names, the request goes to this site. */
+  request(url: string | URL, call: TestCall): Promise<globalThis.Response>;
+  /** Doesn't wait for a response that its test has left unread. */
+  close(): Promise<void>;
+}
 
 const calls = new WeakMap<Request, TestCall>();
 
 /** A site on a loopback port that doesn't keep the process alive, and the way to send it requests. */
-export async function openHarness(settings: Settings) {
+export async function openHarness(settings: Settings): Promise<Harness> {
   const blueprint = await readSite(settings);
   const store = await storeOf(blueprint);
   const tested = { ...blueprint, settings: withStandIns(withoutDrain(settings)) };
@@ -73,8 +79,7 @@ export async function openHarness(settings: Settings) {
 
   return {
     assembly,
-    /** Whatever host the URL names, the request goes to this site. */
-    async request(url: string | URL, call: TestCall): Promise<globalThis.Response> {
+    async request(url, call) {
       if (closed) refuse('The test site has been closed. Make another.');
       const { recording = new Recording(assembly, call.stub) } = call;
       function onConnect(socket: Socket): void {
@@ -84,8 +89,7 @@ export async function openHarness(settings: Settings) {
       }
       return send(origin, url, { ...call, onConnect });
     },
-    /** Doesn't wait for a response that its test has left unread. */
-    close(): Promise<void> {
+    close() {
       servers.destroy();
       return (closed ??= servers.drain(0).then(() => assembly.site.close()));
     },

@@ -23,7 +23,16 @@ const DATA = /\.(json|ndjson|jsonl|csv|txt)$/i;
 
 const isSkipped = (folder: string): boolean => /^(\.|node_modules$)/.test(path.basename(folder));
 
-export function watchProject(project: string, onSettled: (file?: string, needs?: Needs) => void) {
+interface Watcher {
+  ready: Promise<void>;
+  /** While the site doesn't load, a file that it has yet to import may be the cure. */
+  isBroken: boolean;
+  isPending(): boolean;
+  /** Without `needs`, a file needs what it did before, or else a restart. */
+  add(paths: string[], needs?: Needs): void;
+}
+
+export function watchProject(project: string, onSettled: (file?: string, needs?: Needs) => void): Watcher {
   /** The files and folders that the site uses. */
   const known = new Map<string, Needs>();
   const touched = new Map<string, Needs>();
@@ -41,13 +50,11 @@ export function watchProject(project: string, onSettled: (file?: string, needs?:
     return !folders.has(file);
   });
 
-  const watcher = {
-    ready: new Promise<void>((resolve) => ofProject.once('ready', resolve)),
-    /** While the site doesn't load, a file that it has yet to import may be the cure. */
+  const watcher: Watcher = {
+    ready: new Promise((resolve) => ofProject.once('ready', resolve)),
     isBroken: false,
-    isPending: (): boolean => touched.size > 0,
-    /** Without `needs`, a file needs what it did before, or else a restart. */
-    add(paths: string[], needs?: Needs): void {
+    isPending: () => touched.size > 0,
+    add(paths, needs) {
       const unknown = paths.filter((one) => !known.has(one));
       for (const one of needs ? paths : unknown) known.set(one, needs ?? 'restart');
       ofSite.add(unknown);

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import { createFilesMatcher, getTsconfig, type TsConfigJson } from 'get-tsconfig';
+import { createFilesMatcher, getTsconfig, type TsConfigJson, type TsConfigResult } from 'get-tsconfig';
 import { attempt, BrickpipeError } from '../../util/errors.js';
 import { walk } from '../../site/scan.js';
 import { projectOf } from '../../util/packages.js';
@@ -10,10 +10,10 @@ import { cacheOf, update } from './copies.js';
 
 /** `offset` is its place in the code that was given, or else -1. `lines` are the message, and then its reasons. */
 export type Diagnostic = { file: string; line: number; offset: number; code: number; lines: string[] };
-type Project = ReturnType<typeof readProject>;
+type Project = { root: string; tsconfig: TsConfigResult | undefined; sources: Map<string, string> };
 
 /** The modules around a folder of bricks say what the options can't: what middleware sets, and who renders whom. */
-export function readProject(root: string) {
+export function readProject(root: string): Project {
   const nearest = getTsconfig(root);
   const matches = nearest && createFilesMatcher(nearest);
   // One that leaves out the bricks is some other code's.

@@ -12,7 +12,7 @@ import { obtain } from '../../../util/maps.js';
 import { encoded, joinUrl, parseUrl } from '../../../util/url.js';
 import { type Problem, problemOf } from '../problem.js';
 import { onChunk } from '../reload.js';
-import { drawRequest } from './request.js';
+import { type Drawing, drawRequest } from './request.js';
 
 const MOST_REQUESTS = 100;
 /** For each page, so that a busy live brick doesn't crowd out the pages. */
@@ -20,23 +20,17 @@ const MOST_UPDATES = 20;
 const MOST_BRICKS = 2000;
 const LONGEST_SAMPLE = 4000;
 
-/** What the inspector remembers. It is plain data, so that it outlives a reload. */
-export const newHistory = () => ({
-  /** Newest first. */
-  requests: [] as Entry[],
-  lastId: 0,
-  /** The parameters that each brick last ran with, as JSON. */
-  samples: new Map<string, string>(),
-  styles: [] as string[],
-});
-export type History = ReturnType<typeof newHistory>;
+/** Plain data, so that it outlives a reload. `samples` has the parameters that each brick last ran with, as JSON. */
+export type History = { requests: Entry[]; lastId: number; samples: Map<string, string>; styles: string[] };
+
+export const newHistory = (): History => ({ requests: [], lastId: 0, samples: new Map(), styles: [] });
 
 export interface Entry {
   /** Its URL, if it was answered with HTML of its own, which may go on to ask for instances. */
   page?: string;
   /** Those requests, oldest first. A lazy brick's may be answered before its page has ended. */
   updates: Entry[];
-  drawn?: { id: number; summary: string; details: string };
+  drawn?: Drawing & { id: number };
 }
 
 export class Trace extends Timeline {

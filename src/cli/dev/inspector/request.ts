@@ -14,10 +14,12 @@ import type { Trace } from './recorder.js';
 
 /** `sent` is there for a request to an instance's address. One that was broken off, or left, is not whole. */
 type Asked = { method: string; url: string; sent: AddressRequest | undefined; isWhole: boolean };
+export type Drawing = { summary: string; details: string };
 
 const MOST_PROBLEMS = 10;
 
-export function drawRequest(trace: Trace, res: Response, { method, url, sent, isWhole }: Asked, catalogue: Catalogue) {
+export function drawRequest(trace: Trace, res: Response, asked: Asked, catalogue: Catalogue): Drawing {
+  const { method, url, sent, isWhole } = asked;
   const status = res.headersSent ? res.statusCode : undefined;
   const problems = [...trace.errors.keys()].slice(0, MOST_PROBLEMS).map((error) => trace.failed(error, catalogue));
   const { now, firstByte, leftOut } = trace;
