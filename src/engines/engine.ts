@@ -22,7 +22,6 @@ export interface HandlebarsOptions {
   allowProtoPropertiesByDefault?: boolean;
 }
 
-/** What every engine of a site is given. */
 export interface EngineSetup {
   helpers: Record<string, Helper>;
   /** The absolute path of the folder of plain templates, where an engine finds its own partials. */

@@ -9,7 +9,7 @@ export interface Call extends Place, Pick<Reference, 'args' | 'moreArgs' | 'wrap
   spelled: string | undefined;
 }
 
-/** What the core needs to know of a view, in any engine. The engine tells it what the view and its partials hold. */
+/** What the core needs to know of a view and its partials, in any engine. */
 export class Outline implements Omit<View, 'render'> {
   readonly file: string;
   readonly references: Reference[] = [];

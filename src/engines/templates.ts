@@ -11,15 +11,12 @@ import { nunjucksEngine } from './code/nunjucks.js';
 import { twigEngine } from './code/twig.js';
 import { type Compiler, type EngineSetup, lineAt, mistake } from './engine.js';
 import { handlebarsEngine } from './handlebars/index.js';
-import { type JsxViews, jsxViews } from './jsx/index.js';
+import { JsxViews } from './jsx/index.js';
 import { liquidEngine } from './liquid/index.js';
 import { pugEngine } from './pug/index.js';
 import { type TextType, textTypeOf } from './text-types.js';
 
-/**
- * A value of the site's `engines`: the name of a built-in engine or of one that consolidate knows, or a function.
- * See docs/engines.md.
- */
+/** A value of the site's `engines`: a built-in or consolidate engine's name, or a function. See docs/engines.md. */
 export type Engine = string | ExpressEngine;
 
 const DIRECT: Record<string, (setup: EngineSetup, choice: Engine) => Compiler> = {
@@ -44,7 +41,7 @@ const NEVER_ESCAPE = /^(?:bracket|jazz|just|liquor|plates|velocityjs|whiskers)$/
 /** Compiles template files, each with the engine for its extension. An engine is loaded with its first template. */
 export class Templates {
   readonly #setup: EngineSetup;
-  readonly #choices: Map<string, Engine>;
+  readonly #choices = new Map<string, Engine>();
   /** Whether `.html` is Handlebars only because nothing else was said. */
   readonly #assumesHtml: boolean;
   readonly #compiler = memoized((choice: Engine) =>
@@ -55,13 +52,12 @@ export class Templates {
 
   constructor(setup: EngineSetup, engines: Record<string, Engine> = {}) {
     this.#setup = setup;
-    this.#jsx = jsxViews(setup);
-    const chosen = Object.entries({ ...DEFAULTS, ...engines });
-    this.#choices = new Map(
-      chosen.map(([extension, choice]) => [extension.toLowerCase().replace(/^\.?/, '.'), choice]),
-    );
+    this.#jsx = new JsxViews(setup);
+    for (const [extension, choice] of Object.entries({ ...DEFAULTS, ...engines })) {
+      assertKnown(choice);
+      this.#choices.set(extension.toLowerCase().replace(/^\.?/, '.'), choice);
+    }
     this.#assumesHtml = !Object.keys(engines).some((extension) => /^\.?html$/i.test(extension));
-    for (const choice of this.#choices.values()) assertKnown(choice);
   }
 
   /** Unless `engines` names that extension, a .tsx file is judged by what it holds, and so needs its absolute path. */

@@ -77,7 +77,6 @@ const TYPES: [RegExp, TextType | undefined][] = [
   [/^text\//, PLAIN],
 ];
 
-/** A view whose second extension is one of XML's. */
 export const XML_VIEW = /\.(?:xml|svg|rss|atom|xhtml)\.\w+$/i;
 
 /** Undefined for markup, where each engine escapes in its own way. */

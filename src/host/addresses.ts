@@ -24,10 +24,7 @@ export const HOW_TO_MOVE =
   "To have the whole page made by brickpipe, make its view a brick, and move its route into the site's options: " +
   "routes: [{ url: '/orders/:id', brick: 'order', middleware: [requireUser], handler }]. See docs/adoption.md.";
 
-/**
- * A request to an address on a host app's page goes to that page's GET route, and so meets all its guards.
- * It is answered only if the app then renders a view that still includes the instance.
- */
+/** An address on a host app's page goes through that page's GET route, whose view must still have the instance. */
 export class HostedAddresses {
   readonly #updates: Attached;
   readonly #replies: ReplySetup;

@@ -21,10 +21,7 @@ export const VIEW: View = { render: () => '', references: [], mayFillSlots: true
 /** An id is this, which no visit's begins with, and an index. */
 const OWN = `0${randomDigits(7)}`;
 
-/**
- * What the host app's own engine has made of one of its views. Nothing runs until that engine is done, so each call is
- * noted and gets a marker. A view that makes none costs no visit.
- */
+/** What a host app's engine has made of a view. Nothing runs until it is done, so each call only gets a marker. */
 export class Draft {
   html = '';
   readonly included: Included[] = [];

@@ -1,19 +1,15 @@
+// The host app's engine knows brickpipe only by its locals. No view may notice them, and the app's own always win.
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Application, Response } from 'express';
 import { PAGE_FUNCTIONS } from '../engines/code/page-functions.js';
 import { callName } from '../engines/code/run.js';
 import type { ViewHost } from '../engines/html/view.js';
-import { Wraps } from '../engines/wraps.js';
+import { fill, wrapped } from '../engines/wraps.js';
 import { type Context, isRecord } from '../util/context.js';
 import { isFile, readTextFile } from '../util/disk.js';
 import { parentsIn, parseScript } from '../util/javascript.js';
 import type { Draft } from './draft.js';
-
-/*
- * The host app's own engine renders its views, and knows brickpipe only by what it finds among the locals. No view may
- * notice those unless it calls one, and the app's own helpers and locals always win.
- */
 
 type Callable = (...args: unknown[]) => unknown;
 type Nunjucks = { globals: Context; filters: { safe: Callable }; loaders: { searchPaths?: string[] }[] };
@@ -46,7 +42,6 @@ export function withEngine(view: string, app: Application, render: () => void): 
   });
 }
 
-/** The locals for one rendering. */
 export function localsFor(view: string, options: Context, res: Response, page: Draft): Context {
   const { app } = res;
   const { extension, expressHandlebars } = engineOf(view, app);
@@ -80,12 +75,9 @@ export function localsFor(view: string, options: Context, res: Response, page: D
 }
 
 const HOOK = callName('pug');
-const wraps = new Wraps('Put it inside the call of the brick that takes it.');
+const FILL_USAGE = 'Put it inside the call of the brick that takes it.';
 
-/**
- * Has a template's code begin by calling the hook, with a way to its output. A call of one of our names falls back on
- * what the hook gives, so that `if url` goes on meaning the app's field.
- */
+/** Has a template begin by calling the hook. Only calls fall back on it, so `if url` stays the app's field. */
 const PUG_PLUGIN = {
   postCodeGen(code: string): string {
     const nodes = NAMES.some((name) => calls(code, name)) ? [...parentsIn(parseScript(code)).keys()] : [];
@@ -112,11 +104,11 @@ function pugMixins(page: Draft, swap: (html: string) => string): object {
   return {
     [HOOK]: (name: string) => functionOf(name, page),
     brick(this: Mixin, name: unknown, args?: Context): void {
-      const marker = page.include(name, args, undefined, this?.block && wraps.capture(page, capture(this)));
+      const marker = page.include(name, args, undefined, this?.block && wrapped(page, capture(this)));
       swap(swap('') + marker);
     },
     fill(this: Mixin, name: unknown): void {
-      wraps.fill(page, name, capture(this));
+      fill(page, name, capture(this), FILL_USAGE);
     },
   };
 }
@@ -144,11 +136,11 @@ function handlebarsHelper(page: Draft, own: Callable | undefined): Callable {
     switch (name.replace('@root.', '')) {
       case 'include': {
         const item = fields ?? (isRecord(this) && this !== data?.root ? this : undefined);
-        const more = { passesScope: fields !== undefined, ...(block && wraps.capture(page, block)) };
+        const more = { passesScope: fields !== undefined, ...(block && wrapped(page, block)) };
         return html(page.include(first, hash, item, more));
       }
       case 'fill':
-        return wraps.fill(page, first, block);
+        return fill(page, first, block, FILL_USAGE);
       case 'contentOf':
         return html(page.contentOf(first));
       case 'url':

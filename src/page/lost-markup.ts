@@ -1,14 +1,10 @@
+// A view whose source doesn't so much as name some markup can never print it. Whatever might be a use counts as one.
 import { BrickpipeError } from '../util/errors.js';
 import { suggest } from '../util/check.js';
 import { readTextFile } from '../util/disk.js';
 import type { View } from '../engines/html/view.js';
 import type { Run } from '../brick/run.js';
 import { namesOthers } from './graph.js';
-
-/*
- * A view may leave out markup that it was given, under some condition. But one whose source doesn't so much as name
- * that markup can never print it. Whatever might be a use counts as one.
- */
 
 /** What a view can print of the markup that it is given. */
 export interface Places {

@@ -11,7 +11,7 @@ import { keyOf } from '../util/value-key.js';
 import type { Brick } from '../brick/brick.js';
 import type { Runtime } from '../brick/runtime.js';
 import { Visit, type VisitOptions } from '../brick/visit.js';
-import { withNamedArguments } from '../engines/handlebars/named-arguments.js';
+import { withNamedArguments } from '../engines/handlebars/helpers.js';
 import { watchRequest } from './request-reads.js';
 
 /**

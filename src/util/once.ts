@@ -16,8 +16,13 @@ export function lazily<Value>(make: () => Value): () => Value {
   return () => (made ??= { value: make() }).value;
 }
 
-/** Makes a value for each key when that is first asked for. It keeps them all, so keys must not come from visitors. */
-export function memoized<Key, Value>(make: (key: Key) => Value): (key: Key) => Value {
+/** Makes a value for each key when that is first asked for. If keys come from visitors, give the `most` to keep. */
+export function memoized<Key, Value>(make: (key: Key) => Value, most = Infinity): (key: Key) => Value {
   const made = new Map<Key, Value>();
-  return (key) => (made.has(key) ? made : made.set(key, make(key))).get(key)!;
+  return (key) => {
+    const known = made.get(key);
+    if (known !== undefined || made.has(key)) return known!;
+    if (made.size === most) made.clear();
+    return made.set(key, make(key)).get(key)!;
+  };
 }

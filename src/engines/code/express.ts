@@ -65,10 +65,7 @@ function watchWords(locals: Context, words: ReadonlySet<unknown>, watch: Watch):
   });
 }
 
-/**
- * consolidate takes one object for both options and data. So each template is first rendered with no data, which
- * leaves it compiled in consolidate's cache, and the names that consolidate itself reads are never the data's.
- */
+/** consolidate takes options and data in one object, so each template is first compiled by a rendering with no data. */
 function precompiled(name: string, source: string, file: string, views: string, functions: string[]): Render {
   const engine = consolidate()[name]!;
   // That cache is the process's and goes by file name, which must therefore change with the text.

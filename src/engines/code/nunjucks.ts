@@ -89,7 +89,6 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
     }),
   };
 
-  /** A template that uses `runtime`. */
   function precompile(source: string, file: string): Source {
     try {
       const parts = new Function(nunjucks.compiler.compile(source, [], [], file))() as { root: Root };
@@ -122,9 +121,10 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
     const nodes = nodesIn(attempt(() => nunjucks.parser.parse(source)));
     const macros = namesOf(nodes.flatMap((node) => (node.typename === 'Macro' ? node.name! : nodesIn(node.names))));
     const calls = nodes.flatMap((node) => callOf(node, file)).filter(({ name }) => !macros.includes(name));
-    const mistakesIn = ({ name, lineno }: Node): Error[] =>
-      filterMistakes(String(name!.value), filters, setup, { file, line: lineno + 1 });
-    throwAll(nodes.filter(({ typename }) => typename === 'Filter').flatMap(mistakesIn));
+    const used = nodes.flatMap(({ typename, name }) => (typename === 'Filter' ? name! : []));
+    throwAll(
+      used.flatMap(({ value, lineno }) => filterMistakes(`${value}`, filters, setup, { file, line: lineno + 1 })),
+    );
 
     const labels = new Set(nodes.flatMap(({ name, key }) => [name, key]));
     const handed = nodes.flatMap(({ typename, name, args, value }) => {
@@ -162,7 +162,6 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
   };
 }
 
-/** The node and all that are under it, in the order of the template. */
 function nodesIn(value: unknown): Node[] {
   if (Array.isArray(value)) return value.flatMap(nodesIn);
   return typeof (value as Node)?.typename === 'string' ? [value as Node, ...nodesIn(Object.values(value!))] : [];

@@ -59,7 +59,6 @@ function markupOf(html: unknown, fills: unknown): IncludeExtras | undefined {
 /** So that `{ footer: isAdmin && html }` is a fill inside a condition. */
 const isGiven = (html: unknown): boolean => html != null && html !== false;
 
-/** The page's functions, any of the engine's own, and the site's helpers. */
 export function functionsOf({ helpers }: EngineSetup, more?: Record<string, Maker>): Functions {
   const functions = new Map<string, Maker>(Object.entries({ ...PAGE_FUNCTIONS, ...more }));
   for (const [name, helper] of Object.entries(helpers)) {

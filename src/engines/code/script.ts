@@ -7,7 +7,6 @@ import { type EngineSetup, mistake, type Place } from '../engine.js';
 import type { Outline } from '../outline.js';
 import { addCalls, type NamedCall } from './page-functions.js';
 
-/** As much of eslint-scope as is used here. */
 interface Scope {
   set: Map<string, Variable>;
   references: Mention[];
@@ -34,7 +33,6 @@ export interface Generated {
   callee(name: string, call: Oxc.CallExpression): string;
 }
 
-/** That code, and what it asks of its locals. */
 export interface Script {
   /** With its callees replaced, and `$readable` around each value that is used as a string. */
   code: string;
@@ -43,14 +41,12 @@ export interface Script {
   values: Set<string>;
   /** The names that it sets, or passes to where they may be called later, as in `names.map(brick)`. */
   handedOn: Set<string>;
-  /** The variables that it takes from outside. */
   mentioned: Set<string>;
   /** It may reach any of its locals, by a name that it computes. */
   isOpen: boolean;
 }
 
-/** The variables of the code that Pug and EJS generate. */
-const GENERATED = /^(?:pug|pug_\w+|\$\$obj|__append|__line|__output|escapeFn)$/;
+const ENGINES_VARIABLE = /^(?:pug|pug_\w+|\$\$obj|__append|__line|__output|escapeFn)$/;
 
 export function readScript(generated: Generated): Script {
   const { code } = generated;
@@ -133,10 +129,7 @@ export function scopesOf(tree: Oxc.Program, options?: object): Scope[] {
 
 type Names = { free: Oxc.IdentifierReference[]; assigned: Set<string>; mentioned: Set<string> };
 
-/**
- * Each mention of a name that comes from outside, in order. A top-level `var` shares its variable with the local of
- * that name, so it is the template's own only if it is assigned before it is read.
- */
+/** A top-level `var` shares its variable with the local of that name, so it is free unless it is set first. */
 export function freeNames(tree: Oxc.Program): Names {
   const globalScope = scopesOf(tree)[0]!;
   const moment = (mention: Mention): number =>
@@ -148,7 +141,7 @@ export function freeNames(tree: Oxc.Program): Names {
   for (const mention of globalScope.through.toSorted((a, b) => moment(a) - moment(b))) {
     const { name } = mention.identifier;
     const isDeclared = globalScope.set.get(name)?.defs.some(({ type }) => type === 'FunctionName');
-    if (isDeclared || assigned.has(name) || GENERATED.test(name)) continue;
+    if (isDeclared || assigned.has(name) || ENGINES_VARIABLE.test(name)) continue;
     if (!mention.isWriteOnly()) {
       read.add(name);
       free.push(mention.identifier);
@@ -202,7 +195,7 @@ function isOptional(node: Oxc.Node): boolean {
 
 function isGenerated(node: Oxc.Node): boolean {
   if (node.type === 'MemberExpression') return isGenerated(node.object);
-  return node.type === 'Identifier' && GENERATED.test(node.name);
+  return node.type === 'Identifier' && ENGINES_VARIABLE.test(node.name);
 }
 
 function keyOf(node: Oxc.MemberExpression | Oxc.ObjectPropertyKind): string | undefined {

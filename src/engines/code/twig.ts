@@ -14,7 +14,6 @@ type Parse = (token: { value?: string; fn?: string }, stack: unknown[], context:
 
 type Package = { factory(): Package; extend(use: (insides: Twig) => void): void };
 
-/** As much of what `extend` hands out as is used here. */
 interface Twig {
   cache: boolean;
   filters: Record<string, Filter>;
@@ -41,8 +40,7 @@ export function twigEngine(setup: EngineSetup): Compiler {
   const { helpers, views, debug, text } = setup;
   const twig = ownInstance(loadPeer<Package>('twig', 'A Twig view', views));
   twig.cache = !debug;
-  const load = (path: string, options: object) => new twig.Template({ ...options, path, data: readTextFile(path) });
-  twig.Templates.registerLoader('fs', load);
+  twig.Templates.registerLoader('fs', (path, given) => new twig.Template({ ...given, path, data: readTextFile(path) }));
 
   /** An empty one stays falsy. */
   const asHtml = (html: unknown): unknown => html && twig.Markup(html);
@@ -81,10 +79,9 @@ export function twigEngine(setup: EngineSetup): Compiler {
     };
   }
 
-  if (text) {
-    const { escape } = twig.filters;
+  const { escape } = twig.filters;
+  if (text)
     twig.filters.escape = (value, args) => (args?.[0] === 'text' ? text.escape(String(value)) : escape!(value, args));
-  }
 
   return (source, file) => {
     let template: InstanceType<Twig['Template']>;
@@ -125,6 +122,5 @@ function asData(value: unknown): unknown {
 
 const isTwigs = (value: unknown): boolean => value instanceof String || (isPlainData(value) && '_keys' in value);
 
-function isHtml(value: unknown): boolean {
-  return value instanceof String && 'twigMarkup' in value && (value.twigMarkup === true || value.twigMarkup === 'html');
-}
+const isHtml = (value: unknown): boolean =>
+  value instanceof String && 'twigMarkup' in value && (value.twigMarkup === true || value.twigMarkup === 'html');

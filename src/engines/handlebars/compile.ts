@@ -1,10 +1,10 @@
 import { Fixed } from '../../util/tape.js';
 import { mistake } from '../engine.js';
 import { Expressions, quote, type Scope, SELF } from './expressions.js';
-import { type PageHelper, reserved } from './page-helpers.js';
+import type { PageHelper } from './page-helpers.js';
 import type { Template } from './read.js';
 import type { Render, Runtime } from './runtime.js';
-import { type Block, calleeOf, CONTROL, type Environment } from './syntax.js';
+import { type Block, calleeOf, CONTROL, type Environment, reserved } from './syntax.js';
 import type { Literal, Program, Statement } from './syntax.js';
 
 /** With fewer of these than the limit, a template can't be nested too deeply for V8. */
@@ -14,10 +14,7 @@ const MOST_OPENINGS = 100;
 /** A view and a partial give their HTML. For `bytes`, a view prints it on the tape. */
 type Form = 'view' | 'partial' | 'bytes';
 
-/**
- * Compiles Handlebars' syntax tree straight to JavaScript. The built-in blocks become conditions and loops, which
- * spares the closures, options and generic lookups that Handlebars' own code makes on each render.
- */
+/** The built-in blocks become conditions and loops, which spares the closures and lookups of Handlebars' own code. */
 export function createCompiler(
   handlebars: Environment,
   pageHelpers: Map<string, PageHelper>,
@@ -85,7 +82,8 @@ class Programs {
 
   #program({ body, inlines }: Program, scope: Scope): string {
     const { climbs } = this.#expressions;
-    const code = this.#prints ? this.#print(body, scope) : this.#concatenate(body, scope);
+    const steps = this.#prints && body.filter(isPrinted).map((statement) => this.#printStep(statement, scope));
+    const code = steps ? `${steps.join(';\n')}; return '';` : this.#concatenate(body, scope);
     let enter = this.#expressions.climbs > climbs && !inlines ? 'up = descend(up, context);' : '';
     if (inlines === 'defines') {
       this.#expressions.climbs++;
@@ -100,56 +98,45 @@ class Programs {
     );
   }
 
-  #print(body: Statement[], scope: Scope): string {
-    const steps = body.filter(isPrinted).map((statement) => {
-      if (statement.type === 'ContentStatement') return this.#printText(statement.value);
-      const line = `line = ${statement.loc.start.line}`;
-      if (statement.type === 'MustacheStatement' && statement.escaped) {
-        return calleeOf(statement).original === reserved('action')
-          ? `${line}, host.print(host.action(${this.#expressions.expression(statement.params[0]!, scope)}, true))`
-          : `${line}, printEscaped(${this.#expressions.call(statement, scope)}, host)`;
-      }
-      if (
-        statement.type === 'BlockStatement' &&
-        isControl(statement) &&
-        this.#expressions.kindOf(statement, scope) === 'helper'
-      )
-        return `${line}, ${this.#block(statement, scope)}`;
-      if (statement.type === 'MustacheStatement') {
-        const { original } = calleeOf(statement);
-        const isInHead =
-          original === reserved('assets') && (statement.hash!.pairs[0]!.value as Literal).value === 'head';
-        if (isInHead) return 'host.printAssets()';
-        const isBlock = original === 'block' && this.#expressions.kindOf(statement, scope) === 'word';
-        if (isBlock) return `${line}, ${this.#expressions.printBlock(statement, scope)}`;
-      }
-      this.#prints = false;
-      const html = this.#statement(statement, scope);
-      this.#prints = true;
-      return `host.print('' + (${html} ?? ''))`;
-    });
-    return `${steps.join(';\n')}; return '';`;
+  #printStep(statement: Statement, scope: Scope): string {
+    if (statement.type === 'ContentStatement') return this.#printText(statement.value);
+    const expressions = this.#expressions;
+    const line = `line = ${statement.loc.start.line}`;
+    if (statement.type === 'MustacheStatement') {
+      const { original: name } = calleeOf(statement);
+      if (statement.escaped && name === reserved('action'))
+        return `${line}, host.print(host.action(${expressions.expression(statement.params[0]!, scope)}, true))`;
+      if (statement.escaped) return `${line}, printEscaped(${expressions.call(statement, scope)}, host)`;
+      if (name === reserved('assets') && (statement.hash!.pairs[0]!.value as Literal).value === 'head')
+        return 'host.printAssets()';
+      if (name === 'block' && expressions.kindOf(statement, scope) === 'word')
+        return `${line}, ${expressions.printBlock(statement, scope)}`;
+    }
+    if (
+      statement.type === 'BlockStatement' &&
+      isControl(statement) &&
+      expressions.kindOf(statement, scope) === 'helper'
+    )
+      return `${line}, ${this.#block(statement, scope)}`;
+    this.#prints = false;
+    const html = this.#statement(statement, scope);
+    this.#prints = true;
+    return `host.print('' + (${html} ?? ''))`;
   }
 
   #printText(text: string): string {
     return `tape.fixed(${this.#expressions.constant(new Fixed(text))})`;
   }
 
-  /**
-   * Handlebars joins unescaped values with a bare `+`, so the grouping shows when they are not strings. This is its
-   * grouping: one sum, broken only at a block that is named by a word alone.
-   */
+  /** Groups as Handlebars does, which shows when values aren't strings: one sum, broken only at a word's block. */
   #concatenate(body: Statement[], scope: Scope): string {
     const steps: string[] = [];
     let terms: string[] = [];
     for (const statement of body) {
       const code = this.#statement(statement, scope);
       if (code === undefined) continue;
-      if (
-        body.length > 1 &&
-        statement.type === 'BlockStatement' &&
-        this.#expressions.kindOf(statement, scope) === 'word'
-      ) {
+      const isWord = statement.type === 'BlockStatement' && this.#expressions.kindOf(statement, scope) === 'word';
+      if (isWord && body.length > 1) {
         if (steps.length === 0) steps.push(`html = ${terms.join(' + ') || "''"};`);
         else if (terms.length > 0) steps.push(`html += ${terms.join(' + ')};`);
         steps.push(`if ((value = ${code}) != null) html += value;`);
@@ -164,26 +151,17 @@ class Programs {
 
   #statement(statement: Statement, scope: Scope): string | undefined {
     const at = (code: string): string => `(line = ${statement.loc.start.line}, ${code})`;
-    switch (statement.type) {
-      case 'ContentStatement':
-        return statement.value ? quote(statement.value) : undefined;
-      case 'MustacheStatement': {
-        const value = this.#expressions.call(statement, scope);
-        const text = statement.escaped ? `escape(${value})` : value;
-        return at(this.#isPartial ? `printed(${text}, root)` : text);
-      }
-      case 'BlockStatement':
-        return at(this.#block(statement, scope));
-      case 'PartialStatement':
-        return at(this.#expressions.partial(statement, scope));
-      default:
-        return undefined;
-    }
+    if (statement.type === 'ContentStatement') return statement.value ? quote(statement.value) : undefined;
+    if (statement.type === 'BlockStatement') return at(this.#block(statement, scope));
+    if (statement.type === 'PartialStatement') return at(this.#expressions.partial(statement, scope));
+    if (statement.type !== 'MustacheStatement') return undefined;
+    const value = this.#expressions.call(statement, scope);
+    const text = statement.escaped ? `escape(${value})` : value;
+    return at(this.#isPartial ? `printed(${text}, root)` : text);
   }
 
   #block(block: Block, scope: Scope): string {
     const expressions = this.#expressions;
-    const isHelper = expressions.kindOf(block, scope) === 'helper';
     const main = this.#branch(block.program, scope);
     const inverse = this.#branch(block.inverse, scope);
     const pageCall = expressions.pageCall(block, scope, main.run(SELF));
@@ -191,7 +169,7 @@ class Programs {
 
     const blocks = `fn: ${main.bound}, inverse: ${inverse.bound}, `;
     const [param, surplus] = block.params;
-    const isPlain = isHelper && param && !surplus && !block.hash;
+    const isPlain = expressions.kindOf(block, scope) === 'helper' && param && !surplus && !block.hash;
     const name = calleeOf(block).original;
     if (!isPlain || !CONTROL.has(name)) return expressions.call(block, scope, blocks);
 

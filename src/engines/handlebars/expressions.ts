@@ -1,15 +1,9 @@
-import { includeName, type PageHelper, reserved } from './page-helpers.js';
-import { BUILT_IN, calleeOf, hasArguments, isScoped, isWord } from './syntax.js';
+import { includeName, type PageHelper } from './page-helpers.js';
+import { BUILT_IN, calleeOf, hasArguments, isScoped, isWord, reserved } from './syntax.js';
 import type { Call, Environment, Expression, PartialCall, Path } from './syntax.js';
 
 /** The names of the block parameters in reach: a list for each enclosing `as |…|`, the outermost first. */
 export type Scope = string[][];
-
-/**
- * How Handlebars reads a call: as one of a helper, as a plain value, or as a word, which is a helper's name if
- * there is such a helper and a field's otherwise.
- */
-export type CallKind = 'helper' | 'value' | 'word';
 
 const LOOP_VARIABLES = new Set(['root', 'key', 'index', 'first', 'last']);
 
@@ -25,12 +19,8 @@ export const SELF = '(context ?? nullContext)';
 /** The only way by which a template's text or names enter generated code. */
 export const quote = (text: string): string => JSON.stringify(text);
 
-/**
- * Writes JavaScript for a template's expressions. The code may use the runtime, a program's parameters, and its
- * two scratch variables, `owner` and `value`, which never hold anything across a nested expression.
- */
+/** Writes JavaScript. Its scratch variables, `owner` and `value`, never hold anything across a nested expression. */
 export class Expressions {
-  /** Values that the code refers to by name, instead of spelling them out. */
   readonly constants = new Map<unknown, string>();
   /** The field that each place reads of the view's scope. Their readers are costly, so the code itself makes them. */
   readonly fields: string[] = [];
@@ -38,10 +28,7 @@ export class Expressions {
   climbs = 0;
   /** Whether `@` variables other than a loop's may exist, which a loop must then pass on. */
   hasCustomData = false;
-  /**
-   * Whether other code is sure to be given the view's context, or to compare it. If not, the host stands for it, and
-   * `real` makes it only for a function in the data.
-   */
+  /** Unless other code is sure to get the view's context, the host stands for it, and `real` makes it on demand. */
   handsOnContext = false;
   readonly #helpers: Environment['helpers'];
   readonly #pageHelpers: Map<string, PageHelper>;
@@ -63,7 +50,8 @@ export class Expressions {
     return typeof node.value === 'string' ? quote(node.value) : String(node.value);
   }
 
-  kindOf(call: Call, scope: Scope): CallKind {
+  /** How Handlebars reads a call. A `word` is a helper's name if there is such a helper, and a field's otherwise. */
+  kindOf(call: Call, scope: Scope): 'helper' | 'value' | 'word' {
     const path = calleeOf(call);
     const [name = ''] = path.parts;
     if (isWord(path) && blockParam(name, scope)) return 'value';
@@ -72,7 +60,7 @@ export class Expressions {
     return BUILT_IN.has(name) ? 'helper' : 'word';
   }
 
-  /** The result of a call. `blocks` is the code of a block's `fn` and `inverse` options. */
+  /** `blocks` is the code of a block's `fn` and `inverse` options. */
   call(call: Call, scope: Scope, blocks = ''): string {
     const path = calleeOf(call);
     const [name = ''] = path.parts;
@@ -80,16 +68,11 @@ export class Expressions {
     this.handsOnContext ||= blocks !== '';
     if (kind === 'helper') return this.#helperCall(call, scope, blocks);
 
+    const options = this.#options(call, kind === 'value' ? path.original : name, '{}', blocks);
     // A block that names no helper is a section: Handlebars chooses what to do with it by its value.
-    const section = (value: string, options: string): string =>
+    const section = (value: string): string =>
       blocks ? `blockHelperMissing.call(context, ${value}, ${options})` : value;
-    if (kind === 'value') {
-      return section(
-        `lambda(${this.#path(path, scope)}, context, host)`,
-        this.#options(call, path.original, '{}', blocks),
-      );
-    }
-    const options = this.#options(call, name, '{}', blocks);
+    if (kind === 'value') return section(`lambda(${this.#path(path, scope)}, context, host)`);
     const helper = this.#helper(name);
     if (helper) return `${helper}.call(${SELF}, ${options})`;
     const field = `(value = ${this.#path(path, scope)})`;
@@ -99,7 +82,6 @@ export class Expressions {
     const isGlobal = `value == null && ${mayAnswer} && (value = helperMissing)`;
     return section(
       `(typeof ${field} === 'function' || (${isGlobal}) ? value.call(real(${SELF}, host), ${options}) : value)`,
-      options,
     );
   }
 
@@ -114,9 +96,9 @@ export class Expressions {
 
   /** A call of a page helper, or undefined if it is another's. `block` is the code that renders its block. */
   pageCall(call: Call, scope: Scope, block?: string): string | undefined {
-    const helper = this.#pageHelpers.get(calleeOf(call).original);
-    if (!helper) return undefined;
     const { original } = calleeOf(call);
+    const helper = this.#pageHelpers.get(original);
+    if (!helper) return undefined;
     this.handsOnContext ||= !BLIND_TO_CONTEXT.includes(original);
     const impliesItem = IMPLIES_ITEM.includes(original);
     const [first, second = 'undefined'] = call.params.map((param, index) =>
@@ -127,8 +109,7 @@ export class Expressions {
   }
 
   /** The HTML of a partial whose name is literal. inline.ts has rewritten all others. */
-  partial(call: PartialCall, scope: Scope): string {
-    const { name, params, indent } = call;
+  partial({ name, params, indent }: PartialCall, scope: Scope): string {
     this.hasCustomData = this.handsOnContext = true;
     const context = params[0] ? this.expression(params[0], scope) : 'context';
     const html = `partial(${quote(String((name as Path).original))})(${context}, host, root, data)`;
@@ -210,11 +191,7 @@ function walk(start: string, names: string[], stopAtFalsy: boolean): string {
   return `(value = ${start}, ${steps.join(', ')}, value)`;
 }
 
-/**
- * Reads a property of `owner`, spelled out at each place so that V8 learns the shapes that occur there. Templates
- * see own properties and a class's getters. For a plain object, V8 settles the first test of that from the shape
- * alone, which `hasOwn` never allows.
- */
+/** Spelled out at each place, so that V8 settles the test for a plain object from its shape, as it can't `hasOwn`. */
 function read(name: string): string {
   const key = quote(name);
   if (name in Object.prototype) return `lookupProperty(owner, ${key})`;

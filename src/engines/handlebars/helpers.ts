@@ -1,12 +1,12 @@
 import path from 'node:path';
 import type { HelperOptions } from 'handlebars';
-import type { Context } from '../../util/context.js';
+import { type Context, isRecord } from '../../util/context.js';
 import { loadDependency, loadedFrom, placesOf } from '../../util/packages.js';
 import { suggest } from '../../util/check.js';
 import { watched } from '../html/markers.js';
 import { type EngineSetup, type Helper, mistake } from '../engine.js';
 import { toJson } from '../text-types.js';
-import { BUILT_IN, COMPILED_IN, type Environment, PAGE_CALLS } from './syntax.js';
+import { BUILT_IN, COMPILED_IN, type Environment, PAGE_CALLS, reserved } from './syntax.js';
 
 type Hook = (this: unknown, ...args: unknown[]) => unknown;
 type Options = Partial<HelperOptions> & { name: string };
@@ -80,10 +80,7 @@ export class Registered {
     return undefined;
   }
 
-  /**
-   * What a call with arguments calls. In `{{date date}}`, a field that is no function gives way to the helper.
-   * A function of the view's own context, such as `t`, is in reach inside a loop or a partial too.
-   */
+  /** In `{{date date}}`, a field that is no function gives way. The view's own `t` is in reach in a loop too. */
   readonly callee = (field: unknown, name: string, root: Context | undefined): unknown => {
     if (typeof field === 'function') return watched(name, field as Hook);
     const local = root && Object.hasOwn(root, name) && typeof root[name] === 'function' ? root[name] : undefined;
@@ -91,7 +88,6 @@ export class Registered {
     return found ? watched(name, found) : (DEFAULT_HELPERS.get(name) ?? field);
   };
 
-  /** A partial's text, or a template that has been compiled. */
   partial(name: string): unknown {
     this.catchUp();
     return this.copies.find(({ partials }) => Object.hasOwn(partials, name))?.partials[name];
@@ -108,14 +104,13 @@ export class Registered {
 /** Holds what a block helper returned, where Handlebars expects the value of a section. */
 const RENDERED = Symbol('rendered');
 
-/** Gives an instance of Handlebars the site's helpers. */
 export function registerHelpers(handlebars: Environment, { helpers }: EngineSetup, registered: Registered): void {
   const own = Object.entries(helpers).filter(([name, helper]) => !registered.isBuiltIn(name, helper));
   const names = own.map(([name]) => name);
   for (const [name, helper] of own) handlebars.registerHelper(name, watched(name, helper as Hook));
   // Once a site replaces any of Handlebars' own, templates call them all by a second name, like any other helper.
   if (names.some((name) => BUILT_IN.has(name) && name !== 'log'))
-    for (const name of COMPILED_IN) handlebars.registerHelper(`\0${name}`, handlebars.helpers[name]!);
+    for (const name of COMPILED_IN) handlebars.registerHelper(reserved(name), handlebars.helpers[name]!);
   const { helperMissing, blockHelperMissing } = handlebars.helpers as Record<string, Hook>;
 
   // Handlebars calls these when neither a helper nor a field answers. That is when a global helper gets its turn.
@@ -138,4 +133,16 @@ export function registerHelpers(handlebars: Environment, { helpers }: EngineSetu
       return blockHelperMissing!.call(this, value, Object.assign(options as object, { blockParams: [] }));
     },
   } satisfies Record<string, Hook>);
+}
+
+/** Has `{{t 'by' name=author}}` call `t('by', { name: author })`. Handlebars' options are that one's prototype. */
+export function withNamedArguments<Callable extends Function>(plain: Callable): Callable {
+  return new Proxy(plain, {
+    apply(target, self, args: unknown[]): unknown {
+      const last = args.at(-1);
+      const isOptions = isRecord(last) && isRecord(last.hash) && isRecord(last.loc) && 'data' in last;
+      const given = isOptions ? args.with(-1, Object.setPrototypeOf({ ...(last.hash as Context) }, last)) : args;
+      return Reflect.apply(target, self, given);
+    },
+  });
 }

@@ -5,14 +5,13 @@ import { type Compiler, type EngineSetup, mistake } from '../engine.js';
 import { canPrint, createCompiler } from './compile.js';
 import { Registered, registerHelpers } from './helpers.js';
 import { servePartials } from './inline.js';
-import { createPageHelpers, reserved } from './page-helpers.js';
+import { createPageHelpers } from './page-helpers.js';
 import { partialsOf } from './partials.js';
 import { readTemplate, type Template } from './read.js';
 import { withRootClass } from './root-class.js';
 import { createRuntime, type Render } from './runtime.js';
 import type { Environment } from './syntax.js';
 
-/** Handlebars parses each template, which is then compiled straight to JavaScript. */
 export function handlebarsEngine(setup: EngineSetup): Compiler {
   // Unless the app has loaded it, its build as one file is taken, which loads in half the time.
   const library = loadedFrom<Environment>(placesOf('handlebars').at(-1)!);
@@ -21,10 +20,9 @@ export function handlebarsEngine(setup: EngineSetup): Compiler {
   registerHelpers(handlebars, setup, registered);
   const runtime = createRuntime(handlebars, registered, setup);
   const pageHelpers = createPageHelpers(handlebars, registered, runtime);
-  pageHelpers.set(reserved('view'), (host, root) => [host, root]);
   const partials = partialsOf(setup, registered, (source, file) => {
     const template = read(source, file, true);
-    return { source, template, render: compile(template, 'partial') };
+    return { template, render: compile(template, 'partial') };
   });
   runtime.partial = servePartials(handlebars, partials, runtime);
   const compile = createCompiler(handlebars, pageHelpers, runtime);

@@ -1,10 +1,9 @@
 // Inline partials, partial blocks and computed names. The compiler knows none of them, so they become block helpers.
 import type { Context } from '../../util/context.js';
 import type { ViewHost } from '../html/view.js';
-import { reserved } from './page-helpers.js';
 import type { Delegate, Partials } from './partials.js';
 import type { Render, Runtime } from './runtime.js';
-import { literal, pathTo, subExpression } from './syntax.js';
+import { literal, pathTo, reserved, subExpression } from './syntax.js';
 import type { Block, Environment, Expression, Program, Statement } from './syntax.js';
 
 type Inlines = Record<string, Delegate>;

@@ -3,10 +3,10 @@ import { watchOf } from '../../util/watch.js';
 import { inAttribute } from '../html/markers.js';
 import type { ViewHost } from '../html/view.js';
 import { mistake } from '../engine.js';
-import { Wraps } from '../wraps.js';
+import { fill, wrapped } from '../wraps.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
 import type { Runtime } from './runtime.js';
-import { type Environment, PAGE_CALLS } from './syntax.js';
+import { type Environment, PAGE_CALLS, reserved } from './syntax.js';
 
 /** A helper that speaks to the page. `hash` is undefined when it is empty. `block` renders the call's block. */
 export type PageHelper = (
@@ -17,12 +17,6 @@ export type PageHelper = (
   hash?: Context,
   block?: () => unknown,
 ) => unknown;
-
-/**
- * Page helpers go by names that no template file can hold. That leaves `url` or `include` free to be a field,
- * where a registered helper would hide it.
- */
-export const reserved = (name: string): string => `\0${name}`;
 
 /** There is one `include` for each way of calling it: with a context of its own or not, and printed directly or not. */
 export const includeName = (hasScope: boolean, isDirect: boolean): string =>
@@ -36,13 +30,9 @@ export function createPageHelpers(
   registered: Registered,
   { escape, readsGetters }: Runtime,
 ): Map<string, PageHelper> {
-  const wraps = new Wraps(PAGE_CALLS.get('fill')!.usage);
   const helpers: Record<string, PageHelper> = {
-    fill: (_host, root, name, _second, _hash, block) => wraps.fill(root, name, block),
-    extend(host, _root, name, args, hash) {
-      host.layout(name, combine(args, hash));
-      return '';
-    },
+    fill: (_host, root, name, _second, _hash, block) => fill(root, name, block, PAGE_CALLS.get('fill')!.usage),
+    extend: (host, _root, name, args, hash) => (host.layout(name, combine(args, hash)), ''),
     url: (host, _root, name, params, hash) => host.url(name, combine(params, hash)),
     action: (host, _root, name) => host.action(name),
     asset: (host, _root, name) => host.asset(name),
@@ -58,15 +48,15 @@ export function createPageHelpers(
       return escaped ? escape(value) : (value ?? '');
     },
     jsonInScript(_host, root, json, context) {
-      const isOurs =
-        registered.callee((context as Context | undefined)?.json, 'json', root) === DEFAULT_HELPERS.get('json');
-      return isOurs ? json : escape(json);
+      const callee = registered.callee((context as Context | undefined)?.json, 'json', root);
+      return callee === DEFAULT_HELPERS.get('json') ? json : escape(json);
     },
     withArguments(_host, _root, context, _second, hash) {
       const fields = watchOf(context as Context)?.over() ?? (Utils.extend({}, context) as Context);
       return Utils.extend(readsGetters && isRecord(context) ? lendGetters(fields, context) : fields, hash) as Context;
     },
     inAttribute: (_host, _root, html, name) => inAttribute(html as string, name),
+    view: (host, root) => [host, root],
     safe: (_host, _root, html) => new SafeString(html as string),
   };
   for (const hasScope of [false, true]) {
@@ -74,8 +64,9 @@ export function createPageHelpers(
       const plain = { isDirect };
       helpers[includeName(hasScope, isDirect)] = (host, root, name, scope, hash, block) => {
         const passesScope = hasScope && isRecord(scope);
-        const more = passesScope || block ? { isDirect, passesScope, ...(block && wraps.capture(root, block)) } : plain;
-        return host.include(name, hash, scopeOf(scope, root), more);
+        const more = passesScope || block ? { isDirect, passesScope, ...(block && wrapped(root, block)) } : plain;
+        // The view's own context is left out: the page has it already.
+        return host.include(name, hash, scope !== root && isRecord(scope) ? scope : undefined, more);
       };
     }
   }
@@ -85,11 +76,6 @@ export function createPageHelpers(
 const TWO_ASSETS =
   '{{assets}} could mean the page\'s styles and scripts, or the field "assets" of its data. ' +
   'For the first, put it in <head>, or rename the field. For the second, write {{this.assets}}.';
-
-/** The view's own context is left out: the page has it already. */
-function scopeOf(context: unknown, root: Context): Context | undefined {
-  return context !== root && isRecord(context) ? context : undefined;
-}
 
 function combine(fields: unknown, hash: Context | undefined): Context | undefined {
   if (!isRecord(fields)) return hash;

@@ -13,7 +13,6 @@ import type { Render } from './runtime.js';
 export type Delegate = (context: unknown, options?: { data?: Context }) => string;
 
 interface Found {
-  source: unknown;
   /** Absent for a partial that was registered as a function. */
   template?: Template;
   render: Render;
@@ -45,16 +44,16 @@ export function partialsOf({ views, debug }: EngineSetup, registered: Registered
     // The name may be a visitor's, so a miss is not remembered.
     if (!file) return undefined;
     const source = readTextFile(file);
-    const isSame = known?.source === source && known.template!.file === file;
+    const isSame = known?.template!.source === source && known.template.file === file;
     return isSame ? known : files.set(name, compile(source, file)).get(name);
   }
 
   function inGlobals(name: string): Found | undefined {
     const source = registered.partial(name);
     if (source === undefined) return undefined;
-    if (typeof source === 'function')
-      return { source, render: (context, _host, _root, data) => source(context, { data }) };
-    if (globals.get(name)?.source !== source) globals.set(name, compile(String(source), `partial "${name}"`));
+    if (typeof source === 'function') return { render: (context, _host, _root, data) => source(context, { data }) };
+    const text = String(source);
+    if (globals.get(name)?.template!.source !== text) globals.set(name, compile(text, `partial "${name}"`));
     return globals.get(name);
   }
 

@@ -4,7 +4,7 @@ import { clash, type EngineSetup, mistake, throwAll } from '../engine.js';
 import type { Call as PageUse, Kind } from '../outline.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
 import { withHelpers } from './inline.js';
-import { type AssetsPlace, includeName, reserved } from './page-helpers.js';
+import { type AssetsPlace, includeName } from './page-helpers.js';
 import {
   BUILT_IN,
   calleeOf,
@@ -16,11 +16,10 @@ import {
   isWord,
   PAGE_CALLS,
 } from './syntax.js';
-import { literal, pathTo, subExpression } from './syntax.js';
+import { literal, pathTo, reserved, subExpression } from './syntax.js';
 import type { Call, Decorator, Environment, Expression, Literal, PageCall, PartialCall } from './syntax.js';
 import type { Path, Program, Statement } from './syntax.js';
 
-/** A parsed template, and what can be told of it without rendering it. */
 export interface Template {
   file: string;
   source: string;
@@ -31,18 +30,16 @@ export interface Template {
   printsBlock: boolean;
   /** The partials that it calls. A computed name is undefined. A partial block is optional: its content stands in. */
   partials: { name: string | undefined; line: number; optional: boolean }[];
-  /** The names of the partials that it defines inline; undefined stands for a computed name. */
+  /** The same for those that it defines inline. */
   inlines: (string | undefined)[];
 }
 
-/** What all of a site's templates are read with. */
 type Reader = { handlebars: Environment; setup: EngineSetup; registered: Registered };
 
 export function readTemplate(source: string, file: string, isPartial: boolean, reader: Reader): Template {
   const { handlebars, setup, registered } = reader;
   const program = handlebars.parse(source) as unknown as Program;
   const template: Template = { file, source, program, calls: [], printsBlock: false, partials: [], inlines: [] };
-  /** The template's own text so far. */
   let text = '';
   const trail = new Trail();
   const addText = (more: string): void => ((text += more), trail.add(more));
@@ -55,10 +52,7 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
   throwAll(mistakes);
   return template;
 
-  /**
-   * `outer` are the names of the block parameters in reach. What `isDirect` goes straight into the view's result, past
-   * no helper and no caller.
-   */
+  /** `outer` are the block parameters in reach. What `isDirect` reaches the view's result past no helper or caller. */
   function visitProgram(node: Program | undefined, outer: string[], isDirect: boolean): void {
     if (!node) return;
     if (setup.handlebars?.preventIndent) node.body = node.body.flatMap(withIndentAsText);
@@ -109,7 +103,11 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
   function visitPartial(call: PartialCall, params: string[]): void {
     const { name, type, loc } = call;
     if (call.params.length > 1) refuse('The number of partial arguments must be 0 or 1. Name the others: a=b.', call);
-    rewritePartialArguments(call);
+    if (call.hash) {
+      // Handlebars would put these on a copy of the context that lacks a model's getters.
+      const given = subExpression(reserved('withArguments'), [call.params[0] ?? pathTo([], call)], call);
+      Object.assign(call, { params: [{ ...given, hash: call.hash }], hash: undefined });
+    }
     if (name.type === 'SubExpression') visitExpression(name, params);
     const spelled = name.type === 'SubExpression' ? undefined : String(name.original);
     if (spelled === '@partial-block') return;
@@ -162,8 +160,7 @@ export function readTemplate(source: string, file: string, isPartial: boolean, r
     const attribute = isEscaped ? trail.openAttribute() : undefined;
     rewritePageCall(call, name, isDirect && !attribute);
     if (attribute) passThrough(call, 'inAttribute', literal(attribute, call));
-    if (name !== 'assets') return;
-    call.hash = { pairs: [{ key: 'place', value: literal(placeOfAssets(), call) }] };
+    if (name === 'assets') call.hash = { pairs: [{ key: 'place', value: literal(placeOfAssets(), call) }] };
   }
 
   function placeOfAssets(): AssetsPlace {
@@ -205,14 +202,6 @@ function rewritePageCall(call: Call, name: string, isDirect: boolean): void {
 function passThrough(call: Call, helper: string, second: Expression): void {
   const params = [{ ...call, type: 'SubExpression' }, second];
   Object.assign(call, { path: pathTo([reserved(helper)], call), params, hash: undefined, escaped: false });
-}
-
-/** Handlebars would put a partial's named arguments on a copy of its context that lacks a model's getters. */
-function rewritePartialArguments(call: PartialCall): void {
-  const { params, hash } = call;
-  if (!hash) return;
-  params[0] = { ...subExpression(reserved('withArguments'), [params[0] ?? pathTo([], call)], call), hash };
-  call.hash = undefined;
 }
 
 /** Prints the indent before a partial once, as Handlebars' `preventIndent` does. */

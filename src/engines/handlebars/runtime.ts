@@ -16,29 +16,17 @@ type Frame = Context & { _parent?: Frame };
 export type Render = (context: unknown, host: ViewHost, root: Context, data: Frame) => string;
 
 /** The contexts that `../` climbs through, the innermost first. */
-interface Ancestry {
-  context: unknown;
-  parent?: Ancestry;
-}
+type Ancestry = { context: unknown; parent?: Ancestry };
 
-/** A template or one of its blocks, compiled. `params` holds a list for each enclosing `as |…|`, the outermost first. */
-type Program = (
-  context: unknown,
-  host: ViewHost,
-  root: Context,
-  data: Frame,
-  up?: Ancestry,
-  ...params: unknown[]
-) => unknown;
+/** A compiled block. `outer` is its `Ancestry`, and a list for each enclosing `as |…|`, the outermost first. */
+type Program = (context: unknown, host: ViewHost, root: Context, data: Frame, ...outer: unknown[]) => unknown;
 
 type LookupProperty = (parent: unknown, name: unknown) => unknown;
 
 /** Everything that generated code may use, by the name it uses. */
 export interface Runtime extends Context {
-  /** What `{{value}}` prints. */
   escape(value: unknown): string;
   readsGetters: boolean;
-  /** Renders a partial whose call is indented. */
   indented(root: Context, margin: string, render: () => string): string;
 }
 
@@ -134,14 +122,7 @@ export function createRuntime(handlebars: Environment, registered: Registered, s
     },
 
     copyFrame: handlebars.createFrame,
-    loopFrame: (outer: Frame): Frame => ({
-      root: outer.root,
-      _parent: outer,
-      key: 0,
-      index: 0,
-      first: true,
-      last: false,
-    }),
+    loopFrame: (outer: Frame) => ({ root: outer.root, _parent: outer, key: 0, index: 0, first: true, last: false }),
     frameAt(frame: Frame | undefined, depth: number) {
       while (frame && depth-- > 0) frame = frame._parent;
       return frame;
@@ -158,17 +139,9 @@ export function createRuntime(handlebars: Environment, registered: Registered, s
     },
 
     /** A block as the `options.fn` or `options.inverse` that a helper expects. */
-    bind(
-      program: Program,
-      count: number,
-      host: ViewHost,
-      root: Context,
-      data: Frame,
-      up?: Ancestry,
-      ...outer: unknown[]
-    ) {
+    bind(program: Program, count: number, host: ViewHost, root: Context, data: Frame, ...outer: unknown[]) {
       const fn = (context: unknown, options: { data?: Frame; blockParams?: unknown[] } = {}): unknown =>
-        program(context, host, root, options.data || data, up, ...outer, options.blockParams);
+        program(context, host, root, options.data || data, ...outer, options.blockParams);
       fn.blockParams = count;
       return fn;
     },

@@ -1,7 +1,6 @@
 import type Handlebars from 'handlebars';
 import type { Kind } from '../outline.js';
 
-/** One instance of Handlebars, with its own helpers. */
 export type Environment = typeof Handlebars;
 
 /** The blocks that only choose or repeat their content. */
@@ -12,7 +11,9 @@ export const COMPILED_IN = new Set([...CONTROL, 'lookup']);
 export const HOOKS = ['helperMissing', 'blockHelperMissing'];
 export const BUILT_IN = new Set([...COMPILED_IN, 'log', ...HOOKS]);
 
-/** How one of the page's helpers is called. */
+/** A name that no template file can hold. Page helpers go by these, which leaves `url` free to be a field. */
+export const reserved = (name: string): string => `\0${name}`;
+
 export interface PageCall {
   usage: string;
   /** How many arguments it may have without a block, and with one. */
@@ -55,10 +56,10 @@ type Named = Arguments & { path: Path | Literal };
 
 export type Path = Located & Omit<hbs.AST.PathExpression, 'loc'>;
 export type SubExpression = Named & { type: 'SubExpression' };
-export type Mustache = Named & { type: 'MustacheStatement'; escaped: boolean };
+type Mustache = Named & { type: 'MustacheStatement'; escaped: boolean };
 export type Block = Named & { type: 'BlockStatement'; program?: Program; inverse?: Program };
 export type Decorator = Named & { type: 'Decorator' | 'DecoratorBlock'; program?: Program };
-export type Text = Located & { type: 'ContentStatement' | 'CommentStatement'; value: string };
+type Text = Located & { type: 'ContentStatement' | 'CommentStatement'; value: string };
 
 export interface Program {
   body: Statement[];
@@ -89,9 +90,8 @@ export function pathTo(parts: string[], { loc }: Located): Path {
 }
 
 export function literal(value: string | boolean | undefined, { loc }: Located): Literal {
-  const type =
-    value === undefined ? 'UndefinedLiteral' : typeof value === 'string' ? 'StringLiteral' : 'BooleanLiteral';
-  return { type, value, original: value, loc };
+  const kind = value === undefined ? 'Undefined' : typeof value === 'string' ? 'String' : 'Boolean';
+  return { type: `${kind}Literal`, value, original: value, loc };
 }
 
 export function subExpression(name: string, params: Expression[], { loc }: Located): SubExpression {

@@ -74,13 +74,11 @@ export function topLevelOf(html: string): TopLevel {
   const open: string[] = [];
   /** How many of each name are open, so that a stray end tag costs no search. */
   const counts = new Map<string, number>();
-  function close(): string {
-    const name = open.pop()!;
-    counts.set(name, counts.get(name)! - 1);
-    return name;
-  }
   function closeUpTo(name: string): void {
-    for (let closed = ''; closed !== name;) closed = close();
+    for (let closed = ''; closed !== name;) {
+      closed = open.pop()!;
+      counts.set(closed, counts.get(closed)! - 1);
+    }
   }
 
   for (let from = 0; from < html.length;) {
@@ -92,7 +90,7 @@ export function topLevelOf(html: string): TopLevel {
       // What is in a template or a button can't reach a paragraph outside it.
       if (counts.get('p') && !counts.get('template') && !counts.get('button') && ENDS_PARAGRAPH.test(name))
         closeUpTo('p');
-      while (ENDED_BY.get(open.at(-1)!)?.test(name)) close();
+      while (ENDED_BY.get(open.at(-1)!)?.test(name)) closeUpTo(open.at(-1)!);
       const isRoot = open.length === 0 && !UNSEEN.has(name);
       if (isRoot && (top.roots.length === 0 || !IS_FOREIGN.test(html.slice(start, end))))
         top.roots.push(pastName(html, start + 1));
@@ -103,9 +101,8 @@ export function topLevelOf(html: string): TopLevel {
         counts.set(name, (counts.get(name) ?? 0) + 1);
       }
     } else if (kind === 'end') {
-      const isOpen = Boolean(counts.get(name));
-      top.isBalanced &&= isOpen;
-      if (isOpen) closeUpTo(name);
+      if (counts.get(name)) closeUpTo(name);
+      else top.isBalanced = false;
     }
     from = end;
   }

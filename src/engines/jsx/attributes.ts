@@ -13,17 +13,16 @@ export function attributes(props: Context, rootClass: string | undefined, isXml:
     if (name === 'children') continue;
     const value = props[name];
     if (value == null) continue;
-    const attribute = attributeOf(name);
-    const { kind } = attribute;
+    const { kind, open, bare } = attributeOf(name);
     if (kind === 'ignored') continue;
 
     if (typeof value === 'boolean' && kind !== 'worded') {
-      if (value && kind !== 'class') html += isXml ? `${attribute.open}"` : attribute.bare;
+      if (value && kind !== 'class') html += isXml ? `${open}"` : bare;
     } else if (kind === 'class' && rootClass !== undefined) {
-      html += `${attribute.open}${rootClass} ${valueOf(attribute, name, value)}"`;
+      html += `${open}${rootClass} ${valueOf(kind, name, value)}"`;
       rootClass = undefined;
     } else {
-      html += attribute.open + valueOf(attribute, name, value) + '"';
+      html += open + valueOf(kind, name, value) + '"';
     }
   }
   return rootClass === undefined ? html : ` class="${rootClass}"${html}`;
@@ -47,15 +46,14 @@ export function printAttributes(props: Context, host: ViewHost): void {
   }
 }
 
-function valueOf(attribute: Attribute, name: string, value: unknown): string {
-  const { kind } = attribute;
+function valueOf(kind: Attribute['kind'], name: string, value: unknown): string {
   if (kind === 'handler') return escapeHtml(codeOf(name, value));
   if (typeof value === 'string') return escapeHtml(kind === 'link' ? asLink(value) : value);
   if (typeof value === 'number') return String(value);
   if (isHtml(value) || isElement(value)) return String(value).replaceAll('"', '&quot;');
   if (kind === 'style' && isRecord(value)) return escapeHtml(declarations(value));
   if (name === 'dangerouslySetInnerHTML') throw mistake(`There is no "${name}". Write {raw(html)} inside the element.`);
-  return valueOf(attribute, name, textOf(value, `The attribute "${name}"`));
+  return valueOf(kind, name, textOf(value, `The attribute "${name}"`));
 }
 
 /** A browser skips spaces and control characters before a URL, and tabs and line breaks in it. */

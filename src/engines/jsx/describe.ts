@@ -17,10 +17,8 @@ export const ENTRY_POINT = 'brickpipe/jsx';
 const TAGS: Record<string, Kind> = { Include: 'brick', Layout: 'layout', ContentFor: 'slot', Fill: 'fill' };
 const FUNCTIONS: Record<string, Kind> = { url: 'route', action: 'action', asset: 'asset' };
 
-export type Describe = (file: string) => { outline: Outline; hasRoot: boolean; needsBlocks: boolean };
-
 /** What it returns parses each module once, however many views import it. */
-export function describer(): Describe {
+export function describer(): (file: string) => { outline: Outline; hasRoot: boolean; needsBlocks: boolean } {
   const parse = memoized(parseModule);
   return (file) => {
     const view = parseModule(file);
@@ -76,7 +74,6 @@ type Module = ReturnType<typeof parseModule>;
 
 const isValue = ({ isType }: { isType: boolean }): boolean => !isType;
 
-/** The modules that a relative import may mean. */
 function resolve(specifier: string, importer: string): string[] {
   const stem = path.resolve(path.dirname(importer), specifier).replace(/\.[jt]sx?$/, '');
   const places = ['.tsx', '.ts', '.jsx', '.js'].flatMap((end) => [stem + end, path.join(stem, `index${end}`)]);
@@ -134,7 +131,6 @@ function tagNameOf(name: Oxc.JSXElementName): string | undefined {
   return name.type === 'JSXIdentifier' && /^[a-z]|-/.test(name.name) ? name.name : undefined;
 }
 
-/** The string that a literal spells out. */
 function textOf(written: Node): string | undefined {
   const node = withoutTypes(written);
   if (node?.type === 'JSXExpressionContainer') return textOf(node.expression);
@@ -171,10 +167,7 @@ function beginsWithElement(source: Module, written: Node): boolean {
   return shown.length === 1 && begins(shown[0]);
 }
 
-/**
- * Whether a view names `blocks` and never asks if it is there. It then gets an empty one where it wraps nothing.
- * A view that asks may mean a field of the site's own, which has to stay absent.
- */
+/** A view that never asks if `blocks` is there gets an empty one. One that asks may mean a field that is absent. */
 function countsOnBlocks({ nodes, parents }: Module): boolean {
   const uses = nodes.filter((node) => nameOf(node.type === 'MemberExpression' ? node.property : node) === 'blocks');
   function isTested(node: Oxc.Node): boolean {

@@ -20,25 +20,21 @@ const OTHER_LIBRARY = /\b(from|import|require)\s*\(?['"](p?react|@react-email|so
 const DEFAULT_EXPORT = /\bexport\s+default\b|\bas\s+default\b|\{\s*default\b|\bexport\s*=|\bmodule\.exports\s*=/;
 
 /** Views that are modules. Those load asynchronously, so each is imported before it is asked for. */
-export interface JsxViews {
+export class JsxViews {
+  readonly #modules = new Map<string, PromiseSettledResult<Context>>();
+  readonly #describe = describer();
+  readonly #isPlainTemplate: (file: string) => boolean;
+
+  constructor({ views, root }: EngineSetup) {
+    this.#isPlainTemplate = (file) => file.startsWith(views + path.sep) && !(root && file.startsWith(root + path.sep));
+  }
+
   /** A site also has .tsx files that are no views of brickpipe's: a client's components, or e-mails made with React. */
-  isView(file: string, isOtherTemplate: (name: string) => boolean): boolean;
-  /** A failure is kept for `compile`, so that it is told among the site's other mistakes. */
-  load(file: string, importModule: (file: string) => Promise<Context>): Promise<void>;
-  compile(file: string, isText: boolean): View;
-}
-
-export function jsxViews({ views, root }: EngineSetup): JsxViews {
-  const modules = new Map<string, PromiseSettledResult<Context>>();
-  const describe = describer();
-  const isPlainTemplate = (file: string): boolean =>
-    file.startsWith(views + path.sep) && !(root && file.startsWith(root + path.sep));
-
-  function isView(file: string, isOtherTemplate: (name: string) => boolean): boolean {
+  isView(file: string, isOtherTemplate: (name: string) => boolean): boolean {
     const text = readFileSync(file, 'utf8');
     if (OTHER_PRAGMA.test(text)) return false;
     // The views folder may hold components too. A brick's view with no default export is told so.
-    if (OURS.test(text)) return !isPlainTemplate(file) || DEFAULT_EXPORT.test(text);
+    if (OURS.test(text)) return !this.#isPlainTemplate(file) || DEFAULT_EXPORT.test(text);
     if (OTHER_LIBRARY.test(text) || !DEFAULT_EXPORT.test(text)) return false;
     const { dir, name } = path.parse(file);
     if (readdirSync(dir).some((other) => path.parse(other).name === name && isOtherTemplate(other))) return false;
@@ -48,27 +44,32 @@ export function jsxViews({ views, root }: EngineSetup): JsxViews {
     return (jsxImportSource ?? jsx ?? ENTRY_POINT) === ENTRY_POINT;
   }
 
-  async function load(file: string, importModule: (file: string) => Promise<Context>): Promise<void> {
+  /** A failure is kept for `compile`, so that it is told among the site's other mistakes. */
+  async load(file: string, importModule: (file: string) => Promise<Context>): Promise<void> {
     const [result] = await Promise.allSettled([importModule(file)]);
-    modules.set(file, result);
+    this.#modules.set(file, result);
   }
 
-  function compile(file: string, isText: boolean): View {
+  compile(file: string, isText: boolean): View {
     try {
-      return viewOf(componentIn(modules.get(file), file), file, isText);
+      return this.#viewOf(componentIn(this.#modules.get(file), file), file, isText);
     } catch (error) {
       // Nothing says that this one was meant as a view, so it fails only if it is shown.
-      if (OURS.test(readFileSync(file, 'utf8')) || !isPlainTemplate(file)) throw error;
+      if (OURS.test(readFileSync(file, 'utf8')) || !this.#isPlainTemplate(file)) throw error;
       return { ...new Outline(file), printsBlock: true, render: () => Promise.reject(error) };
     }
   }
 
-  function viewOf(component: Component, file: string, isText: boolean): View {
+  #viewOf(component: Component, file: string, isText: boolean): View {
     const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
-    const { outline, hasRoot, needsBlocks } = describe(file);
+    const { outline, hasRoot, needsBlocks } = this.#describe(file);
     function render(context: Context, host: ViewHost, rootClass: string | undefined, output: 'view' | 'tape'): string {
       // It comes from the host, since a field of the data may be called `block` too.
-      if (host.markup) Object.assign(context, markedAs(asElement, host.markup));
+      if (host.markup)
+        Object.assign(
+          context,
+          markedAs((html) => new Rendered(html), host.markup),
+        );
       const given = needsBlocks && !Object.hasOwn(context, 'blocks') ? { ...context, blocks: {} } : context;
       const renderer = new Renderer(host, isText && host.isForText ? 'text' : syntax, rootClass);
       return during({ file, context, host }, () => renderer.document(call(component, given), output));
@@ -81,11 +82,7 @@ export function jsxViews({ views, root }: EngineSetup): JsxViews {
     });
     return { ...viewWith(), ...(hasRoot && { withRootClass: viewWith }) };
   }
-
-  return { isView, load, compile };
 }
-
-const asElement = (html: string): Rendered => new Rendered(html);
 
 function componentIn(module: PromiseSettledResult<Context> | undefined, file: string): Component {
   const refusal = (problem: string): Error => mistake(problem, { file });

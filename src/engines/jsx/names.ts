@@ -1,3 +1,4 @@
+import { memoized } from '../../util/once.js';
 import { Fixed } from '../../util/tape.js';
 import { mistake } from '../engine.js';
 
@@ -43,17 +44,17 @@ const REACT_NAMES = new Map([
 /** Names may come from data, so there is a limit to how many are kept. */
 const REMEMBERED = 1000;
 
-export const tagOf: (name: string) => Tag = remembering((name) => {
+export const tagOf: (name: string) => Tag = memoized((name) => {
   if (!TAG_NAME.test(name)) throw mistake(`${JSON.stringify(name)} is not a name that an element can have.`);
   const [open, close] = [`<${name}`, `</${name}>`];
   const bytes = { open: new Fixed(open), close: new Fixed(close) };
   return { contents: CONTENTS.get(name.toLowerCase()) ?? 'normal', open, close, bytes };
-});
+}, REMEMBERED);
 
-export const attributeOf: (name: string) => Attribute = remembering((written) => {
+export const attributeOf: (name: string) => Attribute = memoized((written) => {
   const name = REACT_NAMES.get(written) ?? written;
   return { kind: kindOf(name), bare: ` ${name}`, open: ` ${name}="`, bytes: new Fixed(` ${name}="`) };
-});
+}, REMEMBERED);
 
 function kindOf(written: string): Attribute['kind'] {
   if (written === 'children' || written === 'key' || !ATTRIBUTE_NAME.test(written)) return 'ignored';
@@ -61,18 +62,6 @@ function kindOf(written: string): Attribute['kind'] {
   if (name === 'class' || name === 'style') return name;
   if (/^on[a-z]{3,}$|^srcdoc$/.test(name)) return 'handler';
   if (/^(href|src|action|formaction|xlink:href)$/.test(name)) return 'link';
-  return /^(aria|data)-|^(contenteditable|draggable|spellcheck|writingsuggestions|value)$/.test(name)
-    ? 'worded'
-    : 'plain';
-}
-
-function remembering<Result>(work: (name: string) => Result): (name: string) => Result {
-  const known = new Map<string, Result>();
-  return (name) => {
-    let result = known.get(name);
-    if (result !== undefined) return result;
-    if (known.size === REMEMBERED) known.clear();
-    known.set(name, (result = work(name)));
-    return result;
-  };
+  const isWorded = /^(aria|data)-|^(contenteditable|draggable|spellcheck|writingsuggestions|value)$/.test(name);
+  return isWorded ? 'worded' : 'plain';
 }

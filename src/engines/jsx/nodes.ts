@@ -46,10 +46,7 @@ export class RawHtml implements Html {
 
 const FRAGMENT: Component = Object.assign(({ children }: Context) => children, { [BUILT_IN]: 'Fragment' as const });
 
-/**
- * Markup that one view has made for another. It has no `toHTML`, so other engines escape it like any value:
- * they may be printing it in an attribute, which its own quotes would end.
- */
+/** Markup that one view has made for another. It has no `toHTML`, since another engine may print it in an attribute. */
 export class Rendered implements Element {
   readonly kind: typeof ELEMENT = ELEMENT;
   readonly type: Component = FRAGMENT;
@@ -80,19 +77,14 @@ export function isHtml(value: unknown): value is Html {
 
 /** The text of a value that is not a string, such as a number or a URL. Throws for one that has none to show. */
 export function textOf(value: unknown, place: string): string {
-  if (typeof value === 'function') {
+  if (typeof value === 'function')
     throw mistake(`${place} is a function. Call it, or write a component as <${value.name || 'Name'} />.`);
-  }
   if (isThenable(value)) throw mistake(`${place} is a promise. Await it in the brick's data handler.`);
-  if (
-    typeof value === 'object' &&
-    (value!.toString === Object.prototype.toString || typeof value!.toString !== 'function')
-  ) {
-    const advice =
-      '$$typeof' in value! || '__k' in value!
-        ? 'It was made by the JSX of another library: render it with that library, and pass the result to raw().'
-        : 'Print one of its fields, or use JSON.stringify().';
-    throw mistake(`${place} is an object. ${advice}`);
-  }
-  return String(value);
+  const { toString } = Object(value) as Context;
+  if (typeof toString === 'function' && toString !== Object.prototype.toString) return String(value);
+  const advice =
+    '$$typeof' in Object(value) || '__k' in Object(value)
+      ? 'It was made by the JSX of another library: render it with that library, and pass the result to raw().'
+      : 'Print one of its fields, or use JSON.stringify().';
+  throw mistake(`${place} is an object. ${advice}`);
 }

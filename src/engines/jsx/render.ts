@@ -5,22 +5,18 @@ import type { Code, ViewHost } from '../html/view.js';
 import { mistake } from '../engine.js';
 import { rendering } from '../rendering.js';
 import { codeText } from '../text-types.js';
-import { Wraps } from '../wraps.js';
+import { fill, wrapped } from '../wraps.js';
 import { attributes, printAttributes } from './attributes.js';
 import { tagOf } from './names.js';
 import { BUILT_IN, type BuiltIn, type Component, type Element, isElement, isHtml, Rendered, textOf } from './nodes.js';
 
-/**
- * `foreign` is SVG or MathML inside HTML. There, as in XML, no element is void and all text is escaped. In `text`, and
- * in a script or a style, none is.
- */
+/** `foreign` is SVG or MathML inside HTML, where no element is void. `text` and code are not escaped. */
 type Syntax = 'html' | 'foreign' | 'xml' | 'text' | Code['element'];
 
 const DIRECT = { isDirect: true };
 const END_OF_TAG = new Fixed('>');
-const wraps = new Wraps("<Fill> must be inside an <Include>. For a layout's slot, use <ContentFor>.");
+const FILL_USAGE = "<Fill> must be inside an <Include>. For a layout's slot, use <ContentFor>.";
 
-/** Prints one tree of elements, in the order of the document. */
 export class Renderer {
   readonly #host: ViewHost | undefined;
   #syntax: Syntax;
@@ -137,7 +133,7 @@ export class Renderer {
         host.layout(name, this.#argsOf(props));
         return this.#print(children);
       case 'Fill':
-        return this.#out(wraps.fill(this, name, () => this.#aside(children)));
+        return this.#out(fill(this, name, () => this.#aside(children), FILL_USAGE));
       case 'ContentFor':
         return this.#out(host.contentFor(name, this.#aside(children), props.key ?? key));
       case 'ContentOf':
@@ -149,7 +145,7 @@ export class Renderer {
     const args = this.#argsOf(props);
     const isDirect = this.#isDirect && this.#hasBegun;
     if (props.children === undefined) return host.include(name, args, undefined, isDirect ? DIRECT : undefined);
-    return host.include(name, args, undefined, { isDirect, ...wraps.capture(this, () => this.#aside(props.children)) });
+    return host.include(name, args, undefined, { isDirect, ...wrapped(this, () => this.#aside(props.children)) });
   }
 
   /** Markup among the arguments is rendered here, so that it is the caller's, and any engine can print it. */

@@ -10,22 +10,13 @@ import { Outline } from '../outline.js';
 import { during, rendering } from '../rendering.js';
 import { blockParser, layoutFinder, layoutTag } from './layouts.js';
 import { preparer } from './prepare.js';
-import {
-  FILE_NAME,
-  includeTag,
-  type Library,
-  PAGE_TAGS,
-  type PageTag,
-  pageTag,
-  type Parsing,
-  type Steps,
-} from './tags.js';
+import { FILE_NAME, includeTag, PAGE_TAGS, pageTag } from './tags.js';
+import type { Library, PageTag, Parsing, Steps } from './tags.js';
 
 /** The filters that can take a marker, since they don't look at its text. */
 const PASS_HTML_ON = /^(?:raw|escape|xml_escape|escape_once|default|append|prepend|[lr]?strip)$/;
 
-/** The variable `block`, in the code of a tag or an output. */
-const BLOCK = /(?<![\w.-])block\b(?!\.super)/;
+const NAMES_BLOCK = /(?<![\w.-])block\b(?!\.super)/;
 
 export function liquidEngine(setup: EngineSetup): Compiler {
   const { helpers, views, root, debug, text } = setup;
@@ -131,7 +122,7 @@ function outlineOf({ BlockTag, toValueSync }: Library, templates: LiquidJs.Templ
     // A partial may render itself.
     if (seen.size === seen.add(`${own}:${begin}:${args}`).size) return;
     outline.addPartial(own);
-    outline.printsBlock ||= template instanceof BlockTag ? !template.block : BLOCK.test(args ?? content ?? '');
+    outline.printsBlock ||= template instanceof BlockTag ? !template.block : NAMES_BLOCK.test(args ?? content ?? '');
     if ('addTo' in template) (template as PageTag).addTo(outline);
     else if (template.partialScope && !template.partialScope()) outline.addUnknownCode();
 

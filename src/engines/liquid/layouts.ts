@@ -8,7 +8,6 @@ import { type EngineSetup, leadsDown } from '../engine.js';
 import { rendering } from '../rendering.js';
 import { type Library, type PageTag, parseAs, type Parsing, readCall, type Steps } from './tags.js';
 
-/** The Liquid file behind a layout's name. */
 interface LayoutFile {
   file: string;
   /** Its named blocks, with those of the layouts around it. */
@@ -140,6 +139,5 @@ export function layoutFinder({ root, views, debug }: EngineSetup): FindLayout {
 
 function filesIn(folder: string): string[] {
   const entries = attempt(() => readdirSync(folder, { withFileTypes: true })) ?? [];
-  const files = entries.filter((entry) => !entry.isDirectory() && entry.name[0] !== '.');
-  return files.map(({ name }) => path.join(folder, name));
+  return entries.filter((one) => !one.isDirectory() && one.name[0] !== '.').map(({ name }) => path.join(folder, name));
 }

@@ -18,10 +18,7 @@ const LAYOUT_IS_NESTED =
   "Inside another tag, {% layout %} can't pass on this page's named blocks. " +
   'Put it at the top level, and choose the layout with a variable: {% layout name %}.';
 
-/**
- * Returns what each parsed file goes through once. It refuses what Liquid would silently skip, and sees to it that a
- * template written for no automatic escaping, as Jekyll's and Shopify's are, has each value escaped once.
- */
+/** Refuses what Liquid would silently skip, and has each value escaped once, even if the template escapes it. */
 export function preparer(library: Library, liquid: LiquidJs.Liquid, setup: EngineSetup): Prepare {
   const { AssignTag, BlockTag, CaptureTag, DecrementTag, EchoTag, IncrementTag, Output, Value } = library;
   const { evalToken, toValue, toValueSync } = library;
@@ -119,7 +116,6 @@ export function preparer(library: Library, liquid: LiquidJs.Liquid, setup: Engin
     };
   }
 
-  /** Whether a value is made of such a variable. */
   function readsEscaped({ initial, filters }: LiquidJs.Value, scope: LiquidJs.Context): boolean {
     const { escaped } = rendering();
     if (!escaped) return false;

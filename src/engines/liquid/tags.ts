@@ -6,13 +6,12 @@ import { inAttribute } from '../html/markers.js';
 import type { ViewHost } from '../html/view.js';
 import type { Call, Kind, Outline } from '../outline.js';
 import { rendering } from '../rendering.js';
-import { Wraps } from '../wraps.js';
+import { fill, wrapped } from '../wraps.js';
 
 export type Library = typeof LiquidJs;
 export type Steps<Result> = Generator<unknown, Result, never>;
 export type Parsing = ConstructorParameters<typeof LiquidJs.IncludeTag>;
 
-/** A tag by which a template speaks to the page. */
 export interface PageTag extends Omit<LiquidJs.Template, 'children'> {
   addTo(outline: Outline): void;
   children(partials: boolean, sync: boolean): LiquidJs.Template[] | Steps<LiquidJs.Template[]>;
@@ -29,7 +28,7 @@ interface Meaning {
 /** A name that ends like a file's is for Liquid's own tag. */
 export const FILE_NAME = /^\s*['"]?[^\s'",]+\.(?:liquid|html)\b/;
 
-const wraps = new Wraps("{% wrap 'card' %}{% fill 'footer' %}…{% endfill %}{% endwrap %}");
+const FILL_USAGE = "{% wrap 'card' %}{% fill 'footer' %}…{% endfill %}{% endwrap %}";
 
 export const PAGE_TAGS: Record<string, Meaning> = {
   url: { names: 'route', print: (host, name, args) => escapeHtml(host.url(name, args)) },
@@ -41,11 +40,11 @@ export const PAGE_TAGS: Record<string, Meaning> = {
     hasEndTag: true,
     print: (host, slot, { key }, body) => host.contentFor(slot, body(), key),
   },
-  fill: { names: 'fill', hasEndTag: true, print: (host, name, _args, body) => wraps.fill(host, name, body) },
+  fill: { names: 'fill', hasEndTag: true, print: (host, name, _args, body) => fill(host, name, body, FILL_USAGE) },
   wrap: {
     names: 'brick',
     hasEndTag: true,
-    print: (host, name, args, body, scope) => host.include(name, args, variablesOf(scope), wraps.capture(host, body)),
+    print: (host, name, args, body, scope) => host.include(name, args, variablesOf(scope), wrapped(host, body)),
   },
 };
 
@@ -92,7 +91,6 @@ export function readCall(library: Library, token: LiquidJs.TagToken): Written {
   return { call, hash, keyword: bound && keyword, alias, evaluate };
 }
 
-/** Any of `PAGE_TAGS`. */
 export function pageTag(library: Library, [token, rest, liquid, parser]: Parsing): PageTag {
   const { names, hasEndTag, print } = PAGE_TAGS[token.name]!;
   const { call, evaluate } = readCall(library, token);

@@ -1,6 +1,8 @@
-// As much of Pug's tokens and syntax tree as is used here. Pug declares no types for its plugins.
+import { escaping } from '../../util/escape.js';
 import { loadDependency } from '../../util/packages.js';
+import { Fixed, tape } from '../../util/tape.js';
 import { MIXIN } from '../code/page-functions.js';
+import type { ViewHost } from '../html/view.js';
 import { XML_VIEW } from '../text-types.js';
 
 interface Generator {
@@ -24,6 +26,7 @@ type CodeGen = { CodeGenerator: new (tree: Node, options: object) => Generator }
 
 /** The elements that a feed, a sitemap or one of their entries begins with. */
 const XML_ROOT = /^(?:rss|channel|item|feed|entry|urlset|sitemapindex|url)$|:/;
+const TWO_FILLS = 'Under +brick, +fill could mean brickpipe\'s mixin or your own "fill". Rename yours.';
 
 interface Template {
   file: string;
@@ -45,12 +48,7 @@ export function generateBody(tree: Node, { file, pageMixins, catches }: Template
     visit.call(generator, cannotThrow(node) ? { ...node, debug: false } : node, parent);
   let wrapping = 0;
   generator.visitMixin = (node) => {
-    if (wrapping > 0 && node.name === 'fill' && !pageMixins.has('fill'))
-      generator.error(
-        'Under +brick, +fill could mean brickpipe\'s mixin or your own "fill". Rename yours.',
-        'MIXIN',
-        node,
-      );
+    if (wrapping > 0 && node.name === 'fill' && !pageMixins.has('fill')) generator.error(TWO_FILLS, 'MIXIN', node);
     const wraps = Number(pageMixins.has(node.name) && node.name !== 'contentFor');
     wrapping += wraps;
     if (pageMixins.has(node.name)) callPageMixin(generator, node);
@@ -71,7 +69,7 @@ export function generateBody(tree: Node, { file, pageMixins, catches }: Template
   return generator.buf.join('\n');
 }
 
-/** Has the code print through `pug_out`, which is one of those in output.ts. */
+/** Has the code print through `pug_out`, which is one of `outputsOf`. */
 function printThroughOutput(generator: Generator): void {
   const statement = (method: string, args: string): string => `pug_html = pug_out.${method}(pug_html, ${args});`;
   let known = 0;
@@ -98,6 +96,45 @@ function printThroughOutput(generator: Generator): void {
     for (const one of all) if (one.name !== 'class') attrs([one], true);
     return '';
   };
+}
+
+export interface PugRuntime {
+  escape(value: unknown): string;
+  attr(name: string, value: unknown, escaped: boolean, terse: boolean): string;
+}
+
+/** How a template prints. Each method gives what it has printed `to`. `known[index]` may keep the bytes of its text. */
+interface Output<To> {
+  text(to: To, known: Fixed[], index: number, text: string): To;
+  attribute(to: To, known: Fixed[], index: number, ...attribute: Parameters<PugRuntime['attr']>): To;
+  raw(to: To, value: unknown): To;
+  escaped(to: To, value: unknown): To;
+}
+
+/** Pug leaves the apostrophe alone. */
+const escapeMarkup = escaping({ '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' });
+const QUOTE = new Fixed('"');
+
+export function outputsOf({ attr, escape }: PugRuntime): { pug_text: Output<string>; pug_tape: Output<ViewHost> } {
+  const asText: Output<string> = {
+    text: (html, _known, _index, text) => html + text,
+    attribute: (html, _known, _index, name, value, escaped, terse) => html + attr(name, value, escaped, terse),
+    raw: (html, value) => html + value,
+    escaped: (html, value) => html + escape(value),
+  };
+  const onTape: Output<ViewHost> = {
+    text: (host, known, index, text) => (tape.fixed((known[index] ??= new Fixed(text))), host),
+    attribute(host, known, index, name, value, escaped, terse) {
+      if (typeof value !== 'string' || !value || !escaped) return onTape.raw(host, attr(name, value, escaped, terse));
+      tape.fixed((known[index] ??= new Fixed(` ${name}="`)));
+      host.printText(value, escapeMarkup);
+      tape.fixed(QUOTE);
+      return host;
+    },
+    raw: (host, value) => (host.print('' + value), host),
+    escaped: (host, value) => (host.printText('' + value, escapeMarkup), host),
+  };
+  return { pug_text: asText, pug_tape: onTape };
 }
 
 /** The block is lent an empty output. */

@@ -6,15 +6,14 @@ import { readTextFile } from '../../util/disk.js';
 import { attempt, BrickpipeError, toError } from '../../util/errors.js';
 import { loadDependency } from '../../util/packages.js';
 import type { View } from '../html/view.js';
-import { functionsOf, type Maker, MIXIN, PAGE_FUNCTIONS } from '../code/page-functions.js';
+import { functionsOf, type Maker, MIXIN, type NamedCall, PAGE_FUNCTIONS } from '../code/page-functions.js';
 import { callName, templateOf } from '../code/run.js';
 import { addScript, readScript, type Script } from '../code/script.js';
 import { type Compiler, type EngineSetup, mistake } from '../engine.js';
 import { Outline } from '../outline.js';
-import { Wraps } from '../wraps.js';
-import { generateBody, type Node } from './generate.js';
+import { fill, wrapped } from '../wraps.js';
+import { generateBody, type Node, outputsOf, type PugRuntime } from './generate.js';
 import { fromJade, legacyEach, resolveJade, type Token } from './jade.js';
-import { outputsOf, type PugRuntime } from './output.js';
 import { withRootClass } from './root-class.js';
 
 type Block = () => string;
@@ -25,14 +24,13 @@ const LINE_MARK = /^;pug_debug_line = (\d+);pug_debug_filename = (".*");$/gm;
 const DIRECT = `${MIXIN}direct`;
 const PRINTED = { isDirect: true };
 
-const wraps = new Wraps("+fill('footer') goes under +brick('card').");
-
 /** The mixins that a template has unless it defines its own. Each takes its arguments, and then its block. */
 const MIXINS: Record<string, Maker> = {
   [DIRECT]: (host) => (name: unknown, args?: Context) => host.include(name, args, undefined, PRINTED),
   [`${MIXIN}brick`]: (host) => (name: unknown, args?: Context) => (block?: Block) =>
-    host.include(name, args, undefined, block && wraps.capture(host, block)),
-  [`${MIXIN}fill`]: (host) => (name: unknown) => (block?: Block) => wraps.fill(host, name, block ?? (() => '')),
+    host.include(name, args, undefined, block && wrapped(host, block)),
+  [`${MIXIN}fill`]: (host) => (name: unknown) => (block?: Block) =>
+    fill(host, name, block ?? (() => ''), "+fill('footer') goes under +brick('card')."),
   [`${MIXIN}contentFor`]: (host) => (slot: unknown, options?: unknown) => (block?: Block) =>
     PAGE_FUNCTIONS.contentFor(host)(slot, block?.(), options),
 };
@@ -102,7 +100,7 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
       // A file of mixins calls none of them, and the names in it are checked all the same, unless Pug would skip a mistake.
       const whole = generateBody(tree, template, true);
       const named = (whole !== body && attempt(() => read(whole))) || script;
-      checkMixinCalls(named);
+      named.calls.forEach(checkMixinCall);
       const names = addScript(new Outline(file), named, { ...setup, helpers: {} });
       for (const call of named.calls) if (call.name === 'url') names.addCall('route', call);
       const description = {
@@ -148,11 +146,9 @@ function isPrinted({ start, end, arguments: [name, args, markup] }: Oxc.CallExpr
 }
 
 /** Markup given as an argument would be lost. */
-function checkMixinCalls({ calls }: Script): void {
-  for (const { name, count = 0, file, line } of calls) {
-    const takes =
-      (name === `${MIXIN}fill` && count > 1 && '+fill takes only a name') ||
-      (name === `${MIXIN}brick` && count > 2 && '+brick takes only a name and arguments');
-    if (takes) throw mistake(`${takes}. Indent its content below it: "= text", or "!= html".`, { file, line });
-  }
+function checkMixinCall({ name, count = 0, file, line }: NamedCall): void {
+  const takes =
+    (name === `${MIXIN}fill` && count > 1 && '+fill takes only a name') ||
+    (name === `${MIXIN}brick` && count > 2 && '+brick takes only a name and arguments');
+  if (takes) throw mistake(`${takes}. Indent its content below it: "= text", or "!= html".`, { file, line });
 }

@@ -18,7 +18,6 @@ export function legacyEach(lexer: { input: string }): false {
   return false;
 }
 
-/** Changes the tokens of a Jade template into those that mean the same to Pug. */
 export function fromJade(tokens: Token[]): void {
   for (const [index, token] of tokens.entries()) {
     if (token.type === 'each') token.key ??= '$index';

@@ -106,7 +106,6 @@ export function asset(file: string): string {
   return rendering('asset()').host.asset(file);
 }
 
-/** A tag's name, or a component. */
 type Type = string | ((props: never) => unknown);
 
 class JsxElement implements Element {
