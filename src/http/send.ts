@@ -49,13 +49,13 @@ export function send(req: Request, res: Response, payload: Payload, setting: Eta
   if (text !== undefined) return void res.end(text);
   const body = payload.body.writes;
   if (length >= LARGE) return sendLarge(res, body);
-  const isDirect = goesToSystem(res);
+  const sentBefore = goesToSystem(res) ? res.socket!.bytesWritten : Infinity;
   // The pieces reach the socket in one write.
   if (body.length > 1) res.socket?.cork();
   for (let index = 0; index < body.length - 1; index++) res.write(body[index]);
   res.end(body.at(-1));
   if (body.length > 1) res.socket?.uncork();
-  if (isDirect && res.writableEnded && res.writableLength === 0) payload.body.release();
+  if (res.writableLength === 0 && (res.socket?.bytesWritten ?? 0) > sentBefore + length) payload.body.release();
 }
 
 /** Whether no code but Node's own sees the bytes on their way. Middleware, or a stand-in for a socket, may keep them. */

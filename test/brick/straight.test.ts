@@ -236,6 +236,21 @@ test("a page's bytes stay as they are for an agent that wraps the end of every r
   expect(pages.map((page) => page.text)).toEqual([pageOf('ada', 500), pageOf('bea', 500)]);
 });
 
+test("a page's bytes stay as they are for an agent that delays what every socket writes", async () => {
+  const { request, server } = await serve(NAMED, { locals: { rows: Array(500).fill(1) } });
+  const { write } = net.Socket.prototype;
+  const [held, sockets] = [[], new Set()];
+  net.Socket.prototype.write = function (...args) {
+    if (this.server !== server) return write.apply(this, args);
+    held.push(() => write.apply(this, args));
+    if (sockets.add(this).size === 2) setImmediate(() => held.splice(0).forEach((send) => send()));
+    return true;
+  };
+  onTestFinished(() => delete net.Socket.prototype.write);
+  const pages = await Promise.all([request('/ada'), request('/bea')]);
+  expect(pages.map((page) => page.text)).toEqual([pageOf('ada', 500), pageOf('bea', 500)]);
+});
+
 test('a reader that has stalled gets its own pages', async () => {
   const { request, origin } = await serve(NAMED, { locals: { rows: Array(4000).fill(1) } });
   const { hostname, port } = new URL(origin);
