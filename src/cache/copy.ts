@@ -16,13 +16,12 @@ import { refusalWith } from '../page/screen.js';
 import { fillIn } from '../page/updates.js';
 import type { Entry, Html, Stored, StoredHole, StoredRun, StoredScope } from './entry.js';
 import { copierFor, copyOf, mapValues, unpack, type Unpacked, type Unusual } from './pack.js';
-import type { Item } from './store/memory.js';
 
 /** It is shared among those who waited for it, and never stored. `inView` means its own view, not a child or a layout. */
 export type FillFailure = { error: Error; inView: boolean };
 
 /** An entry as one process holds it, ready to be given to reader after reader. */
-export class Copy implements Item {
+export class Copy {
   readonly key: string;
   readonly entry: Entry;
   /** Memory counts these itself, since copies share them. */
@@ -30,6 +29,7 @@ export class Copy implements Item {
   readonly failure: FillFailure | undefined;
   /** It grows when the first reader wants its data. */
   byteSize: number;
+  /** On the clock of `performance.now()`. It is 0 unless memory has the copy. */
   freshUntil = 0;
   readonly #unusual: Unusual;
   #data: Unpacked | undefined;
@@ -45,7 +45,6 @@ export class Copy implements Item {
     if (html && html.varies !== 'always' && html.output.length > 1) this.byteSize += packed.length - data!.length;
   }
 
-  /** A copy of the data, for one reader. */
   data({ visit }: Run): unknown {
     if (!this.#data) this.byteSize += (this.#data = unpack(this.entry.data!)).byteSize;
     const data = copyOf(this.#data) as Context;
@@ -69,7 +68,6 @@ export class Copy implements Item {
   }
 }
 
-/** Finishes a reader's run with its own output of a copy's. */
 function revive(task: Task, { output, markers }: Html, unusual: Unusual, given: readonly string[]): void {
   const { run: reader } = task;
   const { visit } = reader;

@@ -46,12 +46,12 @@ export type Stored =
   | (Omit<Escaped, 'output'> & { output: Stored[] })
   | (Omit<Content, 'output'> & { output: Stored[] })
   | StoredAddress
-  | StoredMarkup
+  | ({ kind: 'markup' } & MarkupPlace)
   | StoredHole
   | StoredRun;
 
 /** Where a caller's HTML goes: its block, the fill of this name, or the nth marker among its parameters. */
-type StoredMarkup = { kind: 'markup'; fill?: string; marker?: number };
+type MarkupPlace = { fill?: string; marker?: number };
 
 /** A scope begins as the reader's own, or for a brick with props and all inside it, as the one that they share. */
 export type StoredScope = 'own' | 'shared' | { fields: Context; up: StoredScope; hasObjects: boolean };
@@ -76,7 +76,7 @@ export interface StoredRun {
   result?: { props?: Context; data?: unknown; status?: number };
 }
 
-export function markupPlace(which?: Omit<StoredMarkup, 'kind'>): Placeholder & { stored: Stored } {
+export function markupPlace(which?: MarkupPlace): Placeholder & { stored: Stored } {
   return { kind: 'placeholder', output: '', stored: { kind: 'markup', ...which } };
 }
 
@@ -88,7 +88,6 @@ export function holeFor(brick: Brick, scope: Scope, call: Call): Placeholder & {
   return { kind: 'placeholder', output: '', hole: { ...call, brick, scope, args: merge({}, call.args) } };
 }
 
-/** The HTML of a run that has ended. */
 export function htmlOf({ output: whole, visit, wants }: Run): Html {
   const html: Html = { output: [], assets: [...(visit.assets ?? [])] };
   /** Holes share most of the links of their scopes. The fields that are `left` have been hidden from each so far. */

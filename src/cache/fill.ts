@@ -27,14 +27,12 @@ export interface Question {
   run: Run;
   cache: Cache;
   options: CacheOptions;
+  given: Given;
   /** What makes a copy. The last is the view. */
   steps: Step[];
-  /** Stands for the brick. */
-  id: string;
-  given: Given;
-  /** The key of the HTML, which also depends on how that is framed. */
+  brickId: string;
+  /** The keys. The data alone has a copy of its own, since no view may run for it. */
   whole: string;
-  /** The key of the data alone, which has a copy of its own since no view may run for it. */
   alone: string;
   /** It takes no copy that is there already. */
   isRenewal: boolean;
@@ -58,18 +56,15 @@ const place: VisitHooks['place'] = ({ visit: { runtime } }, brick, scope, call) 
   return isHole || call.unseen ? holeFor(brick, scope, call) : undefined;
 };
 
-/**
- * Gives a run the tags that its brick declares, which hold even if it gets no copy. The scope is all that a cached
- * brick sees. It is a copy, since what one visitor's handlers go on to do must not show to everyone.
- */
+const seenInside = (run: Run, fields: Context): Scope => siteLocalsOf(run.visit).watched(run.brick.name).with(fields);
+
+/** Gives a run its declared tags, which hold even if it gets no copy, and makes the scope that a cached brick sees. */
 export function declare(run: Run, { names }: Given, { tags = [] }: CacheOptions): { scope: Scope; declared: Tags } {
-  const { brick, visit } = run;
+  const { name, habits } = run.brick;
+  // What one visitor's handlers go on to do to a value must not show to everyone.
   const own = (value: unknown): unknown => (typeof value === 'object' ? copyOf(unpack(pack(value))) : value);
-  const scope = siteLocalsOf(visit)
-    .watched(brick.name)
-    .with(mapValues(run.scope.pick(names), own));
-  const list: unknown =
-    typeof tags === 'function' ? tags(new OwnContext(scope, brick.name, brick.habits.handlers, true).object) : tags;
+  const scope = seenInside(run, mapValues(run.scope.pick(names), own));
+  const list = typeof tags === 'function' ? tags(new OwnContext(scope, name, habits.handlers, true).object) : tags;
   if (!Array.isArray(list) || list.some((tag) => typeof tag !== 'string'))
     throw new BrickpipeError('BAD_BRICK', '"cache.tags" must give a list of strings, such as [`book:${id}`].');
   const declared = [...list];
@@ -78,21 +73,21 @@ export function declare(run: Run, { names }: Given, { tags = [] }: CacheOptions)
 }
 
 /** How the cache is to get the copy for a run that has found no fresh one. `onMiss` hears if the brick has to run. */
-export function orderFor(question: Question, onMiss: () => void): Order<Copy> {
-  const { run: miss, cache, id, given, options, whole, alone, isRenewal } = question;
+export function orderFor(question: Question, onMiss: () => void): Order {
+  const { run: miss, cache, brickId, given, options, whole, alone, isRenewal } = question;
   const { ttl, stale = 0 } = options;
   const [key, orKey] = wantsDataAlone(miss) ? [alone, whole] : [whole];
   const { scope, declared } = declare(miss, given, options);
   // A tag of the cache's own reaches the HTML, the fragment and the data, in every process. Only `stale` needs one each.
-  const ownTag = `\0copy ${hash('sha1', stale > 0 ? id + given.key : id, 'base64url')}`;
+  const ownTag = `\0copy ${hash('sha1', stale > 0 ? brickId + given.key : brickId, 'base64url')}`;
   // Memory forgets them in any case, and the store reports its own outage.
   const dropCopies = (): void => void cache.invalidate(ownTag).catch(() => {});
 
-  async function produce(tell: (tags: Tags) => void): Promise<Produced<Copy>> {
+  async function produce(tell: (tags: Tags) => void): Promise<Produced> {
     onMiss();
     miss.visit.tracer?.noted(miss, 'brick.cache.hit', false);
     // What is rendered from a copy of the data has its age and its tags.
-    const data = isRenewal || key === alone ? undefined : cache.peek<Copy>(alone);
+    const data = isRenewal || key === alone ? undefined : cache.peek(alone);
     const from = data?.entry.exact ? data : undefined;
     const freshUntil = from?.freshUntil;
     const [named, errors]: [Set<Tags>, Error[]] = [new Set([declared]), []];
@@ -128,8 +123,7 @@ export function orderFor(question: Question, onMiss: () => void): Order<Copy> {
 
 /** A visit that sees nothing of the one that missed the cache. */
 function visitFor(miss: Run, given: Given, scope: Scope, errors: Error[]): Visit {
-  const { brick, wants } = miss;
-  const { runtime, base } = miss.visit;
+  const { brick, wants, visit } = miss;
   const view = !wantsDataAlone(miss);
   const hooks: VisitHooks = {
     wants: wants.parts && view ? wants : { data: true, view, layout: wants.layout || !wants.view },
@@ -143,8 +137,8 @@ function visitFor(miss: Run, given: Given, scope: Scope, errors: Error[]): Visit
     },
   };
   // What the bricks with props inside it start from.
-  const shared = siteLocalsOf(miss.visit).watched(brick.name).with(scope.pick(given.requestLocals));
-  return visitOf(runtime, variantOf(miss.visit), { base, origin: miss, shared: () => shared, hooks });
+  const shared = seenInside(miss, scope.pick(given.requestLocals));
+  return visitOf(visit.runtime, variantOf(visit), { base: visit.base, origin: miss, shared: () => shared, hooks });
 }
 
 type Filled = { bytes: Buffer; failure?: FillFailure };

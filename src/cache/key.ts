@@ -81,10 +81,7 @@ export function frameOf({ wants, block, fills }: Run): string {
 /** For each name, when a second cached brick was made under it in code. */
 const twinsMadeAt = new Map<string, number>();
 
-/**
- * What stands for a brick made in code. Two of one name, or of one function's text, may yet differ in what they close
- * over. So other processes know a brick by its name only if it was the one of that name when their site opened.
- */
+/** Two may differ only in what they close over, so other processes know just one that was alone when the site opened. */
 export function codeBrickId(name: string, handler: unknown): (cache: Cache) => string {
   const madeAt = performance.now();
   twinsMadeAt.set(name, twinsMadeAt.has(name) ? Math.min(madeAt, twinsMadeAt.get(name)!) : Infinity);
@@ -96,13 +93,11 @@ export function codeBrickId(name: string, handler: unknown): (cache: Cache) => s
 export const NONCE_ADVICE =
   'A nonce is new for each request, so move the tag that prints it to a brick of its own, with "cache = false".';
 
-/**
- * A name that was looked up while a copy was made, and was neither in its key nor set inside it. The answer was the
- * site's local, or nothing. `locals` is what the bricks with props inside it see.
- */
+/** A name that was looked up while a copy was made, and was neither in its key nor set inside it. */
 export interface Read {
   name: string;
   reader: string;
+  /** `locals` is what the bricks with props inside it see. */
   from: 'data' | 'view' | 'locals';
 }
 
@@ -112,10 +107,7 @@ export function readsIn({ watching }: Scope, ofData?: number): Read[] {
   return Array.from(watching!.lookups, ([name, reader], index) => ({ name, reader, from: from(index) }));
 }
 
-/**
- * Throws if the run has something else under a name that its copy has read. Each reader is asked, and not only the one
- * that missed the cache, so that it doesn't matter who came first.
- */
+/** No reader may have something else under a name that its copy has read, whichever of them missed the cache. */
 export function assertMayUse(run: Run, reads: readonly Read[], by: readonly string[] | undefined): void {
   const { scope, visit, brick } = run;
   for (const read of reads) {

@@ -15,10 +15,7 @@ const COMMON_NAMES = 40;
 /** What each getter of a model gave, unless it failed or gave something that can't be stored. */
 type Getters = Record<string, [value: unknown] | false>;
 
-/**
- * The objects that occur twice, or are no plain record, list or date. A model's getters are kept here and not among its
- * fields, so that a copy is read as the model is, and gives the same JSON.
- */
+/** Objects that occur twice, or are no plain record, list or date. A model's getters stay here, and so out of JSON. */
 export type Unusual = Map<unknown, Getters | undefined>;
 
 export interface Unpacked<Value = unknown> {
@@ -27,7 +24,6 @@ export interface Unpacked<Value = unknown> {
   byteSize: number;
 }
 
-/** Turns a value into bytes, which share nothing with it. */
 export function pack(whole: unknown): Buffer {
   const [copies, unusual]: [Map<unknown, unknown>, Unusual] = [new Map(), new Map()];
   const names = new Set<string>();
@@ -54,13 +50,11 @@ export function pack(whole: unknown): Buffer {
 }
 
 /** A copy of a model's own fields would put those that its `toJSON` hides into JSON answers. */
-function shownOf(value: { toJSON?: unknown }): unknown {
-  return typeof value.toJSON === 'function' && !ArrayBuffer.isView(value) ? value.toJSON() : value;
-}
+const shownOf = (value: { toJSON?: unknown }): unknown =>
+  typeof value.toJSON === 'function' && !ArrayBuffer.isView(value) ? value.toJSON() : value;
 
-export function notPlain(reason: string): Error {
-  return new BrickpipeError('NOT_CACHEABLE', `A cached brick's data must be plain data, with no functions: ${reason}`);
-}
+export const notPlain = (reason: string): Error =>
+  new BrickpipeError('NOT_CACHEABLE', `A cached brick's data must be plain data, with no functions: ${reason}`);
 
 /** Gives each buffer memory of its own, since a few cached bytes would otherwise keep a socket's whole chunk alive. */
 class Reader extends DefaultDeserializer {
@@ -72,15 +66,11 @@ class Reader extends DefaultDeserializer {
 export function unpack<Value>(bytes: Buffer): Unpacked<Value> {
   const reader = new Reader(bytes);
   reader.readHeader();
-  const unpacked = reader.readValue() as Unpacked<Value>;
-  unpacked.byteSize += bytes.length;
-  return unpacked;
+  const { value, unusual, byteSize } = reader.readValue() as Unpacked<Value>;
+  return { value, unusual, byteSize: byteSize + bytes.length };
 }
 
-/**
- * Makes one reader's copies of what has been unpacked, and has `adapt` look at each. Unpacking again would be slower
- * than most handlers, and would copy the texts, which can be shared.
- */
+/** Makes one reader's copies. Unpacking again would be slower than most handlers, and would not share the texts. */
 export function copierFor(unusual: Unusual, adapt?: (copy: unknown) => unknown): <Value>(value: Value) => Value {
   const copies = new Map<unknown, unknown>();
   function copyQuickly(value: unknown): unknown {
@@ -168,9 +158,6 @@ function refuseGetter(name: string): never {
   throw new BrickpipeError('NOT_CACHEABLE', `${problem} Have the data handler return what is needed of it.`);
 }
 
-export function mapValues<From, To>(
-  all: Readonly<Record<string, From>>,
-  change: (value: From, name: string) => To,
-): Record<string, To> {
-  return Object.fromEntries(Object.entries(all).map(([name, value]) => [name, change(value, name)]));
+export function mapValues<From, To>(all: Record<string, From>, to: (one: From, key: string) => To): Record<string, To> {
+  return Object.fromEntries(Object.entries(all).map(([name, value]) => [name, to(value, name)]));
 }

@@ -19,7 +19,6 @@ import { Copy } from './copy.js';
 import { declare, orderFor, type Question } from './fill.js';
 import { assertMayUse, codeBrickId, frameOf, givenTo, NONCE_ADVICE, showsView, wantsDataAlone } from './key.js';
 import { Cache } from './store/cache.js';
-import type { Item } from './store/memory.js';
 
 /**
  * A brick's `cache`. See docs/cache.md.
@@ -79,10 +78,10 @@ const RENEWED: Resource<Map<string, Promise<Copy>>> = { name: 'renewed', open: (
 /** Has each cached brick of the visit run again, and its result take the place of the copy. */
 export const renewCopies = ({ resources }: Visit): void => void resources.get(RENEWED, undefined);
 
-const SHOWN_COPIES: Resource<Map<Run, Item>> = { name: 'shown copies', open: () => new Map() };
+const SHOWN_COPIES: Resource<Map<Run, Copy>> = { name: 'shown copies', open: () => new Map() };
 
 /** The copy of each cached run of a visit. Only those after the first call are noted, so other visits pay nothing. */
-export const watchCopies = ({ resources }: Visit): ReadonlyMap<Run, Item> => resources.get(SHOWN_COPIES, undefined);
+export const watchCopies = ({ resources }: Visit): ReadonlyMap<Run, Copy> => resources.get(SHOWN_COPIES, undefined);
 
 /** Answers from the cache. On a miss, takes `steps` in a visit of their own, which has no request to leak. */
 function cacheStep(idIn: (cache: Cache) => string, options: CacheOptions, steps: Step[]): Step {
@@ -91,18 +90,18 @@ function cacheStep(idIn: (cache: Cache) => string, options: CacheOptions, steps:
     const { run } = task;
     const { runtime, outermost } = run.visit;
     const cache = runtime.resources.get(CACHE, runtime);
-    const [id, given] = [idIn(cache), givenTo(run, options.by)];
-    const [whole, alone] = [id + frameOf(run) + given.key, `${id}d${given.key}`];
+    const [brickId, given] = [idIn(cache), givenTo(run, options.by)];
+    const [whole, alone] = [brickId + frameOf(run) + given.key, `${brickId}d${given.key}`];
     const renewed = outermost.resources.peek(RENEWED);
-    const question = { run, cache, options, steps, id, given, whole, alone, isRenewal: renewed !== undefined };
+    const question = { run, cache, options, steps, brickId, given, whole, alone, isRenewal: renewed !== undefined };
     const forData = wantsDataAlone(run);
-    const fresh = !renewed && (cache.peek<Copy>(whole) ?? (forData && cache.peek<Copy>(alone)));
+    const fresh = !renewed && (cache.peek(whole) ?? (forData && cache.peek(alone)));
     if (fresh) return use(task, question, fresh, true);
 
     let isHit = true;
     const order = orderFor(question, () => (isHit = false));
     const found = renewed ? obtain(renewed, order.key, () => cache.renew(order)) : cache.get(order);
-    const stale = found instanceof Copy ? found : !renewed && forData && cache.peek<Copy>(whole, order.stale);
+    const stale = found instanceof Copy ? found : !renewed && forData && cache.peek(whole, order.stale);
     if (stale) return use(task, question, stale, true);
     // The fetch is timed on its own, brick by brick.
     if (run.ownTimeout === undefined) task.pauseClock();

@@ -63,19 +63,16 @@ function callWrapper(wrapper: Around, ...[params, brick, next]: Parameters<Aroun
   const result = wrapper(params, brick, (changed) => {
     const data = next(changed);
     hasData = true;
-    data.then(
-      (value) => (hasData = value !== undefined),
-      () => (hasData = false),
-    );
+    const note = (value?: unknown): boolean => (hasData = value !== undefined);
+    data.then(note, () => note());
     return data;
   });
 
   function check(value: unknown): unknown {
     if (value === undefined ? !hasData : typeof value !== 'function') return value;
-    const fault = value
-      ? 'returned a function. If it makes a wrapper, call it.'
-      : 'dropped the data. Return what next() gives.';
-    throw new BrickpipeError('BAD_BRICK', `${wrapper.name ? `"${wrapper.name}"` : 'A function'} in "around" ${fault}`);
+    const which = `${wrapper.name ? `"${wrapper.name}"` : 'A function'} in "around"`;
+    if (value) throw new BrickpipeError('BAD_BRICK', `${which} returned a function. If it makes a wrapper, call it.`);
+    throw new BrickpipeError('BAD_BRICK', `${which} dropped the data. Return what next() gives.`);
   }
   return isThenable(result) ? result.then(check) : check(result);
 }

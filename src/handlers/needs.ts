@@ -97,10 +97,7 @@ function groupFor({ group, parent, visit }: Run, need: Brick): Group {
   return group;
 }
 
-/**
- * Only what was handed over on purpose stands in for a need. A field that a brick inherits from its parent may mean
- * something else there, as `user` does on a profile's page.
- */
+/** Only what was handed over on purpose: an inherited field may mean something else, as `user` does on a profile. */
 function takeStandIn(run: Run, { key, boundary }: Brick): boolean {
   const isArgument = Object.hasOwn(run.props ?? run.args ?? {}, key);
   // Any other result of a need with props may be for other props.
@@ -134,15 +131,13 @@ const LONG_KEY = 1000;
 /** One run of a needed brick. It serves every asker that would have given it the same. */
 interface Shared {
   run: Run;
-  /** What the first asker had. */
   given: Scope;
-  /** What it has looked up in that. None if its props say what it goes by. */
+  /** What it has looked up in what its first asker gave. None if its props say what it goes by. */
   lookups: Lookups | undefined;
   /** The runs for other askers, by the first lookup in which they differ. */
   others: Map<string, Shared>;
 }
 
-/** The needs of one page or pipeline. */
 interface Needs {
   runs: Run[];
   byBrick: Map<Brick, Map<string, Shared>>;

@@ -20,7 +20,7 @@ import type { Feature } from './feature.js';
 export type Props = readonly string[] | StandardSchemaV1;
 
 /** What can be told of a brick's props without any values. */
-export interface PropNames {
+interface PropNames {
   /** Undefined for a schema that doesn't show its fields. */
   known: readonly string[] | undefined;
   required: readonly string[];
@@ -140,9 +140,8 @@ function missingProp(brick: string, name: string, given = {}): string {
   return `"${brick}" needs the prop "${name}", but its value is undefined. Check what is passed, or make it optional: "${name}?".`;
 }
 
-function unknownProp(brick: string, name: string, { known = [] }: PropNames): string {
-  return `"${brick}" has no prop "${name}".${suggest(name, known) || ' It takes none.'}`;
-}
+const unknownProp = (brick: string, name: string, { known = [] }: PropNames): string =>
+  `"${brick}" has no prop "${name}".${suggest(name, known) || ' It takes none.'}`;
 
 const isName = (name: string): boolean =>
   name !== '?' && !['__proto__', ...NOT_PROPS].includes(name.replace(/\?$/, ''));

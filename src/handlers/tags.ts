@@ -16,7 +16,6 @@ export function merged(lists: Iterable<Tags>): Tags[] {
   return [allIn([...lists].filter((tags) => !isLong(tags))), ...[...lists].filter(isLong)];
 }
 
-/** Each tag once. */
 export const allIn = (lists: Iterable<Tags>): string[] => [...new Set([...lists].flat())];
 
 /** What the runs of one visit have been tagged with. Thousands may share a list, so none is ever copied. */
@@ -72,16 +71,12 @@ export function mayPass(error: Error): boolean {
   return status >= 500 || status === 408 || status === 429;
 }
 
-/**
- * The tags so far of a run, of its needs, and of every brick below it. They are complete once it has ended. Runs that
- * share a need, a batch or a cached copy have the very same list for it.
- */
+/** Those of a run, its needs and all below it. Runs that share a need, a batch or a copy have the very same list. */
 export function tagListsOf(run: Run): Tags[] {
   const { byRun } = tagsIn(run.visit);
   return reachable<Tags | Run>([run], (one) => byRun.get(one as Run) ?? []).filter(isList);
 }
 
-/** The tags so far of every run in a visit. */
 export function tagsOfVisit(visit: Visit): ReadonlySet<string> {
   const tags = tagsIn(visit);
   return (tags.all ??= new Set([...new Set([...tags.byRun.values()].flat())].filter(isList).flat()));

@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import type * as Oxc from 'oxc-parser';
-import { assertValid, type Check, either, is, listOf, show } from '../util/check.js';
+import { assertValid, either, is, listOf, show } from '../util/check.js';
 import { type Context, isPlainData, isRecord, isThenable } from '../util/context.js';
 import { attempt, BrickpipeError, refuse } from '../util/errors.js';
 import { parseExpression } from '../util/javascript.js';
@@ -13,7 +13,6 @@ import { defineBrick, type Definition } from './define/brick.js';
 import { DATA_CHECKS, type DataOptions } from './define/features.js';
 import type { CodeBrick, Finish, KeyOf } from './types.js';
 
-/** Bricks that were made in code, or the names of bricks. */
 type Needs = readonly (CodeBrick | string)[];
 
 /** The options of `Brick.create`. See docs/data.md. */
@@ -42,14 +41,13 @@ type ResultOf<Handler, Finished> = Handler extends (params: never) => infer Retu
     ? Resolved
     : Finished;
 
-const isBrick: Check = ['a brick', (value) => innerOf(value) !== undefined];
 const CHECKS = {
   ...DATA_CHECKS,
   name: is.text,
   data: is.function,
   view: is.text,
   guard: GUARD,
-  needs: listOf(either(is.text, isBrick)),
+  needs: listOf(either(is.text, ['a brick', (value) => innerOf(value) !== undefined])),
 };
 
 /**
@@ -191,7 +189,6 @@ function errorFor(status: unknown, result: unknown): Error {
 /** Where a `CodeBrick` keeps the brick behind it. It is registered, since two copies of brickpipe may meet. */
 const INNER = Symbol.for('brickpipe.brick');
 
-/** The latest brick made under each name, for `Brick.find`. */
 export const codeBricks = new Map<string, CodeBrick>();
 
 export const innerOf = (value: unknown): InnerBrick | undefined => Object(value)[INNER];

@@ -34,12 +34,10 @@ export interface Connection {
   catchUp(): Promise<unknown>;
 }
 
+type Hear = (message: Message & { from: unknown }) => void;
+
 /** Until `life` is aborted, no message is missed. The first fault aborts it. */
-export async function connect(
-  { template, names }: Setup,
-  life: AbortController,
-  hear: (message: Message & { from: unknown }) => void,
-): Promise<Connection> {
+export async function connect({ template, names }: Setup, life: AbortController, hear: Hear): Promise<Connection> {
   const { signal } = life;
   setMaxListeners(0, signal);
   const end = (reason: unknown): void => life.abort(toError(reason));
@@ -164,21 +162,16 @@ function socketTo(primary: Redis, life: AbortController, detectsFailover: boolea
     if (client.status === 'connecting') client.once('end', () => client.disconnect());
     client.disconnect();
   });
-  return client
-    .on('error', (error) => life.abort(error))
-    .on('end', () => life.abort(new Error('the connection closed')));
+  client.on('error', (error) => life.abort(error));
+  return client.on('end', () => life.abort(new Error('the connection closed')));
 }
 
-function inTime<Result>(work: Promise<Result>, signal: AbortSignal, progress?: () => number): Promise<Result> {
-  return unlessSilent(pTimeout(work, { milliseconds: Infinity, signal }), DEAD_AFTER_MS, progress);
-}
+const inTime = <Result>(work: Promise<Result>, signal: AbortSignal, progress?: () => number): Promise<Result> =>
+  unlessSilent(pTimeout(work, { milliseconds: Infinity, signal }), DEAD_AFTER_MS, progress);
 
 async function assertPrimary(redis: Redis): Promise<void> {
   const role = infoField(await redis.info('replication'), 'role');
   if (role === 'slave') throw new Error('it is a replica, and the store needs the primary');
 }
 
-/** One value from the answer to `INFO` or `CLUSTER INFO`. */
-function infoField(info: string, name: string): string | undefined {
-  return new RegExp(`^${name}:(\\w+)`, 'm').exec(info)?.[1];
-}
+const infoField = (info: string, name: string) => new RegExp(`^${name}:(\\w+)`, 'm').exec(info)?.[1];

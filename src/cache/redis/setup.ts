@@ -6,7 +6,6 @@ import { BrickpipeError, refuse } from '../../util/errors.js';
 import { loadPeer } from '../../util/packages.js';
 import { type Names, namesUnder } from './format.js';
 
-/** Where Redis is, how to sign in, and what to call things there. */
 export interface Setup {
   /** Never used for commands. Connections are made from its settings. */
   template: Redis | Cluster;
@@ -22,8 +21,6 @@ const NEEDS_URL =
 const NO_URL =
   'redisStore() was given no URL. If it comes from an environment variable, set that. ' +
   'To run without Redis, leave out "store".';
-
-const SENTINEL_ANSWER_MS = 1000;
 
 // ioredis must not reconnect, queue or move to another server unseen: each of those could hide a missed message.
 const FIXED_OPTIONS: RedisOptions = {
@@ -94,9 +91,8 @@ function asClient(value: unknown): Redis | Cluster {
   throw new BrickpipeError('BAD_OPTION', `${problem} Write: client: () => new Redis({ host: 'localhost' })`);
 }
 
-/** A client that is not yet connected, with the template's address and credentials. */
 export function clientLike(template: Redis, failoverDetector: boolean): Redis {
-  const { host = '', tls, sentinels, sentinelCommandTimeout = SENTINEL_ANSWER_MS } = template.options;
+  const { host = '', tls, sentinels, sentinelCommandTimeout = 1000 } = template.options;
   // Node sends no SNI unless it is told to, and hosted servers choose their certificate by it.
   const needsSni = tls && !sentinels && isIP(host) === 0;
   return template.duplicate({

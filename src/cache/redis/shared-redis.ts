@@ -6,8 +6,7 @@ import { BrickpipeError, toError } from '../../util/errors.js';
 import { openOutbox, type Outbox } from '../store/outbox.js';
 import type { Member, Message, Shared } from '../store/store.js';
 import { connect, type Connection } from './connection.js';
-import { lookUp } from './entries.js';
-import { deleteAndPublish } from './format.js';
+import { deleteAndPublish, lookUp } from './format.js';
 import type { Setup } from './setup.js';
 
 const RETRY_MS = 200;
@@ -25,10 +24,7 @@ interface Ready {
   unanswered: Set<{ askedAt: number }>;
 }
 
-/**
- * What one site shares through Redis. It keeps reconnecting, and makes up for what either side missed in between.
- * It rejects only if the first setup can't be made, which is a mistake that no retry would fix.
- */
+/** It keeps reconnecting, and makes up for what either side missed. It rejects only if the first setup can't be made. */
 export async function shareThroughRedis(createSetup: () => Setup, member: Member): Promise<Shared> {
   const [id, fingerprint] = [randomUUID(), await member.fingerprint()];
   /** Invalidations that Redis may not have, by tag. They are sent before a new connection is used for anything else. */

@@ -2,27 +2,28 @@ import { attempt } from '../../util/errors.js';
 import type { Log } from '../../util/logger.js';
 import { onceEach } from '../../util/once.js';
 import { allIn, merged, type Tags } from '../../handlers/tags.js';
-import { type Item, Memory } from './memory.js';
+import type { Copy } from '../copy.js';
+import { Memory } from './memory.js';
 import { RecentInvalidations } from './recent-invalidations.js';
 import type { Lifetime, Shared, SharedEntry } from './store.js';
 
 /** The most tags that an item may gather while it is fetched. Reading it from a shared store checks each one. */
 const MAX_TAGS = 10_000;
 
-/** What is asked of the cache. */
-export interface Order<Made extends Item = Item> extends Lifetime {
+type Tell = (tags: Tags) => void;
+
+export interface Order extends Lifetime {
   key: string;
   /** A fresh copy that the shared store has under this key will do too. */
   orKey?: string;
   /** Fetches an item, and tells each tag that it learns of on the way. */
-  produce(tell: (tags: Tags) => void): Promise<Produced<Made>>;
+  produce(tell: Tell): Promise<Produced>;
   /** Makes one of the shared store's bytes, and of the tags that were told while it was fetched. */
-  decode(bytes: Buffer, tags: Tags): Made;
+  decode(bytes: Buffer, tags: Tags): Copy;
 }
 
-export interface Produced<Made extends Item = Item> {
-  item: Made;
-  /** What the shared store gets. */
+export interface Produced {
+  item: Copy;
   bytes: Buffer;
   /** When false, those waiting get the item, but it isn't stored, and a stale copy stays in place. */
   keep: boolean;
@@ -47,7 +48,6 @@ interface Flight {
 export class Cache {
   /** On the clock of `performance.now()`. */
   readonly openedAt: number = performance.now();
-  /** Those that this process has made or heard of. */
   readonly invalidations: RecentInvalidations = new RecentInvalidations();
   shared: Shared | undefined;
   readonly #memory: Memory;
@@ -61,20 +61,19 @@ export class Cache {
   }
 
   /** The item, if memory has one that is fresh, or has been stale for less than `stale` ms. */
-  peek<Made extends Item>(key: string, stale = 0): Made | undefined {
+  peek(key: string, stale = 0): Copy | undefined {
     const item = this.#memory.get(key)?.item;
-    return item && performance.now() < item.freshUntil + stale ? (item as Made) : undefined;
+    return item && performance.now() < item.freshUntil + stale ? item : undefined;
   }
 
-  /** Takes note that an item has grown. */
-  measureAgain(item: Item): void {
+  measureAgain(item: Copy): void {
     const entry = this.#memory.get(item.key);
     if (entry?.item === item) this.#keep(item, entry.tags, item.freshUntil);
   }
 
   /** A stale copy comes back at once, while one refresh runs behind it. */
-  get<Made extends Item>(order: Order<Made>, askedAt: number = this.invalidations.now): Made | Promise<Made> {
-    const item = this.peek<Made>(order.key, order.stale);
+  get(order: Order, askedAt: number = this.invalidations.now): Copy | Promise<Copy> {
+    const item = this.peek(order.key, order.stale);
     if (item) this.#refreshIfStale(order, item.freshUntil);
     return item ?? this.#join(order, askedAt);
   }
@@ -122,17 +121,17 @@ export class Cache {
     if (freshUntil <= performance.now() && !this.#flights.has(order.key)) this.renew(order, order.ttl).catch(() => {});
   }
 
-  async #join<Made extends Item>(order: Order<Made>, askedAt: number): Promise<Made> {
+  async #join(order: Order, askedAt: number): Promise<Copy> {
     const flight = this.#flights.get(order.key);
     if (!flight?.result || (flight.began < askedAt && this.#isOutdated(flight))) return this.renew(order, Infinity);
     // Something was invalidated since it began, and it may yet tell that tag. The next flight is late enough.
     if (flight.began < askedAt && (await flight.provesOutdated)) return this.get(order, askedAt);
     const produced = await flight.result;
-    return (produced.private ? await order.produce(() => {}) : produced).item as Made;
+    return (produced.private ? await order.produce(() => {}) : produced).item;
   }
 
   /** Takes the shared store's copy if that is younger than `maxAge`. Until it succeeds, others get the copy that there is. */
-  async renew<Made extends Item>(order: Order<Made>, maxAge = 0): Promise<Made> {
+  async renew(order: Order, maxAge = 0): Promise<Copy> {
     const { key } = order;
     let decide!: (isOutdated: boolean) => void;
     const provesOutdated = new Promise<boolean>((resolve) => (decide = resolve));
@@ -143,15 +142,14 @@ export class Cache {
       flight.tags.add(tags);
       if (this.invalidations.since(flight.began, tags)) decide(true);
     };
-    const fly = async (): Promise<Produced<Made>> => {
+    const fly = async (): Promise<Produced> => {
       const entry = this.shared && (await this.shared.lookUp(key, order));
       const taken = entry && maxAge > 0 ? await this.#take(order, entry, maxAge, tell) : undefined;
       const produced = taken ?? (await order.produce(tell));
-      const isOutdated = (): boolean => this.#isOutdated(flight);
-      if (!land() || isOutdated()) return produced;
+      if (!land() || this.#isOutdated(flight)) return produced;
       const tags = merged(flight.tags);
       if (this.#remember(order, produced, tags) && produced.freshUntil === undefined)
-        void entry?.fill(produced.bytes, allIn(tags), isOutdated);
+        void entry?.fill(produced.bytes, allIn(tags), () => this.#isOutdated(flight));
       if (taken) this.#refreshIfStale(order, taken.freshUntil!);
       return produced;
     };
@@ -166,12 +164,7 @@ export class Cache {
   }
 
   /** Nothing, if the shared store has no copy that is young enough and can be read. */
-  async #take<Made extends Item>(
-    order: Order<Made>,
-    entry: SharedEntry,
-    maxAge: number,
-    tell: (tags: Tags) => void,
-  ): Promise<Produced<Made> | undefined> {
+  async #take(order: Order, entry: SharedEntry, maxAge: number, tell: Tell): Promise<Produced | undefined> {
     const { orKey, ttl, decode } = order;
     const younger = (most: number, { copy }: Partial<SharedEntry> = {}) => (copy && copy.age < most ? copy : undefined);
     const copy = younger(maxAge, entry) ?? (orKey && younger(ttl, await this.shared!.lookUp(orKey, order)));
@@ -190,13 +183,12 @@ export class Cache {
     return this.#keep(produced.item, tags, produced.freshUntil ?? performance.now() + ttl);
   }
 
-  #keep(item: Item, tags: readonly Tags[], freshUntil: number): boolean {
+  #keep(item: Copy, tags: readonly Tags[], freshUntil: number): boolean {
     if (this.#memory.set(item, tags, freshUntil)) return true;
     const fault = `is larger than the whole cache (${this.#memory.maxBytes} bytes)`;
     return this.#refuse(item.key, fault, 'Cache less, or raise limits.cache.');
   }
 
-  /** Warns once for each kind of fault. */
   #refuse(key: string, fault: string, advice: string): false {
     this.#memory.delete(key);
     this.#warn(`The cache entry ${key.slice(0, 100)} ${fault}, so it is served but not stored. ${advice}`, fault);

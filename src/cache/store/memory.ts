@@ -2,19 +2,9 @@ import type { LRUCache } from 'lru-cache';
 import { link, unlink } from '../../util/maps.js';
 import { loadDependency } from '../../util/packages.js';
 import type { Tags } from '../../handlers/tags.js';
+import type { Copy } from '../copy.js';
 
-/** What the cache holds. */
-export interface Item {
-  readonly key: string;
-  readonly byteSize: number;
-  /** On the clock of `performance.now()`, which never jumps. It is 0 unless memory has the item. */
-  freshUntil: number;
-}
-
-interface Entry {
-  item: Item;
-  tags: readonly Tags[];
-}
+type Entry = { item: Copy; tags: readonly Tags[] };
 
 // What V8 spends, as `node bench/run.js growth` measures it, on the place of an item, a list or a tag in the tables.
 const PER_ITEM = 800;
@@ -42,7 +32,7 @@ export class Memory {
   }
 
   /** Replaces the key's item, or measures the same one again. Returns false if it is too large to keep. */
-  set(item: Item, tags: readonly Tags[], freshUntil: number): boolean {
+  set(item: Copy, tags: readonly Tags[], freshUntil: number): boolean {
     const entries = (this.#entries ??= new (loadDependency<typeof import('lru-cache')>('lru-cache').LRUCache)({
       maxSize: this.maxBytes,
       dispose: (gone: Entry) => this.#release(gone),

@@ -43,10 +43,7 @@ export function openOutbox(send: (messages: Message[]) => Promise<unknown>, pati
   return { post, answered: () => answered, emptied: () => confirmed.catch(() => {}) };
 }
 
-/**
- * Rejects if `ms` pass with no change in `progress`. It counts ticks and reads no clock, so that the other side isn't
- * blamed for a time in which this process was too busy to listen.
- */
+/** Rejects after `ms` with no `progress`. It counts ticks, so the other side isn't blamed while this process is busy. */
 export function unlessSilent<Result>(work: Promise<Result>, ms: number, progress = (): number => 0): Promise<Result> {
   let [seen, ticks] = [progress(), 0];
   let timer: NodeJS.Timeout;

@@ -1,9 +1,6 @@
 const MAX_TAGS = 10_000;
 
-/**
- * Tells whether a tag was invalidated after some moment, for tags that were not known at that moment.
- * Only the latest tags are remembered. For a moment before those, the answer is yes.
- */
+/** Tells whether a tag was invalidated after some moment. For a moment before the latest tags, the answer is yes. */
 export class RecentInvalidations {
   /** Oldest first. */
   readonly #momentByTag = new Map<string, number>();

@@ -20,10 +20,8 @@ export interface Member {
 }
 
 /** Goes by shape, since the store may have been made by another copy of this package. */
-export function isStore(value: unknown): value is Store {
-  const store = value as Partial<Store> | null | undefined;
-  return store?.kind === 'brickpipe-store' && typeof store.connect === 'function';
-}
+export const isStore = (value: unknown): value is Store =>
+  Object(value).kind === 'brickpipe-store' && typeof (value as Store).connect === 'function';
 
 /** How long a value is fresh, how much longer it may be served while it refreshes (both in ms), and what ends it early. */
 export interface Lifetime {
@@ -51,10 +49,7 @@ export interface Shared {
 export interface SharedEntry {
   /** `age` is in ms. `tags` are the extra tags that it was filled with, none of which has been invalidated since. */
   copy?: { bytes: Buffer; age: number; tags: string[] };
-  /**
-   * Shares a value, unless one of its tags has been invalidated since the look-up, by any process. Of those that the
-   * look-up didn't know, it asks `isOutdated` once all has been heard. It never rejects, and tells whether it did.
-   */
+  /** Says whether it was shared: not if any process has invalidated one of its tags since the look-up. Never rejects. */
   fill(bytes: Buffer, tags: readonly string[], isOutdated: () => boolean): Promise<boolean>;
 }
 
@@ -74,7 +69,6 @@ export interface Topics {
 export interface OpenStore extends Pick<Shared, 'time' | 'close'> {
   cache: Cache;
   topics: Topics;
-  /** Whether other processes take part. */
   isShared: boolean;
 }
 
@@ -114,7 +108,6 @@ export async function openStore(
   return { cache, topics: { publish, subscribe }, isShared: !!shared, time: async () => shared?.time(), close };
 }
 
-/** No payload is the empty text. */
 function toJson(topic: string, payload: unknown): string {
   try {
     return JSON.stringify(payload) ?? '';

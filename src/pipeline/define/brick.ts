@@ -1,10 +1,12 @@
+import pLimit, { type LimitFunction } from 'p-limit';
 import { toTimeLimit } from '../../util/check.js';
 import type { Context } from '../../util/context.js';
+import type { Resource } from '../../util/resources.js';
 import type { Brick, Step, Steps, Use } from '../../brick/brick.js';
+import type { Task } from '../../brick/task.js';
 import { admit, authStep, guardStep } from '../../handlers/auth.js';
 import { type DataHandler, dataStep, type Source, sourceOf } from '../../handlers/data.js';
 import type { Plan } from '../../handlers/feature.js';
-import { queued } from '../../handlers/queue.js';
 import { viewStep } from '../../handlers/view.js';
 import { namesOthers } from '../../page/graph.js';
 import { showsRefusal } from '../../page/screen.js';
@@ -27,7 +29,7 @@ const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((s
 
 /** Puts a brick's steps in order. It gets only those that it asks for, so a feature costs nothing where it isn't used. */
 export function defineBrick(definition: Definition): Brick {
-  const { name, get, auth = false, guard, isolated = false, timeout, data } = definition;
+  const { name, get, auth = false, guard, isolated = false, timeout, data, view: own, rootClass } = definition;
   const plan: Plan = {
     name,
     isolated,
@@ -42,7 +44,8 @@ export function defineBrick(definition: Definition): Brick {
   };
   for (const feature of FEATURES) feature.apply?.(definition as never, plan);
   const { source, boundary, before, guards: beforeCall, wrap, view: show, perRequest, uses } = plan;
-  const view = withRootClass(definition.view, definition.rootClass) ?? source?.view;
+  // A root tag that the template spells out gets its class now, and not in each rendering.
+  const view = (rootClass && typeof own === 'object' && own.withRootClass?.(rootClass)) || (own ?? source?.view);
   const fetch = source && dataStep(source);
   // These go inside what wraps the source, so that a cache still answers while a breaker is open.
   const wrapped = wrap?.(present([...beforeCall, fetch, show]));
@@ -79,11 +82,12 @@ export function defineBrick(definition: Definition): Brick {
   }
 
   const steps = stepsFor({});
+  const isStraight = hasPlainView(definition, view) && steps.every(({ straight }) => straight);
   const brick: Brick = {
     name,
     key: definition.key ?? name,
     steps,
-    straight: hasPlainView(definition, view) ? straightOf(steps) : undefined,
+    straight: isStraight ? steps.map(({ straight }) => straight!) : undefined,
     stepsFor,
     view,
     isolated,
@@ -96,7 +100,7 @@ export function defineBrick(definition: Definition): Brick {
     guard,
     admit: (task, then, only) => admit(task, brick, then, only),
     perRequest,
-    rootClass: definition.rootClass,
+    rootClass,
     asset: definition.asset,
     options: definition,
     uses: (find) => uses((other) => find(other, brick)),
@@ -111,16 +115,30 @@ function hasPlainView({ isolated, defer, lazy, live, asset }: Definition, view: 
   return typeof view === 'object' && !(isolated || defer || lazy || live || asset?.client);
 }
 
-function straightOf(steps: readonly Step[]): Brick['straight'] {
-  return steps.every(({ straight }) => straight) ? steps.map(({ straight }) => straight!) : undefined;
-}
-
 function isLeafView(view: Brick['view']): boolean {
   if (typeof view !== 'object' || !(view.print ?? view.isSync) || namesOthers(view)) return false;
   return view.references.every(({ kind }) => kind !== 'brick');
 }
 
-/** A root tag that the template spells out gets its class now, and not in each rendering. */
-function withRootClass(view: Brick['view'], className: string | undefined): Brick['view'] {
-  return (className && typeof view === 'object' && view.withRootClass?.(className)) || view;
+const QUEUE: Resource<LimitFunction, number> = { name: 'queue', open: (concurrency) => pLimit(concurrency) };
+
+/** Holds a step back, and so all after it, while its page or pipeline has as many running as `concurrency` allows. */
+function queued(step: Step): Step {
+  const inTurn: Step = (task) => (task.run.group.concurrency === Infinity ? step(task) : queue(task, step));
+  return Object.assign(inTurn, { straight: step.straight });
+}
+
+function queue(task: Task, step: Step): void {
+  const { run } = task;
+  const limit = run.group.resources.get(QUEUE, run.group.concurrency);
+  const idle = () => new Promise((resolve) => run.whenIdle(resolve));
+  if (limit.activeCount < limit.concurrency) {
+    // p-limit always starts a task later. Starting first keeps a synchronous brick synchronous.
+    step(task);
+    if (run.working) void limit(idle);
+    return;
+  }
+  const resume = task.pauseClock();
+  const turn = new Promise<void>((start) => void limit(() => (start(), idle())));
+  task.await(turn, () => (resume(), step(task)));
 }

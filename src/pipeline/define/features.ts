@@ -19,10 +19,7 @@ export interface DataOptions<Params = Context> {
   timeout?: number;
   /** If the brick fails, its parent fails too, or its pipeline rejects. Default `false`. See docs/failure.md. */
   critical?: boolean;
-  /**
-   * Sends the page without waiting for the brick, which then streams into place. Default `false`.
-   * See docs/data.md.
-   */
+  /** Sends the page without waiting for the brick, which then streams into place. Default `false`. See docs/data.md. */
   defer?: boolean;
   /**
    * Sends the brick's `loading` view. The browser then fetches the brick: at once, or when it is `'visible'`. Default
@@ -43,9 +40,7 @@ export interface DataOptions<Params = Context> {
    * };
    */
   live?: boolean;
-  /**
-   * Caches the brick's data and HTML. `false` runs it for each request, even inside a cached brick. See docs/cache.md.
-   */
+  /** Caches the brick's data and HTML. `false` runs it for each request, even inside a cached brick. See docs/cache.md. */
   cache?: CacheOptions<Params> | false;
   /** Stops calling the brick for a while after repeated failures. Default: no breaker. See docs/failure.md. */
   breaker?: BreakerOptions;
