@@ -14,7 +14,7 @@ import { include, includeWith, layoutsAround } from '../page/include.js';
 import { escaped, MARKERS } from '../page/markers.js';
 import { refusalWith } from '../page/screen.js';
 import { fillIn } from '../page/updates.js';
-import type { Entry, Html, Stored, StoredHole, StoredRun, StoredScope } from './entry.js';
+import type { Entry, Html, Markers, Stored, StoredHole, StoredRun, StoredScope } from './entry.js';
 import { copierFor, copyOf, mapValues, unpack, type Unpacked, type Unusual } from './pack.js';
 
 /** It is shared among those who waited for it, and never stored. `inView` means its own view, not a child or a layout. */
@@ -156,16 +156,12 @@ const isPlainHole = (part: Stored): part is StoredHole =>
   (part as StoredHole).kind === 'hole' && (part as StoredHole).block === undefined;
 
 /** Gives the markers in what the holes get this reader's parts. */
-function withOwnMarkers(
-  { secret, parts }: NonNullable<Html['markers']>,
-  { visit, group }: Run,
-  outputOf: (parts: Stored[]) => Output,
-): (value: unknown) => unknown {
+function withOwnMarkers({ secret, parts }: Markers, { visit, group }: Run, outputOf: (parts: Stored[]) => Output) {
   const ids: Record<string, string> = {};
   const newId = (id: string): string =>
     (ids[id] ??= parts[id] ? visit.resources.get(MARKERS, undefined).reissue(id, outputOf(parts[id]), group) : id);
 
-  return (value) => {
+  return (value: unknown): unknown => {
     if (typeof value === 'string') return withNewIds(value, secret, newId);
     // Handlebars' `(include …)` gives a safe string, of which only the field was stored.
     const { string } = Object(value) as Context;

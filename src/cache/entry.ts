@@ -33,9 +33,11 @@ export interface Html {
   assets: Asset[];
   /** Whether its output differs from one reader to the next, or only with the layouts around it. */
   varies?: 'always' | 'byLayouts';
-  /** What each marker that a hole is given stands for, by its id, and the secret that the markers have. */
-  markers?: { secret: string; parts: Record<string, Stored[]> };
+  markers?: Markers;
 }
+
+/** What each marker that a hole is given stands for, by its id, and the secret that the markers have. */
+export type Markers = { secret: string; parts: Record<string, Stored[]> };
 
 /** A part of the output, or what tells each reader how to make one. */
 export type Stored =

@@ -22,13 +22,12 @@ import { copyOf, mapValues, pack, unpack } from './pack.js';
 import type { CacheOptions } from './step.js';
 import type { Cache, Order, Produced } from './store/cache.js';
 
-/** One run's question to the cache. */
 export interface Question {
   run: Run;
   cache: Cache;
   options: CacheOptions;
   given: Given;
-  /** What makes a copy. The last is the view. */
+  /** The last is the view. */
   steps: Step[];
   brickId: string;
   /** The keys. The data alone has a copy of its own, since no view may run for it. */
@@ -156,7 +155,6 @@ function fill(visit: Visit, { run: miss, given, steps }: Question, scope: Scope,
     beforeView = scope.watching!.lookups.size;
     task.next();
   };
-  const reads = (): Read[] => [...readsIn(scope, beforeView), ...readsIn(visit.shared)];
 
   return new Promise((resolve) =>
     startRun(visit, {
@@ -169,7 +167,7 @@ function fill(visit: Visit, { run: miss, given, steps }: Question, scope: Scope,
       fills: fills && mapValues(fills, (html, name) => html && [markupPlace({ fill: name })]),
       steps: [...fetch, endData, steps.at(-1)!],
       group,
-      onEnd: (run) => resolve(packRun(run, reads(), wantsDataAlone(miss))),
+      onEnd: (run) => resolve(packRun(run, readsIn(scope, beforeView, visit.shared), wantsDataAlone(miss))),
     }),
   );
 }

@@ -19,9 +19,8 @@ export const wantsDataAlone = (run: Run): boolean => run.brick.view !== undefine
 
 /** What a cached run goes by. */
 export interface Given {
-  /** The names in its context that the brick gets to see. */
   names: string[];
-  /** Those of them whose values middleware has set. A brick with props inside the cached one sees just these. */
+  /** Those names whose values middleware has set. A brick with props inside the cached one sees just these. */
   requestLocals: string[];
   /** The ids of the markers in their values. A copy has places for what those stand for, as it has for a block. */
   markers: string[];
@@ -101,10 +100,11 @@ export interface Read {
   from: 'data' | 'view' | 'locals';
 }
 
-/** The first `ofData` of them were made before the view. Without it, they are those of the locals. */
-export function readsIn({ watching }: Scope, ofData?: number): Read[] {
-  const from = (index: number): Read['from'] => (ofData === undefined ? 'locals' : index < ofData ? 'data' : 'view');
-  return Array.from(watching!.lookups, ([name, reader], index) => ({ name, reader, from: from(index) }));
+/** The first `ofData` lookups in the brick's own scope were made before its view. */
+export function readsIn(own: Scope, ofData: number, locals: Scope): Read[] {
+  const all = ({ watching }: Scope, from: (index: number) => Read['from']): Read[] =>
+    Array.from(watching!.lookups, ([name, reader], index) => ({ name, reader, from: from(index) }));
+  return [...all(own, (index) => (index < ofData ? 'data' : 'view')), ...all(locals, () => 'locals')];
 }
 
 /** No reader may have something else under a name that its copy has read, whichever of them missed the cache. */

@@ -66,7 +66,6 @@ export function allNeeds(bricks: Iterable<Brick>, needsOf: (brick: Brick) => Bri
   return found;
 }
 
-/** A pipeline's data so far, among the resources of its group. */
 export const PIPELINE_DATA: Resource<Context, Context> = { name: 'pipeline data', open: (data) => data };
 
 /** Puts the result of each needed brick into the context, unless something stands in for it. */
@@ -230,7 +229,7 @@ function awaitNeeds(task: Task, bricks: Brick[], then: (needed: Run[]) => void):
 /** The step for a piped brick that others need too: it takes its data from the one shared run. */
 export function shareData(task: Task): void {
   const { run } = task;
-  function take([shared]: Run[]): void {
+  awaitNeeds(task, [run.brick], ([shared]) => {
     const { failure, stopped, shown, data, passed, props, scope } = shared!;
     if (failure) return run.failWith(failure);
     if (stopped) return run.cancel('The pipeline has been given up.');
@@ -239,6 +238,5 @@ export function shareData(task: Task): void {
     if (passed) return task.finish();
     // Its view starts from this run's context, which may differ from the first asker's in what the handlers didn't read.
     task.next((props || !scope.watching ? scope : run.scope.with(scope.ownFields())).withCopy(fieldsOf(data)));
-  }
-  awaitNeeds(task, [run.brick], take);
+  });
 }

@@ -51,10 +51,8 @@ export interface CodeBrick<
 
 export type Pipeable = CodeBrick | BrickName;
 
-type Separator = '-' | '_' | '/' | ' ' | '.';
-
 type CamelCase<Name extends string, Done extends string = ''> = Name extends `${infer Letter}${infer Rest}`
-  ? Letter extends Separator
+  ? Letter extends '-' | '_' | '/' | ' ' | '.'
     ? CamelCase<Done extends '' ? Rest : Capitalize<Rest>, Done>
     : CamelCase<Rest, `${Done}${Letter}`>
   : Done;

@@ -58,7 +58,6 @@ export async function connect({ template, names }: Setup, life: AbortController,
   let nextCatchUp: Promise<unknown> | undefined;
   const catchUp = (): Promise<unknown> => (nextCatchUp ??= pingAll());
 
-  /** Gives the server's run. */
   async function listenTo(server: Server): Promise<string | undefined> {
     const { commands, messages } = server;
     await Promise.all([commands.connect(), messages.connect()]);

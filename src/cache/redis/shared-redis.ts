@@ -77,7 +77,6 @@ export async function shareThroughRedis(createSetup: () => Setup, member: Member
     isReportedDown = false;
   }
 
-  /** Calls back after each attempt, however that has ended. */
   async function stayConnected(onAttempt: () => void): Promise<void> {
     for (let attempt = 0; !isClosed; attempt++) {
       const { signal } = (life = new AbortController());

@@ -37,7 +37,6 @@ export interface Produced {
 interface Flight {
   /** The moment, among invalidations, at which it began. */
   began: number;
-  /** Those that were known at the start, and those that have been told since. */
   tags: Set<Tags>;
   result?: Promise<Produced>;
   /** True as soon as it tells a tag that was invalidated after it began, or else false when it ends. */
@@ -60,7 +59,7 @@ export class Cache {
     this.#warn = onceEach((message) => log.warn(message));
   }
 
-  /** The item, if memory has one that is fresh, or has been stale for less than `stale` ms. */
+  /** With `stale`, it takes one that has been stale for less than that many ms. */
   peek(key: string, stale = 0): Copy | undefined {
     const item = this.#memory.get(key)?.item;
     return item && performance.now() < item.freshUntil + stale ? item : undefined;
@@ -163,7 +162,6 @@ export class Cache {
     }
   }
 
-  /** Nothing, if the shared store has no copy that is young enough and can be read. */
   async #take(order: Order, entry: SharedEntry, maxAge: number, tell: Tell): Promise<Produced | undefined> {
     const { orKey, ttl, decode } = order;
     const younger = (most: number, { copy }: Partial<SharedEntry> = {}) => (copy && copy.age < most ? copy : undefined);

@@ -55,7 +55,6 @@ export class Memory {
     this.#entries?.delete(key);
   }
 
-  /** With no tag, it deletes all. */
   deleteTagged(tag: string | undefined): void {
     if (tag === undefined) return this.#entries?.clear();
     for (const list of this.#listsByTag.get(tag) ?? []) for (const key of this.#keysByList.get(list)!) this.delete(key);

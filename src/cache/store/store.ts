@@ -11,7 +11,6 @@ export interface Store {
   connect(member: Member): Promise<Shared>;
 }
 
-/** A site, as its store sees it. */
 export interface Member {
   log: Log;
   /** Stands for the site's code. Only sites that have the same one share copies. */
