@@ -52,7 +52,6 @@ export function mistake(message: string, { file, line }: Partial<Place> = {}, ca
   return new BrickpipeError('BAD_TEMPLATE', message, { file, line, cause });
 }
 
-/** Throws the first of a template's mistakes, which carries the others. */
 export function throwAll([first, ...mistakes]: Error[]): void {
   if (first) throw Object.assign(first, { mistakes });
 }

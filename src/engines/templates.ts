@@ -42,7 +42,6 @@ const NEVER_ESCAPE = /^(?:bracket|jazz|just|liquor|plates|velocityjs|whiskers)$/
 export class Templates {
   readonly #setup: EngineSetup;
   readonly #choices = new Map<string, Engine>();
-  /** Whether `.html` is Handlebars only because nothing else was said. */
   readonly #assumesHtml: boolean;
   readonly #compiler = memoized((choice: Engine) =>
     memoized((text?: TextType) => (directOf(choice) ?? expressEngine)({ ...this.#setup, text }, choice)),

@@ -6,7 +6,6 @@ export interface TextType {
   escape: Escape;
   /** Whether it is a browser's code. Its escapes leave no markup, so an HTML page may include such a view as it is. */
   isCode?: boolean;
-  /** Has the last word on what a view has printed. */
   finish?(text: string): string;
 }
 
@@ -84,7 +83,6 @@ export function textTypeOf(contentType: string | undefined): TextType | undefine
   return contentType === undefined ? undefined : TYPES.find(([pattern]) => pattern.test(contentType))?.[1];
 }
 
-/** Whether it is neither markup nor a browser's code. */
 export function isPlainText(contentType: string | undefined): boolean {
   const type = textTypeOf(contentType);
   return type !== undefined && !type.isCode;

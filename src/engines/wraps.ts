@@ -4,7 +4,6 @@ import type { IncludeExtras } from './html/view.js';
 /** A brick that is included inside a wrap may render there and then, so `owner` tells one view from another. */
 let open: { owner: unknown; fills: Map<string, string> } | undefined;
 
-/** Renders the markup inside a wrap, and gathers its fills. */
 export function wrapped(owner: unknown, render: () => unknown): IncludeExtras {
   const outer = open;
   const { fills } = (open = { owner, fills: new Map<string, string>() });

@@ -28,7 +28,6 @@ export interface HostSetup {
 type Callback = (error: Error | null, html?: string) => void;
 type Render = (this: Response, view: string, options?: Context | Callback, callback?: Callback) => void;
 
-/** One call of the app's `res.render`, once its engine is done. */
 type Rendering = { view: string; options: Context; draft: Draft };
 
 const PAGE = defineBrick({ name: 'res.render', view: VIEW });

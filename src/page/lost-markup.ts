@@ -6,7 +6,6 @@ import type { View } from '../engines/html/view.js';
 import type { Run } from '../brick/run.js';
 import { namesOthers } from './graph.js';
 
-/** What a view can print of the markup that it is given. */
 export interface Places {
   block: boolean;
   /** Undefined if it may print any. */

@@ -7,7 +7,6 @@ import type { Call, Kind, Outline } from '../outline.js';
 export type Maker = (host: ViewHost) => Helper;
 export type Functions = ReadonlyMap<string, Maker>;
 
-/** For engines whose templates hold code: the page, as functions to call. */
 export const PAGE_FUNCTIONS = {
   brick: (host) => (name: unknown, args?: Context, html?: unknown, fills?: unknown) =>
     host.include(name, args, undefined, markupOf(html, fills)),

@@ -22,7 +22,6 @@ interface Mention {
   isWriteOnly(): boolean;
 }
 
-/** The JavaScript that Pug or EJS has made of a template. */
 export interface Generated {
   code: string;
   source: string;

@@ -42,13 +42,11 @@ export function createCompiler(
 /** What each generated function passes on to those of its blocks. */
 const passed = (scope: Scope): string => ['host, root, data, up', ...scope.map((_, i) => `params${i}`)].join(', ');
 
-/** A compiled block: the code that runs it, and the code that hands it to a helper. */
 interface Branch {
   run(context: string, params?: string): string;
   bound: string;
 }
 
-/** Writes one function for a template, and one for each of its blocks. */
 class Programs {
   readonly #functions: string[] = [];
   readonly #expressions: Expressions;

@@ -14,7 +14,6 @@ type Options = Partial<HelperOptions> & { name: string };
 /** As `{{#if}}` has it. */
 export const isTruthy = (value: unknown): boolean => (Array.isArray(value) ? value.length > 0 : Boolean(value));
 
-/** What each computes, and the least and most arguments that it takes. */
 const OPERATORS: Record<string, [compute: (...values: never[]) => unknown, least: number, most: number]> = {
   eq: [(a, b) => a === b, 2, 2],
   ne: [(a, b) => a !== b, 2, 2],
@@ -33,7 +32,6 @@ export const DEFAULT_HELPERS: ReadonlyMap<string, Hook> = new Map(
   Object.entries(OPERATORS).map(([name, operator]) => [name, asHelper(...operator)]),
 );
 
-/** As a block, it chooses between its two parts. */
 function asHelper(compute: (...values: never[]) => unknown, least: number, most: number): Hook {
   return function (...args) {
     const { name, fn, inverse } = args.pop() as Options;

@@ -14,7 +14,6 @@ type Reach = { host: ViewHost; inlines?: Inlines };
 type Options = { fn: Delegate; inverse: Delegate; data: Context };
 type Parts = Pick<Block, 'loc' | 'program' | 'inverse'>;
 
-/** Rewrites one program, after those of its blocks. */
 export function withHelpers({ body: statements }: Program): Program {
   const body = statements.filter(({ type }) => type !== 'DecoratorBlock').map(asHelper);
   const inlines = statements.filter(({ type }) => type === 'DecoratorBlock') as Block[];

@@ -22,7 +22,6 @@ export type PageHelper = (
 export const includeName = (hasScope: boolean, isDirect: boolean): string =>
   `include${hasScope ? 'With' : ''}${isDirect ? 'Here' : ''}`;
 
-/** Where a template has `{{assets}}`, which may also name a field. */
 export type AssetsPlace = 'head' | 'document' | 'fragment' | 'tag';
 
 export function createPageHelpers(

@@ -33,7 +33,6 @@ const INLINE = /\{\{~?#\*\s*inline\s+(['"])(.*?)\1/g;
 export function partialsOf({ views, debug }: EngineSetup, registered: Registered, compile: Compile): Partials {
   const files = new Map<string, Found | undefined>();
   const globals = new Map<string, Found>();
-  /** The inline partials of every view so far. */
   const allInlines = new Set<string | undefined>();
   const find = (name: string): Found | undefined => inViews(name) ?? inGlobals(name);
 
@@ -111,7 +110,6 @@ export function partialsOf({ views, debug }: EngineSetup, registered: Registered
   return { find, get: (name) => find(name) ?? refuse(name), link };
 }
 
-/** The file with this path and one of the extensions, in any case. */
 function fileAt(stem: string): string | undefined {
   const base = path.basename(stem);
   const entries = attempt(() => readdirSync(path.dirname(stem))) ?? [];

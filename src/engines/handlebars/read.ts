@@ -178,7 +178,6 @@ function fitsUsage(call: Call, { inline = [], block = [] }: PageCall): boolean {
   return block.includes(call.params.length) && !call.inverse && !call.program?.blockParams;
 }
 
-/** Whether an argument is `block`, its name, or a whole context. */
 function mayHoldBlock(node: Path | Literal): boolean {
   if (node.type !== 'PathExpression') return node.value === 'block';
   return node.parts.includes('block') || node.parts.length === 0 || (node.data && node.parts.at(-1) === 'root');

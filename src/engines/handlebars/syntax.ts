@@ -3,10 +3,8 @@ import type { Kind } from '../outline.js';
 
 export type Environment = typeof Handlebars;
 
-/** The blocks that only choose or repeat their content. */
 export const CONTROL: ReadonlySet<string> = new Set(['if', 'unless', 'each', 'with']);
 
-/** The helpers whose behaviour the compiler writes into its code. */
 export const COMPILED_IN = new Set([...CONTROL, 'lookup']);
 export const HOOKS = ['helperMissing', 'blockHelperMissing'];
 export const BUILT_IN = new Set([...COMPILED_IN, 'log', ...HOOKS]);
@@ -19,7 +17,6 @@ export interface PageCall {
   /** How many arguments it may have without a block, and with one. */
   inline?: number[];
   block?: number[];
-  /** What its first argument names. */
   names?: Kind;
 }
 

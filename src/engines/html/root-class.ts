@@ -110,7 +110,6 @@ export function topLevelOf(html: string): TopLevel {
   return top;
 }
 
-/** Puts a class first among those of the tag whose name ends there. */
 export function classEdit(html: string, afterName: number, className: string): Edit {
   const insert = (start: number, text: string, end = start): Edit => ({ start, end, text });
   for (let found = nextAttribute(html, afterName); found; found = nextAttribute(html, found.end)) {

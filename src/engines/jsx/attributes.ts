@@ -73,7 +73,6 @@ function codeOf(name: string, value: unknown): string {
 }
 
 const PROPERTY = /^[\w\u0080-\uffff-]+$/;
-/** The properties in which a number is not a length. */
 const UNITLESS = new RegExp(
   '^--|(opacity|-count|line-clamp|font-weight|line-height|z-index|tab-size|aspect-ratio|font-size-adjust)$|' +
     '^(-\\w+-)?(flex(-grow|-shrink)?|order|orphans|widows|zoom|scale|initial-letter|math-depth|shape-image-threshold|' +

@@ -13,7 +13,6 @@ type Node = Oxc.Node | null | undefined;
 
 export const ENTRY_POINT = 'brickpipe/jsx';
 
-/** What each export of `brickpipe/jsx` names. */
 const TAGS: Record<string, Kind> = { Include: 'brick', Layout: 'layout', ContentFor: 'slot', Fill: 'fill' };
 const FUNCTIONS: Record<string, Kind> = { url: 'route', action: 'action', asset: 'asset' };
 
@@ -125,7 +124,6 @@ function withoutTypes(node: Node): Node {
   return isCast ? withoutTypes(node.expression) : node;
 }
 
-/** The name of an HTML element, as opposed to a component. */
 function tagNameOf(name: Oxc.JSXElementName): string | undefined {
   if (name.type === 'JSXNamespacedName') return `${name.namespace.name}:${name.name.name}`;
   return name.type === 'JSXIdentifier' && /^[a-z]|-/.test(name.name) ? name.name : undefined;

@@ -2,12 +2,10 @@ import { memoized } from '../../util/once.js';
 import { Fixed } from '../../util/tape.js';
 import { mistake } from '../engine.js';
 
-/** How a browser reads an element's contents. */
 export type Contents = 'normal' | 'void' | 'script' | 'style' | 'preformatted' | 'foreign' | 'html' | 'document';
 
 export interface Tag {
   contents: Contents;
-  /** The start tag, up to its attributes. */
   open: string;
   close: string;
   bytes: { open: Fixed; close: Fixed };
@@ -16,9 +14,7 @@ export interface Tag {
 export interface Attribute {
   /** `worded` takes "true" and "false" as its values, `handler` holds code, and `link` a URL. */
   kind: 'plain' | 'worded' | 'handler' | 'link' | 'class' | 'style' | 'ignored';
-  /** The name, after a space. */
   bare: string;
-  /** The same, up to the opening quote. */
   open: string;
   bytes: Fixed;
 }

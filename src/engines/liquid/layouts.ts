@@ -74,7 +74,6 @@ export function layoutTag(library: Library, find: FindLayout, parsing: Parsing):
 
 /** `{% block name %}` is Liquid's own. With no name it prints the page, and may have an `{% endblock %}` or not. */
 export function blockParser({ BlockTag, TypeGuards, Tokenizer }: Library): (parsing: Parsing) => LiquidJs.Template {
-  /** How many blocks the parser is inside. */
   let depth = 0;
 
   class PageBlockTag extends BlockTag {

@@ -148,7 +148,6 @@ const callLocal: Handler = function (value, ...args) {
   return localFilter(name)(value, ...positional, ...(named.length > 0 ? [Object.fromEntries(named)] : []));
 };
 
-/** What to say of a parsed tag that has more in it than Liquid has read. */
 function unreadArguments({ name: tag, tokenizer }: LiquidJs.TagToken): string | undefined {
   const rest = tokenizer.remaining().trim();
   if (rest === '' || !LENIENT_TAGS.test(tag)) return undefined;

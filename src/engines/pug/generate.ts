@@ -69,7 +69,6 @@ export function generateBody(tree: Node, { file, pageMixins, catches }: Template
   return generator.buf.join('\n');
 }
 
-/** Has the code print through `pug_out`, which is one of `outputsOf`. */
 function printThroughOutput(generator: Generator): void {
   const statement = (method: string, args: string): string => `pug_html = pug_out.${method}(pug_html, ${args});`;
   let known = 0;
@@ -190,7 +189,6 @@ export interface Node {
   buffer?: boolean;
   /** Whether a mixin is called here, and not defined. */
   call?: boolean;
-  /** If false, the generated code doesn't note the node's line. */
   debug?: boolean;
 }
 
@@ -198,7 +196,6 @@ export function topLevel(node: Node): Node[] {
   return node.nodes?.flatMap(topLevel) ?? [node];
 }
 
-/** Whether a value is a flag, or a string with no quotes in it. */
 export function isConstant({ val }: Attribute): boolean {
   return typeof val === 'boolean' || /^(['"])[^'"\\]*\1$/.test(val);
 }
