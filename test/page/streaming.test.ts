@@ -177,7 +177,7 @@ describe('defer', () => {
   test('fills every place where the brick is printed', async () => {
     const late = gate();
     const text = await textAfter(late, {
-      ...brick('page', { router: { url: '/' }, 'view.pug': "- const late = brick('late')\n!= late + late" }),
+      ...brick('page', { router: { url: '/' }, 'view.pug': "- const late = brick('late')\nmain!= late + late" }),
       ...slow('late', late),
     });
     expect(text.match(/<template data-bp="\d"><p>late/g)).toHaveLength(2);

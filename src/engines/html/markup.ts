@@ -2,14 +2,16 @@
 
 /** Elements whose content is text, whatever it looks like. */
 const RAW_TEXT = /^(?:script|style|title|textarea|xmp|iframe|noembed|noframes)$/;
-const QUOTE = 0x22;
-const DIGIT = 0x30;
-const EQUALS = 0x3d;
-const GREATER = 0x3e;
+const NAME = /[^\t\n\f\r />]*/y;
+const ATTRIBUTE = /([\t\n\f\r /]*)([^\t\n\f\r />][^\t\n\f\r />=]*)([\t\n\f\r ]*=[\t\n\f\r ]*)?/y;
+const VALUE = /"[^"]*"|'[^']*'|(?!["'])[^\t\n\f\r >]*/y;
+/** A comment, a doctype or the like. */
+const OTHER = /<!--(?:-?>|[^]*?--!?>)|<(?!!--)[^>]*>/y;
+const [QUOTE, DIGIT, EQUALS, GREATER] = [0x22, 0x30, 0x3d, 0x3e];
 const CODE_TYPE = /json|javascript|module|importmap|speculationrules/i;
 
 export interface Token {
-  /** `other` is a comment, a doctype or the like. A start tag of raw text takes in that text and its end tag. */
+  /** A start tag of raw text takes in that text and its end tag. */
   kind: 'start' | 'end' | 'other';
   /** In lower case. */
   name: string;
@@ -32,17 +34,13 @@ export function nextToken(html: string, from: number): Token | undefined {
     const next = html[start + 1];
     if (isLetter(html, start + 1)) return tag(html, 'start', start, start + 1);
     if (next === '/' && isLetter(html, start + 2)) return tag(html, 'end', start, start + 2);
-    if (next === '!' || next === '?' || next === '/' || next === undefined) {
-      return { kind: 'other', name: '', start, end: pastOther(html, start) };
-    }
+    if (!next || '!?/'.includes(next)) return { kind: 'other', name: '', start, end: past(OTHER, html, start) };
   }
   return undefined;
 }
 
 /** Whether what is appended to the HTML would be outside any tag, comment or raw text. */
-export function endsBetweenTags(html: string): boolean {
-  return openToken(html) === undefined;
-}
+export const endsBetweenTags = (html: string): boolean => openToken(html) === undefined;
 
 function openToken(html: string): Token | undefined {
   let last = nextToken(html, 0);
@@ -58,7 +56,6 @@ export function endsInScript(html: string): boolean {
   return isOpen && CODE_TYPE.test(typeOf(html, last.start) || 'javascript');
 }
 
-/** The `type` of the tag that starts there. */
 export function typeOf(html: string, start: number): string {
   for (let found = nextAttribute(html, pastName(html, start + 1)); found; found = nextAttribute(html, found.end)) {
     if (html.slice(found.nameStart, found.nameEnd).toLowerCase() !== 'type') continue;
@@ -95,28 +92,16 @@ export class Trail {
 
 /** The next attribute of the tag that `from` is in, at the end of its name or of an attribute. */
 export function nextAttribute(html: string, from: number): Attribute | undefined {
-  let at = from;
-  while (isSpace(html[at]) || html[at] === '/') at++;
-  if (at >= html.length || html[at] === '>') return undefined;
-  const nameStart = at++;
-  while (!endsName(html[at]) && html[at] !== '=') at++;
-  const nameEnd = at;
-  while (isSpace(html[at])) at++;
-  if (html[at] !== '=') return { nameStart, nameEnd, valueStart: -1, end: nameEnd };
-
-  for (at++; isSpace(html[at]);) at++;
-  const valueStart = at;
-  const quote = html[at];
-  if (quote === '"' || quote === "'") at = past(html, quote, at + 1);
-  else while (at < html.length && !isSpace(html[at]) && html[at] !== '>') at++;
-  return { nameStart, nameEnd, valueStart, end: at };
+  ATTRIBUTE.lastIndex = from;
+  const found = from < html.length && ATTRIBUTE.exec(html);
+  if (!found) return undefined;
+  const nameStart = from + found[1]!.length;
+  const nameEnd = nameStart + found[2]!.length;
+  const valueStart = found[3] ? ATTRIBUTE.lastIndex : -1;
+  return { nameStart, nameEnd, valueStart, end: found[3] ? past(VALUE, html, valueStart) : nameEnd };
 }
 
-export function pastName(html: string, from: number): number {
-  let at = from;
-  while (!endsName(html[at])) at++;
-  return at;
-}
+export const pastName = (html: string, from: number): number => past(NAME, html, from);
 
 /** Where a tag ends, from the end of its name. */
 export function pastTag(html: string, from: number): number {
@@ -131,7 +116,7 @@ export function pastTag(html: string, from: number): number {
   }
   let at = from;
   for (let attribute = nextAttribute(html, at); attribute; attribute = nextAttribute(html, at)) at = attribute.end;
-  return past(html, '>', at);
+  return html.indexOf('>', at) + 1 || Infinity;
 }
 
 function tag(html: string, kind: Token['kind'], start: number, nameStart: number): Token {
@@ -158,27 +143,12 @@ export function pastRawText(html: string, name: string, from: number): number {
   return Infinity;
 }
 
-function pastOther(html: string, start: number): number {
-  if (!html.startsWith('<!--', start)) return past(html, '>', start);
-  for (let end = past(html, '>', start + 4); end !== Infinity; end = past(html, '>', end)) {
-    if (html.endsWith('-->', end) || (html.endsWith('--!>', end) && end >= start + 8)) return end;
-  }
-  return Infinity;
-}
-
-function past(html: string, character: string, from: number): number {
-  return html.indexOf(character, from) + 1 || Infinity;
+function past(sticky: RegExp, html: string, from: number): number {
+  sticky.lastIndex = from;
+  return sticky.test(html) ? sticky.lastIndex : Infinity;
 }
 
 function isLetter(html: string, at: number): boolean {
   const code = html.charCodeAt(at) | 0x20;
   return code >= 0x61 && code <= 0x7a;
-}
-
-function isSpace(character: string | undefined): boolean {
-  return character === ' ' || character === '\n' || character === '\t' || character === '\r' || character === '\f';
-}
-
-function endsName(character: string | undefined): boolean {
-  return character === undefined || character === '>' || character === '/' || isSpace(character);
 }

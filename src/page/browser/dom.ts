@@ -1,3 +1,5 @@
+import { addTo } from '../../util/maps.js';
+
 const UNHIDDEN: ProxyHandler<HTMLFormElement> = {
   get(form, name) {
     const member: unknown = Reflect.get(HTMLFormElement.prototype, name, form);
@@ -25,7 +27,7 @@ export function addedIn(records: MutationRecord[]): Element[] {
   return [...added].filter((node): node is Element => node instanceof Element && !added.has(plain(node).parentNode));
 }
 
-/** Those of the elements, and of their descendants, that match. */
+/** Like `querySelectorAll`, but the roots count too. */
 export function select<Match extends Element>(roots: Element[], selector: string): Match[] {
   const own = (root: Element): Element[] => (plain(root).matches(selector) ? [root] : []);
   return roots.flatMap((root) => [...own(root), ...plain(root).querySelectorAll(selector)]) as Match[];
@@ -41,10 +43,7 @@ export function copyOf(element: Element, name = element.localName): HTMLElement 
 
 export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => unknown): Map<unknown, Item[]> {
   const groups = new Map<unknown, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
+  for (const item of items) addTo(groups, keyOf(item), item);
   return groups;
 }
 
@@ -62,6 +61,7 @@ export function asSent(change: () => void): void {
   });
 }
 
+const WITH_COMMENTS = { sanitizer: { comments: true } };
 /** A `<noscript>`, and all that may hold what only looks like one. */
 const TOKENS = [
   // This may run inside a <script>, where the start of a comment must not be spelled out.
@@ -71,8 +71,6 @@ const TOKENS = [
   /<[a-z](?:[^>=]+|=\s*(?:"[^"]*"|'[^']*')?)*/,
 ];
 
-const WITH_COMMENTS = { sanitizer: { comments: true } };
-
 /** Parses a page as the browser would, without running or loading anything. */
 export function parsePage(html: string): Document {
   const native = Document as { parseHTMLUnsafe?(html: string, options: object): Document };
@@ -80,7 +78,6 @@ export function parsePage(html: string): Document {
   return withNoscripts(page || new DOMParser().parseFromString(forParser(html), 'text/html'));
 }
 
-/** The same for a part of a page. */
 export function parseFragment(html: string): DocumentFragment {
   const template = document.createElement('template');
   const native = template as { setHTMLUnsafe?(html: string, options: object): void };

@@ -1,6 +1,7 @@
 // Is sent only to a page with content that changes how the HTML around it is parsed. `$bp.repair` has the browser parse
 // the page's source before and after the changes, and makes the differences between those two in the live page. So what
 // scripts and the visitor have done elsewhere stays, and an element that only gets another parent is moved.
+import { addTo } from '../../util/maps.js';
 import { asSent, groupBy, parsePage } from './dom.js';
 
 type Pairs = Map<ChildNode, ChildNode>;
@@ -51,7 +52,7 @@ function liveChildren(old: Node, live: Node): Pairs {
 
 function release(old: Node, live: ChildNode): void {
   if (!isElement(old)) return;
-  if (!spare.get(whole(old))?.push(live)) spare.set(whole(old), [live]);
+  addTo(spare, whole(old), live);
   liveChildren(old, live).forEach((child, oldChild) => release(oldChild, child));
 }
 

@@ -16,16 +16,18 @@ export type Frame = (run: Run) => Part;
 /** A brick that the page doesn't wait for. Its `loading` view stands in until it is ready. */
 export class Deferred implements Placeholder {
   readonly kind = 'placeholder';
-  readonly run: Run;
+  run!: Run;
   pending = true;
   /** Set by the printer that has left a place for it. */
   onReady: (() => void) | undefined;
-  readonly #framed: Output;
+  #framed: Output = '';
   #loading: Output = '';
 
   static start(parent: Run, brick: Brick, scope: Scope, call: Call, frame: Frame = (run) => run): Part {
     const { visit } = parent;
-    const part = new Deferred(parent, brick, scope, call, frame);
+    const part = new Deferred();
+    part.run = startBelow(parent, brick, scope, call, { onEnd: (run) => contain(run, (last) => part.#arrived(last)) });
+    part.#framed = [frame(part.run)];
     if (!part.pending) return part.output;
     if (brick.asset) visit.addAsset(brick.asset);
     if (brick.loading && !parent.stopped) {
@@ -33,12 +35,6 @@ export class Deferred implements Placeholder {
       part.#loading = [include(parent, brick.loading, own, { block: call.block, fills: call.fills })];
     }
     return part;
-  }
-
-  private constructor(parent: Run, brick: Brick, scope: Scope, call: Call, frame: Frame) {
-    const onEnd = (run: Run): void => contain(run, (last) => this.#arrived(last));
-    this.run = startBelow(parent, brick, scope, call, { onEnd });
-    this.#framed = [frame(this.run)];
   }
 
   get output(): Output {

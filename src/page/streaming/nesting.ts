@@ -13,7 +13,7 @@ export interface Open {
 
 /** What a tag does in some element. */
 export interface Step {
-  /** An end tag's begins with its slash. */
+  /** An end tag's begins with its slash. Text that isn't blank counts as `#text`. */
   readonly tag: string;
   readonly to: Open;
   /** The depth of the innermost element that stays open. */
@@ -29,16 +29,13 @@ type Effect = Pick<Step, 'to' | 'kept' | 'isTidy'>;
 
 export const DOCUMENT: Open = { name: '', space: 'html', parent: undefined, depth: 0, takesText: false, steps: [] };
 
-/** Stands for text that isn't blank. */
-export const TEXT = '#text';
-
 /** For one element, and for all. Users' HTML may have any number of shapes. */
 const MOST_STEPS = { each: 32, all: 10_000 };
 let learnt = 0;
 
 const names = (list: string): ReadonlySet<string> => new Set(list.split(' '));
 
-const VOID = names(`${TEXT} area base br col embed hr img input link meta source track wbr`);
+const VOID = names('#text area base br col embed hr img input link meta source track wbr');
 const WHOLE = names('script style title textarea xmp iframe noembed noframes noscript');
 export const DROPS_NEWLINE: ReadonlySet<string> = names('pre listing');
 const SECTIONS = names('html head body');
@@ -97,7 +94,7 @@ export function stepOf(from: Open, name: string): Step {
   // A copy, since a slice would keep its whole page in memory.
   const tag = [...name].join('');
   const { to, kept, isTidy } = tag.startsWith('/') ? endTag(from, tag.slice(1)) : startTag(from, tag);
-  const isSimple = isTidy && tag !== TEXT && !WHOLE.has(tag) && !DROPS_NEWLINE.has(tag);
+  const isSimple = isTidy && tag !== '#text' && !WHOLE.has(tag) && !DROPS_NEWLINE.has(tag);
   const step = { tag, to, kept, isTidy, mayCloseItself: to.depth > kept && to.space !== 'html', isSimple };
   if (from.steps.length < MOST_STEPS.each && tag.length <= 64) from.steps.push(step);
   if (++learnt % MOST_STEPS.all === 0) DOCUMENT.steps.length = 0;

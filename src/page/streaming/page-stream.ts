@@ -35,28 +35,14 @@ interface StreamSetup {
   fail(error: Error): void;
 }
 
-/** An answer that may go out in pieces. */
-export interface Stream {
-  /** Whether the first byte has gone. */
-  readonly started: boolean;
-  /** Starts a brick that the page won't wait for, if this page can do without it. */
-  defer(parent: Run, brick: Brick, scope: Scope, call: Call, frame?: Frame): Part | undefined;
-  /** Takes a page that is still running. */
-  follow(page: Run): void;
-  /** Takes a page that has ended. Returns false if it has nothing to stream, so that the page should be sent whole. */
-  finish(page: Run): boolean;
-  progress(): void;
-  /** Is told of a brick that is too late for the headers, and says whether that is made up for. */
-  retries?(run: Run): boolean;
-  stop(): void;
-  breakOff(): void;
-}
+/** An answer that may go out in pieces. It is told of a brick that is too late for the headers, and may retry that. */
+export type Stream = Pick<PageStream, keyof PageStream> & { retries?(run: Run): boolean };
 
 /** Compression middleware adds `flush`, and holds everything back until it is called. */
 export const flush = (res: Response): void => (res as { flush?: () => void }).flush?.();
 
 /** Sends a page as it becomes ready and no faster than it is read, unless it is ready all at once, or is for a crawler. */
-export class PageStream implements Stream {
+export class PageStream {
   started = false;
   readonly #setup: StreamSetup;
   readonly #isCrawler: boolean;
@@ -69,15 +55,18 @@ export class PageStream implements Stream {
     this.#isCrawler = isCrawler(setup.res.req.headers['user-agent']);
   }
 
+  /** Starts a brick that the page won't wait for, if this page can do without it. */
   defer(parent: Run, brick: Brick, scope: Scope, call: Call, frame?: Frame): Part | undefined {
     const waits = this.#isCrawler || this.#setup.inOrder || wantsAllInPlace(this.#setup.res.req);
     return waits ? undefined : Deferred.start(parent, brick, scope, call, frame);
   }
 
+  /** Takes a page that is still running. */
   follow(page: Run): void {
     if (this.#setup.inOrder && !this.#isCrawler) this.#take(page, new InOrderPrinter(page.visit, [page]));
   }
 
+  /** Takes a page that has ended. Returns false if it has nothing to stream, and should be sent whole. */
   finish(page: Run): boolean {
     if (this.started) this.progress();
     else if (hasPending(page)) this.#take(page, new OutOfOrderPrinter(page.visit, page.output));
@@ -120,13 +109,13 @@ export class PageStream implements Stream {
   }
 
   #write(): void {
-    const { page } = this.#source!;
+    const { brick, visit } = this.#source!.page;
     this.#state = 'idle';
     try {
       this.#pump();
     } catch (thrown) {
       this.stop();
-      page.visit.runtime.log.error(`The page "${page.brick.name}" could not be sent.`, toError(thrown));
+      visit.runtime.log.error(`The page "${brick.name}" could not be sent.`, toError(thrown));
       this.#setup.fail(toError(thrown));
     }
   }
@@ -197,10 +186,7 @@ export function holdForGuards(page: Run, onPassed: () => void): () => boolean {
 export const hasPending = (page: Run): boolean =>
   somePart(page, (part) => part.kind === 'placeholder' && part.pending === true);
 
-/**
- * A script that fetches a page, as `hx-boost` does, won't run the scripts that move deferred bricks into place. Nor may
- * a browser, and no link could lead it to the complete answer to a POST.
- */
+/** A script that fetches a page won't run ours, and without scripts no link could lead to a POST's complete answer. */
 function wantsAllInPlace({ headers, method, originalUrl }: Request): boolean {
   const isFromScript = headers['hx-request'] !== undefined || headers['sec-fetch-dest'] === 'empty';
   return isFromScript || method !== 'GET' || asksForCompletePage(originalUrl);

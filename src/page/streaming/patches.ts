@@ -3,15 +3,13 @@ import { browserScript } from '../../util/packages.js';
 import { closingTagsOf, completeLink } from '../body.js';
 import type { Pieces } from '../printer.js';
 import { inlineScript } from '../recorder.js';
-import { hasBegun, isForeign } from './nesting.js';
-import { markupOf, opensBody, type Piece, type Position, Survey } from './survey.js';
+import { isForeign } from './nesting.js';
+import { markupOf, type Piece, type Position, Survey } from './survey.js';
 
 type Change = [place: number, content: Piece];
 
 /** The place of the page's closing tags, which are held back so that a page that breaks off looks it. */
 const ENDING = 2 ** 30;
-/** The place of a `<body>` tag that a deferred brick is expected to imply, in a page that spells out none. */
-const IMPLIED_BODY = ENDING + 1;
 
 /**
  * What to send, so that a browser ends with the page that it would have parsed in one go. Content that fits its place
@@ -29,7 +27,6 @@ export class Patches {
   #state: 'unsent' | 'swapping' | 'repairing' = 'unsent';
   #ending = '';
   #scripts = 0;
-  #opensBody: number | undefined;
 
   constructor(visit: Visit) {
     this.#visit = visit;
@@ -40,20 +37,18 @@ export class Patches {
     if (this.#state === 'unsent') fill(this.page!, place, content);
     else if (this.#positions.has(place)) this.#unsent.push([place, content]);
     else this.#unsent.some(([, piece]) => fill(piece, place, content));
-    if (place === this.#opensBody && !opensBody(content)) this.replace(IMPLIED_BODY, []);
   }
 
   /** What can be sent now. Nothing can while an awaited place is where late content would be of no use. */
   take(isLast: boolean): Pieces {
     if (this.#state === 'unsent') return isLast ? this.#marked(this.page!) : this.#first(this.page!);
 
-    const changes = this.#unsent.filter(([place, content]) => content.length > 0 || !this.#canStayEmpty(place));
+    const changes = this.#unsent.filter((change) => this.#hasEffect(change));
     const surveys = changes.map(([place, content]) => new Survey(content, this.#positions.get(place)!));
     if (surveys.some((found) => this.#mustWait(found)) || (changes.length === 0 && !isLast)) return [];
     this.#unsent = [];
     const scripts: string[] = [];
-    for (const [index, change] of changes.entries())
-      change[1] = this.#withoutScripts(change[1], surveys[index]!, scripts);
+    changes.forEach((change, index) => (change[1] = this.#withoutScripts(change[1], surveys[index]!, scripts)));
     for (const found of surveys) this.#remember(found);
     const canSwap = this.#state === 'swapping' && surveys.every(({ fits }) => fits);
     const [templates, code] = canSwap ? this.#swap(changes, isLast) : ['', this.#repair(changes, isLast)];
@@ -63,15 +58,8 @@ export class Patches {
   }
 
   #first(page: Piece): Pieces {
-    let found = new Survey(page);
+    const found = new Survey(page);
     if (this.#mustWait(found) || !found.endsInHtml) return [];
-    const hasBody = /<body[\s>]/i.test(found.html);
-    const early = hasBody ? [] : [...found.places].filter(([, { inside }]) => !hasBegun(inside));
-    this.#opensBody = early.find(([place]) => this.awaited.has(place))?.[0];
-    if (this.#opensBody !== undefined) {
-      page.splice(page.indexOf(this.#opensBody), 0, IMPLIED_BODY, '<body>', ~IMPLIED_BODY);
-      found = new Survey(page);
-    }
     this.#state = 'swapping';
     this.#remember(found);
     const last = page.at(-1)!;
@@ -82,9 +70,10 @@ export class Patches {
       page[page.length - 1] = cut(0, last.length - this.#ending.length);
     }
     page.push(ENDING, ~ENDING);
-    // Without a body, the templates and their scripts would be parsed into the head. A second <body> tag does nothing.
+    // Without a body, the templates and their scripts would be parsed into the head.
+    const body = /<body[\s>]/i.test(found.html) ? '' : '<body>';
     const script = inlineScript(`${browserScript('swap')}$bp();$bp.ready()`, this.#visit);
-    return this.#marked([...page, hasBody ? '' : '<body>', completeLink(this.#visit), script]);
+    return this.#marked([...page, body, completeLink(this.#visit), script]);
   }
 
   #swap(changes: Change[], isLast: boolean): [templates: string, code: string] {
@@ -136,10 +125,10 @@ export class Patches {
     });
   }
 
-  /** Whether the browser has neither content nor comments to remove there. */
-  #canStayEmpty(place: number): boolean {
+  /** An empty place may still have comments to remove. */
+  #hasEffect([place, content]: Change): boolean {
     const { empty, marked } = this.#positions.get(place)!;
-    return empty && !marked;
+    return content.length > 0 || !empty || marked;
   }
 
   #remember({ places }: Survey): void {
@@ -172,6 +161,5 @@ function fill(piece: Piece, place: number, content: Piece): boolean {
   return true;
 }
 
-function toScript(value: unknown): string {
-  return JSON.stringify(value).replace(/<(?=!--|\/?script|\/body|\/html)/gi, '\\x3c');
-}
+const toScript = (value: unknown): string =>
+  JSON.stringify(value).replace(/<(?=!--|\/?script|\/body|\/html)/gi, '\\x3c');

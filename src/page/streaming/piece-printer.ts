@@ -27,8 +27,10 @@ export abstract class PiecePrinter extends Printer {
   protected readonly trail: Trail = new Trail();
   #hasBegun = false;
 
-  /** Whether the whole page has been printed. */
   abstract readonly done: boolean;
+  /** The last piece of a page that has failed. */
+  abstract notice(): Pieces;
+  protected abstract printReady(): Pieces;
 
   /** What has become ready since the last call. */
   next(): Pieces {
@@ -58,9 +60,4 @@ export abstract class PiecePrinter extends Printer {
     const dependsOnPage = somePart(output, ({ kind }) => kind === 'slot' || kind === 'assets');
     return !isUnfinished(dependsOnPage ? this.page : output);
   }
-
-  /** The last piece of a page that has failed. */
-  abstract notice(): Pieces;
-
-  protected abstract printReady(): Pieces;
 }

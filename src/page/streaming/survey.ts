@@ -1,15 +1,5 @@
 import { nextToken, pastRawText, pastTag, typeOf } from '../../engines/html/markup.js';
-import {
-  DOCUMENT,
-  DROPS_NEWLINE,
-  hasBegun,
-  isForeign,
-  isInside,
-  type Open,
-  type Step,
-  stepOf,
-  TEXT,
-} from './nesting.js';
+import { DOCUMENT, DROPS_NEWLINE, hasBegun, isForeign, isInside, type Open, type Step, stepOf } from './nesting.js';
 
 /** HTML with places in it, whose content may be replaced later. The number `n` begins a place, and `~n` ends it. */
 export type Piece = (string | Buffer | number)[];
@@ -18,7 +8,6 @@ export type Piece = (string | Buffer | number)[];
 export const markupOf = (item: Piece[number]): string =>
   typeof item === 'number' ? '' : typeof item === 'string' ? item : item.toString('latin1');
 
-/** Where in a page a place is. */
 export interface Position {
   readonly inside: Open;
   /** Comments can stand around the place, and what is between them has no effect on the rest of the page. */
@@ -27,8 +16,6 @@ export interface Position {
   readonly inert: boolean;
   empty: boolean;
 }
-
-const PAGE_START: Position = { inside: DOCUMENT, marked: true, inert: false, empty: true };
 
 const RUNS = /^(?:|module|importmap|speculationrules|(?:text|application)\/(?:x-)?(?:java|ecma)script)$/i;
 const NOT_BLANK = /[^\t\n\f\r ]/;
@@ -51,7 +38,7 @@ export class Survey {
   /** Where the last `<pre>` ended. A comment there would save the newline that a browser drops. */
   #afterPre = -1;
 
-  constructor(piece: Piece, at: Position = PAGE_START) {
+  constructor(piece: Piece, at: Position = { inside: DOCUMENT, marked: true, inert: false, empty: true }) {
     this.html = piece.map(markupOf).join('');
     this.#at = at;
     this.#top = at.inside;
@@ -126,7 +113,7 @@ export class Survey {
     if (token?.start !== start) {
       const next = html.charCodeAt(start) === LESS ? (token?.start ?? -1) : html.indexOf('<', start);
       this.#read = next === -1 || next > offset ? offset : next;
-      return top.takesText || !NOT_BLANK.test(html.slice(start, this.#read)) ? undefined : stepOf(top, TEXT);
+      return top.takesText || !NOT_BLANK.test(html.slice(start, this.#read)) ? undefined : stepOf(top, '#text');
     }
     const { kind, name } = token;
     // To a browser that runs scripts, the content of <noscript> is raw text.
@@ -156,12 +143,6 @@ function knownStep({ steps }: Open, html: string, start: number): Step | undefin
     if (code === GREATER || code === SPACE || code === SLASH || code === NEWLINE) return step;
   }
   return undefined;
-}
-
-/** Whether the piece begins with something that a browser puts in the body, though no `<body>` has come. */
-export function opensBody([first = '']: Piece): boolean {
-  const [start, name = TEXT] = /^(?:<([a-z][^\s/>]*)|[^<\s])/.exec(markupOf(first).toLowerCase()) ?? [];
-  return start !== undefined && name !== 'body' && isInside(stepOf(DOCUMENT, name).to, 'body');
 }
 
 /** Whether the content of an element has any, before its own end tag. */

@@ -3,7 +3,6 @@ const TOKENS = /[?&;]_brick(?:=|&#x3D;)([\w-]+\.[\w-]+)/g;
 /** These say how one request was to be taken, and are no part of a page's own URL. */
 const FOR_ONE_REQUEST = /^(_brick=|_method=|format=fragment$|$)/;
 
-/** What an address says. */
 export interface Address {
   url: string;
   token: string;
@@ -12,7 +11,7 @@ export interface Address {
   /** The same for all the addresses of one instance. */
   instance: string;
   action: string | undefined;
-  /** The same for the instances of one page that can be asked for together. */
+  /** The same for the instances that can be asked for together. */
   group: string;
 }
 
@@ -24,7 +23,8 @@ export function readAddress(url: string | null | undefined): Address | undefined
     const token = searchParams.get('_brick')!;
     const json = atob(token.split('.')[0]!.replace(/-/g, '+').replace(/_/g, '/'));
     const { brick, props, nth = 0, action, page, views, method, status } = JSON.parse(json) as Record<string, string>;
-    const [kind, group] = [JSON.stringify([brick, props]), JSON.stringify([page, views, method, status, !props])];
+    const kind = JSON.stringify([brick, props]);
+    const group = JSON.stringify([pageOf(url), page, views, method, status, !props]);
     return origin === location.origin ? { url, token, kind, instance: kind + nth, action, group } : undefined;
   } catch {
     return undefined;

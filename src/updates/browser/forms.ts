@@ -10,7 +10,7 @@ import { type Answer, type Asking, follow, type Frame, request } from './request
 import { show, showPage } from './show.js';
 import { type Field, FIELDS, isEdited, reset, stateOf } from './visitor.js';
 
-/** How a submit has ended. `left` is for another page. */
+/** `left` is for another page. */
 type Outcome = 'done' | 'unsure' | 'left' | 'failed';
 /** What htmx 2 and 4 tell of a request that they are about to make. */
 type HtmxDetail = { triggeringEvent?: Event; ctx?: { sourceEvent?: Event } };
@@ -61,27 +61,23 @@ export function watchForms(): void {
 
 /** Whether it is an action of an instance in this page. The browser sends any other form itself. */
 function take(event: Event | undefined): boolean {
-  const submit: Submit | undefined =
-    event instanceof SubmitEvent && event.target !== plainForm ? read(event) : undefined;
+  if (!(event instanceof SubmitEvent) || event.target === plainForm) return false;
+  const submit: Submit | undefined = read(event);
   if (!submit) return false;
-  event!.preventDefault();
+  event.preventDefault();
   // The first click has removed its row, and the next row has moved up under the pointer.
   if (submit.at - doubleClickAt < 50 && last?.outcome === 'done' && !plain(last.form).isConnected) return true;
   unsent.add(submit);
   const sent = Promise.all([queues.get(submit.instance), turn]).then(async () => {
     if (isDue(submit)) submit.outcome = await send(submit);
   });
-  const ended = whileBusy(
-    submit.instance,
-    sent.finally(() => (submit.endedAt = performance.now())),
-  );
+  const ended = whileBusy(submit.instance, sent).then(() => void (submit.endedAt = performance.now()));
   queues.set(submit.instance, ended);
   const tooLong = turn.then(() => new Promise((resolve) => setTimeout(resolve, LONGEST_WAIT)));
   holdBack((turn = Promise.race([ended, tooLong])));
   return true;
 }
 
-/** A form as it is now. */
 function read({ target, submitter }: SubmitEvent) {
   const form = target as HTMLFormElement;
   const setting = (name: string): string =>
@@ -95,7 +91,7 @@ function read({ target, submitter }: SubmitEvent) {
   if (!instance) return undefined;
 
   const data = new FormData(form, submitter);
-  const encoded = urlEncoded(data);
+  const encoded = new URLSearchParams([...data].map((pair) => pair.map(asEncoded)));
   const body = /^multipart/i.test(setting('enctype')) ? data : encoded;
   // The id lets the site know a request that the browser has repeated by itself.
   const id = crypto.getRandomValues(new Uint32Array(3)).join('');
@@ -111,11 +107,9 @@ function read({ target, submitter }: SubmitEvent) {
 /** A text, or its first file, since two may have one name. */
 const contentOf = (field: Field): unknown => (field as HTMLInputElement).files?.[0] ?? stateOf(field);
 
-/** As the browser itself writes a form. */
-function urlEncoded(data: FormData): URLSearchParams {
-  const textOf = (value: FormDataEntryValue): string => (value instanceof File ? value.name : value);
-  return new URLSearchParams([...data].map((pair) => pair.map((value) => textOf(value).replace(/\r\n?|\n/g, '\r\n'))));
-}
+/** A name or a value, as the browser itself writes it in a form without files. */
+const asEncoded = (value: FormDataEntryValue): string =>
+  (value instanceof File ? value.name : value).replace(/\r\n?|\n/g, '\r\n');
 
 /** Takes a submit whose turn it is out of the queue, and tells whether it is to be sent. */
 function isDue(submit: Submit): boolean {

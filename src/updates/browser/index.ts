@@ -1,5 +1,4 @@
 import { watchForms } from './forms.js';
-import { watchHtmx } from './htmx.js';
 import { watchInstances } from './instances.js';
 import { watchLazy } from './lazy.js';
 import { watchLive } from './live.js';
@@ -13,7 +12,6 @@ const STARTED = Symbol.for('brickpipe.instances');
 if (!(STARTED in self)) {
   Object.assign(self, { [STARTED]: true });
   watchSent();
-  watchHtmx();
   watchForms();
   watchLazy();
   watchLive();

@@ -1,9 +1,11 @@
 // The instances in the page, each between two comments: see ../marks.ts.
 import { asSent, commentsIn, contains, plain } from '../../page/browser/dom.js';
 import { type Address, readAddress } from './address.js';
+import { sentOf } from './sent.js';
 
 const START = /^brick "(.+)"$/;
 const END = /^\/brick\b/;
+const MARK = /<!--(\/?brick(?: .*?)?)-->/g;
 
 /** What the server says of an instance, in its end mark. */
 export interface Notes {
@@ -44,7 +46,6 @@ export const now = (): number => ++ticks;
 /** Calls back after instances have come, gone or got new notes. */
 export const onChange = (listener: () => void): void => void listeners.push(listener);
 
-/** What a start mark says. Undefined for any other node. */
 export const addressIn = (node: Node): Address | undefined =>
   readAddress(node instanceof Comment ? START.exec(node.data)?.[1] : undefined);
 
@@ -102,10 +103,33 @@ export const holds = (one: Instance, inner: Node): boolean => nodesOf(one).some(
 /** Follows the page while it streams in, and whatever htmx or another script later does to it. */
 export function watchInstances(): void {
   new MutationObserver((records) => {
+    restoreMarks();
     const hasLost = [...instances].some(({ start, end }) => !start.isConnected || !end.isConnected);
     if (hasLost || records.some(({ addedNodes }) => [...addedNodes].flatMap(commentsIn).some(isEndMark))) scan();
   }).observe(document, { childList: true, subtree: true });
+  restoreMarks();
   scan();
+
+  // htmx's copies for Back and Forward go through its parser too.
+  addEventListener('htmx:historyItemCreated', (event) => {
+    const { item } = (event as CustomEvent<{ item: { content: string } }>).detail;
+    item.content = item.content.replace(MARK, (_comment, text: string) => {
+      const template = document.createElement('template');
+      template.dataset.bpMark = text;
+      return template.outerHTML;
+    });
+  });
+}
+
+/** Marks come to htmx as templates, since in some versions of Chrome its parser drops comments. See http/htmx.ts. */
+function restoreMarks(): void {
+  for (const one of [...document.getElementsByTagName('template')].filter(({ dataset }) => dataset.bpMark)) {
+    const replace = (): void => one.replaceWith(new Comment(one.dataset.bpMark));
+    self.$bpRecorder!.flush();
+    // A mark that htmx has added is no more the server's than its template was.
+    if (sentOf(one.parentNode!).children.includes(one)) asSent(replace);
+    else replace();
+  }
 }
 
 /** `shown` has the marks that an update has just brought, with HTML that was asked for at `sentAt`. */
@@ -128,7 +152,6 @@ export function scan(shown?: Set<Node>, sentAt = 0): void {
   for (const listener of listeners) listener();
 }
 
-/** Marks the instance as busy for as long as the work takes. */
 export async function whileBusy(instance: Instance, work: Promise<unknown>): Promise<void> {
   instance.pending++;
   showBusy(instance);

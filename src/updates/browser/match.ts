@@ -122,7 +122,7 @@ function cluesOf(siblings: Item[]): Map<string, Item> {
   return new Map([...holders].filter((entry): entry is [string, Item] => entry[1] !== undefined));
 }
 
-/** The items that have a key which no other on their side has, and one on the other side has too. */
+/** The items with a key that just one on each side has. */
 function uniquePairs(olds: Item[], news: Item[], keyOf: (item: Item) => unknown): [old: Item, fresh: Item][] {
   const before = groupBy(olds, keyOf);
   return [...groupBy(news, keyOf)].flatMap(([key, [fresh, other]]) => {

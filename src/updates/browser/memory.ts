@@ -16,7 +16,6 @@ function stored<Value>(name: string, value?: Value | null): Value | null {
   }
 }
 
-/** The texts that were last remembered under a name, the latest first. */
 export const remembered = (name: string): string[] => stored<string[]>(name) ?? [];
 
 export const remember = (name: string, text: string): string[] | null =>

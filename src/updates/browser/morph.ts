@@ -12,7 +12,6 @@ const nextOf = (node: Node): Node | null => plain(node).nextSibling;
 const parentOf = (node: Node): Node | null => plain(node).parentNode;
 const remove = (node: Node): void => plain(node as ChildNode).remove();
 
-/** One update. */
 export class Morph {
   readonly trees: Trees = new Trees();
   /** The marks of the instances that are now as the new HTML has them, and the start marks of those that have changed. */
@@ -160,10 +159,7 @@ export class Morph {
   }
 }
 
-const labelOf = (node: Node): string | undefined => {
-  const { id, outerHTML } = plain(node) as Partial<Element>;
-  return id || outerHTML;
-};
+const labelOf = (node: Node): string | undefined => plain(node as Element).id || plain(node as Element).outerHTML;
 
 /** A script may have moved all of the children into an element of its own, as a carousel does. */
 function homeOf(parent: Node, olds: Item[]): Node {

@@ -14,7 +14,7 @@ const MOST_AT_ONCE = 99;
 const MOST_REQUESTS = 3;
 
 /** What an action has given for the requests that follow it. */
-export type After = Partial<Record<'After' | 'Form', string | null | undefined>>;
+export type After = Partial<Record<'After' | 'Form', string | null>>;
 
 /** The wish for one instance's HTML. */
 interface Job {
@@ -23,7 +23,7 @@ interface Job {
   isAlone?: boolean;
   listeners: ((answer: Answer | Promise<Answer>) => void)[];
   /** There while it is in a request. It takes it out of that, to wait for another. */
-  withdraw?: (() => void) | undefined;
+  withdraw?: () => void;
 }
 
 /** The stream of live instances' changes, which takes the waiting jobs along when it opens. */
@@ -47,7 +47,7 @@ export function holdBack(until: Promise<unknown>): void {
   void until.then(() => --submits === 0 && sendSoon());
 }
 
-/** Fetches an instance and shows it. Never rejects. */
+/** Never rejects. */
 export function refresh(instance: Instance, after?: After): Promise<Answer> {
   const job = jobs.get(instance) ?? { instance, listeners: [] };
   const answer = new Promise<Answer>((resolve) => job.listeners.push(resolve));
@@ -59,7 +59,7 @@ export function refresh(instance: Instance, after?: After): Promise<Answer> {
   return answer;
 }
 
-/** The same for a lazy brick, which shows a notice if it fails. */
+/** For a lazy brick, which shows a notice if it fails. */
 export async function load(instance: Instance, after?: After): Promise<void> {
   const answer = await refresh(instance, after);
   const mayGo = answer.problem === 'denied' || !hasTyping(rootsOf(instance));
@@ -92,7 +92,6 @@ function sendSoon(): void {
 }
 
 const formOf = ({ after, instance }: Job): After['Form'] => (after ? after.Form : instance.notes.form);
-const groupOf = ({ url, group }: Address): string => pageOf(url) + group;
 const headersOf = (job: Job): string => `${job.after?.After} ${formOf(job)}`;
 
 /** Waiting jobs that can share a request. */
@@ -100,7 +99,7 @@ function nextBatch(watch?: Address): Job[] {
   for (const job of jobs.values()) if (!instances.has(job.instance)) end(job, {});
   const ready = [...jobs.values()].filter(({ withdraw, after }) => !withdraw && (after || submits === 0));
   const lead = watch ?? ready[0]?.instance.address;
-  const fit = ready.filter(({ isAlone, instance }) => !isAlone && groupOf(instance.address) === groupOf(lead!));
+  const fit = ready.filter(({ isAlone, instance }) => !isAlone && instance.address.group === lead!.group);
   const [first] = watch ? fit : ready;
   if (!first || first.isAlone) return first ? [first] : [];
   const alike = fit.filter((job) => headersOf(job) === headersOf(first));
@@ -111,7 +110,6 @@ function nextBatch(watch?: Address): Job[] {
   return batch.slice(0, Math.max(countWithin(start, tokens), watch ? 0 : 1));
 }
 
-/** How many of the parts fit in a URL, after its start. */
 export function countWithin(start: string, parts: string[]): number {
   let { length } = start;
   return parts.slice(0, MOST_AT_ONCE).filter((part) => (length += part.length + 1) <= LONGEST_URL).length;

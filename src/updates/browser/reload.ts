@@ -15,6 +15,9 @@ interface Cause {
   onBroken(): void;
 }
 
+type OnHtml = (frame: Frame) => Promise<void>;
+type Answers = [shown: Promise<Answer>, ended: Promise<Answer>];
+
 let reloading: AbortController | undefined;
 /** The latest action of this tab that the page shows. */
 let shownAction = remembered('actions')[0];
@@ -40,18 +43,14 @@ export async function reload(after: After, cause?: Cause): Promise<boolean> {
   reloading?.abort();
   const { signal } = (reloading = new AbortController());
   let left: Instance[] | undefined;
-  const [shown, ended] = ask(
-    `${page}page`,
-    { headers: { Request: 'page', ...after }, signal },
-    after,
-    async (frame) => {
-      // htmx may have gone to another page.
-      if (page !== pageOf(location.href)) return;
-      // The page comes again if a deferred brick has added to one of its slots.
-      if (left) await showPage(frame);
-      else left = await showPage(frame, cause?.spent());
-    },
-  );
+  const asking: Asking = { headers: { Request: 'page', ...after }, signal };
+  const [shown, ended] = ask(`${page}page`, asking, after, async (frame) => {
+    // htmx may have gone to another page.
+    if (page !== pageOf(location.href)) return;
+    // The page comes again if a deferred brick has added to one of its slots.
+    if (left) await showPage(frame);
+    else left = await showPage(frame, cause?.spent());
+  });
   const answer = await shown;
   if (answer.location) follow(answer.location, location.href);
   if (!left) return !answer.problem || signal.aborted || Boolean(answer.location);
@@ -64,12 +63,7 @@ export async function reload(after: After, cause?: Cause): Promise<boolean> {
 }
 
 /** Asks for a page or one instance. The first answer comes as soon as that is shown, without its deferred bricks. */
-export function ask(
-  url: string,
-  asking: Asking,
-  after: After | undefined,
-  onHtml: (frame: Frame) => Promise<void>,
-): [shown: Promise<Answer>, ended: Promise<Answer>] {
+export function ask(url: string, asking: Asking, after: After | undefined, onHtml: OnHtml): Answers {
   let resolve: (answer: Answer) => void;
   const shown = new Promise<Answer>((given) => (resolve = given));
   const ended = request(url, asking, async (frame) => {

@@ -1,24 +1,23 @@
+import { obtain } from '../../util/maps.js';
 import { isOnThisPage, pageOf, readAddress, renewed } from './address.js';
 import { now } from './instances.js';
 
 /** A page's URL is sent in a header too if it is no longer than this. Servers take 8 to 16 kB of headers in all. */
 const LONGEST_PAGE = 2000;
 
-/** Why a request gave no HTML. Each has a text in notice.ts. */
-type Problem = 'offline' | 'unsure' | 'failed' | 'denied' | 'too-large' | 'outdated' | 'not-shown';
-
-const PROBLEMS: Record<number, Problem> = { 401: 'denied', 403: 'denied', 413: 'too-large' };
+const PROBLEMS: Record<number, Answer['problem']> = { 401: 'denied', 403: 'denied', 413: 'too-large' };
 
 export interface Asking extends Omit<RequestInit, 'headers'> {
   /** The headers `Brick-Request`, `Brick-After` and so on. */
   headers: { Request: 'page' | 'instances' } & Record<string, string | null | undefined>;
-  accept?: string | undefined;
+  accept?: string;
 }
 
 export interface Answer {
   /** Undefined if none came. It is 0 for a redirect by the host app, which the site has not seen. */
   status?: number;
-  problem?: Problem | undefined;
+  /** Why it gave no HTML. Each has a text in notice.ts. */
+  problem?: 'offline' | 'unsure' | 'failed' | 'denied' | 'too-large' | 'outdated' | 'not-shown';
   location?: string | null;
   /** Gives `Brick-Done` and the like. */
   header?(name: string): string | null;
@@ -40,16 +39,11 @@ type Fields = Pick<Frame, 'event' | 'id' | 'text'>;
 /** Each page's HTML as it is now, while that is being fetched for the addresses in it. Undefined if it doesn't come. */
 const renewals = new Map<string, Promise<string | undefined>>();
 
-/**
- * Makes a request to an address, and reads it to its end, by when a session has been saved. Never rejects. An address
- * from before a deploy is tried once more, as its page gives it now.
- */
+/** Reads to the end, by when a session has been saved. An address from before a deploy is renewed once. Never rejects. */
 export async function request(url: string, asking: Asking, onFrame?: (frame: Frame) => unknown): Promise<Answer> {
   const answer = await attempt(url, asking, onFrame);
   if (answer.problem !== 'outdated' || !readAddress(url)) return answer;
-  const page = pageOf(url);
-  if (!renewals.has(page)) renewals.set(page, htmlOf(page));
-  const html = await renewals.get(page);
+  const html = await obtain(renewals, pageOf(url), htmlOf);
   const next = html === undefined ? url : renewed(url, html);
   if (next === url) return { ...answer, problem: 'failed' };
   return next ? attempt(next, asking, onFrame) : answer;
@@ -128,7 +122,6 @@ async function download(response: Response, type: string): Promise<boolean> {
   return true;
 }
 
-/** Follows a redirect as the browser would have. */
 export function follow(target: string, from: string): void {
   const url = new URL(target, new URL(from, location.href));
   if (!/^(https?|mailto|tel):$/.test(url.protocol)) return;

@@ -26,7 +26,6 @@ export function sentOf(node: Node): Sent {
   return sent.get(node)!;
 }
 
-/** The node, and all that the server sent inside it. */
 export function allSent(node: Node, found: Set<Node> = new Set()): Set<Node> {
   found.add(node);
   for (const child of sentOf(node).children) allSent(child, found);
@@ -55,10 +54,7 @@ export function watchSent(): void {
   recorder.onChanges();
   // No observer sees into a shadow root.
   const noteShadows = (): void => {
-    for (const element of document.querySelectorAll('*')) {
-      const { shadowRoot } = plain(element);
-      if (shadowRoot) allSent(shadowRoot);
-    }
+    for (const { shadowRoot } of [...document.querySelectorAll('*')].map(plain)) if (shadowRoot) allSent(shadowRoot);
   };
   noteShadows();
   document.addEventListener('DOMContentLoaded', noteShadows);
@@ -79,8 +75,7 @@ function follow(changes: Recorder['changes']): void {
 function undo(record: MutationRecord): void {
   const { type, target, attributeName, attributeNamespace, oldValue } = record;
   // The parser may still be filling a deferred brick's script.
-  if (plain(target instanceof Text ? (target.parentNode ?? target) : target).nodeName.toLowerCase() === 'script')
-    return;
+  if (/^script$/i.test(plain(target instanceof Text ? (target.parentNode ?? target) : target).nodeName)) return;
   const own = sentOf(target);
   if (type === 'childList') return splice(own.children, record.addedNodes, record.removedNodes, record);
   if (type === 'characterData') return void (own.text = oldValue!);
@@ -90,10 +85,7 @@ function undo(record: MutationRecord): void {
 }
 
 function splice(list: Node[], gone: NodeList, come: NodeList, { previousSibling, nextSibling }: MutationRecord): void {
-  for (const node of gone) {
-    const at = list.lastIndexOf(node);
-    if (at >= 0) list.splice(at, 1);
-  }
+  for (const node of gone) if (list.includes(node)) list.splice(list.lastIndexOf(node), 1);
   const before = (): number => (list.includes(nextSibling!) ? list.indexOf(nextSibling!) : list.length);
   if (come.length > 0) list.splice(previousSibling ? list.lastIndexOf(previousSibling) + 1 || before() : 0, 0, ...come);
 }

@@ -52,7 +52,6 @@ export async function showPage(frame: Frame, spent: Field[] = []): Promise<Insta
   return [...held].flatMap(([instance, { notes }]) => (notes.lazy && !isStandIn(instance) ? instance : []));
 }
 
-/** Parses HTML as it would be inside `parent`, without running or loading anything. */
 function parseInside(parent: Element, html: string): ParentNode {
   const { namespaceURI, localName } = plain(parent);
   const wrapper = localName !== 'foreignObject' && /svg|math/i.exec(namespaceURI!)?.[0];
@@ -90,10 +89,7 @@ function takeShadow(content: ParentNode, host: Element): [old: ShadowRoot, fresh
 
 const isStandIn = ({ notes }: Instance): boolean => Boolean(notes.lazy ?? notes.pending);
 
-/**
- * Puts the page's own nodes into the new HTML for each instance that is to stay as it is: the new HTML has only a
- * loading view of it, or `stays` says so. Returns those, each with what it stands in for.
- */
+/** Where the new HTML has only a loading view, or `stays` says so, puts the page's own instance in for the new one. */
 function hold(news: Instance[], olds: Instance[], morph: Morph, stays: (old: Instance) => boolean) {
   const held = new Map<Instance, Instance>();
   const byName = new Map(olds.toReversed().map((old) => [old.address.instance, old]));

@@ -22,7 +22,7 @@ export interface Item extends Sent {
   /** Only an item of the same kind can take its place. */
   kind: string;
   /** Says which one it is, wherever it stands: it has an id, or is an instance's root, a form or a field. */
-  key?: string | undefined;
+  key?: string;
   /** Equal for items that are the same all through. */
   look: number;
   /** What it is in the other tree. */
@@ -30,7 +30,7 @@ export interface Item extends Sent {
 }
 
 interface Around {
-  instance?: Item | undefined;
+  instance?: Item;
   /** Names the instance. */
   scope: string;
   form: string;
@@ -40,9 +40,10 @@ interface Around {
 export class Trees {
   readonly held: Set<Node> = new Set();
   readonly #looks = new Map<string, number>();
+  readonly #look = (text: string): number => obtain(this.#looks, text, () => this.#looks.size);
 
   /** `children` are those of the node's that take part. */
-  of(node: Node, children: Node[] = sentOf(node).children): Item {
+  of(node: Node, children: Node[]): Item {
     return this.#item(node, undefined, { scope: '', form: '' }, children);
   }
 
@@ -70,14 +71,10 @@ export class Trees {
     item.look = this.#look(JSON.stringify([name, attributes, own.text, item.items.map(({ look }) => look)]));
     const traits = WHOLE.test(name) ? [item.look] : traitsOf(item);
     if (!/^(html|head|body)$/.test(name)) item.kind = JSON.stringify([around.scope, namespace, name, traits]);
-    const isNamed =
-      node instanceof Element && (isRoot(item) || own.attributes.has('id') || name === 'form' || isField(item));
-    item.key = isNamed ? item.kind + (name === 'form' || isField(item) ? form : '') : undefined;
+    const isOfForm = name === 'form' || isField(item);
+    if (isOfForm || (node instanceof Element && (isRoot(item) || own.attributes.has('id'))))
+      item.key = item.kind + (isOfForm ? form : '');
     return item;
-  }
-
-  #look(text: string): number {
-    return obtain(this.#looks, text, () => this.#looks.size);
   }
 }
 

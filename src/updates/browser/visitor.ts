@@ -3,6 +3,7 @@ import { plain, select } from '../../page/browser/dom.js';
 import { KEEP } from './tree.js';
 
 export type Field = HTMLInputElement | HTMLTextAreaElement | HTMLSelectElement;
+type Restore = (heirs: Map<Node, Node>) => void;
 type Box = HTMLInputElement & { type: 'checkbox' | 'radio' };
 
 /** States that have outlived new HTML, in which they may have become the default. */
@@ -42,13 +43,11 @@ function setState(field: Field, state: string): void {
   else if (field.type !== 'file' || state === '') field.value = state;
 }
 
-/** Gives a field a state that counts as the visitor's. */
 export function keep(field: Field, state: string): void {
   setState(field, state);
   kept.set(field, state);
 }
 
-/** Puts a field back to what its HTML says. */
 export function reset(field: Field): void {
   kept.delete(field);
   setState(field, defaultOf(field));
@@ -59,15 +58,13 @@ export const isEdited = (field: Field): boolean =>
 
 export const hasTyping = (roots: Element[]): boolean => fieldsIn(roots).some(isEdited);
 
-export type Heirs = Map<Node, Node>;
-
 /** Call this before an update, and its result afterwards. The `spent` fields take the state that the new HTML gives. */
-export function noteVisitor(roots: Element[], spent: Field[]): (heirs: Heirs) => void {
+export function noteVisitor(roots: Element[], spent: Field[]): Restore {
   const restores = [noteFields(roots, spent), noteTopLayer(), noteFocus(), noteSelection()];
   return (heirs) => restores.forEach((restore) => restore(heirs));
 }
 
-function noteFields(roots: Element[], spent: Field[]): (heirs: Heirs) => void {
+function noteFields(roots: Element[], spent: Field[]): Restore {
   const fields = [...new Set([...fieldsIn(roots), ...spent])].filter((field) => !field.closest(`[${KEEP}]`));
   const isSpent = new Set(spent);
   const edited = new Map(fields.filter((one) => !isSpent.has(one) && isEdited(one)).map((one) => [one, stateOf(one)]));
@@ -96,7 +93,7 @@ function noteTopLayer(): () => void {
   };
 }
 
-function noteFocus(): (heirs: Heirs) => void {
+function noteFocus(): Restore {
   const focused = document.activeElement as HTMLInputElement;
   const { selectionStart: from, selectionEnd: to, selectionDirection, value } = focused;
   const path: HTMLElement[] = [];
