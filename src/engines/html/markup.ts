@@ -2,6 +2,7 @@
 
 /** Elements whose content is text, whatever it looks like. */
 const RAW_TEXT = /^(?:script|style|title|textarea|xmp|iframe|noembed|noframes)$/;
+const TOKEN = /<(?:\/?[a-z]|[!?/]|$)/gi;
 const NAME = /[^\t\n\f\r />]*/y;
 const ATTRIBUTE = /([\t\n\f\r /]*)([^\t\n\f\r />][^\t\n\f\r />=]*)([\t\n\f\r ]*=[\t\n\f\r ]*)?/y;
 const VALUE = /"[^"]*"|'[^']*'|(?!["'])[^\t\n\f\r >]*/y;
@@ -30,13 +31,11 @@ export interface Attribute {
 
 /** The first thing at or after `from` that isn't text. */
 export function nextToken(html: string, from: number): Token | undefined {
-  for (let start = html.indexOf('<', from); start !== -1; start = html.indexOf('<', start + 1)) {
-    const next = html[start + 1];
-    if (isLetter(html, start + 1)) return tag(html, 'start', start, start + 1);
-    if (next === '/' && isLetter(html, start + 2)) return tag(html, 'end', start, start + 2);
-    if (!next || '!?/'.includes(next)) return { kind: 'other', name: '', start, end: past(OTHER, html, start) };
-  }
-  return undefined;
+  TOKEN.lastIndex = from;
+  const found = TOKEN.exec(html);
+  if (!found) return undefined;
+  const { 0: opening, index: start } = found;
+  return /[a-z]/i.test(opening) ? tag(html, start) : { kind: 'other', name: '', start, end: past(OTHER, html, start) };
 }
 
 /** Whether what is appended to the HTML would be outside any tag, comment or raw text. */
@@ -119,7 +118,9 @@ export function pastTag(html: string, from: number): number {
   return html.indexOf('>', at) + 1 || Infinity;
 }
 
-function tag(html: string, kind: Token['kind'], start: number, nameStart: number): Token {
+function tag(html: string, start: number): Token {
+  const kind = html[start + 1] === '/' ? 'end' : 'start';
+  const nameStart = start + (kind === 'end' ? 2 : 1);
   const nameEnd = pastName(html, nameStart);
   const name = html.slice(nameStart, nameEnd).toLowerCase();
   const end = pastTag(html, nameEnd);
@@ -127,7 +128,6 @@ function tag(html: string, kind: Token['kind'], start: number, nameStart: number
 }
 
 export function pastRawText(html: string, name: string, from: number): number {
-  if (from === Infinity) return from;
   const marks = new RegExp(`</?${name}[\\t\\n\\f\\r />]${name === 'script' ? '|<!(?=--)|-->' : ''}`, 'gi');
   marks.lastIndex = from;
   // In a script, `<!--` and then `<script>` make the next `</script>` part of the text.
@@ -138,7 +138,7 @@ export function pastRawText(html: string, name: string, from: number): number {
     else if (text === '-->') escapes = 0;
     else if (text[1] !== '/') escapes &&= 2;
     else if (escapes === 2) escapes = 1;
-    else return tag(html, 'end', mark.index, mark.index + 2).end;
+    else return tag(html, mark.index).end;
   }
   return Infinity;
 }
@@ -146,9 +146,4 @@ export function pastRawText(html: string, name: string, from: number): number {
 function past(sticky: RegExp, html: string, from: number): number {
   sticky.lastIndex = from;
   return sticky.test(html) ? sticky.lastIndex : Infinity;
-}
-
-function isLetter(html: string, at: number): boolean {
-  const code = html.charCodeAt(at) | 0x20;
-  return code >= 0x61 && code <= 0x7a;
 }

@@ -14,7 +14,6 @@ interface Stream {
   repair(changes: [place: number, content: Piece][]): void;
 }
 
-/** See recorder.ts. */
 interface Recorder {
   /** Whether nodes that are added where the parser has paused are the page's own. */
   isParsing: boolean;

@@ -1,7 +1,6 @@
-/**
- * Over HTTP/1.1 a browser opens six connections to a host, for all its windows. Tells whether this one may keep a stream
- * open, as one of `count` with this name. It has that slot until the signal aborts.
- */
+// Over HTTP/1.1 a browser opens six connections to a host, for all its windows.
+
+/** Whether this window may keep a stream open until the signal aborts, as one of `count` with this name. */
 export async function takeSlot(name: string, count: number, signal: AbortSignal): Promise<boolean> {
   const [page] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[];
   if (!navigator.locks || !page?.nextHopProtocol.startsWith('http/1')) return true;

@@ -1,4 +1,3 @@
-// The tags of styles and scripts, as they come with HTML that a script puts into the page.
 import { copyOf, plain } from './dom.js';
 
 export const TAGS = 'link[href], script[src]';

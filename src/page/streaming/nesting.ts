@@ -87,7 +87,7 @@ function nearest(open: Open | undefined, matches: (name: string) => boolean): Op
   return open;
 }
 
-/** Finds out by the rules what a tag does, and notes that in the element's `steps`. */
+/** Also notes it in the element's `steps`. */
 export function stepOf(from: Open, name: string): Step {
   const known = from.steps.find(({ tag }) => tag === name);
   if (known) return known;
@@ -124,7 +124,6 @@ function child(parent: Open, name: string, isTidy: boolean, space: Open['space']
   return { to, kept: parent.depth, isTidy };
 }
 
-/** Whether a start tag ends the element that it stands in. */
 function ends(name: string, open: string): boolean {
   if (open === 'head') return !IN_HEAD.has(name) && name !== 'head' && name !== 'html';
   if (TABLE_PARTS.has(name)) return OPTIONAL_END.has(open) && !CHILDREN.get(open)?.has(name);

@@ -109,35 +109,31 @@ export class PageStream {
   }
 
   #write(): void {
-    const { brick, visit } = this.#source!.page;
+    const { res, fail } = this.#setup;
+    const { page, printer } = this.#source!;
     this.#state = 'idle';
     try {
-      this.#pump();
+      let written = 0;
+      for (let bytes = this.#next(); bytes; bytes = this.#next()) {
+        if (!this.started) this.#start();
+        if (!res.headersSent && !hasBody(res)) {
+          this.stop();
+          return endEmpty(res);
+        }
+        const hasRoom = res.write(bytes);
+        written += bytes.length;
+        if (this.#unsent.length > 0 && written < AT_ONCE) continue;
+        flush(res);
+        if (!hasRoom) return void (this.#state = 'blocked');
+      }
+      if (!printer.done) return;
+      this.stop();
+      res.end();
     } catch (thrown) {
       this.stop();
-      visit.runtime.log.error(`The page "${brick.name}" could not be sent.`, toError(thrown));
-      this.#setup.fail(toError(thrown));
+      page.visit.runtime.log.error(`The page "${page.brick.name}" could not be sent.`, toError(thrown));
+      fail(toError(thrown));
     }
-  }
-
-  #pump(): void {
-    const { res } = this.#setup;
-    let written = 0;
-    for (let bytes = this.#next(); bytes; bytes = this.#next()) {
-      if (!this.started) this.#start();
-      if (!res.headersSent && !hasBody(res)) {
-        this.stop();
-        return endEmpty(res);
-      }
-      const hasRoom = res.write(bytes);
-      written += bytes.length;
-      if (this.#unsent.length > 0 && written < AT_ONCE) continue;
-      flush(res);
-      if (!hasRoom) return void (this.#state = 'blocked');
-    }
-    if (!this.#source!.printer.done) return;
-    this.stop();
-    res.end();
   }
 
   #next(): Buffer | undefined {

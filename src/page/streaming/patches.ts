@@ -11,10 +11,7 @@ type Change = [place: number, content: Piece];
 /** The place of the page's closing tags, which are held back so that a page that breaks off looks it. */
 const ENDING = 2 ** 30;
 
-/**
- * What to send, so that a browser ends with the page that it would have parsed in one go. Content that fits its place
- * is swapped in. From the first that doesn't, the browser repairs the page from its source.
- */
+/** Content that fits its place is swapped in. From the first that doesn't, the browser repairs the page from its source. */
 export class Patches {
   page: Piece | undefined;
   /** The places of the deferred bricks that are still to come. */
@@ -135,7 +132,7 @@ export class Patches {
     for (const [place, position] of places) this.#positions.set(place, position);
   }
 
-  /** The HTML, with a pair of comments around each place that can have them. */
+  /** With a pair of comments around each place that can have them. */
   #marked(piece: Piece): Pieces {
     const html: Pieces = [''];
     for (const item of piece) {

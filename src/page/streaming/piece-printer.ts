@@ -32,7 +32,6 @@ export abstract class PiecePrinter extends Printer {
   abstract notice(): Pieces;
   protected abstract printReady(): Pieces;
 
-  /** What has become ready since the last call. */
   next(): Pieces {
     this.slots = undefined;
     const html = this.#opened(this.printReady().filter(({ length }) => length > 0));

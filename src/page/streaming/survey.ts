@@ -145,6 +145,6 @@ function knownStep({ steps }: Open, html: string, start: number): Step | undefin
   return undefined;
 }
 
-/** Whether the content of an element has any, before its own end tag. */
+/** Before the element's own end tag. */
 const hasTags = (html: string): boolean =>
   /<(?!\/(?:script|style|title)\b)[a-z/]/i.test(html.replace(/<!\[CDATA\[[^]*?(?:\]\]>|$)/g, ''));

@@ -98,6 +98,8 @@ export function nodesOf({ start, end }: Instance): ChildNode[] {
 
 export const rootsOf = (one: Instance): Element[] => nodesOf(one).filter((node) => node instanceof Element);
 
+export const empty = (one: Instance): void => nodesOf(one).forEach((node) => plain(node).remove());
+
 export const holds = (one: Instance, inner: Node): boolean => nodesOf(one).some((node) => contains(node, inner));
 
 /** Follows the page while it streams in, and whatever htmx or another script later does to it. */

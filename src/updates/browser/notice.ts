@@ -1,5 +1,3 @@
-import { plain } from '../../page/browser/dom.js';
-import { type Instance, nodesOf } from './instances.js';
 import type { Answer } from './request.js';
 
 /** A page gives its own with `<meta name="brick-offline" content="…">`, and so on. */
@@ -26,17 +24,6 @@ export function noticeOf({ problem = 'failed', header }: Answer): HTMLElement {
   notice.setAttribute('role', 'alert');
   const message = decodeURIComponent(header?.('Message') ?? '');
   return Object.assign(notice, { className: 'brick-notice', textContent: message || textFor(problem) });
-}
-
-/** Puts a notice in the place of a lazy instance. A loading view that stayed would promise what isn't coming. */
-export function showFailure(instance: Instance, answer: Answer, retry: () => void): void {
-  const notice = noticeOf(answer);
-  const button = Object.assign(document.createElement('button'), { type: 'button', textContent: textFor('retry') });
-  button.addEventListener('click', retry);
-  notice.append(' ', button);
-  for (const node of nodesOf(instance)) plain(node).remove();
-  instance.start.after(notice);
-  instance.notes = { lazy: 'failed' };
 }
 
 /** Has a screen reader say the text. Call it with none beforehand: only a region that is there already is watched. */

@@ -1,8 +1,8 @@
 // Fetches instances. Those that are wanted at the same moment share a request.
 import { type Address, pageOf } from './address.js';
-import { addressIn, type Instance, instances, type Notes, notesIn, rootsOf, whileBusy } from './instances.js';
+import { addressIn, empty, type Instance, instances, type Notes, notesIn, rootsOf, whileBusy } from './instances.js';
 import { remember, remembered } from './memory.js';
-import { showFailure } from './notice.js';
+import { noticeOf, textFor } from './notice.js';
 import { type Answer, follow, type Frame, request } from './request.js';
 import { show } from './show.js';
 import { hasTyping } from './visitor.js';
@@ -16,7 +16,6 @@ const MOST_REQUESTS = 3;
 /** What an action has given for the requests that follow it. */
 export type After = Partial<Record<'After' | 'Form', string | null>>;
 
-/** The wish for one instance's HTML. */
 interface Job {
   instance: Instance;
   after?: After;
@@ -26,13 +25,8 @@ interface Job {
   withdraw?: () => void;
 }
 
-/** The stream of live instances' changes, which takes the waiting jobs along when it opens. */
-interface Watch {
-  /** An instance's, with the tickets. */
-  address: Address;
-  controller: AbortController;
-  onFrame(frame: Frame): void;
-}
+/** The stream of live instances' changes, which takes the waiting jobs along when it opens. Its address has tickets. */
+type Watch = { address: Address; controller: AbortController; onFrame(frame: Frame): void };
 
 const jobs = new Map<Instance, Job>();
 /** The submits under way. What is rendered meanwhile might not show them. */
@@ -59,12 +53,18 @@ export function refresh(instance: Instance, after?: After): Promise<Answer> {
   return answer;
 }
 
-/** For a lazy brick, which shows a notice if it fails. */
+/** For a lazy brick. If it fails, a notice takes its place, since a loading view would promise what isn't coming. */
 export async function load(instance: Instance, after?: After): Promise<void> {
   const answer = await refresh(instance, after);
-  const mayGo = answer.problem === 'denied' || !hasTyping(rootsOf(instance));
-  if (answer.location) follow(answer.location, instance.address.url);
-  else if (answer.problem && mayGo) showFailure(instance, answer, () => whileBusy(instance, load(instance)));
+  if (answer.location) return follow(answer.location, instance.address.url);
+  if (!answer.problem || (answer.problem !== 'denied' && hasTyping(rootsOf(instance)))) return;
+  const notice = noticeOf(answer);
+  const button = Object.assign(document.createElement('button'), { type: 'button', textContent: textFor('retry') });
+  button.addEventListener('click', () => whileBusy(instance, load(instance)));
+  notice.append(' ', button);
+  empty(instance);
+  instance.start.after(notice);
+  instance.notes = { lazy: 'failed' };
 }
 
 /** Fetches the instances that an update has left as they were. After an action, what they show may no longer be true. */

@@ -2,7 +2,7 @@
 import { contains, copyOf, elementsIn, parseFragment, parsePage, plain } from '../../page/browser/dom.js';
 import { isOwn, link, loaded, NONCE, stylesLoaded, TAGS } from '../../page/browser/tags.js';
 import { isOnThisPage } from './address.js';
-import { findInstances, holds, type Instance, instances, nodesOf, rootsOf, scan } from './instances.js';
+import { empty, findInstances, holds, type Instance, instances, rootsOf, scan } from './instances.js';
 import { Morph } from './morph.js';
 import type { Frame } from './request.js';
 import { allSent, sent, sentNodesOf, sentOf } from './sent.js';
@@ -27,7 +27,7 @@ export async function show(instance: Instance, frame: Frame, spent: Field[] = []
   const own = [...instances].filter(({ start }) => holds(instance, start));
   const held = hold(inner, own, morph, (old) => old.shownAt > sentAt || Boolean(old.notes.form) || old.pending > 0);
   // A loading view has nothing in common with the brick.
-  if (isStandIn(instance)) for (const node of nodesOf(instance)) plain(node).remove();
+  if (isStandIn(instance)) empty(instance);
   const olds = isStandIn(instance) ? [instance.start, instance.end] : sentNodesOf(instance);
   const shadow = takeShadow(content, parent);
   sentNodesOf(instance, morph.children(instance.start.parentNode!, olds, content, sentNodesOf(fresh)));
@@ -36,7 +36,6 @@ export async function show(instance: Instance, frame: Frame, spent: Field[] = []
   return [...held].flatMap(([old, { notes }]) => (notes.pending || isStandIn(old) ? [] : old));
 }
 
-/** The same for the whole page: its head and body, and their attributes. */
 export async function showPage(frame: Frame, spent: Field[] = []): Promise<Instance[]> {
   const root = parsePage(frame.text).documentElement;
   const found = findInstances(root.ownerDocument);
@@ -61,7 +60,7 @@ function parseInside(parent: Element, html: string): ParentNode {
   return isDocument ? parsePage(html).documentElement : parseFragment(html);
 }
 
-/** Moves the tags that the page lacks into its head, and waits for the styles among them. */
+/** Readies the tags of new HTML, and waits for the styles that the page lacks. */
 async function loadAssets(content: ParentNode, { header }: Frame, more: Element[] = []): Promise<void> {
   // A page has these only until our scripts have run.
   for (const tag of content.querySelectorAll('noscript[data-bp-link], script[data-bp-recorder]')) tag.remove();
@@ -143,7 +142,7 @@ function begin(content: ParentNode, roots: Element[], spent: Field[]): [Morph, c
   return [morph, conclude];
 }
 
-/** Runs the scripts that came with new HTML, in order, as the page's own parser would have. */
+/** In order, as the page's own parser would have. */
 async function runScripts(scripts: Element[]): Promise<void> {
   for (const script of scripts as HTMLScriptElement[]) {
     if (!script.isConnected) continue;

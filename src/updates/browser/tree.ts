@@ -29,12 +29,8 @@ export interface Item extends Sent {
   twin?: Item;
 }
 
-interface Around {
-  instance?: Item;
-  /** Names the instance. */
-  scope: string;
-  form: string;
-}
+/** `scope` names the instance. */
+type Around = Pick<Item, 'instance'> & { scope: string; form: string };
 
 /** Makes the trees of one update. The `held` nodes are in both, and stay as they are. */
 export class Trees {
@@ -42,9 +38,8 @@ export class Trees {
   readonly #looks = new Map<string, number>();
   readonly #look = (text: string): number => obtain(this.#looks, text, () => this.#looks.size);
 
-  /** `children` are those of the node's that take part. */
   of(node: Node, children: Node[]): Item {
-    return this.#item(node, undefined, { scope: '', form: '' }, children);
+    return this.#item(node, undefined, { instance: undefined, scope: '', form: '' }, children);
   }
 
   #item(node: Node, parent: Item | undefined, around: Around, children?: Node[]): Item {

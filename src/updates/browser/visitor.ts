@@ -18,7 +18,6 @@ export const fieldsIn = (roots: Element[]): Field[] => select(roots, FIELDS);
 const isSelect = (field: Field): field is HTMLSelectElement => field instanceof HTMLSelectElement;
 const isBox = (field: Field): field is Box => field.type === 'checkbox' || field.type === 'radio';
 
-/** What the visitor can change of a field, as one text. */
 export function stateOf(field: Field): string {
   if (isSelect(field)) return JSON.stringify([...field.selectedOptions].map(({ value }) => value));
   return isBox(field) ? String(field.checked) : field.value;
@@ -97,8 +96,7 @@ function noteFocus(): Restore {
   const focused = document.activeElement as HTMLInputElement;
   const { selectionStart: from, selectionEnd: to, selectionDirection, value } = focused;
   const path: HTMLElement[] = [];
-  for (let one: HTMLElement | null = focused; one && one !== document.body; one = plain(one).parentElement)
-    path.push(one);
+  for (let one: HTMLElement = focused; one && one !== document.body; one = plain(one).parentElement!) path.push(one);
   return (heirs) => {
     if (document.activeElement === focused || path.length === 0) return;
     const heir = (heirs.get(focused) ?? focused) as HTMLInputElement;
