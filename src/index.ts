@@ -37,8 +37,7 @@ export { redirect } from './util/errors.js';
 // Signing in
 export type { Authenticate } from './http/sign-in.js';
 export type { Guard } from './http/types.js';
-export { bearer } from './http/guards/bearer.js';
-export type { BearerOptions, JwtClaims } from './http/guards/bearer.js';
+export { bearer, type BearerOptions, type JwtClaims } from './http/guards/bearer.js';
 export { localUrl } from './http/redirects.js';
 
 // Forms
@@ -56,15 +55,12 @@ export type { EventStream, EventOptions } from './events/events.js';
 export type { SocketRequest } from './events/socket.js';
 
 // Remote bricks
-export { remote } from './handlers/remote/index.js';
-export type { RemoteHeaders, RemoteOptions } from './handlers/remote/index.js';
+export { remote, type RemoteHeaders, type RemoteOptions } from './handlers/remote/index.js';
 
 // Pipelines
-export { Lego } from './pipeline/lego.js';
-export type { LegoOptions } from './pipeline/lego.js';
+export { Lego, type LegoOptions } from './pipeline/lego.js';
 export type { LegoSettings } from './pipeline/setting.js';
-export { Brick } from './pipeline/create.js';
-export type { BrickOptions } from './pipeline/create.js';
+export { Brick, type BrickOptions } from './pipeline/create.js';
 export type { Finish, Outcome, CodeBrick } from './pipeline/types.js';
 export type { Bricks } from './engines/brick-types.js';
 

@@ -1,7 +1,6 @@
 import { Lego } from './pipeline/lego.js';
 
-export { Brick } from './pipeline/create.js';
-export type { BrickOptions } from './pipeline/create.js';
+export { Brick, type BrickOptions } from './pipeline/create.js';
 export type { LegoOptions } from './pipeline/lego.js';
 export type { LegoSettings } from './pipeline/setting.js';
 export type { CodeBrick, Finish, Outcome } from './pipeline/types.js';

@@ -3,7 +3,6 @@ import type { Brick, FindBrick } from '../brick/brick.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { View } from '../engines/html/view.js';
 
-/** The bricks that a brick's view spells out, and its fallback. */
 export function shownBy({ view, fallback }: Brick, find: FindBrick): Brick[] {
   const references = typeof view === 'object' ? view.references.filter(({ kind }) => kind === 'brick') : [];
   return [...references.map(({ name }) => find(name)), ...(fallback ? [fallback] : [])];

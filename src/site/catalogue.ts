@@ -19,7 +19,6 @@ export type LoadedBrick = Folder & { brick: Brick };
 /** The types that have elements, which a style or a client can find by class. */
 const MARKUP = /^(text\/html|application\/xhtml\+xml|image\/svg\+xml);/;
 
-/** A site's bricks and compiled templates. */
 export class Catalogue implements LoadedSite {
   readonly folders: Map<string, LoadedBrick> = new Map();
   readonly bricks: Map<string, Brick> = new Map();
@@ -54,7 +53,6 @@ export class Catalogue implements LoadedSite {
     throw new BrickpipeError('UNKNOWN_BRICK', message);
   };
 
-  /** The names of one kind that the views spell out, each with its view and the file that has it. */
   references(kind: Reference['kind']): (Reference & { view: View; file: string })[] {
     return [...this.views].flatMap(([file, view]) =>
       view.references.filter((one) => one.kind === kind).map((one) => ({ ...one, view, file: one.file ?? file })),
@@ -122,7 +120,7 @@ export class Catalogue implements LoadedSite {
     return this.views.get(file)!;
   }
 
-  /** The files of the bricks' views, of those that their routers render, and of all that these name. */
+  /** Those of the bricks, those that their routers render, and all that these name. */
   #usedViews(): string[] {
     const fileOf = (name: string): string[] => [(this.bricks.get(name.normalize())?.view as View)?.file ?? []].flat();
     const starts = [...this.folders.values()].flatMap(({ files: { view, fallback, loading }, router }) => {

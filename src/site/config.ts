@@ -11,7 +11,6 @@ export type ConfigOption = { config?: string };
 
 const USUAL_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((extension) => `brickpipe.config.${extension}`);
 
-/** The settings that the config file gives, or the defaults if there is none. */
 export async function loadSettings({ config }: ConfigOption): Promise<Settings> {
   const file = findConfig(config);
   const exports = file ? await importModule(file) : {};

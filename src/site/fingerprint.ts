@@ -25,10 +25,7 @@ const SERVICES: (keyof Settings)[] = ['store', 'cdn', 'log', 'logger', 'dependen
 const OPERATIONS: (keyof Settings)[] = ['secret', 'health', 'limits', 'trustProxy', 'trustedOrigins'];
 const LEFT_OUT = new Set<string>([...PLACES, ...SERVICES, ...OPERATIONS]);
 
-/**
- * Stands for all the code that can have a say in a cached copy. It goes by content, so that it is the same for every
- * replica of a release, whatever its folder. `caller` is the file that gave the options, if no config file did.
- */
+/** Stands for all the code that has a say in a cached copy, whatever its folder. `caller` has called `createSite`. */
 export function fingerprint({ settings, catalogue }: Blueprint, caller?: string): string {
   const project = path.dirname(settings.root);
   const ofPackages = [...catalogue.folders.values()].flatMap(({ name, files: { packageFolder } }) =>
@@ -71,7 +68,6 @@ function importedBy(file: string): string[] {
   });
 }
 
-/** A value as text, with the source of its functions and without the project's path. */
 function spell(value: unknown, project: string, within: readonly unknown[] = []): string {
   if (typeof value === 'function') return Function.prototype.toString.call(value);
   if (typeof value === 'string') return JSON.stringify(value.replaceAll(project, ''));

@@ -10,12 +10,10 @@ import { readRouterModule } from '../http/routes/router-module.js';
 import { importModule } from './loader/index.js';
 import { type BrickFiles, findAllBricks, type Reading } from './scan.js';
 
-/** A brick's folder, with its modules loaded. */
 export interface Folder extends Routable {
   files: BrickFiles;
-  /** What its data module exports: the handler as `data`, and the options. */
+  /** The handler as `data`, and the options among `dataExports`. */
   data: Context;
-  /** All that it exports, options or not. */
   dataExports: Context;
 }
 
@@ -65,7 +63,7 @@ function dataExportsOf(exports: Context): Context {
 const isMemoizersCache = (cache: unknown): boolean =>
   isPlainData(cache) ? Object.keys(cache).length === 0 : Object(cache) === cache;
 
-/** The handler as `data`, and the options that are sound, so that the search for other mistakes can go on. */
+/** Keeps the options that are sound, so that the search for other mistakes can go on. */
 function readDataModule(exports: Context, file: string | undefined, mistakes: Mistakes): Context {
   const options = pick(exports, Object.keys(DATA_CHECKS));
   const { default: handler } = exports;

@@ -26,15 +26,13 @@ interface Parts {
 const A_DAY = 86_400_000;
 /** Longer than the minute of most proxies. One that sends a request just as the site closes the connection gives a 502. */
 const KEEP_ALIVE = 75_000;
-/** How many connections may wait to be accepted. It is Node's default. */
+/** Node's default. */
 const BACKLOG = 511;
-/** How many connections are accepted in a row, before requests get their turn again. */
 const ACCEPTS_IN_A_ROW = 64;
 
 /** For how many ms `close` waits for requests. No page outlives its deadline, so whatever is left after that is stuck. */
 export const drainLimit = ({ deadline }: Settings): number => (deadline > A_DAY ? 60_000 : deadline) + 1000;
 
-/** The same, with its wait for the load balancer. */
 export const closingTime = (settings: Settings): number => (settings.health?.drain ?? 0) + drainLimit(settings);
 
 /** For development and tests, where there is no load balancer to wait for. */
@@ -67,7 +65,6 @@ export function lifetimeOf(settings: Settings, parts: Parts, linger: number): Li
   return { listen, close: () => (closed ??= close()), isClosing: () => closed !== undefined };
 }
 
-/** The servers that a site runs on its own. */
 export class OwnServers {
   readonly #servers = new Set<Server>();
   /** Those that have closed stay a while: a `close` listener on each would have V8 keep every request for longer. */
@@ -122,7 +119,6 @@ export class OwnServers {
     this.#servers.add(server);
   }
 
-  /** Takes no new connections, and resolves when the last request has been answered. */
   async drain(linger: number): Promise<void> {
     this.#closing = true;
     // Closing resets those that wait.

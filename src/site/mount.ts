@@ -20,7 +20,6 @@ export function withoutBase(url: string, base: string): string {
   return base !== '' && url.startsWith(base) && /^([/?]|$)/.test(rest) ? rest.replace(/^\/?/, '/') : url;
 }
 
-/** Readies what `dispatch` passes on for the host app. */
 export function passingOn(dispatch: RequestHandler): RequestHandler {
   return (req, res, next) =>
     void dispatch(req, res, (error?: unknown) => {
@@ -37,14 +36,11 @@ export function mountPathOf({ mountpath, parent }: SubApp): string {
   return /^[\w\-.~%@/]*$/.test(path) ? path.replace(/\/+(?=\/|$)/g, '') : '';
 }
 
-/**
- * Express swaps the prototype of each request and response. That leaves each with a hidden class of its own, so V8
- * looks up every property the slow way, in Node's code too. Deleting a property and putting it back makes the object
- * a plain hash table, which is quicker by a third of a page's time.
- */
+/** Express's swap of prototypes leaves each with a hidden class of its own, which costs a third of a page's time. */
 function reshape(req: Request, res: Response): void {
   const { url } = req;
   const { sendDate } = res;
+  // This makes them plain hash tables.
   delete (req as Partial<Request>).url;
   delete (res as Partial<Response>).sendDate;
   req.url = url;

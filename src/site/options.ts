@@ -196,7 +196,6 @@ export interface Settings extends Omit<With<'root' | 'views' | 'public' | 'debug
   limits: Limits;
   bodyLimit: number;
   log: Log;
-  /** The file that they came from, if any. */
   configFile?: string;
   /** Whether a host app may keep its own views in the folder `views`. */
   sharesViews: boolean;

@@ -12,7 +12,6 @@ const MODULE = /^\.[cm]?[jt]s$/;
 const PASSED_OVER = /^\.|^node_modules$/;
 /** Taken as views even with no engine mapped, so that the author hears what to do and doesn't get a blank page. */
 const USUAL_TEMPLATES = /^\.(ejs|njk|nunjucks|handlebars|mustache|eta|twig|haml|dust|htm)$/;
-/** The extensions that each of a brick's files may have. */
 const ROLES = {
   router: MODULE,
   data: MODULE,
@@ -30,7 +29,6 @@ type FileTest = (file: string, folder: string) => boolean;
 export type PlainTemplate = { name: string; file: string };
 export type Reading = { settings: Settings; templates: Templates; mistakes: Mistakes };
 
-/** A brick's folder: its name, and the absolute path of each file that it has. */
 export interface BrickFiles extends Partial<Record<Role, string>> {
   name: string;
   folder: string;
@@ -65,7 +63,6 @@ function bricksIn(root: string, names: Partial<Record<Role, string | string[]>>,
     const fits = (file: string) => (kind === 'template' ? isTemplate(file, templates) : kind.test(extensionOf(file)));
     const wanted = [names[role as Role] ?? role].flat().map((name) => name.toLowerCase());
     const testsFor = (isTyped: boolean): FileTest[] => wanted.map((name) => isCalled(name, isTyped, fits));
-    // The best first.
     return { role, tests: kind === 'template' ? [...testsFor(false), ...testsFor(true)] : testsFor(false) };
   });
 
@@ -98,7 +95,6 @@ function isCalled(name: string, isTyped: boolean, fits: (file: string) => boolea
 
 const extensionOf = (file: string): string => path.extname(file).toLowerCase();
 
-/** Each with its path below the views folder. */
 export function findTemplates(views: string, templates: Templates): PlainTemplate[] {
   const all = filesBelow(views).filter((file) => templates.handles(file));
   return all.map((file) => ({ name: path.relative(views, file).replaceAll(path.sep, '/').normalize(), file }));
@@ -149,7 +145,6 @@ function bricksFolderOf(prefix: string, name: string, project: string): string {
   throw refusal('BAD_OPTION', `is "${name}", which has no "bricks" folder. ${advice}`);
 }
 
-/** The `Content-Type` that the middle extension of `view.xml.hbs` stands for. */
 export function contentTypeOfFile(file: string): string | undefined {
   const extension = path.extname(path.parse(file).name);
   const type = extension !== '' && loadDependency<typeof import('mime-types')>('mime-types').lookup(extension);

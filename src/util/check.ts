@@ -62,14 +62,12 @@ export function shape(inside: Checks, required: string[] = []): Check {
   return [expected, (value) => isRecord(value) && required.every((key) => value[key] !== undefined), inside];
 }
 
-/** A value as a message quotes it. */
 export const show = (value: unknown, depth = 1): string =>
   inspect(value, { depth, breakLength: Infinity, maxArrayLength: 5, maxStringLength: 60 });
 
 const UNDEFINED_GUARD =
   'is undefined, so it would let everyone through. Check the import or the variable that it comes from, or leave it out.';
 
-/** A sentence for each setting that is unknown or of the wrong kind. */
 export function faultsIn(settings: object, checks: Checks, prefix = ''): string[] {
   return Object.entries(settings).flatMap(([key, value]) => {
     if (!Object.hasOwn(checks, key)) return `"${prefix}${key}" is not an option.${suggest(key, Object.keys(checks))}`;
@@ -86,7 +84,6 @@ export function assertValid(settings: unknown, checks: Checks, where: string, co
   if (faults.length > 0) throw new BrickpipeError(code, `${where}: ${faults.join(' ')}`);
 }
 
-/** A time limit of 0 means none. */
 export const toTimeLimit = (ms: number): number => (ms === 0 ? Infinity : ms);
 
 /** Whether one letter is wrong, missing or extra, or two neighbours have changed places. */
@@ -97,7 +94,6 @@ export function isTypoOf(written: string, known: string): boolean {
   return written.slice(0, at) + written[at + 1] + written[at] + written.slice(at + 2) === known;
 }
 
-/** A sentence that offers the known name nearest to a mistyped one, or lists a few when none is near. */
 export function suggest(name: string, known: Iterable<string>): string {
   const names = [...known];
   if (names.length === 0) return '';

@@ -11,10 +11,7 @@ export const isFile = (file: string): boolean => statOf(file)?.isFile() ?? false
 
 export const isFolder = (file: string): boolean => statOf(file)?.isDirectory() ?? false;
 
-/**
- * The text of some bytes in their declared charset, or else in UTF-8, less any byte-order mark. Throws a RangeError
- * for a charset that browsers don't know, and a TypeError for bytes that aren't valid in it.
- */
+/** Drops a byte-order mark. Throws a RangeError for an unknown charset, and a TypeError for bytes that aren't in it. */
 export function decodeText(bytes: Uint8Array, charset = 'utf-8'): string {
   const decoder = new TextDecoder(charset, { fatal: true });
   if (decoder.encoding === 'utf-8') return decoder.decode(bytes);

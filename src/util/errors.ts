@@ -92,7 +92,6 @@ export class BrickpipeError extends Error {
   }
 }
 
-/** For a call or a command that was given something wrong. */
 export function refuse(message: string): never {
   throw new BrickpipeError('BAD_ARGUMENT', message);
 }
@@ -107,11 +106,7 @@ export function toError(thrown: unknown): Error {
   return Object.assign(error, told, typeof stack === 'string' && { stack }, typeof expose === 'boolean' && { expose });
 }
 
-/** What the errors of Express, of http-errors and of HTTP clients may have. */
-interface HttpFields extends Partial<Error> {
-  status?: unknown;
-  statusCode?: unknown;
-  expose?: unknown;
+interface HttpFields extends Partial<Error & Record<'status' | 'statusCode' | 'expose', unknown>> {
   response?: HttpFields | null;
   $metadata?: { httpStatusCode?: unknown };
 }
@@ -134,7 +129,6 @@ export function backEndStatusOf(error: Error): number {
   return statusIn(source?.response) ?? statusIn(source) ?? inMetadata ?? 502;
 }
 
-/** Whether an error's message was written for the visitor. */
 export function isForVisitors(error: Error): boolean {
   const { expose = true } = error as HttpFields;
   return statusOf(error) < 500 && Boolean(expose) && !isFromHttpClient(error);
@@ -152,10 +146,9 @@ const ANSWER_HEADER = /^(date|server|connection|content-(type|length)|transfer-e
 export function isFromHttpClient(error: object): boolean {
   // http-errors always sets `expose`. The `response` of Nest's exceptions is the one to send.
   if (error instanceof BrickpipeError || 'expose' in error || 'getStatus' in error) return false;
-  const fields = error as Record<string, unknown>;
-  if (ANSWER_FIELDS.some((name) => fields[name])) return true;
+  if (ANSWER_FIELDS.some((name) => Reflect.get(error, name))) return true;
   if (statusIn(error) === undefined) return false;
-  const { headers, meta, code } = fields;
+  const { headers, meta, code } = error as Record<string, unknown>;
   // Elasticsearch, undici, and version 2 of AWS's SDK.
   if (statusIn(meta as HttpFields) !== undefined || String(code).startsWith('UND_ERR')) return true;
   if ('retryable' in error && 'requestId' in error) return true;
@@ -169,7 +162,6 @@ export class BadGateway extends BrickpipeError {
   }
 }
 
-/** The action's result, or undefined if it throws. */
 export function attempt<Result>(action: () => Result): Result | undefined {
   try {
     return action();
@@ -207,7 +199,7 @@ const OWN_CODE = fileURLToPath(new URL('..', import.meta.url));
 /** `at name (file:1:2)`, `at file:1:2`, or the bare `file:1` with which a syntax error's stack begins. */
 const FRAME = /^(?:\s+at (?:async )?(?:[^(\n]*? \((.+):(\d+):\d+\)|(.+):(\d+):\d+)|(\S.*):(\d+))$/gm;
 
-/** The places on an error's stack, innermost first. */
+/** The innermost first. */
 export function framesOf({ stack = '' }: { stack?: string }): { file: string; line: number }[] {
   return Array.from(stack.matchAll(FRAME), (match) => {
     const [name, line] = match.slice(1).filter(Boolean) as [string, string];

@@ -1,7 +1,6 @@
 import type * as Oxc from 'oxc-parser';
 import { loadDependency } from './packages.js';
 
-/** The one parser of JavaScript, TypeScript and JSX. */
 export const parser = (): typeof Oxc => loadDependency('oxc-parser');
 
 /** Parses a function's body. Throws a SyntaxError that has the offset as its `pos`. */
@@ -17,12 +16,10 @@ export function parseScript(code: string): Oxc.Program {
 export function parseExpression(code: string): Oxc.Expression | undefined {
   const { program, errors } = parser().parseSync('script.js', `(${code}\n)`, { preserveParens: false });
   const [statement, surplus] = program.body;
-  return errors.length === 0 && !surplus && statement?.type === 'ExpressionStatement'
-    ? statement.expression
-    : undefined;
+  if (errors.length > 0 || surplus) return undefined;
+  return statement?.type === 'ExpressionStatement' ? statement.expression : undefined;
 }
 
-/** The node that each node under `root` is in. */
 export function parentsIn(root: Oxc.Node): Map<Oxc.Node, Oxc.Node> {
   const { visitorKeys } = parser();
   const parents = new Map<Oxc.Node, Oxc.Node>();

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { inspect, types } from 'node:util';
 import { outsideAnyRequest } from './async-context.js';
 import { isPlainData } from './context.js';
-import type { BrickpipeError } from './errors.js';
+import type { ErrorCode } from './errors.js';
 
 /** Where failures are reported: `console`, pino, winston, bunyan, log4js or consola. See docs/production.md. */
 export interface Logger {
@@ -20,16 +20,20 @@ export interface Log {
   /** `subject` is the message, less what differs between repeats. Within one `page`, an entry is printed once. */
   error(message: string, error?: Error, fields?: Fields, repeat?: { subject: string; page?: object }): void;
   warn: Log['error'];
-  /** Tells the counts of repeats now, and starts afresh. */
+  /** Tells the counts of repeats now. */
   flush(): void;
 }
 
-/** For how many ms repeats are counted before the count is told. */
-const WINDOW = 10_000;
-/** How often an entry is printed in that time. A few show which requests were hit, and more show nothing new. */
+const WINDOW_MS = 10_000;
+/** How often an entry is printed in a window. A few show which requests were hit, and more show nothing new. */
 const MOST_PRINTED = 5;
 const MOST_TALLIES = 1000;
 const LONGEST_SUBJECT = 500;
+
+/** These say the same of every request that they refuse. */
+const REFUSALS: ErrorCode[] = ['BREAKER_OPEN', 'BULKHEAD_FULL', 'OVERLOADED'];
+/** The stacks of these show only brickpipe's insides. */
+const SELF_EVIDENT: ErrorCode[] = [...REFUSALS, 'TIMEOUT', 'DEADLINE'];
 
 /** How often one entry has come. A failing back end must not flood the log. */
 type Tally = { level: Level; subject: string; printsLeft: number; pages: WeakSet<object>; repeats: number };
@@ -53,31 +57,31 @@ export function createLog(logger: Logger): Log {
   }
 
   function tallyOf(level: Level, subject: string, error: Error | undefined): Tally {
+    const isRefusal = REFUSALS.includes(Object(error).code);
     // Refusals come by the thousand when there is no time to spare, and their subject tells them apart.
-    const isOwnKey = isRefusal(error) && subject.length <= LONGEST_SUBJECT;
+    const isOwnKey = isRefusal && subject.length <= LONGEST_SUBJECT;
     const key = isOwnKey ? subject : hash('sha256', JSON.stringify([level, subject, causesOf(error).map(traitsOf)]));
     if (tallies.has(key)) return tallies.get(key)!;
     if (tallies.size >= MOST_TALLIES) flush();
-    if (tallies.size === 0) timer = setTimeout(flush, WINDOW).unref();
+    if (tallies.size === 0) timer = setTimeout(flush, WINDOW_MS).unref();
     // Through a buffer, since a slice would keep the whole of a long text alive.
     const short = Buffer.from(subject.slice(0, LONGEST_SUBJECT)).toString();
-    const printsLeft = isRefusal(error) ? 1 : MOST_PRINTED;
+    const printsLeft = isRefusal ? 1 : MOST_PRINTED;
     return tallies.set(key, { level, subject: short, printsLeft, pages: new WeakSet(), repeats: 0 }).get(key)!;
   }
 
-  function logAt(level: Level): Log['error'] {
-    return (message, error, fields, { subject, page } = { subject: message }) =>
-      contained(message, () => {
-        const tally = tallyOf(level, subject, error);
-        if (tally.printsLeft > 0 && !(page && tally.pages.has(page))) {
-          tally.printsLeft--;
-          if (page) tally.pages.add(page);
-          write(level, message, error, fields);
-        } else if (++tally.repeats === 1) process.off('exit', flush).on('exit', flush);
-      });
+  function log(level: Level, ...[message, error, fields, repeat]: Parameters<Log['error']>): void {
+    contained(message, () => {
+      const tally = tallyOf(level, repeat?.subject ?? message, error);
+      if (tally.printsLeft > 0 && !(repeat?.page && tally.pages.has(repeat.page))) {
+        tally.printsLeft--;
+        if (repeat?.page) tally.pages.add(repeat.page);
+        write(level, message, error, fields);
+      } else if (++tally.repeats === 1) process.off('exit', flush).on('exit', flush);
+    });
   }
 
-  return { error: logAt('error'), warn: logAt('warn'), flush };
+  return { error: log.bind(null, 'error'), warn: log.bind(null, 'warn'), flush };
 }
 
 /** Logging happens in the middle of containing a failure, which has to go on. */
@@ -95,26 +99,14 @@ function argumentsFor(logger: Logger, message: string, error?: Error, fields?: F
   const line = escapeControls(message);
   // Given one object, winston reads nothing in the message as a format. It would write an `Error` in a field as `{}`.
   if ('child' in logger) return [{ ...fields, message: line, ...(error && { stack: inspect(printable(error)) }) }];
+  if (!error || (SELF_EVIDENT.includes(Object(error).code) && message.includes(error.message))) return [line];
   // A message can hold a visitor's text, which console must not read as a format.
-  return error && !isTold(error, message) ? [line.replaceAll('%', '%%'), printable(error)] : [line];
-}
-
-/** The stack of a timeout, or of a refusal, shows only brickpipe's insides. */
-function isTold(error: Error, message: string): boolean {
-  const { code } = error as BrickpipeError;
-  return (code === 'TIMEOUT' || code === 'DEADLINE' || isRefusal(error)) && message.includes(error.message);
-}
-
-/** An open breaker, a full bulkhead and a full site say the same of every request that they refuse. */
-function isRefusal(error: Error | undefined): boolean {
-  const code = (error as BrickpipeError | undefined)?.code;
-  return code === 'BREAKER_OPEN' || code === 'BULKHEAD_FULL' || code === 'OVERLOADED';
+  return [line.replaceAll('%', '%%'), printable(error)];
 }
 
 const isError = (value: unknown): value is Error => value instanceof Error || types.isNativeError(value);
 const membersOf = (field: unknown): unknown[] => (isPlainData(field) ? Object.values(field) : [field]);
 
-/** An error, and those that led to it, once each: its cause, its `errors`, and any in its fields. */
 function causesOf(error: Error | undefined): unknown[] {
   const found = new Set<unknown>([error]);
   for (const one of found) {
@@ -136,7 +128,6 @@ function traitsOf(error: unknown): string[] {
 /** What can begin a line, move the cursor, or reorder what a terminal shows. A tab does none of these. */
 const CONTROL = /(?!\t)[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
-/** Text as one line of a log, with its control characters spelled out. */
 export function escapeControls(text: string): string {
   const spell = (found: string): string => `\\u${found.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return text.replaceAll('\n', '\\n').replaceAll('\r', '\\r').replace(CONTROL, spell);

@@ -1,17 +1,15 @@
 type AnyMap<Key, Value> = Pick<Map<Key, Value>, 'has' | 'get'> & { set(key: Key, value: Value): unknown };
 
-/** The value under a key of a Map or a WeakMap, which is made when it is first needed. */
 export function obtain<Key, Value>(map: AnyMap<Key, Value>, key: Key, make: (key: Key) => NoInfer<Value>): Value {
   if (!map.has(key)) map.set(key, make(key));
   return map.get(key)!;
 }
 
-/** Adds to the list under a key, which is made when it is first needed. */
 export function addTo<Key, Item>(lists: Map<Key, Item[]>, key: Key, ...items: Item[]): void {
   if (!lists.get(key)?.push(...items)) lists.set(key, items);
 }
 
-/** The same for a set. True if the item is new there. */
+/** True if the item is new there. */
 export function link<Key, Item>(sets: Map<Key, Set<Item>>, key: Key, item: Item): boolean {
   const set = sets.get(key) ?? sets.set(key, new Set()).get(key)!;
   return set.size < set.add(item).size;

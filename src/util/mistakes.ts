@@ -19,7 +19,6 @@ export class Mistakes {
     return this.#found.size > 0;
   }
 
-  /** Tells, once, of something doubtful that doesn't stop the start. */
   warn(code: ErrorCode, message: string, file?: string, line?: number): void {
     if (this.#warn && !this.excused.has(file)) this.#warn(withPlace({ message, file, line }));
     else this.add(code, message, file, line);
@@ -38,7 +37,6 @@ export class Mistakes {
     this.#keep(new BrickpipeError(own?.code ?? 'BAD_BRICK', error.message, { file, line, cause: own?.cause ?? error }));
   }
 
-  /** The action's result, or undefined if it threw. */
   attempt<Result>(file: string | undefined, action: () => Result, line?: number): Result | undefined {
     try {
       return action();
@@ -59,12 +57,10 @@ export class Mistakes {
   }
 }
 
-/** `bricks/home/view.hbs:3: The message`, as far as the place is known. */
 export function withPlace({ message, file, line }: Pick<BrickpipeError, 'message' | 'file' | 'line'>): string {
   return file ? `${shortPath(file)}${line ? `:${line}` : ''}: ${message}` : message;
 }
 
-/** A path as one would type it from the current folder. */
 export function shortPath(file: string): string {
   const relative = path.relative(process.cwd(), file);
   return relative.startsWith('..') ? file : relative || '.';

@@ -14,7 +14,6 @@ export const loadDependency: <Module>(name: string) => Module = require;
 
 type ScriptName = 'clients' | 'index' | 'inspector' | 'late' | 'recorder' | 'reload' | 'repair' | 'swap';
 
-/** A script from one of the `browser` folders, as it is built. */
 export const browserScript: (name: ScriptName) => string = memoized((name) =>
   readFileSync(new URL(`../browser/${name}.js`, import.meta.url), 'utf8').trimEnd(),
 );
@@ -23,11 +22,9 @@ export const browserScript: (name: ScriptName) => string = memoized((name) =>
 export const packageOf = (file: string): string | undefined =>
   /^.*[\\/]node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/.exec(file)?.[0];
 
-/** A folder and all those above it, the nearest first. */
 export const upFrom = (folder: string): string[] =>
   folder === path.dirname(folder) ? [folder] : [folder, ...upFrom(path.dirname(folder))];
 
-/** The folder of the nearest package.json. */
 export const projectOf = (folder: string): string =>
   upFrom(folder).find((one) => existsSync(path.join(one, 'package.json'))) ?? folder;
 
@@ -35,17 +32,15 @@ export const projectOf = (folder: string): string =>
 const requiresOf = (name: string, project = process.cwd()): NodeJS.Require[] =>
   [createRequire(path.join(project, 'index.js')), require].filter((one) => attempt(() => one.resolve(name)));
 
-/** The main files of a package, in that order. */
 export const placesOf = (name: string, project?: string): string[] =>
   requiresOf(name, project).map((one) => one.resolve(name));
 
-/** What a CommonJS file exports, if something has loaded it. */
+/** Undefined unless something has loaded the file. */
 export function loadedFrom<Module>(file: string): Module | undefined {
   const module = require.cache[file];
   return module?.loaded ? (module.exports as Module) : undefined;
 }
 
-/** Loads a package that the user installs: from their project if it is there, else from beside brickpipe. */
 export function loadPeer<Module>(name: string, neededFor: string, project?: string): Module {
   const [found] = requiresOf(name, project);
   if (found) return found(name) as Module;

@@ -8,10 +8,7 @@ const ours = new WeakSet<object>();
 const DEEPEST_CAUSE = 8;
 let installed: Emit | undefined;
 
-/**
- * Aborts a signal that user code holds. A handler that starts two requests and awaits them in turn never handles the
- * second's rejection, which would end the process whenever a visitor leaves.
- */
+/** A handler that awaits two requests in turn never handles the second's rejection, which would end the process. */
 export function abortByBrickpipe(controller: AbortController, reason: Error): void {
   controller.abort(asEcho(reason));
 }
@@ -24,7 +21,6 @@ export function asEcho(reason: Error): Error {
   return reason;
 }
 
-/** Whether an error is only the echo of one of those aborts. */
 export function isAbortEcho(thrown: unknown): boolean {
   let error = thrown;
   for (let depth = 0; depth < DEEPEST_CAUSE && typeof error === 'object' && error !== null; depth++) {
@@ -53,10 +49,7 @@ function shieldProcess(): Emit {
 }
 
 /** Has the last word on a response's headers, for as long as that is due. */
-export interface HeaderJudge {
-  readonly isDue: boolean;
-  decide(): void;
-}
+export type HeaderJudge = { readonly isDue: boolean; decide(): void };
 
 const JUDGE = Symbol('judge of headers');
 type StoreHeader = (this: Judged, statusLine: string, headers: unknown) => void;
@@ -65,10 +58,7 @@ type Judged = ServerResponse & {
   [JUDGE]: { judge: HeaderJudge; storeHeader: StoreHeader; hasTable: boolean };
 };
 
-/**
- * Sessions set their cookie in a wrapper around `writeHead`, and the host app's runs after any wrapper of ours. Only
- * `_storeHeader`, which Node's own `writeHead` ends with, comes later than all of them.
- */
+/** Sessions set their cookie in a wrapper around `writeHead`. Only `_storeHeader` comes later than all such wrappers. */
 export function judgeHeaders(response: ServerResponse, judge: HeaderJudge): void {
   const res = response as Judged;
   res[JUDGE] = { judge, storeHeader: res._storeHeader, hasTable: false };

@@ -14,7 +14,6 @@ export class Resources {
     return this.peek(resource) ?? this.set(resource, resource.open(input));
   }
 
-  /** The value, if something has asked for it. */
   peek<Value>(resource: Resource<Value, never>): Value | undefined {
     return this.#opened?.get(resource.name ?? resource)?.value as Value | undefined;
   }

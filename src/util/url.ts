@@ -1,18 +1,13 @@
 /** The query parameter that makes a page's URL an address. See updates/. */
 export const PARAMETER = '_brick';
 
-/** A request's URL, taken apart as it is spelled. Nothing is resolved, so `/a/../b` can't pass for `/b`. */
-export interface PageUrl {
-  readonly path: string;
-  /** The query's `name=value` pairs, without `_brick`. */
-  readonly query: readonly string[];
-  /** Each value of `_brick`. */
-  readonly tokens: readonly string[];
-}
+/** `tokens` are the values of `_brick`, and `query` has the other `name=value` pairs. */
+export type PageUrl = Readonly<{ path: string; query: readonly string[]; tokens: readonly string[] }>;
 
 /** What could end an attribute or a comment, and what browsers disagree on whether to encode. */
 const UNSAFE = /[^\w\-.~!$&()*+,;=:@/?%[\]]/g;
 
+/** Nothing is resolved, so `/a/../b` can't pass for `/b`. */
 export function parseUrl(url: string): PageUrl {
   const [, path, search = ''] = /^(?:https?:\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?/i.exec(url)!;
   const query: string[] = [];

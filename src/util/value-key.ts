@@ -18,25 +18,13 @@ export class StoredModel {
  * and so does whether two places hold one object. `other` is asked for what can't be spelt, such as a model.
  */
 export function keyOf(value: unknown, other: (value: unknown) => string, seen?: Map<object, number>): string {
-  switch (typeof value) {
-    case 'string':
-      // A lone surrogate would not survive UTF-8 on its way to Redis; JSON escapes it.
-      return JSON.stringify(value);
-    case 'number':
-      return Object.is(value, -0) ? '-0' : String(value);
-    case 'bigint':
-      return `${value}n`;
-    case 'boolean':
-    case 'undefined':
-      return String(value);
-    case 'object':
-      return value === null ? 'null' : keyOfObject(value, other, seen ?? new Map());
-    default:
-      return other(value);
-  }
-}
+  // A lone surrogate would not survive UTF-8 on its way to Redis; JSON escapes it.
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value === 'function' || typeof value === 'symbol') return other(value);
+  if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value);
 
-function keyOfObject(value: object, other: (value: unknown) => string, seen: Map<object, number>): string {
+  seen ??= new Map();
   if (seen.has(value)) return `@${seen.get(value)}`;
   seen.set(value, seen.size);
   const inner = (item: unknown): string => keyOf(item, other, seen);

@@ -17,12 +17,10 @@ const BROWSERS = ['chrome100', 'firefox100', 'safari15.6'];
 export const STYLE: RegExp = /\.(css|less)$/i;
 const SCRIPT = /\.[cm]?([jt]sx?)$/i;
 const MEDIA = /\.(png|jpe?g|gif|svg|webp|avif|ico|woff2?|ttf|otf|mp3|mp4|ogg|wav|webm|wasm|pdf)$/i;
-/** A URL that doesn't depend on where the style is: it has a scheme, or starts with `/` or `#`, or is empty. */
 const ABSOLUTE = /^([a-z][a-z\d+.-]*:|[/#]|$)/i;
 const TAILWIND_SET_UP =
   'Tailwind runs as a PostCSS plugin. Install tailwindcss and @tailwindcss/postcss, and add to the options: postcss: [tailwind()].';
 
-/** By each file's name. */
 export type Outputs = Map<string, Esbuild.Metafile['outputs'][string] & { text: string }>;
 
 /** esbuild, for the length of one site's build. What it finds wrong becomes the site's mistakes. */
@@ -33,7 +31,6 @@ export class Bundler {
   /** After Less or a plugin, a line of the CSS is no longer a line that was written. */
   readonly rewritten: Set<string> = new Set();
   readonly #esbuild = loadOwnEsbuild();
-  /** One that several styles import is read once. */
   readonly #readStyle = memoized(async (file: string) => (await import('./styles.js')).readStyle(file, this));
 
   constructor(
@@ -65,7 +62,7 @@ export class Bundler {
         metafile: true,
         logLevel: 'silent',
         logOverride: { 'invalid-@import': 'error' },
-        plugins: [...plugins, { name: 'source-files', setup: (build) => this.#teach(build) }],
+        plugins: [...plugins, { name: 'source-files', setup: (build) => this.#readSiteFiles(build) }],
       });
       for (const { file, line, message } of warnings.map((warning) => this.#toError(warning)))
         if (file) this.mistakes.warn('BAD_ASSET', message, file, line);
@@ -96,8 +93,8 @@ export class Bundler {
     return { file: source };
   }
 
-  /** Teaches esbuild to read a site's files. Images and fonts are served beside what it builds. */
-  #teach(build: Esbuild.PluginBuild): void {
+  #readSiteFiles(build: Esbuild.PluginBuild): void {
+    // Images and fonts are served beside what is built.
     const copy = (file: string): string => `./${this.files.copy(file)}`;
     build.onResolve({ filter: /^/ }, async ({ path: url, kind, resolveDir }) => {
       if ((kind === 'url-token' || kind === 'import-rule') && ABSOLUTE.test(url)) return { path: url, external: true };

@@ -46,7 +46,6 @@ export async function buildClients(bricks: AssetSource[], bundler: Bundler): Pro
   });
 }
 
-/** Makes each brick's entry point, which hands the client's default export, if it has one, to the watcher. */
 function makeStarters(build: PluginBuild, clients: Map<string, AssetSource>): void {
   build.onResolve({ filter: /^brickpipe:/ }, (args) => ({ path: args.path.slice(namespace.length + 1), namespace }));
   // A client with no default export is all side effects, whatever its package.json says.

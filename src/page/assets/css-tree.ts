@@ -30,11 +30,9 @@ export const subjectOf = ({ nodes }: Selector): Node[] =>
 export const endsGlobal = (selector: Selector): boolean =>
   subjectOf(selector).some((node) => (isPseudo(node, ':is') ? node.every(endsGlobal) : isPseudo(node, ':global')));
 
-/** Whether any part of the selector, at any depth, passes the test. */
 export const mentions = ({ nodes }: Selector, test: (node: Node) => boolean): boolean =>
   nodes.some((node) => test(node) || (node.type === 'pseudo' && node.nodes.some((inner) => mentions(inner, test))));
 
-/** Each comes before those inside it. */
 const nodesIn = ({ nodes = [] }: Container): ChildNode[] => nodes.flatMap((one) => [one, ...nodesIn(one as Container)]);
 
 export const atRulesOf = (sheet: Root): AtRule[] => nodesIn(sheet).filter((node) => node.type === 'atrule');
@@ -43,7 +41,6 @@ export const atRulesOf = (sheet: Root): AtRule[] => nodesIn(sheet).filter((node)
 export const styleRules = (sheet: Root): Rule[] =>
   nodesIn(sheet).filter((node): node is Rule => node.type === 'rule' && !isKeyframes(node.parent!));
 
-/** Rewrites the selectors of the element at which a `@scope` starts: the `a` of `@scope (a) to (b)`. */
 export function rewriteScopeStart(scope: AtRule, rewrite: (selector: Selector) => string): void {
   if (!scope.params.startsWith('(')) return;
   const [start] = parseValue(scope.params).nodes;
@@ -65,7 +62,7 @@ export function unnest<Parent extends Root | Block>(block: Parent, parents?: str
   return block;
 }
 
-/** `parents` are the selectors that `&` stands for. Outside any rule it is left as it is. */
+/** `parents` are the selectors that `&` stands for. */
 function flatten(nodes: ChildNode[], parents: string[] | undefined): ChildNode[] {
   const flat: ChildNode[] = [];
   let declarations: Rule | undefined;

@@ -6,7 +6,6 @@ import type { View } from '../../engines/html/view.js';
 import { isFile } from '../../util/disk.js';
 import { BrickpipeError } from '../../util/errors.js';
 
-/** Where the built files are served, below the mount path. */
 export const ASSET_PATH = '/_assets/';
 
 /** The types on which Express 4 and 5 disagree. Express looks up the rest by extension. */
@@ -23,19 +22,16 @@ export const safeStem = (name: string): string => name.normalize().replace(/[^\w
 
 const withoutHash = (name: string): string => name.replace(/-[\da-f]{12}(?=\.\w+$)/, '');
 
-/** The files whose URLs change whenever their content does. */
 export class Files {
   /** By name. They are all in one folder, so each refers to another by its name alone. */
   readonly built: Map<string, Buffer> = new Map();
   /** By a name without its hash, what a page of another release gets: in a rolling deploy it is better than nothing. */
   readonly standIns: Map<string, Buffer | undefined> = new Map();
-  /** The URL of each file that a view has named, by its path. */
   readonly #named = new Map<string, string>();
   readonly #versioned = new Set<string>();
 
   constructor(private readonly settings: { public: string; debug: boolean }) {}
 
-  /** Returns the name that the file has been given. */
   add(stem: string, extension: string, content: Buffer): string {
     const name = `${safeStem(stem)}-${digestOf(content)}${extension.toLowerCase().replace(/[^.a-z\d]/g, '')}`;
     const bare = withoutHash(name);
@@ -70,7 +66,6 @@ export class Files {
   /** Whether a URL stands for one content of a public file, which is the one that this process has. */
   readonly isVersioned = (url: string): boolean => this.#versioned.has(url);
 
-  /** The handler for a built file's path, below the mount path. */
   readonly serve = (url: string): RequestHandler | undefined => {
     if (!url.startsWith(ASSET_PATH)) return undefined;
     const name = url.slice(ASSET_PATH.length);

@@ -9,28 +9,18 @@ export interface AssetSettings {
   root: string;
   views: string;
   public: string;
-  /** The whole site's stylesheets, as absolute paths. */
   styles: string[];
   postcss: AcceptedPlugin[];
   debug: boolean;
 }
 
-export interface AssetSource {
-  name: string;
-  /** A style without one is the whole site's, and is not scoped. */
-  className?: string;
-  style?: string;
-  client?: string;
-}
+/** A style without a `className` is the whole site's, and is not scoped. */
+export type AssetSource = { name: string; className?: string; style?: string; client?: string };
 
-export interface Assets {
-  files: Files;
-  tags: Tags;
-  /** The files that the styles were made from, those that a plugin has read included. */
-  inputs: string[];
-}
+/** `inputs` are the files that the styles were made from, those that a plugin has read included. */
+export type Assets = { files: Files; tags: Tags; inputs: string[] };
 
-/** Builds the site's styles and its bricks' assets in memory. Pages link the bricks' in the order given. */
+/** Pages link the bricks' assets in the order given. */
 export async function buildAssets(bricks: AssetSource[], settings: AssetSettings, mistakes: Mistakes): Promise<Assets> {
   const files = new Files(settings);
   const tags = new Tags();
@@ -38,10 +28,8 @@ export async function buildAssets(bricks: AssetSource[], settings: AssetSettings
   const bundler = isNeeded ? new (await import('./bundler.js')).Bundler(settings, files, mistakes) : undefined;
   tags.add((await bundler?.build(bricks)) ?? []);
   const own = (name: 'late' | 'recorder'): string => files.add(name, '.js', Buffer.from(browserScript(name)));
-  tags.add([
-    { brick: LATE_ASSET.name, kind: 'client', file: own('late') },
-    { brick: RECORDER_ASSET.name, kind: 'recorder', file: own('recorder') },
-  ]);
+  tags.add([{ brick: LATE_ASSET.name, kind: 'client', file: own('late') }]);
+  tags.add([{ brick: RECORDER_ASSET.name, kind: 'recorder', file: own('recorder') }]);
   return { files, tags, inputs: [...(bundler?.inputs.values() ?? [])].flat() };
 }
 

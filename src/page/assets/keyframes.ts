@@ -44,7 +44,6 @@ export function renameKeyframes(sheet: Root, suffix: string, inAllStyles: Reader
     rule.params = rule.params.replace(STYLE_QUERY, (_, property, value) => `${property}:${rename(property, value)}`);
 }
 
-/** The words and strings of a value that stand where a name can. */
 function possibleNames(nodes: Node[], isShorthand: boolean): Node[] {
   const given = new Set<RegExp>();
   return nodes.flatMap((node) => {

@@ -11,7 +11,6 @@ const isDocumentTag = (node: Node): boolean => node.type === 'tag' && /^(html|bo
 /** A lone `:root` is the brick's root. To the rules nested in it, it is the document's too. */
 const EITHER_ROOT = ':is(:root,&)';
 
-/** Limits every rule to the elements that have the class, and those inside them. */
 export function scopeStyle(sheet: Root, className: string, readers: Readers): void {
   const root = `.${className}`;
   for (const rule of styleRules(sheet).filter((one) => !isNested(one)))
@@ -50,7 +49,6 @@ function limitOf(selector: Selector, inside: string, inScope: boolean): string {
   return isTransition ? `:is(:root,${inside})` : `:is(${inside})`;
 }
 
-/** The selector's text, with one more condition on the element that it styles. */
 function narrow(selector: Selector, condition: string): string {
   const pseudoElement = subjectOf(selector).find(parseSelectors.isPseudoElement);
   const text = selector.nodes.map((node) => (node === pseudoElement ? condition : '') + node).join('');
@@ -78,11 +76,7 @@ const INHERITED = new RegExp(
 const EVERY = /^/;
 const CUSTOM = /^--/;
 
-/**
- * A brick may not style `<html>` or `<body>`, so it would lose what it inherits from their rules: a theme, above all.
- * This makes the rules that set it on the brick's root instead. They gain no specificity, so that the rules which
- * match the root itself tend to win, as they do over an inherited value.
- */
+/** Hands the root what it would inherit from a rule for the document, such as a theme. It gains no specificity. */
 function documentRules(rule: Rule, selectors: Selector[], root: string): Rule[] {
   return [CUSTOM, INHERITED, EVERY].flatMap((properties) => {
     const own = selectors.filter((selector) => handedDownBy(selector) === properties);
@@ -93,7 +87,6 @@ function documentRules(rule: Rule, selectors: Selector[], root: string): Rule[] 
   });
 }
 
-/** Which of its rule's properties a selector hands to the root. */
 function handedDownBy(selector: Selector): RegExp | undefined {
   const subject = subjectOf(selector);
   if (subject.some((node) => parseSelectors.isPseudoElement(node) || node.type === 'nesting')) return undefined;
@@ -107,7 +100,6 @@ function handedDownBy(selector: Selector): RegExp | undefined {
   return mayBeTheme ? CUSTOM : undefined;
 }
 
-/** Whether a compound has such a part, either itself or in one of the choices of its `:is()` or `:where()`. */
 function names(compound: Node[], test: (node: Node) => boolean): boolean {
   const choices = compound.flatMap((node) => (isPseudo(node, ':is') || isPseudo(node, ':where') ? node.nodes : []));
   return compound.some(test) || choices.some((choice) => names(subjectOf(choice), test));

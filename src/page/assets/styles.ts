@@ -1,19 +1,21 @@
 // Takes each style through Less, the site's PostCSS plugins, esbuild for its imports, and then scoping.
 /// <reference types="less" />
+import { randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import postcss, { type ChildNode, type Container, type Node, type Root } from 'postcss';
-import { isFile, readTextFile } from '../../util/disk.js';
+import postcss, { type AtRule, type ChildNode, type Container, type Node, type Root } from 'postcss';
+import { isFile, isFolder, readTextFile } from '../../util/disk.js';
 import { BrickpipeError, toError } from '../../util/errors.js';
 import { addTo } from '../../util/maps.js';
+import { memoized } from '../../util/once.js';
 import { loadPeer } from '../../util/packages.js';
+import { reachable } from '../graph.js';
 import { type Bundler, STYLE } from './bundler.js';
-import { isGroup, selectorsOf, styleRules, unnest } from './css-tree.js';
+import { atRulesOf, isGroup, selectorsOf, styleRules, unnest } from './css-tree.js';
 import type { AssetSource } from './index.js';
 import { readersIn } from './keyframes.js';
 import { scopeStyle } from './scope.js';
 import type { Link } from './tags.js';
-import { isTailwind, readyForTailwind } from './tailwind.js';
 
 const NOT_THERE =
   "it is not there. Paths start beside the bricks folder. For a package's file, @import it from one of yours.";
@@ -21,10 +23,8 @@ const NOT_THERE =
 /** What PostCSS tells of a syntax error, a warning, or an exception in a plugin. */
 type Report = { plugin?: string; file?: string; line?: number; column?: number; node?: Node };
 
-/** What is used here of a node in Less's syntax tree. */
 type LessNode = { rules?: LessNode[]; selectors?: { elements: { value: unknown }[]; mediaEmpty?: boolean }[] };
 
-/** A style that comes to nothing gets no file. */
 export async function buildStyles(bricks: AssetSource[], bundler: Bundler): Promise<Link[]> {
   const { settings, files, mistakes } = bundler;
   const ofSite = settings.styles.flatMap((style): AssetSource[] => {
@@ -46,12 +46,11 @@ export async function buildStyles(bricks: AssetSource[], bundler: Bundler): Prom
     const css = await bundler.finishCss(String(sheets[index]));
     if (css === '') return [];
     const file = files.add(name, '.css', Buffer.from(css));
-    return [className ? { brick: name, kind: 'style', file } : { brick: undefined, kind: 'site', file }];
+    return [className ? { brick: name, kind: 'style', file } : { kind: 'site', file }];
   });
   return (await Promise.all(links)).flat();
 }
 
-/** One file as plain CSS. */
 export async function readStyle(file: string, bundler: Bundler): Promise<string> {
   bundler.inputs.set(file, [file]);
   const css = /\.less$/i.test(file) ? await compileLess(file, bundler) : readTextFile(file);
@@ -95,13 +94,13 @@ function keepAmpersands(node: LessNode): void {
 async function runPlugins(sheet: Root, file: string, bundler: Bundler): Promise<Root> {
   const { settings, mistakes, inputs, rewritten } = bundler;
   const all = postcss(settings.postcss).plugins;
+  const others = all.filter((plugin) => Object(plugin).postcssPlugin !== 'tailwindcss');
   wrapBareDeclarations(sheet);
-  const forTailwind = all.some(isTailwind) && readyForTailwind(sheet, file, settings);
+  const forTailwind = others.length < all.length && readyForTailwind(sheet, file, bundler);
   if (forTailwind) addTo(inputs, file, ...new Set(forTailwind));
-  const plugins = all.filter((plugin) => forTailwind || !isTailwind(plugin));
 
   const css = sheet.toString();
-  const result = await postcss(plugins).process(css, { from: file, map: false });
+  const result = await postcss(forTailwind ? all : others).process(css, { from: file, map: false });
   for (const doubt of result.warnings().map((warning) => mistakeOf(warning.text, warning, file, bundler)))
     mistakes.warn('BAD_ASSET', doubt.message, doubt.file, doubt.line);
   for (const note of result.messages) if (note.type === 'dependency') addTo(inputs, file, note.file as string);
@@ -143,4 +142,38 @@ function wrapBareDeclarations(container: Container): void {
 function givesDeclarations(node: ChildNode): boolean {
   if (node.type === 'decl') return !node.prop.startsWith('$');
   return node.type === 'atrule' && (node.name === 'apply' || (node.name === 'variant' && node.nodes !== undefined));
+}
+
+const DIRECTIVE = /^(apply|config|custom-variant|plugin|reference|source|tailwind|theme|utility|variant)$/;
+const UTILITIES = /^tailwindcss(\/(index|utilities)(\.css)?)?$/;
+const PACKAGE = /^(?![./]|[a-z][a-z\d+.-]*:)./i;
+
+/** Gives the files that Tailwind will take in. It knows no Less, so a style that has no use for it gets nothing. */
+function readyForTailwind(sheet: Root, file: string, { settings }: Bundler): string[] | undefined {
+  const rulesIn = memoized((from: string) => atRulesOf(postcss.parse(readTextFile(from), { from, map: false })));
+  const chains = atRulesOf(sheet).map((rule) => reachable([rule], (one) => importedBy(one, file).flatMap(rulesIn)));
+  const utilities = chains.find((chain) => chain.some(makesUtilities));
+  if (utilities && !utilities.some(({ params }) => /\bsource\(/.test(params))) {
+    // By itself it looks for class names below the current directory, and not in folders that git ignores.
+    const quote = (to: string): string =>
+      JSON.stringify(`./${path.relative(path.dirname(file), to).replaceAll(path.sep, '/')}`);
+    utilities[0]!.params += ` source(${quote(path.dirname(settings.root))})`;
+    for (const one of [settings.root, settings.views].filter(isFolder))
+      sheet.append({ name: 'source', params: quote(one) });
+  }
+  // It keeps every class that it has seen for as long as the stylesheet's text stays the same.
+  if (utilities) sheet.append({ text: randomUUID() });
+  const rules = chains.flat();
+  const isUsed = rules.some((rule) => DIRECTIVE.test(rule.name) || PACKAGE.test(importOf(rule)));
+  return isUsed ? rules.flatMap(({ source }) => source?.input.file ?? []) : undefined;
+}
+
+const makesUtilities = (rule: AtRule): boolean =>
+  UTILITIES.test(importOf(rule)) || (rule.name === 'tailwind' && rule.params.startsWith('utilities'));
+
+const importOf = ({ name, params }: AtRule): string => (name === 'import' && /^(['"])(.*?)\1/.exec(params)?.[2]) || '';
+
+function importedBy(rule: AtRule, style: string): string[] {
+  const target = path.resolve(path.dirname(rule.source?.input.file ?? style), importOf(rule));
+  return importOf(rule) ? [target.replace(/(\.css)?$/, '.css')].filter(isFile) : [];
 }

@@ -1,4 +1,4 @@
-import { escapeHtml } from '../../util/escape.js';
+import { ENTITIES, escapeHtml } from '../../util/escape.js';
 import type { Asset } from '../../brick/output.js';
 import type { Runtime } from '../../brick/runtime.js';
 import { LATE_ATTRIBUTE } from '../../engines/html/marks.js';
@@ -26,11 +26,7 @@ const REMOTE: Record<Exclude<Asset['kind'], 'brick'>, Form> = {
 };
 
 /** A built file that pages with this brick link. Without a brick, every whole page does. */
-export interface Link {
-  brick: string | undefined;
-  kind: keyof typeof BUILT;
-  file: string;
-}
+export type Link = { brick?: string; kind: keyof typeof BUILT; file: string };
 
 export class Tags {
   /** One for each file, in the order of a page. A file's rank is its place here. */
@@ -106,9 +102,9 @@ const swap = (how: string, html: string): string => `<div hx-swap-oob="${escapeH
 
 /** htmx gives its own meaning to quotes, commas and brackets in a selector, so CSS escapes stand for them. */
 function selectorOf(tag: string): string {
-  const url = urlIn(tag).replace(/&(amp|lt|gt|quot|#39|#x27);/g, (_entity, name: string) => ENTITIES[name] ?? "'");
+  const url = urlIn(tag).replace(/&#?\w+;/g, (entity) =>
+    Object.keys(ENTITIES).find((one) => ENTITIES[one] === entity)!,
+  );
   const value = url.replace(/[^\w/.:-]/gu, (one) => `\\${one.codePointAt(0)!.toString(16).padStart(6, '0')}`);
   return tag.startsWith('<link') ? `link[href='${value}']` : `script[src='${value}']`;
 }
-
-const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"' };

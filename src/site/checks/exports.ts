@@ -46,7 +46,6 @@ function problemsIn(folder: LoadedBrick, role: Role, routed: string[]): string[]
   });
 }
 
-/** The options that belong in `home`, and that an export of the module `role` could be taken for. */
 function optionsFor({ router, dataExports }: LoadedBrick, role: Role, home: Role, routed: string[]): string[] {
   // A route's name that is missed shows at its first link.
   const options = Object.keys(CHECKS[home]).filter((option) => option !== 'name');

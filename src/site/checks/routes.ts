@@ -6,12 +6,10 @@ import { isTypoOf, suggest } from '../../util/check.js';
 import { shortPath } from '../../util/mistakes.js';
 import type { Draft } from '../read.js';
 
-/** These routes don't answer with their brick as a page. */
-const LIVE = ['EVENTS', 'SOCKET', 'WS'];
+const NOT_PAGES = ['EVENTS', 'SOCKET', 'WS'];
 /** What only a route makes use of. `get` also runs for an include. */
 const FOR_ROUTES = ['post', 'put', 'patch', 'delete', 'events', 'connection', 'ws', 'host', 'port', 'stream', 'cdn'];
 
-/** Finds routing that loads, but can't do what it says. */
 export function checkRoutes(site: Draft): void {
   const { settings, catalogue, routes, table, mistakes } = site;
   const fileOf = ({ info }: Route): string | undefined =>
@@ -113,7 +111,7 @@ function checkSignIn({ settings, table, mistakes }: Draft): void {
 function checkPageProps({ catalogue, routes, use, mistakes }: Draft): void {
   for (const { method, brick, pattern, middleware, info } of routes) {
     const mayAddParameter = use.all.length + use.routes.length + middleware.length > 0;
-    if (!brick.boundary || LIVE.includes(method) || mayAddParameter) continue;
+    if (!brick.boundary || NOT_PAGES.includes(method) || mayAddParameter) continue;
     const { required } = namesOf(brick.options.props as Props);
     const spare = new Set(pattern.parameters.filter((name) => !required.includes(name)));
     for (const prop of required.filter((name) => !pattern.parameters.includes(name))) {

@@ -34,10 +34,7 @@ export function withSafeFields(file: string, code: string): string {
 /** How oxc reads a type: `typeof Book === "undefined" ? Object : Book`. */
 const READING = /(?:typeof \S+ === "undefined"(?: \|\|| \?) )+Object : ([^\s.,)\]]+)([^\s,)\]]*)/g;
 
-/**
- * oxc sees one file, so it imports each type and reads it at once. That fails for an interface, and for a class that is
- * halfway through a cycle of imports. This leaves each reading to `decorate-metadata.cts`.
- */
+/** oxc imports each type and reads it at once, which fails for an interface, and halfway through a cycle of imports. */
 export function withSafeMetadata(file: string, code: string): string {
   if (!code.includes('helpers/decorateMetadata')) return code;
   const program = parse(code);

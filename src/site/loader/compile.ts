@@ -34,7 +34,6 @@ export type Request = Parser.ValueSpan & { names: string[] };
 /** Only an ES module has `requests`, which are in the order in which they run. */
 type Compiled = { code: string; requests?: Request[]; callsImport?: boolean };
 
-/** Makes a file into code that Node can run. JavaScript stays as it is written. */
 export function compile(file: string, becomesCommonJs = false): Compiled {
   const source = readSource(file);
   const declared = isDeclaredModule(file);
@@ -123,7 +122,6 @@ function withEsbuild(file: string): string {
   throw badFile(`The decorators of this file can't be compiled as tsconfig.json says. ${advice}`, file);
 }
 
-/** An ES module's code as CommonJS. */
 export function toCommonJs(file: string, code: string): string {
   const options: Esbuild.TransformOptions = {
     format: 'cjs',
@@ -147,7 +145,6 @@ function runEsbuild<Result>(file: string, run: (esbuild: typeof Esbuild) => Resu
   }
 }
 
-/** The line of the user's file that an offset in its code, compiled or not, comes from. */
 export function sourceLine(code: string, offset: number): number {
   const lines = code.slice(0, offset).split(/\r\n?|[\n\u2028\u2029]/);
   const encoded = /MappingURL=data:[^,\n]*base64,(\S+)\s*$/.exec(code)?.[1];

@@ -14,7 +14,6 @@ const RENAME = 'since this file is an ES module. Use `export`, or make it Common
 const PATHS =
   ' If it is one of the "paths" in tsconfig.json, check that "include" covers this file, and that what it "extends" is installed.';
 
-/** The mistake may be in `file`, or in a module that it imports. */
 export function locate(error: Error, file: string): BrickpipeError {
   const { code, message, ...own } = error as BrickpipeError;
   // The hooks' thread, or another copy of brickpipe, may have made it.

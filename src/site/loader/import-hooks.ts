@@ -23,14 +23,14 @@ export const registerImportHooks: () => void = lazily(() => {
   // The thread can't do this for us when it first compiles.
   mapStacks();
   const { port1, port2 } = new MessageChannel();
-  siteModules.shareThrough(port1);
+  siteModules.shareWithThread(port1);
   Module.register(new URL('import-hooks.js', import.meta.url), { data: port2, transferList: [port2] });
 });
 
 export async function initialize(port: MessagePort): Promise<void> {
   // Once there are hooks, some versions can't require an ES module in their thread.
   await import('oxc-parser');
-  siteModules.shareThrough(port);
+  siteModules.shareWithThread(port);
 }
 
 export function resolve(specifier: string, context: HookContext, next: Next<ResolveFnOutput>): ResolveFnOutput {

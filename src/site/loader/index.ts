@@ -17,18 +17,14 @@ const SLOW_IMPORT = 10_000;
 /** Node's own, even where a test runner hands out a `node:module` of its making. */
 const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);
 
-/**
- * How the site's ES modules are loaded. `commonjs` is for a host whose own loader, such as tsx, makes CommonJS of its
- * files: they can be shared with it only if the site's are made CommonJS too.
- */
+/** How ES modules are loaded. Only as `commonjs` can they be shared with a host whose loader, such as tsx, makes that. */
 type Road = 'import' | 'require' | 'commonjs';
 let road: Road | undefined;
 
 /** What Node gives a handler in `require.extensions`. Without a `format`, it first tries the code as CommonJS. */
 type Loading = NodeJS.Module & { _compile(code: string, file: string, format?: 'module'): void };
 
-/** The ES modules whose imports are being run ahead of them. */
-const underway = new Set<string>();
+const awaitingImports = new Set<string>();
 /** The imports of the files that have been made CommonJS, which links nothing. */
 const unchecked: (Request & { importer: string })[] = [];
 
@@ -133,18 +129,16 @@ function run(module: Loading, file: string): void {
   module._compile(requests ? toCommonJs(file, code) : code, file);
 }
 
-/**
- * On an older Node, `require` passes the import hooks by, and their thread is slow: it would double the time that a
- * site takes to start. So a module's imports are run first, in their order, and it is given their exact URLs.
- */
+/** The hooks' thread would double the time of a start. Without it, imports are run first, and named by their URLs. */
 function withImportsRun(importer: string, code: string, requests: Request[]): string {
   const imports = requests.flatMap((request) => {
     const target = resolve(request.value, importer, 'import');
     return target ? { ...request, ...target } : [];
   });
-  if (imports.some(({ own, value, file }) => own && (value.includes('?') || underway.has(file)))) refuse(importer);
+  if (imports.some(({ own, value, file }) => own && (value.includes('?') || awaitingImports.has(file))))
+    refuse(importer);
 
-  underway.add(importer);
+  awaitingImports.add(importer);
   try {
     // Node itself runs the packages that follow the last of the site's modules.
     for (const { file, own } of imports.slice(0, imports.findLastIndex((one) => one.own) + 1)) {
@@ -153,7 +147,7 @@ function withImportsRun(importer: string, code: string, requests: Request[]): st
       if (own && !JAVASCRIPT.test(file) && !isModuleNamespaceObject(exports)) refuse(importer);
     }
   } finally {
-    underway.delete(importer);
+    awaitingImports.delete(importer);
   }
 
   const edits = imports.flatMap(({ start, end, file, keepsName }) => {

@@ -11,7 +11,7 @@ import { loadDependency, packageOf } from '../../util/packages.js';
 
 export interface Target {
   file: string;
-  /** It is one of the site's modules. */
+  /** It is in `siteModules`. */
   own: boolean;
   /** It is a package that Node finds by the same name. Tracing and other loaders know it only by that name. */
   keepsName: boolean;
@@ -52,8 +52,7 @@ export const siteModules = {
     if (port) for (let sent; (sent = receiveMessageOnPort(port));) files.add(sent.message);
     return files;
   },
-  /** Keeps this list the same as another thread's. */
-  shareThrough(channel: MessagePort): void {
+  shareWithThread(channel: MessagePort): void {
     port = channel;
     for (const file of files) port.postMessage(file);
   },
@@ -84,7 +83,6 @@ export function resolve(specifier: string, importer: string, condition: 'import'
   return { file, own, keepsName };
 }
 
-/** Whether the file's extension, or its package's `type`, says that it is an ES module. */
 export function isDeclaredModule(file: string): boolean {
   const [, kind] = /\.([cm])[jt]s$/.exec(file) ?? [];
   return kind ? kind === 'm' : isInModulePackage(path.dirname(file));
@@ -96,7 +94,6 @@ const isInModulePackage = memoized((folder: string): boolean => {
   return parent !== folder && isInModulePackage(parent);
 });
 
-/** The file that an import means to `tsc`, if there is one. */
 export function findFile(specifier: string, importer: string, condition: string, library = oxc()): string | undefined {
   const context = { conditions: [condition, ...CONDITIONS], importAttributes: {}, parentURL: urlOf(importer) };
   const options = { getCurrentDirectory: () => process.cwd() };
