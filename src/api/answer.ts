@@ -16,13 +16,9 @@ import type { Shape, ShapeOf } from './shapes.js';
 /** In characters. Proxies commonly take 4 kB for all of an answer's headers. */
 const LONGEST_HEADER = 1000;
 
-export interface Answer {
-  value: unknown;
-  /** There if anything has failed: the header that tells of it. */
-  failed: string | undefined;
-}
+/** If anything has failed, `failed` is the header that tells of it. */
+export type Answer = { value: unknown; failed: string | undefined };
 
-/** Where a value is in the answer. The answer itself has no place. */
 type Place = { readonly up: Place; readonly key: string | number } | undefined;
 
 const keysOf = (place: Place): (string | number)[] => (place ? [...keysOf(place.up), place.key] : []);

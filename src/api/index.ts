@@ -19,12 +19,9 @@ import { describe } from './openapi.js';
 import { readInclude, Selection } from './parts.js';
 import { type Shape, shapes } from './shapes.js';
 
-interface Attached extends Pick<Site, 'openapi'> {
-  /** The last step of a route, if that is an action's. */
-  endpoint(route: Route): RequestHandler | undefined;
-}
+/** `endpoint` gives the last step of a route, if that is an action's. */
+type Attached = Pick<Site, 'openapi'> & { endpoint(route: Route): RequestHandler | undefined };
 
-/** Gives a site its JSON. */
 export function attachApi(setup: ReplySetup, routes: readonly Route[]): Attached {
   const { runtime } = setup;
   const shapeOf = shapes(runtime.find);

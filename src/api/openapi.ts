@@ -32,7 +32,7 @@ type Described = Pick<Runtime, 'find' | 'bricks' | 'base'> & { authenticate?: un
 export const answersJson = ({ method, json, brick, action }: Route): boolean =>
   [...METHODS, 'ALL'].includes(method) && (json !== false || brick.view === undefined || action !== undefined);
 
-/** Describes a site's routes in OpenAPI 3.1. They come with the most specific first. */
+/** The routes come with the most specific first. */
 export function describe(site: Described, routes: readonly Route[], options: OpenApiOptions = {}): OpenApiDocument {
   const { authenticate, openapi } = site;
   const { components, ...given } = { ...openapi, ...options };
@@ -48,7 +48,8 @@ export function describe(site: Described, routes: readonly Route[], options: Ope
     const { brick, action, uploads } = route;
     const own = route.openapi as Context;
     const id = `${method} ${route.name ?? route.pattern.source.replace(/:/g, ' by ')}`;
-    const operationId = unique(String(own.operationId ?? camelCase(id)), (one) => ids.has(one));
+    const camelCased = id.toLowerCase().replace(/[^\p{L}\d]+(.?)/gu, (_gap, letter: string) => letter.toUpperCase());
+    const operationId = unique(String(own.operationId ?? camelCased), (one) => ids.has(one));
     ids.add(operationId);
 
     const checked = action ? action.input : route.input;
@@ -147,6 +148,7 @@ function without(schema: Schema, names: string[]): Schema {
 }
 
 function includeOf(shape: Shape, shapeOf: ShapeOf): Parameter[] {
+  if (shape.parts.size === 0) return [];
   const namesIn = ({ parts }: Shape, above: string[]): string[] =>
     (above.length < DEEPEST_LISTED ? [...parts] : []).flatMap(([key, { brick }]) => {
       const path = [...above, key];
@@ -154,9 +156,7 @@ function includeOf(shape: Shape, shapeOf: ShapeOf): Parameter[] {
     });
   const schema = { type: 'array', items: { ...TEXT, enum: namesIn(shape, []) } };
   const description = 'The parts to send, with dots before inner parts. Default: all.';
-  return shape.parts.size > 0
-    ? [{ name: 'include', in: 'query', description, style: 'form', explode: false, schema }]
-    : [];
+  return [{ name: 'include', in: 'query', description, style: 'form', explode: false, schema }];
 }
 
 /** A file may be sent under any name. */
@@ -170,8 +170,4 @@ function bodyOf(schema: Schema, takesFiles: boolean): object {
 function problem(status: string, content?: object): object {
   const description = STATUS_CODES[status] ?? 'Any other error';
   return { description, content: { 'application/problem+json': { schema: refTo('Problem') }, ...content } };
-}
-
-function camelCase(text: string): string {
-  return text.toLowerCase().replace(/[^\p{L}\d]+(.?)/gu, (_gap, letter: string) => letter.toUpperCase());
 }

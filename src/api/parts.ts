@@ -8,14 +8,9 @@ import { somePart } from '../page/printer.js';
 import { checkpoints, hasOpenGates, isFetchedLater, markupIn, openGates, screen } from '../page/screen.js';
 import { suggest } from '../util/check.js';
 import { BrickpipeError } from '../util/errors.js';
-import { obtain } from '../util/maps.js';
+import { addTo } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
 import { ALL_DATA, type Shape, type ShapeOf } from './shapes.js';
-
-/*
- * A brick whose JSON has parts is run unseen, as one is to ask its guards (see page/screen.ts), and each include of its
- * view comes here. One that is named is run for its data. Its own view is rendered only if that leads on to something.
- */
 
 /** What `?include=` asks for, each split at its dots. Undefined stands for everything. */
 export type Paths = readonly (readonly string[])[] | undefined;
@@ -23,7 +18,7 @@ export type Paths = readonly (readonly string[])[] | undefined;
 const LONGEST_INCLUDE = 1000;
 const DEEPEST_INCLUDE = 8;
 
-/** The parts that are wanted of one brick. */
+/** The parts wanted of a brick. It is run unseen (see page/screen.ts), and each include of its view comes here. */
 export class Selection implements Parts {
   readonly paths: Paths;
   readonly key: string;
@@ -98,15 +93,12 @@ function wrapperSteps(brick: Brick, { visit: { runtime } }: Run): readonly Step[
 /** Adds the runs in an output to the lists of the runs whose views included them, in the order of the page. */
 export function findInstances(part: Part, found: Map<Run, Run[]>): void {
   if (typeof part === 'string') return;
-  if (Array.isArray(part)) {
-    for (const inner of part) findInstances(inner, found);
-    return;
-  }
+  if (Array.isArray(part)) for (const inner of part) findInstances(inner, found);
   if (!('output' in part)) return;
   if (part.kind === 'run' && part.wants.parts && !part.passed) {
     let owner = part.parent!;
     while (owner.brick.options.isTemplate) owner = owner.parent!;
-    obtain(found, owner, (): Run[] => []).push(part);
+    addTo(found, owner, part);
   }
   findInstances(part.output, found);
 }
@@ -118,10 +110,8 @@ export function pathsUnder(paths: Paths, key: string): Paths {
 
 export function readInclude(asked: unknown, shape: Shape, shapeOf: ShapeOf): Paths {
   const refuse = (message: string): never => {
-    throw new BrickpipeError('BAD_INPUT', `?include= ${message}`, {
-      status: 400,
-      faults: [{ path: 'include', message }],
-    });
+    const faults = [{ path: 'include', message }];
+    throw new BrickpipeError('BAD_INPUT', `?include= ${message}`, { status: 400, faults });
   };
   const given = [asked].flat();
   if (given.some((one) => typeof one !== 'string')) refuse('must be names, with commas between them.');

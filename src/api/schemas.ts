@@ -4,7 +4,6 @@ import type { Route } from '../http/routes/route.js';
 import { attempt } from '../util/errors.js';
 import { nothing, type Shape, type ShapeOf, shapes } from './shapes.js';
 
-/** A JSON Schema, as far as it is looked into here. */
 export interface Schema {
   $ref?: string;
   properties?: Record<string, Schema>;
@@ -26,15 +25,13 @@ const LIBRARY_OPTIONS: Record<string, Record<string, unknown>> = {
   },
   valibot: {
     errorMode: 'ignore',
-    overrideSchema: ({ valibotSchema }: { valibotSchema: Schema }) =>
-      valibotSchema.type === 'date' ? DATE : undefined,
+    overrideSchema: (at: { valibotSchema: Schema }) => (at.valibotSchema.type === 'date' ? DATE : undefined),
   },
   arktype: { fallback: { date: () => DATE, default: ({ base }: { base: Schema }) => base } },
 };
 
 export const refTo = (name: string): Schema => ({ $ref: COMPONENTS + name });
 
-/** The JSON Schemas of one OpenAPI document. */
 export class Schemas {
   readonly components: Record<string, Schema>;
   readonly shapeOf: ShapeOf;
@@ -75,10 +72,10 @@ export class Schemas {
     return action && !json ? undefined : this.#answer(this.shapeOf(brick, json), brick.name);
   }
 
-  /** What is sent through a shape. No part is required, since `?include=` may leave it out. */
   #answer({ schema, pick, parts }: Shape, name: string): Schema {
     const own = pick === nothing ? { type: 'object', properties: {} } : this.convert(schema, 'output', name);
     if (parts.size === 0) return own;
+    // No part is required, since `?include=` may leave it out.
     const properties: Record<string, Schema> = {};
     for (const [key, { brick, isList }] of parts) {
       const describe = (): Schema => this.#answer(this.shapeOf(brick), brick.name);
@@ -98,7 +95,6 @@ export class Schemas {
     return { ...schema, type: 'object', properties: { ...properties, ...added }, required: own, additionalProperties };
   }
 
-  /** Follows a reference, for a look at what it stands for. */
   resolve(schema: Schema): Schema {
     return (schema.$ref && this.components[schema.$ref.slice(COMPONENTS.length)]) || schema;
   }

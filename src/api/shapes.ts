@@ -11,15 +11,12 @@ import type { Mistakes } from '../util/mistakes.js';
 export interface Shape {
   readonly schema?: StandardSchemaV1;
   readonly pick?: (data: never) => unknown;
-  /** The members of its `include`. */
-  readonly parts: ReadonlyMap<string, { brick: Brick; isList: boolean }>;
+  readonly parts: Map<string, { brick: Brick; isList: boolean }>;
 }
 
-/** Gives the shape of a brick's own `json`, or of another that it is sent through. */
 export type ShapeOf = (brick: Brick, json?: Json) => Shape;
 
 export const ALL_DATA: Shape = { parts: new Map() };
-
 export const nothing = (): object => ({});
 
 export function shapes(find: FindBrick): ShapeOf {
@@ -34,19 +31,13 @@ const hasParts = (json: unknown): json is JsonParts => isRecord(json) && !isSche
 
 function toShape(json: Json, from: Brick, find: FindBrick): Shape {
   const { data, include = {} } = hasParts(json) ? json : { data: json };
-  const partOf = (name: string | readonly string[]) => ({
-    brick: find([name].flat()[0], from),
-    isList: Array.isArray(name),
-  });
-  const parts = new Map(Object.entries(include).map(([key, name]) => [key, partOf(name)]));
-  // An ArkType schema is a function too.
-  if (isSchema(data)) return { schema: withoutUndeclared(data as StandardSchemaV1), parts };
+  const parts: Shape['parts'] = new Map();
+  for (const [key, name] of Object.entries(include))
+    parts.set(key, { brick: find([name].flat()[0], from), isList: Array.isArray(name) });
+  const schema = data as StandardSchemaV1 & { onDeepUndeclaredKey?(what: 'delete'): StandardSchemaV1 };
+  // ArkType's is a function too, and unlike zod's and valibot's lets through the fields that it doesn't name.
+  if (isSchema(data)) return { schema: schema.onDeepUndeclaredKey?.('delete') ?? schema, parts };
   return data === true ? { parts } : { pick: (data as Shape['pick']) || nothing, parts };
-}
-
-/** Unlike zod and valibot, ArkType lets through the fields that a schema doesn't name. */
-function withoutUndeclared(schema: StandardSchemaV1 & { onDeepUndeclaredKey?(what: 'delete'): typeof schema }) {
-  return schema.onDeepUndeclaredKey?.('delete') ?? schema;
 }
 
 /** Each part must be a brick that says itself what it publishes. */

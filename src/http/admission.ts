@@ -1,5 +1,4 @@
 import cluster from 'node:cluster';
-import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { RequestHandler } from 'express';
@@ -11,8 +10,6 @@ import { upgradeOf } from './request-state.js';
 
 /** While pages wait to start, this many new connections are taken in for each place. A flood must not hold them for good. */
 const CONNECTIONS_PER_PLACE = 10;
-
-const BUSY = { status: 503, message: 'The site is busy. Try again in a moment.' };
 
 /** The first step of a request for a page, which holds it to `limits.requests`. Without that limit there is none. */
 export function admission(setup: ReplySetup): RequestHandler | undefined {
@@ -31,7 +28,8 @@ export function admission(setup: ReplySetup): RequestHandler | undefined {
     runtime.log.error(message, error);
     if (res.headersSent) return void (res.writableEnded || res.destroy());
     res.status(503).setHeader('Retry-After', '1').setHeader('Cache-Control', 'no-store');
-    sendPlainError(req, res, BUSY, wantsJson(req, setup.stateOf(req)));
+    const shown = { status: 503, message: 'The site is busy. Try again in a moment.' };
+    sendPlainError(req, res, shown, wantsJson(req, setup.stateOf(req)));
   };
 }
 
@@ -40,10 +38,7 @@ const HANDOVER = 2;
 /** A worker waits for that only when it has had no rest for this many ms, so the wait costs it a tenth at most. */
 const SATURATED = 20;
 
-/**
- * When the CPU is the limit, a page ends before the next request is read. The queue is then outside the process, where
- * no count sees it. So a page starts only once the requests that came with it have been read, and counted or refused.
- */
+/** When the CPU is the limit, the queue is outside the process. So a page waits until those that came with it are read. */
 class Intake {
   /** How many requests, admitted or not, have been the first on their connection. */
   connections = 0;

@@ -23,7 +23,7 @@ export interface Chain {
   lastResort: ChainStep[];
 }
 
-/** Labels the user's middleware by name and by place, since many functions have no name. */
+/** Labels by place too, since many functions have no name. `use.all` is `continuedBy` the steps of `use.routes`. */
 export function labelled(list: Middleware[], where: string, continuedBy = 0): ChainStep[] {
   return list.map((handler, index) => {
     const label = `the middleware${handler.name && ` "${handler.name}"`} (number ${index + 1} in ${where})`;
@@ -36,19 +36,20 @@ const takesErrors = ({ handler }: ChainStep): boolean => handler.length === 4;
 /** The site's middleware has changed the request's method or path, so the rest of the chain is not for it. */
 export const REWRITTEN: unique symbol = Symbol('rewritten');
 
-export type ChainSetup = Pick<ReplySetup, 'runtime' | 'stateOf'>;
+export interface ChainSetup extends Pick<ReplySetup, 'runtime' | 'stateOf'> {
+  /** Readies a request for the site's own middleware and handlers. One that is only passed on is left as it is. */
+  prepare(req: Request): void;
+}
 
-/** Gets `'route'`, `'router'`, `REWRITTEN`, a redirect, an error that nothing handled, or nothing at the chain's end. */
-export type ChainDone = (signal?: unknown) => void;
-
-export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Response, done: ChainDone): void {
+/** `done` gets `'route'`, `'router'`, `REWRITTEN`, a redirect, an error that nothing handled, or nothing at the end. */
+export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Response, done: NextFunction): void {
+  setup.prepare(req);
   const { steps, routeStart, lastResort } = chain;
   const { method } = req;
   const path = pathOf(req);
   let index = 0;
   /** The step that has been called and has not gone on yet. */
   let current: ChainStep | undefined;
-  /** The clock is started only when a step has to be waited for. */
   let stopClock: (() => void) | undefined;
   let hasExpired = false;
 
@@ -85,11 +86,11 @@ export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Res
     });
   }
 
-  /** Passes on a throw, a rejection, and a `redirect()` that was returned in place of thrown. */
   function call(step: ChainStep, goOn: NextFunction): void {
     const { handler, label } = (current = step);
     try {
       const result = (handler as RequestHandler)(req, res, goOn);
+      // A `redirect()` may be returned in place of thrown.
       if (isRedirect(result)) goOn(result);
       else if (isThenable(result))
         result.then(
@@ -99,6 +100,7 @@ export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Res
     } catch (thrown) {
       goOn(toError(thrown));
     }
+    // The clock is started only when a step has to be waited for.
     if (current !== step || label === undefined) return;
     stopClock ??= startClock(setup.runtime.deadline, req, res, () => {
       const error = deadlineError(setup, current!.label!, req);
@@ -120,10 +122,7 @@ export function runChain(setup: ChainSetup, chain: Chain, req: Request, res: Res
   next();
 }
 
-/**
- * Calls `onExpire` if the steps before a request's brick are stuck, unless its result is called first. It lets an answer
- * that has begun go on, and the time that a body takes to arrive doesn't count.
- */
+/** Gives what stops the clock. It lets an answer that has begun go on, and a body's time to arrive doesn't count. */
 function startClock(ms: number, req: Request, res: Response, onExpire: () => void): (() => void) | undefined {
   if (ms === Infinity || res.headersSent || res.closed) return undefined;
   let { bytesRead } = req.socket;
@@ -150,7 +149,6 @@ function startClock(ms: number, req: Request, res: Response, onExpire: () => voi
   return stop;
 }
 
-/** `culprit` names the step that the request was waiting for. */
 function deadlineError({ runtime, stateOf }: ChainSetup, culprit: string, req: Request): BrickpipeError {
   if (!req.complete && req.readableFlowing) {
     const message = `The request's body stopped arriving for longer than the "deadline" of ${runtime.deadline} ms.`;

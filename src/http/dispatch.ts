@@ -1,10 +1,9 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { BrickpipeError } from '../util/errors.js';
 import { forgetVerdicts } from '../handlers/auth.js';
-import type { Middleware, Route } from './routes/route.js';
-import { type Chain, type ChainDone, type ChainSetup, REWRITTEN, runChain } from './chain.js';
+import type { Route } from './routes/route.js';
+import { type Chain, type ChainSetup, REWRITTEN, runChain } from './chain.js';
 import { SiteChains, type SiteChainsSetup } from './site-chains.js';
-import type { RouteTable } from './routes/table.js';
 import type { RequestState, Update } from './request-state.js';
 import type { Files } from './files.js';
 import { allowedMethods, answersMethod, asksForOverride, matchRoute, methodOf, pathOf, showsPage } from './match.js';
@@ -12,17 +11,26 @@ import { asksForHtml } from './negotiate.js';
 import type { Redirector } from './redirects.js';
 import type { MatchedRoute } from './types.js';
 
-export type DispatchSetup = SiteChainsSetup & Omit<RoutingSetup, 'chains'>;
+export interface AddressRouting {
+  read(req: Request): Update | undefined;
+  /** `route` is the GET route of the instance's page. An error page has none. */
+  chainFor(route: Route | undefined, req: Request, chains: SiteChains): Chain;
+}
 
-/** The two doors by which a request enters the site: `site.express` and `site.notFound`. */
+interface RoutingSetup extends ChainSetup, SiteChainsSetup {
+  files: Files;
+  chains: SiteChains;
+  redirect: Redirector;
+  addresses: AddressRouting | undefined;
+}
+
 export class Dispatcher {
   readonly #setup: RoutingSetup;
 
-  constructor(setup: DispatchSetup) {
+  constructor(setup: Omit<RoutingSetup, 'chains'>) {
     this.#setup = { ...setup, chains: new SiteChains(setup) };
   }
 
-  /** Answers with a file or a route, or else passes the request on. */
   readonly handle: RequestHandler = (req, res, next) => {
     const state = this.#setup.stateOf(req);
     state.base = this.#setup.runtime.base + req.baseUrl;
@@ -34,46 +42,32 @@ export class Dispatcher {
   readonly notFound: RequestHandler = (req, res, next) => {
     const state = this.#setup.stateOf(req);
     const refuse: RequestHandler = (_req, _res, fail) => fail(missing(req, state.allowed));
-    this.#runWithoutRoute(req, res, [refuse], (signal) => {
-      if (signal === REWRITTEN) this.#routeAgain(req, res, next);
-      else if (!isError(signal)) next(missing(req, undefined));
-      else if (!this.#setup.redirect(signal, req, res)) next(signal);
+    const onMiss = (error?: unknown): void => (error ? next(error) : void this.notFound(req, res, next));
+    runChain(this.#setup, this.#setup.chains.withoutRoute(state, refuse, true), req, res, (signal) => {
+      if (isError(signal)) return this.#setup.redirect(signal, req, res) || next(signal);
+      if (signal !== REWRITTEN) return next(missing(req));
+      state.allowed = undefined;
+      // From another mount path, this would reach routes without passing the host's guards in front of `site.express`.
+      if (state.dispatch && state.base === this.#setup.runtime.base + req.baseUrl) this.handle(req, res, onMiss);
+      else onMiss();
     });
   };
 
-  /** Runs steps that belong to no route, after the site's `use` if that hasn't run yet. */
-  afterSiteMiddleware(req: Request, res: Response, steps: Middleware[], done: NextFunction): void {
-    this.#runWithoutRoute(req, res, steps, (signal) => done(isError(signal) ? signal : undefined));
+  afterSiteMiddleware(req: Request, res: Response, done: NextFunction): void {
+    const chain = this.#setup.chains.withoutRoute(this.#setup.stateOf(req), undefined, true);
+    runChain(this.#setup, chain, req, res, (signal) => done(isError(signal) ? signal : undefined));
   }
 
   /** Readies a request that the host app has routed, which gets none of `use`. With `page`, it answers an address. */
   forHost(page: Route | undefined, req: Request, res: Response, done: NextFunction): void {
-    const { addresses, chains, prepare, stateOf } = this.#setup;
+    const { addresses, chains, stateOf } = this.#setup;
     const state = stateOf(req);
     const { used } = state;
     state.used = true;
-    const chain = page ? addresses!.chainFor(page, req, chains) : chains.withoutRoute(state, [], true);
+    const chain = page ? addresses!.chainFor(page, req, chains) : chains.withoutRoute(state, undefined, true);
     // The app may only be rendering a text, and go on to one of the site's routes.
     state.used = used;
-    prepare(req);
-    runChain(this.#setup, chain, req, res, (signal) =>
-      done(isError(signal) ? signal : page && missing(req, undefined)),
-    );
-  }
-
-  #runWithoutRoute(req: Request, res: Response, steps: Middleware[], done: ChainDone): void {
-    const { stateOf, chains, prepare } = this.#setup;
-    prepare(req);
-    runChain(this.#setup, chains.withoutRoute(stateOf(req), steps, true), req, res, done);
-  }
-
-  #routeAgain(req: Request, res: Response, next: NextFunction): void {
-    const state = this.#setup.stateOf(req);
-    const refuse = (error?: unknown): void => (error ? next(error) : void this.notFound(req, res, next));
-    state.allowed = undefined;
-    // From another mount path, this would reach routes without passing the host's guards in front of `site.express`.
-    if (state.dispatch && state.base === this.#setup.runtime.base + req.baseUrl) this.handle(req, res, refuse);
-    else refuse();
+    runChain(this.#setup, chain, req, res, (signal) => done(isError(signal) ? signal : page && missing(req)));
   }
 }
 
@@ -83,33 +77,13 @@ function isError(signal: unknown): boolean {
 
 export function missing({ method }: Pick<Request, 'method'>, allowed?: string[]): BrickpipeError {
   if (!allowed) return new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 });
-  const Allow = allowed.join(', ');
-  return new BrickpipeError('METHOD_NOT_ALLOWED', `This URL takes ${Allow}, not ${method}.`, {
-    status: 405,
-    headers: { Allow },
-  });
-}
-
-/** What routing asks of updates/. */
-export interface AddressRouting {
-  read(req: Request): Update | undefined;
-  /** `route` is the GET route of the instance's page. An error page has none. */
-  chainFor(route: Route | undefined, req: Request, chains: SiteChains): Chain;
-}
-
-export interface RoutingSetup extends ChainSetup {
-  table: RouteTable<Route>;
-  files: Files;
-  chains: SiteChains;
-  redirect: Redirector;
-  /** Only on a site whose bricks have addresses. */
-  addresses: AddressRouting | undefined;
-  /** Readies a request for the site's own middleware and handlers. One that is only passed on is left as it is. */
-  prepare(req: Request): void;
+  const headers = { Allow: allowed.join(', ') };
+  const message = `This URL takes ${headers.Allow}, not ${method}.`;
+  return new BrickpipeError('METHOD_NOT_ALLOWED', message, { status: 405, headers });
 }
 
 /** One request's search for its answer: a file, then each route that fits, and then back to the host app. */
-export class Routing {
+class Routing {
   readonly #setup: RoutingSetup;
   readonly #req: Request;
   readonly #res: Response;
@@ -169,8 +143,7 @@ export class Routing {
     state.allowed = undefined;
     // A route that answers JSON refuses in JSON too.
     const isJson = route.action ? !asksForHtml(req) : route.brick.view === undefined;
-    state.format = isJson ? 'json' : route.method === 'EVENTS' ? 'events' : undefined;
-    if (state.address) state.format = undefined;
+    state.format = state.address ? undefined : isJson ? 'json' : route.method === 'EVENTS' ? 'events' : undefined;
     state.route = route;
     req.params = params;
     req.route = { path: route.pattern.source, name: route.name } satisfies MatchedRoute;
@@ -185,24 +158,17 @@ export class Routing {
     });
   }
 
-  /**
-   * The request may be the host app's, so `use` is kept away from it, and from its body, until `notFound`. The
-   * exceptions are those that ask for one of this URL's own methods.
-   */
+  /** The request may be the host app's, so `use` waits for `notFound`, unless it asks for one of this URL's methods. */
   #withoutRoute(allowed: string[] | undefined): void {
     if (!allowed) return this.#passOn();
-    const { chains } = this.#setup;
-    const passOn = (): void => this.#passOn();
     this.#state.allowed = allowed;
-    if (this.#method === 'OPTIONS') {
-      const answer = (): void => void this.#res.set('Allow', allowed.join(', ')).status(204).end();
-      this.#run(chains.withoutRoute(this.#state, [answer]), passOn);
-    } else if (asksForOverride(this.#req, allowed)) this.#run(chains.withoutRoute(this.#state), passOn);
-    else passOn();
+    const isOptions = this.#method === 'OPTIONS';
+    if (!isOptions && !asksForOverride(this.#req, allowed)) return this.#passOn();
+    const answer = (): void => void this.#res.set('Allow', allowed.join(', ')).status(204).end();
+    this.#run(this.#setup.chains.withoutRoute(this.#state, isOptions ? answer : undefined), () => this.#passOn());
   }
 
   #run(chain: Chain, onPass: () => void): void {
-    this.#setup.prepare(this.#req);
     runChain(this.#setup, chain, this.#req, this.#res, (signal) => {
       if (!signal || signal === 'route') return onPass();
       if (signal === REWRITTEN) return this.#restart();
@@ -223,8 +189,7 @@ export class Routing {
   #passOn(): void {
     this.#forgetRoute();
     // Without its `_brick`, the host app would take it for a request of its own.
-    const isOurs = this.#state.address?.isOpen;
-    this.#leave(isOurs ? new BrickpipeError('NOT_FOUND', 'Not Found', { status: 404 }) : undefined);
+    this.#leave(this.#state.address?.isOpen ? missing(this.#req) : undefined);
   }
 
   #fail(error: unknown): void {

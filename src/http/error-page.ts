@@ -12,17 +12,10 @@ import { Reply, type ReplySetup } from './reply.js';
 import type { RequestState } from './request-state.js';
 import { send } from './send.js';
 
-/** What a visitor may know of an error. */
-interface ShownError {
-  status: number;
-  message: string;
-  faults?: Fault[];
-  stack?: string;
-}
+type ShownError = { status: number; message: string; faults?: Fault[]; stack?: string };
 
-/** What described the answer that was meant, and would be false of the error's. */
-const STALE_HEADERS =
-  /^(content-(type|length|encoding|language|range|disposition)|etag|last-modified|location|expires)$/;
+/** The headers that described the answer that was meant, and would be false of the error's. */
+const STALE = /^(content-(type|length|encoding|language|range|disposition)|etag|last-modified|location|expires)$/;
 
 export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): ErrorRequestHandler {
   const { runtime, stateOf } = setup;
@@ -33,9 +26,8 @@ export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): 
     const error = toError(thrown instanceof BadGateway ? thrown.cause : thrown);
     const shown = show(error, runtime.debug);
     const state = stateOf(req);
-    if (shown.status >= 500 && state.logged !== error) {
+    if (shown.status >= 500 && state.logged !== error)
       runtime.log.error(`${req.method} ${req.originalUrl.split('?')[0]} failed: ${error.message}`, error);
-    }
     if (res.headersSent) return void (res.writableEnded || res.destroy());
 
     const isJson = wantsJson(req, state);
@@ -54,7 +46,6 @@ export function errorHandler(setup: ReplySetup, errorBrick: Brick | undefined): 
   };
 }
 
-/** Whether a request's error is told as JSON. */
 export function wantsJson(req: Request, { format }: RequestState): boolean {
   return format === 'json' || negotiate(req, true) === 'json';
 }
@@ -72,7 +63,7 @@ function show(error: Error, debug: boolean): ShownError {
 }
 
 export function removeStaleHeaders(res: Response): void {
-  for (const name of res.getHeaderNames()) if (STALE_HEADERS.test(name)) res.removeHeader(name);
+  for (const name of res.getHeaderNames()) if (STALE.test(name)) res.removeHeader(name);
 }
 
 function reset(res: Response, status: number, error: Error): Response {
@@ -88,7 +79,6 @@ function reset(res: Response, status: number, error: Error): Response {
   return res;
 }
 
-/** Answers with no brick's help. */
 export function sendPlainError(req: Request, res: Response, shown: ShownError, asJson: boolean): void {
   const { status, message, ...rest } = shown;
   const title = STATUS_CODES[status] ?? 'Error';
@@ -97,9 +87,8 @@ export function sendPlainError(req: Request, res: Response, shown: ShownError, a
     return send(req, res, { type: 'application/problem+json; charset=utf-8', body }, false);
   }
   const heading = escapeHtml(`${status} ${title}`);
-  const details =
-    (message === title ? '' : `<p>${escapeHtml(message)}</p>`) +
-    (rest.stack ? `<pre>${escapeHtml(rest.stack)}</pre>` : '');
+  const paragraph = message === title ? '' : `<p>${escapeHtml(message)}</p>`;
+  const details = paragraph + (rest.stack ? `<pre>${escapeHtml(rest.stack)}</pre>` : '');
   const html =
     negotiate(req, false) === 'fragment'
       ? `<div role="alert"><strong>${heading}</strong>${details}</div>\n`

@@ -1,9 +1,8 @@
 import { existsSync, readdirSync } from 'node:fs';
 import express, { type RequestHandler } from 'express';
 import { decode } from '../util/escape.js';
-import { cachePolicyOf } from '../page/cache-policy.js';
 
-/** The handler that may have a file for a path, if there is one. It passes on when it hasn't after all. */
+/** The handler that may have a file for a path. It passes on when it hasn't after all. */
 export type Files = (path: string) => RequestHandler | undefined;
 
 /** Serves a folder. Its top level is listed once, so that a page's request never waits for the disk. */
@@ -23,17 +22,5 @@ export function publicFiles(folder: string, debug: boolean, isVersioned: (url: s
     const first = (decode(segment) ?? segment) || 'index.html';
     if (!(debug ? list() : listed).has(first)) return undefined;
     return /^\/\.well-known(\/[\w-][\w.-]*)+$/.test(path) ? serveWellKnown : serve;
-  };
-}
-
-/** Lets a file keep what it says to caches, whoever asks for it. */
-export function asFile(serve: RequestHandler): RequestHandler {
-  return (req, res, next) => {
-    const policy = cachePolicyOf(res);
-    policy.isFile = true;
-    serve(req, res, (error?: unknown) => {
-      policy.isFile = false;
-      next(error);
-    });
   };
 }

@@ -21,9 +21,6 @@ const path = matching("a plain path that starts with a slash, such as '/healthz'
 const isFiniteTime = (value: unknown): boolean => is.time[1](value) && Number(value) <= LONGEST_TIMER;
 export const HEALTH_CHECK: Check = shape({ path, drain: ['a finite number of milliseconds', isFiniteTime] }, ['path']);
 
-const HEADERS = { 'Content-Type': 'text/plain; charset=utf-8', 'Cache-Control': 'no-store' };
-
-/** Answers a load balancer's checks, and leaves every other request to `handle`. */
 export function withHealth(handle: RequestHandler, isClosing: () => boolean, options?: HealthOptions): RequestHandler {
   if (!options) return handle;
   const paths = ['', '/'].map((end) => options.path.replace(/\/?$/, end));
@@ -32,6 +29,7 @@ export function withHealth(handle: RequestHandler, isClosing: () => boolean, opt
     const isCheck = paths.includes(pathOf(req)) && /^(GET|HEAD|OPTIONS)$/.test(req.method) && !upgradeOf(req);
     if (!isCheck) return handle(req, res, next);
     const [status, body] = isClosing() ? [503, 'closing\n'] : [200, 'ready\n'];
-    res.writeHead(status, { ...HEADERS, 'Content-Length': body.length }).end(req.method === 'HEAD' ? undefined : body);
+    const headers = { 'Content-Type': 'text/plain; charset=utf-8', 'Cache-Control': 'no-store' };
+    res.writeHead(status, { ...headers, 'Content-Length': body.length }).end(req.method === 'HEAD' ? undefined : body);
   };
 }

@@ -1,12 +1,10 @@
 import type { Socket } from 'node:net';
 import type { Request, Response } from 'express';
-import type { Log } from '../util/logger.js';
 import { cut } from '../util/response.js';
+import type { Runtime } from '../brick/runtime.js';
 
-/** The longest pause between two looks at the open responses, in ms. */
-const SWEEP = 1000;
-/** The shortest, when pages are being refused. */
-const URGENT_SWEEP = 50;
+/** The ms between two looks at the open responses: at most, and at least when pages are being refused. */
+const [SWEEP, URGENT_SWEEP] = [1000, 50];
 
 /** A request that only reads is of no use once its visitor has left. Any other is carried out. */
 export function isReading({ method }: Request): boolean {
@@ -15,7 +13,7 @@ export function isReading({ method }: Request): boolean {
 
 interface Entry {
   res: Response;
-  /** Its place in the list. */
+  /** Its place in the list, or -1. */
   index: number;
   /** It counts towards `limits.requests` while it is in the list. */
   isPage: boolean;
@@ -24,25 +22,19 @@ interface Entry {
   progress: { taken: number; since: number } | undefined;
 }
 
-/**
- * The responses that are still being made or read. The site lets them finish before it closes, and cuts a reader
- * that has stalled. They share one timer, which stops when it finds none.
- */
+/** The responses still being made or read. The site lets them finish before it closes, and cuts a stalled reader. */
 export class InFlight {
   /** Not a Map, whose outgrown tables would keep finished requests alive until the next full collection. */
   readonly #open: Entry[] = [];
   readonly #key = Symbol('in flight');
-  readonly #deadline: number;
-  readonly #log: Log;
+  readonly #site: Pick<Runtime, 'deadline' | 'log'>;
   #pages = 0;
   #sweptAt = 0;
   #timer: NodeJS.Timeout | undefined;
   #onEmpty: (() => void) | undefined;
 
-  /** Cuts each reader that takes nothing for `deadline` ms. */
-  constructor({ deadline, log }: { deadline: number; log: Log }) {
-    this.#deadline = deadline;
-    this.#log = log;
+  constructor(site: Pick<Runtime, 'deadline' | 'log'>) {
+    this.#site = site;
   }
 
   /** `onClose` is called when the response is complete, or its visitor has left. It replaces any earlier one. */
@@ -53,10 +45,9 @@ export class InFlight {
     if (entry.index !== -1) return;
     entry.index = this.#open.push(entry) - 1;
     if (entry.isPage) this.#pages++;
-    this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.#deadline / 2, SWEEP)).unref();
+    this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.#site.deadline / 2, SWEEP)).unref();
   }
 
-  /** Adds a response as a page, unless there are `limit` of those already. */
   addPage(res: Response, limit: number): boolean {
     // Some ends are only found by looking.
     if (this.#pages >= limit && performance.now() - this.#sweptAt > URGENT_SWEEP) this.#sweep();
@@ -106,9 +97,8 @@ export class InFlight {
   #sweep(): void {
     const now = (this.#sweptAt = performance.now());
     for (const entry of this.#open.slice()) {
-      const { res } = entry;
       // A response that waits behind another on its connection never hears of that connection's end.
-      if (res.req.socket.destroyed || isEventStream(res)) this.delete(res);
+      if (entry.res.req.socket.destroyed || isEventStream(entry.res)) this.delete(entry.res);
       else this.#check(entry, now);
     }
     if (this.#open.length > 0) return;
@@ -121,10 +111,9 @@ export class InFlight {
     if (!socket?.writableLength) return void (entry.progress = undefined);
     const taken = bytesTaken(socket);
     if (taken !== entry.progress?.taken) return void (entry.progress = { taken, since: now });
-    if (now - entry.progress.since < this.#deadline) return;
-    this.#log.warn(
-      `A connection was cut: its reader took nothing for the length of "deadline" (${this.#deadline} ms).`,
-    );
+    const { deadline, log } = this.#site;
+    if (now - entry.progress.since < deadline) return;
+    log.warn(`A connection was cut: its reader took nothing for the length of "deadline" (${deadline} ms).`);
     cut(socket);
   }
 }
@@ -137,17 +126,12 @@ function isEventStream(res: Response): boolean {
   return String(res.getHeader('Content-Type')).startsWith('text/event-stream');
 }
 
-interface Handle {
-  /** Under TLS, the connection itself. */
-  _parent?: Handle;
-  bytesWritten?: number;
-  writeQueueSize?: number;
-}
+/** Under TLS, `_parent` is the connection itself. */
+type Handle = { _parent?: Handle; bytesWritten?: number; writeQueueSize?: number };
 
 /** What the system has taken. Only the handle shows progress within one long write; Node's own timeouts look there too. */
 function bytesTaken(socket: Socket): number {
-  const { _handle: handle } = socket as { _handle?: Handle };
-  const { bytesWritten = socket.bytesWritten, writeQueueSize = socket.writableLength } =
-    handle?._parent ?? handle ?? {};
-  return bytesWritten - writeQueueSize;
+  const { _handle: own } = socket as { _handle?: Handle };
+  const handle = own?._parent ?? own;
+  return (handle?.bytesWritten ?? socket.bytesWritten) - (handle?.writeQueueSize ?? socket.writableLength);
 }

@@ -5,8 +5,6 @@ import { acceptsAddress } from './routes/table.js';
 import { prefersEvents } from './negotiate.js';
 import { upgradeOf } from './request-state.js';
 
-const OVERRIDE_HEADERS = ['x-http-method-override', 'x-http-method', 'x-method-override'];
-
 export function pathOf(req: Request): string {
   const { url } = req;
   if (!url.startsWith('/') || url.includes('#')) return req.path;
@@ -33,12 +31,11 @@ export function answersMethod(route: Route, method: string, req: Request, candid
   return route.method === 'GET' && method === 'HEAD' && !hasTwin(route, 'HEAD', req, candidates);
 }
 
-/** The route's parameters, if it is for this path, host and port. Throws if the path can't be decoded. */
+/** Throws if the path can't be decoded. */
 export function matchRoute(route: Route, req: Request, path: string): Request['params'] | undefined {
   return isAt(route, req) ? (route.pattern.match(path) as Request['params'] | undefined) : undefined;
 }
 
-/** What goes into `Allow`; undefined if the path has no HTTP route at all. */
 export function allowedMethods(candidates: readonly Route[], req: Request, path: string): string[] | undefined {
   const isHere = (route: Route): unknown => !/^(WS|SOCKET)$/.test(route.method) && matchRoute(route, req, path);
   // A URL that can't be decoded is no route's.
@@ -50,11 +47,10 @@ export function allowedMethods(candidates: readonly Route[], req: Request, path:
 /** Whether the request says that it stands for one of these methods, as `POST /books/7?_method=DELETE` does. */
 export function asksForOverride({ url, headers }: Request, methods: string[]): boolean {
   const inQuery = /[?&][\w-]*method(?:-override)?=(\w+)/i.exec(url)?.[1];
-  const named = [inQuery, ...OVERRIDE_HEADERS.map((name) => headers[name])];
+  const named = [inQuery, headers['x-http-method-override'], headers['x-http-method'], headers['x-method-override']];
   return named.some((method) => typeof method === 'string' && methods.includes(method.toUpperCase()));
 }
 
-/** Whether the route's URL also has a route for this other method. */
 function hasTwin({ pattern }: Route, method: string, req: Request, candidates: readonly Route[]): boolean {
   return candidates.some((twin) => twin.method === method && twin.pattern.source === pattern.source && isAt(twin, req));
 }

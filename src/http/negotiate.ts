@@ -17,11 +17,6 @@ export function negotiate(req: Request, offersJson: boolean): Format {
   return whole ? 'page' : 'fragment';
 }
 
-/** Whether another request for the same URL could get another form than this one. */
-export function isChosenByHeader(req: Request, format: Format): boolean {
-  return isFromHtmx(req) || (format === 'json' && req.query.format !== 'json');
-}
-
 /** When htmx goes back in history, it may send the second header alone. */
 export function isFromHtmx({ headers }: Request): boolean {
   return headers['hx-request'] === 'true' || headers['hx-history-restore-request'] !== undefined;
@@ -58,8 +53,7 @@ function typesIn(accept: string): string[] {
 }
 
 function bestOf(accept: string, types: string[]): string | undefined {
-  const choose = (header: string): string | undefined =>
-    new Negotiator({ headers: { accept: header } }).mediaType(types);
+  const choose = (header: string) => new Negotiator({ headers: { accept: header } }).mediaType(types);
   // When nothing fits, as for `application/json; version=2`, the right type without the parameter is the nearest.
   return choose(accept.replace(UTF_8, '')) ?? choose(typesIn(accept).join());
 }

@@ -27,7 +27,6 @@ export function redirector({ runtime, stateOf }: ReplySetup, table: RouteTable<R
   const isRoute =
     page && table.candidates(page.pathname).some((one) => showsPage(one) && one.pattern.match(page.pathname));
 
-  /** Where a request that got 401 is to sign in, if it is a browser's for a page. */
   function signInUrl(req: Request, { origin, hostname, pathname, search, hash }: URL): string | undefined {
     const { format, dispatch, base } = stateOf(req);
     if (format === 'json' || format === 'events' || upgradeOf(req) || negotiate(req, true) === 'json') return undefined;
@@ -53,8 +52,11 @@ export function redirector({ runtime, stateOf }: ReplySetup, table: RouteTable<R
       : page && statusOf(toError(thrown)) === 401 && signInUrl(req, page);
     if (!location) return false;
     removeStaleHeaders(res);
+    if (!isRedirect(thrown)) vary(res.setHeader('Cache-Control', 'no-store'), VARY_HTML_OR_JSON);
     if (isRedirect(thrown)) res.redirect(thrown.status, location);
-    else sendToSignIn(req, res, location);
+    // htmx would follow a redirect unseen, and swap the sign-in page into a corner of this one.
+    else if (isHtmx(req)) res.status(401).set('HX-Redirect', location).end();
+    else res.redirect(303, location);
     return true;
   };
 }
@@ -67,14 +69,6 @@ const bare = (url: string): string => url.replace(/\/?(\?.*)?$/, '').toLowerCase
 function pathAndQuery(url: string): string {
   const parsed = URL.parse(url.startsWith('/') ? LOCAL + url : url);
   return parsed ? parsed.pathname.replace(/^[/\\]*/, '/') + parsed.search : '/';
-}
-
-function sendToSignIn(req: Request, res: Response, location: string): void {
-  res.setHeader('Cache-Control', 'no-store');
-  vary(res, VARY_HTML_OR_JSON);
-  // htmx would follow a redirect unseen, and swap the sign-in page into a corner of this one.
-  if (isHtmx(req)) res.status(401).set('HX-Redirect', location).end();
-  else res.redirect(303, location);
 }
 
 /**

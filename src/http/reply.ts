@@ -7,17 +7,8 @@ import type { Brick, Step } from '../brick/brick.js';
 import { report } from '../brick/failure.js';
 import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
-import {
-  type Call,
-  DATA,
-  DATA_AND_UNSEEN,
-  FRAGMENT,
-  HTML,
-  isLayout,
-  type Run,
-  type Wants,
-  wantsHtml,
-} from '../brick/run.js';
+import type { Call, Run, Wants } from '../brick/run.js';
+import { DATA, DATA_AND_UNSEEN, FRAGMENT, HTML, isLayout, wantsHtml } from '../brick/run.js';
 import type { Runtime } from '../brick/runtime.js';
 import type { Visit, VisitHooks } from '../brick/visit.js';
 import { Body, bodyOf, contentTypeOf, isHtml } from '../page/body.js';
@@ -31,34 +22,27 @@ import { isCrawler, PageStream, type Stream } from '../page/streaming/page-strea
 import { placeInstance, type Sender, updatesOf } from '../page/updates.js';
 import { htmxBodyOf } from './htmx.js';
 import { type InFlight, isReading } from './in-flight.js';
-import { isChosenByHeader, isFromHtmx, negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
+import { isFromHtmx, negotiate, vary, VARY_HTML, VARY_HTML_OR_JSON } from './negotiate.js';
 import type { RequestState, StateOf } from './request-state.js';
-import type { Json } from './routes/route.js';
-import { type EtagSetting, JSON_TYPE, send } from './send.js';
+import type { Route } from './routes/route.js';
+import { JSON_TYPE, send } from './send.js';
 import { pageScopeOf, visitFor } from './visit.js';
 
 export interface ReplySetup {
   runtime: Runtime;
   stateOf: StateOf;
-  etag: EtagSetting;
+  etag: boolean | undefined;
   inFlight: InFlight;
 }
 
-/** A brick as the answer to a request. */
-export interface Page {
-  brick: Brick;
+export interface Page extends Pick<Route, 'brick' | 'json' | 'stream'>, Pick<VisitHooks, 'request'> {
   steps: readonly Step[];
-  json: Json;
-  stream: boolean;
   cdn?: boolean;
-  /** Makes what sends it, for the answer to an address. */
   streamFor?(visit: Visit): Stream;
   /** Whether lazy bricks are rendered in place, if that isn't up to the reader. */
   inPlace?: boolean;
   /** What it is sent as, whatever the request prefers. */
   format?: 'page' | 'fragment';
-  /** What its handlers are given in place of the request. */
-  request?: Request;
 }
 
 /** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
@@ -72,7 +56,6 @@ export class Reply implements VisitHooks, Sender {
   readonly #state: RequestState;
   readonly #visit: Visit;
   #run: Run | undefined;
-  /** The request headers that the answer depends on. */
   #vary: string | undefined;
   #stream: Stream | undefined;
   #isForCrawler: boolean | undefined;
@@ -123,12 +106,11 @@ export class Reply implements VisitHooks, Sender {
 
   #chooseFormat(): void {
     const offersJson = this.#page.json !== false;
-    this.#state.format = this.#page.format ?? negotiate(this.#req, offersJson);
+    const format = (this.#state.format = this.#page.format ?? negotiate(this.#req, offersJson));
     this.#vary = offersJson ? VARY_HTML_OR_JSON : VARY_HTML;
     // Some CDNs ignore `Vary`, and would give it to everyone who asks for the page.
-    if (isChosenByHeader(this.#req, this.#state.format)) {
+    if (isFromHtmx(this.#req) || (format === 'json' && this.#req.query.format !== 'json'))
       cachePolicyOf(this.#res).keepPrivate('a header chose its form. Ask with ?format=fragment or ?format=json.');
-    }
     const stream = this.#page.stream ? this.#openStream() : undefined;
     if (this.#run) stream?.follow(this.#run);
   }
@@ -150,11 +132,10 @@ export class Reply implements VisitHooks, Sender {
       return true;
     }
     if (this.#isForCrawler !== undefined) return this.#isForCrawler;
-    const res = this.#res;
     this.#isForCrawler = isCrawler(this.#req.headers['user-agent']);
     // The usual page does no harm to a crawler, so only this one has to be kept from shared caches.
-    if (this.#isForCrawler && !res.headersSent)
-      cachePolicyOf(res.vary('User-Agent')).keepPrivate('it was made for a crawler.');
+    if (this.#isForCrawler && !this.#res.headersSent)
+      cachePolicyOf(this.#res.vary('User-Agent')).keepPrivate('it was made for a crawler.');
     return this.#isForCrawler;
   }
 
@@ -175,10 +156,6 @@ export class Reply implements VisitHooks, Sender {
 
   retries(run: Run): boolean {
     return this.#stream?.retries?.(run) ?? false;
-  }
-
-  lost(error: Error): void {
-    this.#fail(error);
   }
 
   closed(): void {
@@ -204,17 +181,13 @@ export class Reply implements VisitHooks, Sender {
     const varies = `${this.#vary}, User-Agent${this.#page.stream ? '' : ', Sec-Fetch-Dest'}`;
     // A CDN is given only whole pages, which suit every reader.
     if (!this.#page.cdn) this.#vary = varies;
-    const fail = (error: Error): void => this.#fail(error);
-    return (this.#stream = new PageStream({
-      res,
-      inOrder: this.#page.stream,
-      beforeFirstByte: () => vary(res, varies),
-      fail,
-    }));
+    const fail = (error: Error): void => this.lost(error);
+    const beforeFirstByte = (): void => vary(res, varies);
+    return (this.#stream = new PageStream({ res, inOrder: this.#page.stream, beforeFirstByte, fail }));
   }
 
   #ended(run: Run): void {
-    if (run.failure) return this.#fail(run.failure.error);
+    if (run.failure) return this.lost(run.failure.error);
     if (run.stopped) return;
     if (run.passed) {
       this.#finish();
@@ -238,15 +211,14 @@ export class Reply implements VisitHooks, Sender {
 
   #failToSend(run: Run, error: Error): void {
     report(run, error, 'could not be sent');
-    this.#fail(error);
+    this.lost(error);
   }
 
   #sendJson(run: Run): void {
-    const { visit, data = {} } = run;
-    if (hidesData(run)) return this.#fail(refusalWith(this.#res.statusCode));
-    const { resources } = visit.runtime;
+    const { data = {} } = run;
+    if (hidesData(run)) return this.lost(refusalWith(this.#res.statusCode));
     const sendText = (text: string): void => this.#send(JSON_TYPE, new Body([text]));
-    const text = resources.peek(API)!.textOf(run, this.#page.json, data);
+    const text = this.#setup.runtime.resources.peek(API)!.textOf(run, this.#page.json, data);
     if (typeof text === 'string') sendText(text);
     else text.then(sendText).catch((thrown: unknown) => this.#failToSend(run, toError(thrown)));
   }
@@ -258,16 +230,15 @@ export class Reply implements VisitHooks, Sender {
     send(this.#req, this.#res, { type, body, vary: this.#vary }, this.#setup.etag);
   }
 
-  #fail(error: Error): void {
+  lost(error: Error): void {
     if (this.#over) return;
     this.#state.logged = error;
     if (!this.#stream?.started) {
       this.#finish('The page has failed.');
       return this.#next(error);
     }
-    this.#setup.runtime.log.error(
-      `The page "${this.#page.brick.name}" was broken off after its first byte. Give the brick that failed a fallback view.`,
-    );
+    const advice = 'Give the brick that failed a fallback view.';
+    this.#setup.runtime.log.error(`The page "${this.#page.brick.name}" was broken off after its first byte. ${advice}`);
     this.#stream.breakOff();
     this.#finish('The page has been broken off.');
   }

@@ -4,12 +4,9 @@ import type { Body } from '../page/body.js';
 import type { Route } from './routes/route.js';
 import type { Format } from './negotiate.js';
 
-export interface SignIn {
-  /** Whether `authenticate` found a user, or what it threw. */
-  outcome: boolean | Error | Promise<boolean | Error>;
-  /** What `req.user` was then. */
-  user: unknown;
-}
+/** Whether `authenticate` found a user, or what it threw. A `SignIn` also has what `req.user` was then. */
+export type Outcome = boolean | Error;
+export type SignIn = { outcome: Outcome | Promise<Outcome>; user: unknown };
 
 /** A request to an address, which goes the way of its page's GET. updates/ says what it meets on that way. */
 export interface Update {
@@ -23,19 +20,14 @@ export interface Update {
 
 /** What the site remembers about a request from one step to the next, and from `express` to `errorHandler`. */
 export class RequestState {
-  /** The path that the site is mounted on. */
-  base: string;
   /** Set once the request has been through `site.express`, and so past whatever the host app has in front of that. */
   dispatch: RequestHandler | undefined;
-  /** Whether the site's `use` has run. */
+  /** Whether the site's `use` has run, and whether `use.all` alone has. */
   used = false;
-  /** Whether `use.all` alone has run, as it does for a file. */
   usedForFile = false;
-  /** The route that has the request. */
   route: Route | undefined;
   /** An earlier route has had the request, and may have been its guard. */
   wasPassedOn = false;
-  /** Set if its URL is an instance's address. */
   address: Update | undefined;
   /** The methods that the URL has routes for, when the request's is not among them. */
   allowed: string[] | undefined;
@@ -43,16 +35,12 @@ export class RequestState {
   format: Format | 'events' | undefined;
   /** Its pages have their lazy bricks in place, whoever asks. */
   inPlace: boolean | undefined;
-  /** The error that a brick has logged already. */
   logged: Error | undefined;
-  /** The one call of `authenticate` for this request. */
   signIn: SignIn | undefined;
   /** Its host name as it arrived, on a site that has addresses. */
   host: string | undefined;
 
-  constructor(base: string) {
-    this.base = base;
-  }
+  constructor(public base: string) {}
 }
 
 /** A request gets its state on first use, or `fresh` in place of the one that it would inherit. */
@@ -67,13 +55,8 @@ export function stateKeeper(base: string): StateOf {
   };
 }
 
-/** A request for a WebSocket, on its way through the app like any other request. */
-export interface Upgrade {
-  /** What the client sent after the headers. */
-  head: Buffer;
-  /** Takes the connection for the site, so that what is written to the response reaches the client. */
-  claim(): void;
-}
+/** A request for a WebSocket, on its way through the app. After `claim`, its response reaches the client. */
+type Upgrade = { head: Buffer; claim(): void };
 
 /** Shared by all sites, since the one that takes an upgrade from the server may not be the one with its route. */
 export const UPGRADE: unique symbol = Symbol.for('brickpipe.upgrade');

@@ -1,10 +1,12 @@
+import { hash } from 'node:crypto';
 import { type OutgoingHttpHeaders, OutgoingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Request, Response } from 'express';
+import xxhash from 'xxhash-wasm';
+import { lazily } from '../util/once.js';
 import { endEmpty, hasBody } from '../util/response.js';
 import type { Body, Tagger } from '../page/body.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
-import { weakTag } from './etag.js';
 import { vary } from './negotiate.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
@@ -12,20 +14,15 @@ export const JSON_TYPE = 'application/json; charset=utf-8';
 /** From this many bytes on, the system may not take a body all at once. */
 const LARGE = 128 * 1024;
 
-/** The site's `etag` option. Left out, it follows the app's setting. */
-export type EtagSetting = boolean | undefined;
+/** A `Content-Type` or `ETag` that a handler has set wins. */
+type Payload = { type: string; body: Body; vary?: string };
 
-/** An answer that is ready. A `Content-Type` or `ETag` that a handler has set wins. */
-export interface Payload {
-  type: string;
-  body: Body;
-  vary?: string;
-}
-
-/** What `res.send` does, with less work for each answer. */
-export function send(req: Request, res: Response, payload: Payload, setting: EtagSetting): void {
+/** What `res.send` does, with less work for each answer. With no `setting` for ETags, it follows the app's. */
+export function send(req: Request, res: Response, payload: Payload, setting: boolean | undefined): void {
   if (res.headersSent) return;
-  const tagger = setting === undefined ? taggerOf(req) : setting ? weakTag : undefined;
+  const { settings } = req.app;
+  const etag: unknown = setting ?? settings.etag;
+  const tagger = etag === 'weak' || etag === true ? weakTag : etag ? (settings['etag fn'] as Tagger) : undefined;
   const text = tagger ? undefined : payload.body.text;
   const tag = tagger && payload.body.etag(tagger);
   const length = text === undefined ? payload.body.length : Buffer.byteLength(text);
@@ -72,11 +69,7 @@ function sendLarge(res: Response, body: Buffer[]): void {
   for (const piece of pieces) res.write(piece);
   res.write(last.subarray(0, -1));
   res.socket?.uncork();
-  let ended = false;
-  const end = (): void => {
-    if (!ended) res.end(last.subarray(-1));
-    ended = true;
-  };
+  const end = lazily(() => res.end(last.subarray(-1)));
   // Also if the visitor leaves, since session middleware saves in `end`.
   if (res.writableNeedDrain && res.writableLength > 0) res.once('drain', end).once('close', end);
   else end();
@@ -93,14 +86,28 @@ function isUntouched(res: Response): boolean {
   );
 }
 
-function taggerOf({ app: { settings } }: Request): Tagger | undefined {
-  return settings.etag === 'weak' || settings.etag === true ? weakTag : (settings['etag fn'] as Tagger | undefined);
-}
+/** WebAssembly keeps all the memory that it has once needed, so a long answer is hashed in pieces. */
+const PIECE = 256 * 1024;
 
-const ESCAPES: Record<string, string> = { '<': '\\u003c', '>': '\\u003e', '&': '\\u0026' };
+/** This stays where a limit on virtual memory leaves no room for WebAssembly. */
+let digest = (bytes: Buffer): string => hash('sha1', bytes, 'base64url');
+
+/** SHA-1, which Express uses, takes a twentieth of a page's time. */
+export const loadHash: () => Promise<void> = lazily(async () => {
+  const fast = await xxhash().catch(() => undefined);
+  if (!fast) return;
+  digest = (bytes) => {
+    let sum = 0n;
+    for (let at = 0; at < bytes.length; at += PIECE)
+      sum = fast.h64Raw(bytes.length > PIECE ? bytes.subarray(at, at + PIECE) : bytes, sum);
+    return sum.toString(32);
+  };
+});
+
+const weakTag: Tagger = (bytes) => `W/"${bytes.length.toString(16)}-${digest(bytes)}"`;
 
 /** A value as `res.json` would write it: by the app's `json replacer`, `json spaces` and `json escape`. */
 export function toJson(value: unknown, { app }: Request): string | undefined {
   const text = JSON.stringify(value, app.get('json replacer'), app.get('json spaces')) as string | undefined;
-  return app.get('json escape') ? text?.replace(/[<>&]/g, (character) => ESCAPES[character]!) : text;
+  return app.get('json escape') ? text?.replace(/[<>&]/g, (sign) => `\\u00${sign.charCodeAt(0).toString(16)}`) : text;
 }

@@ -62,9 +62,8 @@ const copyOf = (session: Context | undefined): Context => JSON.parse(JSON.string
 
 /** Every request moves the cookie's expiry, so that is no change. */
 function changedKeys(before: Context, after: Context): string[] {
-  return Object.keys({ ...before, ...after }).filter(
-    (key) => key !== 'cookie' && !isDeepStrictEqual(before[key], after[key]),
-  );
+  const keys = Object.keys({ ...before, ...after });
+  return keys.filter((key) => key !== 'cookie' && !isDeepStrictEqual(before[key], after[key]));
 }
 
 /** Follows the stored session of a request that stays open, while other requests change it or sign its user out. */

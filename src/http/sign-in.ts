@@ -4,7 +4,7 @@ import { BrickpipeError, isRedirect, statusOf, toError } from '../util/errors.js
 import type { Users } from '../brick/runtime.js';
 import { hasPassedGuard } from '../handlers/auth.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
-import type { SignIn, StateOf } from './request-state.js';
+import type { Outcome, SignIn, StateOf } from './request-state.js';
 
 /**
  * The site's `authenticate`. It returns the request's user, or a promise of it. A falsy result means signed out.
@@ -14,8 +14,6 @@ import type { SignIn, StateOf } from './request-state.js';
  * const authenticate: Authenticate = (req) => findUser(req.get('x-api-key'));
  */
 export type Authenticate = (req: Request) => unknown;
-
-type Outcome = Awaited<SignIn['outcome']>;
 
 /** The user that `authenticate` gave, which a socket's messages inherit along with `req.user`. */
 const FOUND = Symbol('found user');

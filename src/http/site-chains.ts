@@ -2,6 +2,7 @@ import type { Request, RequestHandler, Response } from 'express';
 import { isThenable } from '../util/context.js';
 import { memoized } from '../util/once.js';
 import { guardStep } from '../handlers/auth.js';
+import { cachePolicyOf } from '../page/cache-policy.js';
 import type { Middleware, Route } from './routes/route.js';
 import type { RouteTable } from './routes/table.js';
 import { admission } from './admission.js';
@@ -9,7 +10,6 @@ import { type Chain, type ChainStep, labelled } from './chain.js';
 import { runAlone } from './guards/auth.js';
 import type { ReplySetup } from './reply.js';
 import { type RequestState, upgradeOf } from './request-state.js';
-import { asFile } from './files.js';
 import { type BodyOptions, bodyReader } from './guards/body.js';
 import { inputCheck } from './guards/input.js';
 import { originCheck } from './guards/origin.js';
@@ -19,7 +19,6 @@ export interface SiteChainsSetup {
   table: RouteTable<Route>;
   replies: ReplySetup;
   use: { all: Middleware[]; routes: Middleware[] };
-  /** The last step of a route, which answers. */
   endpoint(route: Route): RequestHandler;
 }
 
@@ -29,7 +28,7 @@ export interface Guards {
   body: BodyOptions | undefined;
   middleware: ChainStep[];
   input: RequestHandler | undefined;
-  rest: ChainStep[][];
+  rest: ChainStep[];
 }
 
 /** The steps for each kind of request. Each chain holds as much of the site's `use` as that request hasn't had yet. */
@@ -58,7 +57,7 @@ export class SiteChains {
       // The handler of an event stream or a socket is no step of its brick's.
       const guard: RequestHandler = (req, res, next) =>
         runAlone(replies, req, res, { brick, steps: [guardStep] }).then(() => next());
-      const rest = [stepsOf(/^(EVENTS|SOCKET)$/.test(method) && brick.guard && guard, endpoint(route))];
+      const rest = stepsOf(/^(EVENTS|SOCKET)$/.test(method) && brick.guard && guard, endpoint(route));
       const middleware = middlewareOf(route);
       const input = route.input && inputCheck(route.input, route.numericKeys, 'include' in Object(route.json));
       const own = this.#stepsOf({ auth, body: route, middleware, input, rest }, Boolean(input ?? route.action));
@@ -71,7 +70,7 @@ export class SiteChains {
     return this.#routes.get(route)!(this.#takeUse(state));
   }
 
-  /** For a request to an address. `first` comes before the site's `use`, and `onError` is told of any error. */
+  /** `first` comes before the site's `use`. */
   forAddress(state: RequestState, first: RequestHandler, guards: Guards | RequestHandler, onError: Middleware): Chain {
     const own = typeof guards === 'function' ? stepsOf(guards) : this.#stepsOf(guards, true);
     const before = [...stepsOf(first, this.#admit), ...this.#takeUse(state)];
@@ -81,13 +80,21 @@ export class SiteChains {
   forFile(serve: RequestHandler, state: RequestState): Chain {
     const use = state.used || state.usedForFile ? [] : this.#use.all;
     state.usedForFile = true;
-    const steps = [...use, { handler: asFile(serve), label: 'the file to be read' }];
+    const handler: RequestHandler = (req, res, next) => {
+      const policy = cachePolicyOf(res);
+      policy.isFile = true;
+      serve(req, res, (error?: unknown) => {
+        policy.isFile = false;
+        next(error);
+      });
+    };
+    const steps = [...use, { handler, label: 'the file to be read' }];
     return { steps, routeStart: use.length, lastResort: this.#use.all };
   }
 
-  /** For a request that has no route. Each of `steps` must answer, refuse or go on at once. */
-  withoutRoute(state: RequestState, steps: Middleware[] = [], findsUser = false): Chain {
-    const own = [...(findsUser ? this.#userSteps(false) : []), ...stepsOf(...steps)];
+  /** `last` must answer or refuse at once. */
+  withoutRoute(state: RequestState, last?: RequestHandler, findsUser = false): Chain {
+    const own = [...(findsUser ? this.#userSteps(false) : []), ...stepsOf(last)];
     return this.#join([...stepsOf(this.#admit), ...this.#takeUse(state)], own, []);
   }
 
@@ -106,7 +113,7 @@ export class SiteChains {
   #stepsOf({ auth, body, middleware, input, rest }: Guards, needsShape: boolean): ChainStep[] {
     const read = body ? bodyReader(body, needsShape) : doing((req) => (req.body ??= {}));
     const check = input ? [{ handler: input, label: 'the "input" schema' }] : [];
-    return this.#userSteps(auth).concat({ handler: read, label: "the request's body" }, middleware, check, ...rest);
+    return this.#userSteps(auth).concat({ handler: read, label: "the request's body" }, middleware, check, rest);
   }
 
   #userSteps(isRequired: boolean): ChainStep[] {

@@ -4,7 +4,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Context } from '../util/context.js';
 import type { RouteName, RouteParams } from '../engines/brick-types.js';
 import type { Lego, LegoOptions } from '../pipeline/lego.js';
-import type { JsonFilter, OpenApiOperation, Url } from './routes/route.js';
+import type { JsonFilter, OpenApiOperation, UploadOptions, Url } from './routes/route.js';
 import type { Size } from '../util/check.js';
 
 /** What `createSite` resolves to. Handlers have it as `req.site`. See docs/site.md. */
@@ -132,34 +132,31 @@ export interface MatchedRoute {
 type DeclaredUser = UserOf<Request>;
 type UserOf<Fields> = 'user' extends keyof Fields ? NonNullable<Fields['user' & keyof Fields]> : unknown;
 
-/** A handler's `req`: Express's request, with these members. See docs/bricks.md. */
-export type BrickRequest<Input = unknown, User = DeclaredUser> = Omit<
-  Request,
-  'body' | 'files' | 'file' | 'user' | 'route'
-> &
-  IncomingMessage & {
-    /** The parsed JSON or form. It is `{}` for any other body, or none. See docs/requests.md. */
-    body: Context;
-    /** The site, for `publish`, `invalidate`, `url` and `render`. See docs/site.md. */
-    site: Site;
-    /** Looks for a value in the path parameters, then in the body, then in the query. */
-    param(name: string, fallback?: unknown): unknown;
-    /** The route that the request has matched, as `{ path, name }`. See docs/requests.md. */
-    route: MatchedRoute;
-    /** The body's bytes, on a route with `rawBody`. See docs/requests.md. */
-    rawBody: Buffer;
-    /**
-     * The output of the route's `input` schema. With `input = true`: the query, body and path parameters, merged.
-     * See docs/requests.md.
-     */
-    input: Input;
-    /** What the site's `authenticate` returned. Without `auth`, there may be none. See docs/auth.md. */
-    user: User;
-    /** The uploaded files, on a route with `uploads`. See docs/requests.md. */
-    files: UploadedFile[];
-  };
+type PlainRequest = Omit<Request, 'body' | 'files' | 'file' | 'user' | 'route'> & IncomingMessage;
 
-/** The callback of `res.render`. */
+/** A handler's `req`: Express's request, with these members. See docs/bricks.md. */
+export type BrickRequest<Input = unknown, User = DeclaredUser> = PlainRequest & {
+  /** The parsed JSON or form. It is `{}` for any other body, or none. See docs/requests.md. */
+  body: Context;
+  /** The site, for `publish`, `invalidate`, `url` and `render`. See docs/site.md. */
+  site: Site;
+  /** Looks for a value in the path parameters, then in the body, then in the query. */
+  param(name: string, fallback?: unknown): unknown;
+  /** The route that the request has matched, as `{ path, name }`. See docs/requests.md. */
+  route: MatchedRoute;
+  /** The body's bytes, on a route with `rawBody`. See docs/requests.md. */
+  rawBody: Buffer;
+  /**
+   * The output of the route's `input` schema. With `input = true`: the query, body and path parameters, merged.
+   * See docs/requests.md.
+   */
+  input: Input;
+  /** What the site's `authenticate` returned. Without `auth`, there may be none. See docs/auth.md. */
+  user: User;
+  /** The uploaded files, on a route with `uploads`. See docs/requests.md. */
+  files: UploadedFile[];
+};
+
 type Rendered = (error: Error | null, html: string) => void;
 
 /** A handler's `res`: Express's response, with these members. See docs/bricks.md. */
@@ -239,7 +236,7 @@ export type Action<Params = Context, Input = Context> =
       /** Requires a signed-in user, before the body is read. Default: the module's `auth` for `post`. */
       auth?: boolean;
       /** Accepts files, into `req.files`. Default: the module's `uploads`. */
-      uploads?: boolean | { fileSize?: Size; files?: number };
+      uploads?: boolean | UploadOptions;
       /** The largest request body, without its files. Default: the module's, or else the site's. */
       bodyLimit?: Size;
       /** With scripts, what is updated afterwards: the whole page, or only this instance. Default `'page'`. */

@@ -10,9 +10,10 @@ import { variantsOf, varyOf, visitOf } from '../page/vary.js';
 import { isReading } from './in-flight.js';
 import type { RequestState } from './request-state.js';
 
-/** One rendering for a request. */
 export function visitFor(runtime: Runtime, req: Request, res: Response, base: string, hooks: VisitHooks): Visit {
-  addVaryHeaders(runtime, res);
+  const varied = varyOf(runtime)?.headers;
+  // At the last moment, so that it holds however the answer is sent, and whatever a handler does to `Vary`.
+  if (varied?.length && !res.headersSent) onHeaders(res, () => res.vary(varied.join(', ')));
   const policy = cachePolicyOf(res);
   policy.beginPage();
   const variants = variantsOf(runtime);
@@ -41,12 +42,6 @@ export function pageScopeOf(visit: Visit, { route, address }: RequestState, args
   // Only what a URL says goes into a context. An address has its page's, whatever its own method.
   const hasInput = !args && route?.input && route.input !== true && (isReading(req) || address !== undefined);
   return visit.locals.withCopy(hasInput ? visit.resources.set(PAGE_INPUT, { input: req.input }) : args);
-}
-
-/** At the last moment, so that it holds however the answer is sent, and whatever a handler does to `Vary`. */
-function addVaryHeaders(runtime: Runtime, res: Response): void {
-  const headers = varyOf(runtime)?.headers;
-  if (headers?.length && !res.headersSent) onHeaders(res, () => res.vary(headers.join(', ')));
 }
 
 /** With what it inherits, as Express would read it. */

@@ -7,17 +7,11 @@ import { type HeaderJudge, judgeHeaders } from '../util/patches.js';
 /** A `Cache-Control` header. A directive with no value has `''`. */
 type Directives = Map<string, string>;
 
-/** The headers of a response that speak to caches, by their names in lower case. */
-type CacheHeaders = Record<string, string>;
-
-/** What a route with `cdn` has to say of its page. */
 export interface CdnOffer {
-  /** The request for the page's handler. It notes what is read, since a CDN answers without running that handler. */
+  /** This and `watch` note what the page's handler reads, since a CDN answers without running it. */
   readonly req: Request;
-  /** The same for its `res.locals`. */
   watch(locals: Context): Context;
   whyPrivate(): string | undefined;
-  /** For how long a CDN may keep the page, once that is known to be public. */
   seconds(): number;
   sendTags(): void;
 }
@@ -37,39 +31,32 @@ const SHORT_BODY = 8192;
 const POLICY = Symbol('cache policy');
 type Watched = ServerResponse & { [POLICY]?: CachePolicy };
 
-/** The policy of a response that the site has taken. */
-export function cachePolicyOf(res: ServerResponse): CachePolicy {
-  return ((res as Watched)[POLICY] ??= new CachePolicy(res as Response));
+export function cachePolicyOf(res: Watched): CachePolicy {
+  return (res[POLICY] ??= new CachePolicy(res as Response));
 }
 
 /** Leaves the answer to the host app. */
-export function dropCachePolicy(res: ServerResponse): void {
-  const policy = (res as Watched)[POLICY];
-  if (policy) policy.isDue = false;
+export function dropCachePolicy(res: Watched): void {
+  if (res[POLICY]) res[POLICY].isDue = false;
 }
 
-/**
- * The one place that decides what an answer says to caches. It is private unless its route has `cdn`, or its own
- * handler or middleware says `public`. Everything else can only make that stricter. See docs/cdn.md.
- */
+/** Alone decides what an answer says to caches: private, unless `cdn`, its own handler or middleware says otherwise. */
 export class CachePolicy implements HeaderJudge {
   /** The answer is the site's, and has yet to be decided on. */
   isDue = true;
-  /** A file from `public/` or a built asset, which is the same for everyone. */
   isFile = false;
   cdn: CdnOffer | undefined;
   /** No middleware has seen the user, so a `cdn` page depends on them only if it reads `req.user`. */
   isUserNew = false;
   /** Names what chose the answer's content, if a cache can't see that. It is asked only of one that may be shared. */
   whyUnkeyed: (() => string | undefined) | undefined;
-  /** Is told why an answer that was meant to be shared is private. */
   onRefused: ((reason: string) => void) | undefined;
 
   readonly #res: Response;
   #reason: string | undefined;
   /** What others than the page have asked for. */
   #limits: Directives[] | undefined;
-  #pageHeaders: CacheHeaders | undefined;
+  #pageHeaders: Record<string, string> | undefined;
   #fromMiddleware: unknown;
   #hadUser = false;
   #isComposed = false;
@@ -79,25 +66,21 @@ export class CachePolicy implements HeaderJudge {
     judgeHeaders(res, this);
   }
 
-  /** The middleware has run, and bricks are about to. */
   beginPage(): void {
     this.#fromMiddleware = this.#res.getHeader('cache-control');
-    this.#hadUser ||= hasUser(this.#res.req);
+    this.#hadUser = this.#isSignedIn();
     this.beginParts();
   }
 
-  /** The bricks have ended, and what they made is about to be sent. */
   endPage(): void {
     this.#isComposed = true;
     this.endParts();
   }
 
-  /** Keeps the answer from shared caches. `reason` is a sentence for the log. */
   keepPrivate(reason: string): void {
     this.#reason ??= reason;
   }
 
-  /** The answer will be at least as strict as this `Cache-Control`. */
   limit(cacheControl: string): void {
     (this.#limits ??= []).push(parse(cacheControl));
   }
@@ -142,7 +125,7 @@ export class CachePolicy implements HeaderJudge {
     // A shared cache may store a `Set-Cookie` with a file, and hand one visitor's session to all the others.
     if (this.isFile && !res.hasHeader('set-cookie')) return;
     this.endParts();
-    if (this.#isSignedIn() && maySignOut(res)) evictKeptPages(res);
+    if (this.#isSignedIn()) evictKeptPages(res);
 
     const { 'cache-control': text = '', ...forCdns } = cacheHeadersOf(res);
     const isUnasked = text === SENDS_A_FILE && !this.isFile;
@@ -153,7 +136,11 @@ export class CachePolicy implements HeaderJudge {
     if (isShared && !this.cdn && !this.#limits) return;
 
     if (!isShared) this.#makePrivate(own, isUnasked);
-    else if (this.cdn) makePublic(own, this.cdn.seconds());
+    else if (this.cdn) {
+      // Browsers get no copy that the page doesn't offer itself, since no purge can reach them.
+      own.set('public', '').set('max-age', own.get('max-age') ?? '0');
+      own.set('s-maxage', String(Math.min(this.cdn.seconds(), secondsIn(own, 's-maxage'))));
+    }
     for (const limit of this.#limits ?? []) tighten(own, limit);
     if (!isShared || this.#limits) for (const name of sharingCdns) res.removeHeader(name);
     res.setHeader('Cache-Control', print(own));
@@ -174,9 +161,8 @@ export class CachePolicy implements HeaderJudge {
   #whyPrivate(own: Directives): string | undefined {
     const res = this.#res;
     if (res.hasHeader('set-cookie')) return 'it sets a cookie.';
-    if (forbidsSharing(own) || (this.cdn && (own.has('no-cache') || Number(own.get('s-maxage')) === 0))) {
+    if (forbidsSharing(own) || (this.cdn && (own.has('no-cache') || Number(own.get('s-maxage')) === 0)))
       return 'a handler or middleware has said so in Cache-Control.';
-    }
     if (this.#limits?.some(forbidsSharing)) return 'one of its bricks has said so in Cache-Control.';
     // A handler that sends an answer itself, such as an image, knows whether it is everyone's.
     if (!this.#isComposed && res.getHeader('cache-control') !== this.#fromMiddleware) return undefined;
@@ -194,32 +180,22 @@ export class CachePolicy implements HeaderJudge {
   }
 
   #isSignedIn(): boolean {
-    return this.#hadUser || hasUser(this.#res.req);
+    return this.#hadUser || Boolean((this.#res.req as { user?: unknown }).user);
   }
-}
-
-function hasUser(req: Request): boolean {
-  return Boolean((req as { user?: unknown }).user);
-}
-
-/** Whether this may be how a browser's session ends: by a form, or by a link that redirects. */
-function maySignOut({ req: { method, headers }, statusCode }: Response): boolean {
-  if (headers.cookie === undefined || (headers['sec-fetch-site'] ?? headers.origin) === undefined) return false;
-  return (method !== 'GET' && method !== 'HEAD') || statusCode === 302 || statusCode === 303;
 }
 
 /** Chromium keeps even a `no-store` page for Back until a cookie changes, and many a sign-out changes none. */
 function evictKeptPages(res: Response): void {
-  res.cookie('brickpipe.changed', Date.now(), {
-    maxAge: 1000,
-    httpOnly: true,
-    sameSite: 'lax',
-    secure: res.req.secure,
-  });
+  const { method, headers } = res.req;
+  if (headers.cookie === undefined || (headers['sec-fetch-site'] ?? headers.origin) === undefined) return;
+  // A browser's session ends by a form, or by a link that redirects.
+  if ((method === 'GET' || method === 'HEAD') && res.statusCode !== 302 && res.statusCode !== 303) return;
+  const { secure } = res.req;
+  res.cookie('brickpipe.changed', Date.now(), { maxAge: 1000, httpOnly: true, sameSite: 'lax', secure });
 }
 
-function cacheHeadersOf(res: ServerResponse): CacheHeaders {
-  const headers: CacheHeaders = {};
+function cacheHeadersOf(res: ServerResponse): Record<string, string> {
+  const headers: Record<string, string> = {};
   for (const name of res.getHeaderNames()) if (CACHE_HEADER.test(name)) headers[name] = String(res.getHeader(name));
   return headers;
 }
@@ -245,36 +221,21 @@ function forbidsSharing(directives: Directives): boolean {
   return directives.has('private') || directives.has('no-store');
 }
 
-/** Whether a `Cache-Control` keeps its answer from shared caches. */
 export function isPrivate(cacheControl: string): boolean {
   return cacheControl !== '' && forbidsSharing(parse(cacheControl));
 }
 
-/** Browsers get no copy that the page doesn't offer itself, since no purge can reach them. */
-function makePublic(own: Directives, seconds: number): void {
-  own.set('public', '');
-  own.set('max-age', own.get('max-age') ?? '0');
-  own.set('s-maxage', String(Math.min(seconds, secondsIn(own, 's-maxage'))));
-}
-
-/** Makes `own` at least as strict as `limit`. */
 function tighten(own: Directives, limit: Directives): void {
+  const shared = (one: Directives): number => secondsIn(one, one.has('s-maxage') ? 's-maxage' : 'max-age');
   for (const name of RESTRICTIONS) if (limit.has(name)) own.set(name, '');
   for (const name of ALLOWANCES) if (!limit.has(name)) own.delete(name);
-  for (const name of ['max-age', ...ALLOWANCES]) {
+  for (const name of ['max-age', ...ALLOWANCES])
     if (own.has(name) && secondsIn(limit, name) < secondsIn(own, name)) own.set(name, limit.get(name)!);
-  }
   if (own.has('no-store') || own.has('no-cache')) for (const name of ['max-age', 's-maxage']) own.delete(name);
-  else if (!own.has('private') && sharedSeconds(limit) < sharedSeconds(own)) {
-    own.set('s-maxage', String(sharedSeconds(limit)));
-  }
+  else if (!own.has('private') && shared(limit) < shared(own)) own.set('s-maxage', String(shared(limit)));
   if (own.has('no-store')) own.delete('no-cache');
 }
 
 function secondsIn(directives: Directives, name: string): number {
   return directives.has(name) ? Number(directives.get(name)) || 0 : Infinity;
-}
-
-function sharedSeconds(directives: Directives): number {
-  return secondsIn(directives, directives.has('s-maxage') ? 's-maxage' : 'max-age');
 }

@@ -28,26 +28,21 @@ export function watchRequest(req: Request, res: Response, harmless: readonly str
     return other ?? (header === LISTED ? 'all the headers' : header && `the header "${header}", which isn't in Vary`);
   }
   const ownHeaders = watched(req.headers, (name) => headers.add(name));
-  const own: Request = watched(req, note, (_req, name) =>
+  const own: Request = watched(req, note, (name) =>
     name === 'headers' ? ownHeaders : Reflect.get(req, name, FROM_HEADERS.test(String(name)) ? own : req),
   );
   return { req: own, unkeyed };
 }
 
-/** The names in an answer's `Vary`, in lower case. */
 export const variedBy = (res: Response): string[] => `${res.getHeader('Vary') ?? ''}`.toLowerCase().split(/\s*,\s*/);
 
-type Read = (target: object, key: string | symbol) => unknown;
+type Read = (key: string | symbol) => unknown;
 
 /** Tells `note` of each name that is looked up, and of `LISTED` when they all are. */
-function watched<Target extends object>(
-  target: Target,
-  note: (name: string) => void,
-  read: Read = Reflect.get,
-): Target {
+function watched<Target extends object>(target: Target, note: (name: string) => void, read?: Read): Target {
   const noted = (key: string | symbol): string | symbol => (typeof key === 'string' && note(key), key);
   return new Proxy(target, {
-    get: (_, key) => read(target, noted(key)),
+    get: (_, key) => (read ? read(noted(key)) : Reflect.get(target, noted(key))),
     set: (_, key, value) => Reflect.set(target, key, value),
     has: (_, key) => Reflect.has(target, noted(key)),
     getOwnPropertyDescriptor: (_, key) => Reflect.getOwnPropertyDescriptor(target, noted(key)),

@@ -44,25 +44,17 @@ const NOT_ASYNC = "It can't be async: do the waiting in middleware, or before th
 /** Past this many, a function in `by` is passing on what visitors send. */
 const MOST_VARIANTS = 1000;
 
-/** One version of the site: a combination of the values of `vary.by`. */
-export interface Variant {
-  readonly values: Readonly<Context>;
-  /** The values, and what `vary.locals` gave for them. */
-  readonly fields: Readonly<Context>;
-  /** Its part of a cache key. */
-  readonly key: string;
-}
+/** One version of the site. `fields` are the `values` of `vary.by`, and what `vary.locals` gave for them. */
+type Variant = Readonly<{ values: Context; fields: Context; key: string }>;
 
 const VARIANTS: Resource<Variants, Runtime> = { name: 'variants', open: (runtime) => new Variants(runtime) };
 const VARIANT: Resource<Variant, Variant> = { name: 'variant', open: (variant) => variant };
 
 export const varyOf = (runtime: Runtime): VaryOptions | undefined => runtime.options.vary as VaryOptions | undefined;
 
-/** Undefined for a site without `vary`. */
 export const variantsOf = (runtime: Runtime): Variants | undefined =>
   varyOf(runtime) && runtime.resources.get(VARIANTS, runtime);
 
-/** The version of the site that a visit renders, if the site has several. */
 export const variantOf = (visit: Visit): Variant | undefined => visit.resources.peek(VARIANT);
 
 /** What a visit has in common with all others of its version: the site's `locals`, and the values and locals of `vary`. */
@@ -88,11 +80,10 @@ export function withoutVaryValues(visit: Visit, { boundary }: Brick, params: Con
   return Object.fromEntries(Object.entries(params).filter(([name]) => !Object.hasOwn(values, name) || mayBeProp(name)));
 }
 
-/** The versions of one site that have been asked for. */
 class Variants {
   readonly #options: VaryOptions;
   readonly #names: string[];
-  readonly #runtime: Runtime;
+  readonly #log: Runtime['log'];
   readonly #known = new (loadDependency<typeof Lru>('lru-cache').LRUCache)<string, Variant>({ max: MOST_VARIANTS });
   #made = 0;
 
@@ -100,7 +91,7 @@ class Variants {
     this.#options = varyOf(runtime)!;
     // Sorted, so that the order in a config file is no part of a key.
     this.#names = Object.keys(this.#options.by).sort();
-    this.#runtime = runtime;
+    this.#log = runtime.log;
   }
 
   forRequest(req: Request): Variant {
@@ -116,7 +107,6 @@ class Variants {
     return unkeyed && `"vary.by" reads ${unkeyed}.`;
   }
 
-  /** For `site.render` and `site.lego`. */
   forParameters(params: Context, caller: string): Variant {
     return this.#find((name) => {
       if (Object.hasOwn(params, name)) return params[name];
@@ -139,10 +129,8 @@ class Variants {
     const fields = merge({ ...values }, this.#localsFor(values));
     for (const [name, value] of Object.entries(fields))
       if (typeof value === 'function') fields[name] = withNamedArguments(value);
-    const variant = { key, values, fields };
     if (this.#made++ === MOST_VARIANTS) this.#warnOfTooMany();
-    this.#known.set(key, variant);
-    return variant;
+    return this.#known.set(key, { key, values, fields }).get(key)!;
   }
 
   #localsFor(values: Context): Context {
@@ -161,7 +149,7 @@ class Variants {
     const all = [...this.#known.values()];
     const countOf = (name: string): number => new Set(all.map(({ values }) => keyOf(values[name], String))).size;
     const [name] = this.#names.toSorted((a, b) => countOf(b) - countOf(a));
-    this.#runtime.log.warn(
+    this.#log.warn(
       `"vary" has had more than ${MOST_VARIANTS} combinations, with ${countOf(name!)} values of "${name}". Each is ` +
         `cached apart, and the least used are made anew. Have "vary.by.${name}" choose from a short list.`,
     );

@@ -4,7 +4,7 @@ import { FEATURES } from '../pipeline/define/features.js';
 import { suggest } from '../util/check.js';
 import { Mistakes } from '../util/mistakes.js';
 import { Templates } from '../engines/templates.js';
-import { loadHash } from '../http/etag.js';
+import { loadHash } from '../http/send.js';
 import { type Declarations, readDeclarations } from '../http/routes/declare.js';
 import { resolveMiddleware } from '../http/routes/record.js';
 import type { Middleware, MiddlewareList, Route } from '../http/routes/route.js';

@@ -46,7 +46,7 @@ export async function show(harness: Harness, name: string, options: ShowOptions)
       res.status(statusOf(toError(error)));
       answerWith({ brick: brick.fallback, steps: brick.fallback.steps }, replies, ownRun()!.context)(req, res, fail);
     };
-    dispatcher.afterSiteMiddleware(req, res, [], (error?: unknown) => {
+    dispatcher.afterSiteMiddleware(req, res, (error?: unknown) => {
       if (error) return fail(error);
       // A router's `get` reads its parameters from the request, where they are always text.
       const simple = Object.entries(props).filter(([, value]) => /^(string|number)$/.test(typeof value));

@@ -65,7 +65,7 @@ export function attachUpdates(setup: Setup): Attached {
       body: action,
       middleware: middlewareOf(route),
       input: check && ((req, res, next) => check(asGet(req), res, next)),
-      rest: [labelled(own, `the router of "${brick.name}"`), [{ handler: last }]],
+      rest: [...labelled(own, `the router of "${brick.name}"`), { handler: last }],
     };
   }
 

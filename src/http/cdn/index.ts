@@ -39,13 +39,9 @@ export interface CdnOptions {
 const tagHeader = matching("a header's name, such as 'Surrogate-Key'", /^[\w-]+$/);
 export const CDN_CHECK: Check = shape({ tagHeader, purge: is.function });
 
-interface Cdn {
-  /** Wraps the last step of a route, if that has `cdn`. */
-  endpoint(route: Route, answer: RequestHandler): RequestHandler;
-  purges: Purges | undefined;
-}
+/** `endpoint` wraps the last step of a route, if that has `cdn`. */
+type Cdn = { endpoint(route: Route, answer: RequestHandler): RequestHandler; purges: Purges | undefined };
 
-/** What a site tells the CDN in front of it: which pages to keep, for how long, and when to drop them. */
 export function attachCdn({ runtime, stateOf }: ReplySetup, cache: Cache, tracing: Tracing): Cdn {
   const options = runtime.options.cdn as CdnOptions | undefined;
   const header = options?.tagHeader ?? 'Surrogate-Key';

@@ -18,16 +18,14 @@ import type { Route } from '../routes/route.js';
 
 const A_YEAR = 365 * 24 * 60 * 60 * 1000;
 
-type SendTags = (res: Response, tags: string[]) => void;
-
 /** Watches the bricks of one page, to tell whether every visitor would have got the same, and for how long. */
 export class CdnPage implements Tracer, CdnOffer {
   readonly req: Request;
+  readonly sendTags: () => void;
   readonly #res: Response;
   readonly #reads: WatchedRequest;
   readonly #localsRead: Lookups = new Map();
   readonly #route: Route;
-  readonly #sendTags: SendTags;
   #visit: Visit | undefined;
   #copies: ReturnType<typeof watchCopies> = new Map();
   readonly #runs: Run[] = [];
@@ -37,13 +35,13 @@ export class CdnPage implements Tracer, CdnOffer {
   readonly #asked = new Map<Run, string | undefined>();
   #failed: Brick | undefined;
 
-  constructor(res: Response, route: Route, sendTags: SendTags) {
+  constructor(res: Response, route: Route, sendTags: (res: Response, tags: string[]) => void) {
     this.#res = res;
     // Where middleware has seen a user, the answer is private in any case.
     this.#reads = watchRequest(res.req, res, cachePolicyOf(res).isUserNew ? ['log'] : ['user', 'log']);
     this.req = this.#reads.req;
     this.#route = route;
-    this.#sendTags = sendTags;
+    this.sendTags = () => sendTags(res, [...tagsOfVisit(this.#visit!)].filter(Boolean));
   }
 
   watch(locals: Context): Context {
@@ -101,10 +99,6 @@ export class CdnPage implements Tracer, CdnOffer {
     const [old] = [...this.#copies].find(([, copy]) => copy.freshUntil - performance.now() < 1000) ?? [];
     const whyOld = old && `the copy of "${old.brick.name}" is stale or nearly so, was invalidated, or was not stored.`;
     return whyExchangeIsPrivate(this.#res, this.#route) ?? whyOld;
-  }
-
-  sendTags(): void {
-    this.#sendTags(this.#res, [...tagsOfVisit(this.#visit!)].filter(Boolean));
   }
 
   seconds(): number {
@@ -214,7 +208,6 @@ function mayBePersonal(name: string, run: Run, page: Run, pathNames: readonly st
   return !Object.hasOwn(context, name) && !pathNames.includes(name);
 }
 
-/** Whether one of the sources has what a run has under this name. */
 function gives({ context }: Run, name: string, ...sources: (Context | undefined)[]): boolean {
   return sources.some((source) => source && Object.hasOwn(source, name) && Object.is(source[name], context[name]));
 }

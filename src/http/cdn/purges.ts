@@ -105,7 +105,7 @@ export function purgesBy(purge: (tags: string[]) => unknown, hasShield: boolean,
   }
 
   function retry(sent: typeof waiting, thrown: unknown, isLast: boolean): void {
-    const ms = Math.max(Math.min(FIRST_PAUSE_MS * 2 ** failures++, LONGEST_PAUSE_MS), retryAfter(thrown));
+    const ms = Math.max(Math.min(FIRST_PAUSE_MS * 2 ** failures++, LONGEST_PAUSE_MS), retryAfterMs(thrown));
     const tags = [...sent.keys()];
     const next = closing.signal.aborted ? '' : ` It will be tried again in ${ms} ms.`;
     log.error(`The CDN's purge of ${list(tags)} failed.${next}`, toError(thrown), { tags });
@@ -165,8 +165,7 @@ function assertTaken(answer: Record<string, unknown>): void {
   throw Object.defineProperty(error, 'response', { value: answer });
 }
 
-/** The ms that a failure's `Retry-After` asks for, in seconds or as a date. */
-function retryAfter(thrown: unknown): number {
+function retryAfterMs(thrown: unknown): number {
   const { response, headers = response?.headers } = Object(thrown) as { response?: Response; headers?: Headers };
   const entries = typeof headers?.entries === 'function' ? [...headers.entries()] : Object.entries(headers ?? {});
   const value = String(entries.find(([name]) => name.toLowerCase() === 'retry-after')?.[1]);

@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express';
+import { obtain } from '../../util/maps.js';
 import type { Brick, Step } from '../../brick/brick.js';
 import { startRun } from '../../brick/run-state.js';
 import { type Run, UNSEEN } from '../../brick/run.js';
@@ -20,10 +21,7 @@ interface Alone extends Partial<Pick<Run, 'args' | 'scope'>> {
   before?(visit: Visit): void;
 }
 
-/**
- * Takes some steps of a brick, on the way to a request's answer. It rejects if they fail, and never settles if they
- * answer the request themselves, or if a visitor who is only reading has left.
- */
+/** Runs some of a brick's steps. It never settles if they answer the request, or if a visitor who only reads has left. */
 export function runAlone(setup: ReplySetup, req: Request, res: Response, alone: Alone): Promise<Run> {
   const { brick, steps, args, hooks = {} } = alone;
   const state = setup.stateOf(req);
@@ -41,6 +39,7 @@ export function runAlone(setup: ReplySetup, req: Request, res: Response, alone: 
 }
 
 const LAYOUT_GATES = new WeakMap<Brick, Gate[]>();
+const isGate = ({ isLayout, isContained, by }: Gate): boolean => isLayout && !isContained && by !== 'get';
 
 /**
  * A layout runs after its page's handler, too late to stop a change. So its `auth` and `guard` are tried first. If one
@@ -50,9 +49,7 @@ const LAYOUT_GATES = new WeakMap<Brick, Gate[]>();
 export function askLayouts(setup: ReplySetup, route: Route, req: Request, res: Response): Promise<void> | undefined {
   if (!route.handler || route.isOpen) return undefined;
   const { brick } = route;
-  const isGate = ({ isLayout, isContained, by }: Gate): boolean => isLayout && !isContained && by !== 'get';
-  const gates = LAYOUT_GATES.get(brick) ?? gateMapOf(setup.runtime).below(brick, true).filter(isGate);
-  if (!LAYOUT_GATES.has(brick)) LAYOUT_GATES.set(brick, gates);
+  const gates = obtain(LAYOUT_GATES, brick, () => gateMapOf(setup.runtime).below(brick, true).filter(isGate));
   if (gates.length === 0) return undefined;
 
   async function assertPasses(visit: Visit): Promise<void> {

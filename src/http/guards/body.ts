@@ -14,7 +14,6 @@ export interface BodyOptions {
   bodyLimit: number;
   uploads: { fileSize: number; files: number } | undefined;
   rawBody: boolean;
-  /** Undefined where neither the route nor the site has chosen. */
   numericKeys: boolean | undefined;
 }
 
@@ -44,8 +43,7 @@ export function bodyReader(options: BodyOptions, needsShape: boolean): RequestHa
 }
 
 function bytesKept(...places: unknown[]): Buffer {
-  const kept = places.find((value) => Buffer.isBuffer(value));
-  if (kept) return kept;
+  for (const kept of places) if (Buffer.isBuffer(kept)) return kept;
   const message =
     'This route has `rawBody`, but its body has been read already: by a parser such as express.json() in the host ' +
     'app or in `use`, or for an earlier route. Mount the site before that parser, or keep the parser off this URL.';
@@ -162,9 +160,7 @@ async function readMultipart(req: Request, res: Response, options: BodyOptions):
   /** The parser tells of a field only when it ends, and never of what it skips, so bytes outside files count as they come. */
   function onData(chunk: Buffer): void {
     if (seen.seam.length === 0 && SPOILT_START.test(chunk.toString('latin1', 0, 100)))
-      return refuse(
-        broken('its first boundary has a byte-order mark before it, or something other than CRLF after it'),
-      );
+      return refuse(broken('its first boundary has a byte-order mark before it, or no CRLF right after it'));
     const slack = rawBody && !uploads ? 0 : SLACK.form + SLACK.part * (fields.length + seen.files);
     if (seen.openFiles === 0 && (seen.bytes += chunk.length) > limit + slack) return refuse(tooLarge(limit));
     if (rawBody) chunks.push(chunk);
@@ -206,7 +202,6 @@ async function readMultipart(req: Request, res: Response, options: BodyOptions):
   Object.assign(req, !uploads && { files: undefined }, rawBody && { rawBody: Buffer.concat(chunks) });
 }
 
-/** The standard name of the charset that the request declares, or else UTF-8. */
 function charsetOf(req: Request): string {
   if (!req.headers['content-type']!.includes(';')) return 'utf-8';
   const label = new MIMEType(req.headers['content-type']!).params.get('charset') ?? 'utf-8';
@@ -226,7 +221,6 @@ function decode(bytes: Buffer, charset: string): string {
 /** Fields cost more to parse than their bytes tell, so their number is bounded too, and grows with the limit. */
 const maxFields = (limit: number): number => Math.max(1000, Math.floor(limit / 100));
 
-/** An error of Express's parser or of multer, in words that name the option or the remedy. */
 function explain(thrown: unknown, limit: number): Error {
   const error: Error & { type?: string; code?: string; encoding?: string } = toError(thrown);
   if (error.type === 'entity.too.large') return tooLarge(limit);

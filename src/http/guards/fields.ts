@@ -9,10 +9,7 @@ type Branch = { items: (string | Branch)[]; keys: Map<string, Branch>; isList: b
 
 const MAX_DEPTH = 32;
 
-/**
- * Gives fields the shape that their names describe. Queries and both kinds of form all come here, because the parsers
- * of Express 4 and Express 5 each nest in their own way, and lose the 7 of `qty[7]`.
- */
+/** For queries and both kinds of form. The parsers of Express 4 and 5 nest differently, and lose the 7 of `qty[7]`. */
 export function nestFields(fields: Iterable<Field>, numericKeys: boolean | undefined): Context {
   // Two bytes of a name make a branch, which takes hundreds. Real forms have one or two for each field.
   let branchesLeft = 10_000;

@@ -10,7 +10,6 @@ const FAULTS_TOLD = 5;
 /** The values of `?format=` that are meant for the site. */
 const FORMATS: unknown[] = ['json', 'html', 'fragment'];
 
-/** Validates query, body and path parameters as one object, and leaves the schema's output in `req.input`. */
 export function inputCheck(schema: StandardSchemaV1 | true, numericKeys?: boolean, hasParts = false): RequestHandler {
   return (req, _res, next) => {
     function check(value: Context, hasLists = false): unknown {
@@ -35,10 +34,7 @@ export function inputCheck(schema: StandardSchemaV1 | true, numericKeys?: boolea
   };
 }
 
-/**
- * A form or a query can't tell a list of one from a text, as when one box of several is ticked. So each text is made a
- * list where the schema has said that it expects one, as zod, valibot and ArkType do. Tells whether there was any.
- */
+/** A form can't tell a list of one from a text, so a text becomes a list where a schema's issue expects one. */
 export function makeLists(fields: unknown, issues: readonly StandardSchemaV1.Issue[], req: Request): boolean {
   const json: unknown = req.is(['json', '+json']) && req.body;
   let hasMade = false;

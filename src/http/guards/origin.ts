@@ -15,10 +15,9 @@ export function originCheck({ options }: Runtime, { alsoReads = false } = {}): R
     const { origin, upgrade } = req.headers;
     if (!alsoReads && upgrade === undefined && SAFE_METHODS.has(req.method)) return next();
     if (!isCrossSite(req) || (origin !== undefined && trusted.has(origin))) return next();
-    const message =
-      `A page of ${origin ?? 'another site'} may not ${upgrade ? 'open a socket' : req.method} here. ` +
-      'If that site is yours, add its origin to `trustedOrigins`.';
-    next(new BrickpipeError('CROSS_SITE', message, { status: 403 }));
+    const problem = `A page of ${origin ?? 'another site'} may not ${upgrade ? 'open a socket' : req.method} here.`;
+    const advice = 'If that site is yours, add its origin to `trustedOrigins`.';
+    next(new BrickpipeError('CROSS_SITE', `${problem} ${advice}`, { status: 403 }));
   };
 }
 

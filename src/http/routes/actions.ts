@@ -11,7 +11,6 @@ import type { Middleware } from './route.js';
 
 type LongForm = Exclude<Action, Function>;
 
-/** The one record that both ways of declaring an action come to. */
 export interface DeclaredAction extends BodyOptions, Omit<LongForm, keyof BodyOptions> {
   readonly name: string;
   readonly run: (params: Context, context: object) => unknown;
@@ -20,9 +19,6 @@ export interface DeclaredAction extends BodyOptions, Omit<LongForm, keyof BodyOp
 }
 
 export type DeclaredActions = ReadonlyMap<string, DeclaredAction>;
-
-const NEEDS_PROPS =
-  'A brick with "actions" needs props. Export "props" from its data.ts, an empty list if it takes none.';
 
 export function readActions(
   router: RouterModule | undefined,
@@ -34,7 +30,8 @@ export function readActions(
   if (!router?.actions || names.length === 0) return undefined;
   const { actions, file } = router;
   const faults = faultsIn(actions, Object.fromEntries(names.map((name) => [name, ACTION])), 'actions.');
-  if (!hasProps) faults.push(NEEDS_PROPS);
+  const advice = 'Export "props" from its data.ts, an empty list if it takes none.';
+  if (!hasProps) faults.push(`A brick with "actions" needs props. ${advice}`);
   return mistakes.attempt(file, () => {
     if (faults.length > 0) throw badRoute(faults.join(' '));
     return new Map(names.filter((name) => actions[name]).map((name) => [name, toRecord(name, router, site)]));
@@ -64,9 +61,8 @@ export function actionsWithUrls(brick: Brick, router: RouterModule | undefined):
   return [...((brick.options.actions as DeclaredActions | undefined)?.values() ?? [])].flatMap((action) => {
     const { name, url, method = 'POST', json = false, openapi, uploads, bodyLimit, numericKeys } = action;
     if (!url) return [];
-    const { rules, host, port, middleware, openapi: shared = {} } = router!.settings;
-    const openapiOfModule = shared && { tags: shared.tags };
-    const module = { rules, host, port, middleware: settingFor(middleware, 'get'), openapi: openapiOfModule };
+    const { rules, host, port, middleware, openapi: all = {} } = router!.settings;
+    const module = { rules, host, port, middleware: settingFor(middleware, 'get'), openapi: all && { tags: all.tags } };
     const layers = [{ name: `${brick.name}.${name}`, json, openapi, uploads, bodyLimit, numericKeys }];
     const declared = { method: method.toUpperCase(), url, folder: brick.name, handlerName: 'post', action };
     return { ...declared, layers, module, file: router!.file };

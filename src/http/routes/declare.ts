@@ -10,7 +10,6 @@ import { badRoute, checkHandlerNames, ENTRY_CHECKS, GROUP_CHECKS, HANDLER_METHOD
 import type { RouterModule } from './router-module.js';
 import type { Route, RouteEntry, RouteGroup } from './route.js';
 
-/** A folder brick, as far as routing goes. */
 export interface Routable {
   name: string;
   router: RouterModule | undefined;
@@ -22,10 +21,8 @@ export interface Routable {
 
 type Item = RouteEntry | RouteGroup;
 type Sources = RouteDefaults & { routes: Item[]; defaultMethods: string[]; socket?: string };
-/** A method, and the handler that answers it. */
 type Answer = Pick<Declaration, 'method' | 'handlerName' | 'handler' | 'isOwn'>;
 
-/** The routes of every router module and of the site's own table, as they were written. */
 export interface Declarations {
   /** The routes that lead to a brick. Those that a package's brick would have still tell what its `auth` is for. */
   of(name: string | undefined): readonly Declaration[];
@@ -87,11 +84,8 @@ export function readDeclarations(folders: Map<string, Routable>, site: Sources, 
     const prefix = groups.map((group) => group.prefix?.replace(/\/$/, '')).join('');
     const label = typeof entry.name === 'string' ? entry.name : prefix + String(url);
     const shared = { url, prefix, label, folder: folder?.name, module: folder?.router?.settings };
-    return (answers ?? answersOf(folder!, site, methods)).map((one) => ({
-      ...one,
-      ...shared,
-      layers: [...groups, entry],
-    }));
+    const layers = [...groups, entry];
+    return (answers ?? answersOf(folder!, site, methods)).map((one) => ({ ...one, ...shared, layers }));
   }
 
   const all = [...folders.values()].flatMap((folder) => (folder.router ? fromModule(folder, folder.router) : []));
@@ -143,7 +137,6 @@ function fromLine(line: string, folder: Routable): Declaration[] {
   return methods.split(/[,|\s]+/).map((method) => ({ method: toMethod(method), url, ...named }));
 }
 
-/** A handler of the brick's own: by its name, or as it stands in its `routes`. */
 function exportOf({ name, router }: Routable, target: string | Function): Omit<Answer, 'method'> {
   const handlerName = typeof target === 'string' ? target : target.name;
   const handler = router?.handler(target);

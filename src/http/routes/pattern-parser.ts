@@ -1,6 +1,5 @@
 import { BrickpipeError, toError } from '../../util/errors.js';
 
-/** A stretch of the path that varies. */
 export interface Capture {
   /** The parameter that it fills; `(dog|cat)` and `b+` fill none. */
   name?: string;
@@ -8,16 +7,14 @@ export interface Capture {
   crossesSlashes?: boolean;
   /** Its value is a list of segments, as for `*path`. */
   isList?: boolean;
-  /** From the pattern itself, as in `:id(\d+)`. */
+  /** From the pattern itself, as in `:id(\d+)`, and from the route's `rules`. */
   constraint?: RegExp;
-  /** From the route's `rules`. */
   rule?: RegExp;
   /** A text that fits the constraint, for links, and whether it is the only one. */
   sample?: string;
   isFixed?: boolean;
 }
 
-/** A capture, or text as its author wrote it. */
 export type Part = string | Capture;
 
 const MAX_LENGTH = 2000;
@@ -33,7 +30,6 @@ const TOKEN = /\\(?:x\w\w|u\w{4}|.)|\[(?:\\.|[^\]\\])*\]|\((?:\?<(?![=!])[^>]*>|
 /** The characters at the start of one that stand for themselves, and can't be left out. */
 const PLAIN_START = /^(?:(?:[^\\^$.*+?()[\]{}|]|\\[^\da-zA-Z])(?![?*{]))*/u;
 
-/** What can't stand as a plain character, and why. */
 const MISPLACED: [RegExp, string][] = [
   [/\\$/y, 'escapes nothing. Remove it'],
   [/#/y, 'starts a fragment, which browsers never send. Remove the fragment'],
@@ -167,7 +163,7 @@ function outermost(wanted: string, source: string): number | undefined {
   })?.index;
 }
 
-/** The same expression, matching whole texts only, and keeping no state between calls. */
+/** Without `g` and `y`, it keeps no state between calls. */
 export const whole = ({ source, flags }: RegExp): RegExp => new RegExp(`^(?:${source})$`, flags.replace(/[gym]/g, ''));
 
 /** The parameter that each capturing group fills: its name, or else its place among the groups without one. */

@@ -2,10 +2,7 @@ import { BrickpipeError } from '../../util/errors.js';
 import { decode, encodePath } from '../../util/escape.js';
 import { badPattern, type Capture, groupNames, leadingText, parsePattern, type Part, whole } from './pattern-parser.js';
 
-/**
- * One way to spell a pattern, with each optional part either in or out: `/posts/:id?` has the forms `/posts/:id` and
- * `/posts`. Matching, ranking and links all work on forms, and know nothing of either Express's syntax.
- */
+/** A pattern with each optional part either in or out: `/posts/:id?` has the forms `/posts/:id` and `/posts`. */
 export interface Form {
   /** Percent-encoded. As in a template literal, one stands before, between and after the captures. */
   texts: string[];
@@ -22,7 +19,6 @@ export interface Pattern {
   match(path: string): Params | undefined;
   /** For a RegExp these only outline the paths that it may match. */
   forms: Form[];
-  /** The names of all that it may give. */
   parameters: string[];
   regexp?: RegExp;
   groups?: Capture[];
@@ -30,10 +26,10 @@ export interface Pattern {
 
 type Rules = Record<string, RegExp>;
 type Params = Record<string, string | string[]>;
-/** A capture, and its stretch of a path as that was sent. */
 type Taken = [capture: Capture, raw: string];
 
 const NEEDS_SLASH = 'does not start with a slash. Put a "/" before it.';
+const BROKEN = 'has a broken percent escape. Encode it as UTF-8, and a "%" itself as "%25".';
 const STRAY_PERCENT = /%(?![\da-f]{2})/gi;
 /** Only constrained captures that can begin and end in many places come near this, and only on a path made for it. */
 const MAX_STEPS = 1_000_000;
@@ -41,12 +37,10 @@ const TOO_MANY_STEPS = `Matching this URL takes more than the limit of ${MAX_STE
 
 export const isConstrained = ({ constraint, rule }: Capture): boolean => (constraint ?? rule) !== undefined;
 
-/** A form's path, with a text for each capture. */
 export function spell({ texts, captures }: Form, textOf: (capture: Capture) => string): string {
   return captures.reduce((path, capture, index) => path + textOf(capture) + texts[index + 1], texts[0]!);
 }
 
-/** Compiles a route's URL: a RegExp, or a string in the syntax of Express 4 or 5. */
 export function compilePattern(url: string | RegExp, options: { prefix?: string; rules?: Rules } = {}): Pattern {
   const { rules = {} } = options;
   const prefix = (options.prefix ?? '').replace(/(?<!\/)\/+$/, '');
@@ -124,10 +118,7 @@ function checkNames(source: string, names: string[]): void {
   if (names.includes('__proto__')) throw badPattern(source, 'has a parameter named "__proto__". Rename it.');
 }
 
-/**
- * Divides a path among the captures of the first form that fits. Each takes the longest stretch that lets the rest fit.
- * A regular expression would too, but in polynomial time for `/*a/*b/*c`; here a capture skips the ends that have failed.
- */
+/** Each capture takes the most that lets the rest fit. A RegExp would too, but for three wildcards in polynomial time. */
 function divide(forms: Form[], sent: string): Taken[] | undefined {
   const path = encodePath(sent);
   const lowerCase = path.toLowerCase();
@@ -215,13 +206,9 @@ function toParams(taken: Taken[] | undefined): Params | undefined {
   const params: Params = {};
   for (const [{ name, isList }, raw] of taken) {
     if (name === undefined) continue;
-    const value = decode(raw) ?? refuseEscape(name);
+    const value = decode(raw);
+    if (value === undefined) throw new BrickpipeError('BAD_URL', `The parameter "${name}" ${BROKEN}`, { status: 400 });
     params[name] = isList ? raw.split('/').map(decodeURIComponent) : value;
   }
   return params;
-}
-
-function refuseEscape(name: string): never {
-  const message = `The parameter "${name}" has a broken percent escape. Encode it as UTF-8, and a "%" itself as "%25".`;
-  throw new BrickpipeError('BAD_URL', message, { status: 400 });
 }

@@ -5,16 +5,14 @@ import type { Brick } from '../../brick/brick.js';
 import { handlerStep, type RouterHandler } from '../../handlers/handler.js';
 import type { BodyOptions } from '../guards/body.js';
 import { compilePattern } from './pattern.js';
-import type { Middleware, MiddlewareList, Route, RouteOptions, Url } from './route.js';
+import type { Middleware, MiddlewareList, Route, RouteOptions, UploadOptions, Url } from './route.js';
 import { badRoute, isPerHandler, OPERATION_FIELD, settingFor } from './router-module.js';
 
-/** A route as it was written, wherever that was. */
 export interface Declaration extends Pick<Route, 'method' | 'handler' | 'action'> {
   url: Url;
   prefix?: string;
-  /** The name of the brick that it leads to, if any. */
+  /** The brick that it leads to, or else a `label` for logs. */
   folder?: string;
-  /** What logs call a route that leads to none. */
   label?: string;
   handlerName: string;
   /** The handler is one of the brick's own exports, and its author has routed it or an entry has named it. */
@@ -34,7 +32,7 @@ export interface RouteDefaults {
   json: Route['json'];
 }
 
-/** All the declarations that lead to one brick. */
+/** All that lead to one brick. */
 type Siblings = readonly Declaration[];
 
 export function toRoutes(declared: Declaration, brick: Brick, siblings: Siblings, site: RouteDefaults): Route[] {
@@ -46,9 +44,9 @@ export function toRoutes(declared: Declaration, brick: Brick, siblings: Siblings
   const forAction = action?.middleware.filter((one) => !middleware.includes(one)) ?? [];
   // Error middleware, which takes four parameters, can refuse nobody.
   if (cdn && /^(GET|HEAD|ALL)$/.test(method) && middleware.some(({ length }) => length !== 4)) {
+    const problem = `${method} ${prefix}${String(url)} has "cdn" and "middleware", but a CDN answers without running any.`;
     throw badRoute(
-      `${method} ${prefix}${String(url)} has "cdn" and "middleware", but a CDN answers without running any. If it ` +
-        'guards the page, drop "cdn". If it refuses nobody, move it into the site\'s "use".',
+      `${problem} If it guards the page, drop "cdn". If it refuses nobody, move it into the site's "use".`,
     );
   }
   const authPoint = action ? (action.auth || brick.auth) && 'first' : authPointOf(declared, siblings);
@@ -83,12 +81,10 @@ export function toRoutes(declared: Declaration, brick: Brick, siblings: Siblings
   return patterns.map((pattern) => ({ ...route, pattern, info: { method, url: pattern.source, ...info } }));
 }
 
-/** Each option as the last layer that has it gives it. */
 function innermost<Options extends object>(layers: Options[]): Options {
   return Object.fromEntries(layers.flatMap(Object.entries).filter(([, value]) => value !== undefined)) as Options;
 }
 
-/** The same for an option that may differ between handlers. */
 function lastFor<Key extends 'name' | 'input' | 'auth'>(layers: RouteOptions[], key: Key, handler: string) {
   const settings = layers.map((layer) => settingFor<unknown>(layer[key], handler));
   return settings.findLast((one) => one !== undefined) as Route[Key];
@@ -102,8 +98,7 @@ function operationOf(layers: RouteOptions[], handlerName: string): Route['openap
 
 export function bodyOptionsOf(layers: Pick<RouteOptions, keyof BodyOptions>[], site: RouteDefaults): BodyOptions {
   const { bodyLimit = site.bodyLimit, numericKeys = site.numericKeys, rawBody = false, uploads } = innermost(layers);
-  const { fileSize = site.limits.uploadSize, files = site.limits.uploadFiles } =
-    typeof uploads === 'object' ? uploads : {};
+  const { fileSize = site.limits.uploadSize, files = site.limits.uploadFiles }: UploadOptions = Object(uploads);
   const limits = uploads ? { fileSize: toBytes(fileSize), files } : undefined;
   return { bodyLimit: toBytes(bodyLimit), numericKeys, rawBody, uploads: limits };
 }
@@ -117,10 +112,7 @@ export function resolveMiddleware(list: MiddlewareList, named: RouteDefaults['mi
   });
 }
 
-/**
- * Whether a brick asks for a user where none of its own routes leads to it. Its `auth` is written for its handlers, but
- * what that protects is its data and view. So it is private if a handler that shows it has `auth`.
- */
+/** For roads that aren't its own routes. `auth` protects a brick's data and view if a handler that shows them has it. */
 export function isPrivate(auth: RouteOptions['auth'], routes: Siblings): boolean {
   if (!isPerHandler(auth)) return auth === true;
   const hasOwnPage = routes.some(({ handlerName, file }) => handlerName === 'get' && file !== undefined);

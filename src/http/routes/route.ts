@@ -150,23 +150,19 @@ export interface RouteGroup extends RouteOptions {
   routes: (RouteEntry | RouteGroup)[];
 }
 
-/** The one record that every way of declaring a route comes to. */
 export interface Route extends Addressed, BodyOptions, Required<Pick<RouteOptions, 'json' | 'stream' | 'cdn'>> {
   brick: Brick;
   /** Undefined where the default, `res.render()`, applies, and for the site's own `socket`. */
   handler?: (...args: never[]) => unknown;
-  /** The brick's steps around that handler, for a route that answers with the brick. */
   steps: Steps;
   middleware: Middleware[];
-  /** It asks for a user before the body is read. */
+  /** It asks for a user before the body is read, or only if its handler goes on to the brick's data and view. */
   auth: boolean;
-  /** It asks for one only if its handler goes on to the brick's data and view. */
   authAfterHandler: boolean;
   /** Its `auth` is `false` in so many words. */
   isOpen: boolean;
   input: StandardSchemaV1 | true | undefined;
   openapi: Context | false;
-  /** The action that it runs, in place of a handler and a view. */
   action?: DeclaredAction;
   catchAll: boolean;
   /** Only a route of the host app's has this. It stands for the page in its addresses. */

@@ -9,15 +9,13 @@ import type { PerHandler, Route, RouteOptions, Url } from './route.js';
 const perHandler = (check: Check): Check => [`${check[0]}, or one for each handler`, either(check, mapOf(check))[1]];
 const textOrRegExp: Check = ['a string or RegExp', either(is.text, is.regExp)[1]];
 const port: Check = ['a port number', (value) => Number.isInteger(value) && Number(value) > 0 && Number(value) < 65536];
+const prefix = matching('a path that starts with "/"', /^([{(]*\/|$)/);
 
 export const MIDDLEWARE_LIST = listOf(['a function or a name', either(is.function, is.text)[1]]);
 
-const INPUT: Check = ['a Standard Schema, or true', (value) => value === true || isSchema(value)];
-
-export const JSON_FILTER: Check = [
-  'true or false, a function or a Standard Schema',
-  (value) => typeof value === 'boolean' || typeof value === 'function' || isSchema(value),
-];
+const SCHEMA: Check = ['a Standard Schema', isSchema];
+const INPUT = either(SCHEMA, exactly(true));
+export const JSON_FILTER: Check = either(is.boolean, is.function, SCHEMA);
 
 const isPart = ([key, name]: [string, unknown]): boolean =>
   /^(?!__proto__$)[\p{L}\d_-]+$/u.test(key) && is.text[1](Array.isArray(name) && name.length === 1 ? name[0] : name);
@@ -52,11 +50,9 @@ const OPTION_CHECKS: Checks = {
 
 const HANDLERS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options', 'events', 'connection', 'ws'];
 
-/** The exports that answer on a module's `url`, and the method that each stands for. */
-export const HANDLER_METHODS: Record<string, string> = {
-  ...Object.fromEntries(HANDLERS.map((name) => [name, name.toUpperCase()])),
-  connection: 'SOCKET',
-};
+export const HANDLER_METHODS: Record<string, string> = Object.fromEntries(
+  HANDLERS.map((name) => [name, name === 'connection' ? 'SOCKET' : name.toUpperCase()]),
+);
 
 export const MODULE_CHECKS: Checks = {
   ...OPTION_CHECKS,
@@ -75,8 +71,6 @@ export const ENTRY_CHECKS: Checks = {
   brick: is.text,
   handler: guarding(either(is.function, is.text)),
 };
-
-const prefix = matching('a path that starts with "/"', /^([{(]*\/|$)/);
 
 export const GROUP_CHECKS: Checks = { ...OPTION_CHECKS, prefix, routes: listOf(is.object) };
 
@@ -110,9 +104,8 @@ export const badRoute = (message: string): BrickpipeError => new BrickpipeError(
 export interface RouterModule {
   file: string;
   settings: RouteOptions & { url?: Url; routes?: Record<string, string | Route['handler']> };
-  /** Each is still to be checked. */
+  /** Still to be checked. */
   actions: Context | undefined;
-  /** All that it holds, options or not. */
   members: Context;
   /** It is a class or an instance, whose fields may have any name. */
   isController: boolean;
@@ -124,7 +117,6 @@ export interface RouterModule {
 /** These also name other things, such as a controller's fields, so only a function is taken for a handler. */
 const EVERYDAY_NAMES = ['options', 'events', 'connection', 'ws', 'head'];
 
-/** Reads a router module's exports, which may also be those of a default-exported object, class or instance. */
 export function readRouterModule(exports: Context, file: string, dependencies: unknown): RouterModule {
   const main: unknown = exports.default ?? exports;
   if (typeof main === 'function' && ('stack' in main || (!isClass(main) && Object.keys(main).length === 0))) {
@@ -184,7 +176,6 @@ function isClass(value: Function): value is new (...args: unknown[]) => Context 
   return value.prototype !== undefined && (/^class\b/.test(String(value)) || Object.keys(value.prototype).length > 0);
 }
 
-/** The setting that applies to one handler: its own, else that of `'*'`. */
 export function settingFor<Value>(setting: PerHandler<Value> | undefined, handler: string): Value | undefined {
   if (!isPerHandler(setting)) return setting as Value | undefined;
   return (Object.hasOwn(setting, handler) ? setting[handler] : setting['*']) as Value | undefined;

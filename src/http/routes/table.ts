@@ -5,7 +5,6 @@ import type { Capture } from './pattern-parser.js';
 
 type Host = string | RegExp;
 
-/** What the table needs to know of a route. */
 export interface Addressed {
   /** An HTTP method in capitals, `ALL` for any of them, or a pseudo-method such as `EVENTS`. */
   method: string;
@@ -15,20 +14,16 @@ export interface Addressed {
   port?: number | number[];
 }
 
-/** What a form has between two slashes: the texts around its captures, in lower case, and those captures. */
 type Segment = { texts: string[]; captures: Capture[] };
 
 /** Routes in the table's order, each with its place there, and what has come of merging other buckets with them. */
 type Bucket<Route> = { routes: Route[]; places: [place: number, Route][]; merged?: Map<object, Bucket<Route>> };
 
-/** The routes for the paths that begin in one way. */
 class Branch<Route> {
-  /** The branches for a literal segment, by its text. */
   readonly #literal = new Map<string, Branch<Route>>();
   /** The branches for a segment with captures, by the text before the first. */
   readonly #variable = new Map<string, Branch<Route>>();
   readonly #leadLengths = new Set<number>();
-  /** What fits a path that ends here. */
   #ending: Bucket<Route> | undefined;
   /** What may fit any path that comes this far. */
   #open: Bucket<Route> | undefined;
@@ -43,7 +38,6 @@ class Branch<Route> {
     obtain(branches, lead, () => new Branch()).add(isOpen ? [{ ...segment, texts: [] }] : rest, bucket);
   }
 
-  /** The path's next segment begins at `start`. */
   find(path: string, start: number): Bucket<Route> | undefined {
     let found = start < path.length ? this.#open : merge(this.#open, this.#ending);
     if (start > path.length) return found;
@@ -64,9 +58,8 @@ function merge<Route>(a: Bucket<Route> | undefined, b: Bucket<Route> | undefined
   });
 }
 
-/** A site's routes, in an order that does not depend on the order in which they were declared. */
+/** A site's routes, most specific first, whatever the order in which they were declared. */
 export class RouteTable<Route extends Addressed> {
-  /** Most specific first. */
   readonly routes: readonly Route[];
   readonly #declared: Route[];
   readonly #root = new Branch<Route>();
@@ -127,9 +120,8 @@ function segmentsOf(form: Form): Segment[] {
   // Encoded text has no spaces, so one can stand for each capture.
   const outline = spell(form, ({ isFixed, sample }) => (isFixed ? encodePath(sample!) : ' ')).toLowerCase();
   const segments = outline === '' ? [] : outline.replace(/^\//, '').split('/');
-  return segments
-    .map((one) => one.split(' '))
-    .map((texts) => ({ texts, captures: captures.splice(0, texts.length - 1) }));
+  const divided = segments.map((one) => one.split(' '));
+  return divided.map((texts) => ({ texts, captures: captures.splice(0, texts.length - 1) }));
 }
 
 /** The kinds of segment, most specific first. The end of a form beats only a wildcard, which may be empty. */

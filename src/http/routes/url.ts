@@ -9,10 +9,7 @@ import type { Addressed } from './table.js';
 /** `build` gives the path and query of a link to the named route, without the site's mount path. */
 export type UrlBuilder = { build(name: string, params?: Record<string, unknown>): string };
 
-/** One form of one of a name's routes. */
 type Template = Form & { pattern: Pattern };
-
-/** What was given for each parameter. */
 type Values = Map<string, string | string[]>;
 
 /** A browser reads a leading `//` as another host, and resolves `.` and `..` even when they are escaped. */
@@ -26,8 +23,11 @@ const encodeLeast: Escape = (text) => encodePath(text.replace(/[%/&']/g, escapeA
 /** Of the routes that use as many of the given parameters, a link leads to one for GET, else to the first declared. */
 export function urlBuilder(routes: readonly Addressed[]): UrlBuilder {
   const byName = new Map<string, Template[]>();
-  for (const { name, pattern } of getFirst(routes))
-    if (name !== undefined) addTo(byName, name, ...templatesOf(pattern));
+  for (const { name, pattern } of getFirst(routes)) {
+    // Shortest first, so that a link leaves out the optional text that it can.
+    const forms = pattern.regexp ? [] : pattern.forms.toSorted((a, b) => a.texts.join().length - b.texts.join().length);
+    if (name !== undefined) addTo(byName, name, ...forms.map((form) => ({ ...form, pattern })));
+  }
   for (const templates of byName.values()) templates.sort((a, b) => b.parameters.length - a.parameters.length);
 
   function build(name: string, params?: Record<string, unknown>): string {
@@ -40,12 +40,6 @@ export function urlBuilder(routes: readonly Addressed[]): UrlBuilder {
 
 export const getFirst = <Route extends Addressed>(routes: readonly Route[]): Route[] =>
   routes.toSorted((a, b) => Number(b.method === 'GET') - Number(a.method === 'GET'));
-
-/** Shortest first, so that a link leaves out the optional text that it can. */
-function templatesOf(pattern: Pattern): Template[] {
-  const templates = pattern.regexp ? [] : pattern.forms.map((form) => ({ ...form, pattern }));
-  return templates.sort((a, b) => a.texts.join().length - b.texts.join().length);
-}
 
 function valuesOf(route: string, params: Record<string, unknown>): Values {
   if (typeof params !== 'object') throw cannotLink(route, 'its parameters must be an object, such as { id: 7 }.');

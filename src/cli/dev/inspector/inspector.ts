@@ -39,7 +39,7 @@ export function attachInspector(site: Assembly, history = newHistory(), onRecord
   function sendPreview(query: URLSearchParams, req: Request, res: Response): void {
     const send = (status: number, page: Html): void => void (res.headersSent || sendPage(res, status, page));
     const fail = (error: unknown): void => send(500, plain(problemCard(problemOf(error))));
-    site.dispatcher.afterSiteMiddleware(req, res, [], (error?: unknown) =>
+    site.dispatcher.afterSiteMiddleware(req, res, (error?: unknown) =>
       error ? fail(error) : void preview(site, history.styles, query, req).then((page) => send(200, page), fail),
     );
   }
