@@ -46,7 +46,7 @@ export interface Assembly extends Blueprint, Pick<ReplySetup, 'runtime' | 'state
   serve(req: Request, res: Response): void;
 }
 
-export interface WireOptions {
+interface WireOptions {
   /** For how many ms `close` lets a kept-alive connection send one last request. */
   linger?: number;
   /** Makes the last step of a route that answers with its brick. */
@@ -200,7 +200,6 @@ function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => 
   };
 }
 
-/** What a site does without a request. */
 function requestlessMembers(runtime: Runtime, store: OpenStore, { table }: Blueprint) {
   return {
     routes: table.routes.map(({ info }) => info),

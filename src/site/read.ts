@@ -19,13 +19,11 @@ import { checkFolders } from './checks/folders.js';
 import { checkLostMarkup } from './checks/lost-markup.js';
 import { checkRoutes } from './checks/routes.js';
 import { loadFolders } from './folders.js';
-import { findTemplates } from './scan.js';
+import { findTemplates, type Reading } from './scan.js';
 import type { Settings } from './options.js';
 
 /** What a site's files come to, before anything is opened. */
-export interface Blueprint {
-  settings: Settings;
-  templates: Templates;
+export interface Blueprint extends Omit<Reading, 'mistakes'> {
   catalogue: Catalogue;
   table: RouteTable<Route>;
   urls: UrlBuilder;

@@ -10,7 +10,6 @@ export function onceEach(tell: (message: string) => void): (message: string, key
   };
 }
 
-/** Makes a value when it is first asked for. */
 export function lazily<Value>(make: () => Value): () => Value {
   let made: { value: Value } | undefined;
   return () => (made ??= { value: make() }).value;
