@@ -13,7 +13,12 @@ function start(): Recorder {
 
   function pauseIn(last: Node | null | undefined): void {
     // A form's field may be named `parentNode`.
-    for (let node = last; node; node = Reflect.get(Node.prototype, 'parentNode', node)) open.add(node);
+    for (let node = last; node; node = Reflect.get(Node.prototype, 'parentNode', node)) {
+      open.add(node);
+      // What doesn't belong in a table is put before it, and the parser then goes on in the table.
+      const table = node.nextSibling instanceof HTMLTableElement ? node.nextSibling : null;
+      for (let part: Element | null = table; part; part = part.lastElementChild) open.add(part);
+    }
   }
 
   /** The records of one call are all the parser's or all a script's, but for what a custom element does as it arrives. */

@@ -291,3 +291,22 @@ describeInBrowser('a page that nobody else changes', (newTab) => {
     await fc.assert(property, SETTINGS);
   });
 });
+
+describeInBrowser('a page that the parser has paused in', (newTab) => {
+  test('counts as sent, also after something that was moved out of a table', async () => {
+    function inTwo(_req, res, next) {
+      const end = res.end.bind(res);
+      res.end = (body) => {
+        const [first, rest] = String(body).split('<!--pause-->');
+        if (rest === undefined) return end(body);
+        res.write(first + ' '.repeat('<!--pause-->'.length));
+        setTimeout(() => end(rest), 300);
+      };
+      next();
+    }
+    const table = (text) => `<table><tr><b>stray</b><i>too<!--pause--></i><td>${text}</td></tr></table>`;
+    const { tab, update } = await merging(newTab, { after: table('old') }, { use: [inTwo] });
+    await update({ after: table('new') });
+    expect(await tab.locator('td').allTextContents()).toEqual(['new']);
+  });
+});
