@@ -12,7 +12,7 @@ const PER_DATE = 112;
 const PER_NAME = 120;
 const COMMON_NAMES = 40;
 
-/** What each getter of a model gave, unless it failed or gave something that can't be stored. */
+/** What each getter of a model gave, unless it failed, or gave something that can't or mustn't be stored. */
 type Getters = Record<string, [value: unknown] | false>;
 
 /** Objects that occur twice, or are no plain record, list or date. A model's getters stay here, and so out of JSON. */
@@ -40,8 +40,10 @@ export function pack(whole: unknown): Buffer {
   }
   try {
     const value = store(whole);
-    for (const [model, copy] of copies)
-      if (!isPlainData(model) && isRecord(model) && !model.toJSON) unusual.set(copy, gettersOf(model, copies, store));
+    for (const [model, copy] of copies) {
+      const getters = !isPlainData(model) && isRecord(model) && isRecord(copy) && gettersOf(model, copies, store);
+      if (getters) unusual.set(copy, getters);
+    }
     byteSize += PER_OBJECT * copies.size + PER_NAME * Math.max(0, names.size - COMMON_NAMES);
     return serialize({ value, unusual, byteSize });
   } catch (cause) {
@@ -124,7 +126,7 @@ function copyLeaf(value: object): unknown {
   return Buffer.isBuffer(value) ? bytes : Reflect.construct(value.constructor, [bytes.buffer]);
 }
 
-function gettersOf(model: object, known: Map<unknown, unknown>, store: (value: unknown) => unknown) {
+function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: unknown) => unknown) {
   // A getter may make new models without end, so only those that the fields lead to are followed.
   function isStorable(value: unknown, seen: Set<unknown>): boolean {
     if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
@@ -133,9 +135,13 @@ function gettersOf(model: object, known: Map<unknown, unknown>, store: (value: u
     return isPlainData(value) && Object.values(value).every((inner) => isStorable(inner, seen));
   }
   const lent = lendGetters({}, model);
-  const getters = Object.keys(lent).map((name) => {
+  const getters = Object.keys(lent).flatMap((name) => {
+    if (Object.hasOwn(known.get(model)!, name)) return [];
     const read = attempt(() => [lent[name]]);
-    return [name, read && isStorable(read[0], new Set()) ? [store(read[0])] : false];
+    const isData = read && isStorable(read[0], new Set());
+    // What `toJSON` hides isn't stored, but must not pass for empty.
+    if (model.toJSON) return isData && read[0] != null ? [[name, false]] : [];
+    return [[name, isData ? [store(read[0])] : false]];
   });
   return getters.length > 0 ? (Object.fromEntries(getters) as Getters) : undefined;
 }
@@ -154,7 +160,7 @@ function withGetters(model: object, getters: Getters): object {
 }
 
 function refuseGetter(name: string): never {
-  const problem = `The getter "${name}" of a cached model failed, or gave something other than plain data.`;
+  const problem = `The getter "${name}" of a cached model failed, gave no plain data, or is left out by its toJSON.`;
   throw new BrickpipeError('NOT_CACHEABLE', `${problem} Have the data handler return what is needed of it.`);
 }
 

@@ -177,6 +177,40 @@ test.each([
   });
 });
 
+describe("a getter that a cached model's toJSON leaves out", () => {
+  class Recipe {
+    toJSON = () => ({ title: this.title });
+    get title() {
+      return 'Soup';
+    }
+    get hidden() {
+      return true;
+    }
+    get note() {
+      return undefined;
+    }
+  }
+  const list = (view) => ({
+    ...brick('list', {
+      router: { url: '/', json: true },
+      data: { cache, default: () => ({ recipe: new Recipe() }) },
+      view: "{{include 'card' recipe=recipe}}",
+    }),
+    ...brick('card', { data: { props: ['recipe'], cache: false }, view }),
+  });
+
+  test('fails a hole that reads it, and does not pass for empty', async () => {
+    const { request, logs } = await serve(list('{{#unless recipe.hidden}}{{recipe.title}}{{/unless}}'));
+    expect((await request('/')).status).toBe(500);
+    expect(logs.join()).toMatch(/getter "hidden" .* left out by its toJSON/);
+  });
+
+  test('is no trouble if it is empty or unread, and stays out of JSON', async () => {
+    const { text } = await serve(list('{{recipe.title}}{{recipe.note}}'));
+    expect([await text('/'), await text('/?format=json')]).toEqual(['Soup', '{"recipe":{"title":"Soup"}}']);
+  });
+});
+
 describe('the data of a cached brick', () => {
   const shelf = (data) => ({
     ...brick('box', { router: { url: '/', json: true }, data: { cache, ...data }, view: "{{n}}{{include 'child'}}" }),
