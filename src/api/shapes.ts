@@ -5,6 +5,7 @@ import type { Json, JsonParts, Route } from '../http/routes/route.js';
 import { namesOthers, reachable, shownBy } from '../page/graph.js';
 import { isSchema } from '../util/check.js';
 import { isRecord } from '../util/context.js';
+import { attempt } from '../util/errors.js';
 import type { Mistakes } from '../util/mistakes.js';
 
 /** What any way of writing `json` comes to. With neither a schema nor `pick`, all of the data is sent. */
@@ -55,7 +56,7 @@ export function checkParts({ folders, find }: LoadedSite, routes: readonly Route
       if (!part.options.json) {
         const advice = 'Export "json" from its router.ts, to say which of its data may be sent.';
         mistakes.add('BAD_ROUTE', `${problem} has no "json". ${advice}`, file);
-      } else if (!isChosenByHandler && mistakes.attempt(file, () => mayShow(brick, part, find)) === false) {
+      } else if (!isChosenByHandler && attempt(() => mayShow(brick, part, find)) === false) {
         const advice = 'If another brick includes it, name that one, and give it an "include" of its own.';
         mistakes.warn('BAD_ROUTE', `${problem} the view of "${brick.name}" doesn't include. ${advice}`, file);
       }

@@ -454,6 +454,11 @@ test.each([
   await expect(makeSite(files, { json: true })).rejects.toThrow(message);
 });
 
+test('a wrong name in the view of a page with parts is blamed on the view alone', async () => {
+  const { mistakes } = await makeSite({ ...page(`{{include 'crad'}}${CARDS}`), ...card() }).catch((error) => error);
+  expect(mistakes.map(({ file }) => file)).toEqual([expect.stringMatching(/view\.hbs$/)]);
+});
+
 test("a part that the view can't include is warned of", async () => {
   const { logs } = await makeSite({ ...page(`{{include 'shelf'}}`), ...card(), ...brick('shelf', { view: CARDS }) });
   expect(logs.join()).toContain(`names "card", which the view of "page" doesn't include`);
