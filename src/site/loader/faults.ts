@@ -1,7 +1,8 @@
 // Says where loading a module went wrong, and how to mend it.
 import { isBuiltin } from 'node:module';
 import { badFile } from '../../util/disk.js';
-import { attempt, type BrickpipeError, framesOf, isUsersFile } from '../../util/errors.js';
+import { attempt, type BrickpipeError, framesOf, isBrickpipesFile, isUsersFile } from '../../util/errors.js';
+import { shortPath } from '../../util/mistakes.js';
 import { reachable } from '../../page/graph.js';
 import { compile, sourceLine } from './compile.js';
 import { resolve, siteModules, urlOf } from './resolve.js';
@@ -21,7 +22,11 @@ export function locate(error: Error, file: string): BrickpipeError {
 
   // Further out on the stack is the host's call of `createSite`, which is not at fault.
   const stack = error.stack?.split(/^\s+at .*\bimportModule\b/m)[0];
-  const frame = framesOf({ stack }).find((place) => siteModules.has(place.file) || isUsersFile(place.file));
+  const frames = framesOf({ stack });
+  const frame = frames.find((place) => siteModules.has(place.file) || isUsersFile(place.file));
+  const thrower =
+    !frame && frames.find((place) => place.file.includes('node_modules') && !isBrickpipesFile(place.file));
+  const where = thrower ? ` (thrown at ${shortPath(thrower.file)}:${thrower.line})` : '';
 
   const name = NOT_EXPORTED.exec(message)?.[1];
   const from = /requested module '(.+?)'/.exec(message)?.[1];
@@ -29,7 +34,7 @@ export function locate(error: Error, file: string): BrickpipeError {
   const importer = /(?:imported from|Require stack:\n-) (.+)/.exec(message)?.[1];
   const missing = importer && NOT_FOUND.test(code) && siteModules.has(importer) && missingModule(importer, error);
   const text = message.replace(NOT_IN_ES_MODULES, `$1, ${RENAME}`).replace(/\nRequire stack:[^]*/, '');
-  return missing || badFile(text, frame?.file ?? file, frame?.line, error);
+  return missing || badFile(text + where, frame?.file ?? file, frame?.line, error);
 }
 
 /** `require` doesn't say which module it couldn't link, so that is looked for among all that `start` imports. */

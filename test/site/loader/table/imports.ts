@@ -46,6 +46,11 @@ export const IMPORTS = {
       { 'n.ts': n, 'slow.ts': 'export const n = await 1;' },
     ),
   ),
+  'a package whose error has no line of the site in its stack': esmOnly(
+    data(`import { open } from 'driver'; await open();`, /data\.ts: No host \(thrown at .*driver.index\.js:2\)/, {
+      'bricks/node_modules/driver/index.js': `exports.open = () => new Promise((_, reject) =>\nsetTimeout(() => reject(Error('No host'))));`,
+    }),
+  ),
   'a default import of what has none': data(
     `import n from '../../n'; export default () => n;`,
     /data\.ts:1: .*"default"/,
