@@ -70,7 +70,7 @@ const byRequire = {
     const filter = new RegExp(`^(${Object.keys(REQUIRED).join('|')})$`);
     onResolve({ filter }, ({ path: name }) => ({ path: name, namespace: 'required' }));
     onLoad({ filter, namespace: 'required' }, ({ path: name }) => ({
-      contents: `import { loadDependency } from './util/packages.js'; export ${REQUIRED[name]} loadDependency('${name}');`,
+      contents: `import { loadDependency } from './util/files.js'; export ${REQUIRED[name]} loadDependency('${name}');`,
       resolveDir: 'src',
     }));
   },

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { report } from '../brick/failure.js';
-import type { Run } from '../brick/run.js';
+import type { Run } from '../brick/model.js';
 import { holdsMarker } from '../engines/html/markers.js';
 import { NOT_PROPS } from '../handlers/props.js';
 import { type PipedResult, pipedIn, type Producer, publicForm } from '../handlers/results.js';

@@ -1,5 +1,5 @@
 import type { Request, RequestHandler, Response } from 'express';
-import type { Run } from '../brick/run.js';
+import type { Run } from '../brick/model.js';
 import { SECRET } from '../engines/html/markers.js';
 import { API } from '../handlers/results.js';
 import { runAlone } from '../http/guards/auth.js';
@@ -13,7 +13,7 @@ import { cachePolicyOf } from '../page/cache-policy.js';
 import { keepFlash } from '../page/screen.js';
 import { actionStep, type Outcome, refusal, sendResult } from '../updates/action.js';
 import { pass } from '../updates/admit.js';
-import { memoized } from '../util/once.js';
+import { memoized } from '../util/maps.js';
 import { type Answer, badJson, Composer, withProps } from './answer.js';
 import { describe } from './openapi.js';
 import { readInclude, Selection } from './parts.js';

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import type { Runtime } from '../brick/runtime.js';
+import type { Runtime } from '../brick/visit.js';
 import { isList, type Props } from '../handlers/props.js';
 import { type Form, spell } from '../http/routes/pattern.js';
 import type { Route } from '../http/routes/route.js';

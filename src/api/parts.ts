@@ -1,7 +1,5 @@
-import type { Brick, Step } from '../brick/brick.js';
-import type { Part } from '../brick/output.js';
+import type { Brick, Call, Manner, Part, Parts, Run, Step, Wants } from '../brick/model.js';
 import { startBelow } from '../brick/run-state.js';
-import type { Call, Manner, Parts, Run, Wants } from '../brick/run.js';
 import { shownBy, trait } from '../page/graph.js';
 import { includeEnded } from '../page/include.js';
 import { somePart } from '../page/printer.js';

@@ -1,5 +1,5 @@
 import type { StandardJSONSchemaV1 } from '@standard-schema/spec';
-import type { FindBrick } from '../brick/brick.js';
+import type { FindBrick } from '../brick/model.js';
 import type { Route } from '../http/routes/route.js';
 import { attempt } from '../util/errors.js';
 import { nothing, type Shape, type ShapeOf, shapes } from './shapes.js';

@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import type { Brick, FindBrick } from '../brick/brick.js';
+import type { Brick, FindBrick } from '../brick/model.js';
 import type { LoadedSite } from '../handlers/feature.js';
 import type { Json, JsonParts, Route } from '../http/routes/route.js';
-import { namesOthers, reachable, shownBy } from '../page/graph.js';
+import { reachable, shownBy } from '../page/graph.js';
 import { isSchema } from '../util/check.js';
 import { isRecord } from '../util/context.js';
 import { attempt } from '../util/errors.js';
@@ -66,7 +66,6 @@ export function checkParts({ folders, find }: LoadedSite, routes: readonly Route
 
 function mayShow(brick: Brick, part: Brick, find: FindBrick): boolean {
   const shows = (one: Brick): boolean =>
-    (typeof one.view === 'object' && namesOthers(one.view)) ||
-    shownBy(one, find).some(({ name }) => name === part.name);
+    (typeof one.view === 'object' && one.view.hidesBricks) || shownBy(one, find).some(({ name }) => name === part.name);
   return reachable([brick], (one) => shownBy(one, find).filter(({ options }) => options.isTemplate)).some(shows);
 }

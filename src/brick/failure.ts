@@ -1,7 +1,7 @@
 import { isAbortEcho } from '../util/patches.js';
 import { statusOf, toError } from '../util/errors.js';
 import { shortPath } from '../util/mistakes.js';
-import type { Run } from './run.js';
+import type { Run } from './model.js';
 
 /** An error, and the brick where it began. It is logged there once, however far up it then goes. */
 export interface Failure {

@@ -1,9 +1,8 @@
 import type { Context } from '../util/context.js';
 import { OwnContext, type Scope } from '../util/scope.js';
-import type { Brick } from './brick.js';
-import type { Output, Part } from './output.js';
+import { HTML, partOf } from './model.js';
+import type { Brick, Call, Group, Manner, Output, Part, Position, Wants } from './model.js';
 import { RunState } from './run-state.js';
-import { type Call, type Group, HTML, type Manner, partOf, type Position, type Wants } from './run.js';
 import { scopeWith, Task } from './task.js';
 import type { Visit } from './visit.js';
 
@@ -52,7 +51,7 @@ export class Straight implements Position {
     this.next(this.scope);
     if (this.output !== undefined) return this.output;
     const run = this.run.settle();
-    this.brick.habits.waits ||= run.working;
+    if (run.working) this.brick.habits.goesStraight = false;
     return partOf(run);
   }
 
@@ -113,7 +112,7 @@ export class Straight implements Position {
     this.scope = scope;
     this.own = undefined;
     try {
-      this.brick.straight![step]!(this);
+      this.brick.steps[step]!.straight!(this);
     } catch (thrown) {
       this.taskOf(step).fail(thrown);
     }

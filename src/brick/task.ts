@@ -1,11 +1,9 @@
 import { type Context, fieldsOf, isThenable, withGetters } from '../util/context.js';
 import { toError } from '../util/errors.js';
 import type { Scope } from '../util/scope.js';
-import type { Brick } from './brick.js';
+import type { Brick, Output, Run, Wants } from './model.js';
 import { reportLate } from './failure.js';
-import type { Output } from './output.js';
 import type { RunState } from './run-state.js';
-import type { Run, Wants } from './run.js';
 
 /** One step's say over its run. Once the step is over every call does nothing, so none has to ask whether it is too late. */
 export class Task {

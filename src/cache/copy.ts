@@ -1,10 +1,8 @@
 import type { Context } from '../util/context.js';
-import { obtain } from '../util/maps.js';
-import { memoized } from '../util/once.js';
+import { memoized, obtain } from '../util/maps.js';
 import { EMPTY, type Scope } from '../util/scope.js';
 import { tape } from '../util/tape.js';
-import type { Output, Part } from '../brick/output.js';
-import { DATA, isLayout, type Run } from '../brick/run.js';
+import { DATA, isLayout, type Output, type Part, type Run } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import { holdsMarker, withNewIds } from '../engines/html/markers.js';
 import { notePiped } from '../handlers/results.js';

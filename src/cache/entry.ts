@@ -2,9 +2,20 @@ import { type Context, merge } from '../util/context.js';
 import { statusOf } from '../util/errors.js';
 import { obtain } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
-import type { Brick } from '../brick/brick.js';
-import type { Asset, AssetSlot, Content, Escaped, Output, Part, Placeholder, Slot } from '../brick/output.js';
-import type { Call, Run } from '../brick/run.js';
+import type {} from '../brick/model.js';
+import type {
+  Asset,
+  AssetSlot,
+  Brick,
+  Call,
+  Content,
+  Escaped,
+  Output,
+  Part,
+  Placeholder,
+  Run,
+  Slot,
+} from '../brick/model.js';
 import { idsIn, SECRET } from '../engines/html/markers.js';
 import { MARKERS } from '../page/markers.js';
 import { somePart } from '../page/printer.js';

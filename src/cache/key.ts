@@ -2,7 +2,7 @@ import { hash, randomUUID } from 'node:crypto';
 import { isTypoOf } from '../util/check.js';
 import { BrickpipeError } from '../util/errors.js';
 import { keyOf } from '../util/value-key.js';
-import type { Run } from '../brick/run.js';
+import type { Run } from '../brick/model.js';
 import { idsIn, SECRET } from '../engines/html/markers.js';
 import { isForText } from '../page/render.js';
 import { PAGE_INPUT } from '../handlers/request.js';

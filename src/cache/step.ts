@@ -1,14 +1,11 @@
 import { either, exactly, is, listOf, shape } from '../util/check.js';
 import type { Context } from '../util/context.js';
 import { isRedirect } from '../util/errors.js';
-import { obtain } from '../util/maps.js';
-import type { Resource } from '../util/resources.js';
+import { obtain, type Resource } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
-import type { Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
-import type { Runtime } from '../brick/runtime.js';
+import type { Run, Step } from '../brick/model.js';
+import type { Runtime, Visit } from '../brick/visit.js';
 import type { Task } from '../brick/task.js';
-import type { Visit } from '../brick/visit.js';
 import { acceptData } from '../handlers/data.js';
 import type { Feature } from '../handlers/feature.js';
 import { failOrRedirect } from '../handlers/response.js';

@@ -1,5 +1,5 @@
 import { parseEnv } from 'node:util';
-import { isFolder, readTextFile } from '../util/disk.js';
+import { isFolder, readTextFile } from '../util/files.js';
 import { BrickpipeError, refuse, toError } from '../util/errors.js';
 
 /** The variables in a .env file. A missing file has none, since production often sets them in another way. */

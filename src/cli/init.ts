@@ -3,10 +3,9 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { pick } from '../util/context.js';
-import { isFile, readTextFile } from '../util/disk.js';
+import { isFile, PACKAGE_FOLDER, readTextFile, upFrom } from '../util/files.js';
 import { attempt, BrickpipeError, refuse } from '../util/errors.js';
 import { shortPath } from '../util/mistakes.js';
-import { PACKAGE_FOLDER, upFrom } from '../util/packages.js';
 
 type Files = Record<string, string | Buffer>;
 type Manifest = { version?: string } & Partial<Record<'dependencies' | 'devDependencies', Record<string, string>>>;

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
-import { isFile, isFolder } from '../util/disk.js';
+import { isFile, isFolder } from '../util/files.js';
 import { refuse } from '../util/errors.js';
 import { Mistakes, shortPath } from '../util/mistakes.js';
 import { Templates } from '../engines/templates.js';

@@ -1,7 +1,7 @@
 import cluster from 'node:cluster';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { attempt, refuse } from '../util/errors.js';
-import { loadDependency } from '../util/packages.js';
+import { loadDependency } from '../util/files.js';
 import { loadEnv, readEnv } from './env.js';
 import { fail } from './terminal.js';
 

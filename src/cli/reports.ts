@@ -5,7 +5,7 @@ import { type ConfigOption, loadSettings } from '../site/config.js';
 import { readSite } from '../site/read.js';
 import { attempt } from '../util/errors.js';
 import { shortPath } from '../util/mistakes.js';
-import { loadDependency, projectOf } from '../util/packages.js';
+import { loadDependency, projectOf } from '../util/files.js';
 import { alignColumns, counted, exit, reserveStdout } from './terminal.js';
 import { writeBrickTypes } from './types/declarations.js';
 

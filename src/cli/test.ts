@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { realpathSync } from 'node:fs';
-import { isFolder } from '../util/disk.js';
+import { isFolder } from '../util/files.js';
 import { refuse } from '../util/errors.js';
 import { registerImportHooks } from '../site/loader/import-hooks.js';
 import { registerRequireHook } from '../site/loader/index.js';

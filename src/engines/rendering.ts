@@ -1,6 +1,7 @@
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import type { Markup, ViewHost } from './html/view.js';
+import type { IncludeExtras, Markup, ViewHost } from './html/view.js';
+import { mistake } from './engine.js';
 
 /** A view that is being rendered. A macro, a partial or a component has no way to be handed it. */
 export interface Rendering {
@@ -55,4 +56,27 @@ export function locate(thrown: unknown, file: string, line?: number): unknown {
 export function markedAs(mark: (html: string) => unknown, { block, blocks }: Markup): Context {
   const fills = blocks && Object.entries(blocks).map(([name, html]) => [name, html && mark(html)]);
   return { block: block && mark(block), ...(fills && { blocks: Object.fromEntries(fills) }) };
+}
+
+/** A brick that is included inside a wrap may render there and then, so `owner` tells one view from another. */
+let open: { owner: unknown; fills: Map<string, string> } | undefined;
+
+export function wrapped(owner: unknown, render: () => unknown): IncludeExtras {
+  const outer = open;
+  const { fills } = (open = { owner, fills: new Map<string, string>() });
+  try {
+    return { block: String(render() ?? ''), fills: Object.fromEntries(fills) };
+  } finally {
+    open = outer;
+  }
+}
+
+/** Hands a fill to the nearest wrap around it. `usage` shows that in the engine's own syntax. */
+export function fill(owner: unknown, name: unknown, render: (() => unknown) | undefined, usage: string): string {
+  if (typeof name !== 'string' || name === '' || !render) throw mistake(`A fill needs a name and a block: ${usage}`);
+  if (!open || open.owner !== owner)
+    throw mistake(`The fill "${name}" is not inside a brick that wraps it, in the same view: ${usage}`);
+  const html = String(render() ?? '');
+  open.fills.set(name, (open.fills.get(name) ?? '') + html);
+  return '';
 }

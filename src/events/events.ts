@@ -1,5 +1,5 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { FRAGMENT } from '../brick/run.js';
+import { FRAGMENT } from '../brick/model.js';
 import type { Visit } from '../brick/visit.js';
 import type { Route } from '../http/routes/route.js';
 import { toJson } from '../http/send.js';

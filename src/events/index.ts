@@ -2,7 +2,7 @@ import { Server as NetServer, type Socket } from 'node:net';
 import { type IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Express, RequestHandler } from 'express';
 import { refuse } from '../util/errors.js';
-import { lazily } from '../util/once.js';
+import { lazily } from '../util/maps.js';
 import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
 import type { RouteTable } from '../http/routes/table.js';

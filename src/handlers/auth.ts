@@ -3,7 +3,7 @@ import { type Check, guarding } from '../util/check.js';
 import { isThenable } from '../util/context.js';
 import { BrickpipeError, isRedirect, refuse, statusOf, toError } from '../util/errors.js';
 import { obtain } from '../util/maps.js';
-import type { Brick } from '../brick/brick.js';
+import type { Brick } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import { failOrRedirect, OwnResponse } from './response.js';
 import { noRequest, takeLateLocals } from './request.js';

@@ -1,8 +1,7 @@
 import { is, shape } from '../util/check.js';
 import { backEndStatusOf, BrickpipeError, isRedirect } from '../util/errors.js';
-import type { Resource } from '../util/resources.js';
-import type { Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
+import type { Resource } from '../util/maps.js';
+import type { Run, Step } from '../brick/model.js';
 import { countRefusal, noteBreaker } from '../brick/trace/metrics.js';
 import type { Feature } from './feature.js';
 import { heldBack } from './bulkhead.js';

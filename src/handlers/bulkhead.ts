@@ -2,7 +2,7 @@ import { type Check, is, shape } from '../util/check.js';
 import { isThenable } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import { report } from '../brick/failure.js';
-import type { Run } from '../brick/run.js';
+import type { Run } from '../brick/model.js';
 import { countRefusal } from '../brick/trace/metrics.js';
 import type { Feature } from './feature.js';
 

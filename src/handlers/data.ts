@@ -1,8 +1,7 @@
 import type { Request } from 'express';
 import { type Context, isThenable } from '../util/context.js';
 import { isRedirect } from '../util/errors.js';
-import type { Step } from '../brick/brick.js';
-import type { Position } from '../brick/run.js';
+import type { Position, Step } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../engines/html/view.js';
 import { failOrRedirect } from './response.js';

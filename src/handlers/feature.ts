@@ -1,7 +1,7 @@
 import type { Check } from '../util/check.js';
 import type { Context } from '../util/context.js';
 import type { Mistakes } from '../util/mistakes.js';
-import type { Brick, FindBrick, Step } from '../brick/brick.js';
+import type { Brick, FindBrick, Step } from '../brick/model.js';
 import type { View } from '../engines/html/view.js';
 import type { Source } from './data.js';
 

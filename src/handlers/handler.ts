@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { Request } from 'express';
 import { isPlainData, isThenable } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import type { Step } from '../brick/brick.js';
+import type { Step } from '../brick/model.js';
 import { requestOf } from './request.js';
 import { cdnOf, OwnResponse } from './response.js';
 

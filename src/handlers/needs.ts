@@ -1,13 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { is, listOf } from '../util/check.js';
 import { BrickpipeError, type ErrorCode } from '../util/errors.js';
-import type { Brick } from '../brick/brick.js';
+import { type Brick, DATA, type Group, type Run } from '../brick/model.js';
 import { type Context, fieldsOf } from '../util/context.js';
-import { obtain } from '../util/maps.js';
-import type { Resource } from '../util/resources.js';
+import { obtain, type Resource } from '../util/maps.js';
 import { Scope } from '../util/scope.js';
 import { LISTED, type Lookups, watchOf } from '../util/watch.js';
-import { DATA, type Group, type Run } from '../brick/run.js';
 import type { Task } from '../brick/task.js';
 import { gatesOfNeed } from '../page/gates.js';
 import { passesAll } from '../page/screen.js';

@@ -3,8 +3,7 @@ import { type Context, merge, isRecord, isThenable, pick, withGetters } from '..
 import { attempt, BrickpipeError, toFault } from '../util/errors.js';
 import { type Check, is, isSchema, listOf, suggest } from '../util/check.js';
 import { pickerOf, Scope } from '../util/scope.js';
-import type { Step } from '../brick/brick.js';
-import type { Position, Run } from '../brick/run.js';
+import type { Position, Run, Step } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import { PAGE_INPUT } from './request.js';
 import type { Feature } from './feature.js';

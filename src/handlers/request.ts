@@ -1,9 +1,9 @@
 import type { Request } from 'express';
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import type { Resource } from '../util/resources.js';
+import type { Resource } from '../util/maps.js';
 import { brickPathOf } from '../brick/failure.js';
-import type { Position, Run } from '../brick/run.js';
+import type { Position, Run } from '../brick/model.js';
 import { variantOf } from '../page/vary.js';
 
 /** What a visit's page has in its context as `input`, if its route has checked any. */

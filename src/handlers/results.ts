@@ -1,8 +1,7 @@
 import type { Request } from 'express';
 import { type Context, isRecord, mergeResult } from '../util/context.js';
-import type { Resource } from '../util/resources.js';
-import type { Brick } from '../brick/brick.js';
-import { type Run, type Wants, wantsHtml } from '../brick/run.js';
+import type { Resource } from '../util/maps.js';
+import { type Brick, type Run, type Wants, wantsHtml } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 
 /** What the folders below api/ ask of it. */

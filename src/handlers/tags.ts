@@ -1,7 +1,7 @@
 import { show } from '../util/check.js';
 import { refuse, statusOf } from '../util/errors.js';
-import type { Resource } from '../util/resources.js';
-import type { Run } from '../brick/run.js';
+import type { Resource } from '../util/maps.js';
+import type { Run } from '../brick/model.js';
 import type { Visit } from '../brick/visit.js';
 import { reachable } from '../page/graph.js';
 

@@ -1,10 +1,8 @@
 import type { Response } from 'express';
 import { type Context, fieldsOf, isThenable, merge } from '../util/context.js';
-import { obtain } from '../util/maps.js';
-import type { Resource } from '../util/resources.js';
+import { obtain, type Resource } from '../util/maps.js';
 import { EMPTY, Scope } from '../util/scope.js';
-import type { Content, Part } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
+import type { Content, Part, Run } from '../brick/model.js';
 import type { Straight } from '../brick/straight.js';
 import type { Task } from '../brick/task.js';
 import type { View } from '../engines/html/view.js';

@@ -1,8 +1,8 @@
-import type { Runtime } from '../brick/runtime.js';
+import type { Runtime } from '../brick/visit.js';
 import { ID_LENGTH, idsIn, markerFor, randomDigits, SECRET, withNewIds } from '../engines/html/markers.js';
 import type { IncludeExtras, View, ViewHost } from '../engines/html/view.js';
 import type { Context } from '../util/context.js';
-import { loadDependency } from '../util/packages.js';
+import { loadDependency } from '../util/files.js';
 
 export interface Included {
   name: string;
@@ -16,7 +16,7 @@ export interface Included {
 type Call = (host: ViewHost, fill: (html: string) => string) => string;
 
 /** As much as can be known of any host app's view. */
-export const VIEW: View = { render: () => '', references: [], mayFillSlots: true, hidesBricks: false };
+export const VIEW: View = { render: () => '', references: [], mayFillSlots: true };
 
 /** An id is this, which no visit's begins with, and an index. */
 const OWN = `0${randomDigits(7)}`;

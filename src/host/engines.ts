@@ -5,9 +5,9 @@ import type { Application, Response } from 'express';
 import { PAGE_FUNCTIONS } from '../engines/code/page-functions.js';
 import { callName } from '../engines/code/run.js';
 import type { ViewHost } from '../engines/html/view.js';
-import { fill, wrapped } from '../engines/wraps.js';
+import { fill, wrapped } from '../engines/rendering.js';
 import { type Context, isRecord } from '../util/context.js';
-import { isFile, readTextFile } from '../util/disk.js';
+import { isFile, readTextFile } from '../util/files.js';
 import { parentsIn, parseScript } from '../util/javascript.js';
 import type { Draft } from './draft.js';
 

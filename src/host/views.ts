@@ -1,6 +1,5 @@
 import type { Application, NextFunction, Request, RequestHandler, Response } from 'express';
-import type { Step } from '../brick/brick.js';
-import type { Asset } from '../brick/output.js';
+import type { Asset, Step } from '../brick/model.js';
 import type { View } from '../engines/html/view.js';
 import type { Dispatcher } from '../http/dispatch.js';
 import { isReading } from '../http/in-flight.js';

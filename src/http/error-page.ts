@@ -4,7 +4,7 @@ import { isRecord } from '../util/context.js';
 import { BadGateway, type Fault, isForVisitors, isFromHttpClient, statusOf, toError } from '../util/errors.js';
 import { escapeHtml } from '../util/escape.js';
 import { HTML_TYPE } from '../util/response.js';
-import type { Brick } from '../brick/brick.js';
+import type { Brick } from '../brick/model.js';
 import { Body } from '../page/body.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
 import { negotiate, vary, VARY_HTML } from './negotiate.js';

@@ -1,6 +1,6 @@
 import { LATE_ASSET, tagsForHtmx } from '../page/assets/tags.js';
 import { escapeHtml } from '../util/escape.js';
-import type { Run } from '../brick/run.js';
+import type { Run } from '../brick/model.js';
 import { nextToken } from '../engines/html/markup.js';
 import { Body, bodyOf, isHtml } from '../page/body.js';
 import { nonceOf } from '../page/printer.js';

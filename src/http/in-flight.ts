@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Request, Response } from 'express';
 import { cut } from '../util/response.js';
-import type { Runtime } from '../brick/runtime.js';
+import type { Runtime } from '../brick/visit.js';
 
 /** The ms between two looks at the open responses: at most, and at least when pages are being refused. */
 const [SWEEP, URGENT_SWEEP] = [1000, 50];

@@ -3,14 +3,11 @@ import { asksForCompletePage } from '../util/url.js';
 import type { Context } from '../util/context.js';
 import { toError } from '../util/errors.js';
 import type { Scope } from '../util/scope.js';
-import type { Brick, Step } from '../brick/brick.js';
+import { DATA, DATA_AND_UNSEEN, FRAGMENT, HTML, isLayout, rootOf, wantsHtml } from '../brick/model.js';
+import type { Brick, Call, Part, Run, Step, Wants } from '../brick/model.js';
 import { report } from '../brick/failure.js';
-import type { Part } from '../brick/output.js';
 import { startRun } from '../brick/run-state.js';
-import type { Call, Run, Wants } from '../brick/run.js';
-import { DATA, DATA_AND_UNSEEN, FRAGMENT, HTML, isLayout, wantsHtml } from '../brick/run.js';
-import type { Runtime } from '../brick/runtime.js';
-import type { Visit, VisitHooks } from '../brick/visit.js';
+import type { Runtime, Visit, VisitHooks } from '../brick/visit.js';
 import { Body, bodyOf, contentTypeOf, isHtml } from '../page/body.js';
 import { hidesData, openGates, refusalWith } from '../page/screen.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
@@ -143,7 +140,7 @@ export class Reply implements VisitHooks, Sender {
     // A pipeline, which has a group of its own, hands over complete HTML.
     if (!isDeferred(brick, call.args) || isLayout(call) || parent.group !== this.#visit.group) return undefined;
     // Only HTML can have the script that moves a late brick into place.
-    return isHtml(pageOf(parent).shown) ? this.#openStream()?.defer(parent, brick, scope, call, frame) : undefined;
+    return isHtml(rootOf(parent).shown) ? this.#openStream()?.defer(parent, brick, scope, call, frame) : undefined;
   }
 
   progress(): void {
@@ -248,8 +245,4 @@ export class Reply implements VisitHooks, Sender {
     cachePolicyOf(this.#res).endParts();
     this.#visit.close(reason);
   }
-}
-
-function pageOf(run: Run): Run {
-  return run.parent ? pageOf(run.parent) : run;
 }

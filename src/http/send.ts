@@ -3,7 +3,7 @@ import { type OutgoingHttpHeaders, OutgoingMessage, ServerResponse } from 'node:
 import { Socket } from 'node:net';
 import type { Request, Response } from 'express';
 import xxhash from 'xxhash-wasm';
-import { lazily } from '../util/once.js';
+import { lazily } from '../util/maps.js';
 import { endEmpty, hasBody } from '../util/response.js';
 import type { Body, Tagger } from '../page/body.js';
 import { cachePolicyOf } from '../page/cache-policy.js';

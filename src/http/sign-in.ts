@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import { isThenable } from '../util/context.js';
 import { BrickpipeError, isRedirect, statusOf, toError } from '../util/errors.js';
-import type { Users } from '../brick/runtime.js';
+import type { Users } from '../brick/visit.js';
 import { hasPassedGuard } from '../handlers/auth.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
 import type { Outcome, SignIn, StateOf } from './request-state.js';

@@ -1,6 +1,6 @@
 import type { Request, RequestHandler, Response } from 'express';
 import { isThenable } from '../util/context.js';
-import { memoized } from '../util/once.js';
+import { memoized } from '../util/maps.js';
 import { guardStep } from '../handlers/auth.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
 import type { Middleware, Route } from './routes/route.js';

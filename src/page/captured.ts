@@ -1,5 +1,5 @@
 import { addTo } from '../util/maps.js';
-import type { Output, Part } from '../brick/output.js';
+import type { Output, Part } from '../brick/model.js';
 import type { Printed } from './markers.js';
 
 /**

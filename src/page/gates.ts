@@ -1,7 +1,6 @@
-import type { Resource } from '../util/resources.js';
-import { addTo, link } from '../util/maps.js';
-import type { Brick, FindBrick } from '../brick/brick.js';
-import type { Runtime } from '../brick/runtime.js';
+import { addTo, link, type Resource } from '../util/maps.js';
+import type { Brick, FindBrick } from '../brick/model.js';
+import type { Runtime } from '../brick/visit.js';
 import type { Reference } from '../engines/html/view.js';
 import { hidesBricks } from './graph.js';
 

@@ -1,20 +1,16 @@
-import type { Resource } from '../util/resources.js';
-import type { Brick, FindBrick } from '../brick/brick.js';
-import type { Runtime } from '../brick/runtime.js';
-import type { View } from '../engines/html/view.js';
+import type { Resource } from '../util/maps.js';
+import type { Brick, FindBrick } from '../brick/model.js';
+import type { Runtime } from '../brick/visit.js';
 
 export function shownBy({ view, fallback }: Brick, find: FindBrick): Brick[] {
   const references = typeof view === 'object' ? view.references.filter(({ kind }) => kind === 'brick') : [];
   return [...references.map(({ name }) => find(name)), ...(fallback ? [fallback] : [])];
 }
 
-/** Whether a view may include or extend bricks that it doesn't spell out. */
-export const namesOthers = (view: View): boolean => view.hidesBricks ?? view.mayFillSlots;
-
 /** Whether it may show others too. The view of a brick made in code is compiled only when it is used. */
 export function hidesBricks(brick: Brick | undefined): boolean {
   const view = brick?.view;
-  return typeof view === 'string' || (view !== undefined && namesOthers(view));
+  return typeof view === 'string' || view?.hidesBricks === true;
 }
 
 /** These, and all that they lead to, once each. */

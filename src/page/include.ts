@@ -1,15 +1,14 @@
 import type { Scope } from '../util/scope.js';
-import type { Brick, Step } from '../brick/brick.js';
-import type { Part } from '../brick/output.js';
+import { isLayout, partOf, UNSEEN } from '../brick/model.js';
+import type { Brick, Call, Manner, Part, Position, Run, Step } from '../brick/model.js';
 import { startBelow, startRun } from '../brick/run-state.js';
-import { type Call, isLayout, type Manner, partOf, type Position, type Run, UNSEEN } from '../brick/run.js';
 import { Straight } from '../brick/straight.js';
 import { screen } from './screen.js';
 
 /** Starts an include or a layout inside `parent`, which ends no sooner than it. Returns what stands in its place in the page. */
 export function include(above: Position, brick: Brick, scope: Scope, call: Call = {}, inPlace = false): Part {
   const manner = inPlace ? IN_PLACE : mannerOf(call);
-  if (brick.straight && !brick.habits.waits && mayGoStraight(above, call))
+  if (brick.habits.goesStraight && mayGoStraight(above, call))
     return new Straight(above, brick, scope, call, manner).start();
   const parent = above.run;
   if (parent.wants.parts && !isLayout(call)) return parent.wants.parts.include(parent, brick, scope, call);

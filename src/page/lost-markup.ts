@@ -1,10 +1,9 @@
 // A view whose source doesn't so much as name some markup can never print it. Whatever might be a use counts as one.
 import { BrickpipeError } from '../util/errors.js';
 import { suggest } from '../util/check.js';
-import { readTextFile } from '../util/disk.js';
+import { readTextFile } from '../util/files.js';
 import type { View } from '../engines/html/view.js';
-import type { Run } from '../brick/run.js';
-import { namesOthers } from './graph.js';
+import type { Run } from '../brick/model.js';
 
 export interface Places {
   block: boolean;
@@ -22,7 +21,7 @@ export const sourceOf = ({ file, partials = [] }: View): string =>
   [...(file ? [file] : []), ...partials].map(readTextFile).join('\n');
 
 export function placesIn(view: View): Places {
-  const isInSight = view.file !== undefined && !view.hidesSource && !namesOthers(view);
+  const isInSight = view.file !== undefined && !view.hidesSource && !view.hidesBricks;
   if (!isInSight) return { block: view.printsBlock !== false, fills: undefined };
   const source = sourceOf(view);
   // In JavaScript, what follows a hyphen is no part of the name.

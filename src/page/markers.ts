@@ -1,7 +1,6 @@
 import { BrickpipeError } from '../util/errors.js';
-import type { Resource } from '../util/resources.js';
-import type { Escaped, Output, Part } from '../brick/output.js';
-import type { Group } from '../brick/run.js';
+import type { Resource } from '../util/maps.js';
+import type { Escaped, Group, Output, Part } from '../brick/model.js';
 import { codeText } from '../engines/text-types.js';
 import { ID_LENGTH, markerFor, randomDigits, readMarker, SECRET, withEntities } from '../engines/html/markers.js';
 

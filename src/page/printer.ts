@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { obtain } from '../util/maps.js';
-import type { Content, Escaped, Output, Part, Placeholder } from '../brick/output.js';
+import type { Content, Escaped, Output, Part, Placeholder } from '../brick/model.js';
 import type { Visit } from '../brick/visit.js';
 import { withoutInstanceMarks } from '../engines/html/marks.js';
 import { escapeBy } from './markers.js';

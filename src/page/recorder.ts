@@ -1,5 +1,5 @@
 import { escapeHtml } from '../util/escape.js';
-import { browserScript } from '../util/packages.js';
+import { browserScript } from '../util/files.js';
 import type { Visit } from '../brick/visit.js';
 import { RECORDER_ASSET } from './assets/tags.js';
 import { nonceOf, type Pieces } from './printer.js';

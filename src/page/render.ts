@@ -1,8 +1,7 @@
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import type { Brick, Step } from '../brick/brick.js';
+import type { Brick, Group, Run, Step } from '../brick/model.js';
 import { startRun } from '../brick/run-state.js';
-import type { Group, Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
 import { isPlainText } from '../engines/text-types.js';
 import { Printer } from './printer.js';

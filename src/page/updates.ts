@@ -1,11 +1,9 @@
-import type { Call, Run } from '../brick/run.js';
-import type { Brick } from '../brick/brick.js';
+import type { Asset, Brick, Call, Output, Part, Placeholder, Run } from '../brick/model.js';
 import type { Context } from '../util/context.js';
-import type { Asset, Output, Part, Placeholder } from '../brick/output.js';
 import type { Task } from '../brick/task.js';
 import type { Visit } from '../brick/visit.js';
 import { BrickpipeError } from '../util/errors.js';
-import type { Resource } from '../util/resources.js';
+import type { Resource } from '../util/maps.js';
 import { suggest } from '../util/check.js';
 import type { Scope } from '../util/scope.js';
 import { MARKERS } from './markers.js';

@@ -4,13 +4,12 @@ import { type Check, HTTP_TOKEN, is, listOf, mapOf, matching, shape, show } from
 import { outsideAnyRequest } from '../util/async-context.js';
 import { type Context, isRecord, isThenable, merge } from '../util/context.js';
 import { BrickpipeError, toError } from '../util/errors.js';
-import { loadDependency } from '../util/packages.js';
-import type { Resource } from '../util/resources.js';
+import { loadDependency } from '../util/files.js';
+import type { Resource } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
 import { keyOf } from '../util/value-key.js';
-import type { Brick } from '../brick/brick.js';
-import type { Runtime } from '../brick/runtime.js';
-import { Visit, type VisitOptions } from '../brick/visit.js';
+import type { Brick } from '../brick/model.js';
+import { type Runtime, Visit, type VisitOptions } from '../brick/visit.js';
 import { withNamedArguments } from '../engines/handlebars/helpers.js';
 import { watchRequest } from './request-reads.js';
 

@@ -5,7 +5,7 @@ import { type Context, isPlainData, isRecord, isThenable } from '../util/context
 import { attempt, BrickpipeError, refuse } from '../util/errors.js';
 import { parseExpression } from '../util/javascript.js';
 import type { BatchHandler } from '../handlers/batch.js';
-import type { Brick as InnerBrick } from '../brick/brick.js';
+import type { Brick as InnerBrick } from '../brick/model.js';
 import { GUARD } from '../handlers/auth.js';
 import type { DataHandler, Source } from '../handlers/data.js';
 import { reportLate } from '../brick/failure.js';

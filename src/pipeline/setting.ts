@@ -4,10 +4,9 @@ import { assertValid, is, suggest } from '../util/check.js';
 import { BrickpipeError, refuse } from '../util/errors.js';
 import { DEFAULT_LIMITS } from '../util/limits.js';
 import { createLog } from '../util/logger.js';
-import { onceEach } from '../util/once.js';
-import { Resources } from '../util/resources.js';
+import { onceEach, Resources } from '../util/maps.js';
 import { EMPTY } from '../util/scope.js';
-import type { Runtime } from '../brick/runtime.js';
+import type { Runtime } from '../brick/visit.js';
 import { Templates } from '../engines/templates.js';
 import { codeBricks, innerOf } from './create.js';
 

@@ -1,6 +1,6 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import type { Site } from '../http/types.js';
-import type { Runtime } from '../brick/runtime.js';
+import type { Runtime } from '../brick/visit.js';
 import { CACHE } from '../cache/step.js';
 import { attachCdn } from '../http/cdn/index.js';
 import { Dispatcher } from '../http/dispatch.js';
@@ -18,8 +18,7 @@ import { openStore, type OpenStore } from '../cache/store/store.js';
 import { Tracing } from '../brick/trace/index.js';
 import { nameServerSpan } from '../brick/trace/spans.js';
 import { type Context, withGetters } from '../util/context.js';
-import { onceEach } from '../util/once.js';
-import { Resources } from '../util/resources.js';
+import { onceEach, Resources } from '../util/maps.js';
 import { users } from '../http/sign-in.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
 import { assertValid, is } from '../util/check.js';

@@ -1,9 +1,9 @@
 import path from 'node:path';
 import { BrickpipeError } from '../util/errors.js';
-import { readSource } from '../util/disk.js';
+import { readSource } from '../util/files.js';
 import { HTML_TYPE } from '../util/response.js';
 import { suggest } from '../util/check.js';
-import type { Brick, FindBrick } from '../brick/brick.js';
+import type { Brick, FindBrick } from '../brick/model.js';
 import { defineBrick } from '../pipeline/define/brick.js';
 import { STAND_IN_CLASS } from '../engines/html/marks.js';
 import type { Reference, View } from '../engines/html/view.js';

@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { isRecord } from '../util/context.js';
-import { readTextFile } from '../util/disk.js';
+import { projectOf, readTextFile } from '../util/files.js';
 import { attempt, BrickpipeError, refuse, toError } from '../util/errors.js';
-import { projectOf } from '../util/packages.js';
 import { importModule } from './loader/index.js';
 import { type Settings, toSettings } from './options.js';
 

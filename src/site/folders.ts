@@ -1,7 +1,7 @@
 import { isModuleNamespaceObject } from 'node:util/types';
 import { faultsIn } from '../util/check.js';
 import { type Context, isPlainData, isRecord, pick } from '../util/context.js';
-import { isFolder } from '../util/disk.js';
+import { isFolder } from '../util/files.js';
 import { BrickpipeError } from '../util/errors.js';
 import { type Mistakes, shortPath } from '../util/mistakes.js';
 import { DATA_CHECKS } from '../pipeline/define/features.js';

@@ -1,11 +1,10 @@
 import { type Dirent, readdirSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import { isFolder, statOf } from '../util/disk.js';
+import { isFolder, loadDependency, statOf } from '../util/files.js';
 import { BrickpipeError, type ErrorCode } from '../util/errors.js';
 import type { Mistakes } from '../util/mistakes.js';
 import type { Templates } from '../engines/templates.js';
-import { loadDependency } from '../util/packages.js';
 import type { Settings } from './options.js';
 
 const MODULE = /^\.[cm]?[jt]s$/;

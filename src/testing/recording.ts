@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { types } from 'node:util';
-import type { Brick, Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
+import type { Brick, Run, Step } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import { isStandIn, Timeline, type Timing } from '../brick/trace/timeline.js';
 import type { Source } from '../handlers/data.js';
@@ -11,7 +10,7 @@ import type { Blueprint } from '../site/read.js';
 import { suggest } from '../util/check.js';
 import { isThenable } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import { memoized } from '../util/once.js';
+import { memoized } from '../util/maps.js';
 
 /** Follows the bricks of one request, and puts its stubs in place. */
 export class Recording extends Timeline {

@@ -1,5 +1,5 @@
 import type { NextFunction, RequestHandler as Handler } from 'express';
-import type { Run, Wants } from '../brick/run.js';
+import type { Run, Wants } from '../brick/model.js';
 import { type Page, Reply, type ReplySetup } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
 import { urlBuilder } from '../http/routes/url.js';

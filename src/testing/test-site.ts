@@ -2,7 +2,7 @@ import { assertValid, type Check, type Checks, either, is, shape } from '../util
 import type { Context } from '../util/context.js';
 import { loadSettings } from '../site/config.js';
 import { type SiteOptions, toSettings } from '../site/options.js';
-import type { Status } from '../brick/run.js';
+import type { Status } from '../brick/model.js';
 import type { BrickName, OfBrick } from '../engines/brick-types.js';
 import type { DataContext } from '../handlers/data.js';
 import type { Site } from '../http/types.js';

@@ -3,7 +3,7 @@ import type { BrickName } from '../engines/brick-types.js';
 import { assertValid, is } from '../util/check.js';
 import type { Context } from '../util/context.js';
 import { refuse } from '../util/errors.js';
-import { loadDependency } from '../util/packages.js';
+import { loadDependency } from '../util/files.js';
 import { joinUrl, parseUrl } from '../util/url.js';
 import type { Harness } from './harness.js';
 import type { CallOptions, FetchOptions, Stubs } from './test-site.js';

@@ -1,7 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Request, Response } from 'express';
-import type { Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
+import type { Run, Step } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import { handlerStep } from '../handlers/handler.js';
 import { API, withoutViews } from '../handlers/results.js';

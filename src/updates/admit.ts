@@ -1,9 +1,7 @@
 import type { NextFunction, Request, Response } from 'express';
-import type { Brick, Step } from '../brick/brick.js';
-import { DATA, type Run, UNSEEN } from '../brick/run.js';
-import type { Runtime } from '../brick/runtime.js';
+import { type Brick, DATA, type Run, type Step, UNSEEN } from '../brick/model.js';
+import type { Runtime, Visit } from '../brick/visit.js';
 import type { Task } from '../brick/task.js';
-import type { Visit } from '../brick/visit.js';
 import { missing } from '../http/dispatch.js';
 import { runAlone } from '../http/guards/auth.js';
 import type { ReplySetup } from '../http/reply.js';

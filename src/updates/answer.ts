@@ -1,7 +1,6 @@
 import type { NextFunction } from 'express';
 import onHeaders from 'on-headers';
-import type { Step } from '../brick/brick.js';
-import type { Part } from '../brick/output.js';
+import type { Part, Step } from '../brick/model.js';
 import type { Visit } from '../brick/visit.js';
 import { renewCopies } from '../cache/step.js';
 import { missing } from '../http/dispatch.js';
@@ -13,7 +12,7 @@ import { textOf } from '../http/session.js';
 import { keepFlash } from '../page/screen.js';
 import { defineBrick } from '../pipeline/define/brick.js';
 import { BrickpipeError } from '../util/errors.js';
-import { lazily } from '../util/once.js';
+import { lazily } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
 import { actionStep, type Outcome, refusal, sendResult } from './action.js';
 import { idOf, kindOf } from './address.js';

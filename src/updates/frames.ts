@@ -1,7 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Part } from '../brick/output.js';
+import type { Part, Run } from '../brick/model.js';
 import { startRun } from '../brick/run-state.js';
-import type { Run } from '../brick/run.js';
 import type { Visit } from '../brick/visit.js';
 import { formatEvent } from '../events/events.js';
 import { isReading } from '../http/in-flight.js';

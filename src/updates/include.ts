@@ -1,8 +1,6 @@
-import type { Brick } from '../brick/brick.js';
-import type { Part } from '../brick/output.js';
-import { type Call, isLayout, type Run } from '../brick/run.js';
+import { type Brick, type Call, isLayout, type Part, rootOf, type Run } from '../brick/model.js';
 import { SECRET } from '../engines/html/markers.js';
-import { namesOthers, shownBy, trait } from '../page/graph.js';
+import { shownBy, trait } from '../page/graph.js';
 import { startBelow } from '../brick/run-state.js';
 import { IN_PLACE, includeWith, startInclude } from '../page/include.js';
 import { isInside } from '../page/screen.js';
@@ -73,11 +71,9 @@ export const place: Updates['place'] = (parent, brick, scope, given, sender, inP
 
 /** Whether a page may have an action, and so be loaded again. */
 const mayAct = trait(
-  ({ options, view }) => options.actions !== undefined || (typeof view === 'object' && namesOthers(view)),
+  ({ options, view }) => options.actions !== undefined || (typeof view === 'object' && view.hidesBricks === true),
   shownBy,
 );
-
-const rootOf = (run: Run): Run => (run.parent ? rootOf(run.parent) : run);
 
 /** Such a brick is never fetched alone. Its marks only let an update leave it as it is until its new HTML comes. */
 function placeDeferred(parent: Run, brick: Brick, scope: Scope, call: Call, sender: Sender): Part | undefined {

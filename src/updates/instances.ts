@@ -1,5 +1,4 @@
-import type { Brick, Step } from '../brick/brick.js';
-import type { Run } from '../brick/run.js';
+import type { Brick, Run, Step } from '../brick/model.js';
 import type { Visit } from '../brick/visit.js';
 import type { EventWriter } from '../events/events.js';
 import { NOT_PROPS } from '../handlers/props.js';
@@ -8,7 +7,7 @@ import { SCRIPT, updatesOf } from '../page/updates.js';
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import { escapeHtml } from '../util/escape.js';
-import type { Resource } from '../util/resources.js';
+import type { Resource } from '../util/maps.js';
 import { type Address, idOf, kindOf, propsOf, tokensOf } from './address.js';
 import type { SentForm } from './form.js';
 import type { UpdatingSite } from './index.js';

@@ -1,14 +1,13 @@
-import type { Brick } from '../brick/brick.js';
+import type { Brick } from '../brick/model.js';
 import type { Reference, View } from '../engines/html/view.js';
 import type { LoadedSite } from '../handlers/feature.js';
 import type { DeclaredActions } from '../http/routes/actions.js';
 import type { Assets } from '../page/assets/index.js';
 import { sourceOf } from '../page/lost-markup.js';
 import { SCRIPT, unknownAction, updatesAlone } from '../page/updates.js';
-import { readTextFile } from '../util/disk.js';
+import { browserScript, readTextFile } from '../util/files.js';
 import { SHORTEST_SECRET } from '../util/limits.js';
 import type { Mistakes } from '../util/mistakes.js';
-import { browserScript } from '../util/packages.js';
 import { FORM_IS_TAKEN } from './form.js';
 import { madeUpSecret, Signer } from './signer.js';
 

@@ -1,5 +1,4 @@
-import type { Escaped, Output, Part, Placeholder } from '../brick/output.js';
-import type { Run } from '../brick/run.js';
+import type { Escaped, Output, Part, Placeholder, Run } from '../brick/model.js';
 import type { Visit } from '../brick/visit.js';
 import { completeLink } from '../page/body.js';
 import { nonceOf, Printer } from '../page/printer.js';

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Request, Response } from 'express';
-import { isLayout, type Run } from '../brick/run.js';
+import { isLayout, type Run } from '../brick/model.js';
 import { isReading } from '../http/in-flight.js';
 import { matchRoute, pathOf, showsPage } from '../http/match.js';
 import type { Route } from '../http/routes/route.js';

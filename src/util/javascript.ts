@@ -1,5 +1,5 @@
 import type * as Oxc from 'oxc-parser';
-import { loadDependency } from './packages.js';
+import { loadDependency } from './files.js';
 
 export const parser = (): typeof Oxc => loadDependency('oxc-parser');
 

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { BrickpipeError, type ErrorCode, toError } from './errors.js';
 import type { Log } from './logger.js';
-import { onceEach } from './once.js';
+import { onceEach } from './maps.js';
 
 /** Gathers what is wrong with a site, so that all of it can be told at once. */
 export class Mistakes {

@@ -1,7 +1,7 @@
 import type * as Otel from '@opentelemetry/api';
-import type { Resource } from '../../util/resources.js';
-import type { Run } from '../run.js';
-import type { Runtime } from '../runtime.js';
+import type { Resource } from '../../util/maps.js';
+import type { Run } from '../model.js';
+import type { Runtime } from '../visit.js';
 import { errorTypeOf, registered } from './spans.js';
 import { isStandIn, Timeline } from './timeline.js';
 

@@ -3,10 +3,10 @@ import type { Request, Response } from 'express';
 import { BrickpipeError, statusOf, toError } from '../../util/errors.js';
 import { decode } from '../../util/escape.js';
 import type { Log } from '../../util/logger.js';
-import { lazily } from '../../util/once.js';
-import { loadPeer } from '../../util/packages.js';
-import type { Run } from '../run.js';
-import type { Tracer } from '../runtime.js';
+import { lazily } from '../../util/maps.js';
+import { loadPeer } from '../../util/files.js';
+import type { Run } from '../model.js';
+import type { Tracer } from '../visit.js';
 import { isStandIn, missBehind, roleOf } from './timeline.js';
 
 /** A span for each brick, for as long as an SDK is registered. */

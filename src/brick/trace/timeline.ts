@@ -1,6 +1,5 @@
-import type { Brick, Step, Steps, Use } from '../brick.js';
-import { isLayout, type Run } from '../run.js';
-import type { Tracer } from '../runtime.js';
+import { type Brick, isLayout, type Run, type Step, type Steps, type Use } from '../model.js';
+import type { Tracer } from '../visit.js';
 
 /** One running of a brick. Its times are in ms from the start of its timeline. */
 export interface Timing {

@@ -3,7 +3,7 @@ import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import { assertValid, is } from '../../util/check.js';
 import { isRecord } from '../../util/context.js';
 import { BrickpipeError, refuse } from '../../util/errors.js';
-import { loadPeer } from '../../util/packages.js';
+import { loadPeer } from '../../util/files.js';
 import { type Names, namesUnder } from './format.js';
 
 export interface Setup {

@@ -1,6 +1,6 @@
 import { attempt } from '../../util/errors.js';
 import type { Log } from '../../util/logger.js';
-import { onceEach } from '../../util/once.js';
+import { onceEach } from '../../util/maps.js';
 import { allIn, merged, type Tags } from '../../handlers/tags.js';
 import type { Copy } from '../copy.js';
 import { Memory } from './memory.js';

@@ -1,6 +1,6 @@
 import type { LRUCache } from 'lru-cache';
 import { link, unlink } from '../../util/maps.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency } from '../../util/files.js';
 import type { Tags } from '../../handlers/tags.js';
 import type { Copy } from '../copy.js';
 

@@ -10,7 +10,7 @@ import { fileURLToPath } from 'node:url';
 import type * as Esbuild from 'esbuild';
 import type { Request, Response } from 'express';
 import { BrickpipeError, isUsersFile, statusOf, toError } from '../../util/errors.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency } from '../../util/files.js';
 import { wantsJson } from '../../http/error-page.js';
 import { assemble, type Assembly } from '../../site/assemble.js';
 import { OwnServers, withoutDrain } from '../../site/lifetime.js';

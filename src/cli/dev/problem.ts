@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import path from 'node:path';
 import { attempt, BrickpipeError, framesOf, isUsersFile, toError } from '../../util/errors.js';
 import { shortPath } from '../../util/mistakes.js';
-import { readTextFile } from '../../util/disk.js';
+import { readTextFile } from '../../util/files.js';
 import { documentOf, type Html, isLocal, markup, sendPage } from './html.js';
 
 /** A mistake as plain data, which can pass between processes. */

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import onHeaders from 'on-headers';
-import { browserScript } from '../../util/packages.js';
+import { browserScript } from '../../util/files.js';
 import { markup } from './html.js';
 
 const SCRIPT_PATH = '/_bricks/reload.js';

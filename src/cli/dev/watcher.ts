@@ -3,7 +3,7 @@ import { readFileSync, type Stats } from 'node:fs';
 import path from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import { attempt, toError } from '../../util/errors.js';
-import { upFrom } from '../../util/packages.js';
+import { upFrom } from '../../util/files.js';
 
 /** Code needs a new process; a template or a style, a new site in the same one; a public file, only the browser. */
 const NEEDS = ['restart', 'rebuild', 'refresh'] as const;

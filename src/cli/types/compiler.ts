@@ -5,7 +5,7 @@ import path from 'node:path';
 import { createFilesMatcher, getTsconfig, type TsConfigJson, type TsConfigResult } from 'get-tsconfig';
 import { attempt, BrickpipeError } from '../../util/errors.js';
 import { walk } from '../../site/scan.js';
-import { projectOf } from '../../util/packages.js';
+import { projectOf } from '../../util/files.js';
 import { cacheOf, update } from './copies.js';
 
 /** `offset` is its place in the code that was given, or else -1. `lines` are the message, and then its reasons. */

@@ -6,7 +6,7 @@ import path from 'node:path';
 import type * as Oxc from 'oxc-parser';
 import { attempt, BrickpipeError, toError } from '../../util/errors.js';
 import { type Edit, edited, parentsIn, parser } from '../../util/javascript.js';
-import { projectOf } from '../../util/packages.js';
+import { projectOf } from '../../util/files.js';
 
 type Handler = Oxc.Function | Oxc.ArrowFunctionExpression;
 

@@ -3,12 +3,12 @@ import path from 'node:path';
 import { isSchema } from '../../util/check.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { link } from '../../util/maps.js';
-import type { Brick } from '../../brick/brick.js';
+import type { Brick } from '../../brick/model.js';
 import { isList, type Props } from '../../handlers/props.js';
 import type { Route } from '../../http/routes/route.js';
 import type { LoadedBrick } from '../../site/catalogue.js';
 import type { Blueprint } from '../../site/read.js';
-import { PACKAGE_FOLDER } from '../../util/packages.js';
+import { PACKAGE_FOLDER } from '../../util/files.js';
 import { copyConfig, copyHandlers, specifier, update } from './copies.js';
 
 const MARK = '// Written by `brickpipe check` and `brickpipe dev`.';

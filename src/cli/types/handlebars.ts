@@ -1,6 +1,5 @@
 import path from 'node:path';
-import { readTextFile } from '../../util/disk.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency, readTextFile } from '../../util/files.js';
 import { DEFAULT_HELPERS, Registered } from '../../engines/handlebars/helpers.js';
 import { BUILT_IN, calleeOf, hasArguments, isScoped, isWord, PAGE_CALLS } from '../../engines/handlebars/syntax.js';
 import type { Block, Call, Environment, Expression, PartialCall } from '../../engines/handlebars/syntax.js';

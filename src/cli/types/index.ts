@@ -3,7 +3,7 @@
 import path from 'node:path';
 import { addTo } from '../../util/maps.js';
 import type { Blueprint } from '../../site/read.js';
-import { PACKAGE_FOLDER } from '../../util/packages.js';
+import { PACKAGE_FOLDER } from '../../util/files.js';
 import { compile, readProject } from './compiler.js';
 import { COMPUTED_LOCALS, localsIn, quote, union } from './declarations.js';
 import { fromHandlebars } from './handlebars.js';

@@ -1,5 +1,5 @@
 import type * as Oxc from 'oxc-parser';
-import { readTextFile } from '../../util/disk.js';
+import { readTextFile } from '../../util/files.js';
 import { attempt } from '../../util/errors.js';
 import { type Edit, edited, parentsIn, parseScript } from '../../util/javascript.js';
 import { PAGE_FUNCTIONS } from '../../engines/code/page-functions.js';

@@ -1,5 +1,5 @@
 import { isTypoOf, suggest } from '../../util/check.js';
-import { readTextFile } from '../../util/disk.js';
+import { readTextFile } from '../../util/files.js';
 import { parentsIn, parseScript } from '../../util/javascript.js';
 import { obtain } from '../../util/maps.js';
 import { Mistakes } from '../../util/mistakes.js';

@@ -1,12 +1,10 @@
 import { existsSync } from 'node:fs';
 import { type Context, merge, withGetters } from '../../util/context.js';
-import { readTextFile } from '../../util/disk.js';
+import { loadPeer, readTextFile } from '../../util/files.js';
 import { attempt, toError } from '../../util/errors.js';
-import { loadPeer } from '../../util/packages.js';
 import { watchOf } from '../../util/watch.js';
 import type { ViewHost } from '../html/view.js';
-import { type Compiler, type EngineSetup, mistake } from '../engine.js';
-import { Outline } from '../outline.js';
+import { type Compiler, type EngineSetup, mistake, Outline } from '../engine.js';
 import { functionsOf } from './page-functions.js';
 import { callName, type Template, templateOf } from './run.js';
 import { addScript, readScript, type Script } from './script.js';

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import path from 'node:path';
 import type { Context } from '../../util/context.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency } from '../../util/files.js';
 import { type Watch, watchOf } from '../../util/watch.js';
 import type { Compiler, EngineSetup, Helper } from '../engine.js';
 import { asValue, functionsOf } from './page-functions.js';

@@ -1,12 +1,10 @@
 import path from 'node:path';
 import type { Context } from '../../util/context.js';
 import { attempt, toError } from '../../util/errors.js';
-import { loadPeer } from '../../util/packages.js';
-import { readTextFile } from '../../util/disk.js';
+import { loadPeer, readTextFile } from '../../util/files.js';
 import { unwatched, watchOf } from '../../util/watch.js';
 import { blind, readable, readsText, watched } from '../html/markers.js';
-import { type Compiler, type EngineSetup, filterMistakes, localFilter, mistake, throwAll } from '../engine.js';
-import { Outline } from '../outline.js';
+import { type Compiler, type EngineSetup, filterMistakes, localFilter, mistake, Outline, throwAll } from '../engine.js';
 import { during, rendering } from '../rendering.js';
 import { asValue, functionsOf, type NamedCall } from './page-functions.js';
 import { addScript, type Script } from './script.js';

@@ -1,8 +1,7 @@
 import { type Context, isRecord } from '../../util/context.js';
 import { watched } from '../html/markers.js';
 import type { IncludeExtras, ViewHost } from '../html/view.js';
-import { clash, type EngineSetup, type Helper, throwAll } from '../engine.js';
-import type { Call, Kind, Outline } from '../outline.js';
+import { type Call, clash, type EngineSetup, type Helper, type Kind, type Outline, throwAll } from '../engine.js';
 
 export type Maker = (host: ViewHost) => Helper;
 export type Functions = ReadonlyMap<string, Maker>;

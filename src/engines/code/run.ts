@@ -1,5 +1,5 @@
 import type { Context } from '../../util/context.js';
-import { lazily } from '../../util/once.js';
+import { lazily } from '../../util/maps.js';
 import { pickerOf, type Scope } from '../../util/scope.js';
 import { watchOf } from '../../util/watch.js';
 import { readable } from '../html/markers.js';

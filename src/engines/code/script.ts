@@ -1,10 +1,9 @@
 import type * as Oxc from 'oxc-parser';
 import { toError } from '../../util/errors.js';
 import { type Edit, edited, parentsIn, parser, parseScript } from '../../util/javascript.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency } from '../../util/files.js';
 import { readsText } from '../html/markers.js';
-import { type EngineSetup, mistake, type Place } from '../engine.js';
-import type { Outline } from '../outline.js';
+import { type EngineSetup, mistake, type Outline, type Place } from '../engine.js';
 import { addCalls, type NamedCall } from './page-functions.js';
 
 interface Scope {

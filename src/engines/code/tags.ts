@@ -1,7 +1,6 @@
 // What a template asks of its locals, for an engine whose parser is out of reach.
 import { parseExpression } from '../../util/javascript.js';
-import { type EngineSetup, lineAt } from '../engine.js';
-import { Outline } from '../outline.js';
+import { type EngineSetup, lineAt, Outline } from '../engine.js';
 import { addCalls, type NamedCall } from './page-functions.js';
 import { argumentsOf } from './script.js';
 

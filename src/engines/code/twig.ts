@@ -1,7 +1,6 @@
 import { type Context, isPlainData } from '../../util/context.js';
 import { toError } from '../../util/errors.js';
-import { loadPeer } from '../../util/packages.js';
-import { readTextFile } from '../../util/disk.js';
+import { loadPeer, readTextFile } from '../../util/files.js';
 import { unwatched, watchOf } from '../../util/watch.js';
 import { holdsMarker, refuseToRead, watched } from '../html/markers.js';
 import { type Compiler, type EngineSetup, localFilter, mistake } from '../engine.js';

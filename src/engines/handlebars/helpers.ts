@@ -1,7 +1,7 @@
 import path from 'node:path';
 import type { HelperOptions } from 'handlebars';
 import { type Context, isRecord } from '../../util/context.js';
-import { loadDependency, loadedFrom, placesOf } from '../../util/packages.js';
+import { loadDependency, loadedFrom, placesOf } from '../../util/files.js';
 import { suggest } from '../../util/check.js';
 import { watched } from '../html/markers.js';
 import { type EngineSetup, type Helper, mistake } from '../engine.js';

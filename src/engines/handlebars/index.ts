@@ -1,5 +1,5 @@
 import { BrickpipeError, toError } from '../../util/errors.js';
-import { loadDependency, loadedFrom, placesOf } from '../../util/packages.js';
+import { loadDependency, loadedFrom, placesOf } from '../../util/files.js';
 import type { View } from '../html/view.js';
 import { type Compiler, type EngineSetup, mistake } from '../engine.js';
 import { canPrint, createCompiler } from './compile.js';

@@ -3,7 +3,7 @@ import { watchOf } from '../../util/watch.js';
 import { inAttribute } from '../html/markers.js';
 import type { ViewHost } from '../html/view.js';
 import { mistake } from '../engine.js';
-import { fill, wrapped } from '../wraps.js';
+import { fill, wrapped } from '../rendering.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
 import type { Runtime } from './runtime.js';
 import { type Environment, PAGE_CALLS, reserved } from './syntax.js';

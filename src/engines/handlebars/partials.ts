@@ -1,10 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import type { Context } from '../../util/context.js';
-import { isFile, readTextFile } from '../../util/disk.js';
+import { isFile, readTextFile } from '../../util/files.js';
 import { attempt } from '../../util/errors.js';
-import { type EngineSetup, leadsDown, mistake, type Place } from '../engine.js';
-import { Outline } from '../outline.js';
+import { type EngineSetup, leadsDown, mistake, Outline, type Place } from '../engine.js';
 import type { Registered } from './helpers.js';
 import type { Template } from './read.js';
 import type { Render } from './runtime.js';

@@ -1,7 +1,6 @@
 import type { BrickpipeError } from '../../util/errors.js';
 import { endsBetweenTags, endsInScript, Trail } from '../html/markup.js';
-import { clash, type EngineSetup, mistake, throwAll } from '../engine.js';
-import type { Call as PageUse, Kind } from '../outline.js';
+import { type Call as PageUse, clash, type EngineSetup, type Kind, mistake, throwAll } from '../engine.js';
 import { DEFAULT_HELPERS, type Registered } from './helpers.js';
 import { withHelpers } from './inline.js';
 import { type AssetsPlace, includeName } from './page-helpers.js';

@@ -1,5 +1,5 @@
 import type Handlebars from 'handlebars';
-import type { Kind } from '../outline.js';
+import type { Kind } from '../engine.js';
 
 export type Environment = typeof Handlebars;
 

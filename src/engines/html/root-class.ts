@@ -1,5 +1,5 @@
 import { type Edit, edited } from '../../util/javascript.js';
-import { memoized } from '../../util/once.js';
+import { memoized } from '../../util/maps.js';
 import { nextAttribute, nextToken, pastName, pastTag } from './markup.js';
 
 /** Elements that are never seen, and so are not what a style or script means by the brick's root. */

@@ -86,7 +86,7 @@ export interface View {
   references: Reference[];
   /** True when it calls `contentFor`, or might through a partial or a brick whose name is computed. */
   mayFillSlots: boolean;
-  /** It may include or extend a brick that `references` lack. Default: `mayFillSlots`. */
+  /** It may include or extend a brick that `references` lack. */
   hidesBricks?: boolean;
   /** False only where it is certain that the template never prints `block`. */
   printsBlock?: boolean;

@@ -1,13 +1,12 @@
 // What can be told of a TSX view without running it.
 import path from 'node:path';
 import type * as Oxc from 'oxc-parser';
-import { isFile, readTextFile } from '../../util/disk.js';
+import { isFile, readTextFile } from '../../util/files.js';
 import { parentsIn, parser } from '../../util/javascript.js';
-import { memoized } from '../../util/once.js';
+import { memoized } from '../../util/maps.js';
 import { scopesOf } from '../code/script.js';
 import { canBeRoot } from '../html/root-class.js';
-import { lineAt } from '../engine.js';
-import { type Kind, Outline } from '../outline.js';
+import { type Kind, lineAt, Outline } from '../engine.js';
 
 type Node = Oxc.Node | null | undefined;
 

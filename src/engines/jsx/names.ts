@@ -1,4 +1,4 @@
-import { memoized } from '../../util/once.js';
+import { memoized } from '../../util/maps.js';
 import { Fixed } from '../../util/tape.js';
 import { mistake } from '../engine.js';
 

@@ -1,12 +1,10 @@
 import path from 'node:path';
 import type * as LiquidJs from 'liquidjs';
 import { getterValue, isGetter } from '../../util/context.js';
-import { readTextFile } from '../../util/disk.js';
+import { loadPeer, readTextFile } from '../../util/files.js';
 import { BrickpipeError, toError } from '../../util/errors.js';
-import { loadPeer } from '../../util/packages.js';
 import { blind, readable, watched } from '../html/markers.js';
-import { type Compiler, type EngineSetup, mistake } from '../engine.js';
-import { Outline } from '../outline.js';
+import { type Compiler, type EngineSetup, mistake, Outline } from '../engine.js';
 import { during, rendering } from '../rendering.js';
 import { blockParser, layoutFinder, layoutTag } from './layouts.js';
 import { preparer } from './prepare.js';

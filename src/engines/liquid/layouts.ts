@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import type * as LiquidJs from 'liquidjs';
 import type { Context } from '../../util/context.js';
-import { readTextFile } from '../../util/disk.js';
+import { readTextFile } from '../../util/files.js';
 import { attempt } from '../../util/errors.js';
 import { type EngineSetup, leadsDown } from '../engine.js';
 import { rendering } from '../rendering.js';

@@ -4,9 +4,8 @@ import { type Context, isRecord } from '../../util/context.js';
 import { escapeHtml } from '../../util/escape.js';
 import { inAttribute } from '../html/markers.js';
 import type { ViewHost } from '../html/view.js';
-import type { Call, Kind, Outline } from '../outline.js';
-import { rendering } from '../rendering.js';
-import { fill, wrapped } from '../wraps.js';
+import type { Call, Kind, Outline } from '../engine.js';
+import { fill, rendering, wrapped } from '../rendering.js';
 
 export type Library = typeof LiquidJs;
 export type Steps<Result> = Generator<unknown, Result, never>;

@@ -1,5 +1,5 @@
 import { escaping } from '../../util/escape.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency } from '../../util/files.js';
 import { Fixed, tape } from '../../util/tape.js';
 import { MIXIN } from '../code/page-functions.js';
 import type { ViewHost } from '../html/view.js';

@@ -2,7 +2,7 @@ import { constants } from 'node:buffer';
 import { STATUS_CODES } from 'node:http';
 import zlib from 'node:zlib';
 import type { Response } from 'express';
-import { decodeText } from '../../util/disk.js';
+import { decodeText } from '../../util/files.js';
 import { BrickpipeError } from '../../util/errors.js';
 import { escapeHtml } from '../../util/escape.js';
 import { brickPathOf } from '../../brick/failure.js';

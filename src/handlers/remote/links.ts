@@ -1,5 +1,5 @@
 import { escapeHtml } from '../../util/escape.js';
-import type { Asset } from '../../brick/output.js';
+import type { Asset } from '../../brick/model.js';
 
 type Link = { target: string; params: Map<string, string> };
 

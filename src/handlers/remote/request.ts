@@ -3,9 +3,9 @@ import { unescape } from 'node:querystring';
 import { HTTP_TOKEN } from '../../util/check.js';
 import { isRecord } from '../../util/context.js';
 import { BrickpipeError } from '../../util/errors.js';
-import { loadDependency } from '../../util/packages.js';
-import type { Resource } from '../../util/resources.js';
-import type { Run } from '../../brick/run.js';
+import { loadDependency } from '../../util/files.js';
+import type { Resource } from '../../util/maps.js';
+import type { Run } from '../../brick/model.js';
 import { requestOf } from '../request.js';
 
 export type Headers = Record<string, string | string[] | undefined>;

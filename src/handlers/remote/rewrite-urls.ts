@@ -1,6 +1,6 @@
 import { escapeHtml } from '../../util/escape.js';
 import { edited } from '../../util/javascript.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency } from '../../util/files.js';
 import { type Attribute, nextAttribute, nextToken, pastName, pastTag } from '../../engines/html/markup.js';
 
 /** A URL runs to the next space, and may hold commas. Unless it ends in one, descriptors follow up to the next. */

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { RequestHandler, Response } from 'express';
 import { type Check, is, matching, shape } from '../../util/check.js';
 import { escapeAll } from '../../util/escape.js';
-import { lazily } from '../../util/once.js';
+import { lazily } from '../../util/maps.js';
 import { isReading } from '../in-flight.js';
 import type { ReplySetup } from '../reply.js';
 import type { Route } from '../routes/route.js';

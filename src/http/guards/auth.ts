@@ -1,8 +1,7 @@
 import type { Request, Response } from 'express';
 import { obtain } from '../../util/maps.js';
-import type { Brick, Step } from '../../brick/brick.js';
+import { type Brick, type Run, type Step, UNSEEN } from '../../brick/model.js';
 import { startRun } from '../../brick/run-state.js';
-import { type Run, UNSEEN } from '../../brick/run.js';
 import type { Visit, VisitHooks } from '../../brick/visit.js';
 import { forbidden, forgetVerdicts } from '../../handlers/auth.js';
 import { answerChecks } from '../../handlers/response.js';

@@ -4,8 +4,7 @@ import express, { type Request, type RequestHandler, type Response } from 'expre
 import type Multer from 'multer';
 import { type Context, pick } from '../../util/context.js';
 import { attempt, BrickpipeError, toError } from '../../util/errors.js';
-import { loadDependency } from '../../util/packages.js';
-import { decodeText } from '../../util/disk.js';
+import { decodeText, loadDependency } from '../../util/files.js';
 import type { UploadedFile } from '../types.js';
 import { type Field, nestFields, renest } from './fields.js';
 

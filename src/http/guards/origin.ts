@@ -1,5 +1,5 @@
 import type { Request, RequestHandler } from 'express';
-import type { Runtime } from '../../brick/runtime.js';
+import type { Runtime } from '../../brick/visit.js';
 import { type Check, listOf } from '../../util/check.js';
 import { BrickpipeError } from '../../util/errors.js';
 

@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { faultsIn } from '../../util/check.js';
 import type { Context } from '../../util/context.js';
 import type { Mistakes } from '../../util/mistakes.js';
-import type { Brick } from '../../brick/brick.js';
+import type { Brick } from '../../brick/model.js';
 import type { BodyOptions } from '../guards/body.js';
 import type { Action } from '../types.js';
 import { ACTION, badRoute, type RouterModule, settingFor } from './router-module.js';

@@ -2,7 +2,7 @@ import { METHODS } from 'node:http';
 import { faultsIn, suggest } from '../../util/check.js';
 import type { Mistakes } from '../../util/mistakes.js';
 import { addTo } from '../../util/maps.js';
-import type { Brick } from '../../brick/brick.js';
+import type { Brick } from '../../brick/model.js';
 import { defineBrick } from '../../pipeline/define/brick.js';
 import { actionsWithUrls } from './actions.js';
 import { type Declaration, isPrivate, type RouteDefaults, toRoutes } from './record.js';

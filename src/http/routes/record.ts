@@ -1,7 +1,7 @@
 import { suggest, toBytes } from '../../util/check.js';
 import type { Limits } from '../../util/limits.js';
 import { shortPath } from '../../util/mistakes.js';
-import type { Brick } from '../../brick/brick.js';
+import type { Brick } from '../../brick/model.js';
 import { handlerStep, type RouterHandler } from '../../handlers/handler.js';
 import type { BodyOptions } from '../guards/body.js';
 import { compilePattern } from './pattern.js';

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Size } from '../../util/check.js';
-import type { Brick, Steps } from '../../brick/brick.js';
+import type { Brick, Steps } from '../../brick/model.js';
 import type { BrickName } from '../../engines/brick-types.js';
 import type { Context } from '../../util/context.js';
 import type { BodyOptions } from '../guards/body.js';

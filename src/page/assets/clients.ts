@@ -1,8 +1,8 @@
 import { realpathSync } from 'node:fs';
 import path from 'node:path';
 import type { ImportKind, PluginBuild } from 'esbuild';
-import { memoized } from '../../util/once.js';
-import { browserScript } from '../../util/packages.js';
+import { memoized } from '../../util/maps.js';
+import { browserScript } from '../../util/files.js';
 import { reachable } from '../graph.js';
 import type { Bundler, Outputs } from './bundler.js';
 import { digestOf, safeStem } from './files.js';

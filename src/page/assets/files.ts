@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import type { Request, RequestHandler, Response } from 'express';
 import type { View } from '../../engines/html/view.js';
-import { isFile } from '../../util/disk.js';
+import { isFile } from '../../util/files.js';
 import { BrickpipeError } from '../../util/errors.js';
 
 export const ASSET_PATH = '/_assets/';

@@ -1,7 +1,7 @@
 import type { AcceptedPlugin } from 'postcss';
-import type { Brick } from '../../brick/brick.js';
+import type { Brick } from '../../brick/model.js';
 import type { Mistakes } from '../../util/mistakes.js';
-import { browserScript } from '../../util/packages.js';
+import { browserScript } from '../../util/files.js';
 import { Files } from './files.js';
 import { LATE_ASSET, RECORDER_ASSET, Tags } from './tags.js';
 

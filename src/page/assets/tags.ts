@@ -1,6 +1,6 @@
 import { ENTITIES, escapeHtml } from '../../util/escape.js';
-import type { Asset } from '../../brick/output.js';
-import type { Runtime } from '../../brick/runtime.js';
+import type { Asset } from '../../brick/model.js';
+import type { Runtime } from '../../brick/visit.js';
 import { LATE_ATTRIBUTE } from '../../engines/html/marks.js';
 import { ASSET_PATH } from './files.js';
 

@@ -1,9 +1,7 @@
 import type { Context } from '../../util/context.js';
 import type { Scope } from '../../util/scope.js';
-import type { Brick } from '../../brick/brick.js';
-import type { Output, Part, Placeholder } from '../../brick/output.js';
+import type { Brick, Call, Output, Part, Placeholder, Run } from '../../brick/model.js';
 import { startBelow } from '../../brick/run-state.js';
-import type { Call, Run } from '../../brick/run.js';
 import { contain, include } from '../include.js';
 
 export function isDeferred(brick: Brick, args: Context | undefined): boolean {

@@ -1,5 +1,4 @@
-import type { Content, Part } from '../../brick/output.js';
-import { isLayout, type Run } from '../../brick/run.js';
+import { type Content, isLayout, type Part, type Run } from '../../brick/model.js';
 import type { Pieces, SlotSource } from '../printer.js';
 import { mayFillSlots, NOTICE, PiecePrinter } from './piece-printer.js';
 

@@ -1,4 +1,4 @@
-import type { Content, Part, Placeholder } from '../../brick/output.js';
+import type { Content, Part, Placeholder } from '../../brick/model.js';
 import { addTo } from '../../util/maps.js';
 import { Body } from '../body.js';
 import { LONG, type Pieces, type SlotSource, somePart } from '../printer.js';

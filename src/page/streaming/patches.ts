@@ -1,5 +1,5 @@
 import type { Visit } from '../../brick/visit.js';
-import { browserScript } from '../../util/packages.js';
+import { browserScript } from '../../util/files.js';
 import { closingTagsOf, completeLink } from '../body.js';
 import type { Pieces } from '../printer.js';
 import { inlineScript } from '../recorder.js';

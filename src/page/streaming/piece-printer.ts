@@ -1,4 +1,4 @@
-import type { Escaped, Part } from '../../brick/output.js';
+import type { Escaped, Part } from '../../brick/model.js';
 import { PAUSE_MARK } from '../../engines/html/marks.js';
 import { Trail } from '../../engines/html/markup.js';
 import { shownBy, trait } from '../graph.js';

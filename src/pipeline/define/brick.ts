@@ -1,14 +1,13 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import { toTimeLimit } from '../../util/check.js';
 import type { Context } from '../../util/context.js';
-import type { Resource } from '../../util/resources.js';
-import type { Brick, Step, Steps, Use } from '../../brick/brick.js';
+import type { Resource } from '../../util/maps.js';
+import type { Brick, Step, Steps, Use } from '../../brick/model.js';
 import type { Task } from '../../brick/task.js';
 import { admit, authStep, guardStep } from '../../handlers/auth.js';
 import { type DataHandler, dataStep, type Source, sourceOf } from '../../handlers/data.js';
 import type { Plan } from '../../handlers/feature.js';
 import { viewStep } from '../../handlers/view.js';
-import { namesOthers } from '../../page/graph.js';
 import { showsRefusal } from '../../page/screen.js';
 import { FEATURES } from './features.js';
 
@@ -82,12 +81,11 @@ export function defineBrick(definition: Definition): Brick {
   }
 
   const steps = stepsFor({});
-  const isStraight = hasPlainView(definition, view) && steps.every(({ straight }) => straight);
+  const goesStraight = hasPlainView(definition, view) && steps.every(({ straight }) => straight);
   const brick: Brick = {
     name,
     key: definition.key ?? name,
     steps,
-    straight: isStraight ? steps.map(({ straight }) => straight!) : undefined,
     stepsFor,
     view,
     isolated,
@@ -105,7 +103,7 @@ export function defineBrick(definition: Definition): Brick {
     options: definition,
     uses: (find) => uses((other) => find(other, brick)),
     isLeaf: isLeafView(view) && !definition.fallback,
-    habits: { handlers: { wantsCopy: undefined }, view: { wantsCopy: undefined }, waits: false },
+    habits: { handlers: { wantsCopy: undefined }, view: { wantsCopy: undefined }, goesStraight },
   };
   return brick;
 }
@@ -116,7 +114,7 @@ function hasPlainView({ isolated, defer, lazy, live, asset }: Definition, view: 
 }
 
 function isLeafView(view: Brick['view']): boolean {
-  if (typeof view !== 'object' || !(view.print ?? view.isSync) || namesOthers(view)) return false;
+  if (typeof view !== 'object' || !(view.print ?? view.isSync) || view.hidesBricks) return false;
   return view.references.every(({ kind }) => kind !== 'brick');
 }
 

@@ -1,7 +1,7 @@
 // Finds the files and folders that look meant for a job, and that nothing uses.
 import path from 'node:path';
 import { isTypoOf } from '../../util/check.js';
-import { readSource } from '../../util/disk.js';
+import { readSource } from '../../util/files.js';
 import type { LoadedBrick } from '../catalogue.js';
 import { siteModules } from '../loader/resolve.js';
 import type { Draft } from '../read.js';

@@ -1,8 +1,7 @@
 import { suggest } from '../../util/check.js';
-import { memoized } from '../../util/once.js';
-import type { Brick } from '../../brick/brick.js';
+import { memoized } from '../../util/maps.js';
+import type { Brick } from '../../brick/model.js';
 import type { View } from '../../engines/html/view.js';
-import { namesOthers } from '../../page/graph.js';
 import { lostBlock, lostFill, type Places, placesIn, sourceOf } from '../../page/lost-markup.js';
 import type { Draft } from '../read.js';
 
@@ -37,7 +36,7 @@ export function checkLostMarkup(site: Draft): void {
     }
 
     const all = [...wrappers].map(placesOf);
-    if (all.length === 0 || namesOthers(view) || all.some(({ fills }) => !fills)) continue;
+    if (all.length === 0 || view.hidesBricks || all.some(({ fills }) => !fills)) continue;
     const printed = new Set(all.flatMap(({ fills }) => [...fills!]));
     const names = [...wrappers].map(({ name }) => name);
     for (const { name, line } of references.filter((one) => one.kind === 'fill' && !printed.has(one.name)))

@@ -2,7 +2,7 @@
 import type { ImportDeclaration, Program, Span } from 'oxc-parser';
 import { attempt } from '../../util/errors.js';
 import { type Edit, edited, parentsIn, parser } from '../../util/javascript.js';
-import { loadDependency } from '../../util/packages.js';
+import { loadDependency } from '../../util/files.js';
 import { resolve } from './resolve.js';
 
 const parse = (code: string): Program => parser().parseSync('module.js', code, { sourceType: 'unambiguous' }).program;

@@ -4,11 +4,9 @@ import { fileURLToPath } from 'node:url';
 import type * as Oxc from '@oxc-node/core';
 import type * as Esbuild from 'esbuild';
 import type * as Parser from 'oxc-parser';
-import { badFile, readSource } from '../../util/disk.js';
+import { badFile, loadDependency, readSource } from '../../util/files.js';
 import { toError } from '../../util/errors.js';
-import { obtain } from '../../util/maps.js';
-import { lazily } from '../../util/once.js';
-import { loadDependency } from '../../util/packages.js';
+import { lazily, obtain } from '../../util/maps.js';
 import { withSafeFields, withSafeMetadata } from './classes.js';
 import { isDeclaredModule, JAVASCRIPT, oxc, siteModules, urlOf } from './resolve.js';
 

@@ -1,6 +1,6 @@
 // Says where loading a module went wrong, and how to mend it.
 import { isBuiltin } from 'node:module';
-import { badFile } from '../../util/disk.js';
+import { badFile } from '../../util/files.js';
 import { attempt, type BrickpipeError, framesOf, isBrickpipesFile, isUsersFile } from '../../util/errors.js';
 import { shortPath } from '../../util/mistakes.js';
 import { reachable } from '../../page/graph.js';

@@ -2,7 +2,7 @@
 import Module, { type LoadFnOutput, type ResolveFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
-import { lazily } from '../../util/once.js';
+import { lazily } from '../../util/maps.js';
 import { compile, mapStacks } from './compile.js';
 import { resolve as findTarget, siteModules, urlOf } from './resolve.js';
 

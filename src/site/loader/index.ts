@@ -2,7 +2,7 @@ import { realpathSync } from 'node:fs';
 import path from 'node:path';
 import { isModuleNamespaceObject, isProxy } from 'node:util/types';
 import type { Context } from '../../util/context.js';
-import { readSource } from '../../util/disk.js';
+import { readSource } from '../../util/files.js';
 import { toError } from '../../util/errors.js';
 import { edited } from '../../util/javascript.js';
 import { shortPath } from '../../util/mistakes.js';

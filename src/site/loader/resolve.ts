@@ -5,9 +5,8 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import type * as Oxc from '@oxc-node/core';
 import { attempt, isBrickpipesFile } from '../../util/errors.js';
-import { isFile, readSource } from '../../util/disk.js';
-import { lazily, memoized } from '../../util/once.js';
-import { loadDependency, packageOf } from '../../util/packages.js';
+import { isFile, loadDependency, packageOf, readSource } from '../../util/files.js';
+import { lazily, memoized } from '../../util/maps.js';
 
 export interface Target {
   file: string;

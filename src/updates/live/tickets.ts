@@ -1,8 +1,6 @@
-import type { Brick } from '../../brick/brick.js';
-import type { Run } from '../../brick/run.js';
+import type { Brick, Run } from '../../brick/model.js';
 import { FAILED, tagListsOf, type Tags } from '../../handlers/tags.js';
-import { obtain } from '../../util/maps.js';
-import type { Resource } from '../../util/resources.js';
+import { obtain, type Resource } from '../../util/maps.js';
 import { instancesOf } from '../instances.js';
 import type { Signer } from '../signer.js';
 import { type Moment, tagIdOf } from './changes.js';

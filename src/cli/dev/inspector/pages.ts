@@ -2,7 +2,7 @@ import { answersJson } from '../../../api/openapi.js';
 import { Schemas } from '../../../api/schemas.js';
 import type { Assembly } from '../../../site/assemble.js';
 import { shortPath } from '../../../util/mistakes.js';
-import { browserScript } from '../../../util/packages.js';
+import { browserScript } from '../../../util/files.js';
 import { documentOf, Html, markup, type Printable, tag } from '../html.js';
 import type { Entry, History } from './recorder.js';
 

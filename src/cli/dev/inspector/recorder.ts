@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import { brickPathOf } from '../../../brick/failure.js';
-import type { Run } from '../../../brick/run.js';
+import type { Run } from '../../../brick/model.js';
 import { Timeline } from '../../../brick/trace/timeline.js';
 import { SECRET } from '../../../engines/html/markers.js';
 import type { Assembly } from '../../../site/assemble.js';
