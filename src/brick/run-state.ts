@@ -6,7 +6,7 @@ import { HTML, UNSEEN } from './model.js';
 import type { Brick, Call, Manner, Output, Run, RunOptions, Status, Step, Wants } from './model.js';
 import { type Failure, report } from './failure.js';
 import type { Straight } from './straight.js';
-import { Task } from './task.js';
+import { Task, type Then } from './task.js';
 import type { Visit } from './visit.js';
 
 /** Starts a brick. One whose steps are all synchronous has ended by the time this returns. */
@@ -193,12 +193,7 @@ export class RunState implements Run {
     this.attempt(step, (this.task = new Task(this)));
   }
 
-  attempt<Value, More>(
-    step: (task: Task, value: Value, more: More) => void,
-    task: Task,
-    value?: Value,
-    more?: More,
-  ): void {
+  attempt<Value, More>(step: Then<Value, More>, task: Task, value?: Value, more?: More): void {
     const { tracer } = this.visit;
     try {
       if (tracer) tracer.within(this, step.bind(undefined, task, value!, more!));
@@ -240,7 +235,7 @@ export class RunState implements Run {
   cancel(reason: string): void {
     if (!this.status) this.stop('cancelled', reason);
     // A brick that has ended may have left running some that it didn't wait for.
-    else this.cancelChildren(reason);
+    else if (this.children) for (const child of this.children.splice(0)) child.cancel(reason);
   }
 
   replaceWith(output: Output): void {
@@ -281,14 +276,10 @@ export class RunState implements Run {
     this.output = '';
     if (this.working) this.idle();
     const why = typeof reason === 'string' ? reason : `Brick "${this.brick.name}" has failed.`;
-    this.cancelChildren(why);
+    this.cancel(why);
     // Any other failure goes on up, and aborts the signal once all who share it have stopped.
     if (this.isBoundary) this.boundary.abort(status === 'timeout' || !this.rendering ? reason : why);
     this.end(status);
-  }
-
-  private cancelChildren(reason: string): void {
-    if (this.children) for (const child of this.children.splice(0)) child.cancel(reason);
   }
 
   private idle(): void {

@@ -5,6 +5,8 @@ import type { Brick, Output, Run, Wants } from './model.js';
 import { reportLate } from './failure.js';
 import type { RunState } from './run-state.js';
 
+export type Then<Value, More = undefined> = (task: Task, value: Value, more: More) => void;
+
 /** One step's say over its run. Once the step is over every call does nothing, so none has to ask whether it is too late. */
 export class Task {
   readonly #run: RunState;
@@ -54,7 +56,7 @@ export class Task {
 
   await<Value, More = undefined>(
     value: Value | PromiseLike<Value>,
-    then: (task: Task, value: Value, more: More) => void,
+    then: Then<Value, More>,
     otherwise: (task: Task, thrown: unknown) => void = fail,
     more?: More,
   ): void {

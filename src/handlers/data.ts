@@ -127,13 +127,11 @@ function acceptResult(task: Task, result: unknown, context: LazyContext): void {
 export function dataStep({ fetch }: Source): Step {
   const step: Step = (task) => {
     const context = new LazyContext(task.run);
-    let result: unknown;
     try {
-      result = fetch(task.run.context, context, task);
+      task.await(fetch(task.run.context, context, task), acceptResult, failOrRedirect, context);
     } catch (thrown) {
-      return failOrRedirect(task, thrown);
+      failOrRedirect(task, thrown);
     }
-    task.await(result, acceptResult, failOrRedirect, context);
   };
 
   const { handler } = fetch;
@@ -142,16 +140,15 @@ export function dataStep({ fetch }: Source): Step {
     if (straight.visit.runtime.options.around) return step(straight.taskOf());
     const { step: index } = straight;
     const context = new LazyContext(straight);
-    let result: unknown;
     try {
-      result = handler(straight.context, context);
+      const result = handler(straight.context, context);
+      if (!straight.isAt(index) || isThenable(result) || isRedirect(result))
+        return straight.taskOf().await(result, acceptResult, failOrRedirect, context);
+      LazyContext.takeLocals(context);
+      straight.nextWith(result);
     } catch (thrown) {
-      return failOrRedirect(straight.taskOf(), thrown);
+      failOrRedirect(straight.taskOf(), thrown);
     }
-    if (!straight.isAt(index) || isThenable(result) || isRedirect(result))
-      return straight.taskOf().await(result, acceptResult, failOrRedirect, context);
-    LazyContext.takeLocals(context);
-    straight.nextWith(result);
   };
   return step;
 }

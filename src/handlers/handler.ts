@@ -24,14 +24,13 @@ export function handlerStep(handler: RouterHandler): Step {
     );
   }
   function call(req: Request, res: OwnResponse): void {
-    let result: unknown;
     try {
-      result = handler(req, res, next.bind(res));
+      const result = handler(req, res, next.bind(res));
+      if (isThenable(result)) acceptLater(res, result);
+      else if (result !== undefined || !mayEndLater) accept(res, result);
     } catch (thrown) {
-      return OwnResponse.fail(res, thrown);
+      OwnResponse.fail(res, thrown);
     }
-    if (isThenable(result)) acceptLater(res, result);
-    else if (result !== undefined || !mayEndLater) accept(res, result);
   }
 
   const step: Step = (task) => call(cdnOf(task.run)?.req ?? requestOf(task.run), new OwnResponse(task));

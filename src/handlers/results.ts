@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { type Context, isRecord, mergeResult } from '../util/context.js';
-import type { Resource } from '../util/maps.js';
+import { obtain, type Resource } from '../util/maps.js';
 import { type Brick, type Run, type Wants, wantsHtml } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 
@@ -70,7 +70,7 @@ export function noteLoose(data: Context, results: readonly PipedResult[]): void 
 }
 
 export function notePiped(owner: object, results: readonly PipedResult[]): void {
-  for (const result of results) (piped.get(owner) ?? piped.set(owner, []).get(owner)!).push(result);
+  for (const result of results) obtain(piped, owner, () => []).push(result);
 }
 
 export function pipedIn(owner: unknown): readonly PipedResult[] {

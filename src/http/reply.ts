@@ -45,6 +45,7 @@ export interface Page extends Pick<Route, 'brick' | 'json' | 'stream'>, Pick<Vis
 /** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
 export class Reply implements VisitHooks, Sender {
   readonly request: Request | undefined;
+  readonly failed: VisitHooks['failed'] = tagFailure;
   readonly #setup: ReplySetup;
   readonly #page: Page;
   readonly #req: Request;
@@ -147,10 +148,6 @@ export class Reply implements VisitHooks, Sender {
     if (this.#stream && this.#visit.closed === undefined) this.#stream.progress();
   }
 
-  failed(run: Run): void {
-    tagFailure(run);
-  }
-
   retries(run: Run): boolean {
     return this.#stream?.retries?.(run) ?? false;
   }
@@ -212,10 +209,11 @@ export class Reply implements VisitHooks, Sender {
   }
 
   #sendJson(run: Run): void {
-    const { data = {} } = run;
     if (hidesData(run)) return this.lost(refusalWith(this.#res.statusCode));
     const sendText = (text: string): void => this.#send(JSON_TYPE, new Body([text]));
-    const text = this.#setup.runtime.resources.peek(API)!.textOf(run, this.#page.json, data);
+    const text = this.#setup.runtime.resources
+      .peek(API)!
+      .textOf(run, this.#page.json, run.data === undefined ? {} : run.data);
     if (typeof text === 'string') sendText(text);
     else text.then(sendText).catch((thrown: unknown) => this.#failToSend(run, toError(thrown)));
   }

@@ -64,7 +64,7 @@ export function pugEngine(setup: EngineSetup, dialect: unknown): Compiler {
           template.catches ||= type === 'code' && /\btry\s*(\{|$)/.test(String(val));
           isUnseen &&= !String(val).includes('pug_html');
           printsInOrder &&=
-            !/pug_|\bblock\s*[(.]/.test(String(val)) && !(type === 'code' && /function|=>/.test(String(val)));
+            !/pug_|\bblock\s*[(.,)}\]]/.test(String(val)) && !(type === 'code' && /function|=>/.test(String(val)));
         }
         return tokens;
       },
