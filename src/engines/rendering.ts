@@ -1,7 +1,6 @@
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import type { IncludeExtras, Markup, ViewHost } from './html/view.js';
-import { mistake } from './engine.js';
 
 /** A view that is being rendered. A macro, a partial or a component has no way to be handed it. */
 export interface Rendering {
@@ -11,6 +10,8 @@ export interface Rendering {
   /** The texts in Liquid's variables that have been escaped already. */
   escaped?: Set<string>;
 }
+
+const misuse = (message: string): Error => new BrickpipeError('BAD_TEMPLATE', message);
 
 const CURRENT = Symbol.for('brickpipe.rendering');
 
@@ -38,7 +39,7 @@ function withStatus(thrown: unknown): unknown {
 
 export function rendering(asker = 'This'): Rendering {
   if (current.rendering) return current.rendering;
-  throw new BrickpipeError('BAD_TEMPLATE', `${asker} works only while a view is rendering. Use it inside one.`);
+  throw misuse(`${asker} works only while a view is rendering. Use it inside one.`);
 }
 
 /** Notes on a thrown object where rendering stopped, unless a template further in has done so. */
@@ -73,9 +74,9 @@ export function wrapped(owner: unknown, render: () => unknown): IncludeExtras {
 
 /** Hands a fill to the nearest wrap around it. `usage` shows that in the engine's own syntax. */
 export function fill(owner: unknown, name: unknown, render: (() => unknown) | undefined, usage: string): string {
-  if (typeof name !== 'string' || name === '' || !render) throw mistake(`A fill needs a name and a block: ${usage}`);
+  if (typeof name !== 'string' || name === '' || !render) throw misuse(`A fill needs a name and a block: ${usage}`);
   if (!open || open.owner !== owner)
-    throw mistake(`The fill "${name}" is not inside a brick that wraps it, in the same view: ${usage}`);
+    throw misuse(`The fill "${name}" is not inside a brick that wraps it, in the same view: ${usage}`);
   const html = String(render() ?? '');
   open.fills.set(name, (open.fills.get(name) ?? '') + html);
   return '';

@@ -91,8 +91,7 @@ function create<
   },
 ): Made<Name, Params, Data, { needs: Needed; view: View; critical: Critical }>;
 function create(first: unknown, handler?: unknown, options: unknown = {}): CodeBrick {
-  const { given, source } = isRecord(first) ? { given: first } : fromArguments(first, handler, options);
-  const definition = withNumericTimeout(given);
+  const { definition, source } = isRecord(first) ? { definition: first } : fromArguments(first, handler, options);
   assertValid({ ...definition, name: definition.name ?? '' }, CHECKS, 'Brick.create', 'BAD_ARGUMENT');
   // A name may be that of one of the site's folder bricks, or of another made in code.
   const needs = (definition.needs as Needs | undefined)?.map(
@@ -106,14 +105,15 @@ function create(first: unknown, handler?: unknown, options: unknown = {}): CodeB
   return brick;
 }
 
-function fromArguments(name: unknown, handler: unknown, options: unknown): { given: Context; source?: Source } {
+function fromArguments(name: unknown, handler: unknown, options: unknown): { definition: Context; source?: Source } {
   if (typeof handler !== 'function' || !(typeof options === 'string' || isRecord(options))) {
     const usage = "Brick.create('Name', (params) => data, 'view.pug'), where the view, or { view, … }, is optional";
     refuse(`Brick.create takes a name and a handler function: ${usage}.`);
   }
   const endsByFinish = handler.length >= 2 && !takesSecondApart(handler);
   const source = endsByFinish ? finishSource(handler as Parameters<typeof finishSource>[0]) : undefined;
-  return { given: { ...(typeof options === 'string' ? { view: options } : options), name, data: handler }, source };
+  const given = typeof options === 'string' ? { view: options } : options;
+  return { definition: { ...given, name, data: handler }, source };
 }
 
 /** `(params, { signal }) => …` has no `finish` to call. */
@@ -192,10 +192,3 @@ const INNER = Symbol.for('brickpipe.brick');
 export const codeBricks = new Map<string, CodeBrick>();
 
 export const innerOf = (value: unknown): InnerBrick | undefined => Object(value)[INNER];
-
-/** node-lego took `timeout: '50'`, as read from the environment or a file, for 50. */
-export function withNumericTimeout<Options>(options: Options): Options {
-  const isNumeric =
-    isRecord(options) && typeof options.timeout === 'string' && /^\s*\d+(\.\d+)?\s*$/.test(options.timeout);
-  return isNumeric ? { ...options, timeout: Number(options.timeout) } : options;
-}

@@ -11,7 +11,7 @@ import type { Task } from '../brick/task.js';
 import { failOrRedirect } from '../handlers/response.js';
 import { visitWithoutRequest } from '../page/vary.js';
 import { loadDependency } from '../util/files.js';
-import { Brick, innerOf, withNumericTimeout } from './create.js';
+import { Brick, innerOf } from './create.js';
 import { execute, needsOfAll, type Stages } from './execution.js';
 import { Setting } from './setting.js';
 import type { Outcome, Pipeable, ResultsOf, Supplied, Topped, With } from './types.js';
@@ -62,8 +62,8 @@ export class Lego<Data = object, InRequest = boolean> {
 
   /** Starts a pipeline outside any site. */
   constructor(options: LegoOptions = {}) {
-    this.#options = withNumericTimeout(options);
-    assertValid(this.#options, CHECKS, 'Lego');
+    assertValid(options, CHECKS, 'Lego');
+    this.#options = options;
   }
 
   /** Sets the parameters that every brick gets. The object is not changed. */

@@ -15,7 +15,7 @@ import { stateKeeper, type StateOf, upgradeOf } from '../http/request-state.js';
 import { Live } from '../events/index.js';
 import type { Route } from '../http/routes/route.js';
 import { openStore, type OpenStore } from '../cache/store/store.js';
-import { Tracing } from '../brick/trace/index.js';
+import { type Trace, tracerFor, tracesOf } from '../brick/trace/index.js';
 import { nameServerSpan } from '../brick/trace/spans.js';
 import { type Context, withGetters } from '../util/context.js';
 import { onceEach, Resources } from '../util/maps.js';
@@ -36,7 +36,7 @@ import { type Blueprint, readSite } from './read.js';
 /** A site, and the working parts behind it that the dev server and the test kit look into. */
 export interface Assembly extends Blueprint, Pick<ReplySetup, 'runtime' | 'stateOf'> {
   site: Site;
-  tracing: Tracing;
+  traces: Trace[];
   dispatcher: Dispatcher;
   replies: ReplySetup;
   /** These see each request first, and return true if they have answered it. */
@@ -76,8 +76,8 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   const { base, signIn } = settings;
   const stateOf = stateKeeper(base);
   const express = asSubApp(passingOn((req, res, next) => handle(req, res, next)));
-  const tracing = new Tracing(settings);
-  const runtime = createRuntime(blueprint, stateOf, () => base + mountPathOf(express), tracing);
+  const traces = tracesOf(settings);
+  const runtime = createRuntime(blueprint, stateOf, () => base + mountPathOf(express), traces);
   runtime.resources.set(CACHE, store.cache);
   const inFlight = new InFlight(settings);
   const replies: ReplySetup = { runtime, stateOf, inFlight, etag: settings.etag };
@@ -86,7 +86,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   const api = attachApi(replies, table.routes);
   // Requests carry it as `req.site`, so it is there before the members that take requests.
   const members = { ...requestlessMembers(runtime, store, blueprint), openapi: api.openapi };
-  const { purges, endpoint: throughCdn } = attachCdn(replies, store.cache, tracing);
+  const { purges, endpoint: throughCdn } = attachCdn(replies, store.cache, traces);
   const invalidate = updates?.invalidating(members.invalidate) ?? members.invalidate;
   members.invalidate = purges ? (tag) => purges.follow(tag, invalidate(tag)) : invalidate;
 
@@ -149,7 +149,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     attach: (server) => live.attach(server),
     ...lifetime,
   } satisfies Omit<Site, keyof typeof members>);
-  return { ...blueprint, site, runtime, tracing, dispatcher, stateOf, replies, observers, serve };
+  return { ...blueprint, site, runtime, traces, dispatcher, stateOf, replies, observers, serve };
 }
 
 export function pageEndpoint(route: Route, setup: ReplySetup): RequestHandler {
@@ -178,7 +178,7 @@ function watchRequests(handle: RequestHandler, inFlight: InFlight, mountPath: ()
   };
 }
 
-function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => string, tracing: Tracing): Runtime {
+function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => string, traces: Trace[]): Runtime {
   const { settings, templates, catalogue, urls, assets } = blueprint;
   return {
     ...settings,
@@ -195,7 +195,7 @@ function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => 
     users: users(settings.authenticate, stateOf),
     assetTags: assets.tags.of,
     lego: (caller, options) => Lego.within(caller.run.visit.runtime, caller, options as LegoOptions),
-    trace: tracing.tracerFor,
+    trace: (visit) => tracerFor(traces, visit),
   };
 }
 

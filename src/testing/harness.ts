@@ -43,7 +43,7 @@ export async function openHarness(settings: Settings): Promise<Harness> {
   const store = await storeOf(blueprint);
   const tested = { ...blueprint, settings: withStandIns(withoutDrain(settings)) };
   const assembly = wire(tested, store, { answerWith });
-  assembly.tracing.add(({ outermost: { req } }) => req && calls.get(req)?.recording);
+  assembly.traces.push(({ outermost: { req } }) => req && calls.get(req)?.recording);
   /** The calls that are on their way, by the address that they come from. */
   const sent = new Map<string, TestCall>();
   const servers = new OwnServers(settings, receive);
@@ -72,7 +72,7 @@ export async function openHarness(settings: Settings): Promise<Harness> {
     // What a handler invalidates has really changed, so the site's own cache must hear of it.
     cache.invalidate = async (tag) => void (await Promise.all([drop(tag), store.cache.invalidate(tag)]));
     const site = wire(tested, { ...store, cache }, { answerWith });
-    site.tracing.add(() => recording);
+    site.traces.push(() => recording);
     res.once('close', () => void site.runtime.resources.close());
     return site;
   }

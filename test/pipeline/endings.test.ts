@@ -82,14 +82,8 @@ describe('as in node-lego', () => {
     expect((await new Lego().pipe(User).done()).UserView).toBe('<p>Ada</p>');
   });
 
-  test.each([
-    ['a pipeline', () => new Lego({ timeout: '5' }).pipe(Brick.create('X', never))],
-    ['a brick', () => new Lego().pipe(Brick.create('X', never, { timeout: '5' }))],
-  ])('the timeout of %s may be a number in a string', async (_whose, make) => {
-    Lego.switchLog(false);
-    const lego = make();
-    await lego.done();
-    expect(lego.outcomes.X.status).toBe(Brick.TIMEOUT);
+  test('a timeout must be a number', () => {
+    expect(() => Brick.create('X', never, { timeout: '5' })).toThrow('a number of milliseconds');
     expect(() => new Lego({ timeout: '5s' })).toThrow('a number of milliseconds');
   });
 });

@@ -8,28 +8,20 @@ import { metricTrace } from './metrics.js';
 import { spanTrace } from './spans.js';
 import { isStandIn, Timeline, type Timing } from './timeline.js';
 
-type Trace = (visit: Visit) => Partial<Tracer> | undefined;
+export type Trace = (visit: Visit) => Partial<Tracer> | undefined;
 
-/** All who watch a site's bricks. */
-export class Tracing {
-  readonly #traces: Trace[];
+/** All who watch a site's bricks. Others may add to them. */
+export function tracesOf(settings: { root: string; log: Log; serverTiming?: boolean }): Trace[] {
+  return [spanTrace(settings), metricTrace, ...(settings.serverTiming ? [serverTimingTrace] : [])];
+}
 
-  constructor(settings: { root: string; log: Log; serverTiming?: boolean }) {
-    this.#traces = [spanTrace(settings), metricTrace, ...(settings.serverTiming ? [serverTimingTrace] : [])];
+export function tracerFor(traces: readonly Trace[], visit: Visit): Tracer | undefined {
+  let tracers: Partial<Tracer>[] | undefined;
+  for (const trace of traces) {
+    const tracer = trace(visit);
+    if (tracer) (tracers ??= []).push(tracer);
   }
-
-  add(trace: Trace): void {
-    this.#traces.push(trace);
-  }
-
-  readonly tracerFor = (visit: Visit): Tracer | undefined => {
-    let tracers: Partial<Tracer>[] | undefined;
-    for (const trace of this.#traces) {
-      const tracer = trace(visit);
-      if (tracer) (tracers ??= []).push(tracer);
-    }
-    return tracers && combined(tracers);
-  };
+  return tracers && combined(tracers);
 }
 
 /** The first is outermost. Only that of spans, which comes first, has a context to run steps in and to pass on. */

@@ -8,7 +8,7 @@ import type { ReplySetup } from '../reply.js';
 import type { Route } from '../routes/route.js';
 import { cachePolicyOf } from '../../page/cache-policy.js';
 import type { Cache } from '../../cache/store/cache.js';
-import type { Tracing } from '../../brick/trace/index.js';
+import type { Trace } from '../../brick/trace/index.js';
 import { CdnPage } from './page.js';
 import { type Purges, purgesBy } from './purges.js';
 
@@ -42,14 +42,14 @@ export const CDN_CHECK: Check = shape({ tagHeader, purge: is.function });
 /** `endpoint` wraps the last step of a route, if that has `cdn`. */
 type Cdn = { endpoint(route: Route, answer: RequestHandler): RequestHandler; purges: Purges | undefined };
 
-export function attachCdn({ runtime, stateOf }: ReplySetup, cache: Cache, tracing: Tracing): Cdn {
+export function attachCdn({ runtime, stateOf }: ReplySetup, cache: Cache, traces: Trace[]): Cdn {
   const options = runtime.options.cdn as CdnOptions | undefined;
   const header = options?.tagHeader ?? 'Surrogate-Key';
   // No process knows which of a tag's spellings the CDN has been given.
   const purge = (tags: string[]) => options!.purge!([...new Set(tags.flatMap((tag) => [spell(tag), groupOf(tag)]))]);
   const purges = options?.purge && purgesBy(purge, header.toLowerCase() === 'surrogate-key', cache, runtime.log);
   // Only a site that has a route with `cdn` gets a tracer to ask.
-  const startTracing = lazily(() => tracing.add(CdnPage.tracerFor));
+  const startTracing = lazily(() => traces.push(CdnPage.tracerFor));
 
   function sendTags(res: Response, tags: string[]): void {
     if (!options || tags.length === 0) return;

@@ -21,7 +21,7 @@ const OWN_LINK = /(?<= href| action)="(?=\/)/g;
 export function attachInspector(site: Assembly, history = newHistory(), onRecord = () => {}): WeakMap<Request, Trace> {
   const traces = new WeakMap<Request, Trace>();
   // Nobody waits for the refresh of a stale copy, but it is still this request's doing.
-  site.tracing.add(({ outermost: { req } }) => req && traces.get(req));
+  site.traces.push(({ outermost: { req } }) => req && traces.get(req));
 
   function answer(page: string, search: string | undefined, req: Request, res: Response): void {
     // A link from another site could otherwise run a brick with parameters of that site's choosing.
