@@ -134,7 +134,7 @@ function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: 
     if (value === null || known.has(value) || isDate(value) || seen.size === seen.add(value).size) return true;
     return isPlainData(value) && Object.values(value).every((inner) => isStorable(inner, seen));
   }
-  const lent = lendGetters({}, model);
+  const lent = lendGetters(model.toJSON ? { ...model } : {}, model);
   const getters = Object.keys(lent).flatMap((name) => {
     if (Object.hasOwn(known.get(model)!, name)) return [];
     const read = attempt(() => [lent[name]]);
@@ -160,7 +160,7 @@ function withGetters(model: object, getters: Getters): object {
 }
 
 function refuseGetter(name: string): never {
-  const problem = `The getter "${name}" of a cached model failed, gave no plain data, or is left out by its toJSON.`;
+  const problem = `"${name}" of a cached model is left out by its toJSON, or is a getter that gave no plain data.`;
   throw new BrickpipeError('NOT_CACHEABLE', `${problem} Have the data handler return what is needed of it.`);
 }
 

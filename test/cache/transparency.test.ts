@@ -177,8 +177,9 @@ test.each([
   });
 });
 
-describe("a getter that a cached model's toJSON leaves out", () => {
+describe("a field or a getter that a cached model's toJSON leaves out", () => {
   class Recipe {
+    draft = true;
     toJSON = () => ({ title: this.title });
     get title() {
       return 'Soup';
@@ -199,10 +200,10 @@ describe("a getter that a cached model's toJSON leaves out", () => {
     ...brick('card', { data: { props: ['recipe'], cache: false }, view }),
   });
 
-  test('fails a hole that reads it, and does not pass for empty', async () => {
-    const { request, logs } = await serve(list('{{#unless recipe.hidden}}{{recipe.title}}{{/unless}}'));
+  test.each(['hidden', 'draft'])('fails a hole that reads it, and does not pass for empty: %s', async (name) => {
+    const { request, logs } = await serve(list(`{{#unless recipe.${name}}}{{recipe.title}}{{/unless}}`));
     expect((await request('/')).status).toBe(500);
-    expect(logs.join()).toMatch(/getter "hidden" .* left out by its toJSON/);
+    expect(logs.join()).toContain(`"${name}" of a cached model is left out by its toJSON`);
   });
 
   test('is no trouble if it is empty or unread, and stays out of JSON', async () => {

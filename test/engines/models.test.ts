@@ -144,6 +144,9 @@ describe('a model that has been through the cache', () => {
 
   test('fails whoever reads a getter that could not be stored', async () => {
     const { request, logs } = await serve(hole('{{ticket.next.id}}'));
-    expect([(await request('/')).status, logs.join()]).toEqual([500, expect.stringContaining('The getter "next"')]);
+    expect([(await request('/')).status, logs.join()]).toEqual([
+      500,
+      expect.stringContaining('"next" of a cached model'),
+    ]);
   });
 });
