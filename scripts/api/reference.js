@@ -36,7 +36,7 @@ function sectionsOf() {
     const parts = read('src/index.ts')
       .split(/^\/\/ (?=.*\nexport)/m)
       .slice(1);
-    const partOf = (one) => parts.find((part) => new RegExp(`[{,] ${one}[, ]`).test(part)) ?? parts.at(-1);
+    const partOf = (one) => parts.find((part) => new RegExp(`[{,] (type )?${one}[, ]`).test(part)) ?? parts.at(-1);
     return parts.map((part) => ({
       title: part.split('\n')[0],
       file,
