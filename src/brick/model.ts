@@ -200,7 +200,7 @@ export const partOf = (run: Run): Part => (run.status && typeof run.output === '
 export type Output = string | Part[];
 
 /** A `Run` stands for that brick's own output, and a `Buffer` is HTML that is already encoded. */
-export type Part = Output | Buffer | Run | Content | Slot | AssetSlot | Escaped | Placeholder;
+export type Part = Output | Buffer | Run | Content | Slot | Escaped | Placeholder;
 
 /** What `contentFor` captured. It prints nothing where it stands. */
 export interface Content {
@@ -211,14 +211,8 @@ export interface Content {
   readonly output: Output;
 }
 
-export interface Slot {
-  readonly kind: 'slot';
-  readonly name: string;
-}
-
-export interface AssetSlot {
-  readonly kind: 'assets';
-}
+/** A place that is filled from the whole page: with what `contentFor` captured, or with the tags of assets. */
+export type Slot = { readonly kind: 'slot'; readonly name: string } | { readonly kind: 'assets' };
 
 /** HTML that a template has printed as text before it was known: with its engine's entities, or inside TSX's code. */
 export interface Escaped {

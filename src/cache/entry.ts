@@ -2,20 +2,7 @@ import { type Context, merge } from '../util/context.js';
 import { statusOf } from '../util/errors.js';
 import { obtain } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
-import type {} from '../brick/model.js';
-import type {
-  Asset,
-  AssetSlot,
-  Brick,
-  Call,
-  Content,
-  Escaped,
-  Output,
-  Part,
-  Placeholder,
-  Run,
-  Slot,
-} from '../brick/model.js';
+import type { Asset, Brick, Call, Content, Escaped, Output, Part, Placeholder, Run, Slot } from '../brick/model.js';
 import { idsIn, SECRET } from '../engines/html/markers.js';
 import { MARKERS } from '../page/markers.js';
 import { somePart } from '../page/printer.js';
@@ -55,7 +42,6 @@ export type Stored =
   | string
   | Buffer
   | Slot
-  | AssetSlot
   | (Omit<Escaped, 'output'> & { output: Stored[] })
   | (Omit<Content, 'output'> & { output: Stored[] })
   | StoredAddress

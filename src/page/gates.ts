@@ -1,8 +1,8 @@
-import { addTo, link, type Resource } from '../util/maps.js';
+import { addTo, link, memoized, type Resource } from '../util/maps.js';
 import type { Brick, FindBrick } from '../brick/model.js';
 import type { Runtime } from '../brick/visit.js';
 import type { Reference } from '../engines/html/view.js';
-import { hidesBricks } from './graph.js';
+import { hidesBricks, referencesOf } from './graph.js';
 
 /** Something on a page that may refuse a visitor. Only running the page tells whether it is there for this one. */
 export interface Gate extends Way {
@@ -97,17 +97,16 @@ export class GateMap {
   }
 }
 
-const GATE_MAPS: Resource<Map<string, GateMap>> = { open: () => new Map() };
-
 /** A visitor can ask for many sets of bricks. */
 const MOST_MAPS = 1000;
 
+const GATE_MAPS: Resource<(sought: string) => GateMap, Runtime> = {
+  open: (runtime) => memoized((sought) => new GateMap(runtime, sought ? sought.split('\n') : []), MOST_MAPS),
+};
+
 /** Whatever may be around a brick that is named in `sought` counts even if it has a fallback. */
 export function gateMapOf(runtime: Runtime, sought: readonly string[] = []): GateMap {
-  const maps = runtime.resources.get(GATE_MAPS, undefined);
-  const key = sought.join('\n');
-  if (maps.size > MOST_MAPS) maps.clear();
-  return maps.get(key) ?? maps.set(key, new GateMap(runtime, sought)).get(key)!;
+  return runtime.resources.get(GATE_MAPS, runtime)(sought.join('\n'));
 }
 
 export function gatesOf(brick: Brick, isLayout: boolean, way: Way = DIRECT): Gate[] {
@@ -127,10 +126,6 @@ export function gatesOfNeed(brick: Brick, find: FindBrick): Gate[] {
 /** Whether the page goes on, whatever this include refuses. A fallback that includes more may refuse in its turn. */
 export function containsRefusals({ fallback, critical }: Brick): boolean {
   return fallback !== undefined && !critical && !hidesBricks(fallback) && referencesOf(fallback).length === 0;
-}
-
-function referencesOf(brick: Brick | undefined): Reference[] {
-  return typeof brick?.view === 'object' ? brick.view.references.filter(({ kind }) => kind === 'brick') : [];
 }
 
 function isAlwaysLazy({ options, boundary }: Brick, { args, moreArgs, wraps }: Reference): boolean {

@@ -1,10 +1,14 @@
 import type { Resource } from '../util/maps.js';
 import type { Brick, FindBrick } from '../brick/model.js';
 import type { Runtime } from '../brick/visit.js';
+import type { Reference } from '../engines/html/view.js';
 
-export function shownBy({ view, fallback }: Brick, find: FindBrick): Brick[] {
-  const references = typeof view === 'object' ? view.references.filter(({ kind }) => kind === 'brick') : [];
-  return [...references.map(({ name }) => find(name)), ...(fallback ? [fallback] : [])];
+export function referencesOf(brick: Brick | undefined): Reference[] {
+  return typeof brick?.view === 'object' ? brick.view.references.filter(({ kind }) => kind === 'brick') : [];
+}
+
+export function shownBy(brick: Brick, find: FindBrick): Brick[] {
+  return [...referencesOf(brick).map(({ name }) => find(name)), ...(brick.fallback ? [brick.fallback] : [])];
 }
 
 /** Whether it may show others too. The view of a brick made in code is compiled only when it is used. */

@@ -15,7 +15,7 @@ import { holdsMarker, idsIn } from '../engines/html/markers.js';
 import { variantOf, visitOf } from './vary.js';
 import { containsRefusals, type Gate, gateMapOf, gatesOf } from './gates.js';
 import { MARKERS } from './markers.js';
-import { UPDATES } from './updates.js';
+import { lazinessOf, UPDATES } from './updates.js';
 
 /*
  * What refuses a page refuses its fragment, its JSON and its addresses. Those leave parts of the page out, so these are
@@ -248,9 +248,8 @@ export function keepFlash(visit: Visit): () => void {
   return visit.resources.get(FLASH, visit);
 }
 
-export function isFetchedLater({ runtime }: Visit, { boundary, options }: Brick, { args, block }: Call): boolean {
-  const isAsked = args?.lazy === undefined ? options.lazy : args.lazy;
-  return Boolean(isAsked && boundary && block === undefined && runtime.resources.peek(UPDATES));
+export function isFetchedLater({ runtime }: Visit, brick: Brick, { args, block }: Call): boolean {
+  return Boolean(lazinessOf(brick, args) && brick.boundary && block === undefined && runtime.resources.peek(UPDATES));
 }
 
 export function isInside(run: Run | undefined, brick: Brick): boolean {

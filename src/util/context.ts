@@ -51,7 +51,7 @@ export function copyOf(fields: Context): Context {
 }
 
 export function withGetters(fields: Context | undefined): Context | undefined {
-  return !fields || fields.constructor === Object || isPlainData(fields) ? fields : copyOf(fields);
+  return !fields || isPlainData(fields) ? fields : copyOf(fields);
 }
 
 /** What a step's result adds to a context: its fields if it has any, else the whole of it as `data`. */

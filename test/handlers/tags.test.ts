@@ -18,7 +18,7 @@ test('a run has its own tags, those of its needs and those from below, on a hit 
     'bricks/stored/data.mjs': tagging('stored'),
     'bricks/hole/data.mjs': tagging('hole', 'export const cache = false'),
   });
-  const { site, tracing } = await assemble(toSettings({ root: path.join(folder, 'bricks') }));
+  const { site, traces } = await assemble(toSettings({ root: path.join(folder, 'bricks') }));
   onTestFinished(() => site.close());
   const runs = {};
   const tracer = {
@@ -27,7 +27,7 @@ test('a run has its own tags, those of its needs and those from below, on a hit 
     within: (_run, action) => action(),
     ended: (run) => (runs[run.brick.name] = run),
   };
-  tracing.add(({ origin }) => (origin ? undefined : tracer));
+  traces.push(({ origin }) => (origin ? undefined : tracer));
   const sorted = (tags) => [...tags].sort().join(' ');
 
   for (const round of ['miss', 'hit']) {
