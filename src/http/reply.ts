@@ -45,7 +45,7 @@ export interface Page extends Pick<Route, 'brick' | 'json' | 'stream'>, Pick<Vis
 /** Runs a page's brick for one request, and sends what comes of it: whole, in pieces, or as JSON. */
 export class Reply implements VisitHooks, Sender {
   readonly request: Request | undefined;
-  readonly failed: VisitHooks['failed'] = tagFailure;
+  readonly failed: (run: Run) => void = tagFailure;
   readonly #setup: ReplySetup;
   readonly #page: Page;
   readonly #req: Request;

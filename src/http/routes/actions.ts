@@ -11,7 +11,7 @@ import type { Middleware } from './route.js';
 
 type LongForm = Exclude<Action, Function>;
 
-export interface DeclaredAction extends BodyOptions, Omit<LongForm, keyof BodyOptions> {
+export interface DeclaredAction extends BodyOptions, Omit<LongForm, keyof BodyOptions | 'input'> {
   readonly name: string;
   readonly run: (params: Context, context: object) => unknown;
   readonly input: StandardSchemaV1<unknown, Context> | undefined;
