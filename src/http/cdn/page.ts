@@ -39,7 +39,8 @@ export class CdnPage implements Tracer, CdnOffer {
     this.#reads = watchRequest(res.req, res, cachePolicyOf(res).isUserNew ? ['log'] : ['user', 'log']);
     this.req = this.#reads.req;
     this.#route = route;
-    this.sendTags = () => sendTags(res, [...tagsOfVisit(this.#visit!)].filter(Boolean));
+    const send = (): void => sendTags(res, [...tagsOfVisit(this.#visit!)].filter(Boolean));
+    this.sendTags = send;
   }
 
   watch(locals: Context): Context {
