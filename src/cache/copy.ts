@@ -13,7 +13,7 @@ import { escaped, MARKERS } from '../page/markers.js';
 import { refusalWith } from '../page/screen.js';
 import { fillIn } from '../page/updates.js';
 import type { Entry, Html, Markers, Stored, StoredHole, StoredRun, StoredScope } from './entry.js';
-import { copierFor, copyOf, mapValues, unpack, type Unpacked, type Unusual } from './pack.js';
+import { copierFor, mapValues, ownCopy, unpack, type Unpacked, type Unusual } from './pack.js';
 
 /** It is shared among those who waited for it, and never stored. `inView` means its own view, not a child or a layout. */
 export type FillFailure = { error: Error; inView: boolean };
@@ -45,7 +45,7 @@ export class Copy {
 
   data({ visit }: Run): unknown {
     if (!this.#data) this.byteSize += (this.#data = unpack(this.entry.data!)).byteSize;
-    const data = copyOf(this.#data) as Context;
+    const data = ownCopy(this.#data) as Context;
     for (const { brick, key } of this.entry.piped ?? []) {
       const run = { brick: visit.runtime.find(brick), wants: DATA };
       notePiped(data, [{ run, data: key === undefined ? data : data[key], error: undefined }]);

@@ -17,7 +17,7 @@ import { siteLocalsOf, variantOf, visitOf } from '../page/vary.js';
 import { Copy, type FillFailure } from './copy.js';
 import { type Entry, holeFor, htmlOf, markupPlace } from './entry.js';
 import { type Given, type Read, readsIn, wantsDataAlone } from './key.js';
-import { copyOf, mapValues, pack, unpack } from './pack.js';
+import { ownCopy, mapValues, pack, unpack } from './pack.js';
 import type { CacheOptions } from './step.js';
 import type { Cache, Order, Produced } from './store/cache.js';
 
@@ -60,7 +60,7 @@ const seenInside = (run: Run, fields: Context): Scope => siteLocalsOf(run.visit)
 export function declare(run: Run, { names }: Given, { tags = [] }: CacheOptions): { scope: Scope; declared: Tags } {
   const { name, habits } = run.brick;
   // What one visitor's handlers go on to do to a value must not show to everyone.
-  const own = (value: unknown): unknown => (typeof value === 'object' ? copyOf(unpack(pack(value))) : value);
+  const own = (value: unknown): unknown => (typeof value === 'object' ? ownCopy(unpack(pack(value))) : value);
   const scope = seenInside(run, mapValues(run.scope.pick(names), own));
   const list = typeof tags === 'function' ? tags(new OwnContext(scope, name, habits.handlers, true).object) : tags;
   if (!Array.isArray(list) || list.some((tag) => typeof tag !== 'string'))
@@ -150,8 +150,11 @@ function fill(visit: Visit, { run: miss, given, steps }: Question, scope: Scope,
   for (const { name } of from?.entry.reads ?? []) scope.get(name);
   const fetch: Step[] = from ? [(task) => acceptData(task, from.data(task.run))] : steps.slice(0, -1);
   let beforeView = Infinity;
+  let data: Buffer | undefined;
   const endData: Step = (task) => {
     beforeView = scope.watching!.lookups.size;
+    // Now, since a view may go on to sort or change it.
+    data = pack(task.run.data);
     task.next();
   };
 
@@ -166,19 +169,19 @@ function fill(visit: Visit, { run: miss, given, steps }: Question, scope: Scope,
       fills: fills && mapValues(fills, (html, name) => html && [markupPlace({ fill: name })]),
       steps: [...fetch, endData, steps.at(-1)!],
       group,
-      onEnd: (run) => resolve(packRun(run, readsIn(scope, beforeView, visit.shared), wantsDataAlone(miss))),
+      onEnd: (run) => resolve(packRun(run, data, readsIn(scope, beforeView, visit.shared), wantsDataAlone(miss))),
     }),
   );
 }
 
-function packRun(run: Run, reads: Read[], dataAlone: boolean): Filled {
+function packRun(run: Run, packed: Buffer | undefined, reads: Read[], dataAlone: boolean): Filled {
   const { data, rendering, visit } = run;
   const failure = run.failure && { error: run.failure.error, inView: rendering && run.failure.origin === run };
   if (failure && !rendering) return { bytes: pack({ reads }), failure };
   try {
-    const entry: Entry = { reads, data: pack(data), piped: pipedPlacesIn(run) };
+    const entry: Entry = { reads, data: packed ?? pack(data), piped: pipedPlacesIn(run) };
     if (!failure && !dataAlone) entry.html = htmlOf(run);
-    else entry.exact = !failure && !visit.assets && isDeepStrictEqual(data, copyOf(unpack(entry.data!)));
+    else entry.exact = !failure && !visit.assets && isDeepStrictEqual(data, ownCopy(unpack(entry.data!)));
     return { bytes: pack(entry), failure };
   } catch (thrown) {
     const error = toError(thrown);

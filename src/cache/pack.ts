@@ -1,6 +1,6 @@
 import { isDate, isMap, isSet, isStringObject } from 'node:util/types';
 import { DefaultDeserializer, serialize } from 'node:v8';
-import { type Context, isPlainData, isRecord, lendGetters } from '../util/context.js';
+import { type Context, isPlainData, isRecord, lend, lendGetters } from '../util/context.js';
 import { attempt, BrickpipeError, toError } from '../util/errors.js';
 import { StoredModel } from '../util/value-key.js';
 
@@ -88,13 +88,13 @@ export function copierFor(unusual: Unusual, adapt?: (copy: unknown) => unknown):
     if (typeof value !== 'object' || value === null || copies.has(value)) return copies.get(value) ?? value;
     const made = copyWith(value, copy, (own) => copies.set(value, own));
     if (made === value) return copies.set(value, copyLeaf(value)).get(value);
-    return unusual.get(value) ? withGetters(made as object, copy(unusual.get(value)) as Getters) : made;
+    return unusual.get(value) ? asStoredModel(made as object, copy(unusual.get(value)) as Getters) : made;
   }
   const copy = adapt ? (value: unknown): unknown => adapt(copyAny(value)) : copyQuickly;
   return copy as never;
 }
 
-export const copyOf = <Value>({ value, unusual }: Unpacked<Value>): Value => copierFor(unusual)(value);
+export const ownCopy = <Value>({ value, unusual }: Unpacked<Value>): Value => copierFor(unusual)(value);
 
 /** Copies a value that holds others, with what `inner` makes of each, and leaves any other. `onMade` hears first. */
 function copyWith(value: unknown, inner: (value: unknown, name?: string) => unknown, onMade: (copy: unknown) => void) {
@@ -146,16 +146,10 @@ function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: 
   return getters.length > 0 ? (Object.fromEntries(getters) as Getters) : undefined;
 }
 
-function withGetters(model: object, getters: Getters): object {
+function asStoredModel(model: object, getters: Getters): object {
   const prototype = new StoredModel(getters);
-  for (const [name, given] of Object.entries(getters)) {
-    Object.defineProperty(prototype, name, {
-      get: () => (given || refuseGetter(name))[0],
-      set(value: unknown) {
-        Object.defineProperty(this, name, { value, enumerable: true, configurable: true, writable: true });
-      },
-    });
-  }
+  for (const [name, given] of Object.entries(getters))
+    lend(prototype, name, () => (given || refuseGetter(name))[0], false);
   return Object.setPrototypeOf(model, prototype);
 }
 

@@ -51,7 +51,7 @@ export function copyOf(fields: Context): Context {
 }
 
 export function withGetters(fields: Context | undefined): Context | undefined {
-  return !fields || isPlainData(fields) ? fields : copyOf(fields);
+  return !fields || fields.constructor === Object || isPlainData(fields) ? fields : copyOf(fields);
 }
 
 /** What a step's result adds to a context: its fields if it has any, else the whole of it as `data`. */
@@ -84,12 +84,16 @@ function gettersOf(model: object): Set<string> {
 
 /** Gives `target` a field for each getter of a model's class. The getter runs only if that field is read. */
 export function lendGetters(target: Context, model: object): Context {
-  const field = { enumerable: true, configurable: true };
-  for (const key of gettersOf(model)) {
-    const set = (value: unknown): unknown => Object.defineProperty(target, key, { ...field, value, writable: true });
-    Object.defineProperty(target, key, { ...field, get: () => getterValue((model as Context)[key]), set });
-  }
+  for (const key of gettersOf(model)) lend(target, key, () => getterValue((model as Context)[key]), true);
   return target;
+}
+
+/** Defines a getter that gives way to a plain field when that is assigned. */
+export function lend(target: object, key: string, get: () => unknown, enumerable: boolean): void {
+  function set(this: object, value: unknown): void {
+    Object.defineProperty(this, key, { value, writable: true, enumerable: true, configurable: true });
+  }
+  Object.defineProperty(target, key, { get, set, enumerable, configurable: true });
 }
 
 /** A getter may give a bound method, which a template would call just by naming it. */

@@ -63,6 +63,18 @@ describe('a shared fetch', () => {
   });
 });
 
+test.each([
+  ['its view', { 'bricks/list/view.pug': 'p= names.shift()' }],
+  ['a child', { 'bricks/list/view.hbs': "<p>{{include 'first'}}</p>" }],
+])("a copy's data is what the handler gave, though %s has changed it", async (_changer, view) => {
+  const { text } = await serve({
+    ...brick('list', { router: { url: '/', json: true }, data: { cache, default: () => ({ names: ['a', 'b'] }) } }),
+    ...brick('first', { data: ({ names }) => names.shift(), view: '{{data}}' }),
+    ...view,
+  });
+  expect([await text('/'), await text('/?format=json')]).toEqual(['<p>a</p>', '{"names":["a","b"]}']);
+});
+
 describe('a hole gets what it would without the cache', () => {
   const price = brick('price', { router: { get: () => ({}) }, view: '{{currency}}{{{block}}}' });
   const options = { locals: { currency: 'EUR' }, use: withLocals({ currency: 'USD' }) };
