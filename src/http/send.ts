@@ -46,7 +46,8 @@ export function send(req: Request, res: Response, payload: Payload, setting: boo
   if (text !== undefined) return void res.end(text);
   const body = payload.body.writes;
   if (length >= LARGE) return sendLarge(res, body);
-  const sentBefore = goesToSystem(res) ? res.socket!.bytesWritten : Infinity;
+  // An app's own function for ETags may keep what it is given.
+  const sentBefore = goesToSystem(res) && (tagger ?? weakTag) === weakTag ? res.socket!.bytesWritten : Infinity;
   // The pieces reach the socket in one write.
   if (body.length > 1) res.socket?.cork();
   for (let index = 0; index < body.length - 1; index++) res.write(body[index]);

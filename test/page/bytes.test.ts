@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import express from 'express';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tsx } from '../engines/jsx/support.js';
@@ -86,6 +87,18 @@ test("the browser's script finds its place wherever a page's bytes happen to be 
   );
   for (let round = 0; round < 250; round++)
     expect(await text('/')).toMatch(/^<html lang="e+"><head><script[^]*<\/script><\/body> +<\/html>$/);
+});
+
+test("the bytes that an app's own ETag function keeps stay as they were", async () => {
+  const kept = [];
+  const host = (site) =>
+    express()
+      .set('etag', (bytes) => `"${kept.push(bytes)}"`)
+      .use(site.express);
+  const files = page(`{{name}}{{include 'long'}}${'.'.repeat(3000)}`, (_params, { req }) => ({ name: req.query.name }));
+  const { text } = await serve({ ...files, ...brick('long', { view: '-'.repeat(3000) }) }, { host });
+  const sent = [await text('/?name=Ada'), await text('/?name=Bob'), await text('/?name=Cyd')];
+  expect(kept.map(String)).toEqual(sent);
 });
 
 test('a long page has an ETag that tells a change anywhere in it', async () => {
