@@ -56,8 +56,6 @@ function withRefused(form: Form): Form {
   return Object.defineProperty(form, 'refused', { value: Object.keys(form.errors).length > 0 });
 }
 
-const NO_FORM = Object.freeze(withRefused({ action: undefined, values: Object.freeze({}), errors: Object.freeze({}) }));
-
 /** Gives the view `form`. As with any of its own fields, that hides one among the locals. */
 export function addForm(task: Task): void {
   const { run } = task;
@@ -67,7 +65,7 @@ export function addForm(task: Task): void {
   if (isTaken) throw new BrickpipeError('BAD_BRICK', `The data of "${run.brick.name}" has a field ${FORM_IS_TAKEN}`);
   const instances = instancesOf(run.visit);
   const sent = instances.subject.sent && instances.formOf(instances.of(run));
-  task.setScope(run.scope.with({ form: sent ? withRefused(sent.form) : NO_FORM }));
+  task.setScope(run.scope.with({ form: withRefused(sent?.form ?? { action: undefined, values: {}, errors: {} }) }));
 }
 
 /** Accepted input leaves no values, so that the fields are empty again, as they are after a redirect. */

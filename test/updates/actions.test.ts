@@ -31,6 +31,15 @@ async function blog(parts, files = {}, options = {}, url = '/posts/1') {
   return { ...site, saved, html, action, send: (fields, headers) => site.request(action, post(fields, headers)) };
 }
 
+test('a view may give defaults to a form that was not sent, and they stay its own', async () => {
+  const { text } = await serve({
+    ...page("{{include 'row' id=1}}{{include 'row' id=2}}"),
+    ...brick('row', { router: { actions: { add() {} } }, data: { props: ['id'] } }),
+    'bricks/row/view.pug': '- form.values.quantity ??= id\nb= form.values.quantity',
+  });
+  expect((await text('/posts/1')).match(/<b>.*?<\/b>/g)).toEqual(['<b>1</b>', '<b>2</b>']);
+});
+
 describe('without scripts', () => {
   test.each([
     ['its own server', undefined, ''],
