@@ -69,20 +69,20 @@ export interface Item {
   task: Task;
 }
 
-const SPREADS: ProxyHandler<DataContext> = {
-  get: (context, name) => context[name as keyof DataContext],
-  ownKeys: (context) => [...new Set(['signal', 'tag', ...Reflect.ownKeys(context)])],
+const GETTERS: (string | symbol)[] = ['req', 'signal', 'tag'];
+const SPREADS: ProxyHandler<object> = {
+  get: (context, name) => (context as Context)[name as string],
+  ownKeys: (context) => [...new Set([...GETTERS, ...Reflect.ownKeys(context)])],
   getOwnPropertyDescriptor: (context, name) =>
     Reflect.getOwnPropertyDescriptor(context, name) ??
-    (name === 'signal' || name === 'tag' ? { value: context[name], enumerable: true, configurable: true } : undefined),
+    (GETTERS.includes(name) ? { value: Reflect.get(context, name), enumerable: true, configurable: true } : undefined),
 };
 
 /**
- * Has the getters `signal` and `tag` of a class come along when its instance is spread. Getters that are made for each
+ * Has the getters of a class come along when its instance is spread. Getters that are made for each
  * object would be long-lived to V8, and so would the request that they lead to.
  */
-export const spreadable = <Own extends Omit<DataContext, 'req'>>(context: Own): Own =>
-  new Proxy<Own>(context, SPREADS as ProxyHandler<object>);
+export const spreadable = <Own extends DataContext>(context: Own): Own => new Proxy<Own>(context, SPREADS);
 
 export function sourceOf(handler: DataHandler): Source {
   const fetch: DataHandler = (params, context) => handler(params, spreadable(context));

@@ -287,7 +287,7 @@ test.each([
   ['a data handler', (pass) => ({ default: (_params, context) => pass({ ...context }) })],
   ['a cached one', (pass) => ({ cache: { ttl: 1000 }, default: (_params, context) => pass({ ...context }) })],
   ['a batch', (pass) => ({ batch: (_list, context) => pass({ ...context }) })],
-])("the signal and tag come along when %s's second argument is spread", async (_name, data) => {
+])("req, signal and tag come along when %s's second argument is spread", async (_name, data) => {
   let spread;
   const pass = (given) => ((spread = given), new Promise(() => {}));
   const { request } = await serve(brick('page', { router: { url: '/' }, data: { timeout: 20, ...data(pass) } }));
@@ -295,4 +295,34 @@ test.each([
   // A copy that is being made has a timer of its own.
   await expect.poll(() => spread.signal.aborted).toBe(true);
   expect(spread.tag).toBeTypeOf('function');
+  if (_name === 'a cached one') expect(() => spread.req.url).toThrow('used req.url');
+  else expect(spread.req.url).toBe('/');
+});
+
+describe('a TSX view that takes its context apart', () => {
+  test.each([
+    ['by name', 'export default ({ n, secret: s, absent = 3, "other": o }) => <>{n}{s}{absent}{o}</>;', '1S3O'],
+    ['with a rest', 'export default ({ n, ...rest }) => <>{n}{rest.secret}</>;', '1S'],
+    ['by a computed name', 'export default ({ key, [key]: value }) => <>{value}</>;', 'S'],
+    ['and reads `arguments`', 'export default function ({ n }) { return <>{n}{arguments[0].secret}</>; }', '1S'],
+    ['in an inner pattern', 'export default ({ secret: { length } }) => <>{length}</>;', '1'],
+    ['under a name that every object has', 'export default ({ toString }) => <>{typeof toString}</>;', 'function'],
+    [
+      'after an overload that names less',
+      `export default function View({ n }: { n: 1 }): unknown;
+       export default function View({ n, secret }: any) { return <>{n}{secret}</>; }`,
+      '1S',
+    ],
+    [
+      'and is then wrapped under its own name',
+      `function View({ n }) { return <>{n}</>; }
+       const Inner = View;
+       View = (all) => <><Inner {...all} />{all.secret}</>;
+       export default View;`,
+      '1S',
+    ],
+  ])('%s', async (_how, source, html) => {
+    const view = { 'bricks/card/view.tsx': `import 'brickpipe/jsx';\n${source}` };
+    expect(await cardOf({}, {}, view)).toBe(html);
+  });
 });

@@ -15,13 +15,17 @@ export const ENTRY_POINT = 'brickpipe/jsx';
 const TAGS: Record<string, Kind> = { Include: 'brick', Layout: 'layout', ContentFor: 'slot', Fill: 'fill' };
 const FUNCTIONS: Record<string, Kind> = { url: 'route', action: 'action', asset: 'asset' };
 
+/** `fields` are all that the view can read of its context, if that is known. */
+type Description = { outline: Outline; fields: string[] | undefined; hasRoot: boolean; needsBlocks: boolean };
+
 /** What it returns parses each module once, however many views import it. */
-export function describer(): (file: string) => { outline: Outline; hasRoot: boolean; needsBlocks: boolean } {
+export function describer(): (file: string) => Description {
   const parse = memoized(parseModule);
   return (file) => {
     const view = parseModule(file);
-    const hasRoot = beginsWithElement(view, view.main?.body);
-    return { outline: outlineOf(view, parse), hasRoot, needsBlocks: countsOnBlocks(view) };
+    const [fields, hasRoot] = [fieldsOf(view), beginsWithElement(view, view.main?.body)];
+    const outline = Object.assign(outlineOf(view, parse), { printsBlock: fields?.includes('block') ?? true });
+    return { outline, fields, hasRoot, needsBlocks: countsOnBlocks(view) };
   };
 }
 
@@ -33,6 +37,7 @@ function parseModule(file: string) {
   const nodes = [...parents.keys()].sort((a, b) => a.start - b.start);
   const mentions = scopesOf(program, { sourceType: 'module', jsx: true }).flatMap(({ references }) => references);
   const definitions = new Map(mentions.map(({ identifier, resolved }) => [identifier as Node, resolved?.defs[0]]));
+  const assigned = new Set(mentions.filter((one) => one.writeExpr).map(({ resolved }) => resolved?.defs[0]?.node));
 
   /** The module that a name, or the object of a member, is imported from. */
   function originOf(node: Oxc.Node): string | undefined {
@@ -51,10 +56,10 @@ function parseModule(file: string) {
   /** The function that is written here, or that a name always means. */
   function functionOf(node: Node): Oxc.Function | undefined {
     const { type, node: declared, parent } = definitions.get(node) ?? {};
-    let found = type === 'FunctionName' ? declared : node;
+    let found = type === 'FunctionName' && !assigned.has(declared) ? declared : node;
     if ((parent as Oxc.VariableDeclaration)?.kind === 'const')
       found = withoutTypes((declared as Oxc.VariableDeclarator).init);
-    return found && 'params' in found && 'body' in found ? (found as Oxc.Function) : undefined;
+    return found && 'params' in found && 'body' in found && found.body ? (found as Oxc.Function) : undefined;
   }
 
   const imported = module.staticImports.filter(({ entries }) => entries.length === 0 || entries.some(isValue));
@@ -87,7 +92,6 @@ function outlineOf(view: Module, parse: (file: string) => Module): Outline {
     for (const file of source.modules) if (outline.addPartial(file)) modules.push(parse(file));
   }
   if (outline.hidesSource) outline.addUnknownBrick();
-  outline.printsBlock = mayReadBlock(view);
   return outline;
 }
 
@@ -135,13 +139,15 @@ function textOf(written: Node): string | undefined {
   return node?.type === 'Literal' && typeof node.value === 'string' ? node.value : undefined;
 }
 
-/** False only if the view takes its context apart in its parameter, and `block` is not among the parts. */
-function mayReadBlock({ main }: Module): boolean {
-  const context = main?.params[0];
-  if (context?.type !== 'ObjectPattern') return !main || context !== undefined;
-  return context.properties.some(
-    (field) => field.type === 'RestElement' || field.computed || (nameOf(field.key) ?? textOf(field.key)) === 'block',
+/** The names into which the view takes its context apart in its parameter, unless it can reach any other. */
+function fieldsOf({ main, nodes }: Module): string[] | undefined {
+  if (!main || nodes.some((node) => nameOf(node) === 'arguments')) return undefined;
+  const [context] = main.params;
+  if (context?.type !== 'ObjectPattern') return context ? undefined : [];
+  const names = context.properties.map(
+    (one) => one.type === 'Property' && !one.computed && (nameOf(one.key) ?? textOf(one.key)),
   );
+  return names.every((name) => typeof name === 'string') ? names : undefined;
 }
 
 /** Whether every result of the view is one element that it spells out, and that may take the brick's class. */

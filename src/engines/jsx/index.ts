@@ -5,6 +5,7 @@ import type * as GetTsconfig from 'get-tsconfig';
 import { type Context, isRecord } from '../../util/context.js';
 import { attempt } from '../../util/errors.js';
 import { loadDependency } from '../../util/files.js';
+import { pickerOf } from '../../util/scope.js';
 import type { View, ViewHost } from '../html/view.js';
 import { type EngineSetup, mistake, Outline } from '../engine.js';
 import { during, markedAs } from '../rendering.js';
@@ -61,27 +62,30 @@ export class JsxViews {
 
   #viewOf(component: Component, file: string, isText: boolean): View {
     const syntax = XML_VIEW.test(file) ? 'xml' : 'html';
-    const { outline, hasRoot, needsBlocks } = this.#describe(file);
-    function render(context: Context, host: ViewHost, rootClass: string | undefined, output: 'view' | 'tape'): string {
-      // It comes from the host, since a field of the data may be called `block` too.
-      if (host.markup)
-        Object.assign(
-          context,
-          markedAs((html) => new Rendered(html), host.markup),
-        );
-      const given = needsBlocks && !Object.hasOwn(context, 'blocks') ? { ...context, blocks: {} } : context;
+    const { outline, fields, hasRoot, needsBlocks } = this.#describe(file);
+    const pick = fields && !fields.includes('block') && !fields.includes('blocks') ? pickerOf(fields) : undefined;
+    function contextIn(host: ViewHost): Context {
+      if (pick && !host.scope.watching) return pick(host.scope);
+      // The markup comes from the host, since a field of the data may be called `block` too.
+      const context = Object.assign(host.context, host.markup && markedAs(asRendered, host.markup));
+      return needsBlocks && !Object.hasOwn(context, 'blocks') ? { blocks: {}, ...context } : context;
+    }
+    function render(host: ViewHost, rootClass: string | undefined, output: 'view' | 'tape'): string {
+      const context = contextIn(host);
       const renderer = new Renderer(host, isText && host.isForText ? 'text' : syntax, rootClass);
-      return during({ file, context, host }, () => renderer.document(call(component, given), output));
+      return during({ file, context, host }, () => renderer.document(call(component, context), output));
     }
     const viewWith = (rootClass?: string): View => ({
       ...outline,
-      render: (context, host) => render(context, host, rootClass, 'view'),
-      print: isText || syntax === 'xml' ? undefined : (host) => void render(host.context, host, rootClass, 'tape'),
+      render: (_context, host) => render(host, rootClass, 'view'),
+      print: isText || syntax === 'xml' ? undefined : (host) => void render(host, rootClass, 'tape'),
       hasRootClass: rootClass !== undefined,
     });
     return { ...viewWith(), ...(hasRoot && { withRootClass: viewWith }) };
   }
 }
+
+const asRendered = (html: string): Rendered => new Rendered(html);
 
 function componentIn(module: PromiseSettledResult<Context> | undefined, file: string): Component {
   const refusal = (problem: string): Error => mistake(problem, { file });
