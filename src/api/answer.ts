@@ -6,7 +6,7 @@ import { NOT_PROPS } from '../handlers/props.js';
 import { type PipedResult, pipedIn, type Producer, publicForm } from '../handlers/results.js';
 import { MARKERS } from '../page/markers.js';
 import { hidesData, refusalWith } from '../page/screen.js';
-import { type Context, isPlainData, isRecord, isThenable, mergeResult } from '../util/context.js';
+import { type Context, isPlainData, isRecord, isThenable, merge, mergeResult } from '../util/context.js';
 import { BrickpipeError, statusOf, toError, toFault } from '../util/errors.js';
 import { encodeValue } from '../util/escape.js';
 import { addTo } from '../util/maps.js';
@@ -61,7 +61,7 @@ export class Composer {
     if (shape.parts.size === 0) return own;
     if (!isRecord(own)) throw badJson(run, 'must give an object, for the parts of its "include" to go in.');
 
-    const whole = { ...(publicForm(own) as Context) };
+    const whole = merge({}, publicForm(own) as Context);
     const found = this.#instances.get(run as Run) ?? [];
     // Only through a marker can a view print one twice.
     const instances = found[0]?.visit.resources.peek(MARKERS) ? [...new Set(found)] : found;

@@ -34,9 +34,8 @@ export function handlerStep(handler: RouterHandler): Step {
   }
 
   const step: Step = (task) => call(cdnOf(task.run)?.req ?? requestOf(task.run), new OwnResponse(task));
-  // An action makes a step for each request, and V8 takes a function that is written into a property for long-lived.
-  const straight: Step['straight'] = (at) => call(requestOf(at), new OwnResponse(undefined, at));
-  return Object.assign(step, { straight });
+  step.straight = (straight) => call(requestOf(straight), new OwnResponse(undefined, straight));
+  return step;
 }
 
 function next(this: OwnResponse, signal?: unknown): void {

@@ -1,7 +1,7 @@
 import type { Runtime } from '../brick/visit.js';
 import { ID_LENGTH, idsIn, markerFor, randomDigits, SECRET, withNewIds } from '../engines/html/markers.js';
 import type { IncludeExtras, View, ViewHost } from '../engines/html/view.js';
-import type { Context } from '../util/context.js';
+import { type Context, merge } from '../util/context.js';
 import { loadDependency } from '../util/files.js';
 
 export interface Included {
@@ -55,7 +55,8 @@ export class Draft {
       return host.include(name, args, item, { passesScope, block: block && fill(block), fills: filled });
     });
     const wraps = idsIn([block, ...Object.values(fills ?? {})].join());
-    this.included.push({ name: String(name), given: { ...item, ...args }, id: idAt(this.#calls.length - 1), wraps });
+    const all = merge(merge({}, item), args);
+    this.included.push({ name: String(name), given: all, id: idAt(this.#calls.length - 1), wraps });
     return marker;
   }
 

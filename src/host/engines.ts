@@ -46,7 +46,7 @@ export function localsFor(view: string, options: Context, res: Response, page: D
   const { app } = res;
   const { extension, expressHandlebars } = engineOf(view, app);
   const own = (name: string): unknown => options[name] ?? res.locals[name] ?? app.locals[name];
-  const locals = { ...options };
+  const locals = Object.assign({}, options);
   const give = (name: string, value: unknown): void => {
     if (!(name in options || name in res.locals || name in app.locals)) locals[name] = value;
   };
@@ -60,7 +60,7 @@ export function localsFor(view: string, options: Context, res: Response, page: D
     const helpers = own('helpers') as Record<string, Callable> | undefined;
     const helper = handlebarsHelper(page, helpers?.helperMissing ?? missingHelpers.get(expressHandlebars!));
     // Other wrappers of Handlebars take no helpers from here, so only the fields are in reach.
-    if (expressHandlebars) locals.helpers = { ...helpers, helperMissing: helper };
+    if (expressHandlebars) locals.helpers = Object.assign({}, helpers, { helperMissing: helper });
     for (const name of ['include', 'assets', 'contentOf']) give(name, helper);
   } else {
     const nunjucks = app.settings.nunjucksEnv as Nunjucks | undefined;
@@ -144,7 +144,7 @@ function handlebarsHelper(page: Draft, own: Callable | undefined): Callable {
       case 'contentOf':
         return html(page.contentOf(first));
       case 'url':
-        return page.url(first, { ...fields, ...Object.fromEntries(Object.entries(hash).reverse()) });
+        return page.url(first, Object.assign({}, fields, Object.fromEntries(Object.entries(hash).reverse())));
       case 'asset':
         return page.asset(first);
     }

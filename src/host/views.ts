@@ -103,7 +103,7 @@ export class HostViews {
       return dispatcher.forHost(route, req, res, fail);
     }
 
-    const send: RequestHandler = () => new Reply(replies, { ...route, ...formOf(req) }, req, res, fail).start();
+    const send: RequestHandler = () => new Reply(replies, Object.assign(formOf(req), route), req, res, fail).start();
     dispatcher.forHost(undefined, req, res, (error?: unknown) => {
       req.next = next;
       if (error) fail(error);
@@ -139,7 +139,7 @@ export class HostViews {
     };
     const steps = Object.assign([start, ...PAGE.steps], { use: {} });
     const fields = { method: 'GET', tag: tag ?? tagOf(first.view, req), middleware: [], json: false, stream: false };
-    return { ...fields, brick, steps, pattern: { source: first.view } } as unknown as Route;
+    return { brick, steps, pattern: { source: first.view }, ...fields } as unknown as Route;
   }
 
   /** Runs the app's route once more, up to its `res.render`. */

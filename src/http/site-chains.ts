@@ -131,7 +131,7 @@ export function middlewareOf(route: Route | undefined): ChainStep[] {
 }
 
 function stepsOf(...handlers: (Middleware | false | undefined)[]): ChainStep[] {
-  return handlers.flatMap((handler) => (handler ? { handler } : []));
+  return handlers.filter((handler) => typeof handler === 'function').map((handler) => ({ handler }));
 }
 
 function doing(action: (req: Request, res: Response) => unknown): RequestHandler {

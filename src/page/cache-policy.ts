@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
 import type { Context } from '../util/context.js';
 import { toError } from '../util/errors.js';
+import { memoized } from '../util/maps.js';
 import { type HeaderJudge, judgeHeaders } from '../util/patches.js';
 
 /** A `Cache-Control` header. A directive with no value has `''`. */
@@ -82,7 +83,7 @@ export class CachePolicy implements HeaderJudge {
   }
 
   limit(cacheControl: string): void {
-    (this.#limits ??= []).push(parse(cacheControl));
+    (this.#limits ??= []).push(parseLimit(cacheControl));
   }
 
   /** From here to `endParts`, what is said to caches comes from others than the page's own handler. */
@@ -210,6 +211,9 @@ function parse(header: string): Directives {
   }
   return directives;
 }
+
+/** Limits are only read, and most are the same few. */
+const parseLimit = memoized(parse, 100);
 
 function print(directives: Directives): string {
   const ordered = [...directives].sort(([a], [b]) => FIRST.indexOf(b) - FIRST.indexOf(a));

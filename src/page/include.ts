@@ -37,7 +37,7 @@ export function includeWith(parent: Run, brick: Brick, scope: Scope, call: Call,
 }
 
 export function startInclude(parent: Run, brick: Brick, scope: Scope, call: Call, steps?: readonly Step[]): Run {
-  return startBelow(parent, brick, scope, call, steps ? { ...mannerOf(call), steps } : mannerOf(call));
+  return startBelow(parent, brick, scope, call, steps ? { steps, ...mannerOf(call) } : mannerOf(call));
 }
 
 const INCLUDE: Manner = { onEnd: includeEnded, tie: 'awaited', failsParent: true, inPlace: false };

@@ -120,8 +120,8 @@ function isOnTheWayToSought({ resources, runtime }: Visit, brick: Brick): boolea
 
 /** How far an outermost run has to go in any case. */
 export interface Depth {
-  readonly handler?: boolean;
-  readonly data?: boolean;
+  readonly handler?: boolean | undefined;
+  readonly data?: boolean | undefined;
   /** The views that it may have shown, if its handler doesn't run to tell. */
   readonly views?: readonly Brick[];
   /** Is called after its handler, if that runs. It may end the run. */

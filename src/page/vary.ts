@@ -61,7 +61,7 @@ export const siteLocalsOf = (visit: Visit): Scope => visit.runtime.locals.with(v
 
 export function visitOf(runtime: Runtime, variant: Variant | undefined, options?: VisitOptions): Visit {
   if (!variant) return new Visit(runtime, options);
-  const visit = new Visit(runtime, { ...options, locals: options?.locals ?? runtime.locals.with(variant.fields) });
+  const visit = new Visit(runtime, { locals: runtime.locals.with(variant.fields), ...options });
   visit.resources.set(VARIANT, variant);
   return visit;
 }

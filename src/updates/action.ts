@@ -2,7 +2,8 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Request, Response } from 'express';
 import type { Run, Step } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
-import { handlerStep } from '../handlers/handler.js';
+import { requestOf } from '../handlers/request.js';
+import { OwnResponse } from '../handlers/response.js';
 import { API, withoutViews } from '../handlers/results.js';
 import { badInput, makeLists } from '../http/guards/input.js';
 import type { DeclaredAction } from '../http/routes/actions.js';
@@ -50,12 +51,12 @@ export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome
     }
   }
 
-  return (task) =>
-    handlerStep(async (req, res) => {
-      const outcome = await attempt(task, req, res as unknown as Response);
-      if (task.active) onOutcome(outcome);
-      task.finish();
-    })(task);
+  return (task) => {
+    const res = new OwnResponse(task);
+    attempt(task, requestOf(task.run), res as unknown as Response)
+      .then((outcome) => task.active && (onOutcome(outcome), task.finish()))
+      .catch((thrown: unknown) => OwnResponse.fail(res, thrown));
+  };
 }
 
 export async function sendResult(run: Run, { json }: DeclaredAction, result: unknown): Promise<void> {

@@ -58,11 +58,11 @@ export async function admit({ site, sent, req, res }: Exchange, target: Target):
   if (route) {
     const depth = { handler: !page.guard || (!props && sent.isSubmit), data: !page.guard };
     const isRenderedNext = !props && !sent.isSubmit && !sent.watch;
-    scope = await pass(replies, req, res, { ...onPage, ...depth, route, isRenderedNext });
+    scope = await pass(replies, req, res, { route, isRenderedNext, ...onPage, ...depth });
   } else if (page) {
     // An error page can't be made again, so it is asked as the page of any error with that status.
     const error = { status: status ?? 500, message: screen.refusalWith(status ?? 500).message };
-    await pass(replies, req, res, { ...onPage, args: { error } });
+    await pass(replies, req, res, { args: { error }, ...onPage });
   }
 
   const gates = new Set(around.flatMap((one) => gatesOfNeed(one, runtime.find)).map((gate) => gate.brick));
@@ -116,7 +116,7 @@ export async function pass(replies: ReplySetup, req: Request, res: Response, tri
     if (res.statusCode >= 400 && res.statusCode !== trial.status) throw screen.refusalWith(res.statusCode);
   }
 
-  const checkpoints = screen.checkpoints({ ...trial, views, handled });
+  const checkpoints = screen.checkpoints({ handler: trial.handler, data: trial.data, views, handled });
   const steps = brick.stepsFor({ route: trial.route?.steps.use.route, checkpoints });
   const run = await runAlone(replies, req, res, { brick, args, steps, hooks, before });
   if (run.passed) throw args ? missing(req) : run.passed;

@@ -45,7 +45,7 @@ export async function answer(exchange: Exchange, target: Target): Promise<void> 
   if (!asked) return;
   // The browser may have heard of a change from another process, before this one has dropped its cached copy.
   const isBehind = site.streams && !(await site.streams.changes.catchUp(req));
-  reply(exchange, target.route, { ...asked, isBehind });
+  reply(exchange, target.route, { isBehind, ...asked });
 }
 
 /** Runs an action. Gives what is then to be rendered, unless it has answered without that. */
@@ -98,7 +98,7 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
     if (sealed && route) res.setHeader('Brick-Form', sealed);
     if (sent.script === 'page' && (!hasNews || (sealed && route))) return void res.status(204).end();
   }
-  return { sent: { ...own, sealed, faults: faults?.slice(0, MOST_FAULTS_TOLD) } };
+  return { sent: { sealed, faults: faults?.slice(0, MOST_FAULTS_TOLD), ...own } };
 }
 
 export function reply(exchange: Exchange, route: Route | undefined, asked?: Partial<Subject>): void {
@@ -113,7 +113,7 @@ export function reply(exchange: Exchange, route: Route | undefined, asked?: Part
   const [brick, usual, cdn] = isHeld ? [holder(), [hold]] : [route!.brick, route!.steps, route!.cdn];
   // A cached copy has no `form`.
   const hasForm = !isHeld && form?.id === kindOf({ brick: brick.name });
-  const steps = hasForm ? brick.stepsFor({ ...route!.steps.use, fresh: true }) : usual;
+  const steps = hasForm ? brick.stepsFor({ fresh: true, ...route!.steps.use }) : usual;
 
   function streamFor(visit: Visit): Frames {
     const [until, signature = ''] = req.get('Brick-After')?.split('.') ?? [];

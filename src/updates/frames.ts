@@ -11,6 +11,7 @@ import { Printer, somePart } from '../page/printer.js';
 import { keepFlash } from '../page/screen.js';
 import { Deferred } from '../page/streaming/deferred.js';
 import { flush, holdForGuards, type Stream } from '../page/streaming/page-stream.js';
+import { merge } from '../util/context.js';
 import { statusOf, toError } from '../util/errors.js';
 import { EMPTY } from '../util/scope.js';
 import { brickNamed } from './admit.js';
@@ -62,7 +63,7 @@ export function framesFor(visit: Visit, subject: Subject): Frames {
   function startWanted(parent: Run): Part[] {
     return wanted.map((address, index) => {
       if (parent.stopped) return '';
-      const [brick, args] = [brickNamed(address.brick, visit.runtime)!, { ...address.props }];
+      const [brick, args] = [brickNamed(address.brick, visit.runtime)!, merge({}, address.props)];
       const instance = instances.add(parent, brick, args, address);
       const [start, steps] = [instances.markOf(parent, instance), instances.stepsOf(instance)];
       const framed = (run: Run): Part => (start ? [start, run, new EndMark(run)] : run);

@@ -150,7 +150,7 @@ export class Instances {
     const [wanted] = this.subject.wanted;
     if (!run.parent) return { around: wanted?.around ?? this.pageOf(run)?.around ?? [], counts: new Map() };
     const isWanted = wanted?.props && !run.parent.parent;
-    const { around, counts } = isWanted ? { ...this.of(run), counts: new Map() } : this.#regionIn(run.parent);
+    const { around, counts } = isWanted ? { counts: new Map(), ...this.of(run) } : this.#regionIn(run.parent);
     return { around: around.concat(namesOf(run).filter((name) => !around.includes(name))), counts };
   }
 }

@@ -66,7 +66,7 @@ function fieldsOf(site: UpdatingSite, root: Run, req: Request, res: Response): P
   const { route, address } = site.replies.stateOf(req);
   const sent = address as AddressRequest | undefined;
   const other = shown === brick ? undefined : [shown.name];
-  if (sent?.isOpen) return sent.address && { ...sent.address, around: other };
+  if (sent?.isOpen) return sent.address && Object.assign({}, sent.address, { around: other });
   if (!route) return undefined;
   if (route.tag || (showsPage(route) && isReading(req)))
     return { page: pageTag(route), views: other, status: errorStatusOf(res), around: other };

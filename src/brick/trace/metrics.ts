@@ -68,10 +68,11 @@ class Measurements extends Timeline {
     const timing = this.timings.get(run);
     if (!timing || isStandIn(timing)) return;
     const { about, boundedType, duration, cacheLookups } = latest!;
-    const attributes: Otel.Attributes = { ...about(run.brick.name), 'brick.status': run.status };
+    const attributesWith = (own: Otel.Attributes): Otel.Attributes => Object.assign({}, about(run.brick.name), own);
+    const attributes = attributesWith({ 'brick.status': run.status });
     if (run.failure) attributes['error.type'] = boundedType(errorTypeOf(run.failure.error));
     duration.record((this.now - timing.start) / 1000, attributes);
-    if (timing.hit !== undefined) cacheLookups.add(1, { ...about(run.brick.name), 'brick.cache.hit': timing.hit });
+    if (timing.hit !== undefined) cacheLookups.add(1, attributesWith({ 'brick.cache.hit': timing.hit }));
   }
 }
 

@@ -93,7 +93,7 @@ export function twigEngine(setup: EngineSetup): Compiler {
     return {
       ...readTags(source, file, setup, 'twig').outline,
       render(context, host) {
-        const locals = { ...unwatched(context), ...(host.markup && markedAs(twig.Markup, host.markup)) };
+        const locals = Object.assign({}, unwatched(context), host.markup && markedAs(twig.Markup, host.markup));
         return during({ file, context, host }, () => String(template.render(locals)));
       },
     };

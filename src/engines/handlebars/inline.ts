@@ -1,5 +1,5 @@
 // Inline partials, partial blocks and computed names. The compiler knows none of them, so they become block helpers.
-import type { Context } from '../../util/context.js';
+import { type Context, merge } from '../../util/context.js';
 import type { ViewHost } from '../html/view.js';
 import type { Delegate, Partials } from './partials.js';
 import type { Render, Runtime } from './runtime.js';
@@ -89,7 +89,7 @@ export function servePartials(handlebars: Environment, partials: Partials, runti
     [reserved('partialBlock')](view, context, name, options) {
       const reach = reachOf(view[0]);
       const lent = definedBy(options, reach);
-      const frame = (data: unknown, block: unknown) => ({ ...handlebars.createFrame(data), 'partial-block': block });
+      const frame = (data: unknown, block: unknown) => merge(handlebars.createFrame(data), { 'partial-block': block });
       const block: Delegate = (own, { data } = {}) =>
         within(reach, lent, () => '' + options.fn(own, { data: frame(data, options.data['partial-block']) }));
       const found = inlineCalled(name, view[0], options.data) ?? (partials.find(String(name)) ? name : block);

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import type * as LiquidJs from 'liquidjs';
-import { type Context, isRecord } from '../../util/context.js';
+import { type Context, isRecord, merge } from '../../util/context.js';
 import { escapeHtml } from '../../util/escape.js';
 import { inAttribute } from '../html/markers.js';
 import type { ViewHost } from '../html/view.js';
@@ -131,14 +131,14 @@ export function includeTag(library: Library, parsing: Parsing): PageTag {
       const [name, args, value] = evaluate(scope);
       const items = keyword === 'for' ? itemsOf(value) : [value];
       for (const [index, item] of items.entries()) {
-        const bound = keyword && { [variableOf(name)]: item };
-        const loop = keyword === 'for' && { forloop: loopAt(index, items.length) };
+        const bound = keyword ? { [variableOf(name)]: item } : undefined;
+        const loop = keyword === 'for' ? { forloop: loopAt(index, items.length) } : undefined;
         if (own) {
-          scope.push({ ...bound, ...loop });
+          scope.push(Object.assign({}, bound, loop));
           yield own.render(scope, emitter);
           scope.pop();
         } else {
-          const html = rendering().host.include(name, { ...args, ...bound }, Object.assign(variablesOf(scope), loop));
+          const html = rendering().host.include(name, merge(merge({}, args), bound), merge(variablesOf(scope), loop));
           emitter.write(this.attribute ? inAttribute(html, this.attribute) : html);
         }
       }

@@ -79,7 +79,7 @@ export function remote<Params = Context>(options: RemoteOptions<Params>): (param
     // The text may be a visitor's, who must not be able to open the brick's breaker with it.
     const sent = fixedHeaders ?? sentHeaders(await (send as Function)(params), { status: 400 });
     const usual = task.active && headersFor(task.run, target.authorization, headers);
-    return usual && ask(task, target.url, { ...usual, ...sent }, asking);
+    return usual && ask(task, target.url, Object.assign(usual, sent), asking);
   };
   const source = { ...asking, fetch, view: AS_IT_CAME, perRequest: primary || headers.length > 0 };
   const refuse = (): Promise<never> => Promise.reject(new BrickpipeError('BAD_BRICK', NOT_FOR_CALLING));

@@ -49,7 +49,7 @@ function urlAttributesIn(html: string): Found[] {
     for (let attribute = nextAttribute(html, at); attribute; attribute = nextAttribute(html, at)) {
       const whole = `${name} ${html.slice(attribute.nameStart, attribute.nameEnd).toLowerCase()}`;
       const pattern = URL_ATTRIBUTES.find(([names]) => names.test(whole))?.[1];
-      if (pattern) found.push({ ...attribute, name: whole, value: valueOf(html, attribute), pattern });
+      if (pattern) found.push({ value: valueOf(html, attribute), pattern, ...attribute, name: whole });
       at = attribute.end;
     }
     const close = html.indexOf('>', at);

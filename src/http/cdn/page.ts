@@ -11,7 +11,8 @@ import { PAGE_INPUT } from '../../handlers/request.js';
 import { tagsOfVisit } from '../../handlers/tags.js';
 import { siteLocalsOf, variantOf } from '../../page/vary.js';
 import { variedBy, type WatchedRequest, watchRequest } from '../../page/request-reads.js';
-import { isLazyStandIn, lazinessOf } from '../../page/updates.js';
+import { isFetchedLater } from '../../page/screen.js';
+import { isLazyStandIn } from '../../page/updates.js';
 import type { Route } from '../routes/route.js';
 
 const A_YEAR = 365 * 24 * 60 * 60 * 1000;
@@ -19,7 +20,7 @@ const A_YEAR = 365 * 24 * 60 * 60 * 1000;
 /** Watches the bricks of one page, to tell whether every visitor would have got the same, and for how long. */
 export class CdnPage implements Tracer, CdnOffer {
   readonly req: Request;
-  readonly sendTags: () => void;
+  readonly #send: (res: Response, tags: string[]) => void;
   readonly #res: Response;
   readonly #reads: WatchedRequest;
   readonly #localsRead: Lookups = new Map();
@@ -39,8 +40,11 @@ export class CdnPage implements Tracer, CdnOffer {
     this.#reads = watchRequest(res.req, res, cachePolicyOf(res).isUserNew ? ['log'] : ['user', 'log']);
     this.req = this.#reads.req;
     this.#route = route;
-    const send = (): void => sendTags(res, [...tagsOfVisit(this.#visit!)].filter(Boolean));
-    this.sendTags = send;
+    this.#send = sendTags;
+  }
+
+  sendTags(): void {
+    this.#send(this.#res, [...tagsOfVisit(this.#visit!)].filter(Boolean));
   }
 
   watch(locals: Context): Context {
@@ -115,9 +119,8 @@ export class CdnPage implements Tracer, CdnOffer {
   }
 
   #whyPersonal(run: Run): string | undefined {
-    const { brick, parent, shown, args, block } = run;
-    const isLazy = brick.boundary && args && block === undefined && lazinessOf(brick, args) !== false;
-    if (isLazy) return 'is lazy, but was rendered in place, as it is for a crawler.';
+    const { brick, parent, shown, args, visit } = run;
+    if (args && isFetchedLater(visit, brick, run)) return 'is lazy, but was rendered in place, as it is for a crawler.';
     if (parent && brick.options.get) return 'has a router handler, which runs for each visitor. Make it lazy.';
     if (shown !== brick) return `rendered the view of "${shown.name}", which its cache doesn't hold.`;
     if (this.#revived.has(run) || isLoadingView(run)) return undefined;
