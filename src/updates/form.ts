@@ -65,7 +65,9 @@ export function addForm(task: Task): void {
   if (isTaken) throw new BrickpipeError('BAD_BRICK', `The data of "${run.brick.name}" has a field ${FORM_IS_TAKEN}`);
   const instances = instancesOf(run.visit);
   const sent = instances.subject.sent && instances.formOf(instances.of(run));
-  task.setScope(run.scope.with({ form: withRefused(sent?.form ?? { action: undefined, values: {}, errors: {} }) }));
+  task.setScope(
+    run.scope.with({ form: sent ? withRefused(sent.form) : { action: undefined, values: {}, errors: {} } }),
+  );
 }
 
 /** Accepted input leaves no values, so that the fields are empty again, as they are after a redirect. */
