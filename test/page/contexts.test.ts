@@ -287,7 +287,7 @@ test.each([
   ['a data handler', (pass) => ({ default: (_params, context) => pass({ ...context }) })],
   ['a cached one', (pass) => ({ cache: { ttl: 1000 }, default: (_params, context) => pass({ ...context }) })],
   ['a batch', (pass) => ({ batch: (_list, context) => pass({ ...context }) })],
-])("req, signal and tag come along when %s's second argument is spread", async (_name, data) => {
+])("the signal and tag come along when %s's second argument is spread", async (_name, data) => {
   let spread;
   const pass = (given) => ((spread = given), new Promise(() => {}));
   const { request } = await serve(brick('page', { router: { url: '/' }, data: { timeout: 20, ...data(pass) } }));
@@ -295,8 +295,14 @@ test.each([
   // A copy that is being made has a timer of its own.
   await expect.poll(() => spread.signal.aborted).toBe(true);
   expect(spread.tag).toBeTypeOf('function');
-  if (_name === 'a cached one') expect(() => spread.req.url).toThrow('used req.url');
-  else expect(spread.req.url).toBe('/');
+});
+
+test.each([
+  ['a data handler', { default: (_params, { signal: _signal, ...rest }) => rest.req.url }],
+  ['a batch', { batch: (_list, context) => [{ ...context }.req.url] }],
+])('so does req, for %s', async (_name, data) => {
+  const { text } = await serve(brick('page', { router: { url: '/' }, data, view: '{{data}}' }));
+  expect(await text('/?a')).toBe('/?a');
 });
 
 describe('a TSX view that takes its context apart', () => {
