@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { createServer, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { Server as NetServer, type Socket } from 'node:net';
+import { parse, type ParsedUrlQuery } from 'node:querystring';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import express, { type Request, type Response } from 'express';
+import express, { type Application, type Request, type Response } from 'express';
 import pTimeout from 'p-timeout';
 import { captureContext } from '../util/async-context.js';
 import { assertValid, is } from '../util/check.js';
@@ -82,6 +83,7 @@ export class OwnServers {
   /** Requests and responses are born with Express's prototypes. Swapping those, as Express does, halves their speed. */
   create(): Server {
     const app = express().set('trust proxy', this.settings.trustProxy ?? false);
+    const forgetQuery = rememberQuery(app);
     class ExpressRequest extends IncomingMessage {}
     class ExpressResponse extends ServerResponse<ExpressRequest> {}
     Object.setPrototypeOf(ExpressRequest.prototype, app.request);
@@ -96,6 +98,7 @@ export class OwnServers {
       req.baseUrl = '';
       req.params = {};
       res.locals = {};
+      forgetQuery();
       if (this.#closing) res.shouldKeepAlive = false;
       if (!this.#held) return this.handle(req, res);
       const inContext = captureContext();
@@ -165,4 +168,20 @@ export class OwnServers {
     for (const server of this.#servers) server.closeIdleConnections();
     for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
   }
+}
+
+/** Express parses the query at each read, and each row of a list may read it. Gives what forgets the last one. */
+function rememberQuery(app: Application): () => void {
+  let lastText: string | undefined;
+  let pairs: [string, ParsedUrlQuery[string]][] | undefined;
+  app.set('query parser fn', (text: string): ParsedUrlQuery => {
+    if (text !== lastText) {
+      [lastText, pairs] = [text, undefined];
+      return parse(text);
+    }
+    const copy = Object.create(null) as ParsedUrlQuery;
+    for (const [name, value] of (pairs ??= Object.entries(parse(text)))) copy[name] = value?.slice();
+    return copy;
+  });
+  return () => (lastText = undefined);
 }

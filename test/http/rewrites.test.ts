@@ -190,3 +190,21 @@ describe('req.route', () => {
     expect([await text('/books/7'), await text('/books/7', post())]).toEqual(['/books/:key', '/books/:key']);
   });
 });
+
+test.each([
+  ['its own server', undefined],
+  ['an Express app', (site) => express().use(site.express)],
+])('on %s, each read of req.query is a new object, made from the URL as it is then', async (_road, host) => {
+  function get(req) {
+    const reads = [1, 2, 3].map(() => req.query);
+    for (const read of reads) read.tag.push('mine');
+    const after = req.query;
+    req.url = '/?other=1';
+    return { reads, after, rewritten: req.query, prototype: Object.getPrototypeOf(after) };
+  }
+  const { request } = await serve(brick('page', { router: { url: '/', get } }), { host });
+  const { json, text } = await request('/?tag=a&tag=b&q=x+y&__proto__=p');
+  expect(json.reads.map(({ tag }) => tag.join())).toEqual(['a,b,mine', 'a,b,mine', 'a,b,mine']);
+  expect(text).toContain('"after":{"tag":["a","b"],"q":"x y","__proto__":"p"}');
+  expect([json.rewritten, json.prototype]).toEqual([{ other: '1' }, null]);
+});
