@@ -3,7 +3,7 @@ import express from 'express';
 import express4 from 'express4';
 import methodOverride from 'method-override';
 import { describe, expect, it, vi } from 'vitest';
-import { serve } from '../support/site.js';
+import { brick, serve } from '../support/site.js';
 import { hosts, post } from './guards/hosts.js';
 
 const FORM = 'application/x-www-form-urlencoded';
@@ -191,7 +191,7 @@ describe('req.route', () => {
   });
 });
 
-test.each([
+it.each([
   ['its own server', undefined],
   ['an Express app', (site) => express().use(site.express)],
 ])('on %s, each read of req.query is a new object, made from the URL as it is then', async (_road, host) => {
