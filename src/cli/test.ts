@@ -9,11 +9,15 @@ import { siteModules } from '../site/loader/resolve.js';
 import { filesBelow } from '../site/scan.js';
 
 const TEST = /\.test\.(?:[cm]?[jt]s|[jt]sx)$/;
+/** After one of these options of Node's comes its value, and not a file. */
+const TAKES_VALUE =
+  /^(-[rC]|--(import|require|conditions|env-file|test-(\w+-pattern|reporter(-destination)?|concurrency|timeout|shard|isolation|coverage-\w+)))$/;
 
 /** Runs Node's test runner, which by itself finds no TypeScript on Node 20, and compiles only some of it later. */
 export async function test(args: string[]): Promise<void> {
-  const options = args.filter((arg) => arg.startsWith('-'));
-  const named = args.filter((arg) => !arg.startsWith('-'));
+  const isOption = (arg: string, at: number): boolean => arg.startsWith('-') || TAKES_VALUE.test(args[at - 1] ?? '');
+  const options = args.filter(isOption);
+  const named = args.filter((arg, at) => !isOption(arg, at));
   const testsIn = (name: string): string[] =>
     isFolder(name) ? filesBelow(name).filter((file) => TEST.test(file)) : [name];
   const files = (named.length > 0 ? named : ['.']).flatMap(testsIn);

@@ -77,6 +77,9 @@ describe('init', () => {
     const { code, stdout } = await run(folder, ['test', '--test-reporter=tap']);
     expect([code, stdout]).toEqual([1, expect.stringMatching(/size\.test\.ts:11:[^]*pass 2\n# fail 1/)]);
     expect((await run(folder, ['test', 'test'])).code).toBe(0);
+    const chosen = await run(folder, ['test', '--test-name-pattern', 'is wrong', '--test-reporter', 'tap', 'bricks']);
+    expect([chosen.code, chosen.stdout]).toEqual([1, expect.stringContaining('pass 0\n# fail 1')]);
+    expect((await run(folder, ['test', '--test-name-pattern', 'is wrong'])).code).toBe(1);
     expect(await run(folder, ['test', 'views'])).toMatchObject({ code: 1, stderr: expect.stringContaining('no test') });
   });
 
