@@ -91,9 +91,9 @@ function checkUnrouted({ catalogue, declarations, mistakes }: Draft): void {
 
 /** The guards that would need a route. Actions run the middleware for `post`, but have an `input` of their own. */
 function idleGuardsOf({ settings: { middleware, input }, actions = {} }: RouterModule): string[] {
-  const lists = (isPerHandler(middleware) ? Object.values(middleware) : [middleware ?? []]) as unknown[][];
+  const lists = isPerHandler(middleware) ? Object.values(middleware) : [middleware ?? []];
   const forActions = Object.keys(actions).length > 0 ? settingFor(middleware, 'post') : undefined;
-  const isIdle = lists.some((list) => list.length > 0 && list !== forActions);
+  const isIdle = lists.some((list) => [list].flat().length > 0 && list !== forActions);
   return [...(isIdle ? ['middleware'] : []), ...(input ? ['input'] : [])];
 }
 

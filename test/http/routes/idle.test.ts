@@ -11,6 +11,8 @@ describe('a brick with no route', () => {
   test.each([
     ['middleware', { middleware: [pass] }],
     ['middleware', { middleware: { get: [pass] } }],
+    ['middleware', { middleware: (...args) => pass(...args) }],
+    ['middleware', { middleware: { get: (...args) => pass(...args) } }],
     ['middleware', { middleware: { '*': [pass] }, actions: {} }],
     ['middleware', { middleware: { get: [pass] }, actions }],
     ['middleware', { middleware: { '*': [pass], post: [] }, actions }],
