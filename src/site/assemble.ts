@@ -179,7 +179,7 @@ function watchRequests(handle: RequestHandler, inFlight: InFlight, mountPath: ()
 }
 
 function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => string, traces: Trace[]): Runtime {
-  const { settings, templates, catalogue, urls, assets } = blueprint;
+  const { settings, templates, catalogue, buildUrl, assets } = blueprint;
   return {
     ...settings,
     locals: new Scope(withGetters(settings.locals)!),
@@ -189,7 +189,7 @@ function createRuntime(blueprint: Blueprint, stateOf: StateOf, mountPath: () => 
     find: catalogue.find,
     bricks: () => catalogue.bricks.values(),
     view: (path) => templates.find(path),
-    url: (name, params) => urls.build(name, params),
+    url: buildUrl,
     fileUrl: (name, view) => assets.files.urlOf(name, view),
     mountPath,
     users: users(settings.authenticate, stateOf),

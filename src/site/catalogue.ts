@@ -27,6 +27,7 @@ export class Catalogue implements LoadedSite {
   readonly foreign: Set<string>;
   /** The names of the bricks that views spell out. */
   readonly included: Set<string>;
+  readonly partials: Set<string>;
   readonly #reading: Reading;
   readonly #failures = new Map<string, unknown>();
   /** Packages' bricks as their own package knows them, which is with no prefix in their keys. */
@@ -41,6 +42,7 @@ export class Catalogue implements LoadedSite {
     reading.mistakes.excused = this.foreign = new Set(plain.map(({ file }) => file).filter((file) => !own.has(file)));
     for (const [file, error] of this.#failures) reading.mistakes.take(error, file);
     this.included = new Set(this.references('brick').map(({ name }) => name.normalize()));
+    this.partials = new Set([...this.views.values()].flatMap((view) => view.partials ?? []));
   }
 
   readonly find: FindBrick = (name, from) => {
@@ -88,7 +90,7 @@ export class Catalogue implements LoadedSite {
       auth,
       json: router?.settings.json,
       guard: router?.handler('guard') as Brick['guard'],
-      actions: readActions(router, data.props !== undefined, settings, mistakes),
+      actions: router && mistakes.attempt(router.file, () => readActions(router, data.props !== undefined, settings)),
       contentType,
       fallback: files.fallback ? standIn(files.fallback) : undefined,
       loading: files.loading ? standIn(files.loading) : undefined,

@@ -32,7 +32,7 @@ export function fingerprint({ settings, catalogue }: Blueprint, caller?: string)
     packageFolder ? path.join(packageFolder, '../'.repeat(name.split('/').length - 1)) : [],
   );
   const inFolders = [settings.root, settings.views, ...new Set(ofPackages)].flatMap(filesBelow);
-  const partials = [...catalogue.views.values()].flatMap((view) => view.partials ?? []).filter(isFile);
+  const partials = [...catalogue.partials].filter(isFile);
   const programs = [settings.configFile, caller, process.argv[1]].flatMap((file) => (file ? ownFileAt(file) : []));
   const real = isFolder(project) ? realpathSync(project) : project;
   // The nearest stand for the packages that the site's own packages use.

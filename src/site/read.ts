@@ -26,7 +26,7 @@ import type { Settings } from './options.js';
 export interface Blueprint extends Omit<Reading, 'mistakes'> {
   catalogue: Catalogue;
   table: RouteTable<Route>;
-  urls: UrlBuilder;
+  buildUrl: UrlBuilder;
   assets: Assets;
   /** Only for a site whose bricks have addresses. */
   signer: Signer | undefined;
@@ -34,7 +34,7 @@ export interface Blueprint extends Omit<Reading, 'mistakes'> {
 }
 
 /** What the checks look into. Its `routes` are in the order of declaring. */
-export type Draft = Omit<Blueprint, 'urls'> & { declarations: Declarations; routes: Route[]; mistakes: Mistakes };
+export type Draft = Omit<Blueprint, 'buildUrl'> & { declarations: Declarations; routes: Route[]; mistakes: Mistakes };
 
 /** Loads, compiles and checks everything. Throws `LOAD_FAILED` with every mistake; `strict` counts warnings too. */
 export async function readSite(settings: Settings, { strict = false } = {}): Promise<Blueprint> {
@@ -49,7 +49,7 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   await templates.prepare(views, (file) => importModule(file, settings.load));
 
   const declarations = readDeclarations(folders, settings, mistakes);
-  const catalogue = new Catalogue(reading, folders, plain, (folder) => declarations.isPrivate(folder));
+  const catalogue = new Catalogue(reading, folders, plain, declarations.isPrivate);
   const routes = declarations.toRoutes(catalogue.bricks);
   const pages = routes.filter(({ action }) => !action).map(({ brick }) => brick);
   const resolve = (list: MiddlewareList): Middleware[] =>
@@ -73,7 +73,7 @@ export async function readSite(settings: Settings, { strict = false } = {}): Pro
   checkParts(catalogue, routes, mistakes);
   checkLostMarkup(draft);
   mistakes.throwIfAny();
-  return { ...site, urls: urlBuilder(routes) };
+  return { ...site, buildUrl: urlBuilder(routes) };
 }
 
 /** Each name that a view spells out must stand for something, and each class for one brick. */

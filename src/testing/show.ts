@@ -106,6 +106,6 @@ export function pageUrl(route: Route, params: Context): { url: string; taken: nu
 
   const inPath = Object.fromEntries(forms.flat().map((name) => [name, params[name]]));
   const name = route.name ?? pattern.source;
-  const path = urlBuilder([{ ...route, name }]).build(name, inPath);
+  const path = urlBuilder([{ ...route, name }])(name, inPath);
   return { url: hostName ? `http://${hostName.replace('*', 'www')}${path}` : path, taken: Object.keys(inPath).length };
 }

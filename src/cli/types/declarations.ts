@@ -129,7 +129,7 @@ declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}
   /** What `get` renders the view with, and what each handler does. A route with no handler gives it nothing. */
   function rendered(router: LoadedBrick['router'], routes: Route[]): { get?: string; all: string[] } {
     const nameOf = ({ handler }: Route): string | undefined =>
-      handler && (router?.handlerNames().find((name) => String(router.handler(name)) === String(handler)) ?? '');
+      handler && (router?.handlerNames.find((name) => String(router.handler(name)) === String(handler)) ?? '');
     const hasGet = router?.handler('get') !== undefined;
     const names = [...new Set([...(hasGet ? ['get'] : []), ...routes.map(nameOf)])];
     if (!router || !names.some(Boolean)) return { all: names.includes('') ? ['unknown'] : [] };

@@ -22,7 +22,6 @@ export function checkViews(site: Blueprint, types: string): number {
   const mayBeLocal = (field: string): boolean => locals.has(field);
   const contextsOf = inheritance(site, project.sources);
   const marks = new Marks();
-  const partials = new Set([...catalogue.views.values()].flatMap((view) => view.partials ?? []));
   const owners = new Map([...catalogue.folders.values()].flatMap((one) => VIEWS.map((kind) => [one.files[kind], one])));
 
   const scope = quote(path.join(PACKAGE_FOLDER, 'dist/cli/types/scope.js'));
@@ -32,7 +31,7 @@ export function checkViews(site: Blueprint, types: string): number {
   for (const [file, view] of catalogue.views) {
     const owner = owners.get(file);
     // A partial is checked where it is called, and a package by its author.
-    const isOthers = owner ? owner.brick.options.package !== undefined : partials.has(file);
+    const isOthers = owner ? owner.brick.options.package !== undefined : catalogue.partials.has(file);
     if (!view.syntax || isOthers || catalogue.foreign.has(file)) continue;
     const name = owner?.name ?? path.relative(settings.views, file).replaceAll(path.sep, '/').normalize();
     let expansions = 0;
@@ -68,8 +67,8 @@ function inheritance({ catalogue, table }: Blueprint, sources: Map<string, strin
   const [piped, rendered] = [namesIn(/(?:\.pipe|site\.render)\(([^)]*)/g), namesIn(/(?<!site)\.render\(\s*([^,){]*)/g)];
   const pages = new Set([catalogue.bricks.get('error'), ...table.routes.map(({ brick }) => brick)]);
   const passed = new Map<unknown, string[]>();
-  for (const { kind, name, args = [] } of [...catalogue.views.values()].flatMap((view) => view.references)) {
-    const brick = kind === 'brick' && catalogue.bricks.get(name.normalize());
+  for (const { name, args = [] } of catalogue.references('brick')) {
+    const brick = catalogue.bricks.get(name.normalize());
     if (brick) addTo(passed, brick, ...args);
   }
   // The options of a mounted site are out of sight, and so is what its host's middleware sets.

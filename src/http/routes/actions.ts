@@ -1,7 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { faultsIn } from '../../util/check.js';
 import type { Context } from '../../util/context.js';
-import type { Mistakes } from '../../util/mistakes.js';
 import type { Brick } from '../../brick/model.js';
 import type { BodyOptions } from '../guards/body.js';
 import type { Action } from '../types.js';
@@ -20,22 +19,15 @@ export interface DeclaredAction extends BodyOptions, Omit<LongForm, keyof BodyOp
 
 export type DeclaredActions = ReadonlyMap<string, DeclaredAction>;
 
-export function readActions(
-  router: RouterModule | undefined,
-  hasProps: boolean,
-  site: RouteDefaults,
-  mistakes: Mistakes,
-): DeclaredActions | undefined {
-  const names = Object.keys(router?.actions ?? {});
-  if (!router?.actions || names.length === 0) return undefined;
-  const { actions, file } = router;
+export function readActions(router: RouterModule, hasProps: boolean, site: RouteDefaults): DeclaredActions | undefined {
+  const { actions = {} } = router;
+  const names = Object.keys(actions);
+  if (names.length === 0) return undefined;
   const faults = faultsIn(actions, Object.fromEntries(names.map((name) => [name, ACTION])), 'actions.');
   const advice = 'Export "props" from its data.ts, an empty list if it takes none.';
   if (!hasProps) faults.push(`A brick with "actions" needs props. ${advice}`);
-  return mistakes.attempt(file, () => {
-    if (faults.length > 0) throw badRoute(faults.join(' '));
-    return new Map(names.filter((name) => actions[name]).map((name) => [name, toRecord(name, router, site)]));
-  });
+  if (faults.length > 0) throw badRoute(faults.join(' '));
+  return new Map(names.filter((name) => actions[name]).map((name) => [name, toRecord(name, router, site)]));
 }
 
 /** An action is a POST, so whatever guards the module's `post` guards it too. */

@@ -38,7 +38,7 @@ export function readDeclarations(folders: Map<string, Routable>, site: Sources, 
     if (url) readers.unshift(() => answersOf(folder, site).map((answer) => ({ ...answer, url })));
     const found = readers.flatMap((read) => mistakes.attempt(file, read) ?? []);
 
-    const known = [...router.handlerNames(), ...found.map(({ handlerName }) => handlerName)];
+    const known = [...router.handlerNames, ...found.map(({ handlerName }) => handlerName)];
     // Beside a map, `{ get: [guard] }` would look as if it guarded the map's GET routes, which go by other names.
     if (url || !routes) known.push('get', ...site.defaultMethods.map((method) => method.toLowerCase()));
     if (router.actions) known.push('post');
@@ -141,7 +141,7 @@ function exportOf({ name, router }: Routable, target: string | Function): Omit<A
   const handlerName = typeof target === 'string' ? target : target.name;
   const handler = router?.handler(target);
   if (handler) return { handlerName, handler, isOwn: true };
-  const hint = suggest(handlerName, router?.handlerNames() ?? []);
+  const hint = suggest(handlerName, router?.handlerNames ?? []);
   throw badRoute(`Brick "${name}" exports no function "${handlerName}" from its router.${hint}`);
 }
 

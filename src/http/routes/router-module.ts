@@ -111,7 +111,7 @@ export interface RouterModule {
   isController: boolean;
   /** An export that is a function, or a function that stands in `routes`, bound to the object that it belongs to. */
   handler(name: string | Function): Route['handler'];
-  handlerNames(): string[];
+  handlerNames: string[];
 }
 
 /** These also name other things, such as a controller's fields, so only a function is taken for a handler. */
@@ -150,7 +150,7 @@ export function readRouterModule(exports: Context, file: string, dependencies: u
   const members = valuesOf([...all.flatMap((owner) => Object.keys(owner)), ...handlerNames]);
   const isController = all.some((owner) => owner !== exports && !isPlainData(owner));
   const actions = settings.actions as Context | undefined;
-  return { file, settings, actions, members, isController, handler, handlerNames: () => handlerNames };
+  return { file, settings, actions, members, isController, handler, handlerNames };
 }
 
 /** Inherited ones too. But nobody means `constructor` as a handler, or a class's own `name` as its route's. */

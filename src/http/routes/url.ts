@@ -6,8 +6,8 @@ import { accepts, type Form, type Pattern, spell } from './pattern.js';
 import type { Capture } from './pattern-parser.js';
 import type { Addressed } from './table.js';
 
-/** `build` gives the path and query of a link to the named route, without the site's mount path. */
-export type UrlBuilder = { build(name: string, params?: Record<string, unknown>): string };
+/** Gives the path and query of a link to the named route, without the site's mount path. */
+export type UrlBuilder = (name: string, params?: Record<string, unknown>) => string;
 
 type Template = Form & { pattern: Pattern };
 type Values = Map<string, string | string[]>;
@@ -30,12 +30,11 @@ export function urlBuilder(routes: readonly Addressed[]): UrlBuilder {
   }
   for (const templates of byName.values()) templates.sort((a, b) => b.parameters.length - a.parameters.length);
 
-  function build(name: string, params?: Record<string, unknown>): string {
+  return (name, params) => {
     const templates = byName.get(name);
     if (templates) return link(name, templates, valuesOf(name, params ?? {}));
     throw new BrickpipeError('BAD_URL', `No route is named "${name}".${suggest(String(name), byName.keys())}`);
-  }
-  return { build };
+  };
 }
 
 export const getFirst = <Route extends Addressed>(routes: readonly Route[]): Route[] =>

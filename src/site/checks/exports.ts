@@ -89,7 +89,7 @@ function fits(value: unknown, option: string, home: Role): boolean {
 function uncalledIn({ dataExports, router }: LoadedBrick): string[] {
   if ('default' in dataExports || 'batch' in dataExports) return [];
   const functions = Object.keys(dataExports).filter((name) => typeof dataExports[name] === 'function');
-  const isIdle = !router?.handlerNames().length && !Object.keys(DATA_CHECKS).some((option) => option in dataExports);
+  const isIdle = !router?.handlerNames.length && !Object.keys(DATA_CHECKS).some((option) => option in dataExports);
   const name = functions.find((one) => HANDLER_NAMES.includes(one)) ?? (isIdle ? functions[0] : undefined);
   const advice = 'Make it the default export. If the file is only for other modules to import, give it another name.';
   return name ? [`"${name}" is never called, since it is not the data handler. ${advice}`] : [];

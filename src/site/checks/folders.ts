@@ -18,11 +18,10 @@ const stemOf = (file: string): string => path.basename(file).toLowerCase().split
 
 export function checkFolders(site: Draft): void {
   const { catalogue, mistakes } = site;
-  const partials = new Set([...catalogue.views.values()].flatMap((view) => view.partials ?? []));
   for (const folder of catalogue.folders.values()) {
     for (const name of folder.files.others.filter((one) => !one.startsWith('_'))) {
       const file = path.join(folder.files.folder, name);
-      const problem = !partials.has(file) && (asView(file, folder, site) ?? asGuard(file, folder, site));
+      const problem = !catalogue.partials.has(file) && (asView(file, folder, site) ?? asGuard(file, folder, site));
       if (problem) mistakes.add('BAD_BRICK', `${problem} If it is something else, start its name with "_".`, file);
     }
   }

@@ -5,7 +5,7 @@ import { urlBuilder } from '../../../dist/http/routes/url.js';
 
 function build(urls, params, rules?) {
   const routes = [urls].flat().map((url) => ({ method: 'GET', name: 'page', pattern: compilePattern(url, { rules }) }));
-  return urlBuilder(routes).build('page', params);
+  return urlBuilder(routes)('page', params);
 }
 
 class Id {
