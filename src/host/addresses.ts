@@ -12,13 +12,15 @@ import type { Address } from '../updates/address.js';
 import type { Attached } from '../updates/index.js';
 import { type AddressRequest, staleAddress } from '../updates/request.js';
 import type { Draft, Included } from './draft.js';
-import { endRouting, isStoppedByMiddleware, routeAsGet } from './methods.js';
+import { endRouting, mayBeRefused, routeAsGet } from './methods.js';
 
 /** Begins the tag of a host app's page. One that answered a POST has no more, since its GET may show another view. */
 const HOSTED = '@';
 
-const tagOfGet = (view: string): string => HOSTED + hash('sha256', view, 'base64url').slice(0, 8);
-export const tagOf = (view: string, req: Request): string => (isReading(req) ? tagOfGet(view) : HOSTED);
+/** With the route, since middleware in front of that may refuse with the same view. */
+const tagOfGet = (view: string, { route }: Request): string =>
+  HOSTED + hash('sha256', `${route?.path} ${view}`, 'base64url').slice(0, 8);
+export const tagOf = (view: string, req: Request): string => (isReading(req) ? tagOfGet(view, req) : HOSTED);
 
 export const HOW_TO_MOVE =
   "To have the whole page made by brickpipe, make its view a brick, and move its route into the site's options: " +
@@ -59,11 +61,8 @@ export class HostedAddresses {
     const sent = this.#waiting.get(req);
     if (!sent) return undefined;
     const { page } = sent.address!;
-    const { statusCode } = req.res!;
-    // The page that tells of a failed CSRF check may have the form too.
-    const mayBeRefusal = isStoppedByMiddleware(req) && statusCode !== 404;
-    if (page === HOSTED ? mayBeRefusal : page !== tagOfGet(view) || (mayBeRefusal && statusCode >= 400))
-      return undefined;
+    const isOwnPage = page === tagOfGet(view, req);
+    if (!(isOwnPage || page === HOSTED) || mayBeRefused(req, isOwnPage)) return undefined;
     if (!sent.addresses.every((address) => this.#includeOf(address, draft))) return undefined;
     this.#waiting.delete(req);
     endRouting(req, sent.method);

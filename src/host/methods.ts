@@ -21,8 +21,8 @@ type Route = Router & { path: unknown };
 /** The method of a form between two layers. Routers take it for GET, and no request from outside is in lower case. */
 const ROUTING = 'get';
 
-/** The forms that are on their way, each with whether middleware has kept it or failed it. */
-const forms = new WeakMap<Request, boolean>();
+/** The forms that are on their way, each with what middleware has done if it has not let it pass. */
+const forms = new WeakMap<Request, 'kept' | 'failed' | false>();
 const hooked = new WeakSet<object>();
 
 export function routeAsGet(req: Request): void {
@@ -41,7 +41,11 @@ export function routeAsGet(req: Request): void {
   });
 }
 
-export const isStoppedByMiddleware = (req: Request): boolean => forms.get(req) === true;
+/** The page that tells of a failed CSRF check may have the form too. But middleware may also make a page, or a 404. */
+export function mayBeRefused(req: Request, isOwnPage: boolean): boolean {
+  const [stop, { statusCode }] = [forms.get(req), req.res!];
+  return Boolean(stop) && statusCode !== 404 && (stop === 'failed' || !isOwnPage || statusCode >= 400);
+}
 
 export function endRouting(req: Request, method: string): void {
   forms.delete(req);
@@ -64,17 +68,20 @@ function hook(router: Router): void {
   layers[run] = function (this: Layer, req: Request, res: Response, next: NextFunction): void {
     if (!forms.has(req)) return usual.call(this, req, res, next);
     const runAs = (method: string, then: NextFunction): void => {
-      forms.set(req, method === 'POST');
+      forms.set(req, method === 'POST' && 'kept');
       req.method = method;
       usual.call(this, req, res, then);
     };
     const passOn = (error?: unknown): void => {
+      if (error && error !== 'route' && error !== 'router' && forms.get(req)) forms.set(req, 'failed');
       if (error || !forms.has(req)) return routeOn(req, next, error);
-      const refusal = this.route && mayBeCheck(this.route) ? unclear(this.route) : undefined;
-      forms.set(req, refusal !== undefined);
+      const refusal =
+        this.route && (mayBeCheck(this.route) || checksFirst(this.route)) ? unclear(this.route) : undefined;
+      forms.set(req, refusal !== undefined && 'failed');
       routeOn(req, next, refusal);
     };
     const { route } = req;
+    if (this.route && checksFirst(this.route)) return passOn();
     if (this.route || this.handle.handle || this.name === 'mounted_app') return runAs('GET', passOn);
     if (this !== handlerOf(route, 'get')) return runAs('POST', passOn);
     runAs('GET', (error?: unknown) => {
@@ -104,6 +111,12 @@ const handlerOf = (route: Route | undefined, wanted: string): Layer | undefined 
 function mayBeCheck(route: Route): boolean {
   const handle = handlerOf(route, 'post')?.handle;
   return handle !== undefined && handle.length !== 2 && handle !== handlerOf(route, 'get')?.handle;
+}
+
+/** The same in one route, as in `app.route('/').post(check).get(page)`. */
+function checksFirst(route: Route): boolean {
+  const before = route.stack.slice(0, route.stack.indexOf(handlerOf(route, 'get')!) + 1);
+  return mayBeCheck({ path: route.path, stack: before.filter(({ method }) => method === 'post') });
 }
 
 function unclear({ path }: Route): BrickpipeError {

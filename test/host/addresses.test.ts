@@ -194,6 +194,28 @@ describe.for(Object.keys(EXPRESSES))('Express %s: a check of writes that comes a
     expect(errors).toEqual([expect.stringContaining('mount it with app.use')]);
   });
 
+  test.for([
+    ['a handler', (route) => route.post(check).get(page)],
+    ['a handler of all methods', (route) => route.post(check).all(page)],
+  ])('nor is one that comes before %s in the same route', async ([, add]) => {
+    const { post, ran, errors } = await hostWith((app) => (add(app.route('/a')), app));
+    expect([(await post('wrong')).status, ran]).toEqual([500, []]);
+    expect(errors).toEqual([expect.stringContaining('mount it with app.use')]);
+  });
+
+  const showsAgain = (_error, req, res, _next) => page(req, res);
+  const readOnly = (req, res, next) => (isRefused(req) ? page(req, res) : next());
+  test.for([
+    ['an error handler', (app) => app.use(check).get('/a', page).use(showsAgain)],
+    ["an error handler, after a route's check", (app) => app.get('/a', check, page).use(showsAgain)],
+    ['an error handler, where middleware makes the page', (app) => app.use(check, page, showsAgain)],
+    ['middleware in front of the route', (app) => app.use(readOnly).get('/a', page)],
+  ])('holds if %s shows the same view with the status 200', async ([, place]) => {
+    const { post, ran } = await hostWith(place);
+    expect([(await post('wrong')).status, ran]).toEqual([400, []]);
+    expect([(await post('right')).status, ran]).toEqual([303, ['action']]);
+  });
+
   test.for(Object.keys(PLACES))('holds for %s', async (place) => {
     const { post, ran, methods } = await hostWith((app) => PLACES[place](app));
     expect([(await post('wrong')).status, ran]).toEqual([403, []]);
