@@ -47,15 +47,18 @@ export function sessionSaver(req: SessionRequest, mayBeNew: boolean): () => Prom
  * store still has are put back. A host app's route may have taken them anywhere, so there `isAll` puts back all.
  */
 export async function putFlashBack(req: SessionRequest, res: Response, isAll = false): Promise<void> {
-  const flash = req.session?.flash;
-  if (!flash) return;
+  const { session } = req;
+  if (!session) return;
   const locals = Object.values(res.locals).filter(isPlainData);
   const taken = [...locals, ...locals.flatMap(Object.values)].filter((list) => Array.isArray(list) && list.length > 0);
-  if (taken.length === 0 && !isAll) return;
-  const stored = await storedSession(req).catch(() => undefined);
-  for (const [type, messages] of Object.entries(stored?.flash ?? {})) {
-    if (isAll || taken.some((list) => isDeepStrictEqual(list, messages))) flash[type] ??= messages;
-  }
+  if (taken.length === 0 && !(isAll && session.flash)) return;
+  const stored = (await storedSession(req).catch(() => undefined)) ?? {};
+  const isTaken = (messages: unknown): boolean => taken.some((list) => isDeepStrictEqual(list, messages));
+  // A list of the app's own, such as passport's `messages`.
+  for (const [key, list] of Object.entries(stored))
+    if (isTaken(list) && isDeepStrictEqual(session[key] ?? [], [])) session[key] = list;
+  for (const [type, messages] of Object.entries(stored.flash ?? {}))
+    if (isPlainData(session.flash) && (isAll || isTaken(messages))) session.flash[type] ??= messages;
 }
 
 const copyOf = (session: Context | undefined): Context => JSON.parse(JSON.stringify(session ?? {})) as Context;

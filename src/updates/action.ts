@@ -12,10 +12,10 @@ import { Body } from '../page/body.js';
 import { show } from '../util/check.js';
 import { isRecord } from '../util/context.js';
 import { type Fault, isRedirect, redirect, refuse, toFault } from '../util/errors.js';
-import type { FormErrors } from './form.js';
+import { type FormErrors, withoutSecrets } from './form.js';
 
-/** It has `faults` if the input was refused. */
-export type Outcome = { result?: unknown; faults?: Fault[] };
+/** It has `faults`, and what was `typed`, if the input was refused. */
+export type Outcome = { result?: unknown; faults?: Fault[]; typed?: unknown };
 
 const RUN = Symbol('run');
 /** A signal is costly, and few actions take it. A getter made for each call would keep its request alive for long. */
@@ -32,7 +32,9 @@ export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome
     const schema = action.input?.['~standard'];
     let checked: StandardSchemaV1.Result<unknown> = schema ? await schema.validate(req.body) : { value: req.body };
     if (checked.issues && makeLists(req.body, checked.issues, req)) checked = await schema!.validate(req.body);
-    if (checked.issues) return { faults: checked.issues.map(toFault) };
+    // Now, since the action may change its input.
+    const typed = isProgram ? undefined : withoutSecrets(req.body);
+    if (checked.issues) return { faults: checked.issues.map(toFault), typed };
     // Its time ran out while the schema was running, and the visitor has been told that nothing happened.
     if (!task.active) return {};
     try {
@@ -44,7 +46,7 @@ export function actionStep(action: DeclaredAction, isProgram: boolean, onOutcome
       // `() => res.cookie(…)` returns the response.
       return result === res ? {} : { result };
     } catch (thrown) {
-      if (isInvalid(thrown)) return { faults: thrown.faults };
+      if (isInvalid(thrown)) return { faults: thrown.faults, typed };
       if (!isProgram || !task.active || !isRedirect(thrown) || thrown.status > 303) throw thrown;
       res.location(thrown.location);
       return {};

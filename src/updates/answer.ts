@@ -74,7 +74,7 @@ async function act(exchange: Exchange, target: Target, scope: Scope | undefined)
   const run = await runAlone(replies, req, res, { brick, args: address.props, scope, steps });
 
   const { faults, result } = (outcome ??= {});
-  const own = { id: idOf(kindOf(address), address.nth), form: formAfter(action!.name, req.body, faults, result) };
+  const own = { id: idOf(kindOf(address), address.nth), form: formAfter(action!.name, outcome.typed, faults, result) };
   const hasNews = faults !== undefined || result !== undefined;
   if (faults) res.status(422);
   else res.setHeader('Brick-Done', 'true');

@@ -71,11 +71,11 @@ export function addForm(task: Task): void {
 }
 
 /** Accepted input leaves no values, so that the fields are empty again, as they are after a redirect. */
-export function formAfter(action: string, body: unknown, faults: Fault[] | undefined, result: unknown): Form {
+export function formAfter(action: string, typed: unknown, faults: Fault[] | undefined, result: unknown): Form {
   if (!faults) return { action, values: {}, errors: {}, ...(result !== undefined && { result }) };
   const errors: Context = {};
   for (const { path, message } of faults) addError(errors, path === '' ? ['_form'] : path.split('.'), message);
-  return { action, values: isRecord(body) ? (withoutSecrets(body) as Context) : {}, errors: errors as Form['errors'] };
+  return { action, values: isRecord(typed) ? typed : {}, errors: errors as Form['errors'] };
 }
 
 function addError(errors: Context, [field, ...inner]: string[], message: string): void {
@@ -85,7 +85,7 @@ function addError(errors: Context, [field, ...inner]: string[], message: string)
   if (inner.length > 0 && isRecord(below)) addError(below, inner, message);
 }
 
-function withoutSecrets(value: unknown): unknown {
+export function withoutSecrets(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutSecrets);
   if (!isPlainData(value)) return typeof value === 'object' && value !== null ? undefined : value;
   const shown = Object.entries(value).filter(([name]) => !SECRET_FIELD.test(name) && name !== '__proto__');

@@ -40,6 +40,45 @@ test('a view may give defaults to a form that was not sent, and they stay its ow
   expect((await text('/posts/1')).match(/<b>.*?<\/b>/g)).toEqual(['<b>1</b>', '<b>2</b>']);
 });
 
+test('a refused form has what was typed, though the action has changed its input', async () => {
+  function add(_params, { input }) {
+    input.code = input.code.toUpperCase();
+    throw invalid('No such code');
+  }
+  const view = `<form action="{{action 'add'}}"></form>[{{form.values.code}}]`;
+  const { text, request } = await serve({
+    ...page("{{include 'row'}}"),
+    ...brick('row', { router: { actions: { add } }, data: { props: [] }, view }),
+  });
+  const [action] = actionsIn(await text('/posts/1'));
+  expect((await request(action, post({ code: 'typed' }))).text).toContain('[typed]');
+});
+
+test.each([
+  ['emptied', (own) => (own.messages = [])],
+  ['deleted', (own) => delete own.messages],
+])('messages in the session that middleware has %s are left for the page', async (_how, drop) => {
+  function take(req, res, next) {
+    res.locals.messages = req.session.messages;
+    drop(req.session);
+    next();
+  }
+  const use = [session({ secret: 'test', resave: false, saveUninitialized: true }), take];
+  const tell = (req) => ((req.session.messages = ['Hello']), {});
+  const files = {
+    ...page("[{{messages}}]{{include 'row' lazy=true}}"),
+    ...brick('row', { data: { props: [] }, view: 'row' }),
+    ...brick('tell', { router: { url: '/tell', get: tell } }),
+  };
+  const { request, text } = await serve(files, { use });
+  const headers = { cookie: (await request('/posts/1')).headers.get('set-cookie').split(';')[0] };
+  const [address] = addressesIn(await text('/posts/1', { headers: { ...headers, 'user-agent': 'Firefox' } }));
+  await request('/tell', { headers });
+  expect(await text(address, { headers: { ...headers, ...SCRIPT } })).toContain('row');
+  expect(await text('/posts/1', { headers })).toContain('[Hello]');
+  expect(await text('/posts/1', { headers })).toContain('[]');
+});
+
 describe('without scripts', () => {
   test.each([
     ['its own server', undefined, ''],
