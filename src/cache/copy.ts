@@ -4,7 +4,7 @@ import { EMPTY, type Scope } from '../util/scope.js';
 import { tape } from '../util/tape.js';
 import { DATA, isLayout, type Output, type Part, type Run } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
-import { holdsMarker, withNewIds } from '../engines/html/markers.js';
+import { withNewIds } from '../engines/html/markers.js';
 import { notePiped } from '../handlers/results.js';
 import type { Tags } from '../handlers/tags.js';
 import { constant } from '../page/body.js';
@@ -159,11 +159,5 @@ function withOwnMarkers({ secret, parts }: Markers, { visit, group }: Run, outpu
   const newId = (id: string): string =>
     (ids[id] ??= parts[id] ? visit.resources.get(MARKERS, undefined).reissue(id, outputOf(parts[id]), group) : id);
 
-  return (value: unknown): unknown => {
-    if (typeof value === 'string') return withNewIds(value, secret, newId);
-    // Handlebars' `(include …)` gives a safe string, of which only the field was stored.
-    const { string } = Object(value) as Context;
-    if (!holdsMarker(string) || Object.keys(value!).length > 1) return value;
-    return Object.setPrototypeOf(value, { toHTML: () => string, toString: () => string });
-  };
+  return (value: unknown): unknown => (typeof value === 'string' ? withNewIds(value, secret, newId) : value);
 }

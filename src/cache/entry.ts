@@ -1,5 +1,5 @@
-import { type Context, merge } from '../util/context.js';
-import { statusOf } from '../util/errors.js';
+import { type Context, copyOf, isPlainData, OF_MODEL, pick } from '../util/context.js';
+import { attempt, statusOf } from '../util/errors.js';
 import { obtain } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
 import type { Asset, Brick, Call, Content, Escaped, Output, Part, Placeholder, Run, Slot } from '../brick/model.js';
@@ -32,6 +32,8 @@ export interface Html {
   /** Whether its output differs from one reader to the next, or only with the layouts around it. */
   varies?: 'always' | 'byLayouts';
   markers?: Markers;
+  /** A hole gets the fields of a model, also those that its `toJSON` hides, so this stays out of a shared store. */
+  isLocal?: true;
 }
 
 /** What each marker that a hole is given stands for, by its id, and the secret that the markers have. */
@@ -84,7 +86,10 @@ type Hole = Call & { brick: Brick; scope: Scope; args: Context };
 
 export function holeFor(brick: Brick, scope: Scope, call: Call): Placeholder & { hole: Hole } {
   // A template may go on to change the object that it has passed.
-  return { kind: 'placeholder', output: '', hole: { ...call, brick, scope, args: merge({}, call.args) } };
+  const { args = {} } = call;
+  const names = !isPlainData(args) && brick.boundary?.names;
+  const hole = Object.assign({}, call, { brick, scope, args: names ? pick(args, names) : copyOf(args) });
+  return { kind: 'placeholder', output: '', hole };
 }
 
 export function htmlOf({ output: whole, visit, wants }: Run): Html {
@@ -95,7 +100,14 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
   /** The values that holes are given, until they have been searched for markers. */
   const kept: unknown[] = [];
 
-  function keep(value: unknown, name: string): unknown {
+  /** `scope` is all that the hole gets, in which the value may have come from a model. */
+  function keep(value: unknown, name: string, scope: Scope): unknown {
+    for (let link: Scope | undefined = scope; link; link = link.up) {
+      if (!(OF_MODEL in link.fields) || !Object.hasOwn(link.fields, name) || link.fields[name] !== value) continue;
+      html.isLocal = true;
+      // Such as its connection to the database.
+      if (Object(value) === value && !attempt(() => pack(value))) return undefined;
+    }
     if (typeof value === 'function')
       throw notPlain(`"${name}" is one, and a brick that runs for each request gets it.`);
     kept.push(value);
@@ -114,7 +126,7 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
     }));
     for (const [name, value] of left) {
       const isHidden = nearer.some((fields) => Object.hasOwn(fields, name));
-      link.fields[name] = isHidden ? undefined : keep(value, name);
+      link.fields[name] = isHidden ? undefined : keep(value, name, scope);
       link.hasObjects ||= typeof link.fields[name] === 'object';
       if (!isHidden) left.delete(name);
     }
@@ -125,7 +137,8 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
   function storeHole({ brick, scope, args, block, fills, unseen }: Hole): StoredHole {
     const markup = (output: Output): Stored[] | '' => output && storeAll(output);
     const given = { block: block && markup(block), fills: fills && mapValues(fills, markup) };
-    return { kind: 'hole', brick: brick.name, scope: storeScope(scope), args: mapValues(args, keep), unseen, ...given };
+    const own = mapValues(args, (value, name) => keep(value, name, scope.with(args)));
+    return { kind: 'hole', brick: brick.name, scope: storeScope(scope), args: own, unseen, ...given };
   }
 
   function storeRun({ brick, scope, props, args, data, failure, output, wants: { parts } }: Run): StoredRun {

@@ -61,8 +61,10 @@ export function declare(run: Run, { names }: Given, { tags = [] }: CacheOptions)
   const { name, habits } = run.brick;
   // What one visitor's handlers go on to do to a value must not show to everyone.
   const own = (value: unknown): unknown => (typeof value === 'object' ? ownCopy(unpack(pack(value))) : value);
-  const scope = seenInside(run, mapValues(run.scope.pick(names), own));
-  const list = typeof tags === 'function' ? tags(new OwnContext(scope, name, habits.handlers, true).object) : tags;
+  const copied = (): Context => mapValues(run.scope.pick(names), own);
+  const scope = seenInside(run, copied());
+  const list =
+    typeof tags === 'function' ? tags(new OwnContext(scope.with(copied()), name, habits.handlers, true).object) : tags;
   if (!Array.isArray(list) || list.some((tag) => typeof tag !== 'string'))
     throw new BrickpipeError('BAD_BRICK', '"cache.tags" must give a list of strings, such as [`book:${id}`].');
   const declared = [...list];
@@ -104,7 +106,8 @@ export function orderFor(question: Question, onMiss: () => void): Order {
     // An older copy may bridge an outage, but not a definite answer.
     const isDefinite = has(PRIVATE) || errors.some((error) => isRedirect(error) || !mayPass(error));
     if (isDefinite && stale > 0 && (cache.peek(key, stale) ?? cache.peek(whole, stale))) dropCopies();
-    return { item: new Copy(key, bytes, tags, failure), bytes, keep, private: has(PRIVATE), freshUntil };
+    const item = new Copy(key, bytes, tags, failure);
+    return { item, bytes, keep, private: has(PRIVATE), isLocal: item.entry.html?.isLocal, freshUntil };
   }
 
   return {

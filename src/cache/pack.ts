@@ -3,6 +3,7 @@ import { DefaultDeserializer, serialize } from 'node:v8';
 import { type Context, isPlainData, isRecord, lend, lendGetters } from '../util/context.js';
 import { attempt, BrickpipeError, toError } from '../util/errors.js';
 import { StoredModel } from '../util/value-key.js';
+import { MARKUP_KINDS } from '../engines/jsx/nodes.js';
 
 // What V8 spends beyond the packed bytes, as `node bench/run.js growth` measures it.
 const PER_OBJECT = 64;
@@ -13,10 +14,10 @@ const PER_NAME = 120;
 const COMMON_NAMES = 40;
 
 /** What each getter of a model gave, unless it failed, or gave something that can't or mustn't be stored. */
-type Getters = Record<string, [value: unknown] | false>;
+type Getters = Record<string, [value: unknown, isMethod?: true] | false>;
 
-/** Objects that occur twice, or are no plain record, list or date. A model's getters stay here, and so out of JSON. */
-export type Unusual = Map<unknown, Getters | undefined>;
+/** Objects that occur twice, or are no plain record, list or date: with a model's getters, or a kind of markup. */
+export type Unusual = Map<unknown, Getters | string | undefined>;
 
 export interface Unpacked<Value = unknown> {
   value: Value;
@@ -31,7 +32,14 @@ export function pack(whole: unknown): Buffer {
   function store(value: unknown, name?: string): unknown {
     byteSize += value instanceof Date ? PER_DATE : PER_VALUE;
     if (name) names.add(name);
+    if (typeof value === 'function') throw new Error(name ? `"${name}" is ${value}` : String(value));
     if (typeof value !== 'object' || value === null || isDate(value)) return value;
+    const kind = MARKUP_KINDS.find(([, is]) => is(value));
+    if (kind) {
+      const html = [String(value)];
+      unusual.set(html, kind[0]);
+      return html;
+    }
     const isKnown = copies.has(value);
     const copy = isKnown ? copies.get(value) : copyWith(shownOf(value), store, (made) => copies.set(value, made));
     const isUsual = Array.isArray(copy) ? Object.keys(copy).length === copy.length : isPlainData(copy);
@@ -86,9 +94,12 @@ export function copierFor(unusual: Unusual, adapt?: (copy: unknown) => unknown):
   }
   function copyAny(value: unknown): unknown {
     if (typeof value !== 'object' || value === null || copies.has(value)) return copies.get(value) ?? value;
+    const note = unusual.get(value);
+    const kind = typeof note === 'string' && MARKUP_KINDS.find(([name]) => name === note)!;
+    if (kind) return new kind[2](copy((value as string[])[0]) as string);
     const made = copyWith(value, copy, (own) => copies.set(value, own));
     if (made === value) return copies.set(value, copyLeaf(value)).get(value);
-    return unusual.get(value) ? asStoredModel(made as object, copy(unusual.get(value)) as Getters) : made;
+    return note ? asStoredModel(made as object, copy(note) as Getters) : made;
   }
   const copy = adapt ? (value: unknown): unknown => adapt(copyAny(value)) : copyQuickly;
   return copy as never;
@@ -143,13 +154,20 @@ function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: 
     if (model.toJSON) return isData && read[0] != null ? [[name, false]] : [];
     return [[name, isData ? [store(read[0])] : false]];
   });
+  // How it prints, unless that could show what `toJSON` hides.
+  for (const name of model.toJSON ? [] : ['toString', 'toHTML']) {
+    const text = model[name] !== ({} as Context)[name] && attempt(() => (model[name] as () => unknown)());
+    if (typeof text === 'string') getters.push([name, [text, true]]);
+  }
   return getters.length > 0 ? (Object.fromEntries(getters) as Getters) : undefined;
 }
 
 function asStoredModel(model: object, getters: Getters): object {
   const prototype = new StoredModel(getters);
-  for (const [name, given] of Object.entries(getters))
-    lend(prototype, name, () => (given || refuseGetter(name))[0], false);
+  for (const [name, given] of Object.entries(getters)) {
+    const get = (): unknown => (given || refuseGetter(name))[0];
+    lend(prototype, name, given && given[1] ? () => get : get, false);
+  }
   return Object.setPrototypeOf(model, prototype);
 }
 

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Application, Response } from 'express';
 import { PAGE_FUNCTIONS } from '../engines/code/page-functions.js';
+import { plainArguments } from '../engines/code/nunjucks.js';
 import { callName } from '../engines/code/run.js';
 import type { ViewHost } from '../engines/html/view.js';
 import { fill, wrapped } from '../engines/rendering.js';
@@ -67,8 +68,8 @@ export function localsFor(view: string, options: Context, res: Response, page: D
     for (const name of namesFor(app, view, extension)) {
       if (nunjucks && name in nunjucks.globals) continue;
       const call = functionOf(name, page);
-      const isHtml = nunjucks && GIVES_HTML.includes(name);
-      give(name, isHtml ? (...args: unknown[]) => nunjucks.filters.safe(call(...args)) : call);
+      const mark = (html: string): unknown => (GIVES_HTML.includes(name) ? nunjucks!.filters.safe(html) : html);
+      give(name, nunjucks ? (...args: unknown[]) => mark(call(...plainArguments(args)) as string) : call);
     }
   }
   return locals;

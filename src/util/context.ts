@@ -37,9 +37,12 @@ export function pick(source: Context, names: readonly string[]): Context {
   return picked;
 }
 
+/** On a plain copy of a model that has `toJSON`, which may have left some of those fields out. */
+export const OF_MODEL: unique symbol = Symbol('of a model');
+
 /** A plain copy, with what a model's getters give. Nobody has asked for them yet, so one that fails is left out. */
 export function copyOf(fields: Context): Context {
-  if (fields.constructor === Object) return { ...fields };
+  if (fields.constructor === Object && !('toJSON' in fields)) return { ...fields };
   const copy = merge({}, fields);
   if (!isRecord(fields)) return copy;
   for (const name of gettersOf(fields)) {
@@ -47,11 +50,11 @@ export function copyOf(fields: Context): Context {
     if (value instanceof Promise) value.catch(() => {});
     if (value !== undefined) copy[name] = value;
   }
-  return copy;
+  return markedLike(fields, copy);
 }
 
 export function withGetters(fields: Context | undefined): Context | undefined {
-  return !fields || fields.constructor === Object || isPlainData(fields) ? fields : copyOf(fields);
+  return !fields || isPlainData(fields) ? fields : copyOf(fields);
 }
 
 /** What a step's result adds to a context: its fields if it has any, else the whole of it as `data`. */
@@ -87,6 +90,9 @@ export function lendGetters(target: Context, model: object): Context {
   for (const key of gettersOf(model)) lend(target, key, () => getterValue((model as Context)[key]), true);
   return target;
 }
+
+export const markedLike = (model: object, copy: Context): Context =>
+  'toJSON' in model ? Object.assign(copy, { [OF_MODEL]: true }) : copy;
 
 /** Defines a getter that gives way to a plain field when that is assigned. */
 export function lend(target: object, key: string, get: () => unknown, enumerable: boolean): void {

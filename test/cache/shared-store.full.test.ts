@@ -35,6 +35,21 @@ describeWithRedis('two sites on one store', () => {
     expect([(await sites[1].request('/')).status, (await sites[0].request('/')).status]).toEqual([404, 404]);
   });
 
+  test.each([
+    ['the data', (user) => user, "{{include 'hole'}}"],
+    ["a loop's item", (user) => ({ users: [user] }), "{{#each users}}{{include 'hole'}}{{/each}}"],
+  ])('store nothing that toJSON hides, though a hole gets it as %s', async (_what, data, view) => {
+    const user = Object.assign(Object.create({ toJSON: () => ({ name: 'Ada' }) }), { name: 'Ada', hash: 'hidden' });
+    const { sites, stored } = await twoSites({
+      ...brick('page', { router: { url: '/' }, data: { cache, default: () => data(user) }, view }),
+      ...brick('hole', { data: { cache: false }, view: '{{name}} {{hash}}' }),
+      ...brick('other', { router: { url: '/other' }, data: { cache }, view: 'other' }),
+    });
+    expect([await sites[0].text('/'), await sites[0].text('/other')]).toEqual(['Ada hidden', 'other']);
+    await sites[0].site.invalidate('unused');
+    await stored(1);
+  });
+
   test("share a copy of a page's JSON, with its parts", { retry: 2 }, async () => {
     const load = vi.fn(() => ({ sold: new Date(0) }));
     const router = { url: '/', json: { include: { cards: ['card'] } } };

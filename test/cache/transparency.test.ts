@@ -1,7 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Brick, Lego } from 'brickpipe';
 import Decimal from 'decimal.js';
+import Handlebars from 'handlebars';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { tsx } from '../engines/jsx/support.js';
 import { brick, gate, makeSite, never, serve, sleep } from '../support/site.js';
 
 const cache = { ttl: 60_000 };
@@ -108,6 +110,103 @@ describe('a hole gets what it would without the cache', () => {
     const { text, logs } = await serve(files, options);
     expect([await text('/'), await text('/'), logs]).toEqual(['GBP CHF', 'GBP CHF', []]);
   });
+});
+
+describe('a hole shows the same with and without a cache around it', () => {
+  class Price {
+    cents = 550;
+    toString() {
+      return `$${this.cents / 100}`;
+    }
+  }
+  /** As an ORM's are: its fields are getters, and it can reach its connection. */
+  class Row {
+    _options = { connect() {} };
+    constructor(values) {
+      this.values = values;
+    }
+    get title() {
+      return this.values.title;
+    }
+    get draft() {
+      return true;
+    }
+    toJSON() {
+      return { title: this.title };
+    }
+  }
+  const emma = new Row({ title: 'Emma' });
+  const hbs = (view) => ({ 'view.hbs': view });
+  const njk = (view) => ({ 'view.njk': view });
+  const liquid = (view) => ({ 'view.liquid': view });
+  const jsx = (view) => ({ 'view.tsx': tsx(view) });
+  const passing = (value) => jsx(`() => <Include brick="hole" it={${value}} />`);
+  const LOOP = liquid('{{ forloop.index }}{{ forloop.last }}');
+
+  test.each([
+    ['an element', passing('<b>&amp;</b>'), jsx('({ it }) => <i>{it}</i>'), '<i><b>&amp;</b></i>'],
+    ['one with an include', passing('<b><Include brick="leaf" /></b>'), jsx('({ it }) => it'), '<b>leaf</b>'],
+    ['one in a list', passing('[{ label: <b /> }]'), jsx('({ it }) => it[0].label'), '<b></b>'],
+    ['raw HTML', passing("raw('<b>')"), hbs('{{it}}{{{it}}}'), '<b><b>'],
+    ["a helper's safe string", hbs("{{include 'hole' it=(bold)}}"), hbs('{{it}}'), '<b>'],
+    [
+      "a macro's result",
+      njk("{% macro m() %}<b>{% endmacro %}{{ brick('hole', it=m()) | safe }}"),
+      njk('{{ it }}'),
+      '<b>',
+    ],
+    ['data that looks like markup', hbs("{{include 'hole' it=fake}}"), hbs('{{it.string}}'), '&lt;b&gt;'],
+    ['an instance that prints itself', hbs("{{include 'hole'}}"), hbs('{{price}} {{price.cents}}'), '$5.5 550'],
+    ["Liquid's loop", liquid("{% for n in list %}{% include 'hole' %}{% endfor %}"), LOOP, '1false2true'],
+    [
+      'that loop as an argument',
+      liquid("{% for n in list %}{% include 'hole' it: forloop %}{% endfor %}"),
+      liquid('{{ it.rindex }}'),
+      '21',
+    ],
+    [
+      "Nunjucks' loop",
+      njk("{% for n in list %}{{ brick('hole', { it: loop }) }}{% endfor %}"),
+      hbs('{{it.index}}'),
+      '12',
+    ],
+    [
+      "a model as a loop's item",
+      hbs("{{#each rows}}{{include 'hole'}}{{/each}}"),
+      njk('{{ title }}{{ draft }}'),
+      'Emmatrue',
+    ],
+    ['the same through a partial', hbs('{{#each rows}}{{> row n=1}}{{/each}}'), hbs('{{title}}{{n}}'), 'Emma1'],
+    ['a model as its arguments', { 'view.pug': "!= brick('hole', rows[0])" }, hbs('{{title}}'), 'Emma'],
+  ])('given %s', async (_what, outer, inner, expected) => {
+    const fields = () => ({ price: new Price(), fake: { string: '<b>' }, list: [1, 2], rows: [emma] });
+    const options = { engines: { '.njk': 'nunjucks' }, helpers: { bold: () => new Handlebars.SafeString('<b>') } };
+    for (const cached of [{}, { cache }]) {
+      const files = {
+        ...brick('page', { router: { url: '/' }, data: { ...cached, default: fields }, ...outer }),
+        ...brick('hole', { router: { get: () => sleep(1).then(() => ({})) }, ...inner }),
+        ...brick('leaf', { view: 'leaf' }),
+        'views/row.hbs': "{{include 'hole'}}",
+      };
+      const { text, logs } = await serve(files, options);
+      expect([await text('/'), await text('/'), logs]).toEqual([expected, expected, []]);
+    }
+  });
+
+  test('where the data is itself a model', async () => {
+    const files = {
+      ...brick('page', { router: { url: '/' }, data: { cache, default: () => emma }, view: "{{include 'hole'}}" }),
+      ...brick('hole', { data: { cache: false }, view: '{{title}} {{draft}}' }),
+    };
+    const { text } = await serve(files);
+    expect([await text('/'), await text('/')]).toEqual(['Emma true', 'Emma true']);
+  });
+});
+
+test('a function for tags may sort what it is given', async () => {
+  const data = { cache: { ...cache, by: ['ids'], tags: ({ ids }) => ids.sort().map(String) } };
+  const { site } = await makeSite(brick('box', { data, view: '{{ids}}' }));
+  expect(await site.render('box', { ids: [3, 1, 2] })).toBe('3,1,2');
 });
 
 describe("a function in an inner brick's data", () => {

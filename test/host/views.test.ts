@@ -30,7 +30,7 @@ const VIEWS = {
     'frame.njk': '<head>{% block head %}{% endblock %}</head>{% block main %}{% endblock %}',
     'old.njk': `{% extends 'frame.njk' %}{% block main %}<h1 data-a="{{ action }}">{{ title | upper }}</h1>{% for one in list %}{{ one }}{% endfor %}
       {{ url('x') }} {{ assets }} {{ brick }} {{ asset }} {{ news() }} {{ token }}{% endblock %}`,
-    'new.njk': `{% extends 'frame.njk' %}{% block head %}{{ assets() }}{% endblock %}{% block main %}{{ brick('top') }}{% for n in list %}{{ brick('card', { n: n }) }}{% endfor -%}
+    'new.njk': `{% extends 'frame.njk' %}{% block head %}{{ assets() }}{% endblock %}{% block main %}{{ brick('top') }}{% for n in list %}{{ brick('card', n=n) }}{% endfor -%}
       {{ brick('box', {}, brick('card', { n: 3 }), { foot: '<b>' + title + '</b>' }) }}{% endblock %}`,
     'far.njk': "{{ layout('top') }}",
   },

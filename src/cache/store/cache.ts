@@ -29,6 +29,7 @@ export interface Produced {
   keep: boolean;
   /** It is for its own caller alone: it isn't stored, it ends a stale copy, and the others who wait each produce theirs. */
   private?: boolean;
+  isLocal?: boolean;
   /** For one that is made from another copy, and ends with it. It isn't shared, since that one may be out of date. */
   freshUntil?: number;
 }
@@ -147,7 +148,7 @@ export class Cache {
       const produced = taken ?? (await order.produce(tell));
       if (!land() || this.#isOutdated(flight)) return produced;
       const tags = merged(flight.tags);
-      if (this.#remember(order, produced, tags) && produced.freshUntil === undefined)
+      if (this.#remember(order, produced, tags) && produced.freshUntil === undefined && !produced.isLocal)
         void entry?.fill(produced.bytes, allIn(tags), () => this.#isOutdated(flight));
       if (taken) this.#refreshIfStale(order, taken.freshUntil!);
       return produced;

@@ -1,10 +1,11 @@
 import path from 'node:path';
-import type { Context } from '../../util/context.js';
+import { type Context, isRecord } from '../../util/context.js';
 import { attempt, toError } from '../../util/errors.js';
 import { loadPeer, readTextFile } from '../../util/files.js';
 import { unwatched, watchOf } from '../../util/watch.js';
 import { blind, readable, readsText, watched } from '../html/markers.js';
 import { type Compiler, type EngineSetup, filterMistakes, localFilter, mistake, Outline, throwAll } from '../engine.js';
+import { MARKUP_KINDS } from '../jsx/nodes.js';
 import { during, rendering } from '../rendering.js';
 import { asValue, functionsOf, type NamedCall } from './page-functions.js';
 import { addScript, type Script } from './script.js';
@@ -60,6 +61,8 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
     Object.hasOwn(helpers, name) && !(name in fields) ? functions.get(name)!(rendering().host) : undefined;
 
   const plain = nunjucks.runtime;
+  if (!MARKUP_KINDS.some(([, , Class]) => Class === plain.SafeString))
+    MARKUP_KINDS.push(['nunjucks', (value) => value instanceof plain.SafeString, plain.SafeString]);
   const runtime: Runtime = {
     ...plain,
     /** A macro keeps its name, and a field never stands in a function's way. */
@@ -68,13 +71,16 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
       const make = functions.get(name);
       const isMacro = make && typeof callee === 'function' && callee !== unwatched(context)[name];
       const isOurs = make && (!isMacro || callee === host.local(name));
-      return plain.callWrap(isOurs ? make(host) : callee, name, scope, args);
+      return plain.callWrap(isOurs ? make(host) : callee, name, scope, isOurs ? plainArguments(args) : args);
     },
     contextOrFrameLookup(scope, frame, name) {
       const value = plain.contextOrFrameLookup(scope, frame, name);
       const note = scope.ctx[NOTE] as ((name: string, value: unknown) => void) | undefined;
       if (frame.lookup(name) === undefined) note?.(name, value);
       if (value === undefined) return (note ? undefined : rendering().host.local(name)) ?? asHelper(name, scope.ctx);
+      // The loop will have moved on by the time that a slow brick renders.
+      if (name === 'loop' && value === frame.lookup(name) && isRecord(value) && 'revindex0' in value)
+        return { ...value };
       return name in Object.prototype && value === ({} as Context)[name] ? undefined : value;
     },
     memberLookup(owner, key) {
@@ -158,6 +164,13 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
       },
     };
   };
+}
+
+/** Nunjucks marks the object that it makes of keyword arguments, and that mark is no field. */
+export function plainArguments(args: unknown[]): unknown[] {
+  const last = args.at(-1) as Context | undefined;
+  if (last?.__keywords === true) Object.defineProperty(last, '__keywords', { enumerable: false });
+  return args;
 }
 
 function nodesIn(value: unknown): Node[] {

@@ -1,4 +1,4 @@
-import { type Context, isRecord, lendGetters, merge } from '../../util/context.js';
+import { type Context, isRecord, lendGetters, markedLike, merge } from '../../util/context.js';
 import { watchOf } from '../../util/watch.js';
 import { inAttribute } from '../html/markers.js';
 import type { ViewHost } from '../html/view.js';
@@ -52,7 +52,10 @@ export function createPageHelpers(
     },
     withArguments(_host, _root, context, _second, hash) {
       const fields = watchOf(context as Context)?.over() ?? (Utils.extend({}, context) as Context);
-      return Utils.extend(readsGetters && isRecord(context) ? lendGetters(fields, context) : fields, hash) as Context;
+      return Utils.extend(
+        readsGetters && isRecord(context) ? markedLike(context, lendGetters(fields, context)) : fields,
+        hash,
+      ) as Context;
     },
     inAttribute: (_host, _root, html, name) => inAttribute(html as string, name),
     view: (host, root) => [host, root],

@@ -28,19 +28,16 @@ export interface Html {
   toHTML(): string;
 }
 
+/** It has the shape of a safe string of Handlebars'. */
 export class RawHtml implements Html {
-  readonly html: string;
-
-  constructor(html: string) {
-    this.html = html;
-  }
+  constructor(readonly string: string) {}
 
   toHTML(): string {
-    return this.html;
+    return this.string;
   }
 
   toString(): string {
-    return this.html;
+    return this.string;
   }
 }
 
@@ -58,7 +55,7 @@ export class Rendered implements Element {
   }
 
   toString(): string {
-    return this.props.children.html;
+    return this.props.children.string;
   }
 
   /** What Pug prints in an attribute. */
@@ -74,6 +71,14 @@ export function isElement(value: unknown): value is Element {
 export function isHtml(value: unknown): value is Html {
   return typeof (value as Html | undefined)?.toHTML === 'function';
 }
+
+type MarkupKind = [name: string, is: (value: object) => boolean, Class: new (html: string) => object];
+
+/** The values that an engine prints unescaped, by which a cached copy makes them again. Nunjucks adds its own. */
+export const MARKUP_KINDS: MarkupKind[] = [
+  ['element', isElement, Rendered],
+  ['html', (value) => isHtml(value) && Object.keys(value).join() === 'string', RawHtml],
+];
 
 /** The text of a value that is not a string, such as a number or a URL. Throws for one that has none to show. */
 export function textOf(value: unknown, place: string): string {

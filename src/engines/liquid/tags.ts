@@ -84,7 +84,7 @@ export function readCall(library: Library, token: LiquidJs.TagToken): Written {
 
   function evaluate(scope: LiquidJs.Context): ReturnType<Written['evaluate']> {
     const args: Context = toValueSync(hash.render(scope));
-    for (const key of Object.keys(args)) args[key] = toValue(args[key]);
+    for (const key of Object.keys(args)) args[key] = toValue(asItIsNow(args[key]));
     return [toValue(toValueSync(evalToken(name, scope))), args, bound && toValue(toValueSync(evalToken(bound, scope)))];
   }
   return { call, hash, keyword: bound && keyword, alias, evaluate };
@@ -151,12 +151,20 @@ export function includeTag(library: Library, parsing: Parsing): PageTag {
 /** What `for`, `assign` and `capture` have set, which Liquid's own `include` also passes on. */
 function variablesOf(scope: LiquidJs.Context): Context {
   const variables = Object.assign({}, ...(scope as unknown as { scopes: object[] }).scopes) as Context;
-  // The loop will have moved on by the time that a slow brick renders.
-  for (const name of ['forloop', 'tablerowloop']) {
-    const loop = variables[name];
-    if (isRecord(loop)) variables[name] = Object.assign(Object.create(Object.getPrototypeOf(loop)), loop);
-  }
+  for (const name of ['forloop', 'tablerowloop']) if (name in variables) variables[name] = asItIsNow(variables[name]);
   return variables;
+}
+
+/** Makes data of one of Liquid's loops, which will have moved on by the time that a slow brick renders. */
+function asItIsNow(loop: unknown): unknown {
+  if (!isRecord(loop) || typeof loop.rindex0 !== 'function') return loop;
+  const now = merge(loopAt(loop.i as number, loop.length as number), {
+    name: loop.name,
+    parentloop: asItIsNow(loop.parentloop),
+  });
+  if (loop.cols)
+    for (const name of ['row', 'col', 'col0', 'col_first', 'col_last']) now[name] = (loop[name] as Function)();
+  return now;
 }
 
 /** What Liquid's own loops walk through. */
