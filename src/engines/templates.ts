@@ -19,16 +19,16 @@ import { type TextType, textTypeOf } from './text-types.js';
 /** A value of the site's `engines`: a built-in or consolidate engine's name, or a function. See docs/engines.md. */
 export type Engine = string | ExpressEngine;
 
-const DIRECT: Record<string, (setup: EngineSetup, choice: Engine) => Compiler> = {
-  handlebars: handlebarsEngine,
-  hbs: handlebarsEngine,
-  pug: pugEngine,
-  jade: pugEngine,
-  liquid: liquidEngine,
-  ejs: ejsEngine,
-  nunjucks: nunjucksEngine,
-  twig: twigEngine,
-};
+const DIRECT = new Map<Engine, (setup: EngineSetup, choice: Engine) => Compiler>([
+  ['handlebars', handlebarsEngine],
+  ['hbs', handlebarsEngine],
+  ['pug', pugEngine],
+  ['jade', pugEngine],
+  ['liquid', liquidEngine],
+  ['ejs', ejsEngine],
+  ['nunjucks', nunjucksEngine],
+  ['twig', twigEngine],
+]);
 
 /** Its views are modules, which are imported and not compiled from their text. */
 const TSX = 'tsx';
@@ -44,7 +44,7 @@ export class Templates {
   readonly #choices = new Map<string, Engine>();
   readonly #assumesHtml: boolean;
   readonly #compiler = memoized((choice: Engine) =>
-    memoized((text?: TextType) => (directOf(choice) ?? expressEngine)({ ...this.#setup, text }, choice)),
+    memoized((text?: TextType) => (DIRECT.get(choice) ?? expressEngine)({ ...this.#setup, text }, choice)),
   );
   readonly #views = new Map<string, View>();
   readonly #jsx: JsxViews;
@@ -111,7 +111,7 @@ export class Templates {
     const source = readTextFile(file);
     if (extension === '.html' && this.#assumesHtml) assertNoLiquid(source, file);
     const view = this.#compiler(choice)(text)(source, file);
-    if (!text || text.isCode || !directOf(choice)) return view;
+    if (!text || text.isCode || !DIRECT.has(choice)) return view;
     // An HTML page may include it, and there its values are escaped as HTML.
     const inMarkup = this.#compiler(choice)(undefined)(source, file);
     const finish = text.finish ?? String;
@@ -155,16 +155,14 @@ function assertNoLiquid(source: string, file: string): void {
   throw mistake(message, { file, line: lineAt(source, tag.index) });
 }
 
-const directOf = (choice: Engine) => (Object.hasOwn(DIRECT, choice as string) ? DIRECT[choice as string] : undefined);
-
 function assertKnown(choice: Engine): void {
-  if (typeof choice === 'function' || choice === TSX || directOf(choice)) return;
+  if (typeof choice === 'function' || choice === TSX || DIRECT.has(choice)) return;
   if (NEVER_ESCAPE.test(choice)) {
     const problem = `The engine "${choice}" can't escape values, so any text could be a script.`;
     const advice = `If your views escape each value themselves, pass the engine as a function: consolidate.${choice}.`;
     throw new BrickpipeError('BAD_OPTION', `${problem} ${advice}`);
   }
-  const known = [...Object.keys(DIRECT), TSX, ...consolidateNames()];
+  const known = [...DIRECT.keys(), TSX, ...consolidateNames()] as string[];
   if (known.includes(choice)) return;
   throw new BrickpipeError('BAD_OPTION', `There is no view engine called "${choice}".${suggest(choice, known)}`);
 }

@@ -110,11 +110,7 @@ class Programs {
       if (name === 'block' && expressions.kindOf(statement, scope) === 'word')
         return `${line}, ${expressions.printBlock(statement, scope)}`;
     }
-    if (
-      statement.type === 'BlockStatement' &&
-      isControl(statement) &&
-      expressions.kindOf(statement, scope) === 'helper'
-    )
+    if (isControl(statement) && expressions.kindOf(statement, scope) === 'helper')
       return `${line}, ${this.#block(statement, scope)}`;
     this.#prints = false;
     const html = this.#statement(statement, scope);
@@ -220,7 +216,8 @@ function isRaw(statement: Statement): boolean {
   return statement.type === 'BlockStatement' || (statement.type === 'MustacheStatement' && !statement.escaped);
 }
 
-const isControl = (block: Block): boolean => CONTROL.has(calleeOf(block).original);
+const isControl = (statement: Statement): statement is Block =>
+  statement.type === 'BlockStatement' && CONTROL.has(calleeOf(statement).original);
 
 const isPrinted = (statement: Statement): boolean =>
   statement.type !== 'CommentStatement' && !(statement.type === 'ContentStatement' && statement.value === '');
@@ -231,16 +228,14 @@ export function canPrint(program: Program | undefined): boolean {
   return body.every((statement, index) => {
     const beginsSum = index === 0 || body[index - 1]!.type === 'BlockStatement';
     if (beginsSum && mayBeNumber(statement) && mayBeNumber(body[index + 1])) return false;
-    if (statement.type !== 'BlockStatement' || !isControl(statement)) return true;
+    if (!isControl(statement)) return true;
     return canPrint(statement.program) && canPrint(statement.inverse);
   });
 }
 
 function mayBeNumber(statement: Statement | undefined): boolean {
-  if (statement?.type === 'BlockStatement' && isControl(statement)) {
-    const branches = [statement.program, statement.inverse].map((branch) => branch?.body.filter(isPrinted) ?? []);
-    return branches.some((body) => body.length > 0 && body.every(mayBeNumber));
-  }
-  const isCall = statement?.type === 'BlockStatement' || statement?.type === 'MustacheStatement';
-  return isCall && isRaw(statement) && !calleeOf(statement).original.startsWith(reserved(''));
+  if (statement?.type !== 'BlockStatement' && statement?.type !== 'MustacheStatement') return false;
+  if (!isControl(statement)) return isRaw(statement) && !calleeOf(statement).original.startsWith(reserved(''));
+  const branches = [statement.program, statement.inverse].map((branch) => branch?.body.filter(isPrinted) ?? []);
+  return branches.some((body) => body.length > 0 && body.every(mayBeNumber));
 }

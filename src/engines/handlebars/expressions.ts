@@ -1,3 +1,4 @@
+import { obtain } from '../../util/maps.js';
 import { includeName, type PageHelper } from './page-helpers.js';
 import { BUILT_IN, calleeOf, hasArguments, isScoped, isWord, reserved } from './syntax.js';
 import type { Call, Environment, Expression, PartialCall, Path } from './syntax.js';
@@ -39,9 +40,7 @@ export class Expressions {
   }
 
   constant(value: unknown): string {
-    const name = this.constants.get(value) ?? `constant${this.constants.size}`;
-    this.constants.set(value, name);
-    return name;
+    return obtain(this.constants, value, () => `constant${this.constants.size}`);
   }
 
   expression(node: Expression, scope: Scope): string {
@@ -78,7 +77,7 @@ export class Expressions {
     const field = `(value = ${this.#path(path, scope)})`;
     // Spelled out, so that an absent field costs V8 no more than a look at two shapes.
     const mayBeGlobal = `((copies[0].helpers[${quote(name)}] ?? copies[ours].helpers[${quote(name)}]) !== undefined || registered.catchUp())`;
-    const mayAnswer = reserved('if') in this.#helpers ? 'true' : `${mayBeGlobal} && isRegistered(${quote(name)})`;
+    const mayAnswer = reserved('if') in this.#helpers ? 'true' : `${mayBeGlobal} && registered.helper(${quote(name)})`;
     const isGlobal = `value == null && ${mayAnswer} && (value = helperMissing)`;
     return section(
       `(typeof ${field} === 'function' || (${isGlobal}) ? value.call(real(${SELF}, host), ${options}) : value)`,
@@ -166,10 +165,10 @@ export class Expressions {
     this.handsOnContext ||= depth > 0 || (path.data && (name === 'root' || !LOOP_VARIABLES.has(name!)));
     if (name && path.data) {
       if (!LOOP_VARIABLES.has(name)) this.hasCustomData = true;
-      return walk(depth > 0 ? `frameAt(data, ${depth})` : 'data', parts, true);
+      return walk(depth > 0 ? `climb(data, ${depth})` : 'data', parts, true);
     }
     if (depth > 0) this.climbs++;
-    const owner = depth > 0 ? `contextAt(up, ${depth})` : 'context';
+    const owner = depth > 0 ? `climb(up, ${depth})?.context` : 'context';
     if (!name) return `real(${owner}, host)`;
     // The host adds these to the context as it makes that.
     this.handsOnContext ||= name === 'block' || name === 'blocks';

@@ -14,25 +14,21 @@ type Options = Partial<HelperOptions> & { name: string };
 /** As `{{#if}}` has it. */
 export const isTruthy = (value: unknown): boolean => (Array.isArray(value) ? value.length > 0 : Boolean(value));
 
-const OPERATORS: Record<string, [compute: (...values: never[]) => unknown, least: number, most: number]> = {
-  eq: [(a, b) => a === b, 2, 2],
-  ne: [(a, b) => a !== b, 2, 2],
-  lt: [(a, b) => a < b, 2, 2],
-  lte: [(a, b) => a <= b, 2, 2],
-  gt: [(a, b) => a > b, 2, 2],
-  gte: [(a, b) => a >= b, 2, 2],
-  and: [(...values) => values.at(values.findIndex((value) => !isTruthy(value))), 2, Infinity],
-  or: [(...values) => values.at(values.findIndex(isTruthy)), 2, Infinity],
-  not: [(value) => !isTruthy(value), 1, 1],
-  json: [toJson, 1, 1],
-};
-
 /** The helpers that answer a call only when the site has no helper, and the data no function, of that name. */
-export const DEFAULT_HELPERS: ReadonlyMap<string, Hook> = new Map(
-  Object.entries(OPERATORS).map(([name, operator]) => [name, asHelper(...operator)]),
-);
+export const DEFAULT_HELPERS: ReadonlyMap<string, Hook> = new Map([
+  ['eq', asHelper((a, b) => a === b, 2)],
+  ['ne', asHelper((a, b) => a !== b, 2)],
+  ['lt', asHelper((a, b) => a < b, 2)],
+  ['lte', asHelper((a, b) => a <= b, 2)],
+  ['gt', asHelper((a, b) => a > b, 2)],
+  ['gte', asHelper((a, b) => a >= b, 2)],
+  ['and', asHelper((...values) => values.at(values.findIndex((value) => !isTruthy(value))), 2, Infinity)],
+  ['or', asHelper((...values) => values.at(values.findIndex(isTruthy)), 2, Infinity)],
+  ['not', asHelper((value) => !isTruthy(value), 1)],
+  ['json', asHelper(toJson, 1)],
+]);
 
-function asHelper(compute: (...values: never[]) => unknown, least: number, most: number): Hook {
+function asHelper(compute: (...values: never[]) => unknown, least: number, most = least): Hook {
   return function (...args) {
     const { name, fn, inverse } = args.pop() as Options;
     if (args.length < least || args.length > most) {
@@ -72,10 +68,8 @@ export class Registered {
 
   helper(name: string): Helper | undefined {
     this.catchUp();
-    for (const { helpers } of this.copies) {
-      if (Object.hasOwn(helpers, name) && !BUILT_IN.has(name)) return helpers[name];
-    }
-    return undefined;
+    if (BUILT_IN.has(name)) return undefined;
+    return this.copies.find(({ helpers }) => Object.hasOwn(helpers, name))?.helpers[name];
   }
 
   /** In `{{date date}}`, a field that is no function gives way. The view's own `t` is in reach in a loop too. */

@@ -31,7 +31,11 @@ export function handlebarsEngine(setup: EngineSetup): Compiler {
     try {
       return readTemplate(source, file, isPartial, { handlebars, setup, registered });
     } catch (error) {
-      throw error instanceof BrickpipeError ? error : syntaxError(error, file);
+      if (error instanceof BrickpipeError) throw error;
+      const { message, lineNumber }: Error & { lineNumber?: number } = toError(error);
+      // The parser and the lexer give the line only in their message.
+      const place = { file, line: lineNumber ?? Number(/^\w+ error on line (\d+)/.exec(message)?.[1] ?? 1) };
+      throw mistake(error instanceof RangeError ? 'The template is nested too deeply to read.' : message, place);
     }
   }
 
@@ -59,11 +63,4 @@ export function handlebarsEngine(setup: EngineSetup): Compiler {
       },
     };
   };
-}
-
-function syntaxError(thrown: unknown, file: string): BrickpipeError {
-  const { message, lineNumber }: Error & { lineNumber?: number } = toError(thrown);
-  // The parser and the lexer give the line only in their message.
-  const line = lineNumber ?? Number(/^\w+ error on line (\d+)/.exec(message)?.[1] ?? 1);
-  return mistake(thrown instanceof RangeError ? 'The template is nested too deeply to read.' : message, { file, line });
 }

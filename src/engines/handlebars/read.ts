@@ -193,12 +193,12 @@ function rewritePageCall(call: Call, name: string, isDirect: boolean): void {
 
   if (name === 'url' || name === 'action' || name === 'asset') return;
   if (call.type === 'MustacheStatement') call.escaped = false;
-  if (call.type === 'SubExpression') passThrough(call, 'safe', literal(undefined, call));
+  if (call.type === 'SubExpression') passThrough(call, 'safe');
 }
 
 /** Gives a call's result to a page helper, whose own result is not escaped. */
-function passThrough(call: Call, helper: string, second: Expression): void {
-  const params = [{ ...call, type: 'SubExpression' }, second];
+function passThrough(call: Call, helper: string, ...more: Expression[]): void {
+  const params = [{ ...call, type: 'SubExpression' }, ...more];
   Object.assign(call, { path: pathTo([reserved(helper)], call), params, hash: undefined, escaped: false });
 }
 

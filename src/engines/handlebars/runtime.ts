@@ -16,7 +16,7 @@ type Frame = Context & { _parent?: Frame };
 export type Render = (context: unknown, host: ViewHost, root: Context, data: Frame) => string;
 
 /** The contexts that `../` climbs through, the innermost first. */
-type Ancestry = { context: unknown; parent?: Ancestry };
+type Ancestry = { context: unknown; _parent?: Ancestry };
 
 /** A compiled block. `outer` is its `Ancestry`, and a list for each enclosing `as |…|`, the outermost first. */
 type Program = (context: unknown, host: ViewHost, root: Context, data: Frame, ...outer: unknown[]) => unknown;
@@ -111,7 +111,6 @@ export function createRuntime(handlebars: Environment, registered: Registered, s
     registered,
     copies: registered.copies,
     ours: registered.copies.length - 1,
-    isRegistered: (name: string) => registered.helper(name) !== undefined,
     callee: registered.callee,
     isTruthy,
     tape,
@@ -123,19 +122,15 @@ export function createRuntime(handlebars: Environment, registered: Registered, s
 
     copyFrame: handlebars.createFrame,
     loopFrame: (outer: Frame) => ({ root: outer.root, _parent: outer, key: 0, index: 0, first: true, last: false }),
-    frameAt(frame: Frame | undefined, depth: number) {
-      while (frame && depth-- > 0) frame = frame._parent;
-      return frame;
-    },
 
     descend(up: Ancestry | undefined, context: unknown): Ancestry {
       // oxlint-disable-next-line eqeqeq -- a block adds a level only if its context differs, by Handlebars' loose test
       const same = up && (context == up.context || (context === nullContext && up.context === null));
-      return same ? up : { context, parent: up };
+      return same ? up : { context, _parent: up };
     },
-    contextAt(up: Ancestry | undefined, depth: number) {
-      while (up && depth-- > 0) up = up.parent;
-      return up?.context;
+    climb(level: Frame | Ancestry | undefined, depth: number) {
+      while (level && depth-- > 0) level = level._parent;
+      return level;
     },
 
     /** A block as the `options.fn` or `options.inverse` that a helper expects. */

@@ -86,9 +86,8 @@ export function pathTo(parts: string[], { loc }: Located): Path {
   return { type: 'PathExpression', data: false, depth: 0, parts, original: parts.join('.') || 'this', loc };
 }
 
-export function literal(value: string | boolean | undefined, { loc }: Located): Literal {
-  const kind = value === undefined ? 'Undefined' : typeof value === 'string' ? 'String' : 'Boolean';
-  return { type: `${kind}Literal`, value, original: value, loc };
+export function literal(value: string | boolean, { loc }: Located): Literal {
+  return { type: typeof value === 'string' ? 'StringLiteral' : 'BooleanLiteral', value, original: value, loc };
 }
 
 export function subExpression(name: string, params: Expression[], { loc }: Located): SubExpression {

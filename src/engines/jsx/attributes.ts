@@ -3,7 +3,7 @@ import { escapeHtml } from '../../util/escape.js';
 import { Fixed, tape } from '../../util/tape.js';
 import type { ViewHost } from '../html/view.js';
 import { mistake } from '../engine.js';
-import { type Attribute, attributeOf } from './names.js';
+import { type AttributeKind, attributeOf } from './names.js';
 import { isElement, isHtml, textOf } from './nodes.js';
 
 /** An element's attributes, each after a space. `rootClass` goes first among its classes. */
@@ -46,7 +46,7 @@ export function printAttributes(props: Context, host: ViewHost): void {
   }
 }
 
-function valueOf(kind: Attribute['kind'], name: string, value: unknown): string {
+function valueOf(kind: AttributeKind, name: string, value: unknown): string {
   if (kind === 'handler') return escapeHtml(codeOf(name, value));
   if (typeof value === 'string') return escapeHtml(kind === 'link' ? asLink(value) : value);
   if (typeof value === 'number') return String(value);

@@ -67,7 +67,7 @@ export class JsxViews {
     function contextIn(host: ViewHost): Context {
       if (pick && !host.scope.watching) return pick(host.scope);
       // The markup comes from the host, since a field of the data may be called `block` too.
-      const context = Object.assign(host.context, host.markup && markedAs(asRendered, host.markup));
+      const context = Object.assign(host.context, host.markup && markedAs((html) => new Rendered(html), host.markup));
       return needsBlocks && !Object.hasOwn(context, 'blocks') ? { blocks: {}, ...context } : context;
     }
     function render(host: ViewHost, rootClass: string | undefined, output: 'view' | 'tape'): string {
@@ -84,8 +84,6 @@ export class JsxViews {
     return { ...viewWith(), ...(hasRoot && { withRootClass: viewWith }) };
   }
 }
-
-const asRendered = (html: string): Rendered => new Rendered(html);
 
 function componentIn(module: PromiseSettledResult<Context> | undefined, file: string): Component {
   const refusal = (problem: string): Error => mistake(problem, { file });

@@ -4,20 +4,8 @@ import { mistake } from '../engine.js';
 
 export type Contents = 'normal' | 'void' | 'script' | 'style' | 'preformatted' | 'foreign' | 'html' | 'document';
 
-export interface Tag {
-  contents: Contents;
-  open: string;
-  close: string;
-  bytes: { open: Fixed; close: Fixed };
-}
-
-export interface Attribute {
-  /** `worded` takes "true" and "false" as its values, `handler` holds code, and `link` a URL. */
-  kind: 'plain' | 'worded' | 'handler' | 'link' | 'class' | 'style' | 'ignored';
-  bare: string;
-  open: string;
-  bytes: Fixed;
-}
+/** `worded` takes "true" and "false" as its values, `handler` holds code, and `link` a URL. */
+export type AttributeKind = 'plain' | 'worded' | 'handler' | 'link' | 'class' | 'style' | 'ignored';
 
 const TAG_NAME = /^[a-z][\w.:\u00b7-\uffff-]*$/i;
 const ATTRIBUTE_NAME = /^[^\s\p{Cc}"'<>/=\\]+$/u;
@@ -40,19 +28,19 @@ const REACT_NAMES = new Map([
 /** Names may come from data, so there is a limit to how many are kept. */
 const REMEMBERED = 1000;
 
-export const tagOf: (name: string) => Tag = memoized((name) => {
+export const tagOf = memoized((name: string) => {
   if (!TAG_NAME.test(name)) throw mistake(`${JSON.stringify(name)} is not a name that an element can have.`);
   const [open, close] = [`<${name}`, `</${name}>`];
   const bytes = { open: new Fixed(open), close: new Fixed(close) };
   return { contents: CONTENTS.get(name.toLowerCase()) ?? 'normal', open, close, bytes };
 }, REMEMBERED);
 
-export const attributeOf: (name: string) => Attribute = memoized((written) => {
+export const attributeOf = memoized((written: string) => {
   const name = REACT_NAMES.get(written) ?? written;
   return { kind: kindOf(name), bare: ` ${name}`, open: ` ${name}="`, bytes: new Fixed(` ${name}="`) };
 }, REMEMBERED);
 
-function kindOf(written: string): Attribute['kind'] {
+function kindOf(written: string): AttributeKind {
   if (written === 'children' || written === 'key' || !ATTRIBUTE_NAME.test(written)) return 'ignored';
   const name = written.toLowerCase();
   if (name === 'class' || name === 'style') return name;

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { edited, parentsIn, parseExpression } from '../../util/javascript.js';
+import { type Edit, edited, parentsIn, parseExpression } from '../../util/javascript.js';
 
 export interface Token {
   type: string;
@@ -41,15 +41,12 @@ function attribute(name: string, code: string): string {
 /** Turns the literal `"/user/#{id}"` into a sum. As in Jade, `\#{` and a `#{` that starts no expression stay text. */
 function interpolate(literal: string): string {
   const quote = literal[0]!;
-  let sum = '';
-  let done = 0;
-  for (const { 0: found, index } of literal.matchAll(/\\.|#\{/gs)) {
-    const end = found === '#{' && index >= done ? closingBrace(literal, index + 2) : undefined;
-    if (end === undefined) continue;
-    sum += `${literal.slice(done, index)}${quote} + (${literal.slice(index + 2, end)}) + ${quote}`;
-    done = end + 1;
+  const edits: Edit[] = [];
+  for (const { 0: found, index: start } of literal.matchAll(/\\.|#\{/gs)) {
+    const end = found === '#{' && start >= (edits.at(-1)?.end ?? 0) && closingBrace(literal, start + 2);
+    if (end) edits.push({ start, end: end + 1, text: `${quote} + (${literal.slice(start + 2, end)}) + ${quote}` });
   }
-  return done === 0 ? literal : `(${sum}${literal.slice(done)})`;
+  return edits.length === 0 ? literal : `(${edited(literal, edits)})`;
 }
 
 function closingBrace(text: string, start: number): number | undefined {
