@@ -102,7 +102,7 @@ export function bodyOf({ output, visit, wants, shown }: Run): Body {
   const tail = (wants.layout && updatesOf(visit)?.tailOf(visit, printer.hasAssetSlot)) || '';
   let body = new Body(pieces);
   // Both look for tags, which must not be in two pieces.
-  if (wants.layout && visit.assets?.has(SCRIPT)) body = new Body(withRecorder(bytesWithTail(body.join(), tail), visit));
+  if (wants.layout && visit.assets?.has(SCRIPT)) body = new Body(withRecorder(withTail(body.join(), tail), visit));
   if (isConstant) kept.body = body.forKeeping();
   return body;
 }
@@ -126,10 +126,11 @@ export function completeLink({ req, runtime }: Visit): string {
   return `<noscript data-bp-link>${link}</noscript>`;
 }
 
-export const closingTagsOf = (html: string): string =>
-  /<\/body\s*>\s*(?:<\/html\s*>\s*)?$/i.exec(html.slice(-200))?.[0] ?? '';
-
-function bytesWithTail(page: Buffer, tail: string): Pieces {
-  const closing = closingTagsOf(page.subarray(-200).toString('latin1'));
-  return [page.subarray(0, page.length - closing.length), tail, page.subarray(page.length - closing.length)];
+export function splitAtClosingTags(html: string | Buffer): [before: string | Buffer, closing: string] {
+  const end = typeof html === 'string' ? html.slice(-200) : html.subarray(-200).toString('latin1');
+  const closing = /<\/body\s*>\s*(?:<\/html\s*>\s*)?$/i.exec(end)?.[0] ?? '';
+  const length = html.length - closing.length;
+  return [typeof html === 'string' ? html.slice(0, length) : html.subarray(0, length), closing];
 }
+
+const withTail = (page: Buffer, tail: string): Pieces => splitAtClosingTags(page).toSpliced(1, 0, tail);

@@ -1,10 +1,10 @@
 import type { Visit } from '../../brick/visit.js';
 import { browserScript } from '../../util/files.js';
-import { closingTagsOf, completeLink } from '../body.js';
+import { completeLink, splitAtClosingTags } from '../body.js';
 import type { Pieces } from '../printer.js';
 import { inlineScript } from '../recorder.js';
 import { isForeign } from './nesting.js';
-import { markupOf, type Piece, type Position, Survey } from './survey.js';
+import { type Piece, type Position, Survey } from './survey.js';
 
 type Change = [place: number, content: Piece];
 
@@ -60,12 +60,7 @@ export class Patches {
     this.#state = 'swapping';
     this.#remember(found);
     const last = page.at(-1)!;
-    if (typeof last !== 'number') {
-      const cut = (from: number, to?: number): string | Buffer =>
-        typeof last === 'string' ? last.slice(from, to) : last.subarray(from, to);
-      this.#ending = closingTagsOf(markupOf(cut(-200)));
-      page[page.length - 1] = cut(0, last.length - this.#ending.length);
-    }
+    if (typeof last !== 'number') [page[page.length - 1], this.#ending] = splitAtClosingTags(last);
     page.push(ENDING, ~ENDING);
     // Without a body, the templates and their scripts would be parsed into the head.
     const body = /<body[\s>]/i.test(found.html) ? '' : '<body>';

@@ -3,7 +3,7 @@ import { PAUSE_MARK } from '../../engines/html/marks.js';
 import { Trail } from '../../engines/html/markup.js';
 import { shownBy, trait } from '../graph.js';
 import { type Pieces, Printer, somePart } from '../printer.js';
-import { closingTagsOf } from '../body.js';
+import { splitAtClosingTags } from '../body.js';
 import { withRecorder } from '../recorder.js';
 import { SCRIPT, updatesOf } from '../updates.js';
 import { markupOf } from './survey.js';
@@ -16,11 +16,6 @@ export const mayFillSlots = trait(({ view }) => typeof view === 'string' || view
 
 const isUnfinished = (part: Part): boolean =>
   somePart(part, (one) => (one.kind === 'run' ? !one.status : one.kind === 'placeholder' && one.pending === true));
-
-function withTail(html: string, tail: string): string {
-  const closing = closingTagsOf(html);
-  return html.slice(0, html.length - closing.length) + tail + closing;
-}
 
 /** Prints a page bit by bit. */
 export abstract class PiecePrinter extends Printer {
@@ -36,7 +31,7 @@ export abstract class PiecePrinter extends Printer {
     this.slots = undefined;
     const html = this.#opened(this.printReady().filter(({ length }) => length > 0));
     const tail = this.done && updatesOf(this.visit)?.tailOf(this.visit, this.hasAssetSlot);
-    if (tail) return [withTail(html.join(''), tail)];
+    if (tail) return [splitAtClosingTags(html.join('')).join(tail)];
     if (this.done || html.length === 0) return html;
     // The clients that have been linked needn't wait for the rest of the page.
     const linked = [...(this.visit.assets ?? [])].slice(0, this.assetsSeen);
