@@ -5,7 +5,7 @@ import type { PageHelper } from './page-helpers.js';
 import type { Template } from './read.js';
 import type { Render, Runtime } from './runtime.js';
 import { type Block, calleeOf, CONTROL, type Environment, reserved } from './syntax.js';
-import type { Literal, Program, Statement } from './syntax.js';
+import type { Literal, Mustache, Program, Statement } from './syntax.js';
 
 /** With fewer of these than the limit, a template can't be nested too deeply for V8. */
 const OPENING = /\{\{~?[#^]|\belse\b|\(/;
@@ -126,9 +126,8 @@ class Programs {
   #concatenate(body: Statement[], scope: Scope): string {
     const steps: string[] = [];
     let terms: string[] = [];
-    for (const statement of body) {
+    for (const statement of body.filter(isPrinted)) {
       const code = this.#statement(statement, scope);
-      if (code === undefined) continue;
       const isWord = statement.type === 'BlockStatement' && this.#expressions.kindOf(statement, scope) === 'word';
       if (isWord && body.length > 1) {
         if (steps.length === 0) steps.push(`html = ${terms.join(' + ') || "''"};`);
@@ -143,14 +142,13 @@ class Programs {
     return `${steps.join('\n')} return ${terms.join(' + ') || "''"};`;
   }
 
-  #statement(statement: Statement, scope: Scope): string | undefined {
+  #statement(statement: Statement, scope: Scope): string {
     const at = (code: string): string => `(line = ${statement.loc.start.line}, ${code})`;
-    if (statement.type === 'ContentStatement') return statement.value ? quote(statement.value) : undefined;
+    if (statement.type === 'ContentStatement') return quote(statement.value);
     if (statement.type === 'BlockStatement') return at(this.#block(statement, scope));
     if (statement.type === 'PartialStatement') return at(this.#expressions.partial(statement, scope));
-    if (statement.type !== 'MustacheStatement') return undefined;
-    const value = this.#expressions.call(statement, scope);
-    const text = statement.escaped ? `escape(${value})` : value;
+    const value = this.#expressions.call(statement as Mustache, scope);
+    const text = isRaw(statement) ? value : `escape(${value})`;
     return at(this.#isPartial ? `printed(${text}, root)` : text);
   }
 

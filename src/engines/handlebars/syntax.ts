@@ -53,7 +53,7 @@ type Named = Arguments & { path: Path | Literal };
 
 export type Path = Located & Omit<hbs.AST.PathExpression, 'loc'>;
 export type SubExpression = Named & { type: 'SubExpression' };
-type Mustache = Named & { type: 'MustacheStatement'; escaped: boolean };
+export type Mustache = Named & { type: 'MustacheStatement'; escaped: boolean };
 export type Block = Named & { type: 'BlockStatement'; program?: Program; inverse?: Program };
 export type Decorator = Named & { type: 'Decorator' | 'DecoratorBlock'; program?: Program };
 type Text = Located & { type: 'ContentStatement' | 'CommentStatement'; value: string };
