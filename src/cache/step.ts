@@ -42,12 +42,12 @@ const CHECKS = { ttl: is.time, by: listOf(is.text), stale: is.time, tags: either
 
 export const caching: Feature<{ cache?: CacheOptions | false; data?: unknown; batch?: unknown }> = {
   checks: { cache: either(shape(CHECKS, ['ttl']), exactly(false)) },
-  apply({ cache: options, data, batch }, plan) {
+  apply({ name, isolated, cache: options, data, batch }, plan) {
     // A cached child is a hole too, so that its own `ttl` and `tags` hold wherever it is shown.
     plan.perRequest ||= options !== undefined;
     if (!options) return;
-    const name = JSON.stringify(plan.name);
-    const idIn = plan.isolated ? codeBrickId(plan.name, batch ?? data) : () => name;
+    const quoted = JSON.stringify(name);
+    const idIn = isolated ? codeBrickId(name, batch ?? data) : () => quoted;
     plan.wrap = (steps) => cacheStep(idIn, options, steps);
     // A live instance must go on following the brick's tags, also in a run that does without the cache.
     plan.unwrapped = (task) => {

@@ -28,7 +28,7 @@ export const AROUND_CHECK = listOf(is.function);
 
 export const around: Feature<{ around?: readonly Around[] }> = {
   checks: { around: AROUND_CHECK },
-  apply({ around: own = [] }, plan) {
+  apply({ name, around: own = [] }, plan) {
     const { source } = plan;
     if (!source) return;
     plan.source = {
@@ -38,7 +38,7 @@ export const around: Feature<{ around?: readonly Around[] }> = {
         const outer = task.run.visit.runtime.options.around as Around[] | undefined;
         if (!outer && own.length === 0) return source.fetch(params, context, task);
         const wrappers = [...(outer ?? []), ...own];
-        const brick = spreadable(Object.assign(context, { name: plan.name }));
+        const brick = spreadable(Object.assign(context, { name }));
         function call(index: number, given: Context): unknown {
           if (index === wrappers.length) return source!.fetch(given, context, task);
           return callWrapper(wrappers[index]!, given, brick, async (changed) => {

@@ -25,7 +25,7 @@ export const breaker: Feature<{ breaker?: BreakerOptions }> = {
   apply({ breaker: options }, plan) {
     if (!options) return;
     const own: Resource<Step> = { open: () => breakerStep(options) };
-    plan.guards.push((task) => task.run.visit.runtime.resources.get(own, undefined)(task));
+    plan.breaker = (task) => task.run.visit.runtime.resources.get(own, undefined)(task);
   },
 };
 

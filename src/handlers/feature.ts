@@ -7,21 +7,19 @@ import type { Source } from './data.js';
 
 /** A brick's steps while they are being chosen. */
 export interface Plan {
-  readonly name: string;
-  readonly isolated: boolean;
   source: Source | undefined;
   /** Its very first step, which makes its context of its props. */
-  boundary: { step: Step; names: readonly string[] | undefined } | undefined;
-  readonly before: Step[];
-  /** These come just before whatever may call a back end. */
-  readonly guards: Step[];
-  /** Makes one step of the guards, the source and the view, to run them in its own way. */
-  wrap: ((steps: Step[]) => Step) | undefined;
+  boundary?: { step: Step; names: readonly string[] | undefined };
+  needs?: Step;
+  /** Comes just before whatever may call a back end. */
+  breaker?: Step;
+  /** Makes one step of the breaker, the source and the view, to run them in its own way. */
+  wrap?: (steps: Step[]) => Step;
   /** Comes before them in a run that does without `wrap`. */
   unwrapped?: Step;
   view: Step;
   perRequest: boolean;
-  uses: (find: (name: string) => Brick) => Brick[];
+  uses?: (find: (name: string) => Brick) => Brick[];
 }
 
 /** A loaded site, for the checks that look beyond one brick. */
@@ -41,6 +39,6 @@ export interface Feature<Options = Context> {
   /** The exports of `data.ts` that it reads, and what each must be. */
   readonly checks?: Readonly<Record<string, Check>>;
   /** Is called once for every brick, whether or not that has the feature's option. */
-  apply?(options: Options, plan: Plan): void;
+  apply?(definition: Options & { name: string; isolated?: boolean }, plan: Plan): void;
   verify?(site: LoadedSite, mistakes: Mistakes): void;
 }

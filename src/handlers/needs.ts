@@ -23,7 +23,7 @@ export const needs: Feature<{ needs?: readonly Need[] }> = {
   apply({ needs: list = [] }, plan) {
     if (list.length === 0) return;
     plan.uses = (find) => list.map((need) => (typeof need === 'string' ? find(need) : need(find)));
-    plan.before.push(needsStep);
+    plan.needs = needsStep;
   },
   verify({ folders, find }, mistakes) {
     const needsOf = (brick: Brick): Brick[] =>

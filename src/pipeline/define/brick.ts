@@ -30,24 +30,17 @@ const present = (steps: (Step | false | undefined)[]): Step[] => steps.filter((s
 export function defineBrick(definition: Definition): Brick {
   const { name, get, auth = false, guard, isolated = false, timeout, data, view: own, rootClass } = definition;
   const plan: Plan = {
-    name,
-    isolated,
     source: definition.source ?? (data && sourceOf(data)),
-    boundary: undefined,
-    before: [],
-    guards: [],
-    wrap: undefined,
     view: viewStep,
     perRequest: (get ?? guard) !== undefined || auth,
-    uses: () => [],
   };
   for (const feature of FEATURES) feature.apply?.(definition as never, plan);
-  const { source, boundary, before, guards: beforeCall, wrap, view: show, perRequest, uses } = plan;
+  const { source, boundary, needs, breaker, wrap, view: show, perRequest, uses } = plan;
   // A root tag that the template spells out gets its class now, and not in each rendering.
   const view = (rootClass && typeof own === 'object' && own.withRootClass?.(rootClass)) || (own ?? source?.view);
   const fetch = source && dataStep(source);
   // These go inside what wraps the source, so that a cache still answers while a breaker is open.
-  const wrapped = wrap?.(present([...beforeCall, fetch, show]));
+  const wrapped = wrap?.(present([breaker, fetch, show]));
   // A refusal's view and its layout must have nothing of what was refused.
   const skipIfRefused: Step = (task) => (showsRefusal(task.run) ? show(task) : task.next());
 
@@ -55,15 +48,14 @@ export function defineBrick(definition: Definition): Brick {
     const { route, fresh, checkpoints } = use;
     const handler = route ? route.handler : get;
     const cached = fresh ? undefined : wrapped;
-    // An open breaker spares the back end the router handler's calls too, if that is sure to go on to the source.
-    const [early, late] = cached ? [[], []] : checkpoints ? [[], beforeCall] : [beforeCall, []];
     const [first, ...rest] = present([
-      ...early,
+      // An open breaker spares the back end the router handler's calls too, if that is sure to go on to the source.
+      !cached && !checkpoints && breaker,
       handler,
       route?.authAfterHandler && (source ?? view) !== undefined && authStep,
       checkpoints?.afterHandler,
       route?.handler && source && skipIfRefused,
-      ...late,
+      !cached && checkpoints && breaker,
       fresh && plan.unwrapped,
       cached ?? fetch,
       show,
@@ -73,7 +65,7 @@ export function defineBrick(definition: Definition): Brick {
       !route && auth && authStep,
       guard && guardStep,
       checkpoints?.afterGuard,
-      ...before,
+      needs,
       (handler ?? source) !== undefined && !source?.sharesCalls ? queued(first!) : first,
       ...rest,
     ]);
@@ -101,7 +93,7 @@ export function defineBrick(definition: Definition): Brick {
     rootClass,
     asset: definition.asset,
     options: definition,
-    uses: (find) => uses((other) => find(other, brick)),
+    uses: (find) => uses?.((other) => find(other, brick)) ?? [],
     isLeaf: isLeafView(view) && !definition.fallback,
     habits: { handlers: { wantsCopy: undefined }, view: { wantsCopy: undefined }, goesStraight },
   };
