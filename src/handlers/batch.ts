@@ -5,7 +5,7 @@ import { BrickpipeError } from '../util/errors.js';
 import type { Resource } from '../util/maps.js';
 import type { Run } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
-import { type DataContext, type Item, type Source, spreadable, type Tag } from './data.js';
+import { type DataContext, type Source, spreadable, type Tag } from './data.js';
 import type { Feature } from './feature.js';
 import { tagFor } from './tags.js';
 
@@ -38,19 +38,16 @@ export type BatchHandler<Params = Context, Data = unknown> = (
 ) => readonly (Data | Error)[] | PromiseLike<readonly (Data | Error)[]>;
 
 /** One instance's wait. It is no promise, since a page has hundreds, nor a literal, which V8 would take for long-lived. */
-class Pending implements Item {
-  readonly params: Context;
-  readonly context: DataContext;
-  readonly task: Task;
+class Pending {
   result: unknown;
   onResult: ((result: unknown) => void) | undefined;
   onError: ((thrown: unknown) => void) | undefined;
 
-  constructor(params: Context, context: DataContext, task: Task) {
-    this.params = params;
-    this.context = context;
-    this.task = task;
-  }
+  constructor(
+    readonly params: Context,
+    readonly context: DataContext,
+    readonly task: Task,
+  ) {}
 
   then(onResult: Pending['onResult'], onError: Pending['onError']): void {
     this.onResult = onResult;
@@ -58,7 +55,7 @@ class Pending implements Item {
   }
 }
 
-const isWaiting = ({ task }: Item): boolean => task.run.working;
+const isWaiting = ({ task }: Pending): boolean => task.run.working;
 
 export const batch: Feature<{ batch?: BatchHandler }> = {
   checks: { batch: is.function },
@@ -70,36 +67,34 @@ export const batch: Feature<{ batch?: BatchHandler }> = {
 /** What wraps the source before this sees a batch as one call. What wraps it later sees each item. */
 export const gathering: Feature<{ batch?: BatchHandler }> = {
   apply({ batch: handler }, plan) {
-    if (handler) plan.source = gathered(plan.source!);
+    if (!handler) return;
+    const source = plan.source!;
+    // A page's cache misses are batched too, but apart from the instances that may see the request.
+    const forRequest: Resource<Pending[]> = { open: () => [] };
+    const forAll: Resource<Pending[]> = { open: () => [] };
+    plan.source = {
+      sharesCalls: true,
+      fetch(params, context, task) {
+        const { outermost, origin } = task.run.visit;
+        const queue = outermost.resources.get(origin ? forAll : forRequest, undefined);
+        const item = new Pending(params, context, task);
+        // Waiting out the event loop's turn also gathers the instances that sat behind a quick asynchronous step.
+        if (queue.push(item) === 1) setImmediate(dispatch, source, queue);
+        return item;
+      },
+    };
   },
 };
 
-function gathered(source: Source): Source {
-  async function dispatch(queue: Pending[]): Promise<void> {
-    const items = queue.splice(0);
-    const first = items.find(isWaiting);
-    try {
-      if (first) await source.fetch(first.params, first.context, first.task, items);
-    } catch (thrown) {
-      return items.forEach(({ onError }) => onError!(thrown));
-    }
-    for (const { result, onResult, onError } of items) (result instanceof Error ? onError : onResult)!(result);
+async function dispatch(source: Source, queue: Pending[]): Promise<void> {
+  const items = queue.splice(0);
+  const first = items.find(isWaiting);
+  try {
+    if (first) await source.fetch(first.params, first.context, first.task, items);
+  } catch (thrown) {
+    return items.forEach(({ onError }) => onError!(thrown));
   }
-  // A page's cache misses are batched too, but apart from the instances that may see the request.
-  const forRequest: Resource<Pending[]> = { open: () => [] };
-  const forAll: Resource<Pending[]> = { open: () => [] };
-
-  return {
-    sharesCalls: true,
-    fetch(params, context, task) {
-      const { outermost, origin } = task.run.visit;
-      const queue = outermost.resources.get(origin ? forAll : forRequest, undefined);
-      const item = new Pending(params, context, task);
-      // Waiting out the event loop's turn also gathers the instances that sat behind a quick asynchronous step.
-      if (queue.push(item) === 1) setImmediate(dispatch, queue);
-      return item;
-    },
-  };
+  for (const { result, onResult, onError } of items) (result instanceof Error ? onError : onResult)!(result);
 }
 
 async function fetchAll(handler: BatchHandler, items: Pending[]): Promise<void> {
@@ -116,11 +111,11 @@ async function fetchAll(handler: BatchHandler, items: Pending[]): Promise<void> 
 
 /** Getters, as a data handler's context has. */
 class ContextOfAll implements BatchContext {
-  readonly #items: Item[];
+  readonly #items: Pending[];
   #signal: AbortSignal | undefined;
   #tag: BatchContext['tag'] | undefined;
 
-  constructor(items: Item[]) {
+  constructor(items: Pending[]) {
     this.#items = items;
   }
 
@@ -139,11 +134,11 @@ class ContextOfAll implements BatchContext {
 }
 
 /** Nothing tells which item a bare name is about, so it goes to all: that may drop too much, but never too little. */
-function tagForAll(items: Item[]): BatchContext['tag'] {
+function tagForAll(items: Pending[]): BatchContext['tag'] {
   const runs = items.map(({ task }) => task.run);
   const tagAll = tagFor(runs);
   // `around` may give several items the same object.
-  const byParams = new Map<unknown, Item[]>(items.map(({ params }) => [params, []]));
+  const byParams = new Map<unknown, Pending[]>(items.map(({ params }) => [params, []]));
   for (const item of items) byParams.get(item.params)!.push(item);
   return (...given: unknown[]) => {
     const [first, ...names] = given;
@@ -157,7 +152,7 @@ function tagForAll(items: Item[]): BatchContext['tag'] {
 }
 
 /** Aborts once none of the runs wants the answer any more. */
-function signalOfAll(items: Item[]): AbortSignal {
+function signalOfAll(items: Pending[]): AbortSignal {
   const controller = new AbortController();
   let left = items.length;
   const leave = ({ stopped, failure }: Run): void => {

@@ -53,7 +53,12 @@ export interface Source {
    * Gives the data, or a promise of it. It may be called again for the same run. With `batch`, it is asked for all
    * those items at once, and the other arguments are one of theirs.
    */
-  readonly fetch: ((params: Context, context: DataContext, task: Task, batch?: readonly Item[]) => unknown) & {
+  readonly fetch: ((
+    params: Context,
+    context: DataContext,
+    task: Task,
+    batch?: readonly { task: Task }[],
+  ) => unknown) & {
     /** All that it does is call this, unless the site has `around`. */
     readonly handler?: DataHandler | undefined;
   };
@@ -61,12 +66,6 @@ export interface Source {
   readonly view?: View;
   /** Many instances make one call, so they don't queue for `concurrency`. */
   readonly sharesCalls?: boolean;
-}
-
-export interface Item {
-  params: Context;
-  context: DataContext;
-  task: Task;
 }
 
 const GETTERS: (string | symbol)[] = ['req', 'signal', 'tag'];

@@ -72,16 +72,15 @@ export function remote<Params = Context>(options: RemoteOptions<Params>): (param
     throw new BrickpipeError('BAD_OPTION', 'remote(): only a primary may set "cookies". Add "primary: true".');
   const fixedTarget = typeof url === 'function' ? undefined : targetOf(url);
   const fixedHeaders = typeof send === 'function' ? undefined : sentHeaders(send);
-  const asking = { primary, cookies, rewriteUrls };
 
   const fetch: Source['fetch'] = async (params, _context, task) => {
     const target = fixedTarget ?? targetOf((url as Function)(params));
     // The text may be a visitor's, who must not be able to open the brick's breaker with it.
     const sent = fixedHeaders ?? sentHeaders(await (send as Function)(params), { status: 400 });
     const usual = task.active && headersFor(task.run, target.authorization, headers);
-    return usual && ask(task, target.url, Object.assign(usual, sent), asking);
+    return usual && ask(task, target.url, Object.assign(usual, sent), source);
   };
-  const source = { ...asking, fetch, view: AS_IT_CAME, perRequest: primary || headers.length > 0 };
+  const source = { primary, cookies, rewriteUrls, fetch, view: AS_IT_CAME, perRequest: primary || headers.length > 0 };
   const refuse = (): Promise<never> => Promise.reject(new BrickpipeError('BAD_BRICK', NOT_FOR_CALLING));
   return Object.assign(refuse, { [REMOTE]: source, setsStatus: primary });
 }
