@@ -1,7 +1,7 @@
 import { ServerResponse } from 'node:http';
 import type { Response } from 'express';
 import { type Context, fieldsOf } from '../util/context.js';
-import { BrickpipeError, isRedirect, toError } from '../util/errors.js';
+import { BrickpipeError, isRedirect, refuse, toError } from '../util/errors.js';
 import { EMPTY, type Scope } from '../util/scope.js';
 import { type Brick, HTML, type Run } from '../brick/model.js';
 import { report } from '../brick/failure.js';
@@ -235,10 +235,8 @@ function render(task: Task, locals: Context, first: unknown, second: unknown, th
   let result = first;
   if (typeof first === 'string') {
     const shown = run.visit.runtime.find(first, run.brick);
-    if (typeof shown.options.view !== 'object') {
-      const message = `res.render was given the brick "${first}", which has no view. Give it one.`;
-      throw new BrickpipeError('BAD_ARGUMENT', message);
-    }
+    if (typeof shown.options.view !== 'object')
+      refuse(`res.render was given the brick "${first}", which has no view. Give it one.`);
     const callback = [second, third].find((argument) => typeof argument === 'function') as Callback | undefined;
     result = second === callback ? {} : (second ?? {});
     if (callback) return renderToText(task, shown, scope.withCopy(fieldsOf(result)), callback);

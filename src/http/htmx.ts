@@ -1,5 +1,6 @@
 import { LATE_ASSET, tagsForHtmx } from '../page/assets/tags.js';
 import { escapeHtml } from '../util/escape.js';
+import { type Edit, edited } from '../util/javascript.js';
 import type { Run } from '../brick/model.js';
 import { nextToken } from '../engines/html/markup.js';
 import { Body, bodyOf, isHtml } from '../page/body.js';
@@ -33,13 +34,11 @@ export function htmxBodyOf(run: Run): Body {
 
 /** In Chrome 150 to 156, the parser that most releases of htmx use drops comments. browser/htmx.ts turns these back. */
 function withMarksAsElements(html: string): string {
-  let text = '';
-  let copied = 0;
+  const edits: Edit[] = [];
   for (let token = nextToken(html, 0); token; token = nextToken(html, token.end)) {
-    const mark = token.kind === 'other' && /^<!--(\/?brick(?: .*)?)-->$/.exec(html.slice(token.start, token.end));
-    if (!mark) continue;
-    text += `${html.slice(copied, token.start)}<template data-bp-mark="${escapeHtml(mark[1]!)}"></template>`;
-    copied = token.end;
+    const { kind, start, end } = token;
+    const mark = kind === 'other' && /^<!--(\/?brick(?: .*)?)-->$/.exec(html.slice(start, end));
+    if (mark) edits.push({ start, end, text: `<template data-bp-mark="${escapeHtml(mark[1]!)}"></template>` });
   }
-  return text + html.slice(copied);
+  return edited(html, edits);
 }

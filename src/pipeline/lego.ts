@@ -3,7 +3,7 @@ import type { LoDashStatic } from 'lodash';
 import { asEcho } from '../util/patches.js';
 import { assertValid, is } from '../util/check.js';
 import { isRecord, isThenable, merge } from '../util/context.js';
-import { BrickpipeError } from '../util/errors.js';
+import { BrickpipeError, refuse } from '../util/errors.js';
 import { Resources } from '../util/maps.js';
 import type { Brick as InnerBrick } from '../brick/model.js';
 import type { Runtime } from '../brick/visit.js';
@@ -68,7 +68,7 @@ export class Lego<Data = object, InRequest = boolean> {
 
   /** Sets the parameters that every brick gets. The object is not changed. */
   start<Params extends object = object>(params?: Params | null): Lego<With<Data, Params>, InRequest> {
-    if (params != null && !isRecord(params)) throw badArgument(`start() takes an object, not ${inspect(params)}.`);
+    if (params != null && !isRecord(params)) refuse(`start() takes an object, not ${inspect(params)}.`);
     this.#plan.data = merge({}, params ?? undefined);
     return this as never;
   }
@@ -77,7 +77,7 @@ export class Lego<Data = object, InRequest = boolean> {
   pipe<const Stage extends readonly Pipeable[]>(
     ...bricks: Stage & { [Index in keyof Stage]: Supplied<Stage[Index], Data, InRequest> }
   ): Lego<With<Data, ResultsOf<Stage>>, InRequest> {
-    if (bricks.length === 0) throw badArgument('pipe() needs at least one brick.');
+    if (bricks.length === 0) refuse('pipe() needs at least one brick.');
     this.#plan.stages.push(bricks.map((brick) => this.#find(brick, 'pipe')));
     return this as never;
   }
@@ -104,7 +104,7 @@ export class Lego<Data = object, InRequest = boolean> {
   done(callback?: (this: Lego<Data, InRequest>, data: Data, error?: Error) => void): Promise<Data> | this {
     if (callback === undefined)
       return new Promise((resolve, reject) => this.#run((data, error) => (error ? reject(error) : resolve(data))));
-    if (typeof callback !== 'function') throw badArgument(`done() takes a function, not ${inspect(callback)}.`);
+    if (typeof callback !== 'function') refuse(`done() takes a function, not ${inspect(callback)}.`);
 
     const callBack = (data: Data, error: Error | undefined): unknown => {
       // One that takes no error would go on as if a guard had let the request in.
@@ -142,11 +142,8 @@ export class Lego<Data = object, InRequest = boolean> {
     execute({ data, outcomes: (this.outcomes = {}), stages, needed, tops, visit, caller, group }, (error) => {
       if (!caller) visit.close();
       resumeClock?.();
-      const isCancelled = this.#isOver() && (!error || visit.answeredBy);
-      onDone(
-        data as Data,
-        isCancelled ? asEcho(new BrickpipeError('CANCELLED', visit.closed ?? 'The brick has stopped.')) : error,
-      );
+      if (!this.#isOver() || (error && !visit.answeredBy)) return onDone(data as Data, error);
+      onDone(data as Data, asEcho(new BrickpipeError('CANCELLED', visit.closed ?? 'The brick has stopped.')));
     });
   }
 
@@ -159,12 +156,9 @@ export class Lego<Data = object, InRequest = boolean> {
   #find(brick: unknown, method: string): InnerBrick {
     const found = typeof brick === 'string' ? this.#runtime.find(brick, this.#caller?.run.brick) : innerOf(brick);
     if (found) return found;
-    const given = inspect(brick, { depth: 0 });
-    throw badArgument(`${method}() takes a brick from Brick.create, or a brick's name, not ${given}.`);
+    refuse(`${method}() takes a brick from Brick.create, or a brick's name, not ${inspect(brick, { depth: 0 })}.`);
   }
 }
-
-const badArgument = (message: string): Error => new BrickpipeError('BAD_ARGUMENT', message);
 
 const UNSAFE = new Set(['__proto__', 'constructor', 'prototype']);
 
@@ -173,7 +167,7 @@ function parsePath(dotted: unknown, role: 'from' | 'to'): string[] {
   const steps = typeof dotted === 'string' ? dotted.split('.') : [''];
   if (!steps.some((step) => step === '' || UNSAFE.has(step))) return steps;
   const advice = "Give field names joined by dots, as in 'user.id'.";
-  throw badArgument(`top() can't use ${JSON.stringify(dotted)} as its "${role}" path. ${advice}`);
+  refuse(`top() can't use ${JSON.stringify(dotted)} as its "${role}" path. ${advice}`);
 }
 
 /** Each object on the way down is copied, since it may be the caller's, or a brick's. */

@@ -1,4 +1,5 @@
 import { Buffer, transcode } from 'node:buffer';
+import { attempt } from './errors.js';
 
 /** Below this many characters, the way round through UTF-16 saves nothing. */
 const SHORT = 2048;
@@ -33,10 +34,6 @@ export function encode(texts: readonly string[], buffers: Buffer[] = []): Buffer
 const isFirstOfPair = (unit: number): boolean => unit >= 0xd800 && unit <= 0xdbff;
 
 function convert(units: Buffer): Buffer {
-  try {
-    return transcode(units, 'utf16le', 'utf8');
-  } catch {
-    // Half of a surrogate pair, which this replaces.
-    return Buffer.from(units.toString('utf16le'));
-  }
+  // `transcode` refuses half of a surrogate pair, which `Buffer.from` replaces.
+  return attempt(() => transcode(units, 'utf16le', 'utf8')) ?? Buffer.from(units.toString('utf16le'));
 }

@@ -174,8 +174,6 @@ export function attempt<Result>(action: () => Result): Result | undefined {
 const REDIRECT = Symbol.for('brickpipe.redirect');
 const STATUSES = [301, 302, 303, 307, 308];
 
-export type Redirect = Error & { readonly location: string; readonly status: number };
-
 /**
  * Throw the result from any handler or middleware to send the visitor elsewhere. The default status is 303.
  * See docs/bricks.md.
@@ -191,7 +189,7 @@ export function redirect(url: string | URL, status: number = 303): Error {
   return Object.assign(new Error(`Redirect to ${location}`), { name: 'Redirect', location, status, [REDIRECT]: true });
 }
 
-export function isRedirect(thrown: unknown): thrown is Redirect {
+export function isRedirect(thrown: unknown): thrown is Error & { readonly location: string; readonly status: number } {
   return typeof thrown === 'object' && thrown !== null && REDIRECT in thrown;
 }
 

@@ -1,3 +1,5 @@
+import { attempt } from './errors.js';
+
 export type Escape = (text: string) => string;
 
 /** One that replaces some ASCII characters, and says with what. */
@@ -39,11 +41,7 @@ export const withoutNonXml = (text: string): string => text.replace(NOT_XML, '\u
 
 /** Undoes percent escapes. Gives undefined if one is broken. */
 export function decode(text: string): string | undefined {
-  try {
-    return text.includes('%') ? decodeURIComponent(text) : text;
-  } catch {
-    return undefined;
-  }
+  return text.includes('%') ? attempt(() => decodeURIComponent(text)) : text;
 }
 
 /** Every byte as an escape. Unlike `encodeURIComponent`, it accepts half a surrogate pair. */

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { attempt } from './errors.js';
 
 export const HTML_TYPE = 'text/html; charset=utf-8';
 
@@ -18,9 +19,5 @@ export function endEmpty(res: ServerResponse): void {
 
 /** A reset frees the system's buffers at once, and can't be taken for the end of the body. Only plain TCP has one. */
 export function cut(socket: Socket): void {
-  try {
-    socket.resetAndDestroy();
-  } catch {
-    socket.destroy();
-  }
+  if (!attempt(() => socket.resetAndDestroy())) socket.destroy();
 }
