@@ -2,8 +2,9 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { BrickpipeError } from '../util/errors.js';
 import { forgetVerdicts } from '../handlers/auth.js';
 import type { Route } from './routes/route.js';
+import type { RouteTable } from './routes/table.js';
 import { type Chain, type ChainSetup, REWRITTEN, runChain } from './chain.js';
-import { SiteChains, type SiteChainsSetup } from './site-chains.js';
+import type { SiteChains } from './site-chains.js';
 import type { RequestState, Update } from './request-state.js';
 import type { Files } from './files.js';
 import { allowedMethods, answersMethod, asksForOverride, matchRoute, methodOf, pathOf, showsPage } from './match.js';
@@ -17,7 +18,8 @@ export interface AddressRouting {
   chainFor(route: Route | undefined, req: Request, chains: SiteChains): Chain;
 }
 
-interface RoutingSetup extends ChainSetup, SiteChainsSetup {
+interface RoutingSetup extends ChainSetup {
+  table: RouteTable<Route>;
   files: Files;
   chains: SiteChains;
   redirect: Redirector;
@@ -27,8 +29,8 @@ interface RoutingSetup extends ChainSetup, SiteChainsSetup {
 export class Dispatcher {
   readonly #setup: RoutingSetup;
 
-  constructor(setup: Omit<RoutingSetup, 'chains'>) {
-    this.#setup = { ...setup, chains: new SiteChains(setup) };
+  constructor(setup: RoutingSetup) {
+    this.#setup = setup;
   }
 
   readonly handle: RequestHandler = (req, res, next) => {

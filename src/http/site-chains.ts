@@ -15,12 +15,7 @@ import { inputCheck } from './guards/input.js';
 import { originCheck } from './guards/origin.js';
 import { vary } from './negotiate.js';
 
-export interface SiteChainsSetup {
-  table: RouteTable<Route>;
-  replies: ReplySetup;
-  use: { all: Middleware[]; routes: Middleware[] };
-  endpoint(route: Route): RequestHandler;
-}
+type Use = { all: Middleware[]; routes: Middleware[] };
 
 /** What stands between the site's `use` and an answer, for a route or for an address on its page. */
 export interface Guards {
@@ -38,7 +33,7 @@ export class SiteChains {
   readonly #use: Record<'all' | 'routes' | 'both' | 'none', ChainStep[]>;
   readonly #routes = new Map<Route, (use: ChainStep[]) => Chain>();
 
-  constructor({ use, table, replies, endpoint }: SiteChainsSetup) {
+  constructor(replies: ReplySetup, table: RouteTable<Route>, use: Use, endpoint: (route: Route) => RequestHandler) {
     this.#runtime = replies.runtime;
     const admit = (this.#admit = admission(replies));
     const all = labelled(use.all, use.routes.length === 0 ? '"use"' : '"use.all"', use.routes.length);

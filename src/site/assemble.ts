@@ -19,6 +19,7 @@ import { type Trace, tracerFor, tracesOf } from '../brick/trace/index.js';
 import { nameServerSpan } from '../brick/trace/spans.js';
 import { type Context, withGetters } from '../util/context.js';
 import { onceEach, Resources } from '../util/maps.js';
+import { SiteChains } from '../http/site-chains.js';
 import { users } from '../http/sign-in.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
 import { assertValid, is } from '../util/check.js';
@@ -105,19 +106,17 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     table,
     runtime,
     stateOf,
-    replies,
     addresses: updates,
-    use,
     redirect,
     prepare(req) {
       addMembers(req);
       updates?.arrived(req);
     },
     files: (path) => assets.files.serve(path) ?? inPublic(path),
-    endpoint(route) {
+    chains: new SiteChains(replies, table, use, (route) => {
       const page = throughCdn(route, answerWith(route, replies));
       return live.endpoint(route) ?? api.endpoint(route) ?? updates?.endpoint(route, page) ?? page;
-    },
+    }),
   });
   const observers: Assembly['observers'] = [];
   const observed =
