@@ -47,21 +47,16 @@ export type DataHandler<Params = Context, Data = unknown> = (
   context: DataContext,
 ) => Data | PromiseLike<Data>;
 
+/**
+ * Gives the data, or a promise of it. It may be called again for the same run. With `batch`, it is asked for all
+ * those items at once, and the other arguments are one of theirs.
+ */
+type Fetch = (params: Context, context: DataContext, task: Task, batch?: readonly { task: Task }[]) => unknown;
+
 /** Where a brick's data comes from: a data handler, or whatever a feature puts in its place. */
 export interface Source {
-  /**
-   * Gives the data, or a promise of it. It may be called again for the same run. With `batch`, it is asked for all
-   * those items at once, and the other arguments are one of theirs.
-   */
-  readonly fetch: ((
-    params: Context,
-    context: DataContext,
-    task: Task,
-    batch?: readonly { task: Task }[],
-  ) => unknown) & {
-    /** All that it does is call this, unless the site has `around`. */
-    readonly handler?: DataHandler | undefined;
-  };
+  /** If it has a `handler`, all that it does is call that, unless the site has `around`. */
+  readonly fetch: Fetch & { readonly handler?: DataHandler | undefined };
   /** Is used when the brick has no view of its own. */
   readonly view?: View;
   /** Many instances make one call, so they don't queue for `concurrency`. */

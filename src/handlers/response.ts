@@ -113,12 +113,10 @@ export class OwnResponse {
         return straight.nextWith(first);
       }
       const locals = this.locals === this.#givenLocals ? this.#task().run.context : this.locals;
-      if (this.#task().active) render(this.#task(), locals, first, second, third);
-      else if (this.#isAnswering()) {
-        const message =
-          'res.render was used after the handler began an answer of its own. To flush early, set "stream".';
-        throw new BrickpipeError('HEADERS_SENT', message);
-      }
+      if (this.#task().active) return render(this.#task(), locals, first, second, third);
+      if (!this.#isAnswering()) return;
+      const message = 'res.render was used after the handler began an answer of its own. To flush early, set "stream".';
+      throw new BrickpipeError('HEADERS_SENT', message);
     } catch (thrown) {
       OwnResponse.fail(this, thrown);
     }

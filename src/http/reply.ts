@@ -211,9 +211,8 @@ export class Reply implements VisitHooks, Sender {
   #sendJson(run: Run): void {
     if (hidesData(run)) return this.lost(refusalWith(this.#res.statusCode));
     const sendText = (text: string): void => this.#send(JSON_TYPE, new Body([text]));
-    const text = this.#setup.runtime.resources
-      .peek(API)!
-      .textOf(run, this.#page.json, run.data === undefined ? {} : run.data);
+    const api = this.#setup.runtime.resources.peek(API)!;
+    const text = api.textOf(run, this.#page.json, run.data === undefined ? {} : run.data);
     if (typeof text === 'string') sendText(text);
     else text.then(sendText).catch((thrown: unknown) => this.#failToSend(run, toError(thrown)));
   }
