@@ -120,9 +120,8 @@ export function readInclude(asked: unknown, shape: Shape, shapeOf: ShapeOf): Pat
     const path = name.split('.');
     if (path.length > DEEPEST_INCLUDE) refuse(`goes deeper than the limit of ${DEEPEST_INCLUDE} parts.`);
     path.reduce(({ parts }, key) => {
-      const part =
-        parts.get(key) ?? refuse(`has "${name}", but there is no part "${key}".${suggest(key, parts.keys())}`);
-      return shapeOf(part.brick);
+      if (!parts.has(key)) refuse(`has "${name}", but there is no part "${key}".${suggest(key, parts.keys())}`);
+      return shapeOf(parts.get(key)!.brick);
     }, shape);
     return path;
   });

@@ -6,7 +6,7 @@ import { pickerOf, Scope } from '../util/scope.js';
 import type { Position, Run, Step } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import { PAGE_INPUT } from './request.js';
-import type { Feature } from './feature.js';
+import type { Feature, Plan } from './feature.js';
 
 /**
  * The names of a brick's props, with `?` after those that may be left out, or a Standard Schema for them all.
@@ -67,8 +67,9 @@ function faultsOf(schema: StandardSchemaV1, value: unknown): string[] {
 /** These arguments say how to include a brick, and are not for the brick itself. */
 export const NOT_PROPS: readonly string[] = ['defer', 'lazy'];
 
-/** Gives a run its own context: what every brick of the visit sees, and its props. */
-function propsStep(props: Props, names: PropNames): Step {
+/** Its step gives a run its own context: what every brick of the visit sees, and its props. */
+function boundaryOf(props: Props): Plan['boundary'] {
+  const names = namesOf(props);
   const { known, closed } = names;
   const pickKnown = pickerOf(known ?? []);
 
@@ -100,7 +101,7 @@ function propsStep(props: Props, names: PropNames): Step {
     straight.props = value;
     straight.next(straight.visit.shared.with(withGetters(value)));
   };
-  return step;
+  return { step, names: known };
 }
 
 /** A text is a refusal. */
@@ -153,9 +154,7 @@ const CHECK: Check = [
 export const props: Feature<{ props?: Props }> = {
   checks: { props: CHECK },
   apply({ props: declared }, plan) {
-    if (!declared) return;
-    const names = namesOf(declared);
-    plan.boundary = { step: propsStep(declared, names), names: names.known };
+    if (declared) plan.boundary = boundaryOf(declared);
   },
   verify({ views, bricks }, mistakes) {
     for (const [file, { references }] of views) {

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { inspect, types } from 'node:util';
 import { outsideAnyRequest } from './async-context.js';
-import { isPlainData } from './context.js';
+import { type Context, isPlainData } from './context.js';
 import type { ErrorCode } from './errors.js';
 
 /** Where failures are reported: `console`, pino, winston, bunyan, log4js or consola. See docs/production.md. */
@@ -12,13 +12,12 @@ export interface Logger {
   warn(...args: never[]): void;
 }
 
-type Fields = Record<string, unknown>;
 type Level = keyof Logger;
 
 /** What the rest of the code logs through, whichever logger is behind it. Repeats are counted, not printed. */
 export interface Log {
   /** `subject` is the message, less what differs between repeats. Within one `page`, an entry is printed once. */
-  error(message: string, error?: Error, fields?: Fields, repeat?: { subject: string; page?: object }): void;
+  error(message: string, error?: Error, fields?: Context, repeat?: { subject: string; page?: object }): void;
   warn: Log['error'];
   /** Tells the counts of repeats now. */
   flush(): void;
@@ -39,7 +38,7 @@ const SELF_EVIDENT: ErrorCode[] = [...REFUSALS, 'TIMEOUT', 'DEADLINE'];
 type Tally = { level: Level; subject: string; printsLeft: number; pages: WeakSet<object>; repeats: number };
 
 export function createLog(logger: Logger): Log {
-  const write = (level: Level, message: string, error?: Error, fields?: Fields): void =>
+  const write = (level: Level, message: string, error?: Error, fields?: Context): void =>
     Reflect.apply(logger[level], logger, argumentsFor(logger, message, error, fields));
   const tallies = new Map<string, Tally>();
   let timer: NodeJS.Timeout | undefined;
@@ -93,7 +92,7 @@ function contained(message: string, log: () => void): void {
   }
 }
 
-function argumentsFor(logger: Logger, message: string, error?: Error, fields?: Fields): unknown[] {
+function argumentsFor(logger: Logger, message: string, error?: Error, fields?: Context): unknown[] {
   // pino and bunyan write JSON, in which text stays text by itself.
   if ('child' in logger && !('transports' in logger)) return [{ ...fields, err: error }, message];
   const line = escapeControls(message);
