@@ -1,12 +1,36 @@
-import { isAbortEcho } from '../util/patches.js';
-import { statusOf, toError } from '../util/errors.js';
+import { setMaxListeners } from 'node:events';
+import { abortByBrickpipe, isAbortEcho } from '../util/patches.js';
+import { BrickpipeError, statusOf, toError } from '../util/errors.js';
 import { shortPath } from '../util/mistakes.js';
 import type { Run } from './model.js';
 
-/** An error, and the brick where it began. It is logged there once, however far up it then goes. */
-export interface Failure {
-  error: Error;
-  origin: Run;
+/** Node looks through all of a signal's listeners whenever it adds one, so only this many bricks share a signal. */
+const MOST_SHARERS = 64;
+
+/**
+ * As far as a failure spreads: a page, or a brick that has a fallback or that nobody waits for, with all that it
+ * includes. Those bricks can only stop together, so they share their signal, which is costly to make.
+ */
+export class Boundary {
+  readonly #controllers: AbortController[] = [];
+  #sharers = 0;
+  #reason: Error | string | undefined;
+
+  newSignal(): AbortSignal {
+    if (this.#sharers++ % MOST_SHARERS === 0) this.#controllers.push(new AbortController());
+    const { signal } = this.#controllers.at(-1)!;
+    if (this.#sharers % MOST_SHARERS === 2) setMaxListeners(0, signal);
+    if (this.#reason !== undefined) this.abort(this.#reason);
+    return signal;
+  }
+
+  abort(reason: Error | string): void {
+    this.#reason ??= reason;
+    for (const controller of this.#controllers) {
+      if (typeof this.#reason === 'string') this.#reason = new BrickpipeError('CANCELLED', this.#reason);
+      abortByBrickpipe(controller, this.#reason);
+    }
+  }
 }
 
 export function brickPathOf(run: Run): string[] {

@@ -7,7 +7,6 @@ import type { Resources } from '../util/maps.js';
 import type { Entities } from '../engines/html/markers.js';
 import type { Straight } from './straight.js';
 import type { Task } from './task.js';
-import type { Failure } from './failure.js';
 import type { Visit } from './visit.js';
 
 /** One thing that a brick does. It ends by telling its task so, at once or later, or by throwing. */
@@ -72,6 +71,12 @@ export interface Brick {
 }
 
 export type Status = 'success' | 'fail' | 'timeout' | 'cancelled';
+
+/** An error, and the brick where it began. It is logged there once, however far up it then goes. */
+export interface Failure {
+  error: Error;
+  origin: Run;
+}
 
 /** What the caller wants of a brick. What it doesn't want isn't made. */
 export interface Wants {

@@ -1,10 +1,9 @@
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
 import { OwnContext, type Scope } from '../util/scope.js';
-import { Boundary } from './boundary.js';
 import { HTML, UNSEEN } from './model.js';
-import type { Brick, Call, Manner, Output, Run, RunOptions, Status, Step, Wants } from './model.js';
-import { type Failure, report } from './failure.js';
+import type { Brick, Call, Failure, Manner, Output, Run, RunOptions, Status, Step, Wants } from './model.js';
+import { Boundary, report } from './failure.js';
 import type { Straight } from './straight.js';
 import { Task, type Then } from './task.js';
 import type { Visit } from './visit.js';
@@ -264,9 +263,8 @@ export class RunState implements Run {
       this.depth > depth
         ? `Includes are nested more than ${depth} deep. Does "${this.brick.name}" include itself without end? If not, raise "limits.depth".`
         : `The page has more than ${bricks} bricks. Show fewer items at a time, or raise "limits.bricks".`;
-    const error = new BrickpipeError('LIMIT', message);
-    const failure = { error, origin: this };
-    report(this, error);
+    const failure = { error: new BrickpipeError('LIMIT', message), origin: this };
+    report(this, failure.error);
     this.visit.failWith(failure);
     this.failWith(failure);
   }

@@ -98,9 +98,8 @@ export class Task {
 
   /** Says that the data is complete, so that whatever fails from here on is the view. */
   beginView(scope?: Scope): void {
-    if (!this.active) return;
-    if (scope) this.#run.scope = scope;
-    this.#run.rendering = true;
+    if (scope) this.setScope(scope);
+    this.#run.rendering ||= this.active;
   }
 
   beginPrinting(): void {

@@ -7,10 +7,9 @@ import { Resources } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
 import type { View } from '../engines/html/view.js';
 import { HTML } from './model.js';
-import type { Asset, Brick, Call, FindBrick, Group, Part, Run, Step, Wants } from './model.js';
+import type { Asset, Brick, Call, Failure, FindBrick, Group, Part, Run, Step, Wants } from './model.js';
 import type { Task } from './task.js';
 import { Clock } from './clock.js';
-import type { Failure } from './failure.js';
 
 /** Watches the bricks of one visit, for spans, timings and the inspector. */
 export interface Tracer {
