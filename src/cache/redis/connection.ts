@@ -8,7 +8,7 @@ import { toError } from '../../util/errors.js';
 import { unlessSilent } from '../store/outbox.js';
 import type { Message } from '../store/store.js';
 import { type Names, readMessage } from './format.js';
-import { clientLike, isCluster, type Setup } from './setup.js';
+import { isCluster, type Setup, socketTo } from './setup.js';
 
 const HEARTBEAT_MS = 1000;
 const DEAD_AFTER_MS = 3000;
@@ -151,18 +151,6 @@ async function findPrimaries(template: Cluster, signal: AbortSignal) {
 function throughNat({ options: { natMap } }: Cluster, address: string): string {
   const outside = address && (typeof natMap === 'function' ? natMap(address) : natMap?.[address]);
   return outside ? `${outside.host}:${outside.port}` : address;
-}
-
-/** A client that is not yet connected, and that ends together with `life`. */
-function socketTo(primary: Redis, life: AbortController, detectsFailover: boolean): Redis {
-  const client = clientLike(primary, detectsFailover);
-  life.signal.addEventListener('abort', () => {
-    // In ioredis 5 only `disconnect` stops a failover detector, and a socket that is still connecting may yet start one.
-    if (client.status === 'connecting') client.once('end', () => client.disconnect());
-    client.disconnect();
-  });
-  client.on('error', (error) => life.abort(error));
-  return client.on('end', () => life.abort(new Error('the connection closed')));
 }
 
 const inTime = <Result>(work: Promise<Result>, signal: AbortSignal, progress?: () => number): Promise<Result> =>

@@ -91,15 +91,23 @@ function asClient(value: unknown): Redis | Cluster {
   throw new BrickpipeError('BAD_OPTION', `${problem} Write: client: () => new Redis({ host: 'localhost' })`);
 }
 
-export function clientLike(template: Redis, failoverDetector: boolean): Redis {
-  const { host = '', tls, sentinels, sentinelCommandTimeout = 1000 } = template.options;
+/** A client that is not yet connected, and that ends together with `life`. */
+export function socketTo(primary: Redis, life: AbortController, failoverDetector: boolean): Redis {
+  const { host = '', tls, sentinels, sentinelCommandTimeout = 1000 } = primary.options;
   // Node sends no SNI unless it is told to, and hosted servers choose their certificate by it.
   const needsSni = tls && !sentinels && isIP(host) === 0;
-  return template.duplicate({
+  const client = primary.duplicate({
     ...FIXED_OPTIONS,
     failoverDetector,
     // Without a limit, one frozen sentinel would keep the others from being asked.
     sentinelCommandTimeout,
     ...(needsSni && { tls: { servername: host, ...(typeof tls === 'object' && tls) } }),
   });
+  life.signal.addEventListener('abort', () => {
+    // In ioredis 5 only `disconnect` stops a failover detector, and a socket that is still connecting may yet start one.
+    if (client.status === 'connecting') client.once('end', () => client.disconnect());
+    client.disconnect();
+  });
+  client.on('error', (error) => life.abort(error));
+  return client.on('end', () => life.abort(new Error('the connection closed')));
 }
