@@ -6,7 +6,7 @@ import type { Printed } from './markers.js';
  * `contentFor` counts also when it is called as a statement, and its result is never printed. Such content goes after
  * the last part that the view had `made` before it, and has printed.
  */
-export function withUnprinted(output: Output, unprinted: ReadonlySet<Part>, made: Part[]): Part[] {
+export function withUnprinted(output: Output, unprinted: ReadonlyMap<Part, unknown>, made: Part[]): Part[] {
   const parts = typeof output === 'string' ? [output] : output;
   const placed = new Set(parts.map(unescaped));
   const following = new Map<Part | undefined, Part[]>();
@@ -40,6 +40,4 @@ export function showsNothing(part: Part): boolean {
   return Buffer.isBuffer(part) ? part.every((byte) => showsNothing(String.fromCharCode(byte))) : isContent(part);
 }
 
-export function contentsOf(parts: Part[]): Part[] {
-  return parts.flatMap((part) => (Array.isArray(part) ? contentsOf(part) : isContent(part) ? [part] : []));
-}
+export const contentsOf = (parts: unknown[]): Part[] => (parts.flat(Infinity) as Part[]).filter(isContent);

@@ -103,13 +103,10 @@ export function outputOf({ texts, parts }: Printed): Output {
   const output: Part[] = [];
   let text = texts[0]!;
   parts.forEach((part, index) => {
-    if (typeof part === 'string') text += part;
-    else {
-      if (text !== '') output.push(text);
-      output.push(part);
-      text = '';
-    }
-    text += texts[index + 1];
+    if (typeof part === 'string') return void (text += part + texts[index + 1]);
+    if (text !== '') output.push(text);
+    output.push(part);
+    text = texts[index + 1]!;
   });
   if (output.length === 0) return text;
   if (text !== '') output.push(text);

@@ -60,8 +60,6 @@ function idOf({ slot, keyed }: Content): string {
 
 /** Turns parts into HTML: each brick's output in its place, captured content in its slots, and the asset links. */
 export class Printer {
-  protected readonly visit: Visit;
-  protected readonly page: Output;
   hasAssetSlot = false;
   protected assetsSeen = 0;
   /** Is to be dropped when the page has changed. */
@@ -71,10 +69,10 @@ export class Printer {
   #filling: string[] | undefined;
   #linked: readonly string[] | undefined;
 
-  constructor(visit: Visit, page: Output) {
-    this.visit = visit;
-    this.page = page;
-  }
+  constructor(
+    protected readonly visit: Visit,
+    protected readonly page: Output,
+  ) {}
 
   print(part: Part): this {
     if (typeof part === 'string' && part.length < LONG) this.#text += part;

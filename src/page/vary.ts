@@ -3,7 +3,7 @@ import type * as Lru from 'lru-cache';
 import { type Check, HTTP_TOKEN, is, listOf, mapOf, matching, shape, show } from '../util/check.js';
 import { outsideAnyRequest } from '../util/async-context.js';
 import { type Context, isRecord, isThenable, merge } from '../util/context.js';
-import { BrickpipeError, toError } from '../util/errors.js';
+import { BrickpipeError, refuse, toError } from '../util/errors.js';
 import { loadDependency } from '../util/files.js';
 import type { Resource } from '../util/maps.js';
 import type { Scope } from '../util/scope.js';
@@ -82,20 +82,18 @@ export function withoutVaryValues(visit: Visit, { boundary }: Brick, params: Con
 class Variants {
   readonly #options: VaryOptions;
   readonly #names: string[];
-  readonly #log: Runtime['log'];
   readonly #known = new (loadDependency<typeof Lru>('lru-cache').LRUCache)<string, Variant>({ max: MOST_VARIANTS });
   #made = 0;
 
-  constructor(runtime: Runtime) {
+  constructor(private readonly runtime: Runtime) {
     this.#options = varyOf(runtime)!;
     // Sorted, so that the order in a config file is no part of a key.
     this.#names = Object.keys(this.#options.by).sort();
-    this.#log = runtime.log;
   }
 
   forRequest(req: Request): Variant {
-    const refuse = (name: string, value: unknown): never => refuseResult(`by.${name}`, value, KINDS);
-    return this.#find((name) => this.#options.by[name]!(req), refuse);
+    const onUnfit = (name: string, value: unknown): never => refuseResult(`by.${name}`, value, KINDS);
+    return this.#find((name) => this.#options.by[name]!(req), onUnfit);
   }
 
   /** Asks the functions again, with a request that notes what they read, and with nothing else to go by. */
@@ -107,19 +105,22 @@ class Variants {
   }
 
   forParameters(params: Context, caller: string): Variant {
-    return this.#find((name) => {
+    function valueOf(name: string): unknown {
       if (Object.hasOwn(params, name)) return params[name];
       const advice = `Pass { ${name}: … } among the parameters, or { ${name}: undefined } if the version doesn't matter.`;
-      throw new BrickpipeError('BAD_ARGUMENT', `${caller} was given no "${name}", which the site varies by. ${advice}`);
-    }, refuseParameter);
+      refuse(`${caller} was given no "${name}", which the site varies by. ${advice}`);
+    }
+    return this.#find(valueOf, (name, value) =>
+      refuse(`The site varies by "${name}", so that parameter must be ${KINDS}, not ${show(value, 0)}.`),
+    );
   }
 
-  #find(valueOf: (name: string) => unknown, refuse: (name: string, value: unknown) => never): Variant {
+  #find(valueOf: (name: string) => unknown, onUnfit: (name: string, value: unknown) => never): Variant {
     const values: Context = {};
     let key = '';
     for (const name of this.#names) {
       const value = (values[name] = valueOf(name));
-      key += `v${JSON.stringify(name)}:${keyOf(value, () => refuse(name, value))}`;
+      key += `v${JSON.stringify(name)}:${keyOf(value, () => onUnfit(name, value))}`;
     }
     return this.#known.get(key) ?? this.#add(key, structuredClone(values));
   }
@@ -148,16 +149,11 @@ class Variants {
     const all = [...this.#known.values()];
     const countOf = (name: string): number => new Set(all.map(({ values }) => keyOf(values[name], String))).size;
     const [name] = this.#names.toSorted((a, b) => countOf(b) - countOf(a));
-    this.#log.warn(
+    this.runtime.log.warn(
       `"vary" has had more than ${MOST_VARIANTS} combinations, with ${countOf(name!)} values of "${name}". Each is ` +
         `cached apart, and the least used are made anew. Have "vary.by.${name}" choose from a short list.`,
     );
   }
-}
-
-function refuseParameter(name: string, value: unknown): never {
-  const message = `The site varies by "${name}", so that parameter must be ${KINDS}, not ${show(value, 0)}.`;
-  throw new BrickpipeError('BAD_ARGUMENT', message);
 }
 
 function refuseResult(option: string, result: unknown, wanted: string, occasion = ''): never {

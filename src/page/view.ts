@@ -38,7 +38,7 @@ export class Host implements ViewHost {
   #layout: { brick: Brick; args: Context | undefined } | undefined;
   #lastName: unknown;
   #found: Brick | undefined;
-  #captured: { content: Content; marker: string }[] | undefined;
+  #captured: [content: Content, marker: string][] | undefined;
   /** The parts that it has been given markers for, but for plain text. */
   #made: Part[] | undefined;
   /** It has printed an include or a block, which counts as content whatever that turns out to be. */
@@ -129,7 +129,7 @@ export class Host implements ViewHost {
     const keyed = key == null ? undefined : { key: String(key), layouts: layoutsAround(this.#at.run) };
     const content: Content = { kind: 'content', slot: String(slot), keyed, output: outputOf(this.#read(html)) };
     const marker = this.#mark(content);
-    (this.#captured ??= []).push({ content, marker });
+    (this.#captured ??= []).push([content, marker]);
     return marker;
   }
 
@@ -208,7 +208,8 @@ export class Host implements ViewHost {
     if (!this.#task.active) return;
     const at = this.#at;
     if (at.block !== undefined) this.#checkMarkup();
-    let output = this.#withUnprinted(printed);
+    const unprinted = this.#captured?.filter(([, marker]) => !this.#markers!.isPrinted(marker));
+    let output = unprinted?.length ? withUnprinted(printed, new Map(unprinted), this.#made!) : printed;
     if (this.#piped?.length) output = [this.#piped, output];
     const hasMarks = updatesAlone(at.brick) && !at.run.parent;
     if (hasMarks) output = withPageMarks(output, at.run);
@@ -287,12 +288,6 @@ export class Host implements ViewHost {
     const others = this.#at.shown.asset?.client ? `${className} ${SIBLING_CLASS}` : className;
     // The secret is one text that none of them can hold.
     return { parts: printed.parts, texts: addRootClass(printed.texts.join(SECRET), className, others).split(SECRET) };
-  }
-
-  #withUnprinted(output: Output): Output {
-    const unprinted = this.#captured?.filter(({ marker }) => !this.#markers!.isPrinted(marker));
-    if (!unprinted?.length) return output;
-    return withUnprinted(output, new Set(unprinted.map(({ content }) => content)), this.#made!);
   }
 
   #mark(part: Part): string {
