@@ -1,5 +1,5 @@
 import type { NextFunction, Request, Response } from 'express';
-import { type Brick, DATA, type Run, type Step, UNSEEN } from '../brick/model.js';
+import { type Brick, DATA, type Run, UNSEEN } from '../brick/model.js';
 import type { Runtime, Visit } from '../brick/visit.js';
 import type { Task } from '../brick/task.js';
 import { missing } from '../http/dispatch.js';
@@ -66,7 +66,8 @@ export async function admit({ site, sent, req, res }: Exchange, target: Target):
   }
 
   const gates = new Set(around.flatMap((one) => gatesOfNeed(one, runtime.find)).map((gate) => gate.brick));
-  if (gates.size > 0) await runAlone(replies, req, res, { brick, steps: [...gates].map(admitting) });
+  const steps = Array.from(gates, (gate) => (task: Task) => gate.admit(task, () => task.next()));
+  if (gates.size > 0) await runAlone(replies, req, res, { brick, steps });
 
   if (!props || !sent.isSubmit) return scope;
   const hasOwnSay = brick.auth || brick.guard || brick.options.get || brick.options.needs || view !== brick.name;
@@ -127,10 +128,6 @@ export async function pass(replies: ReplySetup, req: Request, res: Response, tri
   res.statusCode = 200;
   giveBackFlash!();
   return scope;
-}
-
-function admitting(brick: Brick): Step {
-  return (task) => brick.admit(task, () => task.next());
 }
 
 function soughtBy(addresses: readonly Address[], around: Brick[]): screen.Sought {

@@ -47,7 +47,7 @@ export interface Attached extends AddressRouting {
 
 export function attachUpdates(setup: Setup): Attached {
   const { runtime, stateOf } = setup.replies;
-  const streams = [...runtime.bricks()].some(isLive) ? new ChangeStreams(setup.store) : undefined;
+  const streams = [...runtime.bricks()].some(isLive) ? new ChangeStreams(setup.store.cache) : undefined;
   const forPages = { place, classOf, addForm, urlOf, markOf, awaits: awaitsHidden, tailOf };
   const close = (): void => streams?.changes.close();
   const site: UpdatingSite = { ...setup, ...forPages, close, pages: new Pages(), streams, submits: new Set() };

@@ -65,10 +65,9 @@ export interface Topics {
   subscribe(topic: string, listener: (payload: unknown) => unknown): () => void;
 }
 
-export interface OpenStore extends Pick<Shared, 'time' | 'close'> {
+export interface OpenStore extends Pick<Shared, 'close'> {
   cache: Cache;
   topics: Topics;
-  isShared: boolean;
 }
 
 /** One site's cache and topics: in memory, and shared with other processes if there is a `store`. */
@@ -104,7 +103,7 @@ export async function openStore(
 
   const shared = (cache.shared = await store?.connect({ log, fingerprint, hear }));
   const close = async (): Promise<unknown> => (cache.forget(), shared?.close());
-  return { cache, topics: { publish, subscribe }, isShared: !!shared, time: async () => shared?.time(), close };
+  return { cache, topics: { publish, subscribe }, close };
 }
 
 function toJson(topic: string, payload: unknown): string {

@@ -10,7 +10,6 @@ type Movable = Node & { moveBefore?(node: Node, next: Node | null): void };
 const liveOf = (item: Item): Node => (item.twin ?? item).node;
 const nextOf = (node: Node): Node | null => plain(node).nextSibling;
 const parentOf = (node: Node): Node | null => plain(node).parentNode;
-const remove = (node: Node): void => plain(node as ChildNode).remove();
 
 export class Morph {
   readonly trees: Trees = new Trees();
@@ -38,7 +37,7 @@ export class Morph {
     for (const item of itemsIn(fresh)) {
       this.#known.add(item.node);
       // Its twin is about to take its place in an element that is new.
-      if (liveOf(item) !== item.node && item.parent && !item.parent.twin) remove(item.node);
+      if (liveOf(item) !== item.node && item.parent && !item.parent.twin) plain(item.node as ChildNode).remove();
     }
     this.#updateChildren(fresh);
     return fresh.items.map(liveOf);

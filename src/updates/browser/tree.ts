@@ -31,6 +31,7 @@ export interface Item extends Sent {
 
 /** `scope` names the instance. */
 type Around = Pick<Item, 'instance'> & { scope: string; form: string };
+const OUTSIDE: Around = { instance: undefined, scope: '', form: '' };
 
 /** Makes the trees of one update. The `held` nodes are in both, and stay as they are. */
 export class Trees {
@@ -38,11 +39,7 @@ export class Trees {
   readonly #looks = new Map<string, number>();
   readonly #look = (text: string): number => obtain(this.#looks, text, () => this.#looks.size);
 
-  of(node: Node, children: Node[]): Item {
-    return this.#item(node, undefined, { instance: undefined, scope: '', form: '' }, children);
-  }
-
-  #item(node: Node, parent: Item | undefined, around: Around, children?: Node[]): Item {
+  of(node: Node, children?: Node[], parent?: Item, around: Around = OUTSIDE): Item {
     const own = sentOf(node);
     const name = plain(node).nodeName.toLowerCase();
     const item: Item = { ...own, node, name, parent, instance: around.instance, items: [], kind: name, look: 0 };
@@ -52,7 +49,7 @@ export class Trees {
       // An asset stays once it is linked, since a part that is kept may need it.
       if (isOwn(child)) continue;
       const closed = isEndMark(child) && arounds.length > 1 ? arounds.pop() : undefined;
-      const inner = this.#item(child, item, arounds.at(-1)!);
+      const inner = this.of(child, undefined, item, arounds.at(-1));
       const opened = addressIn(child)?.kind;
       if (opened) arounds.push({ instance: inner, scope: opened, form });
       // An address and its notes may change while the instance stays what it is.

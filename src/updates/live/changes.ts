@@ -1,8 +1,8 @@
 import { hash, randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Request } from 'express';
+import type { Cache } from '../../cache/store/cache.js';
 import { RecentInvalidations } from '../../cache/store/recent-invalidations.js';
-import type { OpenStore } from '../../cache/store/store.js';
 import { isReading } from '../../http/in-flight.js';
 import { textOf } from '../../http/session.js';
 
@@ -20,7 +20,7 @@ export const tagIdOf = (tag: string): string => hash('sha1', tag, 'base64url').s
 
 /** When each tag was last invalidated, as far as this process has heard. */
 export class Changes {
-  readonly #store: OpenStore;
+  readonly #cache: Cache;
   readonly #process = randomBytes(6).toString('base64url');
   readonly #recent = new RecentInvalidations();
   readonly #arrivals = new WeakMap<object, Moment>();
@@ -33,15 +33,15 @@ export class Changes {
   #heardUntil = Infinity;
 
   /** `listener` hears the id of each tag that is invalidated, or undefined if any may have been. */
-  constructor(store: OpenStore, listener: (id: string | undefined) => void) {
-    this.#store = store;
+  constructor(cache: Cache, listener: (id: string | undefined) => void) {
+    this.#cache = cache;
     this.#recent.add(undefined, performance.now());
-    this.#unsubscribe = store.cache.onInvalidate((tag) => {
+    this.#unsubscribe = cache.onInvalidate((tag) => {
       const id = tag === undefined ? tag : tagIdOf(tag);
       this.#recent.add(id, performance.now());
       listener(id);
     });
-    if (!store.isShared) return;
+    if (!cache.shared) return;
     this.#heardUntil = -Infinity;
     // It rejects when the site closes.
     this.#keepUp().catch(() => {});
@@ -56,8 +56,7 @@ export class Changes {
     req.res.once('close', () => {
       this.#writers.delete(req);
       // The store reports its own outage.
-      if (tags.size > 0 && textOf(req) !== before)
-        for (const tag of tags) this.#store.cache.invalidate(tag).catch(() => {});
+      if (tags.size > 0 && textOf(req) !== before) for (const tag of tags) this.#cache.invalidate(tag).catch(() => {});
     });
   }
 
@@ -72,7 +71,7 @@ export class Changes {
   /** Resolves once memory holds nothing that any process had invalidated when `req` arrived. False if it can't tell. */
   async catchUp(req?: object): Promise<boolean> {
     const asked = performance.now();
-    if (!(await this.#store.cache.catchUp())) return false;
+    if (!(await this.#cache.catchUp())) return false;
     this.#heardUntil = Math.max(this.#heardUntil, asked);
     if (req) this.#arrivals.set(req, this.#momentAt(this.arrivalOf(req)[1]));
     return true;
@@ -99,7 +98,7 @@ export class Changes {
   async #keepUp(): Promise<never> {
     for (let round = 0; ; round++) {
       const asked = performance.now();
-      const time = round % CHECKS_PER_CLOCK_READING === 0 ? await this.#store.time() : undefined;
+      const time = round % CHECKS_PER_CLOCK_READING === 0 ? await this.#cache.shared!.time() : undefined;
       if (time !== undefined) this.#offset = time - (asked + performance.now()) / 2;
       // The store may come back on another machine, with another clock.
       if (!(await this.catchUp())) round = -1;

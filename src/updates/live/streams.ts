@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { OpenStore } from '../../cache/store/store.js';
+import type { Cache } from '../../cache/store/cache.js';
 import { type EventWriter, formatEvent, openEvents } from '../../events/events.js';
 import { visitFor } from '../../http/visit.js';
 import { gatesOfNeed } from '../../page/gates.js';
@@ -36,8 +36,8 @@ export class ChangeStreams {
   readonly #byId = new Map<string, { watch(handed: Handed): void; close(): void }>();
   readonly #byTag = new Map<string, Set<() => void>>();
 
-  constructor(store: OpenStore) {
-    this.changes = new Changes(store, (id) => {
+  constructor(cache: Cache) {
+    this.changes = new Changes(cache, (id) => {
       // Tickets that were on their way here may be lost too, so each page starts afresh.
       if (id === undefined) for (const stream of this.#byId.values()) stream.close();
       else for (const listener of this.#byTag.get(id) ?? []) listener();
@@ -55,7 +55,7 @@ export class ChangeStreams {
 
     const stream = this.#byId.get(id);
     if (stream) stream.watch(handed);
-    else if (site.store.isShared) await site.store.topics.publish(topicOf(id), handed);
+    else if (site.store.cache.shared) await site.store.topics.publish(topicOf(id), handed);
     else throw new BrickpipeError('BAD_ADDRESS', 'This event stream has ended.', { status: 410 });
     return void res.status(204).end();
   }
