@@ -4,14 +4,12 @@ import type { RunState } from './run-state.js';
 
 /** Times all the waiting bricks of one page with a single timer, set for whichever is due first. */
 export class Clock {
-  readonly #deadline: number;
   readonly #endsAt: number;
   #watched: RunState[] = [];
   #timer: NodeJS.Timeout | undefined;
   #firesAt = Infinity;
 
-  constructor(deadline: number) {
-    this.#deadline = deadline;
+  constructor(private readonly deadline: number) {
     this.#endsAt = deadline === Infinity ? deadline : Math.ceil(performance.now() + deadline);
   }
 
@@ -49,7 +47,7 @@ export class Clock {
 
   #errorFor({ expiresAt, timeout }: RunState): BrickpipeError {
     if (expiresAt === this.#endsAt) {
-      const message = `The page's deadline of ${this.#deadline} ms passed. Speed the brick up, or raise "deadline".`;
+      const message = `The page's deadline of ${this.deadline} ms passed. Speed the brick up, or raise "deadline".`;
       return new BrickpipeError('DEADLINE', message, { status: 504 });
     }
     const message =

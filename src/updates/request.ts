@@ -9,7 +9,7 @@ import { Body } from '../page/body.js';
 import { cachePolicyOf } from '../page/cache-policy.js';
 import { BrickpipeError, isForVisitors, toError } from '../util/errors.js';
 import { escapeHtml } from '../util/escape.js';
-import { edited } from '../util/javascript.js';
+import { type Edit, edited } from '../util/javascript.js';
 import { joinUrl, linkTo, type PageUrl, PARAMETER, parseUrl } from '../util/url.js';
 import { type Address, fromToken, idOf, kindOf, placeOf } from './address.js';
 import type { Signer } from './signer.js';
@@ -121,8 +121,12 @@ export class AddressRequest implements Update {
     if (!this.isSubmit || this.script !== undefined) return page;
     const text = ` action="${escapeHtml(linkTo(base + this.url.path, this.url.query))}"`;
     const html = page.join().toString();
-    // Of two attributes with one name, the first counts.
-    const edits = formsWithoutUrl(html).map((start) => ({ start, end: start, text }));
+    const edits: Edit[] = [];
+    for (let token = nextToken(html, 0); token; token = nextToken(html, token.end)) {
+      const [isForm, at] = [token.kind === 'start' && token.name === 'form', token.start + '<form'.length];
+      // Of two attributes with one name, the first counts.
+      if (isForm && !namesUrl(html, at)) edits.push({ start: at, end: at, text });
+    }
     return new Body([edited(html, edits)]);
   }
 
@@ -131,14 +135,6 @@ export class AddressRequest implements Update {
     res.location(linkTo(base + this.url.path, this.url.query));
     res.status(303).end();
   }
-}
-
-/** Where the attributes of each begin. */
-function formsWithoutUrl(html: string): number[] {
-  const starts: number[] = [];
-  for (let token = nextToken(html, 0); token; token = nextToken(html, token.end))
-    if (token.kind === 'start' && token.name === 'form') starts.push(token.start + '<form'.length);
-  return starts.filter((start) => !namesUrl(html, start));
 }
 
 function namesUrl(html: string, from: number): boolean {
