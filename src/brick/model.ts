@@ -111,6 +111,8 @@ export interface Group {
   readonly timeout: number | undefined;
   readonly concurrency: number;
   readonly resources: Resources;
+  /** Its first run is a document that the site's own code has asked for, as with `site.render`. */
+  isDocument?: boolean;
 }
 
 export interface Call {

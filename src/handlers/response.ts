@@ -9,7 +9,7 @@ import { startRun } from '../brick/run-state.js';
 import type { Straight } from '../brick/straight.js';
 import type { Task } from '../brick/task.js';
 import { cachePolicyOf, type CdnOffer } from '../page/cache-policy.js';
-import { asDocument, htmlOf } from '../page/render.js';
+import { htmlOf } from '../page/render.js';
 import { noRequest, takeLateLocals } from './request.js';
 import { addResult } from './results.js';
 import { viewStep } from './view.js';
@@ -261,7 +261,7 @@ function renderToText(task: Task, shown: Brick, scope: Scope, callback: Callback
     }
   }
   // A group of its own, as a pipeline has, since it too hands over complete HTML.
-  const group = asDocument({ ...parent.group });
+  const group = { isDocument: true, ...parent.group };
   startRun(parent.visit, { brick: parent.brick, scope, onEnd, parent, steps: [show], wants: HTML, group });
 }
 

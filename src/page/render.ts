@@ -1,6 +1,6 @@
 import type { Context } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import type { Brick, Group, Run, Step } from '../brick/model.js';
+import type { Brick, Run, Step } from '../brick/model.js';
 import { startRun } from '../brick/run-state.js';
 import type { Visit } from '../brick/visit.js';
 import { isPlainText } from '../engines/text-types.js';
@@ -26,15 +26,8 @@ export function htmlOf({ output, visit }: Run): string {
   return typeof output === 'string' ? output : new Printer(visit, output).print(output).takeText();
 }
 
-/** The groups whose first run is a document that the site's own code has asked for, as with `site.render`. */
-const documents = new WeakSet<Group>();
 /** A cached copy may be made after its response has gone, and must still be what its key says. */
 const knownForText = new WeakSet<Run>();
-
-export function asDocument(group: Group): Group {
-  documents.add(group);
-  return group;
-}
 
 /**
  * Whether a run is part of a document that no browser will run, such as a text page or an email. Anywhere else, even
@@ -44,7 +37,7 @@ export function isForText(run: Run): boolean {
   const { parent, visit, group, shown } = run;
   const outer = parent ?? visit.origin;
   if (!parent && outer && knownForText.has(outer)) return true;
-  const isDocument = documents.has(group) && outer?.group !== group;
+  const isDocument = group.isDocument && outer?.group !== group;
   const found =
     outer && !isDocument
       ? isForText(outer)

@@ -24,7 +24,7 @@ import { users } from '../http/sign-in.js';
 import { Lego, type LegoOptions } from '../pipeline/lego.js';
 import { assertValid, is } from '../util/check.js';
 import { Scope } from '../util/scope.js';
-import { asDocument, render } from '../page/render.js';
+import { render } from '../page/render.js';
 import { visitWithoutRequest, withoutVaryValues } from '../page/vary.js';
 import { attachApi } from '../api/index.js';
 import { HostViews } from '../host/views.js';
@@ -88,8 +88,11 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
   // Requests carry it as `req.site`, so it is there before the members that take requests.
   const members = { ...requestlessMembers(runtime, store, blueprint), openapi: api.openapi };
   const { purges, endpoint: throughCdn } = attachCdn(replies, store.cache, traces);
-  const invalidate = updates?.invalidating(members.invalidate) ?? members.invalidate;
-  members.invalidate = purges ? (tag) => purges.follow(tag, invalidate(tag)) : invalidate;
+  const { invalidate } = members;
+  members.invalidate = (tag) => {
+    updates?.changes?.invalidating(tag);
+    return purges ? purges.follow(tag, invalidate(tag)) : invalidate(tag);
+  };
 
   /** Gives a request what handlers expect beyond Express's own members. A host app may have its own `req.site`. */
   function addMembers(req: Request & { param?: typeof param; site?: unknown }): void {
@@ -110,7 +113,7 @@ export function wire(blueprint: Blueprint, store: OpenStore, options: WireOption
     redirect,
     prepare(req) {
       addMembers(req);
-      updates?.arrived(req);
+      updates?.changes?.arrived(req);
     },
     files: (path) => assets.files.serve(path) ?? inPublic(path),
     chains: new SiteChains(replies, table, use, (route) => {
@@ -204,7 +207,7 @@ function requestlessMembers(runtime: Runtime, store: OpenStore, { table }: Bluep
     async render(name, params) {
       const brick = runtime.find(name);
       const visit = visitWithoutRequest(runtime, params, `site.render('${brick.name}')`);
-      asDocument(visit.group);
+      visit.group.isDocument = true;
       return (await render(visit, brick, withoutVaryValues(visit, brick, params))).html;
     },
     lego: (options) => Lego.within(runtime, undefined, options),

@@ -9,12 +9,12 @@ import type { ReplySetup } from '../http/reply.js';
 import type { Route } from '../http/routes/route.js';
 import type { RouteTable } from '../http/routes/table.js';
 import { type Guards, middlewareOf } from '../http/site-chains.js';
-import type { Site } from '../http/types.js';
 import { UPDATES, type Updates } from '../page/updates.js';
 import { type Target, targetOf } from './admit.js';
 import { answer, reply } from './answer.js';
 import { addForm } from './form.js';
 import { classOf, markOf, place, urlOf } from './include.js';
+import type { Changes } from './live/changes.js';
 import { ChangeStreams } from './live/streams.js';
 import { isLive } from './live/tickets.js';
 import { awaitsHidden, tailOf } from './marks.js';
@@ -39,10 +39,8 @@ export interface UpdatingSite extends Updates {
 type Setup = Pick<UpdatingSite, 'replies' | 'table' | 'signer' | 'store' | 'connections'>;
 
 export interface Attached extends AddressRouting {
-  /** Is called before the site's middleware. */
-  arrived(req: Request): void;
+  changes: Changes | undefined;
   endpoint(route: Route, usual: RequestHandler): RequestHandler;
-  invalidating(invalidate: Site['invalidate']): Site['invalidate'];
 }
 
 export function attachUpdates(setup: Setup): Attached {
@@ -70,7 +68,7 @@ export function attachUpdates(setup: Setup): Attached {
   }
 
   return {
-    arrived: (req) => streams?.changes.arrived(req),
+    changes: streams?.changes,
     read(req) {
       const sent = AddressRequest.read(req, site.signer);
       // From here on it is a request for the page, whoever answers that.
@@ -94,10 +92,6 @@ export function attachUpdates(setup: Setup): Attached {
     endpoint: (route, usual) => (req, res, next) => {
       const sent = openedOf(req);
       return sent?.isReload ? reply({ site, sent, req, res, next }, route) : usual(req, res, next);
-    },
-    invalidating: (invalidate) => (tag) => {
-      streams?.changes.invalidating(tag);
-      return invalidate(tag);
     },
   };
 }

@@ -27,7 +27,6 @@ export class Changes {
   /** For each open request that may change its session, the tags that have been invalidated meanwhile. */
   readonly #writers = new Map<Request, Set<string>>();
   readonly #closing = new AbortController();
-  readonly #unsubscribe: () => void;
   /** What to add to this process's clock to get the shared one. */
   #offset = Date.now() - performance.now();
   #heardUntil = Infinity;
@@ -36,17 +35,19 @@ export class Changes {
   constructor(cache: Cache, listener: (id: string | undefined) => void) {
     this.#cache = cache;
     this.#recent.add(undefined, performance.now());
-    this.#unsubscribe = cache.onInvalidate((tag) => {
+    const unsubscribe = cache.onInvalidate((tag) => {
       const id = tag === undefined ? tag : tagIdOf(tag);
       this.#recent.add(id, performance.now());
       listener(id);
     });
+    this.#closing.signal.addEventListener('abort', unsubscribe);
     if (!cache.shared) return;
     this.#heardUntil = -Infinity;
     // It rejects when the site closes.
     this.#keepUp().catch(() => {});
   }
 
+  /** Is called before the site's middleware. */
   arrived(req: Request): void {
     if (!this.#arrivals.has(req)) this.#arrivals.set(req, this.#momentAt(performance.now()));
     if (isReading(req) || this.#writers.has(req) || !req.res || req.res.closed) return;
@@ -86,7 +87,6 @@ export class Changes {
   }
 
   close(): void {
-    this.#unsubscribe();
     this.#closing.abort();
   }
 
