@@ -13,6 +13,8 @@ import { writeNew } from './init.js';
 
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}_-]*(\/[\p{L}\p{N}][\p{L}\p{N}_-]*)*$/u;
 const STYLE = '/* These rules apply inside this brick only. & is its root element. */\n& {\n  margin-block: 1rem;\n}\n';
+const TSX_VIEW =
+  "/** @jsxImportSource brickpipe/jsx */\nexport default ({ title }: { title: string }) => (\n  <section>\n    <h2>{title}</h2>\n  </section>\n);\n";
 
 export async function newBrick(name: string, options: ConfigOption & { url?: string }): Promise<never> {
   const { url } = options;
@@ -77,6 +79,7 @@ function dataSource(props: string[], name: string, isPage: boolean): string {
 }
 
 function viewSource(file: string): string {
+  if (file.endsWith('.tsx')) return TSX_VIEW;
   if (/\.(pug|jade)$/.test(file)) return 'section\n  h2= title\n';
   return `<section>\n  <h2>${file.endsWith('.ejs') ? '<%= title %>' : '{{title}}'}</h2>\n</section>\n`;
 }

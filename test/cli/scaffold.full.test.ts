@@ -149,6 +149,12 @@ describe('new', () => {
     expect(await (await serveWith(['start'], folder)).text('/')).toContain('<h2>Order list</h2>');
   });
 
+  test('writes TSX where the views are that', async () => {
+    const folder = makeFolder({ 'brickpipe.config.ts': `export default { view: 'view.tsx' };`, 'bricks/.keep': '' });
+    await run(folder, ['new', 'about', '--url', '/about']);
+    expect(await (await serveWith(['start'], folder)).text('/about')).toContain('<h2>About</h2>');
+  });
+
   test("writes a brick with props, which are a page's parameters", async () => {
     const folder = makeFolder({
       ...HOME,
