@@ -1,7 +1,8 @@
 import { type Context, copyOf, isPlainData, OF_MODEL, pick } from '../util/context.js';
 import { attempt, statusOf } from '../util/errors.js';
 import { obtain } from '../util/maps.js';
-import type { Scope } from '../util/scope.js';
+import { Scope } from '../util/scope.js';
+import { watchOf } from '../util/watch.js';
 import type { Asset, Brick, Call, Content, Escaped, Output, Part, Placeholder, Run, Slot } from '../brick/model.js';
 import { idsIn, SECRET } from '../engines/html/markers.js';
 import { MARKERS } from '../page/markers.js';
@@ -102,6 +103,9 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
 
   /** `scope` is all that the hole gets, in which the value may have come from a model. */
   function keep(value: unknown, name: string, scope: Scope): unknown {
+    // A whole context, as `this` is, may be made of a model's fields.
+    const whole = watchOf(value as Context)?.fields;
+    if (whole) return mapValues(whole, (field, key) => keep(field, key, new Scope({ [OF_MODEL]: true, [key]: field })));
     for (let link: Scope | undefined = scope; link; link = link.up) {
       if (!(OF_MODEL in link.fields) || !Object.hasOwn(link.fields, name) || link.fields[name] !== value) continue;
       html.isLocal = true;

@@ -145,19 +145,33 @@ function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: 
     if (value === null || known.has(value) || isDate(value) || seen.size === seen.add(value).size) return true;
     return isPlainData(value) && Object.values(value).every((inner) => isStorable(inner, seen));
   }
+  /** The models inside it have become plain data by the same `toJSON`, and get their turn too. */
+  function pair(inner: unknown, shown: unknown): void {
+    if (Array.isArray(inner) && Array.isArray(shown)) inner.forEach((item, index) => pair(item, shown[index]));
+    else if (isRecord(inner) && inner.toJSON && !known.has(inner)) known.set(inner, shown);
+  }
+  const copy = known.get(model) as Context;
+  const json = mapValues(copy, (value) => (Object(value) === value ? null : value));
   const lent = lendGetters(model.toJSON ? { ...model } : {}, model);
   const getters = Object.keys(lent).flatMap((name) => {
-    if (Object.hasOwn(known.get(model)!, name)) return [];
     const read = attempt(() => [lent[name]]);
+    if (Object.hasOwn(copy, name)) {
+      pair(read?.[0], copy[name]);
+      const isChanged =
+        json[name] !== null && (!read || (typeof read[0] === typeof json[name] && !Object.is(read[0], json[name])));
+      return isChanged && delete copy[name] ? [[name, false]] : [];
+    }
     const isData = read && isStorable(read[0], new Set());
     // What `toJSON` hides isn't stored, but must not pass for empty.
     if (model.toJSON) return isData && read[0] != null ? [[name, false]] : [];
     return [[name, isData ? [store(read[0])] : false]];
   });
+  const shown = Object.values(copy);
+  if (shown.length < Object.keys(json).length) getters.push(['toJSON', [json, true]]);
   // How it prints, unless that could show what `toJSON` hides.
-  for (const name of model.toJSON ? [] : ['toString', 'toHTML']) {
+  for (const name of model.toJSON && shown.length !== 1 ? [] : ['toString', 'toHTML']) {
     const text = model[name] !== ({} as Context)[name] && attempt(() => (model[name] as () => unknown)());
-    if (typeof text === 'string') getters.push([name, [text, true]]);
+    if (typeof text === 'string' && (!model.toJSON || text === shown[0])) getters.push([name, [text, true]]);
   }
   return getters.length > 0 ? (Object.fromEntries(getters) as Getters) : undefined;
 }
@@ -166,13 +180,14 @@ function asStoredModel(model: object, getters: Getters): object {
   const prototype = new StoredModel(getters);
   for (const [name, given] of Object.entries(getters)) {
     const get = (): unknown => (given || refuseGetter(name))[0];
-    lend(prototype, name, given && given[1] ? () => get : get, false);
+    const method = name === 'toJSON' ? () => ({ ...(get() as Context), ...model }) : get;
+    lend(prototype, name, given && given[1] ? () => method : get, false);
   }
   return Object.setPrototypeOf(model, prototype);
 }
 
 function refuseGetter(name: string): never {
-  const problem = `"${name}" of a cached model is left out by its toJSON, or is a getter that gave no plain data.`;
+  const problem = `"${name}" of a cached model is left out by its toJSON, or changed by it, or is a getter that gave no plain data.`;
   throw new BrickpipeError('NOT_CACHEABLE', `${problem} Have the data handler return what is needed of it.`);
 }
 

@@ -14,7 +14,7 @@ import { writeNew } from './init.js';
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}_-]*(\/[\p{L}\p{N}][\p{L}\p{N}_-]*)*$/u;
 const STYLE = '/* These rules apply inside this brick only. & is its root element. */\n& {\n  margin-block: 1rem;\n}\n';
 const TSX_VIEW =
-  "/** @jsxImportSource brickpipe/jsx */\nexport default ({ title }: { title: string }) => (\n  <section>\n    <h2>{title}</h2>\n  </section>\n);\n";
+  '/** @jsxImportSource brickpipe/jsx */\nexport default ({ title }: { title: string }) => (\n  <section>\n    <h2>{title}</h2>\n  </section>\n);\n';
 
 export async function newBrick(name: string, options: ConfigOption & { url?: string }): Promise<never> {
   const { url } = options;

@@ -66,15 +66,18 @@ export function mergeResult(target: Context, result: unknown): Context {
   return merge(target, withGetters(fieldsOf(result)));
 }
 
+/** It makes no descriptors, and an ORM's model has hundreds of methods to look through. */
+const lookUpGetter = Reflect.get(Object.prototype, '__lookupGetter__') as (this: object, key: string) => unknown;
+
 /** Whether an object has this key through a getter of its class, as a model has its fields. */
 export function isGetter(owner: unknown, key: unknown): boolean {
   if (typeof owner !== 'object' || owner === null || typeof key !== 'string') return false;
-  if (!(key in owner) || key in Object.prototype) return false;
-  for (let holder: object | null = owner; holder; holder = Object.getPrototypeOf(holder) as object | null) {
-    const found = Object.getOwnPropertyDescriptor(holder, key);
-    if (found) return holder !== owner && found.get !== undefined;
-  }
-  return false;
+  return (
+    key in owner &&
+    lookUpGetter.call(owner, key) !== undefined &&
+    !Object.hasOwn(owner, key) &&
+    !(key in Object.prototype)
+  );
 }
 
 function gettersOf(model: object): Set<string> {

@@ -44,9 +44,9 @@ export function memoized<Key, Value>(make: (key: Key) => Value, most = Infinity)
   const made = new Map<Key, Value>();
   return (key) => {
     const known = made.get(key);
-    if (known !== undefined || made.has(key)) return known!;
+    if (known !== undefined) return known;
     if (made.size === most) made.clear();
-    return made.set(key, make(key)).get(key)!;
+    return obtain(made, key, make);
   };
 }
 

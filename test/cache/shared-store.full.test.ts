@@ -38,11 +38,13 @@ describeWithRedis('two sites on one store', () => {
   test.each([
     ['the data', (user) => user, "{{include 'hole'}}"],
     ["a loop's item", (user) => ({ users: [user] }), "{{#each users}}{{include 'hole'}}{{/each}}"],
+    ['an argument', (user) => user, "{{include 'strict' user=this}}"],
   ])('store nothing that toJSON hides, though a hole gets it as %s', async (_what, data, view) => {
     const user = Object.assign(Object.create({ toJSON: () => ({ name: 'Ada' }) }), { name: 'Ada', hash: 'hidden' });
     const { sites, stored } = await twoSites({
       ...brick('page', { router: { url: '/' }, data: { cache, default: () => data(user) }, view }),
       ...brick('hole', { data: { cache: false }, view: '{{name}} {{hash}}' }),
+      ...brick('strict', { data: { cache: false, props: ['user'] }, view: '{{user.name}} {{user.hash}}' }),
       ...brick('other', { router: { url: '/other' }, data: { cache }, view: 'other' }),
     });
     expect([await sites[0].text('/'), await sites[0].text('/other')]).toEqual(['Ada hidden', 'other']);

@@ -323,6 +323,60 @@ describe("a field or a getter that a cached model's toJSON leaves out", () => {
   });
 });
 
+describe("what a cached model's toJSON changes, or makes of the models inside it", () => {
+  const decimal = Object.create({ toJSON: () => ({ $decimal: '1.50' }), toString: () => '1.50' }, { constructor: {} });
+  class Line {
+    quantity = 2;
+    get total() {
+      return 4;
+    }
+    toJSON() {
+      return { quantity: this.quantity };
+    }
+  }
+  class Order {
+    id = 7;
+    lines = [new Line()];
+    tax = decimal;
+    get price() {
+      return 12.5;
+    }
+    toJSON() {
+      return { price: 1250, id: String(this.id), lines: this.lines.map((line) => line.toJSON()), tax: this.tax };
+    }
+  }
+  const files = (view) => ({
+    ...brick('order', { data: { cache, default: () => new Order() } }),
+    ...brick('page', {
+      router: { url: '/', json: true },
+      data: { cache: { ...cache, by: ['order'] }, needs: ['order'], default: ({ order }) => ({ order }) },
+      view: "{{include 'hole'}}",
+    }),
+    ...brick('direct', {
+      router: { url: '/direct', json: true },
+      data: { cache, default: () => ({ order: new Order() }) },
+      view: "{{include 'hole'}}",
+    }),
+    ...brick('hole', { data: { cache: false }, view }),
+  });
+
+  describe.each(['/direct', '/'])('at %s', (url) => {
+    test.each([
+      ['price', '{{order.price}}'],
+      ['total', '{{#each order.lines}}{{total}}{{/each}}'],
+    ])('fails a hole that reads %s', async (name, view) => {
+      const { request, logs } = await serve(files(view));
+      expect([(await request(url)).status, logs.join()]).toEqual([500, expect.stringContaining(`"${name}" of a`)]);
+    });
+
+    test('is no trouble if it is unread, and JSON is as it would be', async () => {
+      const { text } = await serve(files('{{order.id}} {{order.tax}} {{order.lines.0.quantity}}'));
+      expect(await text(url)).toBe('7 1.50 2');
+      expect(await text(`${url}?format=json`)).toBe(JSON.stringify({ order: new Order() }));
+    });
+  });
+});
+
 describe('the data of a cached brick', () => {
   const shelf = (data) => ({
     ...brick('box', { router: { url: '/', json: true }, data: { cache, ...data }, view: "{{n}}{{include 'child'}}" }),
