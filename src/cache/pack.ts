@@ -157,9 +157,12 @@ function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: 
     const read = attempt(() => [lent[name]]);
     if (Object.hasOwn(copy, name)) {
       pair(read?.[0], copy[name]);
-      const isChanged =
-        json[name] !== null && (!read || (typeof read[0] === typeof json[name] && !Object.is(read[0], json[name])));
-      return isChanged && delete copy[name] ? [[name, false]] : [];
+      const differs =
+        json[name] !== null && (!read || (typeof read[0] === typeof json[name] && read[0] !== json[name]));
+      // A getter that tells the time differs too, but then so does the next `toJSON`.
+      if (!differs || (shownOf(model) as Context)[name] !== json[name]) return [];
+      delete copy[name];
+      return [[name, false]];
     }
     const isData = read && isStorable(read[0], new Set());
     // What `toJSON` hides isn't stored, but must not pass for empty.

@@ -360,6 +360,22 @@ describe("what a cached model's toJSON changes, or makes of the models inside it
     ...brick('hole', { data: { cache: false }, view }),
   });
 
+  test('does not take a getter that keeps changing, or a list that toJSON sorts, for a change', async () => {
+    let ticks = 0;
+    class Basket {
+      lines = [new Line(), Object.assign(new Line(), { quantity: 3 })];
+      get age() {
+        return ++ticks;
+      }
+      toJSON() {
+        return { age: this.age, lines: this.lines.map((line) => line.toJSON()).reverse() };
+      }
+    }
+    const { site } = await makeSite(brick('basket', { data: { cache, default: () => new Basket() } }));
+    const { basket } = await site.lego().pipe('basket').done();
+    expect([basket.age, basket.lines.map(({ quantity }) => quantity)]).toEqual([1, [3, 2]]);
+  });
+
   describe.each(['/direct', '/'])('at %s', (url) => {
     test.each([
       ['price', '{{order.price}}'],
