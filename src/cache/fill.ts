@@ -17,7 +17,7 @@ import { siteLocalsOf, variantOf, visitOf } from '../page/vary.js';
 import { Copy, type FillFailure } from './copy.js';
 import { type Entry, holeFor, htmlOf, markupPlace } from './entry.js';
 import { type Given, type Read, readsIn, wantsDataAlone } from './key.js';
-import { ownCopy, mapValues, pack, unpack } from './pack.js';
+import { mapValues, ownCopy, pack, unpack } from './pack.js';
 import type { CacheOptions } from './step.js';
 import type { Cache, Order, Produced } from './store/cache.js';
 

@@ -4,6 +4,7 @@ import { type Context, isPlainData, isRecord, lend, lendGetters } from '../util/
 import { attempt, BrickpipeError, toError } from '../util/errors.js';
 import { StoredModel } from '../util/value-key.js';
 import { MARKUP_KINDS } from '../engines/jsx/nodes.js';
+import { during } from '../engines/rendering.js';
 
 // What V8 spends beyond the packed bytes, as `node bench/run.js growth` measures it.
 const PER_OBJECT = 64;
@@ -36,7 +37,8 @@ export function pack(whole: unknown): Buffer {
     if (typeof value !== 'object' || value === null || isDate(value)) return value;
     const kind = MARKUP_KINDS.find(([, is]) => is(value));
     if (kind) {
-      const html = [String(value)];
+      // The view that missed the cache may still be rendering, and an element must have nothing of it.
+      const html = [during(undefined, () => String(value))];
       unusual.set(html, kind[0]);
       return html;
     }

@@ -18,13 +18,13 @@ const CURRENT = Symbol.for('brickpipe.rendering');
 /** Rendering is synchronous, so this is empty between two. Every copy of brickpipe in the process shares it. */
 export const current: { rendering?: Rendering } = ((globalThis as { [CURRENT]?: object })[CURRENT] ??= {});
 
-export function during<Result>(own: Rendering, render: () => Result): Result {
+export function during<Result>(own: Rendering | undefined, render: () => Result): Result {
   const outer = current.rendering;
   current.rendering = own;
   try {
     return render();
   } catch (error) {
-    throw locate(withStatus(error) ?? error, own.file);
+    throw own ? locate(withStatus(error) ?? error, own.file) : error;
   } finally {
     current.rendering = outer;
   }

@@ -193,6 +193,19 @@ describe('a hole shows the same with and without a cache around it', () => {
     }
   });
 
+  test('unless an element inside its data has an include, which has no view to be part of', async () => {
+    const { request, logs } = await serve({
+      ...brick('page', { router: { url: '/' }, ...jsx('() => <Include brick="box" />') }),
+      ...brick('box', { data: { cache }, ...passing('[<Include brick="leaf" />]') }),
+      ...brick('hole', { data: { cache: false }, ...jsx('({ it }) => it') }),
+      ...brick('leaf', { view: 'leaf' }),
+    });
+    expect([(await request('/')).status, logs[0]]).toEqual([
+      500,
+      expect.stringContaining('<Include> works only while'),
+    ]);
+  });
+
   test('where the data is itself a model', async () => {
     const files = {
       ...brick('page', { router: { url: '/' }, data: { cache, default: () => emma }, view: "{{include 'hole'}}" }),
