@@ -9,7 +9,7 @@ import { MARKERS } from '../page/markers.js';
 import { somePart } from '../page/printer.js';
 import type { StoredAddress } from '../page/updates.js';
 import type { Read } from './key.js';
-import { mapValues, notPlain, pack } from './pack.js';
+import { mapValues, pack } from './pack.js';
 
 /** Shorter HTML is kept as text, to be joined to its neighbours. A buffer of its own would cost more than it saves. */
 const WORTH_A_BUFFER = 2048;
@@ -87,7 +87,7 @@ type Hole = Call & { brick: Brick; scope: Scope; args: Context };
 
 export function holeFor(brick: Brick, scope: Scope, call: Call): Placeholder & { hole: Hole } {
   // A template may go on to change the object that it has passed.
-  const { args = {} } = call;
+  const args = call.args ?? {};
   const names = !isPlainData(args) && brick.boundary?.names;
   const hole = Object.assign({}, call, { brick, scope, args: names ? pick(args, names) : copyOf(args) });
   return { kind: 'placeholder', output: '', hole };
@@ -112,8 +112,6 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
       // Such as its connection to the database.
       if (Object(value) === value && !attempt(() => pack(value))) return undefined;
     }
-    if (typeof value === 'function')
-      throw notPlain(`"${name}" is one, and a brick that runs for each request gets it.`);
     kept.push(value);
     if (typeof value !== 'string' || value.length < WORTH_SHARING) return value;
     // Each hole may be given the same text. V8 writes an object once however often it occurs, but a text each time.
@@ -186,8 +184,8 @@ export function htmlOf({ output: whole, visit, wants }: Run): Html {
   // A hole may have been passed the result of an include. What that stands for may have more holes.
   const markers = visit.resources.peek(MARKERS);
   while (markers && kept.length > 0) {
-    // V8 writes a text with one byte for each character, or with two.
-    const packed = pack([...new Set(kept.splice(0))]).toString('latin1');
+    // V8 writes a text with one byte for each character, or with two. What it can't write is named when all is packed.
+    const packed = attempt(() => pack([...new Set(kept.splice(0))]).toString('latin1')) ?? '';
     for (const id of idsIn(packed.replaceAll('\0', '')))
       (html.markers ??= { secret: SECRET, parts: {} }).parts[id] ??= storeAll(markers.partOf(id));
   }

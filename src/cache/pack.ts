@@ -1,6 +1,6 @@
 import { isDate, isMap, isSet, isStringObject } from 'node:util/types';
 import { DefaultDeserializer, serialize } from 'node:v8';
-import { type Context, isPlainData, isRecord, lend, lendGetters } from '../util/context.js';
+import { type Context, isGetter, isPlainData, isRecord, lend, lendGetters } from '../util/context.js';
 import { attempt, BrickpipeError, toError } from '../util/errors.js';
 import { StoredModel } from '../util/value-key.js';
 import { MARKUP_KINDS } from '../engines/jsx/nodes.js';
@@ -33,9 +33,9 @@ export function pack(whole: unknown): Buffer {
   function store(value: unknown, name?: string): unknown {
     byteSize += value instanceof Date ? PER_DATE : PER_VALUE;
     if (name) names.add(name);
-    if (typeof value === 'function') throw new Error(name ? `"${name}" is ${value}` : String(value));
+    if (typeof value === 'function') throw new Error(name ? `"${name}" is one: ${value}` : String(value));
     if (typeof value !== 'object' || value === null || isDate(value)) return value;
-    const kind = MARKUP_KINDS.find(([, is]) => is(value));
+    const kind = MARKUP_KINDS.find(([, is]) => attempt(() => is(value)));
     if (kind) {
       // The view that missed the cache may still be rendering, and an element must have nothing of it.
       const html = [during(undefined, () => String(value))];
@@ -57,16 +57,14 @@ export function pack(whole: unknown): Buffer {
     byteSize += PER_OBJECT * copies.size + PER_NAME * Math.max(0, names.size - COMMON_NAMES);
     return serialize({ value, unusual, byteSize });
   } catch (cause) {
-    throw Object.assign(notPlain(toError(cause).message.slice(0, 200)), { cause });
+    const problem = "A cached brick's data must be plain data, with no functions";
+    throw new BrickpipeError('NOT_CACHEABLE', `${problem}: ${toError(cause).message.slice(0, 200)}`, { cause });
   }
 }
 
 /** A copy of a model's own fields would put those that its `toJSON` hides into JSON answers. */
 const shownOf = (value: { toJSON?: unknown }): unknown =>
   typeof value.toJSON === 'function' && !ArrayBuffer.isView(value) ? value.toJSON() : value;
-
-export const notPlain = (reason: string): Error =>
-  new BrickpipeError('NOT_CACHEABLE', `A cached brick's data must be plain data, with no functions: ${reason}`);
 
 /** Gives each buffer memory of its own, since a few cached bytes would otherwise keep a socket's whole chunk alive. */
 class Reader extends DefaultDeserializer {
@@ -162,7 +160,7 @@ function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: 
       const differs =
         json[name] !== null && (!read || (typeof read[0] === typeof json[name] && read[0] !== json[name]));
       // A getter that tells the time differs too, but then so does the next `toJSON`.
-      if (!differs || (shownOf(model) as Context)[name] !== json[name]) return [];
+      if (!differs || !isGetter(model, name) || (shownOf(model) as Context)[name] !== json[name]) return [];
       delete copy[name];
       return [[name, false]];
     }
@@ -175,7 +173,8 @@ function gettersOf(model: Context, known: Map<unknown, unknown>, store: (value: 
   if (shown.length < Object.keys(json).length) getters.push(['toJSON', [json, true]]);
   // How it prints, unless that could show what `toJSON` hides.
   for (const name of model.toJSON && shown.length !== 1 ? [] : ['toString', 'toHTML']) {
-    const text = model[name] !== ({} as Context)[name] && attempt(() => (model[name] as () => unknown)());
+    const text = attempt(() => model[name] !== ({} as Context)[name] && (model[name] as () => unknown)());
+    if (text instanceof Promise) text.catch(() => {});
     if (typeof text === 'string' && (!model.toJSON || text === shown[0])) getters.push([name, [text, true]]);
   }
   return getters.length > 0 ? (Object.fromEntries(getters) as Getters) : undefined;

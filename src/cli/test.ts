@@ -11,7 +11,7 @@ import { filesBelow } from '../site/scan.js';
 const TEST = /\.test\.(?:[cm]?[jt]s|[jt]sx)$/;
 /** After one of these options of Node's comes its value, and not a file. */
 const TAKES_VALUE =
-  /^(-[rC]|--(import|require|conditions|env-file|test-(\w+-pattern|reporter(-destination)?|concurrency|timeout|shard|isolation|coverage-\w+)))$/;
+  /^(-[rC]|--(import|require|(experimental-)?loader|conditions|env-file(-if-exists)?|test-(\w+-pattern|reporter(-destination)?|concurrency|timeout|shard|isolation|coverage-\w+)))$/;
 
 /** Runs Node's test runner, which by itself finds no TypeScript on Node 20, and compiles only some of it later. */
 export async function test(args: string[]): Promise<void> {

@@ -1,7 +1,7 @@
 import { is, listOf } from '../util/check.js';
 import { type Context, isRecord, isThenable } from '../util/context.js';
 import { BrickpipeError } from '../util/errors.js';
-import { spreadable, type Tag } from './data.js';
+import { spreading, type Tag } from './data.js';
 import type { Feature } from './feature.js';
 
 /**
@@ -25,6 +25,7 @@ export interface AroundContext {
 }
 
 export const AROUND_CHECK = listOf(is.function);
+const spreadable = spreading('signal', 'tag');
 
 export const around: Feature<{ around?: readonly Around[] }> = {
   checks: { around: AROUND_CHECK },

@@ -63,20 +63,19 @@ export interface Source {
   readonly sharesCalls?: boolean;
 }
 
-const GETTERS: (string | symbol)[] = ['req', 'signal', 'tag'];
-const SPREADS: ProxyHandler<object> = {
-  get: (context, name) => (context as Context)[name as string],
-  ownKeys: (context) => [...new Set([...GETTERS, ...Reflect.ownKeys(context)])],
-  getOwnPropertyDescriptor: (context, name) =>
-    Reflect.getOwnPropertyDescriptor(context, name) ??
-    (GETTERS.includes(name) ? { value: Reflect.get(context, name), enumerable: true, configurable: true } : undefined),
-};
+/** Has these getters of a class come along in a spread. One made for each object would keep its request alive for long. */
+export function spreading(...getters: (string | symbol)[]): <Own extends object>(context: Own) => Own {
+  const handler: ProxyHandler<Context> = {
+    get: (context, name) => context[name as string],
+    ownKeys: (context) => [...new Set([...getters, ...Reflect.ownKeys(context)])],
+    getOwnPropertyDescriptor: (context, name) =>
+      Reflect.getOwnPropertyDescriptor(context, name) ??
+      (getters.includes(name) ? { value: context[name as string], enumerable: true, configurable: true } : undefined),
+  };
+  return (context) => new Proxy(context as Context, handler) as typeof context;
+}
 
-/**
- * Has the getters of a class come along when its instance is spread. Getters that are made for each
- * object would be long-lived to V8, and so would the request that they lead to.
- */
-export const spreadable = <Own extends DataContext>(context: Own): Own => new Proxy<Own>(context, SPREADS);
+export const spreadable = spreading('req', 'signal', 'tag');
 
 export function sourceOf(handler: DataHandler): Source {
   const fetch: DataHandler = (params, context) => handler(params, spreadable(context));

@@ -41,10 +41,10 @@ export function routeAsGet(req: Request): void {
   });
 }
 
-/** The page that tells of a failed CSRF check may have the form too. But middleware may also make a page, or a 404. */
+/** The page that tells of a failed CSRF check may have the form too. But with no route, middleware may make the page. */
 export function mayBeRefused(req: Request, isOwnPage: boolean): boolean {
   const [stop, { statusCode }] = [forms.get(req), req.res!];
-  return Boolean(stop) && statusCode !== 404 && (stop === 'failed' || !isOwnPage || statusCode >= 400);
+  return Boolean(stop) && statusCode !== 404 && (stop === 'failed' || !isOwnPage || req.route || statusCode >= 400);
 }
 
 export function endRouting(req: Request, method: string): void {

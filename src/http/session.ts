@@ -42,6 +42,9 @@ export function sessionSaver(req: SessionRequest, mayBeNew: boolean): () => Prom
   };
 }
 
+/** Where an app keeps such messages itself, as passport does. Any other list may have been removed for good. */
+const OWN_FLASH = /flash|message|notice|alert|error|warning|success/i;
+
 /**
  * Middleware often moves flash messages into `res.locals`, also for a request that won't show them. Those that the
  * store still has are put back. A host app's route may have taken them anywhere, so there `isAll` puts back all.
@@ -54,9 +57,8 @@ export async function putFlashBack(req: SessionRequest, res: Response, isAll = f
   if (taken.length === 0 && !(isAll && session.flash)) return;
   const stored = (await storedSession(req).catch(() => undefined)) ?? {};
   const isTaken = (messages: unknown): boolean => taken.some((list) => isDeepStrictEqual(list, messages));
-  // A list of the app's own, such as passport's `messages`.
   for (const [key, list] of Object.entries(stored))
-    if (isTaken(list) && isDeepStrictEqual(session[key] ?? [], [])) session[key] = list;
+    if (OWN_FLASH.test(key) && isTaken(list) && isDeepStrictEqual(session[key] ?? [], [])) session[key] = list;
   for (const [type, messages] of Object.entries(stored.flash ?? {}))
     if (isPlainData(session.flash) && (isAll || isTaken(messages))) session.flash[type] ??= messages;
 }

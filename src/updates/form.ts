@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { deserialize, serialize } from 'node:v8';
 import type { Task } from '../brick/task.js';
-import { type Context, isPlainData, isRecord } from '../util/context.js';
+import { type Context, isPlainData, isRecord, merge } from '../util/context.js';
 import { attempt, BrickpipeError, type Fault } from '../util/errors.js';
 import { instancesOf } from './instances.js';
 import type { Signer } from './signer.js';
@@ -56,6 +56,9 @@ function withRefused(form: Form): Form {
   return Object.defineProperty(form, 'refused', { value: Object.keys(form.errors).length > 0 });
 }
 
+/** Defining it anew for each row of a list would cost a twentieth of the page's time. */
+const UNSENT = Object.defineProperty({}, 'refused', { get: () => false });
+
 /** Gives the view `form`. As with any of its own fields, that hides one among the locals. */
 export function addForm(task: Task): void {
   const { run } = task;
@@ -65,9 +68,10 @@ export function addForm(task: Task): void {
   if (isTaken) throw new BrickpipeError('BAD_BRICK', `The data of "${run.brick.name}" has a field ${FORM_IS_TAKEN}`);
   const instances = instancesOf(run.visit);
   const sent = instances.subject.sent && instances.formOf(instances.of(run));
-  task.setScope(
-    run.scope.with({ form: sent ? withRefused(sent.form) : { action: undefined, values: {}, errors: {} } }),
-  );
+  const form = sent
+    ? withRefused(sent.form)
+    : merge(Object.create(UNSENT), { action: undefined, values: {}, errors: {} });
+  task.setScope(run.scope.with({ form }));
 }
 
 /** Accepted input leaves no values, so that the fields are empty again, as they are after a redirect. */

@@ -1,4 +1,5 @@
 import { attempt } from './errors.js';
+import { StoredModel } from './value-key.js';
 
 export type Context = Record<string, unknown>;
 
@@ -49,6 +50,8 @@ export function copyOf(fields: Context): Context {
     const value = attempt(() => getterValue(fields[name]));
     if (value instanceof Promise) value.catch(() => {});
     if (value !== undefined) copy[name] = value;
+    // What a cache has withheld must not pass for empty.
+    else if (fields instanceof StoredModel) lend(copy, name, () => getterValue(fields[name]), false);
   }
   return markedLike(fields, copy);
 }
@@ -72,12 +75,8 @@ const lookUpGetter = Reflect.get(Object.prototype, '__lookupGetter__') as (this:
 /** Whether an object has this key through a getter of its class, as a model has its fields. */
 export function isGetter(owner: unknown, key: unknown): boolean {
   if (typeof owner !== 'object' || owner === null || typeof key !== 'string') return false;
-  return (
-    key in owner &&
-    lookUpGetter.call(owner, key) !== undefined &&
-    !Object.hasOwn(owner, key) &&
-    !(key in Object.prototype)
-  );
+  if (!(key in owner) || key in Object.prototype) return false;
+  return lookUpGetter.call(owner, key) !== undefined && !Object.hasOwn(owner, key);
 }
 
 function gettersOf(model: object): Set<string> {

@@ -177,6 +177,7 @@ describe('a hole shows the same with and without a cache around it', () => {
       'Emmatrue',
     ],
     ['the same through a partial', hbs('{{#each rows}}{{> row n=1}}{{/each}}'), hbs('{{title}}{{n}}'), 'Emma1'],
+    ['null for its arguments', { 'view.pug': "+brick('hole', null)" }, hbs('{{list}}'), '1,2'],
     ['a model as its arguments', { 'view.pug': "!= brick('hole', rows[0])" }, hbs('{{title}}'), 'Emma'],
   ])('given %s', async (_what, outer, inner, expected) => {
     const fields = () => ({ price: new Price(), fake: { string: '<b>' }, list: [1, 2], rows: [emma] });
@@ -387,6 +388,33 @@ describe("what a cached model's toJSON changes, or makes of the models inside it
     const { site } = await makeSite(brick('basket', { data: { cache, default: () => new Basket() } }));
     const { basket } = await site.lego().pipe('basket').done();
     expect([basket.age, basket.lines.map(({ quantity }) => quantity)]).toEqual([1, [3, 2]]);
+  });
+
+  test("fails a read where the stored model is a loop's item, and leaves a masked field as it is", async () => {
+    const user = Object.assign(Object.create({ toJSON: () => ({ mail: 'a***' }) }, { constructor: {} }), {
+      mail: 'ada',
+    });
+    const { site } = await makeSite({
+      ...brick('all', { data: { cache, default: () => ({ orders: [new Order()], user }) } }),
+      ...brick('list', { data: { needs: ['all'] }, view: "{{#each all.orders}}{{include 'row'}}{{/each}}" }),
+      ...brick('row', { view: '{{price}}' }),
+    });
+    await expect(site.render('list')).rejects.toThrow('"price" of a cached model');
+    expect({ ...(await site.lego().pipe('all').done()).all.user }).toEqual({ mail: 'a***' });
+  });
+
+  test('is stored though its members throw or reject when they are looked at', async () => {
+    class Post {
+      title = 'Hello';
+      get kind() {
+        throw new Error('Not loaded');
+      }
+      async toHTML(renderer) {
+        return renderer.render(this);
+      }
+    }
+    const { site } = await makeSite(brick('post', { data: { cache, default: () => ({ post: new Post() }) } }));
+    expect((await site.lego().pipe('post').done()).post.post.title).toBe('Hello');
   });
 
   describe.each(['/direct', '/'])('at %s', (url) => {

@@ -209,6 +209,8 @@ describe.for(Object.keys(EXPRESSES))('Express %s: a check of writes that comes a
     ['an error handler', (app) => app.use(check).get('/a', page).use(showsAgain)],
     ["an error handler, after a route's check", (app) => app.get('/a', check, page).use(showsAgain)],
     ['an error handler, where middleware makes the page', (app) => app.use(check, page, showsAgain)],
+    ["a route's middleware", (app) => app.get('/a', readOnly, page)],
+    ['app.all', (app) => app.all('/a', readOnly).get('/a', page)],
     ['middleware in front of the route', (app) => app.use(readOnly).get('/a', page)],
   ])('holds if %s shows the same view with the status 200', async ([, place]) => {
     const { post, ran } = await hostWith(place);

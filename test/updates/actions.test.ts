@@ -35,9 +35,9 @@ test('a view may give defaults to a form that was not sent, and they stay its ow
   const { text } = await serve({
     ...page("{{include 'row' id=1}}{{include 'row' id=2}}"),
     ...brick('row', { router: { actions: { add() {} } }, data: { props: ['id'] } }),
-    'bricks/row/view.pug': '- form.values.quantity ??= id\nb= form.values.quantity',
+    'bricks/row/view.pug': '- form.values.quantity ??= id\nb #{form.values.quantity} #{form.refused}',
   });
-  expect((await text('/posts/1')).match(/<b>.*?<\/b>/g)).toEqual(['<b>1</b>', '<b>2</b>']);
+  expect((await text('/posts/1')).match(/<b>.*?<\/b>/g)).toEqual(['<b>1 false</b>', '<b>2 false</b>']);
 });
 
 test('a refused form has what was typed, though the action has changed its input', async () => {
@@ -60,13 +60,15 @@ test.each([
 ])('messages in the session that middleware has %s are left for the page', async (_how, drop) => {
   function take(req, res, next) {
     res.locals.messages = req.session.messages;
+    res.locals.roles = req.session.roles;
     drop(req.session);
+    delete req.session.roles;
     next();
   }
   const use = [session({ secret: 'test', resave: false, saveUninitialized: true }), take];
-  const tell = (req) => ((req.session.messages = ['Hello']), {});
+  const tell = (req) => (Object.assign(req.session, { messages: ['Hello'], roles: ['admin'] }), {});
   const files = {
-    ...page("[{{messages}}]{{include 'row' lazy=true}}"),
+    ...page("[{{messages}}{{roles}}]{{include 'row' lazy=true}}"),
     ...brick('row', { data: { props: [] }, view: 'row' }),
     ...brick('tell', { router: { url: '/tell', get: tell } }),
   };

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { type Context, isRecord } from '../../util/context.js';
+import { type Context, isPlainData } from '../../util/context.js';
 import { attempt, toError } from '../../util/errors.js';
 import { loadPeer, readTextFile } from '../../util/files.js';
 import { unwatched, watchOf } from '../../util/watch.js';
@@ -78,9 +78,6 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
       const note = scope.ctx[NOTE] as ((name: string, value: unknown) => void) | undefined;
       if (frame.lookup(name) === undefined) note?.(name, value);
       if (value === undefined) return (note ? undefined : rendering().host.local(name)) ?? asHelper(name, scope.ctx);
-      // The loop will have moved on by the time that a slow brick renders.
-      if (name === 'loop' && value === frame.lookup(name) && isRecord(value) && 'revindex0' in value)
-        return { ...value };
       return name in Object.prototype && value === ({} as Context)[name] ? undefined : value;
     },
     memberLookup(owner, key) {
@@ -166,10 +163,12 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
   };
 }
 
-/** Nunjucks marks the object that it makes of keyword arguments, and that mark is no field. */
+/** The mark on keyword arguments is no field, and a `loop` will have moved on by the time that a slow brick renders. */
 export function plainArguments(args: unknown[]): unknown[] {
-  const last = args.at(-1) as Context | undefined;
-  if (last?.__keywords === true) Object.defineProperty(last, '__keywords', { enumerable: false });
+  for (const given of args.filter(isPlainData) as Context[]) {
+    if (given.__keywords === true) Object.defineProperty(given, '__keywords', { enumerable: false });
+    for (const name in given) if ('revindex0' in Object(given[name])) given[name] = { ...(given[name] as Context) };
+  }
   return args;
 }
 
