@@ -7,7 +7,7 @@ import { Templates } from '../engines/templates.js';
 import { compilePattern } from '../http/routes/pattern.js';
 import { type ConfigOption, loadSettings } from '../site/config.js';
 import type { Settings } from '../site/options.js';
-import { findAllBricks, findTemplates } from '../site/scan.js';
+import { fileName, findAllBricks, findTemplates } from '../site/scan.js';
 import { exit } from './terminal.js';
 import { writeNew } from './init.js';
 
@@ -56,11 +56,6 @@ function refuseIfTaken(name: string, folder: string, settings: Settings): void {
   const hidden = findTemplates(settings.views, templates).find((one) => one.name === name + path.extname(one.name));
   const move = `Choose another name, or move that file into ${shortPath(folder)} as the brick's view.`;
   if (hidden) refuse(`A brick called "${name}" would hide ${shortPath(hidden.file)}, so nothing was written. ${move}`);
-}
-
-function fileName(chosen: string | string[] | undefined, usual: string, extension: string): string {
-  const [name = usual] = [chosen ?? []].flat();
-  return path.extname(name) ? name : name + extension;
 }
 
 function parametersIn(url: string): string[] {

@@ -39,10 +39,8 @@ export function fail(error: unknown): Promise<never> {
 export function onStopSignal(stop: () => void): void {
   let firstAt: number | undefined;
   const listener = (): void => {
-    if (firstAt === undefined) {
-      firstAt = performance.now();
-      return stop();
-    }
+    if (firstAt === undefined) stop();
+    firstAt ??= performance.now();
     // Under npm one Ctrl-C arrives twice: from the terminal, and passed on.
     if (performance.now() - firstAt > 500) process.exit(1);
   };

@@ -19,16 +19,13 @@ export async function loadSettings({ config }: ConfigOption): Promise<Settings> 
     if (!isRecord(options))
       throw new Error("The default export must be the site's options, or a function that returns them.");
     const settings = toSettings(options, file && path.dirname(file));
-    return { ...settings, sharesViews: settings.sharesViews && hasOwnApp(settings.root), configFile: file };
+    const manifest = attempt(() => readTextFile(path.join(projectOf(settings.root), 'package.json'))) ?? '';
+    // Only a project that depends on Express has an app of its own.
+    const sharesViews = settings.sharesViews && /"(@nestjs\/platform-)?express"\s*:/.test(manifest);
+    return { ...settings, sharesViews, configFile: file };
   } catch (cause) {
     throw new BrickpipeError('BAD_OPTION', toError(cause).message.replace(/^createSite: /, ''), { file, cause });
   }
-}
-
-/** Only a project that depends on Express has an app of its own. */
-function hasOwnApp(root: string): boolean {
-  const manifest = attempt(() => readTextFile(path.join(projectOf(root), 'package.json'))) ?? '';
-  return /"(@nestjs\/platform-)?express"\s*:/.test(manifest);
 }
 
 function findConfig(chosen: string | undefined): string | undefined {

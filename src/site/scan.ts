@@ -94,6 +94,11 @@ function isCalled(name: string, isTyped: boolean, fits: (file: string) => boolea
 
 const extensionOf = (file: string): string => path.extname(file).toLowerCase();
 
+export function fileName(chosen: string | string[] | undefined, usual: string, extension: string): string {
+  const [name = usual] = [chosen ?? []].flat();
+  return path.extname(name) ? name : name + extension;
+}
+
 export function findTemplates(views: string, templates: Templates): PlainTemplate[] {
   const all = filesBelow(views).filter((file) => templates.handles(file));
   return all.map((file) => ({ name: path.relative(views, file).replaceAll(path.sep, '/').normalize(), file }));

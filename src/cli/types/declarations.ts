@@ -56,7 +56,15 @@ function declarationsOf({ settings, catalogue, table, use }: Blueprint, folder: 
     if (!/^(EVENTS|SOCKET)$/.test(route.method) && !route.action) pages.get(route.brick)?.push(route);
   /** For each name that a router module may pipe, the names in the context from which its pipelines start. */
   const givenTo = new Map<string, Set<string>>();
-  for (const loaded of catalogue.folders.values()) notePipes(loaded, pages.get(loaded.brick)!);
+  for (const loaded of catalogue.folders.values()) {
+    const { brick } = loaded;
+    const routes = pages.get(brick)!;
+    const code = sourceOf(loaded, routes);
+    if (!code.includes('.pipe(')) continue;
+    const own = brick.boundary ? brick.boundary.names : routes[0] && routes.flatMap((one) => one.pattern.parameters);
+    const given = own ? union([...own, ...localsIn(code), ...needsOf(brick).map(({ key }) => key), 'input']) : 'string';
+    for (const [, name] of code.matchAll(/['"`]([^'"`\s]+)['"`]/g)) link(givenTo, name!, given);
+  }
 
   const config = moduleOf(settings.configFile && copyConfig(settings.configFile, folder));
   const option = (name: string): string => `Option<${config}, '${name}'>`;
@@ -85,15 +93,6 @@ function declarationsOf({ settings, catalogue, table, use }: Blueprint, folder: 
 } }
 
 declare module 'brickpipe' {\n  interface Bricks {\n${bricks.join('\n')}\n  }\n}\n`;
-
-  function notePipes(loaded: LoadedBrick, routes: Route[]): void {
-    const code = sourceOf(loaded, routes);
-    if (!code.includes('.pipe(')) return;
-    const { brick } = loaded;
-    const own = brick.boundary ? brick.boundary.names : routes[0] && routes.flatMap((one) => one.pattern.parameters);
-    const given = own ? union([...own, ...localsIn(code), ...needsOf(brick).map(({ key }) => key), 'input']) : 'string';
-    for (const [, name] of code.matchAll(/['"`]([^'"`\s]+)['"`]/g)) link(givenTo, name!, given);
-  }
 
   /** `sources` are those of its view's fields. `View<typeof data>` finds its brick by `handler`. */
   function membersOf(name: string, brick: Brick): string[] {

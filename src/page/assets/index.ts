@@ -47,12 +47,11 @@ export function outermostFirst(bricks: Map<string, Brick>, pages: Brick[]): Bric
     }
   }
 
-  const seen = new Set<Brick>();
+  const unplaced = new Set(around.keys());
   const sorted: Brick[] = [];
   function place(brick: Brick): void {
-    if (seen.has(brick)) return;
-    seen.add(brick);
-    around.get(brick)?.forEach(place);
+    if (!unplaced.delete(brick)) return;
+    around.get(brick)!.forEach(place);
     sorted.push(brick);
   }
   // Computed names can't be followed, so the order of starting is a guess at them.

@@ -45,14 +45,11 @@ export function renameKeyframes(sheet: Root, suffix: string, inAllStyles: Reader
 }
 
 function possibleNames(nodes: Node[], isShorthand: boolean): Node[] {
-  const given = new Set<RegExp>();
+  let missing = new Set(PARTS);
   return nodes.flatMap((node) => {
-    if (node.type === 'div') given.clear();
+    if (node.type === 'div') missing = new Set(PARTS);
     const part = isShorthand && node.type !== 'string' && PARTS.find((keywords) => keywords.test(node.value));
-    if (part && !given.has(part)) {
-      given.add(part);
-      return [];
-    }
+    if (part && missing.delete(part)) return [];
     if (node.type !== 'function') return node.type === 'word' || node.type === 'string' ? [node] : [];
     // The first argument of var() is a property, and the rest is its fallback.
     if (/^var$/i.test(node.value)) return possibleNames(node.nodes.slice(1), isShorthand);

@@ -5,7 +5,7 @@ import { readSource } from '../../util/files.js';
 import type { LoadedBrick } from '../catalogue.js';
 import { siteModules } from '../loader/resolve.js';
 import type { Draft } from '../read.js';
-import { isTemplate } from '../scan.js';
+import { fileName, isTemplate } from '../scan.js';
 
 const USUAL_NAMES = ['view', 'index', 'template', 'page', 'main'];
 /** Files that sit beside a view under its name, and are never meant as one. */
@@ -52,7 +52,7 @@ function asView(file: string, { name, brick, files, router }: LoadedBrick, site:
 
 function howToMend(file: string, hasEngine: boolean, expected: string): string {
   const extension = path.extname(file);
-  const rename = (usual: string): string => `Rename it to ${path.extname(expected) ? expected : expected + usual}`;
+  const rename = (usual: string): string => `Rename it to ${fileName(expected, 'view', usual)}`;
   if (hasEngine || !extension) return `${rename(extension || '.hbs')}.`;
   if (!/^\.[jt]sx$/i.test(extension)) return `${rename('.hbs')}, or name an engine for "${extension}" in "engines".`;
   if (!/tsx/i.test(extension) || stemOf(file) !== stemOf(expected)) return `${rename('.tsx')}.`;
@@ -63,8 +63,7 @@ function howToMend(file: string, hasEngine: boolean, expected: string): string {
 function asGuard(file: string, { brick, files }: LoadedBrick, { settings }: Draft): string | undefined {
   // What another loader has imported is not known.
   if (settings.load || siteModules.has(file) || !MODULE.test(path.basename(file))) return undefined;
-  const [expected = 'router'] = [settings.router ?? []].flat();
-  const home = path.extname(expected) ? expected : `${expected}.ts`;
+  const home = fileName(settings.router, 'router', '.ts');
   if (!files.router && isNear(stemOf(file), 'router') && ROUTER_EXPORT.test(readSource(file)))
     return `The file is never loaded. Rename it to ${home}.`;
   const isGuard = stemOf(file) === 'guard' && !brick.guard && !files.client;

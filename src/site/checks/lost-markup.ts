@@ -22,9 +22,8 @@ export function checkLostMarkup(site: Draft): void {
   });
 
   for (const [file, view] of catalogue.views) {
-    const { references } = view;
     const wrappers = new Set<Brick>();
-    for (const { kind, name, line, layout, wraps } of references) {
+    for (const { kind, name, line, layout, wraps } of view.references) {
       const brick = kind === 'brick' && (layout || wraps) ? catalogue.bricks.get(name.normalize()) : undefined;
       if (!brick) continue;
       const { block, fills } = placesOf(brick);
@@ -39,7 +38,7 @@ export function checkLostMarkup(site: Draft): void {
     if (all.length === 0 || view.hidesBricks || all.some(({ fills }) => !fills)) continue;
     const printed = new Set(all.flatMap(({ fills }) => [...fills!]));
     const names = [...wrappers].map(({ name }) => name);
-    for (const { name, line } of references.filter((one) => one.kind === 'fill' && !printed.has(one.name)))
+    for (const { name, line } of view.references.filter((one) => one.kind === 'fill' && !printed.has(one.name)))
       mistakes.add('BAD_TEMPLATE', lostFill(names, name, printed), file, line);
   }
   checkSlots(site);
