@@ -96,7 +96,7 @@ export class Composer {
       picked.then(undefined, () => {});
       throw badJson(run, 'returned a promise. Fetch in the data handler, and only pick here.');
     }
-    const result = this.#checked?.get(run) ?? schema['~standard'].validate(publicForm(data));
+    const result = this.#checked?.get(run) ?? schema['~standard'].validate(publicData(data, new Map()));
     if (isThenable(result)) {
       const checking = Promise.resolve(result).catch((thrown: unknown) => ({ issues: [toError(thrown)] }));
       this.#waiting.push(checking.then((checked) => (this.#checked ??= new Map()).set(run, checked)));
@@ -124,14 +124,31 @@ export class Composer {
     // It may hold itself.
     searched.set(value, value);
     const one = (inner: unknown, key: string | number): unknown => this.#withPiped(inner, { up: place, key });
-    const entries = (): [string, unknown][] => Object.entries(value).map(([key, inner]) => [key, one(inner, key)]);
+    const entries = (): [string, unknown][] =>
+      Object.entries(publicForm(value) as Context).map(([key, inner]) => [key, one(inner, key)]);
     return searched.set(value, Array.isArray(value) ? value.map(one) : Object.fromEntries(entries())).get(value);
   }
 }
 
+/** The data with each model in it as its `toJSON` gives it, since a schema reads fields and copies them. */
+function publicData(value: unknown, seen: Map<unknown, unknown>): unknown {
+  if (typeof value !== 'object' || value === null || seen.has(value)) return seen.get(value) ?? value;
+  const shown = publicForm(value) as Context;
+  let copy = shown;
+  // It may hold itself.
+  seen.set(value, shown);
+  for (const key of isPlainData(shown) ? Object.keys(shown) : []) {
+    const inner = publicData(shown[key], seen);
+    if (inner === shown[key]) continue;
+    if (copy === shown) seen.set(value, (copy = (Array.isArray(shown) ? [...shown] : { ...shown }) as Context));
+    copy[key] = inner;
+  }
+  return copy;
+}
+
 /** Its props, or for a brick that has none its arguments, under its data. An include among them is HTML, and no data. */
 export function withProps({ props, args, parent }: Producer, data: unknown): unknown {
-  const given = props ?? (parent && args);
+  const given = props ?? (parent && (publicForm(args) as Context));
   if (!given || !isRecord(data)) return data;
   let all: Context | undefined;
   for (const name in given)

@@ -38,18 +38,35 @@ export function addResult(task: Task, result: unknown): void {
   const { run } = task;
   if (result === undefined || !(run.wants.data || run.brick.isolated)) return;
   const { data: earlier, visit } = run;
-  if (hasLoose)
-    for (const one of [result, ...(isRecord(result) ? Object.values(result) : [])]) notePiped(visit, pipedIn(one));
+  adoptLoose(visit, result);
   const forJson = !wantsHtml(visit.wants) && !visit.origin;
   const own = forJson ? withoutViews(result) : result;
   if (earlier === undefined || (isRecord(earlier) && Object.keys(earlier).length === 0)) return task.setData(own);
-  // A plain copy of a model would show the fields that its `toJSON` hides.
-  const shown = forJson && (!run.parent || run.wants.parts) ? [earlier, own].map(publicForm) : [earlier, own];
-  task.setData(shown.reduce(mergeResult, {}));
+  const isSentNext = forJson && (!run.parent || run.wants.parts);
+  task.setData(merged(isSentNext ? [earlier, own].map(publicForm) : [earlier, own]));
 }
 
-export function publicForm(result: unknown): unknown {
-  return isRecord(result) && typeof result.toJSON === 'function' ? result.toJSON() : result;
+const isModel = (value: unknown): value is { toJSON(): unknown } =>
+  isRecord(value) && typeof value.toJSON === 'function';
+
+export const publicForm = (result: unknown): unknown => (isModel(result) ? result.toJSON() : result);
+
+/** All their fields in one object, whose JSON still lacks what a model's `toJSON` hides. */
+export function merged(results: unknown[]): Context {
+  const all = results.reduce(mergeResult, {});
+  if (!results.some(isModel)) return all;
+  const first = { ...all };
+  function toJSON(): Context {
+    const changes = Object.entries(all).filter(([name, value]) => !Object.is(value, first[name]));
+    return [...results.map(publicForm), Object.fromEntries(changes)].reduce(mergeResult, {});
+  }
+  return Object.defineProperty(all, 'toJSON', { value: toJSON, enumerable: false });
+}
+
+/** Makes the pipelines that are part of no visit, and whose data is in this result, the visit's own. */
+export function adoptLoose(visit: object, result: unknown): void {
+  if (!hasLoose) return;
+  for (const one of [result, ...(isRecord(result) ? Object.values(result) : [])]) notePiped(visit, pipedIn(one));
 }
 
 export function markViews(data: Context, keys: string[]): void {
@@ -59,7 +76,9 @@ export function markViews(data: Context, keys: string[]): void {
 /** A pipeline's data without its HTML. Anything else comes back as it is. */
 export function withoutViews(data: unknown): unknown {
   const keys = isRecord(data) && (data as { [VIEW_KEYS]?: string[] })[VIEW_KEYS];
-  return keys ? Object.fromEntries(Object.entries(data).filter(([key]) => !keys.includes(key))) : data;
+  return keys
+    ? Object.fromEntries(Object.entries(publicForm(data) as Context).filter(([key]) => !keys.includes(key)))
+    : data;
 }
 
 /** For a pipeline that is part of no visit. A handler may yet return its data, a copy of that, or one of its results. */

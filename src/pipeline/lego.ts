@@ -2,13 +2,14 @@ import { inspect } from 'node:util';
 import type { LoDashStatic } from 'lodash';
 import { asEcho } from '../util/patches.js';
 import { assertValid, is } from '../util/check.js';
-import { isRecord, isThenable, merge } from '../util/context.js';
+import { isRecord, isThenable } from '../util/context.js';
 import { BrickpipeError, refuse } from '../util/errors.js';
 import { Resources } from '../util/maps.js';
 import type { Brick as InnerBrick } from '../brick/model.js';
 import type { Runtime } from '../brick/visit.js';
 import type { Task } from '../brick/task.js';
 import { failOrRedirect } from '../handlers/response.js';
+import { merged } from '../handlers/results.js';
 import { visitWithoutRequest } from '../page/vary.js';
 import { loadDependency } from '../util/files.js';
 import { Brick, innerOf } from './create.js';
@@ -69,7 +70,7 @@ export class Lego<Data = object, InRequest = boolean> {
   /** Sets the parameters that every brick gets. The object is not changed. */
   start<Params extends object = object>(params?: Params | null): Lego<With<Data, Params>, InRequest> {
     if (params != null && !isRecord(params)) refuse(`start() takes an object, not ${inspect(params)}.`);
-    this.#plan.data = merge({}, params ?? undefined);
+    this.#plan.data = merged([params ?? undefined]);
     return this as never;
   }
 
@@ -134,7 +135,7 @@ export class Lego<Data = object, InRequest = boolean> {
     const { stages, tops, data: params } = this.#plan;
     const needed = needsOfAll(stages.flat(), this.#runtime);
     const visit = caller?.visit ?? visitWithoutRequest(this.#runtime, params, 'site.lego()');
-    const data = merge({}, params);
+    const data = merged([params]);
     // What is piped after `done` carries on from its data.
     this.#plan = { data, stages: [], tops: [] };
     // The site's default timeout is for a brick's own work; the bricks that it pipes each have theirs.

@@ -4,7 +4,7 @@ import type { Run, Step } from '../brick/model.js';
 import type { Task } from '../brick/task.js';
 import { requestOf } from '../handlers/request.js';
 import { OwnResponse } from '../handlers/response.js';
-import { API, withoutViews } from '../handlers/results.js';
+import { adoptLoose, API, withoutViews } from '../handlers/results.js';
 import { badInput, makeLists } from '../http/guards/input.js';
 import type { DeclaredAction } from '../http/routes/actions.js';
 import { JSON_TYPE, send } from '../http/send.js';
@@ -65,6 +65,7 @@ export async function sendResult(run: Run, { json }: DeclaredAction, result: unk
   const { req, res, runtime } = run.visit;
   const hasBody = json && (result !== undefined || !res!.hasHeader('Location'));
   if (!hasBody) return void res!.status(res!.statusCode === 200 ? 204 : res!.statusCode).end();
+  adoptLoose(run.visit, result);
   const text = await runtime.resources.peek(API)!.textOf(run, json, withoutViews(result));
   send(req!, res!, { type: JSON_TYPE, body: new Body([text]) }, false);
 }
