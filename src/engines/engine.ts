@@ -88,7 +88,6 @@ export interface Call extends Place, Pick<Reference, 'args' | 'moreArgs' | 'wrap
 
 /** What the core needs to know of a view and its partials, in any engine. */
 export class Outline implements Omit<View, 'render'> {
-  readonly file: string;
   readonly references: Reference[] = [];
   readonly partials: string[] = [];
   mayFillSlots = false;
@@ -96,9 +95,7 @@ export class Outline implements Omit<View, 'render'> {
   hidesSource = false;
   printsBlock = false;
 
-  constructor(file: string) {
-    this.file = file;
-  }
+  constructor(readonly file: string) {}
 
   addCall(kind: Kind, { spelled: name, file, line, args, moreArgs, wraps }: Call): void {
     const reference = { name: name!, line, args, moreArgs };

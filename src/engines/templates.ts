@@ -40,17 +40,18 @@ const NEVER_ESCAPE = /^(?:bracket|jazz|just|liquor|plates|velocityjs|whiskers)$/
 
 /** Compiles template files, each with the engine for its extension. An engine is loaded with its first template. */
 export class Templates {
-  readonly #setup: EngineSetup;
   readonly #choices = new Map<string, Engine>();
   readonly #assumesHtml: boolean;
   readonly #compiler = memoized((choice: Engine) =>
-    memoized((text?: TextType) => (DIRECT.get(choice) ?? expressEngine)({ ...this.#setup, text }, choice)),
+    memoized((text?: TextType) => (DIRECT.get(choice) ?? expressEngine)({ ...this.setup, text }, choice)),
   );
   readonly #views = new Map<string, View>();
   readonly #jsx: JsxViews;
 
-  constructor(setup: EngineSetup, engines: Record<string, Engine> = {}) {
-    this.#setup = setup;
+  constructor(
+    private readonly setup: EngineSetup,
+    engines: Record<string, Engine> = {},
+  ) {
     this.#jsx = new JsxViews(setup);
     for (const [extension, choice] of Object.entries({ ...DEFAULTS, ...engines })) {
       assertKnown(choice);
@@ -78,7 +79,7 @@ export class Templates {
     if (view) return view;
     const text = textTypeOf(contentType);
     if (this.#isModule(file)) view = this.#jsx.compile(file, text !== undefined);
-    else view = this.#setup.debug ? this.#watch(file, text) : this.#compile(file, text);
+    else view = this.setup.debug ? this.#watch(file, text) : this.#compile(file, text);
     this.#views.set(file, Object.assign(view, { file }));
     return view;
   }
@@ -87,11 +88,11 @@ export class Templates {
   find(name: string, defaultExtension?: string): View {
     const known = this.#views.get(name);
     if (known) return known;
-    const inViews = path.join(this.#setup.views, name);
+    const inViews = path.join(this.setup.views, name);
     const extensions = ['', ...(defaultExtension ? [defaultExtension] : []), ...this.#choices.keys(), '.tsx'];
     const places = [...extensions.map((extension) => inViews + extension), ...(path.isAbsolute(name) ? [name] : [])];
     const file = places.find(isFile);
-    if (!file) throw mistake(`There is no view "${name}" in ${this.#setup.views}. Check "views".`);
+    if (!file) throw mistake(`There is no view "${name}" in ${this.setup.views}. Check "views".`);
     this.#views.set(name, this.load(file));
     return this.load(file);
   }

@@ -69,9 +69,7 @@ export function adoptLoose(visit: object, result: unknown): void {
   for (const one of [result, ...(isRecord(result) ? Object.values(result) : [])]) notePiped(visit, pipedIn(one));
 }
 
-export function markViews(data: Context, keys: string[]): void {
-  Object.defineProperty(data, VIEW_KEYS, { value: keys });
-}
+export const markViews = (data: Context, value: string[]): Context => Object.defineProperty(data, VIEW_KEYS, { value });
 
 /** A pipeline's data without its HTML. Anything else comes back as it is. */
 export function withoutViews(data: unknown): unknown {
@@ -92,6 +90,4 @@ export function notePiped(owner: object, results: readonly PipedResult[]): void 
   for (const result of results) obtain(piped, owner, () => []).push(result);
 }
 
-export function pipedIn(owner: unknown): readonly PipedResult[] {
-  return piped.get(owner as object) ?? NONE;
-}
+export const pipedIn = (owner: unknown): readonly PipedResult[] => piped.get(owner as object) ?? NONE;

@@ -7,6 +7,7 @@ import type { ReplySetup } from '../http/reply.js';
 import { putFlashBack } from '../http/session.js';
 import { visitFor } from '../http/visit.js';
 import { gatesOfNeed } from '../page/gates.js';
+import { reachable } from '../page/graph.js';
 import { passesAll, refusalWith } from '../page/screen.js';
 import type { Address } from '../updates/address.js';
 import type { Attached } from '../updates/index.js';
@@ -28,23 +29,22 @@ export const HOW_TO_MOVE =
 
 /** An address on a host app's page goes through that page's GET route, whose view must still have the instance. */
 export class HostedAddresses {
-  readonly #updates: Attached;
-  readonly #replies: ReplySetup;
   readonly #ownOriginOnly: RequestHandler;
   readonly #waiting = new WeakMap<Request, AddressRequest>();
 
-  constructor(updates: Attached, replies: ReplySetup) {
-    this.#updates = updates;
-    this.#replies = replies;
+  constructor(
+    private readonly updates: Attached,
+    private readonly replies: ReplySetup,
+  ) {
     this.#ownOriginOnly = originCheck(replies.runtime, { alsoReads: true });
   }
 
   enter(req: Request, res: Response, next: NextFunction): void {
-    const sent = this.#updates.read(req) as AddressRequest | undefined;
+    const sent = this.updates.read(req) as AddressRequest | undefined;
     if (!sent || (sent.address && !sent.address.page?.startsWith(HOSTED))) return next();
-    this.#replies.stateOf(req).address = undefined;
+    this.replies.stateOf(req).address = undefined;
     sent.open(req, res);
-    if (sent.isVisit(req)) return sent.sendToPage(res, this.#replies.runtime.base);
+    if (sent.isVisit(req)) return sent.sendToPage(res, this.replies.runtime.base);
     // The app's own POST route at this URL must never get the form.
     if (!sent.address || !sent.hasRightMethod) return next(staleAddress(res));
     this.#ownOriginOnly(req, res, (error?: unknown) => {
@@ -66,17 +66,15 @@ export class HostedAddresses {
     if (!sent.addresses.every((address) => this.#includeOf(address, draft))) return undefined;
     this.#waiting.delete(req);
     endRouting(req, sent.method);
-    return (this.#replies.stateOf(req).address = sent);
+    return (this.replies.stateOf(req).address = sent);
   }
 
   /** Asks the guards of the bricks that the view has put around the instances. */
   guard(sent: AddressRequest, draft: Draft): RequestHandler {
-    const { runtime, stateOf } = this.#replies;
-    const around = new Set(sent.addresses.map((address) => this.#includeOf(address, draft)!));
-    for (const { id } of around) for (const one of draft.included) if (one.wraps.includes(id)) around.add(one);
-    const gates = [...around].flatMap(({ name, wraps }) =>
-      wraps[0] ? gatesOfNeed(runtime.find(name), runtime.find) : [],
-    );
+    const { runtime, stateOf } = this.replies;
+    const own = sent.addresses.map((address) => this.#includeOf(address, draft)!);
+    const around = reachable(own, ({ id }) => draft.included.filter(({ wraps }) => wraps.includes(id)));
+    const gates = around.flatMap(({ name, wraps }) => (wraps[0] ? gatesOfNeed(runtime.find(name), runtime.find) : []));
     return async (req, res, next) => {
       await putFlashBack(req, res, true);
       const passes = gates.length === 0 || (await passesAll(visitFor(runtime, req, res, stateOf(req).base, {}), gates));
@@ -89,7 +87,7 @@ export class HostedAddresses {
     const isSame = (given: unknown, prop: unknown): boolean => given === undefined || textOf(given) === textOf(prop);
     return included.find(
       ({ name, given }) =>
-        this.#replies.runtime.find(name).name === (around?.[0] ?? brick) &&
+        this.replies.runtime.find(name).name === (around?.[0] ?? brick) &&
         (around !== undefined || Object.entries(props).every(([key, prop]) => isSame(given[key], prop))),
     );
   }
@@ -100,7 +98,7 @@ export class HostedAddresses {
     if (res.statusCode >= 300 && res.statusCode !== 404) return;
     const { brick } = sent.address!;
     const problem = `"${brick}" could not be updated on a page of the app's own, because a GET of that page's URL didn't render it.`;
-    this.#replies.runtime.warn(`${problem} ${HOW_TO_MOVE}`);
+    this.replies.runtime.warn(`${problem} ${HOW_TO_MOVE}`);
     res.statusCode = staleAddress(res).status!;
   }
 }

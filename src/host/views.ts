@@ -37,7 +37,6 @@ const LACKING =
 
 /** Lets a host app's own views include bricks. See docs/adoption.md. */
 export class HostViews {
-  readonly #setup: HostSetup;
   readonly #addresses: HostedAddresses | undefined;
   /** The responses that have a `render` of their own from here. */
   readonly #own = Symbol('render');
@@ -45,8 +44,7 @@ export class HostViews {
   readonly #assets = new WeakMap<Response, Asset[]>();
   readonly #askedAgain = new WeakMap<Response, { view: string; resolve(rendering: Rendering): void }>();
 
-  constructor(setup: HostSetup) {
-    this.#setup = setup;
+  constructor(private readonly setup: HostSetup) {
     this.#addresses = setup.updates && new HostedAddresses(setup.updates, setup.replies);
   }
 
@@ -76,7 +74,7 @@ export class HostViews {
     const { req } = res;
     const next = req.next!;
     const done: Callback = callback ?? ((error, html) => (error ? next(error) : void res.send(html)));
-    const draft = new Draft(this.#setup.replies.runtime, () => this.#baseOf(req));
+    const draft = new Draft(this.setup.replies.runtime, () => this.#baseOf(req));
     const rendered: Callback = (error, html) => {
       if (error) return done(explained(error, view));
       if (draft.finish(html!)) return done(error, draft.html);
@@ -89,7 +87,7 @@ export class HostViews {
 
   #compose(rendering: Rendering, res: Response, next: NextFunction, callback: Callback | undefined): void {
     const { req } = res;
-    const { replies, dispatcher, redirect, updates } = this.#setup;
+    const { replies, dispatcher, redirect, updates } = this.setup;
     const state = Object.assign(replies.stateOf(req), { base: this.#baseOf(req) });
     const sent = this.#addresses?.take(req, rendering.view, rendering.draft);
     const route = (state.route = this.#routeFor(rendering, sent?.address!.page, req, res));
@@ -113,7 +111,7 @@ export class HostViews {
   }
 
   async #toText({ brick, steps }: Route, req: Request, res: Response, callback: Callback): Promise<void> {
-    const visit = visitFor(this.#setup.replies.runtime, req, res, this.#baseOf(req), {});
+    const visit = visitFor(this.setup.replies.runtime, req, res, this.#baseOf(req), {});
     const outcome = await render(visit, brick, undefined, steps).catch((error: Error) => error);
     cachePolicyOf(res).endPage();
     this.#assets.set(res, [...(visit.assets ?? [])]);
@@ -159,7 +157,7 @@ export class HostViews {
 
   /** Where `site.express` is. */
   #baseOf(req: Request): string {
-    const { runtime, stateOf } = this.#setup.replies;
+    const { runtime, stateOf } = this.setup.replies;
     return stateOf(req).dispatch ? stateOf(req).base : runtime.mountPath();
   }
 }

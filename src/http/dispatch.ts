@@ -27,49 +27,45 @@ interface RoutingSetup extends ChainSetup {
 }
 
 export class Dispatcher {
-  readonly #setup: RoutingSetup;
-
-  constructor(setup: RoutingSetup) {
-    this.#setup = setup;
-  }
+  constructor(private readonly setup: RoutingSetup) {}
 
   readonly handle: RequestHandler = (req, res, next) => {
-    const state = this.#setup.stateOf(req);
-    state.base = this.#setup.runtime.base + req.baseUrl;
+    const state = this.setup.stateOf(req);
+    state.base = this.setup.runtime.base + req.baseUrl;
     state.dispatch = this.handle;
-    new Routing(this.#setup, req, res, next).start();
+    new Routing(this.setup, req, res, next).start();
   };
 
   /** Runs `use` if it hasn't run, so that an error page has its security headers and knows who is signed in. */
   readonly notFound: RequestHandler = (req, res, next) => {
-    const state = this.#setup.stateOf(req);
+    const state = this.setup.stateOf(req);
     const refuse: RequestHandler = (_req, _res, fail) => fail(missing(req, state.allowed));
     const onMiss = (error?: unknown): void => (error ? next(error) : void this.notFound(req, res, next));
-    runChain(this.#setup, this.#setup.chains.withoutRoute(state, refuse, true), req, res, (signal) => {
-      if (isError(signal)) return this.#setup.redirect(signal, req, res) || next(signal);
+    runChain(this.setup, this.setup.chains.withoutRoute(state, refuse, true), req, res, (signal) => {
+      if (isError(signal)) return this.setup.redirect(signal, req, res) || next(signal);
       if (signal !== REWRITTEN) return next(missing(req));
       state.allowed = undefined;
       // From another mount path, this would reach routes without passing the host's guards in front of `site.express`.
-      if (state.dispatch && state.base === this.#setup.runtime.base + req.baseUrl) this.handle(req, res, onMiss);
+      if (state.dispatch && state.base === this.setup.runtime.base + req.baseUrl) this.handle(req, res, onMiss);
       else onMiss();
     });
   };
 
   afterSiteMiddleware(req: Request, res: Response, done: NextFunction): void {
-    const chain = this.#setup.chains.withoutRoute(this.#setup.stateOf(req), undefined, true);
-    runChain(this.#setup, chain, req, res, (signal) => done(isError(signal) ? signal : undefined));
+    const chain = this.setup.chains.withoutRoute(this.setup.stateOf(req), undefined, true);
+    runChain(this.setup, chain, req, res, (signal) => done(isError(signal) ? signal : undefined));
   }
 
   /** Readies a request that the host app has routed, which gets none of `use`. With `page`, it answers an address. */
   forHost(page: Route | undefined, req: Request, res: Response, done: NextFunction): void {
-    const { addresses, chains, stateOf } = this.#setup;
+    const { addresses, chains, stateOf } = this.setup;
     const state = stateOf(req);
     const { used } = state;
     state.used = true;
     const chain = page ? addresses!.chainFor(page, req, chains) : chains.withoutRoute(state, undefined, true);
     // The app may only be rendering a text, and go on to one of the site's routes.
     state.used = used;
-    runChain(this.#setup, chain, req, res, (signal) => done(isError(signal) ? signal : page && missing(req)));
+    runChain(this.setup, chain, req, res, (signal) => done(isError(signal) ? signal : page && missing(req)));
   }
 }
 

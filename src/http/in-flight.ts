@@ -27,15 +27,12 @@ export class InFlight {
   /** Not a Map, whose outgrown tables would keep finished requests alive until the next full collection. */
   readonly #open: Entry[] = [];
   readonly #key = Symbol('in flight');
-  readonly #site: Pick<Runtime, 'deadline' | 'log'>;
   #pages = 0;
   #sweptAt = 0;
   #timer: NodeJS.Timeout | undefined;
   #onEmpty: (() => void) | undefined;
 
-  constructor(site: Pick<Runtime, 'deadline' | 'log'>) {
-    this.#site = site;
-  }
+  constructor(private readonly site: Pick<Runtime, 'deadline' | 'log'>) {}
 
   /** `onClose` is called when the response is complete, or its visitor has left. It replaces any earlier one. */
   add(res: Response, onClose?: () => void): void {
@@ -45,7 +42,7 @@ export class InFlight {
     if (entry.index !== -1) return;
     entry.index = this.#open.push(entry) - 1;
     if (entry.isPage) this.#pages++;
-    this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.#site.deadline / 2, SWEEP)).unref();
+    this.#timer ??= setInterval(() => this.#sweep(), Math.min(this.site.deadline / 2, SWEEP)).unref();
   }
 
   addPage(res: Response, limit: number): boolean {
@@ -111,7 +108,7 @@ export class InFlight {
     if (!socket?.writableLength) return void (entry.progress = undefined);
     const taken = bytesTaken(socket);
     if (taken !== entry.progress?.taken) return void (entry.progress = { taken, since: now });
-    const { deadline, log } = this.#site;
+    const { deadline, log } = this.site;
     if (now - entry.progress.since < deadline) return;
     log.warn(`A connection was cut: its reader took nothing for the length of "deadline" (${deadline} ms).`);
     cut(socket);

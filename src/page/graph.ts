@@ -1,4 +1,4 @@
-import type { Resource } from '../util/maps.js';
+import { obtain, type Resource } from '../util/maps.js';
 import type { Brick, FindBrick } from '../brick/model.js';
 import type { Runtime } from '../brick/visit.js';
 import type { Reference } from '../engines/html/view.js';
@@ -33,7 +33,6 @@ export function trait(
   const answers: Resource<WeakMap<Brick, boolean>> = { open: () => new WeakMap() };
   return (brick, runtime) => {
     const known = runtime.resources.get(answers, undefined);
-    if (!known.has(brick)) known.set(brick, reachable([brick], (one) => next(one, runtime.find, runtime)).some(has));
-    return known.get(brick)!;
+    return obtain(known, brick, () => reachable([brick], (one) => next(one, runtime.find, runtime)).some(has));
   };
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { deserialize, serialize } from 'node:v8';
 import type { Task } from '../brick/task.js';
-import { type Context, isPlainData, isRecord, merge } from '../util/context.js';
+import { type Context, isPlainData, isRecord } from '../util/context.js';
 import { attempt, BrickpipeError, type Fault } from '../util/errors.js';
 import { instancesOf } from './instances.js';
 import type { Signer } from './signer.js';
@@ -51,13 +51,12 @@ export const FORM_IS_TAKEN =
 /** What an action has made of the form of the instance with this id. The last two are for the browser's script. */
 export type SentForm = { id: string; form: Form; sealed?: string | undefined; faults?: Fault[] | undefined };
 
-/** To a template, an empty `errors` is true. This says nothing new, so it is left out of the form's JSON. */
-function withRefused(form: Form): Form {
-  return Object.defineProperty(form, 'refused', { value: Object.keys(form.errors).length > 0 });
-}
-
-/** Defining it anew for each row of a list would cost a twentieth of the page's time. */
-const UNSENT = Object.defineProperty({}, 'refused', { get: () => false });
+/** To a template, an empty `errors` is true. This says nothing new, so it is inherited, and not in a form's JSON. */
+const FORM = Object.defineProperty({}, 'refused', {
+  get(this: Form) {
+    return Object.keys(this.errors).length > 0;
+  },
+});
 
 /** Gives the view `form`. As with any of its own fields, that hides one among the locals. */
 export function addForm(task: Task): void {
@@ -68,10 +67,8 @@ export function addForm(task: Task): void {
   if (isTaken) throw new BrickpipeError('BAD_BRICK', `The data of "${run.brick.name}" has a field ${FORM_IS_TAKEN}`);
   const instances = instancesOf(run.visit);
   const sent = instances.subject.sent && instances.formOf(instances.of(run));
-  const form = sent
-    ? withRefused(sent.form)
-    : merge(Object.create(UNSENT), { action: undefined, values: {}, errors: {} });
-  task.setScope(run.scope.with({ form }));
+  const form = sent?.form ?? { action: undefined, values: {}, errors: {} };
+  task.setScope(run.scope.with({ form: Object.setPrototypeOf(form, FORM) }));
 }
 
 /** Accepted input leaves no values, so that the fields are empty again, as they are after a redirect. */

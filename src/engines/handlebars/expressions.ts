@@ -31,13 +31,11 @@ export class Expressions {
   hasCustomData = false;
   /** Unless other code is sure to get the view's context, the host stands for it, and `real` makes it on demand. */
   handsOnContext = false;
-  readonly #helpers: Environment['helpers'];
-  readonly #pageHelpers: Map<string, PageHelper>;
 
-  constructor(helpers: Environment['helpers'], pageHelpers: Map<string, PageHelper>) {
-    this.#helpers = helpers;
-    this.#pageHelpers = pageHelpers;
-  }
+  constructor(
+    private readonly helpers: Environment['helpers'],
+    private readonly pageHelpers: Map<string, PageHelper>,
+  ) {}
 
   constant(value: unknown): string {
     return obtain(this.constants, value, () => `constant${this.constants.size}`);
@@ -77,7 +75,7 @@ export class Expressions {
     const field = `(value = ${this.#path(path, scope)})`;
     // Spelled out, so that an absent field costs V8 no more than a look at two shapes.
     const mayBeGlobal = `((copies[0].helpers[${quote(name)}] ?? copies[ours].helpers[${quote(name)}]) !== undefined || registered.catchUp())`;
-    const mayAnswer = reserved('if') in this.#helpers ? 'true' : `${mayBeGlobal} && registered.helper(${quote(name)})`;
+    const mayAnswer = reserved('if') in this.helpers ? 'true' : `${mayBeGlobal} && registered.helper(${quote(name)})`;
     const isGlobal = `value == null && ${mayAnswer} && (value = helperMissing)`;
     return section(
       `(typeof ${field} === 'function' || (${isGlobal}) ? value.call(real(${SELF}, host), ${options}) : value)`,
@@ -88,7 +86,7 @@ export class Expressions {
   printBlock(call: Call, scope: Scope): string {
     const { handsOnContext } = this;
     const inContext = `host.print('' + (${this.call(call, scope)} ?? ''))`;
-    if (Object.hasOwn(this.#helpers, 'block')) return inContext;
+    if (Object.hasOwn(this.helpers, 'block')) return inContext;
     this.handsOnContext = handsOnContext;
     return `(context === root && host.printBlock()) || ${inContext}`;
   }
@@ -96,7 +94,7 @@ export class Expressions {
   /** A call of a page helper, or undefined if it is another's. `block` is the code that renders its block. */
   pageCall(call: Call, scope: Scope, block?: string): string | undefined {
     const { original } = calleeOf(call);
-    const helper = this.#pageHelpers.get(original);
+    const helper = this.pageHelpers.get(original);
     if (!helper) return undefined;
     this.handsOnContext ||= !BLIND_TO_CONTEXT.includes(original);
     const impliesItem = IMPLIES_ITEM.includes(original);
@@ -137,10 +135,10 @@ export class Expressions {
   }
 
   #helper(name: string): string | undefined {
-    if (!Object.hasOwn(this.#helpers, name)) return undefined;
+    if (!Object.hasOwn(this.helpers, name)) return undefined;
     this.handsOnContext = true;
     if (!BUILT_IN.has(name)) this.hasCustomData = true;
-    return this.constant(this.#helpers[name]);
+    return this.constant(this.helpers[name]);
   }
 
   #options({ loc: { start, end } }: Call, name: string, hash: string, blocks: string): string {

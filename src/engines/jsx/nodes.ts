@@ -64,13 +64,9 @@ export class Rendered implements Element {
   }
 }
 
-export function isElement(value: unknown): value is Element {
-  return (value as Element | undefined)?.kind === ELEMENT;
-}
+export const isElement = (value: unknown): value is Element => (value as Element | undefined)?.kind === ELEMENT;
 
-export function isHtml(value: unknown): value is Html {
-  return typeof (value as Html | undefined)?.toHTML === 'function';
-}
+export const isHtml = (value: unknown): value is Html => typeof (value as Html | undefined)?.toHTML === 'function';
 
 type MarkupKind = [name: string, is: (value: object) => boolean, Class: new (html: string) => object];
 

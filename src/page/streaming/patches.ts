@@ -16,7 +16,6 @@ export class Patches {
   page: Piece | undefined;
   /** The places of the deferred bricks that are still to come. */
   readonly awaited: Set<number> = new Set();
-  readonly #visit: Visit;
   readonly #positions = new Map<number, Position>();
   /** The changes that have been swapped in. They are made in `page` only if that has to be sent again. */
   readonly #swapped: Change[] = [];
@@ -25,9 +24,7 @@ export class Patches {
   #ending = '';
   #scripts = 0;
 
-  constructor(visit: Visit) {
-    this.#visit = visit;
-  }
+  constructor(private readonly visit: Visit) {}
 
   replace(place: number, content: Piece): void {
     this.awaited.delete(place);
@@ -50,7 +47,7 @@ export class Patches {
     const canSwap = this.#state === 'swapping' && surveys.every(({ fits }) => fits);
     const [templates, code] = canSwap ? this.#swap(changes, isLast) : ['', this.#repair(changes, isLast)];
     const calls = scripts.length === 0 ? [`${code}$bp.ready()`] : [code, '$bp();$bp.ready()'];
-    const tags = calls.map((call) => inlineScript(call, this.#visit));
+    const tags = calls.map((call) => inlineScript(call, this.visit));
     return [templates + tags.join(scripts.join('')) + (isLast ? this.#ending : '')];
   }
 
@@ -64,8 +61,8 @@ export class Patches {
     page.push(ENDING, ~ENDING);
     // Without a body, the templates and their scripts would be parsed into the head.
     const body = /<body[\s>]/i.test(found.html) ? '' : '<body>';
-    const script = inlineScript(`${browserScript('swap')}$bp();$bp.ready()`, this.#visit);
-    return this.#marked([...page, body, completeLink(this.#visit), script]);
+    const script = inlineScript(`${browserScript('swap')}$bp();$bp.ready()`, this.visit);
+    return this.#marked([...page, body, completeLink(this.visit), script]);
   }
 
   #swap(changes: Change[], isLast: boolean): [templates: string, code: string] {
