@@ -7,7 +7,7 @@ import { type PipedResult, pipedIn, type Producer, publicForm } from '../handler
 import { MARKERS } from '../page/markers.js';
 import { hidesData, refusalWith } from '../page/screen.js';
 import { type Context, isPlainData, isRecord, isThenable, merge, mergeResult } from '../util/context.js';
-import { BrickpipeError, statusOf, toError, toFault } from '../util/errors.js';
+import { attempt, BrickpipeError, statusOf, toError, toFault } from '../util/errors.js';
 import { encodeValue } from '../util/escape.js';
 import { addTo } from '../util/maps.js';
 import { failsAlone, findInstances, type Paths, pathsUnder, type Selection } from './parts.js';
@@ -96,7 +96,9 @@ export class Composer {
       picked.then(undefined, () => {});
       throw badJson(run, 'returned a promise. Fetch in the data handler, and only pick here.');
     }
-    const result = this.#checked?.get(run) ?? schema['~standard'].validate(publicData(data, new Map()));
+    // A field that the schema doesn't name may throw when it is read.
+    const shown = (): unknown => attempt(() => publicData(data, new Map())) ?? publicForm(data);
+    const result = this.#checked?.get(run) ?? schema['~standard'].validate(shown());
     if (isThenable(result)) {
       const checking = Promise.resolve(result).catch((thrown: unknown) => ({ issues: [toError(thrown)] }));
       this.#waiting.push(checking.then((checked) => (this.#checked ??= new Map()).set(run, checked)));
@@ -118,14 +120,13 @@ export class Composer {
     return this.#compose(piped.run, shape, shape.schema ? withProps(piped.run, value) : value, undefined, place, true);
   }
 
-  #inside(value: unknown, place: Place): unknown {
-    const searched = this.#searched!;
+  #inside(given: unknown, place: Place): unknown {
+    const [searched, value] = [this.#searched!, isPlainData(given) ? publicForm(given) : given];
     if (!isPlainData(value) || searched.has(value)) return searched.get(value) ?? value;
     // It may hold itself.
     searched.set(value, value);
     const one = (inner: unknown, key: string | number): unknown => this.#withPiped(inner, { up: place, key });
-    const entries = (): [string, unknown][] =>
-      Object.entries(publicForm(value) as Context).map(([key, inner]) => [key, one(inner, key)]);
+    const entries = (): [string, unknown][] => Object.entries(value).map(([key, inner]) => [key, one(inner, key)]);
     return searched.set(value, Array.isArray(value) ? value.map(one) : Object.fromEntries(entries())).get(value);
   }
 }

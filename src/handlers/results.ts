@@ -46,7 +46,7 @@ export function addResult(task: Task, result: unknown): void {
   task.setData(merged(isSentNext ? [earlier, own].map(publicForm) : [earlier, own]));
 }
 
-const isModel = (value: unknown): value is { toJSON(): unknown } =>
+export const isModel = (value: unknown): value is { toJSON(): unknown } =>
   isRecord(value) && typeof value.toJSON === 'function';
 
 export const publicForm = (result: unknown): unknown => (isModel(result) ? result.toJSON() : result);
@@ -57,8 +57,9 @@ export function merged(results: unknown[]): Context {
   if (!results.some(isModel)) return all;
   const first = { ...all };
   function toJSON(): Context {
-    const changes = Object.entries(all).filter(([name, value]) => !Object.is(value, first[name]));
-    return [...results.map(publicForm), Object.fromEntries(changes)].reduce(mergeResult, {});
+    const json = results.map(publicForm).reduce(mergeResult, {});
+    for (const name in { ...first, ...all }) if (!Object.is(all[name], first[name])) json[name] = all[name];
+    return json;
   }
   return Object.defineProperty(all, 'toJSON', { value: toJSON, enumerable: false });
 }

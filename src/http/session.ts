@@ -43,7 +43,7 @@ export function sessionSaver(req: SessionRequest, mayBeNew: boolean): () => Prom
 }
 
 /** Where an app keeps such messages itself, as passport does. Any other list may have been removed for good. */
-const OWN_FLASH = /flash|message|notice|alert|error|warning|success/i;
+const OWN_FLASH = /flash|message|notice|alert|toast|info|error|warning|success/i;
 
 /**
  * Middleware often moves flash messages into `res.locals`, also for a request that won't show them. Those that the

@@ -2,14 +2,14 @@ import { inspect } from 'node:util';
 import type { LoDashStatic } from 'lodash';
 import { asEcho } from '../util/patches.js';
 import { assertValid, is } from '../util/check.js';
-import { isRecord, isThenable } from '../util/context.js';
+import { type Context, isRecord, isThenable, merge } from '../util/context.js';
 import { BrickpipeError, refuse } from '../util/errors.js';
 import { Resources } from '../util/maps.js';
 import type { Brick as InnerBrick } from '../brick/model.js';
 import type { Runtime } from '../brick/visit.js';
 import type { Task } from '../brick/task.js';
 import { failOrRedirect } from '../handlers/response.js';
-import { merged } from '../handlers/results.js';
+import { isModel, merged } from '../handlers/results.js';
 import { visitWithoutRequest } from '../page/vary.js';
 import { loadDependency } from '../util/files.js';
 import { Brick, innerOf } from './create.js';
@@ -70,7 +70,7 @@ export class Lego<Data = object, InRequest = boolean> {
   /** Sets the parameters that every brick gets. The object is not changed. */
   start<Params extends object = object>(params?: Params | null): Lego<With<Data, Params>, InRequest> {
     if (params != null && !isRecord(params)) refuse(`start() takes an object, not ${inspect(params)}.`);
-    this.#plan.data = merged([params ?? undefined]);
+    this.#plan.data = paramsOf(params ?? undefined);
     return this as never;
   }
 
@@ -135,7 +135,7 @@ export class Lego<Data = object, InRequest = boolean> {
     const { stages, tops, data: params } = this.#plan;
     const needed = needsOfAll(stages.flat(), this.#runtime);
     const visit = caller?.visit ?? visitWithoutRequest(this.#runtime, params, 'site.lego()');
-    const data = merged([params]);
+    const data = paramsOf(params);
     // What is piped after `done` carries on from its data.
     this.#plan = { data, stages: [], tops: [] };
     // The site's default timeout is for a brick's own work; the bricks that it pipes each have theirs.
@@ -160,6 +160,9 @@ export class Lego<Data = object, InRequest = boolean> {
     refuse(`${method}() takes a brick from Brick.create, or a brick's name, not ${inspect(brick, { depth: 0 })}.`);
   }
 }
+
+/** Getters come along only where a `toJSON` says which of them may be sent. */
+const paramsOf = (given: object | undefined): Context => (isModel(given) ? merged([given]) : merge({}, given));
 
 const UNSAFE = new Set(['__proto__', 'constructor', 'prototype']);
 

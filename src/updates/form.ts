@@ -31,7 +31,7 @@ interface UnknownMessages {
 export interface Form<Values = Context, Result = unknown> {
   /** The action that has just been sent to this instance, if any. */
   action: string | undefined;
-  /** Whether that action's input was refused. */
+  /** It is there, and true, if that action's input was refused. */
   readonly refused?: boolean;
   /** What was typed, if it was refused. It holds no files, and no field with "password" in its name. */
   values: Partial<Values>;
@@ -51,13 +51,6 @@ export const FORM_IS_TAKEN =
 /** What an action has made of the form of the instance with this id. The last two are for the browser's script. */
 export type SentForm = { id: string; form: Form; sealed?: string | undefined; faults?: Fault[] | undefined };
 
-/** To a template, an empty `errors` is true. This says nothing new, so it is inherited, and not in a form's JSON. */
-const FORM = Object.defineProperty({}, 'refused', {
-  get(this: Form) {
-    return Object.keys(this.errors).length > 0;
-  },
-});
-
 /** Gives the view `form`. As with any of its own fields, that hides one among the locals. */
 export function addForm(task: Task): void {
   const { run } = task;
@@ -68,7 +61,9 @@ export function addForm(task: Task): void {
   const instances = instancesOf(run.visit);
   const sent = instances.subject.sent && instances.formOf(instances.of(run));
   const form = sent?.form ?? { action: undefined, values: {}, errors: {} };
-  task.setScope(run.scope.with({ form: Object.setPrototypeOf(form, FORM) }));
+  // To a template, an empty `errors` is true. This says nothing new, so it is left out of the form's JSON.
+  if (sent && Object.keys(form.errors).length > 0) Object.defineProperty(form, 'refused', { value: true });
+  task.setScope(run.scope.with({ form }));
 }
 
 /** Accepted input leaves no values, so that the fields are empty again, as they are after a redirect. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { brick, serve } from '../support/site.js';
+import { brick, serve, throwing } from '../support/site.js';
 
 class User {
   name = 'Ada';
@@ -33,13 +33,14 @@ describe("what a model's toJSON hides is not sent", () => {
     expect(await jsonOf(files)).toEqual({ me: expected });
   });
 
-  test('though a handler reads it there, and adds a field', async () => {
+  test('though a handler reads it there, adds a field and deletes one', async () => {
     async function get(_req, res) {
       const data = await res.lego().pipe('me').done();
       data.me.note = `${data.me.initial} ${data.me.hash.length}`;
+      delete data.me.mail;
       return data;
     }
-    expect(await jsonOf({ ...me(true), ...api({ get }) })).toEqual({ me: { id: 1, ...SHOWN, note: 'A 6' } });
+    expect(await jsonOf({ ...me(true), ...api({ get }) })).toEqual({ me: { id: 1, name: 'Ada', note: 'A 6' } });
   });
 
   test("where it is a pipeline's parameters", async () => {
@@ -73,6 +74,25 @@ test('a schema leaves its data as it was, and takes data that holds itself', asy
   const json = z.object({ users: z.array(z.object(fields)), at: z.date() });
   expect(await jsonOf(api({ json }, () => data))).toEqual({ users: [SHOWN], at: '1970-01-01T00:00:00.000Z' });
   expect(data.users[0]).toBeInstanceOf(User);
+});
+
+test('a schema is not failed by a field that it does not name', async () => {
+  const data = { title: 'Emma', more: Object.defineProperty({}, 'lazy', { get: throwing('No'), enumerable: true }) };
+  expect(await jsonOf(api({ json: z.object({ title: z.string() }) }, () => data))).toEqual({ title: 'Emma' });
+});
+
+test("a pipeline's data has no getter of a class without toJSON, and a plain object keeps its own toJSON", async () => {
+  class Keys {
+    code = { toJSON: () => 'abc' };
+    get secret() {
+      return 'hidden';
+    }
+  }
+  const files = {
+    ...brick('book', { router: { json: ({ id }) => ({ id }) }, data: () => ({ id: 1, cost: 2 }) }),
+    ...api({ get: (_req, res) => res.lego().start(new Keys()).pipe('book').done() }),
+  };
+  expect(await jsonOf(files)).toEqual({ code: 'abc', book: { id: 1 } });
 });
 
 test("an action's result from site.lego() goes through each piped brick's json", async () => {

@@ -166,8 +166,8 @@ describe('a hole shows the same with and without a cache around it', () => {
     ],
     [
       "Nunjucks' loop",
-      njk("{% for n in list %}{{ brick('hole', { it: loop }) }}{% endfor %}"),
-      hbs('{{it.index}}'),
+      njk("{% for n in list %}{{ brick('hole', { it: { loop: loop } }) }}{% endfor %}"),
+      hbs('{{it.loop.index}}'),
       '12',
     ],
     [

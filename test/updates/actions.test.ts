@@ -35,9 +35,18 @@ test('a view may give defaults to a form that was not sent, and they stay its ow
   const { text } = await serve({
     ...page("{{include 'row' id=1}}{{include 'row' id=2}}"),
     ...brick('row', { router: { actions: { add() {} } }, data: { props: ['id'] } }),
-    'bricks/row/view.pug': '- form.values.quantity ??= id\nb #{form.values.quantity} #{form.refused}',
+    'bricks/row/view.pug': '- form.values.quantity ??= id\nb= form.values.quantity',
   });
-  expect((await text('/posts/1')).match(/<b>.*?<\/b>/g)).toEqual(['<b>1 false</b>', '<b>2 false</b>']);
+  expect((await text('/posts/1')).match(/<b>.*?<\/b>/g)).toEqual(['<b>1</b>', '<b>2</b>']);
+});
+
+test('a form that was not sent is plain data, which a cached brick can go by', async () => {
+  const { text } = await serve({
+    ...page("{{include 'row'}}"),
+    ...brick('row', { router: { actions: { add() {} } }, data: { props: [] }, view: "{{include 'field' of=form}}" }),
+    ...brick('field', { data: { props: ['of'], cache: { ttl: 1000 } }, view: '[{{{json of}}}]' }),
+  });
+  expect(await text('/posts/1')).toContain('[{"values":{},"errors":{}}]');
 });
 
 test('a refused form has what was typed, though the action has changed its input', async () => {

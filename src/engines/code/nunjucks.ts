@@ -78,6 +78,7 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
       const note = scope.ctx[NOTE] as ((name: string, value: unknown) => void) | undefined;
       if (frame.lookup(name) === undefined) note?.(name, value);
       if (value === undefined) return (note ? undefined : rendering().host.local(name)) ?? asHelper(name, scope.ctx);
+      if (name === 'loop') return asItIsNow(value);
       return name in Object.prototype && value === ({} as Context)[name] ? undefined : value;
     },
     memberLookup(owner, key) {
@@ -163,11 +164,14 @@ export function nunjucksEngine(setup: EngineSetup): Compiler {
   };
 }
 
-/** The mark on keyword arguments is no field, and a `loop` will have moved on by the time that a slow brick renders. */
+/** A `loop` will have moved on by the time that a slow brick renders. */
+const asItIsNow = (value: unknown): unknown => ('revindex0' in Object(value) ? { ...(value as Context) } : value);
+
+/** The mark on keyword arguments is no field. A host app's own Nunjucks hands over its `loop` as it is. */
 export function plainArguments(args: unknown[]): unknown[] {
   for (const given of args.filter(isPlainData) as Context[]) {
     if (given.__keywords === true) Object.defineProperty(given, '__keywords', { enumerable: false });
-    for (const name in given) if ('revindex0' in Object(given[name])) given[name] = { ...(given[name] as Context) };
+    for (const name in given) if ('revindex0' in Object(given[name])) given[name] = asItIsNow(given[name]);
   }
   return args;
 }
