@@ -97,8 +97,8 @@ export class Composer {
       throw badJson(run, 'returned a promise. Fetch in the data handler, and only pick here.');
     }
     // A field that the schema doesn't name may throw when it is read.
-    const shown = (): unknown => attempt(() => publicData(data, new Map())) ?? publicForm(data);
-    const result = this.#checked?.get(run) ?? schema['~standard'].validate(shown());
+    const shown = attempt(() => publicData(data, new Map())) ?? publicForm(data);
+    const result = this.#checked?.get(run) ?? schema['~standard'].validate(shown);
     if (isThenable(result)) {
       const checking = Promise.resolve(result).catch((thrown: unknown) => ({ issues: [toError(thrown)] }));
       this.#waiting.push(checking.then((checked) => (this.#checked ??= new Map()).set(run, checked)));
@@ -136,9 +136,10 @@ function publicData(value: unknown, seen: Map<unknown, unknown>): unknown {
   if (typeof value !== 'object' || value === null || seen.has(value)) return seen.get(value) ?? value;
   const shown = publicForm(value) as Context;
   let copy = shown;
-  // It may hold itself.
-  seen.set(value, shown);
-  for (const key of isPlainData(shown) ? Object.keys(shown) : []) {
+  for (const key of Array.isArray(shown) ? shown.keys() : isPlainData(shown) ? Object.keys(shown) : []) {
+    if (typeof shown[key] !== 'object') continue;
+    // It may hold itself.
+    seen.set(value, copy);
     const inner = publicData(shown[key], seen);
     if (inner === shown[key]) continue;
     if (copy === shown) seen.set(value, (copy = (Array.isArray(shown) ? [...shown] : { ...shown }) as Context));

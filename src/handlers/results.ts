@@ -47,7 +47,7 @@ export function addResult(task: Task, result: unknown): void {
 }
 
 export const isModel = (value: unknown): value is { toJSON(): unknown } =>
-  isRecord(value) && typeof value.toJSON === 'function';
+  typeof (value as Context | undefined)?.toJSON === 'function' && isRecord(value);
 
 export const publicForm = (result: unknown): unknown => (isModel(result) ? result.toJSON() : result);
 
