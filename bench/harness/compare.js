@@ -14,11 +14,10 @@ import { Load, stopLoads } from './wrk.js';
 /** In ms of the server's CPU time. */
 const ROUND = 120;
 const PROFILE = 4000;
-/**
- * V8 optimises by the count of calls, and a heavy page makes many calls in few requests. On Node 24 the last compiler starts
- * at about 10,000 requests, and the heap takes its full size at about 20,000. Each costs as much as a round or two.
- */
+/** V8 optimises by the count of calls, and a heavy page makes many calls in few requests. */
 const WARM_UP = { least: 600, requests: 30_000, most: 3000, rounds: 3 };
+/** After Node 20 the heap may still grow at 30,000 requests, and where fresh memory is slow that doubles a round's cost. */
+const LONG_WARM_UP = { ...WARM_UP, requests: 45_000, most: 6000 };
 /** V8 would take a server that waits for its turn to be idle, and drop its heap and its optimised code. */
 const FLAGS = ['--no-memory-reducer'];
 
@@ -31,13 +30,14 @@ const serverOf = ({ script, args, env }) => JSON.stringify([script, args, env]);
 /** Resolves to a map from each contender to its `{ cpu, peakRss }` in each launch, or to none if one failed. */
 export async function compare(rows, node, plan) {
   const results = new Map(contendersOf(rows).map((contender) => [contender, []]));
+  const warming = node.name.startsWith('Node 20') ? WARM_UP : LONG_WARM_UP;
   for (const group of groupsOf(rows)) {
     const ids = group.map(({ id }) => id).join(', ');
     console.error(`${node.name}: ${ids}`);
     try {
       for (let count = 0; count < plan.launches; count++) {
         const children = new Children(node.file);
-        const figures = await launch(group, children, plan).finally(() => children.stop());
+        const figures = await launch(group, children, plan, warming).finally(() => children.stop());
         for (const { contender, ...figure } of figures) results.get(contender).push(figure);
       }
     } catch (error) {
@@ -62,10 +62,10 @@ function groupsOf(rows) {
   return groups;
 }
 
-async function launch(rows, children, { rounds, profile }) {
+async function launch(rows, children, { rounds, profile }, warming) {
   const entries = await start(rows, children);
-  for (const entry of entries) await warmUp(entry);
-  await interleave(entries, WARM_UP.rounds, round);
+  for (const entry of entries) await warmUp(entry, warming);
+  await interleave(entries, warming.rounds, round);
   const samples = await interleave(entries, rounds, round);
 
   const figures = [];
@@ -104,8 +104,7 @@ async function start(rows, children) {
   return [...entries.values()];
 }
 
-async function warmUp(entry) {
-  const { least, requests, most } = WARM_UP;
+async function warmUp(entry, { least, requests, most }) {
   for (let [spent, served] = [0, 0]; spent < least || (served < requests && spent < most); spent += 200) {
     served += (await round(entry, 200)).requests;
   }
